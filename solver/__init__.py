@@ -1,0 +1,19 @@
+"""The effective tensor of one periodic microstructure. The names below are the public interface."""
+
+from .errors import ConvergenceError, InputError
+from .geometry.packing import hard_spheres
+from .geometry.spheres import Spheres
+from .homogenization import homogenize
+from .materials import Conductor, Elastic
+from .result import Result
+
+__all__ = [
+    "Conductor",
+    "ConvergenceError",
+    "Elastic",
+    "InputError",
+    "Result",
+    "Spheres",
+    "hard_spheres",
+    "homogenize",
+]

@@ -1,0 +1,20 @@
+"""Names for the array types that the solver passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+
+Shape = tuple[int, ...]
+Region = tuple[slice, ...]
+"""A box of voxels: one slice per axis, with explicit start and stop."""
+
+
+def region_shape(region: Region) -> Shape:
+    return tuple(axis.stop - axis.start for axis in region)
+
+
+def shape_text(shape: Shape) -> str:
+    return "×".join(map(str, shape))

@@ -1,0 +1,36 @@
+"""Checks of single values, worded alike wherever a user can give one."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+from .errors import BadValueError
+
+
+def finite_number(key: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise BadValueError(f"{key} is {value!r}; it must be a number.")
+    if not math.isfinite(value):
+        raise BadValueError(f"{key} is {value}; it must be a finite number.")
+    return float(value)
+
+
+def positive_number(key: str, value: object) -> float:
+    number = finite_number(key, value)
+    if number <= 0:
+        raise BadValueError(f"{key} is {value}; it must be positive.")
+    return number
+
+
+def whole_number(key: str, value: object, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise BadValueError(f"{key} is {value!r}; it must be a whole number.")
+    if int(value) < minimum:
+        raise BadValueError(f"{key} is {value}; it must be at least {minimum}.")
+    return int(value)
+
+
+def one_of(key: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise BadValueError(f"{key} is {value!r}; this version offers {', '.join(choices)}.")
+    return value

@@ -1,0 +1,107 @@
+"""Which rank holds which voxels, and how data moves between ranks."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, Region, Shape, shape_text
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+class Exchange(Protocol):
+    """mpi4py-fft's redistribution between two ways to split one array."""
+
+    def forward(self, source: Complexes, target: Complexes, /) -> None: ...
+    def backward(self, source: Complexes, target: Complexes, /) -> None: ...
+    def destroy(self) -> None: ...
+
+
+def three_axes(shape: Shape) -> tuple[int, int, int]:
+    """Give a 2-D grid a middle axis of length 1, so that one code transforms both dimensions."""
+    return (shape[0], shape[1] if len(shape) == 3 else 1, shape[-1])
+
+
+def share(length: int, parts: int, index: int) -> slice:
+    """Return part `index` of an axis, split as mpi4py-fft splits it."""
+    size, longer = divmod(length, parts)
+    start = index * size + min(index, longer)
+    return slice(start, start + size + (index < longer))
+
+
+def rank_grid(shape: Shape, ranks: int) -> tuple[int, int]:
+    """Return the ranks along x and along y: slabs while each rank can have a plane, then pencils.
+
+    >>> rank_grid((8, 8, 8), 4), rank_grid((8, 8, 8), 12)
+    ((4, 1), (6, 2))
+    """
+    nx, ny, nz = three_axes(shape)
+    most_along_y = min(ny, nz // 2 + 1)
+    for along_y in range(1, most_along_y + 1):
+        if ranks % along_y == 0 and ranks // along_y <= nx:
+            return ranks // along_y, along_y
+    pencils = f", or a product of at most {nx} and at most {most_along_y}" if most_along_y > 1 else ""
+    raise InputError(
+        f"the {shape_text(shape)} grid cannot be split over {ranks} ranks. Use at most {nx} ranks{pencils}."
+    )
+
+
+class Decomposition:
+    """A grid split over the ranks of `comm`. Without one, or with one rank, MPI is never touched."""
+
+    def __init__(self, shape: Shape, comm: Intracomm | None) -> None:
+        self.shape = shape
+        self.ranks = 1 if comm is None else comm.Get_size()
+        self.comm = comm if self.ranks > 1 else None
+        self.rank_grid = rank_grid(shape, self.ranks)
+        self.position = divmod(0 if comm is None else comm.Get_rank(), self.rank_grid[1])
+        nx, ny, nz = three_axes(shape)
+        along_x = share(nx, self.rank_grid[0], self.position[0])
+        along_y = share(ny, self.rank_grid[1], self.position[1])
+        self.region: Region = (along_x, along_y, slice(0, nz)) if len(shape) == 3 else (along_x, slice(0, nz))
+        self._groups: Any = None
+        self._exchanges: list[Exchange] = []
+        if self.comm is not None:
+            self._groups = _pencil_module().Subcomm(self.comm, list(self.rank_grid), reorder=False)
+
+    def exchange(self, group: int, shape: Shape, whole_axis: int, split_axis: int) -> Exchange:
+        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks along x or y."""
+        from mpi4py.MPI import COMM_SELF
+
+        groups = [self._groups[group] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
+        source = _pencil_module().Pencil(groups, shape, whole_axis)
+        self._exchanges.append(source.transfer(source.pencil(split_axis), np.complex128))
+        return self._exchanges[-1]
+
+    def add_up(self, values: Floats) -> None:
+        """Replace `values` by their sum over the ranks."""
+        if self.comm is not None:
+            from mpi4py.MPI import IN_PLACE
+
+            self.comm.Allreduce(IN_PLACE, values)
+
+    def gather(self, value: Any) -> list[Any]:
+        """Return every rank's `value`, on every rank."""
+        return [value] if self.comm is None else self.comm.allgather(value)
+
+    def close(self) -> None:
+        """Give back MPI's communicators and types, of which it has only a few thousand."""
+        while self._exchanges:
+            self._exchanges.pop().destroy()
+        if self._groups is not None:
+            self._groups.destroy()
+            self._groups = None
+
+
+def _pencil_module() -> Any:
+    try:
+        from mpi4py_fft import pencil
+    except ImportError as error:
+        raise InputError(
+            f"a solve on several ranks needs mpi4py-fft ({error}). Install Lippmann with its mpi extra."
+        ) from error
+    return pencil

@@ -1,0 +1,1 @@
+"""Microstructures, and the share of each phase in each voxel."""

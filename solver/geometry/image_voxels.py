@@ -1,0 +1,85 @@
+"""A labelled image on its own grid or on another one."""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Floats, Region, Shape, region_shape
+from ..errors import InputError
+
+_SCAN_VOXELS = 2**22
+
+
+@dataclass(frozen=True)
+class ImageVoxels:
+    """`labels` on a grid of `shape` over the same cell. `phases` lists every label that occurs, ascending."""
+
+    labels: NDArray[Any]
+    phases: tuple[int, ...]
+    shape: Shape
+    image_voxel_size: Floats
+
+    @property
+    def voxel_size(self) -> Floats:
+        return self.image_voxel_size * self.labels.shape / self.shape
+
+    def fractions(self, region: Region) -> Floats:
+        pieces = [_pieces(*axis) for axis in zip(region, self.shape, self.labels.shape, strict=True)]
+        voxels, sources, shares = (np.ix_(*lists) for lists in zip(*pieces, strict=True))
+        phase = np.searchsorted(self.phases, self.labels[sources])
+        shape = (len(self.phases), *region_shape(region))
+        bins = np.ravel_multi_index((phase, *voxels), shape)
+        # The shares are whole numbers up to this division, so a voxel of one phase gets exactly 1.
+        weights = math.prod(shares).astype(float)  # type: ignore[attr-defined]
+        return np.bincount(bins.ravel(), weights.ravel(), math.prod(shape)).reshape(shape) / self.labels.size
+
+
+def _pieces(span: slice, count: int, image_count: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Cut an axis at the faces of both grids; return each piece's voxel, image voxel and length.
+
+    A voxel is `image_count` long and an image voxel `count`, so that all lengths are whole.
+    """
+    faces = np.arange(span.start, span.stop + 1) * image_count
+    cuts = np.union1d(faces, np.arange(-(-faces[0] // count) * count, faces[-1], count))
+    return cuts[:-1] // image_count - span.start, cuts[:-1] // count, np.diff(cuts)
+
+
+def as_labels(image: ArrayLike) -> NDArray[Any]:
+    """Return `image` as an array, without reading a memory-mapped one."""
+    try:
+        labels = np.asarray(image)
+    except ValueError:
+        raise InputError("the image must be a rectangular array of labels.") from None
+    if labels.ndim not in (2, 3) or labels.size == 0:
+        raise InputError(f"the image has shape {labels.shape}; it must have two or three axes, none empty.")
+    if labels.dtype.kind not in "biuf":
+        raise InputError(f"the image holds values of type {labels.dtype}; labels must be whole numbers.")
+    return labels
+
+
+def count_labels(labels: NDArray[Any]) -> Counter[int]:
+    """Return the number of voxels of each label, looking at a few planes at a time."""
+    counts: Counter[int] = Counter()
+    step = max(1, _SCAN_VOXELS // labels[0].size)
+    for start in range(0, len(labels), step):
+        values, voxels = np.unique(labels[start : start + step], return_counts=True)
+        for value, count in zip(values.tolist(), voxels.tolist(), strict=True):
+            if not float(value).is_integer():
+                raise InputError(f"the image holds the value {value}; labels must be whole numbers.")
+            counts[int(value)] += count
+    return counts
+
+
+def require_materials(counts: Counter[int], known: Collection[object]) -> None:
+    for label, count in counts.most_common():
+        if label not in known:
+            share = 100 * count / counts.total()
+            raise InputError(
+                f"the image holds label {label} ({share:.3g} % of the voxels), which has no material. "
+                f"There are materials for {', '.join(map(repr, known)) or 'no label'}."
+            )

@@ -1,0 +1,38 @@
+"""How much memory a solve needs, and whether the machine has it."""
+
+import math
+
+import psutil
+
+from .arrays import Shape, shape_text
+from .errors import InputError
+from .physics import Physics
+
+
+def solve_bytes(physics: Physics, shape: Shape, *, keep_field: bool, distributed: bool) -> int:
+    """Return the bytes of all the arrays of one solve, summed over its ranks."""
+    # Residual, direction and spectrum; the solution if it is kept; a second spectrum to transpose into.
+    fields = 3 + keep_field + distributed
+    # The compliance and the preconditioner hold one number per modulus.
+    numbers = fields * len(physics.components) + 2 * len(physics.moduli)
+    return 8 * numbers * math.prod(shape)
+
+
+def size_text(size: float) -> str:
+    for unit in ("MiB", "GiB", "TiB"):
+        if size < 1000 * 2**20 or unit == "TiB":
+            break
+        size /= 1024
+    return f"{size / 2**20:,.1f} {unit}"
+
+
+def machine_bytes() -> int:
+    return int(psutil.virtual_memory().total)
+
+
+def require_memory(shape: Shape, needed: int, available: int) -> None:
+    if needed > available:
+        raise InputError(
+            f"a solve on the {shape_text(shape)} grid needs {size_text(needed)} of memory, "
+            f"and there is {size_text(available)}. Use a coarser grid or a larger machine."
+        )

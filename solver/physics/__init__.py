@@ -1,0 +1,27 @@
+"""What depends on the equation being solved: components, moduli and the continuous Green operator."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from .base import Physics
+from .conduction import Conduction
+from .elasticity import Elasticity
+
+__all__ = ["PHYSICS", "Physics", "physics_of"]
+
+PHYSICS: dict[str, type[Physics]] = {physics.name: physics for physics in (Conduction, Elasticity)}
+
+
+def physics_of(materials: Mapping[Any, object], dimension: int) -> Physics:
+    """Return the one physics that all the materials belong to."""
+    examples: dict[type[Physics], object] = {}
+    for phase, material in materials.items():
+        physics = next((p for p in PHYSICS.values() if isinstance(material, p.material_type)), None)
+        if physics is None:
+            raise InputError(f"the material of {phase!r} is {material!r}; it must be a Conductor or Elastic.")
+        examples.setdefault(physics, phase)
+    if len(examples) > 1:
+        found = " and ".join(f"{phase!r} is for {physics.name}" for physics, phase in examples.items())
+        raise InputError(f"the materials must share one physics, but {found}.")
+    return next(iter(examples))(dimension)

@@ -1,0 +1,69 @@
+"""One whole iteration beside the bare FFTW round trips that it needs.
+
+python tests/benchmarks/iteration.py [GRID ...]
+"""
+
+import statistics
+import sys
+import time
+
+import numpy as np
+import pyfftw
+from cases import spheres_500, two_phases
+
+from lippmann.solver.cell import Cell
+from lippmann.solver.geometry.sphere_voxels import SphereVoxels
+from lippmann.solver.iterations import METHODS
+from lippmann.solver.options import resolve_options
+from lippmann.solver.physics import physics_of
+
+ROUNDS = 15
+
+
+def round_trips(grid, count):
+    """One component's real FFT and its inverse, `count` times on the same arrays, with no copy or scaling."""
+    values = pyfftw.empty_aligned((grid,) * 3)
+    spectrum = pyfftw.empty_aligned((grid, grid, grid // 2 + 1), complex)
+    forward = pyfftw.FFTW(values, spectrum, axes=(0, 1, 2), flags=["FFTW_MEASURE"])
+    backward = pyfftw.FFTW(
+        spectrum, values, axes=(0, 1, 2), direction="FFTW_BACKWARD", flags=["FFTW_MEASURE"]
+    )
+    # Zeros take as long as other numbers, and do not overflow without the scaling.
+    values[:] = 0
+
+    def run():
+        for _ in range(count):
+            forward.execute()
+            backward.execute()
+
+    return run
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def measure(name, grid):
+    materials = two_phases(name, 1000)
+    physics, phases = physics_of(materials, 3), list(materials.values())
+    options = resolve_options(physics, phases, phases[0])
+    cell = Cell(SphereVoxels(spheres_500(), (grid,) * 3), phases, physics, options)
+    components = len(physics.components)
+    iterates = METHODS[options.method](cell.system, np.eye(components)[-1], True, None)
+    bare = round_trips(grid, components)
+    next(iterates)
+    # In turns, so that a change in the machine's speed touches both.
+    times = [(seconds(iterates.__next__), seconds(bare)) for _ in range(ROUNDS)]
+    iteration, transforms = map(statistics.median, zip(*times, strict=True))
+    print(
+        f"{name:10} {grid}³: iteration {1e3 * iteration:7.1f} ms, "
+        f"{components} FFTW round trips {1e3 * transforms:7.1f} ms, ratio {iteration / transforms:.2f}"
+    )
+
+
+if __name__ == "__main__":
+    for grid in map(int, sys.argv[1:] or [128]):
+        measure("elasticity", grid)
+        measure("conduction", grid)

@@ -1,0 +1,60 @@
+"""Materials and microstructures that several tests and benchmarks use."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from lippmann.solver import Conductor, Elastic, Spheres
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+
+PAPER_MATERIALS = {
+    "matrix": Elastic(shear_modulus=1, poisson_ratio=0.3),
+    "inclusion": Elastic(shear_modulus=1000, poisson_ratio=0.2),
+}
+PAPER_SETTINGS = {
+    "green": "filtered",
+    "mixing": "consistent",
+    "reference": Elastic(shear_modulus=0.5, poisson_ratio=0.3),
+    "reference_grid": 4096,
+    "method": "cg",
+    "precondition": False,
+    "residual": 1e-5,
+    "loads": ["xy"],
+}
+# A*_xyxy of the 500 spheres and the iterations to it, by an independent solver.
+PAPER_VALUES = {8: (1.344728, 12), 16: (1.466657, 19), 32: (1.778088, 33), 64: (2.195709, 56)}
+
+
+def spheres_500():
+    table = np.loadtxt(DATA / "spheres-500.csv", delimiter=",", skiprows=1)
+    return Spheres(table[:, :3], table[:, 3])
+
+
+def material(physics, modulus, poisson_ratio=0.3):
+    if physics == "conduction":
+        return Conductor(conductivity=modulus)
+    return Elastic(shear_modulus=modulus, poisson_ratio=poisson_ratio)
+
+
+def two_phases(physics, contrast):
+    return {"matrix": material(physics, 1), "inclusion": material(physics, contrast, 0.2)}
+
+
+def three_phases(physics, contrast=50, unit=1):
+    moduli = (unit, unit * contrast, unit * contrast**0.5)
+    return {label: material(physics, moduli[label], 0.3 - 0.1 * label) for label in range(3)}
+
+
+def random_image(random, dimension):
+    """Return a small image of up to three labels: noise, blobs or streaks."""
+    shape = random.integers(3, 48 if dimension == 2 else 14, dimension)
+    widths = random.uniform(0, 3, dimension) * random.integers(2)
+    field = gaussian_filter(random.normal(size=shape), widths, mode="wrap")
+    return np.digitize(field, np.quantile(field, np.sort(random.uniform(0.5, 0.98, random.integers(1, 3)))))
+
+
+def relative_error(tensor, expected):
+    return np.nanmax(np.abs(tensor - expected)) / np.nanmax(np.abs(expected))

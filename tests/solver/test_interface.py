@@ -1,0 +1,161 @@
+"""Materials, results, and the errors for bad input."""
+
+import dataclasses
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cases import PAPER_MATERIALS, three_phases
+
+from lippmann.solver import Conductor, Elastic, InputError, Spheres, homogenize
+
+CONSTANTS = {"young_modulus": 210.0, "poisson_ratio": 0.3, "shear_modulus": 210 / 2.6, "bulk_modulus": 175.0}
+STEEL = Elastic(young_modulus=210, poisson_ratio=0.3)
+LABELS = np.random.default_rng(0).integers(3, size=(4, 5, 3))
+SPHERE = Spheres([[0.5, 0.5, 0.5]], 0.3)
+
+
+@pytest.mark.parametrize("pair", list(itertools.combinations(CONSTANTS, 2)))
+def test_any_two_constants_give_the_other_two(pair):
+    solid = Elastic(**{key: CONSTANTS[key] for key in pair})
+    assert {key: getattr(solid, key) for key in CONSTANTS} == pytest.approx(CONSTANTS)
+
+
+def test_stiffness_matrices():
+    assert STEEL.voigt[[0, 0, 5], [0, 1, 5]] == pytest.approx([282.6923, 121.1538, 80.7692], rel=1e-6)
+    assert Elastic(voigt=STEEL.voigt.tolist()).young_modulus == pytest.approx(210)
+    assert Elastic(mandel=STEEL.mandel).poisson_ratio == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"shear_modulus": 1, "poisson_ratio": 0.5}, "poisson_ratio is 0.5"),
+        ({"shear_modulus": 1, "poisson_ratio": -1}, "poisson_ratio is -1"),
+        ({"shear_modulus": -1, "poisson_ratio": 0.3}, "shear_modulus is -1; it must be positive"),
+        ({"bulk_modulus": np.nan, "poisson_ratio": 0.3}, "bulk_modulus is nan"),
+        ({"bulk_modulus": "1", "poisson_ratio": 0.3}, "must be a number"),
+        ({"young_modulus": 3, "shear_modulus": 1}, "less than 3 times"),
+        ({"young_modulus": 9, "bulk_modulus": 1}, "less than 9 times"),
+        ({"shear_modulus": 1}, "exactly two"),
+        (CONSTANTS, "exactly two"),
+        ({"voigt": np.eye(3)}, "6 × 6"),
+        ({"voigt": STEEL.mandel}, "not isotropic"),
+        ({"mandel": -np.eye(6)}, "not positive definite"),
+    ],
+)
+def test_bad_elastic_materials(arguments, message):
+    with pytest.raises(InputError, match=message):
+        Elastic(**arguments)
+
+
+@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, None, True])
+def test_bad_conductors(value):
+    with pytest.raises(InputError, match="conductivity is"):
+        Conductor(conductivity=value)
+
+
+def test_a_uniform_solid_has_its_own_moduli():
+    result = homogenize(np.zeros((2, 2, 2), dtype=bool), {0: STEEL})
+    assert result.tensor[5][5] == pytest.approx(STEEL.shear_modulus, rel=1e-15)
+    assert (result.shear_modulus, result.bulk_modulus) == pytest.approx((210 / 2.6, 175), rel=1e-14)
+    with pytest.raises(AttributeError, match="shear_modulus and bulk_modulus"):
+        _ = result.conductivity
+    plane = homogenize(np.zeros((2, 2)), {0: STEEL})
+    assert plane.components == ("xx", "yy", "xy")
+    assert (plane.shear_modulus, plane.bulk_modulus) == pytest.approx((210 / 2.6, 175 + 70 / 2.6), rel=1e-14)
+
+
+def test_unsolved_columns_are_nan():
+    full = homogenize(LABELS, three_phases("elasticity"))
+    part = homogenize(LABELS, three_phases("elasticity"), loads=["xy", "yy"])
+    assert list(part.iterations) == ["yy", "xy"]
+    assert np.array_equal(part.tensor[:, [1, 5]], full.tensor[:, [1, 5]])
+    assert np.isnan(part.tensor[:, [0, 2, 3, 4]]).all()
+    assert np.isnan([part.shear_modulus, part.bulk_modulus]).all()
+    assert part.response([0, 2, 0, 0, 0, 1]) == pytest.approx(full.tensor @ [0, 2, 0, 0, 0, 1])
+    with pytest.raises(InputError, match="xx, which was not solved"):
+        part.response([1, 0, 0, 0, 0, 0])
+
+
+def test_the_recorded_options_repeat_the_solve():
+    result = homogenize(SPHERE, PAPER_MATERIALS, grid=6)
+    assert (result.options.green, result.options.mixing, result.options.method) == (
+        "filtered",
+        "consistent",
+        "cg",
+    )
+    options = {
+        field.name: getattr(result.options, field.name) for field in dataclasses.fields(result.options)
+    }
+    assert np.array_equal(homogenize(SPHERE, PAPER_MATERIALS, grid=6, **options).tensor, result.tensor)
+
+
+@pytest.mark.parametrize(
+    ("microstructure", "materials", "settings", "message"),
+    [
+        (LABELS, {0: STEEL, 1: STEEL}, {}, r"label 2 \(\d+\.?\d* % of the voxels\), which has no material"),
+        (LABELS, {0: STEEL, 1: STEEL, 2: Conductor(conductivity=1)}, {}, "one physics"),
+        (LABELS, {0: 1, 1: 1, 2: 1}, {}, "must be a Conductor or Elastic"),
+        (LABELS, [STEEL] * 3, {}, "must be a dict"),
+        (LABELS / 2, None, {}, "value 0.5"),
+        (LABELS * np.nan, None, {}, "value nan"),
+        (np.zeros(4), None, {}, "two or three axes"),
+        (np.zeros((0, 3)), None, {}, "none empty"),
+        ([[0, 1], [0]], None, {}, "rectangular"),
+        (LABELS, three_phases("conduction", 1e20), {}, "double precision"),
+        (LABELS, None, {"grid": (2, 2)}, "one number or 3"),
+        (LABELS, None, {"grid": 0}, "grid is 0"),
+        (LABELS, None, {"grid": 10**5}, "needs .* TiB of memory"),
+        (LABELS, None, {"voxel_size": (1, -1, 1)}, "voxel_size is -1"),
+        (LABELS, None, {"reference_grid": 64}, "is for spheres"),
+        (LABELS, None, {"green": "filterd"}, "green is 'filterd'; this version offers auto, filtered"),
+        (LABELS, None, {"tolerance": 0}, "tolerance is 0"),
+        (LABELS, None, {"residual": np.nan}, "residual is nan"),
+        (LABELS, None, {"precondition": "no"}, "true or false"),
+        (LABELS, None, {"loads": ["x"]}, "xx, yy, zz"),
+        (LABELS, None, {"loads": []}, "one or more"),
+        (LABELS, None, {"reference": Elastic(shear_modulus=3, poisson_ratio=0.3)}, "strictly softer"),
+        (LABELS, None, {"reference": Elastic(shear_modulus=1, poisson_ratio=0.3)}, "strictly softer"),
+        (LABELS, None, {"reference": Conductor(conductivity=1)}, "material for elasticity"),
+        (SPHERE, PAPER_MATERIALS, {}, "need a grid"),
+        (SPHERE, {"matrix": STEEL}, {"grid": 4}, "'matrix' and 'inclusion'"),
+        (SPHERE, PAPER_MATERIALS, {"grid": 4, "voxel_size": (1, 2, 3)}, "is for images"),
+        (SPHERE, PAPER_MATERIALS, {"grid": 8, "reference_grid": 4}, "finer than reference_grid"),
+    ],
+)
+def test_bad_input(microstructure, materials, settings, message):
+    with pytest.raises(InputError, match=message):
+        homogenize(microstructure, materials or three_phases("elasticity"), **settings)
+
+
+@pytest.mark.parametrize(
+    ("centers", "radii", "message"),
+    [
+        ([[0.05, 0.5], [0.95, 0.5]], 0.06, "spheres 0 and 1 .* overlap"),
+        ([[0.5, 0.5], [0.75, 0.5], [0.78, 0.5]], [0.245, 0.01, 0.01], "spheres 0 and 1 .* overlap"),
+        ([[0.5, 0.5]], 0.6, "radius 0.6"),
+        ([[0.5, 0.5]], np.nan, "radius nan"),
+        ([[0.5, np.inf]], 0.1, "must be finite"),
+        ([0.5, 0.5], 0.1, "shape"),
+        ([[0.5, 0.5]], [0.1, 0.2], "shape"),
+    ],
+)
+def test_bad_spheres(centers, radii, message):
+    with pytest.raises(InputError, match=message):
+        Spheres(centers, radii)
+
+
+def test_touching_spheres_outside_the_cell_are_wrapped():
+    assert Spheres([[-1e-20, 1.25], [0.5, -0.75]], 0.25).centers.tolist() == [[0, 0.25], [0.5, 0.25]]
+
+
+def test_a_solve_imports_no_mpi_scheduler_or_store():
+    code = (
+        "import sys; from lippmann.solver import *; "
+        "homogenize([[0], [1]], {0: Conductor(conductivity=1), 1: Conductor(conductivity=2)}); "
+        "print([name for name in ('mpi4py', 'distributed', 'zarr', 'lippmann.storage') if name in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True).strip() == "[]"

@@ -1,0 +1,75 @@
+import math
+
+import numpy as np
+import pytest
+from cases import spheres_500
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lippmann.solver import Spheres, hard_spheres
+from lippmann.solver.geometry.image_voxels import ImageVoxels
+from lippmann.solver.geometry.sphere_voxels import SphereVoxels
+
+shapes = st.lists(st.integers(1, 6), min_size=2, max_size=3).map(tuple)
+
+
+def whole(voxels):
+    return voxels.fractions(tuple(slice(0, count) for count in voxels.shape))
+
+
+def block_means(values, shape):
+    """Average over the voxels of another grid, through the common refinement of both."""
+    for axis, count in enumerate(shape):
+        lines = np.moveaxis(values, axis, -1)
+        lines = np.repeat(lines, math.lcm(count, lines.shape[-1]) // lines.shape[-1], axis=-1)
+        values = np.moveaxis(lines.reshape(*lines.shape[:-1], count, -1).mean(axis=-1), -1, axis)
+    return values
+
+
+def binary_image(spheres, fine):
+    centers = (np.moveaxis(np.indices((fine,) * spheres.dimension), 0, -1) + 0.5) / fine
+    offsets = centers[..., None, :] - spheres.centers
+    return (np.linalg.norm(offsets - np.rint(offsets), axis=-1) < spheres.radii).any(axis=-1)
+
+
+@given(shapes, st.integers(6, 40), st.integers(1, 6), st.integers(0, 100))
+def test_reference_grid_equals_averaging_that_binary_grid(shape, fine, count, seed):
+    spheres = hard_spheres(count, 0.42, seed, dimension=len(shape))
+    expected = block_means(binary_image(spheres, fine), shape)
+    assert np.abs(whole(SphereVoxels(spheres, shape, fine))[1] - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    "shape", [(1, 1, 1), (4, 4, 4), (12, 10, 14), (48, 48, 48), (1, 1), (7, 9), (200, 150)]
+)
+def test_fractions_are_near_exact(shape):
+    spheres = hard_spheres(7, 0.4, seed=5, dimension=len(shape))
+    fractions = whole(SphereVoxels(spheres, shape))
+    fine = whole(SphereVoxels(spheres, shape, 4096 if len(shape) == 3 else 65536))
+    assert np.abs(fractions - fine).max() < 3e-3
+    assert fractions[1].mean() == pytest.approx(0.4, abs=5e-5)
+    assert np.abs(fractions.sum(axis=0) - 1).max() < 1e-15
+
+
+def test_an_eighth_of_a_sphere_in_each_corner():
+    fractions = whole(SphereVoxels(Spheres([[0, 0, 0]], 0.5), (2, 2, 2)))
+    assert fractions[1] == pytest.approx(np.full((2, 2, 2), np.pi / 6), abs=1e-4)
+
+
+@pytest.mark.parametrize("fine", [None, 256])
+def test_a_region_equals_that_part_of_the_whole(fine):
+    voxels = SphereVoxels(spheres_500(), (20, 17, 23), fine)
+    region = (slice(13, 20), slice(0, 4), slice(5, 23))
+    assert np.array_equal(voxels.fractions(region), whole(voxels)[(slice(None), *region)])
+
+
+@given(shapes, st.integers(0, 100))
+def test_an_image_on_any_grid(shape, seed):
+    random = np.random.default_rng(seed)
+    phases = (-3, 0, 255)
+    labels = random.choice(phases, random.integers(1, 9, len(shape)))
+    voxels = ImageVoxels(labels, phases, shape, np.ones(len(shape)))
+    expected = np.array([block_means(labels == phase, shape) for phase in phases])
+    region = tuple(slice(int(random.integers(count)), count) for count in shape)
+    assert np.abs(voxels.fractions(region) - expected[(slice(None), *region)]).max() < 1e-14
+    assert voxels.voxel_size * shape == pytest.approx(labels.shape)
