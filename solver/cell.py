@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from .arrays import Floats, region_shape
-from .errors import ConvergenceError
 from .fft.decomposition import Decomposition
 from .geometry.base import Voxels
 from .green import GREEN_OPERATORS
@@ -82,10 +81,7 @@ class Cell:
     def solve_unit_load(self, component: str, *, keep_field: bool = False) -> Solution:
         """Solve for the column `component` of the Voigt matrix."""
         load = np.array([name == component for name in self._physics.components], dtype=float)
-        try:
-            return self.solve(load, keep_field=keep_field)
-        except ConvergenceError as error:
-            raise ConvergenceError(f"load {component}: {error}") from None
+        return self.solve(load, keep_field=keep_field)
 
     def solve(self, load: Floats, *, keep_field: bool = False) -> Solution:
         """Solve for a mean gradient, or a mean strain with engineering shears: A* p = A0 p + mean τ."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .cell import Cell
 from .checks import whole_number
-from .errors import InputError
+from .errors import ConvergenceError, InputError
 from .geometry.base import Voxels
 from .geometry.image_voxels import ImageVoxels, as_labels, count_labels, require_materials
 from .geometry.sphere_voxels import SphereVoxels
@@ -78,7 +78,12 @@ def homogenize(
         max_iterations=max_iterations,
     )
     with Cell(voxels, phases, physics, options, comm) as cell:
-        solutions = {load: cell.solve_unit_load(load) for load in options.loads}
+        solutions = {}
+        for load in options.loads:
+            try:
+                solutions[load] = cell.solve_unit_load(load)
+            except ConvergenceError as error:
+                raise ConvergenceError(f"load {load}: {error}") from None
 
     tensor = np.full((len(physics.components),) * 2, np.nan)
     for load, solution in solutions.items():
@@ -101,9 +106,7 @@ def _sphere_voxels(
     if grid is None:
         raise InputError("spheres need a grid: the number of voxels per axis, such as grid=64.")
     if voxel_size is not None and (voxel_sizes(voxel_size, spheres.dimension) != 1).any():
-        raise InputError(
-            "voxel_size is for images. Spheres fill the unit cell, so grid sets their voxels' size."
-        )
+        raise InputError("voxel_size is for images. Spheres fill the unit cell, so grid sets their voxels' size.")
     fine = None if reference_grid is None else whole_number("reference_grid", reference_grid, 1)
     return SphereVoxels(spheres, grid_shape("grid", grid, spheres.dimension, fine), fine), materials["matrix"]
 

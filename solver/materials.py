@@ -68,9 +68,7 @@ class Elastic:
 
     @property
     def poisson_ratio(self) -> float:
-        return (3 * self.bulk_modulus - 2 * self.shear_modulus) / (
-            6 * self.bulk_modulus + 2 * self.shear_modulus
-        )
+        return (3 * self.bulk_modulus - 2 * self.shear_modulus) / (6 * self.bulk_modulus + 2 * self.shear_modulus)
 
     @property
     def voigt(self) -> Floats:

@@ -62,7 +62,5 @@ class Result:
 
     def _modulus(self, name: str) -> float:
         if name not in self._physics.moduli:
-            raise AttributeError(
-                f"a result in {self.physics} has {' and '.join(self._physics.moduli)}, no {name}"
-            )
+            raise AttributeError(f"a result in {self.physics} has {' and '.join(self._physics.moduli)}, no {name}")
         return float(self._physics.isotropic_part(self.tensor)[name])

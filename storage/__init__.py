@@ -1,0 +1,5 @@
+"""Bytes on disk: a campaign's zarr store, and readers of users' files. The names below are the public interface."""
+
+from .errors import StorageError
+
+__all__ = ["StorageError"]

@@ -18,9 +18,7 @@ def missing_mpi_parts():
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("mpi") and (missing := missing_mpi_parts()):
-        message = (
-            f"MPI tests need {', '.join(missing)}. Mend it with: sudo deploy/system-packages.sh && make mpi"
-        )
+        message = f"MPI tests need {', '.join(missing)}. Mend it with: sudo deploy/system-packages.sh && make mpi"
         if os.environ.get("CI"):
             pytest.fail(message, pytrace=False)
         pytest.skip(message)

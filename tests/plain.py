@@ -32,9 +32,7 @@ def filtered_symbol(shape, voxel_size, reference):
             q = np.array(k) / shape + alias
             if q.any():
                 b = gradient(q / voxel_size, len(reference))
-                symbol[k] += (
-                    np.prod(np.cos(np.pi * q / 2)) ** 2 * b @ np.linalg.solve(b.T @ reference @ b, b.T)
-                )
+                symbol[k] += np.prod(np.cos(np.pi * q / 2)) ** 2 * b @ np.linalg.solve(b.T @ reference @ b, b.T)
     return symbol
 
 

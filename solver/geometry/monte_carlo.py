@@ -64,9 +64,7 @@ def _sweep(points: Floats, cells: CellList, diameter: float, moves: Floats) -> i
 
 
 @exact_kernel
-def _overlaps(
-    points: Floats, cells: CellList, diameter: float, sphere: int, x: float, y: float, z: float
-) -> bool:
+def _overlaps(points: Floats, cells: CellList, diameter: float, sphere: int, x: float, y: float, z: float) -> bool:
     per_axis, neighbours, first, following = cells
     cell = cell_of(per_axis, x, y, z)
     for neighbour in range(neighbours.shape[1]):

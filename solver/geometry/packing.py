@@ -28,9 +28,7 @@ _ATTEMPTS = 100
 _BYTES_PER_SPHERE = 600
 
 
-def hard_spheres(
-    count: int, volume_fraction: float, seed: int | Sequence[int] = 0, *, dimension: int = 3
-) -> Spheres:
+def hard_spheres(count: int, volume_fraction: float, seed: int | Sequence[int] = 0, *, dimension: int = 3) -> Spheres:
     """Return `count` equal spheres, or disks if `dimension` is 2, that fill `volume_fraction` of the unit cell.
 
     Up to freezing they sample the hard-sphere fluid in equilibrium. Denser packings are that fluid, compressed.
@@ -61,9 +59,7 @@ def check_packing(count: int, volume_fraction: float, dimension: int) -> None:
             f"the densest random packing offered in {dimension}-D."
         )
     if count == 0 and volume_fraction > 0:
-        raise BadValueError(
-            f"volume_fraction is {volume_fraction}, but count is 0. Set it to 0, or add spheres."
-        )
+        raise BadValueError(f"volume_fraction is {volume_fraction}, but count is 0. Set it to 0, or add spheres.")
     if count * _BYTES_PER_SPHERE > machine_bytes():
         raise BadValueError(
             f"count is {count}; packing that many needs {size_text(count * _BYTES_PER_SPHERE)} of memory, "
@@ -84,9 +80,7 @@ def _diameter(count: int, volume_fraction: float, dimension: int) -> float:
     return 2 * (volume_fraction / (count * ball_volume(dimension))) ** (1 / dimension)
 
 
-def _attempt(
-    count: int, volume_fraction: float, dimension: int, random: np.random.Generator
-) -> Floats | None:
+def _attempt(count: int, volume_fraction: float, dimension: int, random: np.random.Generator) -> Floats | None:
     """Return the centers [sphere, 3] of a packing, or None if this one jammed."""
     points = np.zeros((count, 3))
     points[:, :dimension] = random.random((count, dimension))

@@ -114,9 +114,7 @@ def _voxels_reached(center: float, reach: float, count: int) -> range:
 
 
 @exact_kernel
-def _place(
-    low: Floats, high: Floats, axis: int, index: int, size: Floats, center: Floats
-) -> tuple[float, float]:
+def _place(low: Floats, high: Floats, axis: int, index: int, size: Floats, center: Floats) -> tuple[float, float]:
     """Set a voxel's faces relative to the center; return the squares of their least and greatest distance."""
     low[axis] = index * size[axis] - center[axis]
     high[axis] = (index + 1) * size[axis] - center[axis]
@@ -124,9 +122,7 @@ def _place(
 
 
 @exact_kernel
-def _true_share(
-    low: Floats, high: Floats, radius: float, flat: bool, per_voxel: int, per_radius: int
-) -> float:
+def _true_share(low: Floats, high: Floats, radius: float, flat: bool, per_voxel: int, per_radius: int) -> float:
     """Return the share of a box that a sphere around the origin covers, by the midpoint rule over columns."""
     # Along the axis nearest to the surface's normal, the chord varies smoothly from column to column.
     first, second, along = 0, 1, 2
@@ -135,9 +131,7 @@ def _true_share(
     if not flat and abs(low[1] + high[1]) > abs(low[along] + high[along]):
         second, along = along, 1
     u0, du, rows = _columns(low[first], high[first], radius, per_voxel, per_radius)
-    v0, dv, columns = (
-        (0.0, 1.0, 1) if flat else _columns(low[second], high[second], radius, per_voxel, per_radius)
-    )
+    v0, dv, columns = (0.0, 1.0, 1) if flat else _columns(low[second], high[second], radius, per_voxel, per_radius)
     bottom, top = low[along], high[along]
     length = 0.0
     for row in range(rows):
@@ -150,9 +144,7 @@ def _true_share(
 
 
 @exact_kernel
-def _columns(
-    low: float, high: float, radius: float, per_voxel: int, per_radius: int
-) -> tuple[float, float, int]:
+def _columns(low: float, high: float, radius: float, per_voxel: int, per_radius: int) -> tuple[float, float, int]:
     """Return the first midpoint, the spacing and the number of columns where the sphere can be."""
     low, high = max(low, -radius), min(high, radius)
     count = max(per_voxel, math.ceil(per_radius * (high - low) / radius))

@@ -61,9 +61,7 @@ class Spheres:
         return ball_volume(self.dimension) * float(np.sum(self.radii**self.dimension))
 
     def __repr__(self) -> str:
-        return (
-            f"<{len(self.radii)} Spheres in {self.dimension}-D, volume fraction {self.volume_fraction:.4g}>"
-        )
+        return f"<{len(self.radii)} Spheres in {self.dimension}-D, volume fraction {self.volume_fraction:.4g}>"
 
 
 def _check_values(centers: Floats, radii: Floats) -> None:

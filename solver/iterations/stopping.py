@@ -43,7 +43,6 @@ class StoppingRule:
             )
         if count >= self.max_iterations:
             raise ConvergenceError(
-                f"no convergence in {count} iterations: the {name} is {value:.2g}, not {goal:g}. "
-                "Raise max_iterations."
+                f"no convergence in {count} iterations: the {name} is {value:.2g}, not {goal:g}. Raise max_iterations."
             )
         return False

@@ -73,9 +73,7 @@ class Elasticity(Physics):
     def _rows(self) -> SymbolRows:
         upper = np.zeros((6, 6), dtype=int)
         upper[np.triu_indices(6)] = _MOMENTS + np.arange(21)
-        return symbol_rows(
-            np.maximum(upper, upper.T).tolist(), [_COMPONENTS.index(c) for c in self.components]
-        )
+        return symbol_rows(np.maximum(upper, upper.T).tolist(), [_COMPONENTS.index(c) for c in self.components])
 
 
 # Γ̂0 is linear in the 15 products n_i n_j n_k n_l, so the sum over aliases only has to add those up.

@@ -25,9 +25,7 @@ def round_trips(grid, count):
     values = pyfftw.empty_aligned((grid,) * 3)
     spectrum = pyfftw.empty_aligned((grid, grid, grid // 2 + 1), complex)
     forward = pyfftw.FFTW(values, spectrum, axes=(0, 1, 2), flags=["FFTW_MEASURE"])
-    backward = pyfftw.FFTW(
-        spectrum, values, axes=(0, 1, 2), direction="FFTW_BACKWARD", flags=["FFTW_MEASURE"]
-    )
+    backward = pyfftw.FFTW(spectrum, values, axes=(0, 1, 2), direction="FFTW_BACKWARD", flags=["FFTW_MEASURE"])
     # Zeros take as long as other numbers, and do not overflow without the scaling.
     values[:] = 0
 

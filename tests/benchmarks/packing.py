@@ -14,6 +14,4 @@ if __name__ == "__main__":
             seconds = time.perf_counter() - start
             base = base or seconds / count
             ratio = seconds / count / base
-            print(
-                f"{count:6} spheres at {fraction}: {seconds:6.2f} s, per sphere {ratio:.2f} times that of 500"
-            )
+            print(f"{count:6} spheres at {fraction}: {seconds:6.2f} s, per sphere {ratio:.2f} times that of 500")

@@ -29,9 +29,7 @@ if __name__ == "__main__":
         microstructure, materials, settings = random_case(random)
         converged = homogenize(microstructure, materials, residual=1e-12, **settings).tensor
         tensors = [homogenize(microstructure, materials, tolerance=t, **settings).tensor for t in TOLERANCES]
-        ratios.append(
-            [relative_error(tensor, converged) / t for tensor, t in zip(tensors, TOLERANCES, strict=True)]
-        )
+        ratios.append([relative_error(tensor, converged) / t for tensor, t in zip(tensors, TOLERANCES, strict=True)])
     for tolerance, column in zip(TOLERANCES, np.transpose(ratios), strict=True):
         print(
             f"tolerance {tolerance:.0e}: error over tolerance has median {np.median(column):.3f}, "

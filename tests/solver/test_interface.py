@@ -87,9 +87,7 @@ def test_the_recorded_options_repeat_the_solve():
         "consistent",
         "cg",
     )
-    options = {
-        field.name: getattr(result.options, field.name) for field in dataclasses.fields(result.options)
-    }
+    options = {field.name: getattr(result.options, field.name) for field in dataclasses.fields(result.options)}
     assert np.array_equal(homogenize(SPHERE, PAPER_MATERIALS, grid=6, **options).tensor, result.tensor)
 
 

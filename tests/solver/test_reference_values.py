@@ -105,9 +105,7 @@ def extrapolated(values):
 
 def test_square_inclusion_approaches_obnosov():
     materials = {0: Conductor(conductivity=1), 1: Conductor(conductivity=10)}
-    values = [
-        homogenize([[1, 0], [0, 0]], materials, grid=n, tolerance=1e-9).conductivity for n in (64, 128, 256)
-    ]
+    values = [homogenize([[1, 0], [0, 0]], materials, grid=n, tolerance=1e-9).conductivity for n in (64, 128, 256)]
     limit, order = extrapolated(values)
     assert limit == pytest.approx(1.5442199923, rel=2e-4)
     assert order > 0.9
@@ -136,8 +134,6 @@ def test_equal_shear_moduli_give_hills_bulk_modulus():
 def test_the_plain_formulas_are_right_too():
     case = SMALL_IMAGES[1]
     materials = dict(enumerate(map(from_table, case["materials"])))
-    mandel, _ = plain.solve(
-        np.array(case["image"]), materials, from_table(case["reference"]), case["voxel_size"]
-    )
+    mandel, _ = plain.solve(np.array(case["image"]), materials, from_table(case["reference"]), case["voxel_size"])
     weights = np.sqrt([1, 1, 2])
     assert relative_error(mandel / np.outer(weights, weights), np.array(case["tensor"]["filtered"])) < 1e-9

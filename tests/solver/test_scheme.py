@@ -53,9 +53,7 @@ def test_equals_a_direct_solve_of_the_plain_formulas(physics, shape, seed, refer
 @pytest.mark.parametrize("shape", [(5, 70), (3, 5, 14)])
 def test_the_field_equals_the_plain_one_across_several_tiles(shape):
     labels, materials, reference = image(shape), three_phases("elasticity"), material("elasticity", 0.3)
-    solution = cell_of(labels, materials, reference=reference, tolerance=1e-12).solve_unit_load(
-        "xy", keep_field=True
-    )
+    solution = cell_of(labels, materials, reference=reference, tolerance=1e-12).solve_unit_load("xy", keep_field=True)
     tau = plain.solve(labels, materials, reference, np.ones(len(shape)))[1]
     weights = np.sqrt([1, 1, 2] if len(shape) == 2 else [1, 1, 1, 2, 2, 2])
     expected = np.moveaxis(tau[..., -1] / weights / 2**0.5, -1, 0)
@@ -98,22 +96,16 @@ def test_scales_with_the_units(physics, unit):
 def test_many_phases():
     labels = np.arange(300).reshape(300, 1) * 7 - 1000
     conductivities = np.random.default_rng(0).uniform(1, 20, 300)
-    materials = {
-        int(label): material("conduction", k) for label, k in zip(labels[:, 0], conductivities, strict=True)
-    }
+    materials = {int(label): material("conduction", k) for label, k in zip(labels[:, 0], conductivities, strict=True)}
     expected = [1 / np.mean(1 / conductivities), conductivities.mean()]
-    assert homogenize(labels, materials, tolerance=1e-11).tensor.diagonal() == pytest.approx(
-        expected, rel=1e-10
-    )
+    assert homogenize(labels, materials, tolerance=1e-11).tensor.diagonal() == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("physics", PHYSICS)
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_identical_phases_and_no_spheres_give_the_exact_answer(physics, dimension):
     matrix = material(physics, 3.7)
-    same = homogenize(
-        hard_spheres(5, 0.3, dimension=dimension), {"matrix": matrix, "inclusion": matrix}, grid=9
-    )
+    same = homogenize(hard_spheres(5, 0.3, dimension=dimension), {"matrix": matrix, "inclusion": matrix}, grid=9)
     none = Spheres(np.empty((0, dimension)), [])
     empty = homogenize(none, {"matrix": matrix, "inclusion": material(physics, 500)}, grid=8)
     for result in same, empty:

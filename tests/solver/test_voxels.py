@@ -39,9 +39,7 @@ def test_reference_grid_equals_averaging_that_binary_grid(shape, fine, count, se
     assert np.abs(whole(SphereVoxels(spheres, shape, fine))[1] - expected).max() < 1e-12
 
 
-@pytest.mark.parametrize(
-    "shape", [(1, 1, 1), (4, 4, 4), (12, 10, 14), (48, 48, 48), (1, 1), (7, 9), (200, 150)]
-)
+@pytest.mark.parametrize("shape", [(1, 1, 1), (4, 4, 4), (12, 10, 14), (48, 48, 48), (1, 1), (7, 9), (200, 150)])
 def test_fractions_are_near_exact(shape):
     spheres = hard_spheres(7, 0.4, seed=5, dimension=len(shape))
     fractions = whole(SphereVoxels(spheres, shape))

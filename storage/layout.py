@@ -1,0 +1,150 @@
+"""The arrays of a store. `docs/store.md` describes them for users."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+FORMAT = "lippmann"
+FORMAT_VERSION = 1
+
+Shape = tuple[int, ...]
+
+RESULT_CHUNK = 128
+"""Realizations in one chunk of the results."""
+_VALUES_PER_CHUNK = 2**20
+_SPHERES_PER_CHUNK = 2**14
+
+
+class Status(IntEnum):
+    """The mark of a solve, written after all its data."""
+
+    PENDING = 0
+    DONE = 1
+    FAILED = 2
+
+
+RESULT_FILLS: dict[str, Any] = {
+    "tensor": math.nan,
+    "iterations": -1,
+    "error": math.nan,
+    "seconds": math.nan,
+    "ranks": 0,
+    "cause": "",
+    "status": 0,
+}
+"""The arrays of results, in the order in which they are written, with what they hold before that."""
+
+
+@dataclass(frozen=True)
+class ArraySpec:
+    dimensions: tuple[str, ...]
+    shape: Shape
+    chunks: Shape
+    fill: Any
+    values: tuple[Any, ...] | None = None
+    """The content of a coordinate."""
+
+    @property
+    def dtype(self) -> type:
+        return type(self.fill)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What decides the shapes of the arrays. Between runs, `realizations` and `grids` may grow at their ends."""
+
+    realizations: int
+    grids: tuple[Shape, ...]
+    components: tuple[str, ...]
+    phases: tuple[str, ...]
+    cell_size: tuple[float, ...]
+    spheres: int | None
+    """In each packing; None if no packings are kept."""
+    images: bool
+    fields: bool
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Layout":
+        def frozen(value: Any) -> Any:
+            return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+        return cls(**{key: frozen(value) for key, value in data.items()})
+
+    def groups(self) -> dict[str, dict[str, Any]]:
+        """Return each group's path and attributes, parents first."""
+        groups: dict[str, dict[str, Any]] = {} if self.spheres is None else {"packings": {}}
+        if self.images or self.fields:
+            groups["grids"] = {}
+            for grid in self.grids:
+                sizes = [length / count for length, count in zip(self.cell_size, grid, strict=True)]
+                groups[grid_group(grid)] = {"voxel_size": sizes}
+        return groups
+
+    def arrays(self) -> dict[str, ArraySpec]:
+        """Return each array by its path."""
+        arrays = self.results()
+        arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
+        arrays |= {name: _coordinate(name, self.components) for name in ("row", "column", "load")}
+        if self.spheres is not None:
+            arrays |= {f"packings/{name}": spec for name, spec in self._packings(self.spheres).items()}
+        for grid in self.grids:
+            arrays |= {f"{grid_group(grid)}/{name}": spec for name, spec in self._on_grid(grid).items()}
+        return arrays
+
+    def results(self) -> dict[str, ArraySpec]:
+        arrays = {}
+        for name, fill in RESULT_FILLS.items():
+            inner = ("row", "column") if name == "tensor" else ("load",)
+            sizes = (len(self.components),) * len(inner)
+            shape = (self.realizations, len(self.grids), *sizes)
+            arrays[name] = ArraySpec(("realization", "grid", *inner), shape, (RESULT_CHUNK, 8, *sizes), fill)
+        return arrays
+
+    def _marks(self) -> ArraySpec:
+        return ArraySpec(("realization",), (self.realizations,), (4096,), False)
+
+    def _packings(self, count: int) -> dict[str, ArraySpec]:
+        shape, axes = (self.realizations, count), len(self.cell_size)
+        chunks = (max(1, _SPHERES_PER_CHUNK // max(count, 1)), max(count, 1))
+        return {
+            "centers": ArraySpec(("realization", "sphere", "axis"), (*shape, axes), (*chunks, axes), math.nan),
+            "radii": ArraySpec(("realization", "sphere"), shape, chunks, math.nan),
+            "stored": self._marks(),
+        }
+
+    def _on_grid(self, grid: Shape) -> dict[str, ArraySpec]:
+        arrays, axes = {}, ("x", "y", "z")[: len(grid)]
+        if self.images:
+            count = len(self.phases)
+            shape, chunks = (self.realizations, count, *grid), (1, count, *_voxel_chunks(grid, count))
+            arrays["fractions"] = ArraySpec(("realization", "phase", *axes), shape, chunks, math.nan)
+            arrays["stored"] = self._marks()
+            arrays["phase"] = _coordinate("phase", self.phases)
+        if self.fields:
+            count = len(self.components)
+            shape, chunks = (self.realizations, count, count, *grid), (1, 1, count, *_voxel_chunks(grid, count))
+            arrays["polarization"] = ArraySpec(("realization", "load", "component", *axes), shape, chunks, math.nan)
+            arrays |= {name: _coordinate(name, self.components) for name in ("load", "component")}
+        return arrays
+
+
+def grid_name(grid: Shape) -> str:
+    return "x".join(map(str, grid))
+
+
+def grid_group(grid: Shape) -> str:
+    return f"grids/{grid_name(grid)}"
+
+
+def _coordinate(name: str, values: tuple[str, ...]) -> ArraySpec:
+    return ArraySpec((name,), (len(values),), (1024,), "", values)
+
+
+def _voxel_chunks(grid: Shape, values_per_voxel: int) -> Shape:
+    """Return chunks that are thin along x, as the ranks' slabs are, and never the whole grid."""
+    room, chunks = max(1, _VALUES_PER_CHUNK // values_per_voxel), []
+    for count in reversed((math.ceil(grid[0] / 2), *grid[1:])):
+        chunks.append(math.ceil(count / math.ceil(count / room)))
+        room = max(1, room // chunks[-1])
+    return tuple(reversed(chunks))

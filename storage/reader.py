@@ -1,0 +1,94 @@
+"""Reading a store, also while it is written or after its writer was killed."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from .errors import StorageError, reason
+from .layout import FORMAT, FORMAT_VERSION, ArraySpec, Layout, Shape, Status, grid_group
+
+Table = dict[str, NDArray[Any]]
+"""The arrays of results, by name."""
+
+
+def holds_store(path: Path) -> bool:
+    try:
+        return (path / "zarr.json").exists()
+    except OSError as error:
+        raise StorageError(f"{path} cannot be read: {reason(error)}.") from None
+
+
+def blank(spec: ArraySpec) -> NDArray[Any]:
+    return np.full(spec.shape, spec.fill, dtype=np.dtypes.StringDType() if spec.dtype is str else spec.dtype)
+
+
+class StoreReader:
+    """The state of the store at `path`. It never writes."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not holds_store(path):
+            raise StorageError(
+                f"{path} is not a Lippmann store: {'it has no zarr.json' if path.exists() else 'it does not exist'}."
+            )
+        try:
+            attributes = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
+            if attributes.get("format") != FORMAT:
+                raise StorageError(f"{path} holds zarr data that is not a Lippmann store. Choose another path.")
+            if attributes["format_version"] != FORMAT_VERSION:
+                raise StorageError(
+                    f"{path} has store format {attributes['format_version']}, and this Lippmann reads format "
+                    f"{FORMAT_VERSION}. Upgrade Lippmann."
+                )
+            self.campaign: dict[str, Any] = attributes["campaign"]
+            self.libraries: list[dict[str, str]] = attributes["libraries"]
+            self.layout = Layout.from_json(attributes["layout"])
+        except (OSError, json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError, TypeError) as error:
+            raise self._damaged("zarr.json", error) from None
+        self._specs = self.layout.arrays()
+
+    def results(self) -> Table:
+        """Return the results, in which whatever has no mark holds its fill value."""
+        # The marks are read first, so a running writer cannot mark data that was read too early.
+        status = self._read("status")
+        table = {"status": status}
+        for name, spec in self.layout.results().items():
+            if name != "status":
+                marked = status == (Status.FAILED if name == "cause" else Status.DONE)
+                table[name] = np.where(marked[:, :, None] if name == "tensor" else marked, self._read(name), spec.fill)
+        if (np.isnan(table["tensor"]).any(axis=2) & (status == Status.DONE)).any():
+            raise self._damaged("tensor", "values of finished solves are missing")
+        return table
+
+    def stored_packings(self) -> NDArray[np.bool_]:
+        return self._marks("packings/stored")
+
+    def stored_images(self, grid: Shape) -> NDArray[np.bool_]:
+        return self._marks(f"{grid_group(grid)}/stored")
+
+    def packing(self, realization: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return the centers and radii of a packing that is marked as stored."""
+        centers, radii = (zarr.open_array(self.path / "packings" / name, mode="r") for name in ("centers", "radii"))
+        return np.asarray(centers[realization]), np.asarray(radii[realization])
+
+    def _marks(self, name: str) -> NDArray[np.bool_]:
+        return self._read(name) if name in self._specs else np.zeros(self.layout.realizations, dtype=bool)
+
+    def _read(self, name: str) -> NDArray[Any]:
+        """Return an array in the layout's shape, which it may not have reached if its writer was killed."""
+        values = blank(self._specs[name])
+        if (self.path / name / "zarr.json").exists():
+            try:
+                stored = np.asarray(zarr.open_array(self.path / name, mode="r")[...])
+            except (OSError, ValueError, RuntimeError) as error:
+                raise self._damaged(name, error) from None
+            common = tuple(slice(min(sizes)) for sizes in zip(values.shape, stored.shape, strict=True))
+            values[common] = stored[common]
+        return values
+
+    def _damaged(self, part: str, cause: object) -> StorageError:
+        return StorageError(f"{self.path / part} is damaged or unreadable ({cause}). Restore it, or use a new store.")

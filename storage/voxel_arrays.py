@@ -1,0 +1,54 @@
+"""Images and fields, which many processes read and write at once."""
+
+import itertools
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from .errors import StorageError
+from .layout import Shape, grid_group
+
+Region = tuple[slice, ...]
+
+
+class VoxelArray:
+    """One image or one field of a store, as [phase or component, x, y(, z)].
+
+    Any region can be read. Only whole chunks can be written: two writers in one chunk would silently lose data.
+    """
+
+    def __init__(self, path: Path, grid: Shape, index: tuple[int, ...]) -> None:
+        self._path, self._grid, self._index = path, grid, index
+        self._array = zarr.open_array(path, mode="r+")
+        self._chunk_shape = self._array.chunks[-len(grid) :]
+
+    @classmethod
+    def image(cls, store: Path, grid: Shape, realization: int) -> Self:
+        return cls(store / grid_group(grid) / "fractions", grid, (realization,))
+
+    @classmethod
+    def field(cls, store: Path, grid: Shape, realization: int, load: int) -> Self:
+        return cls(store / grid_group(grid) / "polarization", grid, (realization, load))
+
+    def chunks(self) -> list[Region]:
+        """Return the region of each chunk, in an order that is the same in every process."""
+        axes = [
+            [slice(start, min(start + size, count)) for start in range(0, count, size)]
+            for count, size in zip(self._grid, self._chunk_shape, strict=True)
+        ]
+        return list(itertools.product(*axes))
+
+    def read(self, region: Region) -> NDArray[np.float64]:
+        values = np.asarray(self._array[(*self._index, slice(None), *region)])
+        if np.isnan(values).any():
+            raise StorageError(f"{self._path} is damaged: chunks of realization {self._index[0]} are missing.")
+        return values
+
+    def write(self, chunk: Region, values: NDArray[np.float64]) -> None:
+        for span, count, size in zip(chunk, self._grid, self._chunk_shape, strict=True):
+            if span.start % size or span.stop != min(span.start + size, count):
+                raise ValueError(f"{chunk} is not one chunk of {self._path}")
+        self._array[(*self._index, slice(None), *chunk)] = values

@@ -1,0 +1,164 @@
+"""The one writer of a store's metadata, results, packings and marks."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import filelock
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec
+
+from .errors import StorageError, reason
+from .layout import FORMAT, FORMAT_VERSION, RESULT_CHUNK, RESULT_FILLS, ArraySpec, Layout, Shape, Status, grid_group
+from .reader import StoreReader, holds_store
+
+# Inside an array's folder, where zarr does not take it for a broken member of a group.
+_LOCK = "status/writer.lock"
+# zarr writes each file under such a name, and then renames it.
+_UNFINISHED = "*.partial"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is recorded of a solve: a column of A*, or the cause of its failure."""
+
+    column: NDArray[np.float64] | None = None
+    iterations: int = RESULT_FILLS["iterations"]
+    error: float = RESULT_FILLS["error"]
+    seconds: float = RESULT_FILLS["seconds"]
+    ranks: int = RESULT_FILLS["ranks"]
+    cause: str = RESULT_FILLS["cause"]
+
+    @property
+    def status(self) -> Status:
+        return Status.FAILED if self.column is None else Status.DONE
+
+
+@dataclass(frozen=True)
+class SolveKey:
+    realization: int
+    grid: Shape
+    load: str
+
+
+class StoreWriter:
+    """Holds the store's lock while it is open. The system frees the lock when the process dies."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = filelock.FileLock(path / _LOCK, blocking=False, thread_local=False)
+        self._arrays: dict[str, zarr.Array[Any]] = {}
+
+    def __enter__(self) -> Self:
+        with self._writing():
+            self._refuse_other_content()
+            (self.path / _LOCK).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                self._lock.acquire()
+            except filelock.Timeout:
+                raise StorageError(
+                    f"{self.path} is being written by another run. Wait for it, or choose another store."
+                ) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def prepare(self, campaign: dict[str, Any], layout: Layout, libraries: dict[str, str]) -> StoreReader:
+        """Create or grow the arrays, and return the store's state. The next call finishes one cut short."""
+        used = StoreReader(self.path).libraries if holds_store(self.path) else []
+        attributes = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "campaign": campaign,
+            "layout": dataclasses.asdict(layout),
+            "libraries": used if libraries in used else [*used, libraries],
+        }
+        with self._writing():
+            for leftover in self.path.rglob(_UNFINISHED):
+                leftover.unlink(missing_ok=True)
+            root = zarr.open_group(self.path, mode="a", attributes=attributes, use_consolidated=False, zarr_format=3)
+            root.update_attributes(attributes)
+            for name, group_attributes in layout.groups().items():
+                if name not in root:
+                    root.create_group(name, attributes=group_attributes)
+            self._arrays = {name: _require_array(root, name, spec) for name, spec in layout.arrays().items()}
+            with warnings.catch_warnings():
+                # xarray expects consolidated metadata, which zarr 3 calls an extension.
+                warnings.filterwarnings("ignore", message="Consolidated metadata")
+                zarr.consolidate_metadata(self.path)
+        self._layout = layout
+        state = StoreReader(self.path)
+        self._table = state.results()
+        return state
+
+    def add_packing(self, realization: int, centers: NDArray[np.float64], radii: NDArray[np.float64]) -> None:
+        with self._writing():
+            self._arrays["packings/centers"][realization] = centers
+            self._arrays["packings/radii"][realization] = radii
+            self._arrays["packings/stored"][realization] = True
+
+    def mark_image(self, realization: int, grid: Shape) -> None:
+        with self._writing():
+            self._arrays[f"{grid_group(grid)}/stored"][realization] = True
+
+    def record(self, solves: Sequence[tuple[SolveKey, Outcome]]) -> None:
+        """Write the outcomes, and then their marks."""
+        changed: dict[str, set[int]] = {name: set() for name in RESULT_FILLS}
+        for key, outcome in solves:
+            grid, load = self._layout.grids.index(key.grid), self._layout.components.index(key.load)
+            for name in RESULT_FILLS:
+                value = outcome.column if name == "tensor" else getattr(outcome, name)
+                entry = self._table[name][key.realization, grid, ..., load]
+                if value is not None and np.any(entry != value):
+                    self._table[name][key.realization, grid, ..., load] = value
+                    changed[name].add(key.realization // RESULT_CHUNK)
+        with self._writing():
+            for name, chunks in changed.items():
+                for chunk in chunks:
+                    rows = slice(chunk * RESULT_CHUNK, (chunk + 1) * RESULT_CHUNK)
+                    self._arrays[name][rows] = self._table[name][rows]
+
+    def _refuse_other_content(self) -> None:
+        if holds_store(self.path):
+            StoreReader(self.path)
+        elif self.path.is_file():
+            raise StorageError(f"{self.path} is a file, and a store is a folder. Choose another path.")
+        elif self.path.exists():
+            ours = (self.path / _LOCK, (self.path / _LOCK).parent)
+            if any(entry not in ours and not entry.match("zarr" + _UNFINISHED) for entry in self.path.rglob("*")):
+                raise StorageError(f"{self.path} holds other files and is not a Lippmann store. Choose another path.")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StorageError(f"the store {self.path} cannot be written: {reason(error)}.") from None
+
+
+def _require_array(root: zarr.Group, name: str, spec: ArraySpec) -> "zarr.Array[Any]":
+    array = root.get(name)
+    if not isinstance(array, zarr.Array):
+        array = root.create_array(
+            name,
+            shape=spec.shape,
+            chunks=spec.chunks,
+            dtype=spec.dtype,
+            fill_value=spec.fill,
+            dimension_names=spec.dimensions,
+            # One folder per array, not one per index.
+            chunk_key_encoding={"name": "default", "separator": "."},
+            compressors=BloscCodec(cname="lz4") if "x" in spec.dimensions else "auto",
+        )
+    elif array.shape != spec.shape:
+        array.resize(spec.shape)
+    if spec.values is not None and np.asarray(array[...]).tolist() != list(spec.values):
+        array[...] = np.array(spec.values, dtype=np.dtypes.StringDType())
+    return array

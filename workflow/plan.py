@@ -1,0 +1,147 @@
+"""A campaign with every value checked and every choice made."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..solver import Conductor, Elastic, InputError
+from ..solver.arrays import Shape, shape_text
+from ..solver.checks import whole_number
+from ..solver.materials import Material
+from ..solver.options import Options, grid_shape, resolve_options
+from ..solver.physics import Physics, physics_of
+from ..storage.layout import Layout
+from .microstructures import Microstructure, Packed, read_microstructure
+from .schema import CampaignTable, MaterialTable, OutputTable, SolverTable, inside, plain_data, read_table
+
+# The driver holds the table of results in memory.
+_MOST_SOLVES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    seed: int
+    realizations: int
+    grids: tuple[Shape, ...]
+    microstructure: Microstructure
+    material_tables: dict[str, Any]
+    phases: tuple[Material, ...]
+    """The material of each of the microstructure's phases."""
+    physics: Physics
+    options: Options
+    automatic: tuple[str, ...]
+    """The solver's keys that were left to `auto`."""
+    output: OutputTable
+
+    def keeps_field(self, realization: int) -> bool:
+        return self.output.fields == "all" or (self.output.fields == "first" and realization == 0)
+
+    def description(self) -> dict[str, Any]:
+        """Return what the store records, with the keys of a campaign file."""
+        return {
+            "name": self.name,
+            "seed": self.seed,
+            "realizations": self.realizations,
+            "grids": plain_data(self.grids),
+            "microstructure": self.microstructure.description,
+            "materials": self.material_tables,
+            "solver": plain_data(self.options),
+            "output": self.output.model_dump(),
+            "physics": self.physics.name,
+            "automatic": list(self.automatic),
+        }
+
+    def layout(self) -> Layout:
+        source = self.microstructure
+        return Layout(
+            realizations=self.realizations,
+            grids=self.grids,
+            components=self.physics.components,
+            phases=tuple(map(str, source.phases)),
+            cell_size=tuple(source.cell_size.tolist()),
+            spheres=source.count if isinstance(source, Packed) and self.output.packings else None,
+            images=self.output.images,
+            fields=self.output.fields != "none",
+        )
+
+    def with_choices(self, choices: dict[str, Any]) -> "Plan":
+        """Return this plan with some of the solver's keys set, as they stand in a description."""
+        if "reference" in choices:
+            choices = {**choices, "reference": self.physics.material(choices["reference"])}
+        return dataclasses.replace(self, options=dataclasses.replace(self.options, **choices))
+
+
+def make_plan(data: object, folder: Path) -> Plan:
+    """Check the content of a campaign file, whose own files are relative to `folder`."""
+    table = read_table(CampaignTable, data)
+    if not table.name.isprintable() or not table.name.strip():
+        raise InputError(f"name is {table.name!r}; it must be one line of printable text.")
+    whole_number("seed", table.seed, 0)
+    whole_number("realizations", table.realizations, 1)
+    output = read_table(OutputTable, table.output, "output")
+    choices = read_table(SolverTable, table.solver, "solver").model_dump()
+
+    source = read_microstructure(table.microstructure, folder)
+    if table.realizations > 1 and not source.is_random:
+        raise InputError(f"realizations is {table.realizations}, but a file is one realization. Set it to 1.")
+    if choices["reference_grid"] is not None and not isinstance(source, Packed):
+        raise InputError("solver.reference_grid is for spheres. An image is its own reference grid.")
+
+    materials = {source.phase_of(key): _material(keys, f"materials.{key}") for key, keys in table.materials.items()}
+    source.require_materials(materials)
+    physics = physics_of(materials, len(source.cell_size))
+    phases = tuple(materials[phase] for phase in source.phases)
+
+    automatic = tuple(key for key, value in choices.items() if value == "auto")
+    if "reference" not in automatic:
+        choices["reference"] = _material(choices["reference"], "solver.reference")
+    with inside("solver"):
+        options = resolve_options(physics, phases, materials[source.host], **choices)
+
+    grids = _grids(table.grids, source, options)
+    solves = table.realizations * len(grids) * len(physics.components)
+    if solves > _MOST_SOLVES:
+        raise InputError(f"realizations is {table.realizations}, which makes over {_MOST_SOLVES:,} solves, the limit.")
+    return Plan(
+        name=table.name,
+        seed=table.seed,
+        realizations=table.realizations,
+        grids=grids,
+        microstructure=source,
+        material_tables=table.materials,
+        phases=phases,
+        physics=physics,
+        options=options,
+        automatic=automatic,
+        output=output,
+    )
+
+
+def _material(data: object, place: str) -> Material:
+    keys = read_table(MaterialTable, data, place).model_dump(exclude_none=True)
+    with inside(place):
+        if "conductivity" not in keys:
+            return Elastic(**keys)
+        if len(keys) > 1:
+            raise InputError(f"a material is a conductor or elastic, not both; it has {', '.join(keys)}.")
+        return Conductor(**keys)
+
+
+def _grids(entries: list[Any] | None, source: Microstructure, options: Options) -> tuple[Shape, ...]:
+    """Return the grids from coarse to fine."""
+    if entries is None and source.own_grid is not None:
+        return (source.own_grid,)
+    if not entries:
+        raise InputError("grids is missing or empty. Give the voxels per axis, such as grids = [16, 32, 64].")
+    grids = [grid_shape("an entry of grids", entry, len(source.cell_size), options.reference_grid) for entry in entries]
+    for grid in grids:
+        if grids.count(grid) > 1:
+            raise InputError(f"grids holds {shape_text(grid)} twice.")
+    return tuple(sorted(grids, key=fineness))
+
+
+def fineness(grid: Shape) -> tuple[int, Shape]:
+    return math.prod(grid), grid
