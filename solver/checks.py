@@ -1,6 +1,6 @@
 """Checks of single values, worded alike wherever a user can give one."""
 
-import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -10,7 +10,7 @@ from .errors import BadValueError
 def finite_number(key: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise BadValueError(f"{key} is {value!r}; it must be a number.")
-    if not math.isfinite(value):
+    if not abs(value) <= sys.float_info.max:  # type: ignore[operator]
         raise BadValueError(f"{key} is {value}; it must be a finite number.")
     return float(value)
 
@@ -22,11 +22,13 @@ def positive_number(key: str, value: object) -> float:
     return number
 
 
-def whole_number(key: str, value: object, minimum: int) -> int:
+def whole_number(key: str, value: object, minimum: int, maximum: float = 2**53) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise BadValueError(f"{key} is {value!r}; it must be a whole number.")
     if int(value) < minimum:
         raise BadValueError(f"{key} is {value}; it must be at least {minimum}.")
+    if int(value) > maximum:
+        raise BadValueError(f"{key} is {value}; it must be at most {maximum}.")
     return int(value)
 
 

@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .cell import Cell
-from .checks import whole_number
 from .errors import ConvergenceError, InputError
 from .geometry.base import Voxels
 from .geometry.image_voxels import ImageVoxels, as_labels, count_labels, require_materials
 from .geometry.sphere_voxels import SphereVoxels
 from .geometry.spheres import SPHERE_PHASES, Spheres
 from .materials import Material
-from .options import MAX_ITERATIONS, TOLERANCE, grid_shape, resolve_options, voxel_sizes
+from .options import MAX_ITERATIONS, TOLERANCE, fine_grid, grid_shape, resolve_options, voxel_sizes
 from .physics import physics_of
 from .result import Result
 
@@ -107,7 +106,7 @@ def _sphere_voxels(
         raise InputError("spheres need a grid: the number of voxels per axis, such as grid=64.")
     if voxel_size is not None and (voxel_sizes(voxel_size, spheres.dimension) != 1).any():
         raise InputError("voxel_size is for images. Spheres fill the unit cell, so grid sets their voxels' size.")
-    fine = None if reference_grid is None else whole_number("reference_grid", reference_grid, 1)
+    fine = fine_grid(reference_grid)
     return SphereVoxels(spheres, grid_shape("grid", grid, spheres.dimension, fine), fine), materials["matrix"]
 
 

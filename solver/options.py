@@ -62,7 +62,7 @@ def resolve_options(
         green=_choice("green", green, GREEN_OPERATORS, auto="filtered"),
         mixing=_choice("mixing", mixing, MIXING_RULES, auto="consistent"),
         reference=choose_reference(physics, phases, host, reference),
-        reference_grid=None if reference_grid is None else _reference_grid(reference_grid),
+        reference_grid=fine_grid(reference_grid),
         method=_choice("method", method, METHODS, auto="cg"),
         tolerance=_relative_error("tolerance", tolerance),
         residual=None if residual is None else _relative_error("residual", residual),
@@ -107,14 +107,8 @@ def _relative_error(key: str, value: object) -> float:
     return number
 
 
-def _reference_grid(value: object) -> int:
-    count = whole_number("reference_grid", value, 1)
-    if count > _FINEST_REFERENCE_GRID:
-        raise BadValueError(
-            f"reference_grid is {count}; it must be at most {_FINEST_REFERENCE_GRID}. "
-            "Leave it out for near-exact fractions."
-        )
-    return count
+def fine_grid(reference_grid: object) -> int | None:
+    return None if reference_grid is None else whole_number("reference_grid", reference_grid, 1, _FINEST_REFERENCE_GRID)
 
 
 def _loads(loads: object, components: tuple[str, ...]) -> tuple[str, ...]:

@@ -42,7 +42,7 @@ class VoxelArray:
         return list(itertools.product(*axes))
 
     def read(self, region: Region) -> NDArray[np.float64]:
-        values = np.asarray(self._array[(*self._index, slice(None), *region)])
+        values = np.asarray(self._array[self._selection(region)])
         if np.isnan(values).any():
             raise StorageError(f"{self._path} is damaged: chunks of realization {self._index[0]} are missing.")
         return values
@@ -51,4 +51,7 @@ class VoxelArray:
         for span, count, size in zip(chunk, self._grid, self._chunk_shape, strict=True):
             if span.start % size or span.stop != min(span.start + size, count):
                 raise ValueError(f"{chunk} is not one chunk of {self._path}")
-        self._array[(*self._index, slice(None), *chunk)] = values
+        self._array[self._selection(chunk)] = values
+
+    def _selection(self, region: Region) -> tuple[int | slice, ...]:
+        return (*self._index, slice(None), *region)

@@ -73,7 +73,7 @@ class StoreWriter:
     def prepare(self, campaign: dict[str, Any], layout: Layout, libraries: dict[str, str]) -> StoreReader:
         """Create or grow the arrays, and return the store's state. The next call finishes one cut short."""
         used = StoreReader(self.path).libraries if holds_store(self.path) else []
-        attributes = {
+        attributes: dict[str, Any] = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "campaign": campaign,

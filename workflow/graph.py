@@ -1,12 +1,15 @@
 """The task graph pack → voxelize → solve → reduce, fed to dask a few realizations at a time."""
 
-import logging
+import itertools
 import uuid
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
+from ..solver import Spheres
+from ..solver.arrays import Shape, shape_text
 from ..storage.layout import grid_name
 from ..storage.writer import Outcome, SolveKey, StoreWriter
 from .causes import cause_of
@@ -20,7 +23,8 @@ from .tasks import Tasks
 _TASKS_PER_THREAD = 32
 _FEWEST_TASKS = 256
 
-logger = logging.getLogger(__name__)
+Handler = Callable[[Any, str | None], None]
+"""Takes a task's result, or None and the cause of its failure or of that of a task before it."""
 
 
 class Graph:
@@ -30,8 +34,9 @@ class Graph:
         self._client, self._tasks, self._backlog = client, tasks, backlog
         self._writer, self._progress = writer, progress
         self._run_token = uuid.uuid4().hex
+        self._turns = itertools.count()
         self._arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        self._handlers: dict[Future[Any], Callable[[Any, str | None], None]] = {}
+        self._handlers: dict[Future[Any], Handler] = {}
         self._outcomes: list[tuple[SolveKey, Outcome]] = []
 
     def run(self) -> Results:
@@ -56,50 +61,29 @@ class Graph:
     def _key(self, name: str, *place: int | str) -> tuple[int | str, ...]:
         return (f"{name}-{self._run_token}", *place)
 
+    def _submit(self, task: Callable[..., Any], place: tuple[int | str, ...], *arguments: Any) -> Future[Any]:
+        # First come, first served: whole realizations finish in order, so an unfinished campaign has statistics.
+        return self._client.submit(task, *arguments, key=self._key(task.__name__, *place), priority=-next(self._turns))
+
     def _submit_realization(self, realization: int) -> None:
         plan, tasks = self._tasks.plan, self._tasks
         work = list(self._backlog.work(realization))
-
-        def submit(task: Callable[..., Any], place: tuple[str, ...], *arguments: Any) -> Future[Any]:
-            key = self._key(task.__name__, realization, *place)
-            # Whole realizations finish in order, so an unfinished campaign already has statistics.
-            return self._client.submit(task, realization, *arguments, key=key, priority=-realization)
-
-        packing = None
-        unstored = self._backlog.needs_packing(realization)
+        packing, unstored = None, self._backlog.needs_packing(realization)
         needs_spheres = unstored or not plan.output.images or any(item.needs_image for item in work)
         if isinstance(plan.microstructure, Packed) and needs_spheres:
-            packing = submit(tasks.pack, (), plan.output.packings and not unstored)
+            packing = self._submit(tasks.pack, (realization,), realization, plan.output.packings and not unstored)
             if unstored:
-                self._keep(
-                    packing, lambda spheres: self._writer.add_packing(realization, spheres.centers, spheres.radii)
-                )
+                self._watch(packing, partial(self._on_packing, realization))
         for item in work:
-            source, name = None if plan.output.images else packing, grid_name(item.grid)
+            place, source = (realization, grid_name(item.grid)), None if plan.output.images else packing
             if item.needs_image:
-                source = submit(tasks.voxelize, (name,), item.grid, packing)
-                self._keep(source, lambda _, grid=item.grid: self._writer.mark_image(realization, grid))  # type: ignore[misc]
+                source = self._submit(tasks.voxelize, place, realization, item.grid, packing)
+                self._watch(source, partial(self._on_image, realization, item.grid))
             for load in item.loads:
-                self._record(
-                    submit(tasks.solve, (name, load), item.grid, load, source), SolveKey(realization, item.grid, load)
-                )
+                solve = self._submit(tasks.solve, (*place, load), realization, item.grid, load, source)
+                self._watch(solve, partial(self._on_solve, SolveKey(realization, item.grid, load)))
 
-    def _keep(self, future: Future[Any], store: Callable[[Any], None]) -> None:
-        def handle(result: Any, cause: str | None) -> None:
-            if cause is None:
-                store(result)
-            else:
-                # The solves that needed it fail with the same cause, and record it.
-                logger.info("%s failed: %s", future.key, cause)
-
-        self._watch(future, handle)
-
-    def _record(self, future: Future[Any], key: SolveKey) -> None:
-        self._watch(
-            future, lambda outcome, cause: self._outcomes.append((key, Outcome(cause=cause) if cause else outcome))
-        )
-
-    def _watch(self, future: Future[Any], handler: Callable[[Any, str | None], None]) -> None:
+    def _watch(self, future: Future[Any], handler: Handler) -> None:
         self._handlers[future] = handler
         self._arrivals.add(future)
 
@@ -118,6 +102,21 @@ class Graph:
         self._outcomes.clear()
         if lost:
             raise ConnectionError("the dask scheduler was lost or cancelled the tasks. Run again to go on.")
+
+    def _on_packing(self, realization: int, spheres: Spheres, cause: str | None) -> None:
+        if cause is None:
+            self._writer.add_packing(realization, spheres.centers, spheres.radii)
+        else:
+            self._progress.complain(f"Failed: the packing of realization {realization}: {cause}")
+
+    def _on_image(self, realization: int, grid: Shape, _: None, cause: str | None) -> None:
+        if cause is None:
+            self._writer.mark_image(realization, grid)
+        else:
+            self._progress.complain(f"Failed: the {shape_text(grid)} image of realization {realization}: {cause}")
+
+    def _on_solve(self, key: SolveKey, outcome: Outcome, cause: str | None) -> None:
+        self._outcomes.append((key, outcome if cause is None else Outcome(cause=cause)))
 
 
 def _cause(error: BaseException) -> str:

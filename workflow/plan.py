@@ -79,7 +79,7 @@ def make_plan(data: object, folder: Path) -> Plan:
     table = read_table(CampaignTable, data)
     if not table.name.isprintable() or not table.name.strip():
         raise InputError(f"name is {table.name!r}; it must be one line of printable text.")
-    whole_number("seed", table.seed, 0)
+    whole_number("seed", table.seed, 0, 2**64)
     whole_number("realizations", table.realizations, 1)
     output = read_table(OutputTable, table.output, "output")
     choices = read_table(SolverTable, table.solver, "solver").model_dump()

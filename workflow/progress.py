@@ -16,6 +16,7 @@ from .plan import Plan
 
 _SECONDS_BETWEEN_LINES = 10
 _FAILURES_SHOWN = 5
+_SHARE_TO_JUDGE_BY = 0.02
 
 
 def _cost(grid: Shape) -> float:
@@ -32,7 +33,7 @@ class Progress:
         self._console = Console(stderr=True, quiet=not visible, markup=False, highlight=False, emoji=False)
         self._solves = sum(solves.values())
         self._work = sum(count * _cost(grid) for grid, count in solves.items())
-        self._ended = self._failed = 0
+        self._ended = self._failed = self._complaints = 0
         self._work_done = 0.0
         self._start = self._last_line = time.monotonic()
         self._bar = rich.progress.Progress(
@@ -46,6 +47,12 @@ class Progress:
 
     def say(self, line: str) -> None:
         self._console.print(line, soft_wrap=True)
+
+    def complain(self, line: str) -> None:
+        """Show the first few failures at once. The results list those of all solves."""
+        self._complaints += 1
+        if self._complaints <= _FAILURES_SHOWN:
+            self.say(line)
 
     def announce(self, store: Path) -> None:
         plan = self._plan
@@ -68,8 +75,7 @@ class Progress:
             self._work_done += _cost(key.grid)
             if outcome.status == Status.FAILED:
                 self._failed += 1
-                if self._failed <= _FAILURES_SHOWN:
-                    self.say(failure_line(key.realization, key.grid, key.load, outcome.cause))
+                self.complain(failure_line(key.realization, key.grid, key.load, outcome.cause))
         self._bar.update(self._task, completed=self._work_done, description=self._state())
         if self._bar.disable and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
@@ -80,8 +86,8 @@ class Progress:
         state = f"{self._ended}/{self._solves} solves" + (f", {self._failed} failed" if self._failed else "")
         if self._ended == self._solves:
             return f"{state} in {timedelta(seconds=round(elapsed))}"
-        # The first, small solves mostly time the workers' start.
-        if (self._work_done < min(0.01 * self._work, 1e8) and elapsed < 60) or not self._work_done:
+        # The first few small solves mostly time the workers' start.
+        if self._work_done < min(_SHARE_TO_JUDGE_BY * self._work, _cost((128,) * 3)):
             return f"{state}, time left not known yet"
         return f"{state}, about {timedelta(seconds=round(elapsed * (self._work / self._work_done - 1)))} left"
 

@@ -85,8 +85,8 @@ class Backlog:
     def solves_by_grid(self) -> dict[Shape, int]:
         """Return the number of solves on each grid that has any work left."""
         counts = self._solves.sum(axis=(0, 2)).tolist()
-        busy = self._solves.any(axis=(0, 2)) | self._images.any(axis=0)
-        return {grid: counts[index] for index, grid in enumerate(self._plan.grids) if busy[index]}
+        grids = enumerate(self._plan.grids)
+        return {grid: counts[index] for index, grid in grids if counts[index] or self._images[:, index].any()}
 
     def realizations(self) -> list[int]:
         return np.flatnonzero(self._solves.any(axis=(1, 2)) | self._images.any(axis=1) | self._packings).tolist()

@@ -53,11 +53,14 @@ def _check_before_writing(plan: Plan, store: Path, client: Client | None, worker
     state = StoreReader(store) if holds_store(store) else None
     plan = plan if state is None else continued(plan, state)
     grids = Backlog(plan, state).solves_by_grid()
+    needs_mpi = ranks > 1 and bool(grids)
     if client is not None:
         check_client(plan, grids, ranks, client)
+        if needs_mpi:
+            client.submit(MpiLauncher(ranks).check, pure=False).result()
         return 0
     workers = local_workers(plan, grids, ranks, workers)
-    if ranks > 1 and grids:
+    if needs_mpi:
         MpiLauncher(ranks).check()
     return workers
 

@@ -15,7 +15,7 @@ from .results import Results, open_results
 
 
 class Tasks:
-    """The tasks of one run. Dask sends this to each worker with every task, so it holds nothing large."""
+    """The tasks of one run. A copy of this travels with each of them."""
 
     def __init__(self, plan: Plan, store: Path, launcher: Launcher) -> None:
         self.plan, self._store, self._launcher = plan, store.absolute(), launcher

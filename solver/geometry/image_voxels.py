@@ -35,7 +35,7 @@ class ImageVoxels:
         shape = (len(self.phases), *region_shape(region))
         bins = np.ravel_multi_index((phase, *voxels), shape)
         # The shares are whole numbers up to this division, so a voxel of one phase gets exactly 1.
-        weights = math.prod(shares).astype(float)  # type: ignore[attr-defined]
+        weights = np.asarray(math.prod(shares), dtype=float)
         return np.bincount(bins.ravel(), weights.ravel(), math.prod(shape)).reshape(shape) / self.labels.size
 
 

@@ -14,7 +14,7 @@ from .relaxation import separate
 from .spheres import Spheres, ball_volume
 
 # Volume fractions, by dimension.
-_FREEZING = {2: 0.69, 3: 0.49}
+_FREEZING = {2: 0.70, 3: 0.494}
 _DENSEST = {2: 0.80, 3: 0.62}
 _JAMMED = {2: 0.85, 3: 0.66}
 _COMPRESSION_STEP = 0.02
@@ -36,7 +36,7 @@ def hard_spheres(count: int, volume_fraction: float, seed: int | Sequence[int] =
     """
     check_packing(count, volume_fraction, dimension)
     entropy = list(seed) if isinstance(seed, list | tuple) else [seed]
-    first, *rest = [whole_number("seed", number, 0) for number in entropy] or [0]
+    first, *rest = [whole_number("seed", number, 0, math.inf) for number in entropy] or [0]
     random = np.random.default_rng(np.random.SeedSequence(first, spawn_key=rest))
     if volume_fraction == 0:
         return Spheres(random.random((count, dimension)), 0.0)
@@ -50,8 +50,7 @@ def hard_spheres(count: int, volume_fraction: float, seed: int | Sequence[int] =
 
 def check_packing(count: int, volume_fraction: float, dimension: int) -> None:
     """Refuse what `hard_spheres` is known not to reach, without trying."""
-    if whole_number("dimension", dimension, 2) > 3:
-        raise BadValueError(f"dimension is {dimension}; it must be 2 or 3.")
+    whole_number("dimension", dimension, 2, 3)
     whole_number("count", count, 0)
     if not 0 <= finite_number("volume_fraction", volume_fraction) <= _DENSEST[dimension]:
         raise BadValueError(

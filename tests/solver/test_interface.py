@@ -51,7 +51,7 @@ def test_bad_elastic_materials(arguments, message):
         Elastic(**arguments)
 
 
-@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, None, True])
+@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, 10**400, None, True], ids=lambda value: str(value)[:5])
 def test_bad_conductors(value):
     with pytest.raises(InputError, match="conductivity is"):
         Conductor(conductivity=value)

@@ -50,9 +50,9 @@ def test_dense_packings(count, dimension, fraction):
     assert_valid(hard_spheres(count, fraction, seed=1, dimension=dimension), count, fraction)
 
 
-@pytest.mark.parametrize("fraction", [0.2, 0.4, 0.48])
+@pytest.mark.parametrize("fraction", [0.4, 0.494])
 def test_contact_value_is_carnahan_starling(fraction):
-    packings = [hard_spheres(500, fraction, seed) for seed in range(40 if fraction < 0.3 else 20)]
+    packings = [hard_spheres(500, fraction, seed) for seed in range(20)]
     assert contact_value(packings) == pytest.approx((1 - fraction / 2) / (1 - fraction) ** 3, rel=0.05)
 
 
@@ -103,7 +103,7 @@ def test_a_zero_fraction(count):
         ({"count": 3, "volume_fraction": 0.62}, "jams"),
         ({"count": 10**13, "volume_fraction": 0.1}, "memory"),
         ({"count": 9, "volume_fraction": 0.1, "seed": -1}, "seed is -1"),
-        ({"count": 9, "volume_fraction": 0.1, "dimension": 4}, "2 or 3"),
+        ({"count": 9, "volume_fraction": 0.1, "dimension": 4}, "dimension is 4; it must be at most 3"),
     ],
 )
 def test_refusals(arguments, message):

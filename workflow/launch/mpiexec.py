@@ -31,7 +31,7 @@ class MpiLauncher:
     ranks: int
 
     def run(self, job: Callable[..., Answer], *arguments: Any, timeout: float | None = None) -> Answer:
-        command, environment = _mpiexec()
+        command, environment = find_mpiexec()
         with tempfile.TemporaryDirectory(prefix="lippmann-") as name:
             folder = Path(name)
             (folder / rank.JOB).write_bytes(pickle.dumps((job, arguments)))
@@ -71,7 +71,7 @@ class MpiLauncher:
             raise InputError(f"an MPI job of {self.ranks} ranks did not start within {_PROBE_SECONDS} s.") from None
 
 
-def _mpiexec() -> tuple[list[str], dict[str, str]]:
+def find_mpiexec() -> tuple[list[str], dict[str, str]]:
     """Return the launcher's command and environment."""
     environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
     scripts = sysconfig.get_path("scripts")

@@ -1,0 +1,57 @@
+# Everything is installed into .venv, at the versions of deploy/constraints.txt.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable
+BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
+
+.PHONY: demo install mpi test lint bench pins
+.NOTPARALLEL:
+
+demo: install
+	$(BIN)/lippmann run examples/hard-spheres.toml
+
+install: .venv/has-base
+
+mpi: .venv/has-mpi
+
+# Without MPI the other tests still run, and pytest names those it skips. Under CI it fails them.
+test: .venv/has-dev
+	@$(MAKE) --no-print-directory mpi || echo "MPI is not installed, so its tests will be skipped." >&2
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+
+# mypy finds the three packages through a link, since the checkout itself is the namespace `lippmann`.
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	root="$$PWD" && scratch="$$(mktemp -d)" && trap 'rm -r "$$scratch"' EXIT && cd "$$scratch" && \
+	ln -s "$$root" lippmann && "$$root/$(BIN)/mypy" --config-file "$$root/pyproject.toml" \
+	--cache-dir "$$root/.mypy_cache" -p lippmann.solver -p lippmann.storage -p lippmann.workflow
+
+bench: install
+	$(BENCH)/iteration.py 64 128 256
+	$(BENCH)/packing.py
+	$(BENCH)/stopping.py
+
+pins: .venv/has-dev
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \
+	--no-annotate --custom-compile-command "make pins" --output-file deploy/constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	{ echo "Lippmann needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12" >&2; exit 2; }
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: pyproject.toml deploy/constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv. This takes a minute or two."
+	$(INSTALL) .
+	@touch $@
+
+.venv/has-dev: .venv/has-base
+	$(INSTALL) '.[dev]'
+	@touch $@
+
+.venv/has-mpi: .venv/has-base
+	PYTHON=$(BIN)/python deploy/system-packages.sh
+	$(INSTALL) '.[mpich]'
+	@touch $@

@@ -1,0 +1,114 @@
+"""Small campaigns, and the real command line to run them."""
+
+import json
+import subprocess
+import sysconfig
+import time
+from pathlib import Path
+
+import psutil
+
+from lippmann.storage import StorageError
+from lippmann.workflow import open_results
+
+LIPPMANN = str(Path(sysconfig.get_path("scripts")) / "lippmann")
+
+SMALL = {
+    "name": "small",
+    "realizations": 3,
+    "grids": [6, 8],
+    "seed": 1,
+    "microstructure": {"kind": "hard-spheres", "count": 6, "volume_fraction": 0.3},
+    "materials": {
+        "matrix": {"shear_modulus": 1.0, "poisson_ratio": 0.3},
+        "inclusion": {"shear_modulus": 100.0, "poisson_ratio": 0.2},
+    },
+}
+CONDUCTORS = {"matrix": {"conductivity": 1.0}, "inclusion": {"conductivity": 10.0}}
+
+
+def small(**changes):
+    """Return the small campaign's keys. `solver__loads=...` sets a key inside a table; None removes it."""
+    keys = json.loads(json.dumps(SMALL))
+    for path, value in changes.items():
+        *tables, name = path.split("__")
+        table = keys
+        for inner in tables:
+            table = table.setdefault(inner, {})
+        table[name] = value
+        if value is None:
+            del table[name]
+    return keys
+
+
+def toml_value(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml_value(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value).replace("NaN", "nan")
+
+
+def write_campaign(folder, **changes):
+    path = folder / "campaign.toml"
+    path.write_text("".join(f"{key} = {toml_value(value)}\n" for key, value in small(**changes).items()))
+    return path
+
+
+def lippmann(*arguments, **settings):
+    return subprocess.run([LIPPMANN, *map(str, arguments)], capture_output=True, text=True, **settings)
+
+
+def start(*arguments):
+    """Start the command in a process group of its own, as a shell does."""
+    command = [LIPPMANN, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def solves_done(store):
+    try:
+        return open_results(store).summary()["solves"]["done"]
+    except StorageError:
+        return 0
+
+
+def descendants(process, word=""):
+    """Return the living descendants whose command line has `word`."""
+    found = []
+    for child in psutil.Process(process.pid).children(recursive=True):
+        try:
+            if word in " ".join(child.cmdline()):
+                found.append(child)
+        except psutil.Error:
+            continue
+    return found
+
+
+def assert_all_end(processes):
+    def has_ended(process):
+        try:
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    wait_for(lambda: all(map(has_ended, processes)), seconds=30)
+
+
+def listening_addresses(processes):
+    addresses = set()
+    for process in processes:
+        try:
+            addresses |= {c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
+        except psutil.NoSuchProcess:
+            continue
+    return addresses
+
+
+def snapshot(folder):
+    return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*") if path.is_file()}

@@ -1,0 +1,69 @@
+"""Run under mpiexec by test_ranks.py: solves each case and prints what the ranks found, as JSON."""
+
+import json
+import sys
+import tracemalloc
+
+import numpy as np
+from cases import three_phases, two_phases
+
+from lippmann.solver import ConvergenceError, InputError, hard_spheres, homogenize
+
+TIGHT = {"tolerance": 1e-11}
+
+
+def image(*shape):
+    return np.random.default_rng(0).integers(3, size=shape)
+
+
+def tensors(comm):
+    spheres = hard_spheres(8, 0.4, seed=1)
+    cases = {
+        "spheres 31": (spheres, two_phases("elasticity", 10), {"grid": 31, "loads": ["xx", "xy"]}),
+        "spheres 12x10x14": (spheres, two_phases("elasticity", 10), {"grid": (12, 10, 14), "reference_grid": 256}),
+        "image 31": (image(31, 31, 31), three_phases("conduction", 5), {"loads": ["z"], "precondition": False}),
+        "image 12x10x14": (image(12, 10, 14), three_phases("conduction", 5), {"voxel_size": (1, 2, 0.5)}),
+        "disks": (hard_spheres(5, 0.5, dimension=2), two_phases("elasticity", 0.2), {"grid": (9, 70)}),
+        "pencils 2x7x9": (image(2, 7, 9), three_phases("elasticity", 3), {"loads": ["yz"]}),
+        "pencils 1x5x8": (image(1, 5, 8), three_phases("conduction", 3), {}),
+        "last axis of 1": (image(5, 3, 1), three_phases("conduction", 3), {}),
+        "uniform on all but one rank": (np.arange(8)[:, None] // 7, three_phases("conduction"), {}),
+    }
+    return {
+        name: homogenize(microstructure, materials, comm=comm, **TIGHT, **settings).tensor.tolist()
+        for name, (microstructure, materials, settings) in cases.items()
+    }
+
+
+def peak_bytes(comm):
+    spheres, materials = hard_spheres(8, 0.4), two_phases("elasticity", 2)
+    homogenize(spheres, materials, grid=8, comm=comm, loads=["xx"])
+    tracemalloc.start()
+    homogenize(spheres, materials, grid=96, comm=comm, loads=["xx"], tolerance=0.1)
+    return tracemalloc.get_traced_memory()[1]
+
+
+def odd_uses(comm):
+    """A communicator that is not the world's, errors that all ranks must share, and many solves in a row."""
+    materials, messages = three_phases("conduction"), []
+    half = comm.Split(comm.rank // 2)
+    own = homogenize(image(4 + comm.rank // 2, 5), materials, comm=half, **TIGHT).conductivity
+    for labels, settings in [(image(2, 2), {}), (image(6, 6), {"max_iterations": 1})]:
+        try:
+            homogenize(labels, materials, comm=comm, **settings)
+        except (InputError, ConvergenceError) as error:
+            messages.append(str(error))
+    return {"conductivity": own, "messages": messages}
+
+
+def many_solves(comm):
+    """MPICH has 2048 communicators, and each solve takes two."""
+    return [homogenize([[0], [0]], three_phases("conduction"), comm=comm).conductivity for _ in range(1100)][-1]
+
+
+if __name__ == "__main__":
+    from mpi4py.MPI import COMM_WORLD
+
+    answers = COMM_WORLD.gather(globals()[sys.argv[1]](COMM_WORLD))
+    if answers:
+        print(json.dumps(answers))

@@ -1,0 +1,60 @@
+"""The solver under a real mpiexec."""
+
+import json
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cases import ROOT, relative_error, three_phases
+
+from lippmann.solver import homogenize
+from lippmann.workflow.launch.mpiexec import find_mpiexec
+
+pytestmark = pytest.mark.mpi
+PROGRAM = str(ROOT / "tests" / "solver" / "ranks_program.py")
+program = runpy.run_path(PROGRAM)
+
+
+def on_ranks(ranks, function):
+    command, environment = find_mpiexec()
+    output = subprocess.check_output(
+        [*command, "-n", str(ranks), sys.executable, "-m", "mpi4py", PROGRAM, function],
+        env={**environment, "PYTHONPATH": str(ROOT / "tests")},
+        stdin=subprocess.DEVNULL,
+    )
+    answers = json.loads(output)
+    assert len(answers) == ranks
+    return answers
+
+
+@pytest.fixture(scope="module")
+def without_mpi():
+    return program["tensors"](None)
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+def test_any_number_of_ranks_agrees_with_no_mpi(ranks, without_mpi):
+    for answer in on_ranks(ranks, "tensors"):
+        for name, expected in without_mpi.items():
+            assert np.array_equal(np.isnan(answer[name]), np.isnan(expected))
+            assert relative_error(np.array(answer[name]), np.array(expected)) < 1e-10, name
+
+
+def test_memory_per_rank_falls_with_the_ranks():
+    two, four = max(on_ranks(2, "peak_bytes")), max(on_ranks(4, "peak_bytes"))
+    assert four < 0.55 * two
+    assert four < 1.1 * 224 * 96**3 / 4
+
+
+def test_subcommunicators_and_errors():
+    for rank, answer in enumerate(on_ranks(4, "odd_uses")):
+        expected = homogenize(program["image"](4 + rank // 2, 5), three_phases("conduction"), tolerance=1e-11)
+        assert answer["conductivity"] == pytest.approx(expected.conductivity, rel=1e-10)
+        assert "2×2 grid cannot be split over 4 ranks" in answer["messages"][0]
+        assert "no convergence" in answer["messages"][1]
+
+
+def test_communicators_do_not_run_out():
+    assert on_ranks(2, "many_solves") == [1, 1]

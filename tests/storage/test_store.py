@@ -1,0 +1,127 @@
+import dataclasses
+import itertools
+import json
+import math
+import pathlib
+import shutil
+import time
+
+import numpy as np
+import pytest
+import xarray
+import zarr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lippmann.storage import StorageError
+from lippmann.storage.layout import Layout, Status
+from lippmann.storage.reader import StoreReader, holds_store
+from lippmann.storage.voxel_arrays import VoxelArray
+from lippmann.storage.writer import Outcome, SolveKey, StoreWriter
+
+LAYOUT = Layout(2, ((4, 3),), ("x", "y"), ("matrix", "inclusion"), (1.0, 1.0), 1, images=True, fields=False)
+GROWN = dataclasses.replace(LAYOUT, realizations=200, grids=((4, 3), (2, 2)))
+FIRST, LAST = SolveKey(1, (4, 3), "y"), SolveKey(199, (2, 2), "x")
+
+
+def write(path, layout, key):
+    with StoreWriter(path) as writer:
+        writer.prepare({"name": "test"}, layout, {"lippmann": "0"})
+        writer.add_packing(key.realization, np.array([[0.25, 0.5]]), np.array([0.125]))
+        writer.record([(key, Outcome(np.array([1.0, 2.0]), 7, 1e-5, 0.5, 1))])
+
+
+@pytest.fixture
+def store(tmp_path):
+    write(tmp_path / "store", LAYOUT, FIRST)
+    return tmp_path / "store"
+
+
+def assert_marked_data_is_whole(path):
+    reader = StoreReader(path)
+    table = reader.results()
+    done = table["status"] == Status.DONE
+    assert (table["tensor"].swapaxes(2, 3)[done] == [1, 2]).all()
+    assert (table["iterations"][done] == 7).all()
+    assert np.isnan(table["tensor"].swapaxes(2, 3)[~done]).all()
+    for realization in np.flatnonzero(reader.stored_packings()):
+        assert [values.tolist() for values in reader.packing(realization)] == [[[0.25, 0.5]], [0.125]]
+    return done.sum()
+
+
+@pytest.mark.parametrize("step", ["create", "grow"])
+def test_a_disk_that_fills_at_any_file_loses_nothing(store, tmp_path, monkeypatch, step):
+    rename = pathlib.Path.replace
+    layout, key, earlier = (LAYOUT, FIRST, 0) if step == "create" else (GROWN, LAST, 1)
+    for room in itertools.count():
+        path, files = tmp_path / f"try-{room}", itertools.count()
+        if earlier:
+            shutil.copytree(store, path)
+
+        def limited(source, target, room=room, files=files):
+            if next(files) >= room:
+                raise OSError(28, "No space left on device")
+            return rename(source, target)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(pathlib.Path, "replace", limited)
+            try:
+                write(path, layout, key)
+                break
+            except StorageError as error:
+                assert "no space left" in str(error)
+                # zarr's other writes of the same call end in the background.
+                time.sleep(0.02)
+        if holds_store(path):
+            assert assert_marked_data_is_whole(path) == earlier
+        write(path, layout, key)
+        assert assert_marked_data_is_whole(path) == earlier + 1
+        assert xarray.open_zarr(path).grid.values.tolist() == ["4x3", "2x2"][: earlier + 1]
+    assert room > 15
+
+
+def test_data_without_its_mark_is_no_result(store):
+    zarr.open_array(store / "tensor", mode="r+")[0] = 99.0
+    assert assert_marked_data_is_whole(store) == 1
+
+
+def test_a_mark_without_its_data_is_an_error(store):
+    (store / "tensor" / "c.0.0.0.0").unlink()
+    with pytest.raises(StorageError, match="tensor is damaged"):
+        StoreReader(store).results()
+
+
+@pytest.mark.parametrize("name", ["zarr.json", "status/c.0.0.0", "tensor/zarr.json"])
+def test_a_truncated_file_is_named(store, name):
+    (store / name).write_bytes((store / name).read_bytes()[:10])
+    with pytest.raises(StorageError, match=f"{name.split('/')[0]} is damaged"):
+        StoreReader(store).results()
+
+
+def test_a_newer_format_and_other_zarr_data_are_left_alone(store, tmp_path):
+    metadata = json.loads((store / "zarr.json").read_text())
+    metadata["attributes"]["format_version"] += 1
+    (store / "zarr.json").write_text(json.dumps(metadata))
+    zarr.open_group(tmp_path / "other", mode="w")
+    for path, message in [(store, "Upgrade Lippmann"), (tmp_path / "other", "not a Lippmann store")]:
+        with pytest.raises(StorageError, match=message):
+            write(path, LAYOUT, FIRST)
+    assert [path.name for path in (tmp_path / "other").iterdir()] == ["zarr.json"]
+
+
+def test_only_whole_chunks_can_be_written(store):
+    image = VoxelArray.image(store, (4, 3), 0)
+    for index, chunk in enumerate(image.chunks()):
+        image.write(chunk, np.full((2, 2, 3), index))
+    assert image.read((slice(1, 3), slice(0, 1)))[0].tolist() == [[0], [1]]
+    with pytest.raises(ValueError, match="not one chunk"):
+        image.write((slice(1, 3), slice(0, 3)), np.zeros((2, 2, 3)))
+
+
+@given(st.lists(st.integers(2, 3000), min_size=2, max_size=3).map(tuple))
+def test_a_chunk_is_small_and_never_the_whole_grid(grid):
+    arrays = dataclasses.replace(LAYOUT, grids=(grid,), cell_size=(1,) * len(grid), fields=True).arrays()
+    for spec in arrays.values():
+        if "x" in spec.dimensions:
+            assert math.prod(spec.chunks) <= 2**20
+            assert spec.chunks[-len(grid) :] != grid

@@ -1,0 +1,78 @@
+"""The built package, in new environments outside the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from cases import ROOT
+
+PACKAGES = ["solver", "storage", "workflow"]
+ENVIRONMENT = {"PATH": os.defpath}
+
+
+def uv(*arguments):
+    environment = {**os.environ, "UV_PYTHON_DOWNLOADS": "never"}
+    subprocess.run([sys.executable, "-m", "uv", "--quiet", *map(str, arguments)], env=environment, check=True)
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A copy of the working tree, so that uncommitted work is tested too."""
+    folder = tmp_path_factory.mktemp("source")
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    uv("build", shutil.copytree(source, folder / "copy"), "--out-dir", folder, "--python", sys.executable)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture
+def git_url(source):
+    if shutil.which("git") is None and not os.environ.get("CI"):
+        pytest.skip("This test needs git. Mend it with your package manager, as in: sudo apt-get install git")
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test", "--no-gpg-sign"]):
+        subprocess.run([*git, *command], check=True)
+    return f"git+{source.as_uri()}"
+
+
+def test_the_wheel_holds_every_file_of_the_packages(source, wheel):
+    files = [path for name in PACKAGES for path in (source / name).rglob("*") if path.is_file()]
+    held = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+    assert held == {f"lippmann/{path.relative_to(source)}" for path in files}
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git_url"])
+def test_init_and_run_work_without_mpi_or_fftw(origin, request, tmp_path):
+    scripts = tmp_path / "venv" / "bin"
+    uv("venv", tmp_path / "venv", "--python", sys.executable)
+    flags = ["--constraint", ROOT / "deploy" / "constraints.txt"] + (["--no-build"] if origin == "wheel" else [])
+    uv("pip", "install", "--python", scripts / "python", *flags, request.getfixturevalue(origin))
+
+    def run(program, *arguments):
+        return subprocess.run(
+            [scripts / program, *arguments], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
+        )
+
+    assert run("lippmann", "init").returncode == 0
+    refused = run("lippmann", "run", "campaign.toml", "--ranks", "2")
+    assert refused.returncode == 2 and "needs mpi4py" in refused.stderr
+    summary = json.loads(run("lippmann", "run", "campaign.toml", "--json").stdout)
+    assert summary["solves"] == {"done": 96, "failed": 0, "pending": 0}
+    # Between the Reuss and the Voigt bound.
+    assert 1.8 < summary["grids"][1]["shear_modulus"]["mean"] < 12.3
+    if sys.platform == "linux":
+        maps = run("python", "-c", "import lippmann.workflow.runner; print(open('/proc/self/maps').read())").stdout
+        libraries = {line.split()[-1] for line in maps.splitlines() if "fftw" in line or "libmpi" in line}
+        assert libraries and all(str(tmp_path) in library for library in libraries)

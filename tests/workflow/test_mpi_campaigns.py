@@ -1,0 +1,97 @@
+"""Campaigns whose solves are real MPI jobs."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+import xarray
+from campaigns import (
+    CONDUCTORS,
+    assert_all_end,
+    descendants,
+    lippmann,
+    listening_addresses,
+    small,
+    start,
+    wait_for,
+    write_campaign,
+)
+
+from lippmann.workflow import Campaign, open_results
+
+pytestmark = pytest.mark.mpi
+ENDLESS = {
+    "realizations": 1,
+    "grids": [128],
+    "materials__inclusion__shear_modulus": 1e6,
+    "solver": {"loads": ["xx"], "tolerance": 1e-12},
+    "output": {"images": False},
+}
+
+
+@pytest.mark.parametrize(
+    ("ranks", "changes"),
+    [
+        (2, {"grids": [[12, 10, 14]], "solver__loads": ["xx", "xy"]}),
+        (3, {"grids": [31], "solver__loads": ["z"], "materials": CONDUCTORS}),
+        (4, {"grids": [[3, 7, 6]], "solver__loads": ["y"], "materials": CONDUCTORS, "output__images": False}),
+        (3, {"grids": [[7, 9]], "solver__loads": ["yy"], "microstructure__dimension": 2}),
+    ],
+    ids=["slabs", "uneven slabs", "pencils", "disks"],
+)
+def test_ranks_write_the_store_that_one_process_writes(tmp_path, client, ranks, changes):
+    changes = {"realizations": 1, "solver__tolerance": 1e-11, **changes}
+    process = lippmann("run", write_campaign(tmp_path, **changes), "--ranks", ranks)
+    assert process.returncode == 0, process.stderr
+    Campaign(**small(**changes)).run(tmp_path / "serial.zarr", client=client, progress=False)
+    assert (open_results(tmp_path / "campaign.zarr").to_xarray().ranks == ranks).all()
+    ours, serial = (xarray.open_datatree(tmp_path / name, engine="zarr") for name in ("campaign.zarr", "serial.zarr"))
+    np.testing.assert_allclose(ours.tensor, serial.tensor, rtol=0, atol=1e-9)
+    (grid,) = serial["grids"].children
+    xarray.testing.assert_allclose(ours["grids"][grid].dataset, serial["grids"][grid].dataset, rtol=0, atol=1e-6)
+
+
+def test_the_cause_of_a_failure_on_the_ranks_is_recorded(tmp_path, client):
+    keys = small(realizations=1, grids=[6], solver={"loads": ["xx"], "max_iterations": 1})
+    (failure,) = Campaign(**keys).run(tmp_path / "store", client=client, ranks=2).summary()["failures"]
+    assert failure["cause"].startswith("no convergence in 1 iterations")
+
+
+@pytest.mark.parametrize(
+    ("launcher", "message"),
+    [
+        ("no-such-launcher", "no-such-launcher was not found"),
+        ("false", "false ended with status 1"),
+        # What a launcher of another MPI does: each process is alone in its world.
+        ("""sh -c 'shift 2; "$@" & "$@"; wait' singletons""", "belongs to another MPI"),
+    ],
+)
+def test_a_launcher_that_does_not_work_is_refused_before_the_store_is_made(tmp_path, launcher, message):
+    environment = {**os.environ, "LIPPMANN_MPIEXEC": launcher, "UCX_TLS": "self,sm"}
+    process = lippmann("run", write_campaign(tmp_path), "--ranks", 2, env=environment)
+    assert (process.returncode, process.stderr.count("\n")) == (2, 1)
+    assert message in process.stderr
+    assert not (tmp_path / "campaign.zarr").exists()
+
+
+@pytest.mark.parametrize("event", ["ctrl-c", "driver killed", "rank killed"])
+def test_no_rank_outlives_its_run(tmp_path, event):
+    with start("run", write_campaign(tmp_path, **ENDLESS), "--ranks", 2) as process:
+        assert "solves to do" in process.stderr.readline()
+
+        def solving_ranks():
+            ranks = [rank for rank in descendants(process, "launch.rank") if rank.memory_info().rss > 300 * 2**20]
+            return len(ranks) == 2 and ranks
+
+        ranks, everyone = wait_for(solving_ranks), descendants(process)
+        assert listening_addresses(everyone) == {"127.0.0.1"}
+        if event == "ctrl-c":
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            (process if event == "driver killed" else ranks[1]).kill()
+        output, errors = process.communicate()
+    assert_all_end(everyone)
+    assert process.returncode == {"ctrl-c": 130, "driver killed": -9, "rank killed": 1}[event]
+    assert "Traceback" not in errors
+    assert ("1 failed" in output) == (event == "rank killed")
