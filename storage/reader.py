@@ -9,6 +9,7 @@ import zarr
 from numpy.typing import NDArray
 
 from .errors import StorageError, reason
+from .interrupts import interrupts_deferred
 from .layout import FORMAT, FORMAT_VERSION, ArraySpec, Layout, Shape, Status, grid_group
 
 Table = dict[str, NDArray[Any]]
@@ -83,7 +84,8 @@ class StoreReader:
         values = blank(self._specs[name])
         if (self.path / name / "zarr.json").exists():
             try:
-                stored = np.asarray(zarr.open_array(self.path / name, mode="r")[...])
+                with interrupts_deferred():
+                    stored = np.asarray(zarr.open_array(self.path / name, mode="r")[...])
             except (OSError, ValueError, RuntimeError) as error:
                 raise self._damaged(name, error) from None
             common = tuple(slice(min(sizes)) for sizes in zip(values.shape, stored.shape, strict=True))

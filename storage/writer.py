@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 
 from .errors import StorageError, reason
+from .interrupts import interrupts_deferred
 from .layout import FORMAT, FORMAT_VERSION, RESULT_CHUNK, RESULT_FILLS, ArraySpec, Layout, Shape, Status, grid_group
 from .reader import StoreReader, holds_store
 
@@ -138,7 +139,8 @@ class StoreWriter:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            yield
+            with interrupts_deferred():
+                yield
         except OSError as error:
             raise StorageError(f"the store {self.path} cannot be written: {reason(error)}.") from None
 

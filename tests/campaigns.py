@@ -1,6 +1,7 @@
 """Small campaigns, and the real command line to run them."""
 
 import json
+import signal
 import subprocess
 import sysconfig
 import time
@@ -60,7 +61,12 @@ def lippmann(*arguments, **settings):
 def start(*arguments):
     """Start the command in a process group of its own, as a shell does."""
     command = [LIPPMANN, *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
+    # Tests that run in the background ignore SIGINT, and the command would inherit that.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def wait_for(condition, seconds=120):

@@ -6,6 +6,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from lippmann.solver import Conductor, Elastic, Spheres
+from lippmann.solver.cell import Cell
+from lippmann.solver.geometry.image_voxels import ImageVoxels
+from lippmann.solver.options import resolve_options
+from lippmann.solver.physics import physics_of
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
@@ -54,6 +58,13 @@ def random_image(random, dimension):
     widths = random.uniform(0, 3, dimension) * random.integers(2)
     field = gaussian_filter(random.normal(size=shape), widths, mode="wrap")
     return np.digitize(field, np.quantile(field, np.sort(random.uniform(0.5, 0.98, random.integers(1, 3)))))
+
+
+def cell_of(labels, materials, voxel_size=1.0, **choices):
+    physics = physics_of(materials, labels.ndim)
+    phases = list(materials.values())
+    voxels = ImageVoxels(labels, tuple(materials), labels.shape, np.ones(labels.ndim) * voxel_size)
+    return Cell(voxels, phases, physics, resolve_options(physics, phases, phases[0], **choices))
 
 
 def relative_error(tensor, expected):

@@ -12,6 +12,8 @@ from typing import Any
 
 from distributed import Client, LocalCluster, Nanny
 
+from ..storage.interrupts import interrupts_deferred
+
 _HOST = "127.0.0.1"
 _DASHBOARD_PORT = 8787
 
@@ -28,7 +30,7 @@ def local_client(workers: int) -> Iterator[Client]:
     """Yield the client of `workers` single-threaded worker processes."""
     with ExitStack() as stack:
         stack.enter_context(_main_module_hidden())
-        with _interrupts_held(), warnings.catch_warnings():
+        with interrupts_deferred(), _interrupts_blocked(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
             cluster = LocalCluster(
                 n_workers=workers,
@@ -58,7 +60,7 @@ def _main_module_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def _interrupts_blocked() -> Iterator[None]:
     """Block SIGINT for the threads and processes started here: Ctrl-C reaches all, and is the driver's to handle."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

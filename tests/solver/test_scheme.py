@@ -1,21 +1,18 @@
 """The tuned solver against the plain formulas, and properties that hold for any image."""
 
-import tracemalloc
+import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import plain
 import pytest
-from cases import material, relative_error, three_phases, two_phases
+from cases import ROOT, cell_of, material, relative_error, three_phases, two_phases
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lippmann.solver import Spheres, hard_spheres, homogenize
-from lippmann.solver.cell import Cell
-from lippmann.solver.geometry.image_voxels import ImageVoxels
-from lippmann.solver.iterations import METHODS
-from lippmann.solver.memory import solve_bytes
-from lippmann.solver.options import resolve_options
-from lippmann.solver.physics import physics_of
 
 PHYSICS = ["conduction", "elasticity"]
 physics_names = st.sampled_from(PHYSICS)
@@ -25,13 +22,6 @@ seeds = st.integers(0, 2**32)
 
 def image(shape, seed=0):
     return np.random.default_rng(seed).integers(3, size=shape)
-
-
-def cell_of(labels, materials, voxel_size=1.0, **choices):
-    physics = physics_of(materials, labels.ndim)
-    phases = list(materials.values())
-    voxels = ImageVoxels(labels, tuple(materials), labels.shape, np.ones(labels.ndim) * voxel_size)
-    return Cell(voxels, phases, physics, resolve_options(physics, phases, phases[0], **choices))
 
 
 @given(physics_names, shapes, seeds, st.sampled_from([0.4, 300]), st.booleans())
@@ -131,20 +121,8 @@ def test_the_automatic_reference_is_on_the_side_of_the_matrix():
 
 
 def test_an_iteration_allocates_no_array_and_memory_is_as_predicted():
-    labels, materials = image((64, 64, 64)), three_phases("elasticity")
-    cell_of(image((4, 4, 4)), materials).solve_unit_load("xx")
-    tracemalloc.start()
-    try:
-        system = cell_of(labels, materials).system
-        iterates = METHODS["cg"](system, np.eye(6)[0], True, None)
-        next(iterates)
-        held = tracemalloc.get_traced_memory()[0]
-        tracemalloc.reset_peak()
-        for _ in range(3):
-            next(iterates)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    program = [sys.executable, ROOT / "tests" / "solver" / "memory_program.py"]
+    output = subprocess.check_output(program, env={**os.environ, "PYTHONPATH": str(ROOT / "tests")})
+    held, peak, predicted = json.loads(output)
     assert peak - held < 8 * 64 * 64
-    predicted = solve_bytes(system.physics, labels.shape, keep_field=False, distributed=False)
     assert held == pytest.approx(predicted, rel=0.05)
