@@ -21,12 +21,15 @@ def read_sphere_table(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float
     rows = []
     for number, line in enumerate(lines[start + 1 :], start=start + 2):
         cells = _cells(line, delimiter)
-        if not cells or cells[0].startswith("#"):
+        # A spreadsheet's errors, such as #N/A, are not comments.
+        if not cells or line.split()[0].strip("#") == "":
             continue
         if len(cells) != len(header):
             raise StorageError(f"{path}, line {number}: there are {len(cells)} values under {len(header)} columns.")
         rows.append([_number(f"{path}, line {number}", *pair) for pair in zip(header, cells, strict=True)])
-    table = np.array(rows, dtype=float).reshape(-1, len(header))
+    if not rows:
+        raise StorageError(f"{path} has no spheres under its header.")
+    table = np.array(rows)
     return table[:, [header.index(axis) for axis in "xyz" if axis in header]], table[:, header.index("radius")]
 
 

@@ -3,10 +3,12 @@
 import itertools
 import uuid
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
+from distributed.scheduler import NoWorkerError
 
 from ..solver import Spheres
 from ..solver.arrays import Shape, shape_text
@@ -22,6 +24,10 @@ from .tasks import Tasks
 # Tasks in the scheduler at once. The rest wait as marks that are missing, and cost no memory.
 _TASKS_PER_THREAD = 32
 _FEWEST_TASKS = 256
+
+# These are not the fault of a task, and are not recorded.
+_LOSSES = (CancelledError, NoWorkerError)
+_LOST = "the dask cluster has no workers left, or dropped the tasks. Finished solves are kept; run again to go on."
 
 Handler = Callable[[Any, str | None], None]
 """Takes a task's result, or None and the cause of its failure or of that of a task before it."""
@@ -49,7 +55,10 @@ class Graph:
                     room = self._room()
             while self._handlers:
                 self._take_arrivals()
-            return self._client.submit(self._tasks.reduce, key=self._key("reduce")).result()
+            try:
+                return self._submit(self._tasks.reduce, ()).result()
+            except _LOSSES:
+                raise ConnectionError(_LOST) from None
         finally:
             # A client that the caller owns lives on, and must not go on with this run.
             if self._handlers and self._client.status == "running":
@@ -91,17 +100,18 @@ class Graph:
         lost = False
         for future, result in self._arrivals.next_batch():
             handler = self._handlers.pop(future)
-            if isinstance(result, BaseException):
+            error = result[1] if future.status == "error" else result
+            if isinstance(error, _LOSSES):
                 lost = True
-            elif future.status == "error":
-                handler(None, _cause(result[1]))
+            elif isinstance(error, BaseException):
+                handler(None, _cause(error))
             else:
                 handler(result, None)
         self._writer.record(self._outcomes)
         self._progress.advance(self._outcomes)
         self._outcomes.clear()
         if lost:
-            raise ConnectionError("the dask scheduler was lost or cancelled the tasks. Run again to go on.")
+            raise ConnectionError(_LOST)
 
     def _on_packing(self, realization: int, spheres: Spheres, cause: str | None) -> None:
         if cause is None:

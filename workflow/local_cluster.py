@@ -10,12 +10,19 @@ from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster, Nanny
 
 from ..storage.interrupts import interrupts_deferred
 
 _HOST = "127.0.0.1"
 _DASHBOARD_PORT = 8787
+_CONFIG = {
+    # Otherwise the cluster drops a worker for good if it happens to be restarting 15 s after it last died.
+    "distributed.deploy.lost-worker-timeout": "10000h",
+    # If no worker comes back after all, the run ends instead of waiting for ever.
+    "distributed.scheduler.no-workers-timeout": "120s",
+}
 
 
 class _PromptNanny(Nanny):
@@ -30,6 +37,7 @@ def local_client(workers: int) -> Iterator[Client]:
     """Yield the client of `workers` single-threaded worker processes."""
     with ExitStack() as stack:
         stack.enter_context(_main_module_hidden())
+        stack.enter_context(dask.config.set(_CONFIG))
         with interrupts_deferred(), _interrupts_blocked(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
             cluster = LocalCluster(

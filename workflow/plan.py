@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,7 @@ class Plan:
 def make_plan(data: object, folder: Path) -> Plan:
     """Check the content of a campaign file, whose own files are relative to `folder`."""
     table = read_table(CampaignTable, data)
-    if not table.name.isprintable() or not table.name.strip():
+    if not table.name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in table.name):
         raise InputError(f"name is {table.name!r}; it must be one line of printable text.")
     whole_number("seed", table.seed, 0, 2**64)
     whole_number("realizations", table.realizations, 1)

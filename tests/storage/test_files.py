@@ -39,6 +39,8 @@ def test_disks(tmp_path):
         ("", "needs a header"),
         (TABLE.replace("radius", "diameter"), "needs a header"),
         ("0.9,0.9,0.9,0.01\n" + TABLE, "needs a header"),
+        ("x,y,radius\n", "no spheres"),
+        (TABLE.replace("0.1,", "#DIV/0!,"), "line 2: x is '#DIV/0!'"),
         (TABLE + "0.1,0.2", "line 4: there are 2 values under 4 columns"),
         (TABLE.replace("0.2,", ","), "line 2: y is ''"),
         (TABLE.replace("0.7", "nan"), "line 3: z is 'nan'"),

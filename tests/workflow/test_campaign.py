@@ -1,13 +1,15 @@
 """Campaigns through the Python interface."""
 
 import shutil
+import threading
 
+import dask
 import numpy as np
 import pytest
 import xarray
-from campaigns import CONDUCTORS, small, snapshot
+from campaigns import CONDUCTORS, small, snapshot, wait_for
 from cases import DATA, PAPER_MATERIALS, PAPER_SETTINGS, PAPER_VALUES, relative_error, three_phases, two_phases
-from distributed import get_task_stream
+from distributed import Client, LocalCluster, get_task_stream
 from distributed.utils import key_split
 from scipy import stats
 
@@ -244,3 +246,23 @@ def test_a_task_before_the_solves_that_fails_gives_them_its_cause(client, store,
         True
     ] * 2
     assert "Failed: the 3×3 image of realization 0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("event", ["no workers", "scheduler closed"])
+def test_a_lost_cluster_ends_the_run_and_fails_no_solve(store, event):
+    settings = {"n_workers": 0, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.scheduler.no-workers-timeout": "1s" if event == "no workers" else None}),
+        LocalCluster(protocol="tcp", **settings) as cluster,
+        Client(cluster, set_as_default=False, timeout=2) as client,
+    ):
+        if event == "scheduler closed":
+            closer = threading.Thread(
+                target=lambda: wait_for(lambda: len(cluster.scheduler.tasks) == 45) and cluster.close()
+            )
+            closer.start()
+        with pytest.raises(ConnectionError, match="run again to go on"):
+            Campaign(**small()).run(store, client=client, progress=False)
+        if event == "scheduler closed":
+            closer.join()
+    assert open_results(store).summary()["solves"] == {"done": 0, "failed": 0, "pending": 36}
