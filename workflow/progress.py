@@ -17,6 +17,7 @@ from .plan import Plan
 _SECONDS_BETWEEN_LINES = 10
 _FAILURES_SHOWN = 5
 _SHARE_TO_JUDGE_BY = 0.02
+_QUICK_GRID = (64, 64, 64)
 
 
 def _cost(grid: Shape) -> float:
@@ -35,15 +36,16 @@ class Progress:
         self._work = sum(count * _cost(grid) for grid, count in solves.items())
         self._ended = self._failed = self._complaints = 0
         self._work_done = 0.0
-        self._start = self._last_line = time.monotonic()
+        self._start = self._warm = self._last_line = time.monotonic()
+        self._expected_end: float | None = None
         self._bar = rich.progress.Progress(
             rich.progress.BarColumn(),
-            rich.progress.TextColumn("{task.description}", markup=False),
+            rich.progress.TextColumn("{task.fields[state]}", markup=False),
             console=self._console,
             disable=not (visible and self._console.is_interactive),
             redirect_stdout=False,
         )
-        self._task = self._bar.add_task(self._state(), total=self._work)
+        self._task = self._bar.add_task("", total=self._work, state=self)
 
     def say(self, line: str) -> None:
         self._console.print(line, soft_wrap=True)
@@ -60,36 +62,42 @@ class Progress:
         self.say(f"{plan.name}: {self._solves} of {total} solves to do, into {store}")
 
     def __enter__(self) -> None:
-        self._start = self._last_line = time.monotonic()
+        self._start = self._warm = self._last_line = time.monotonic()
         self._bar.start()
 
     def __exit__(self, *_: object) -> None:
         if self._bar.disable:
-            self.say(self._state())
+            self.say(str(self))
         else:
             self._bar.stop()
 
     def advance(self, solves: Sequence[tuple[SolveKey, Outcome]]) -> None:
+        now = time.monotonic()
         for key, outcome in solves:
+            if not self._ended and _cost(key.grid) < _cost(_QUICK_GRID):
+                # Until a first quick solve ends, the time goes into starting workers and compiling kernels.
+                self._warm = now
             self._ended += 1
             self._work_done += _cost(key.grid)
             if outcome.status == Status.FAILED:
                 self._failed += 1
                 self.complain(failure_line(key.realization, key.grid, key.load, outcome.cause))
-        self._bar.update(self._task, completed=self._work_done, description=self._state())
-        if self._bar.disable and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            self._last_line = time.monotonic()
-            self.say(self._state())
+        if solves and now > self._warm and self._work_done >= min(_SHARE_TO_JUDGE_BY * self._work, _cost(_QUICK_GRID)):
+            self._expected_end = self._warm + (now - self._warm) * self._work / self._work_done
+        self._bar.update(self._task, completed=self._work_done)
+        if self._bar.disable and now - self._last_line > _SECONDS_BETWEEN_LINES:
+            self._last_line = now
+            self.say(str(self))
 
-    def _state(self) -> str:
-        elapsed = time.monotonic() - self._start
+    def __str__(self) -> str:
+        """The state in words. The bar asks for it at each refresh, so the time left counts down."""
+        now = time.monotonic()
         state = f"{self._ended}/{self._solves} solves" + (f", {self._failed} failed" if self._failed else "")
         if self._ended == self._solves:
-            return f"{state} in {timedelta(seconds=round(elapsed))}"
-        # The first few small solves mostly time the workers' start.
-        if self._work_done < min(_SHARE_TO_JUDGE_BY * self._work, _cost((128,) * 3)):
+            return f"{state} in {timedelta(seconds=round(now - self._start))}"
+        if self._expected_end is None:
             return f"{state}, time left not known yet"
-        return f"{state}, about {timedelta(seconds=round(elapsed * (self._work / self._work_done - 1)))} left"
+        return f"{state}, about {timedelta(seconds=max(1, round(self._expected_end - now)))} left"
 
 
 def failure_line(realization: int, grid: Shape, load: str, cause: str) -> str:
