@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, region_shape
+from ..arrays import Complexes, Floats, Shape, region_shape
 from ..jit import fast_kernel
 from .decomposition import Decomposition, share, three_axes
 from .plans import aligned_zeros, plan_pair
@@ -35,6 +35,11 @@ class Frequencies:
     """[axis after x, tile, lane]"""
     multiplicity: Floats
     """[tile, lane]: 2 where the conjugate frequency is not stored, 1 where it is, 0 in unused lanes."""
+
+
+def spectrum_bytes(shape: Shape, components: int) -> int:
+    nx, ny, nz = three_axes(shape)
+    return 16 * math.ceil(ny * (nz // 2 + 1) / LANES) * nx * (components * LANES + _ROW_PADDING)
 
 
 class Transform:
@@ -131,7 +136,7 @@ class _PlaneStage:
         self._backward_z()
 
 
-def _frequencies(shape: tuple[int, ...], own_kz: slice, own_tiles: slice) -> Frequencies:
+def _frequencies(shape: Shape, own_kz: slice, own_tiles: slice) -> Frequencies:
     nx, ny, nz = three_axes(shape)
     lanes = np.arange(own_tiles.start * LANES, own_tiles.stop * LANES).reshape(-1, LANES)
     ky, kz = np.divmod(lanes, own_kz.stop - own_kz.start)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Floats, Region, Shape, region_shape
+from ..arrays import Floats, Integers, Region, Shape, region_shape
 from ..errors import InputError
 
-_SCAN_VOXELS = 2**22
+_SCAN_VOXELS = 2**20
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,28 @@ class ImageVoxels:
         return self.image_voxel_size * self.labels.shape / self.shape
 
     def fractions(self, region: Region) -> Floats:
-        pieces = [_pieces(*axis) for axis in zip(region, self.shape, self.labels.shape, strict=True)]
-        voxels, sources, shares = (np.ix_(*lists) for lists in zip(*pieces, strict=True))
-        phase = np.searchsorted(self.phases, self.labels[sources])
-        shape = (len(self.phases), *region_shape(region))
-        bins = np.ravel_multi_index((phase, *voxels), shape)
-        # The shares are whole numbers up to this division, so a voxel of one phase gets exactly 1.
-        weights = np.asarray(math.prod(shares), dtype=float)
-        return np.bincount(bins.ravel(), weights.ravel(), math.prod(shape)).reshape(shape) / self.labels.size
+        along_x, *plane = (_pieces(*axis) for axis in zip(region, self.shape, self.labels.shape, strict=True))
+        shape, phases = (len(self.phases), *region_shape(region)), np.array(self.phases, self.labels.dtype)
+        totals = np.zeros(math.prod(shape))
+        # A coarse region can cover a huge part of the image, so that is read a few planes at a time.
+        step = max(1, _SCAN_VOXELS // math.prod(axis.shape[1] for axis in plane))
+        for start in range(0, along_x.shape[1], step):
+            pieces = (along_x[:, start : start + step], *plane)
+            voxels, sources, lengths = (np.ix_(*lists) for lists in zip(*pieces, strict=True))
+            bins = np.ravel_multi_index((np.searchsorted(phases, self.labels[sources]), *voxels), shape)
+            totals += np.bincount(bins.ravel(), np.ravel(math.prod(lengths)), len(totals))
+        # The volumes are whole numbers up to this division, so a voxel of one phase gets exactly 1.
+        return totals.reshape(shape) / self.labels.size
 
 
-def _pieces(span: slice, count: int, image_count: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Cut an axis at the faces of both grids; return each piece's voxel, image voxel and length.
+def _pieces(span: slice, count: int, image_count: int) -> Integers:
+    """Cut an axis at the faces of both grids; return the pieces' voxels, image voxels and lengths, as rows.
 
     A voxel is `image_count` long and an image voxel `count`, so that all lengths are whole.
     """
     faces = np.arange(span.start, span.stop + 1) * image_count
     cuts = np.union1d(faces, np.arange(-(-faces[0] // count) * count, faces[-1], count))
-    return cuts[:-1] // image_count - span.start, cuts[:-1] // count, np.diff(cuts)
+    return np.array([cuts[:-1] // image_count - span.start, cuts[:-1] // count, np.diff(cuts)])
 
 
 def as_labels(image: ArrayLike) -> NDArray[Any]:

@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -71,3 +72,21 @@ def test_an_image_on_any_grid(shape, seed):
     region = tuple(slice(int(random.integers(count)), count) for count in shape)
     assert np.abs(voxels.fractions(region) - expected[(slice(None), *region)]).max() < 1e-14
     assert voxels.voxel_size * shape == pytest.approx(labels.shape)
+
+
+def test_a_large_image_is_coarsened_without_holding_it():
+    labels = np.broadcast_to(np.arange(400)[:, None, None] < 150, (400, 400, 200))
+    tracemalloc.start()
+    try:
+        fractions = whole(ImageVoxels(labels, (0, 1), (2, 1, 1), np.ones(3)))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert fractions[1].ravel().tolist() == [0.75, 0]
+    assert peak < 2 * labels.size
+
+
+def test_labels_too_large_for_a_float_stay_apart():
+    phases = (1, 2**63, 2**63 + 1)
+    labels = np.array([phases], dtype=np.uint64)
+    assert whole(ImageVoxels(labels, phases, (1, 3), np.ones(2)))[:, 0].tolist() == np.eye(3).tolist()
