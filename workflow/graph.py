@@ -1,5 +1,7 @@
 """The task graph pack → voxelize → solve → reduce, fed to dask a few realizations at a time."""
 
+from __future__ import annotations
+
 import itertools
 import uuid
 from collections.abc import Callable

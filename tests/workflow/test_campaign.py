@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+from collections import Counter
 
 import dask
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import xarray
 from campaigns import CONDUCTORS, small, snapshot, wait_for
 from cases import DATA, PAPER_MATERIALS, PAPER_SETTINGS, PAPER_VALUES, relative_error, three_phases, two_phases
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, LocalCluster, SchedulerPlugin
 from distributed.utils import key_split
 from scipy import stats
 
@@ -44,10 +45,20 @@ def resumed(finished, store):
 
 
 def task_counts(client, action):
-    with get_task_stream(client) as stream:
+    """Return how many tasks `action` ran, by their name on the dashboard."""
+    counts = Counter()
+
+    class Tally(SchedulerPlugin):
+        def transition(self, key, start, finish, *_, **__):
+            if (start, finish) == ("processing", "memory"):
+                counts[key_split(key)] += 1
+
+    client.cluster.scheduler.add_plugin(Tally(), name="tally")
+    try:
         action()
-    names = [key_split(task["key"]) for task in stream.data]
-    return {name: names.count(name) for name in names}
+    finally:
+        client.cluster.scheduler.remove_plugin("tally")
+    return dict(counts)
 
 
 def test_each_solve_equals_homogenize_on_the_packing_of_its_seed(finished):

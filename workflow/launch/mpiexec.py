@@ -21,7 +21,7 @@ from . import rank
 Answer = TypeVar("Answer")
 
 _PROBE_SECONDS = 120
-_OUTPUT_KEPT = 600
+_OUTPUT_KEPT = 400
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,8 @@ def _cause(folder: Path, launcher: str, status: int) -> str:
     for path in sorted(folder.glob(rank.CAUSE + "*")):
         if cause := path.read_text(encoding="utf-8"):
             return cause
-    words = " ".join((folder / "output").read_text(errors="replace").replace("===", "").split())
-    hint = words[-_OUTPUT_KEPT:] or "a rank was killed, perhaps for lack of memory."
+    words = " ".join((folder / "output").read_text(errors="replace").replace("===", "").replace("---", "").split())
+    if len(words) > 2 * _OUTPUT_KEPT:
+        words = f"{words[:_OUTPUT_KEPT]} [...] {words[-_OUTPUT_KEPT:]}"
+    hint = words or "a rank was killed, perhaps for lack of memory."
     return f"{launcher} ended with status {status} and no result: {hint}"
