@@ -1,6 +1,6 @@
 """Checks of single values, worded alike wherever a user can give one."""
 
-import sys
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -10,9 +10,13 @@ from .errors import BadValueError
 def finite_number(key: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise BadValueError(f"{key} is {value!r}; it must be a number.")
-    if not abs(value) <= sys.float_info.max:  # type: ignore[operator]
+    try:
+        number = float(value)
+    except OverflowError:  # a whole number beyond the range of floats
+        number = math.inf
+    if not math.isfinite(number):
         raise BadValueError(f"{key} is {value}; it must be a finite number.")
-    return float(value)
+    return number
 
 
 def positive_number(key: str, value: object) -> float:

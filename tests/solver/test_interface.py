@@ -57,6 +57,14 @@ def test_bad_conductors(value):
         Conductor(conductivity=value)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("number", [np.float16, np.float32, np.float64])
+def test_numpy_floats_of_any_width(number):
+    assert Conductor(conductivity=number(2.5)).conductivity == 2.5
+    with pytest.raises(InputError, match="conductivity is inf; it must be a finite number"):
+        Conductor(conductivity=number("inf"))
+
+
 def test_a_uniform_solid_has_its_own_moduli():
     result = homogenize(np.zeros((2, 2, 2), dtype=bool), {0: STEEL})
     assert result.tensor[5][5] == pytest.approx(STEEL.shear_modulus, rel=1e-15)
