@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .cell import Cell
 from .errors import ConvergenceError, InputError
 from .geometry.base import Voxels
-from .geometry.image_voxels import ImageVoxels, as_labels, count_labels, require_materials
+from .geometry.image_voxels import ImageVoxels, as_labels, count_labels
 from .geometry.sphere_voxels import SphereVoxels
 from .geometry.spheres import SPHERE_PHASES, Spheres
 from .materials import Material
@@ -124,6 +124,5 @@ def _image_voxels(
     shape = labels.shape if grid is None else grid_shape("grid", grid, labels.ndim)
     sizes = voxel_sizes(1 if voxel_size is None else voxel_size, labels.ndim)
     counts = count_labels(labels)
-    require_materials(counts, materials)
-    phases = tuple(sorted(counts))
-    return ImageVoxels(labels, phases, shape, sizes), materials[max(phases, key=counts.__getitem__)]
+    counts.require_materials(materials)
+    return ImageVoxels(labels, counts.phases, shape, sizes), materials[counts.commonest]

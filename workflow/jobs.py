@@ -50,7 +50,7 @@ class _StoredVoxels:
         return self.image.read(region)
 
 
-def write_image(sample: Sample, comm: Intracomm | None = None) -> None:
+def write_image(sample: Sample, comm: Intracomm | None) -> None:
     """Voxelize and write this rank's share of the image's chunks."""
     image, voxels = sample.image(), sample.fresh_voxels()
     chunks = image.chunks()
@@ -58,7 +58,7 @@ def write_image(sample: Sample, comm: Intracomm | None = None) -> None:
         image.write(chunk, voxels.fractions(chunk))
 
 
-def solve_load(sample: Sample, load: str, comm: Intracomm | None = None) -> Outcome:
+def solve_load(sample: Sample, load: str, comm: Intracomm | None) -> Outcome:
     """Solve one load case, and write its field if the campaign keeps it."""
     start = time.perf_counter()
     plan, source = sample.plan, sample.plan.microstructure

@@ -2,7 +2,6 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Collection, Hashable
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,7 @@ from ..storage.sphere_table import read_sphere_table
 from .schema import Table, inside, read_table, suggestion
 
 _PLACE = "microstructure"
-# Up to this count, whether a fraction can be reached is only known by trying.
+# Below this count, whether a fraction can be reached is only known by trying.
 _FEW_SPHERES = 32
 
 
@@ -133,12 +132,11 @@ class ImageFile(Microstructure):
         self._version = self._file_version()
         with inside(keys.file):
             labels = as_labels(image)
-            self._counts: Counter[Any] = count_labels(labels)
+            self._counts = count_labels(labels)
         with inside(_PLACE):
             self._voxel_size = voxel_sizes(keys.voxel_size, labels.ndim)
         self.own_grid, self.cell_size = labels.shape, self._voxel_size * labels.shape
-        self.phases = tuple(sorted(self._counts))
-        self.host = max(self.phases, key=self._counts.__getitem__)
+        self.phases, self.host = self._counts.phases, self._counts.commonest
         file = {"name": keys.file, "sha256": file_digest(self._path)}
         self.description = {"kind": keys.kind, "file": file, "voxel_size": self._voxel_size.tolist()}
 
@@ -157,8 +155,7 @@ class ImageFile(Microstructure):
         return status.st_size, status.st_mtime_ns
 
     def _mention(self, phase: Hashable) -> str:
-        share = 100 * self._counts[phase] / self._counts.total()
-        return f"{self._name} holds label {phase} ({share:.3g} % of the voxels), which"
+        return f"{self._name} holds {self._counts.mention(phase)}, which"
 
 
 KINDS: dict[str, type[Microstructure]] = {"hard-spheres": HardSpheres, "spheres": SpheresFile, "image": ImageFile}

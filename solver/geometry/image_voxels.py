@@ -66,8 +66,34 @@ def as_labels(image: ArrayLike) -> NDArray[Any]:
     return labels
 
 
-def count_labels(labels: NDArray[Any]) -> Counter[int]:
-    """Return the number of voxels of each label, looking at a few planes at a time."""
+@dataclass(frozen=True)
+class LabelCounts:
+    """The number of voxels of each label in an image."""
+
+    voxels: Counter[Any]
+
+    @property
+    def phases(self) -> tuple[int, ...]:
+        return tuple(sorted(self.voxels))
+
+    @property
+    def commonest(self) -> int:
+        return max(self.phases, key=self.voxels.__getitem__)
+
+    def mention(self, label: object) -> str:
+        return f"label {label} ({100 * self.voxels[label] / self.voxels.total():.3g} % of the voxels)"
+
+    def require_materials(self, known: Collection[object]) -> None:
+        for label, _ in self.voxels.most_common():
+            if label not in known:
+                raise InputError(
+                    f"the image holds {self.mention(label)}, which has no material. "
+                    f"There are materials for {', '.join(map(repr, known)) or 'no label'}."
+                )
+
+
+def count_labels(labels: NDArray[Any]) -> LabelCounts:
+    """Count a few planes at a time."""
     counts: Counter[int] = Counter()
     step = max(1, _SCAN_VOXELS // labels[0].size)
     for start in range(0, len(labels), step):
@@ -76,14 +102,4 @@ def count_labels(labels: NDArray[Any]) -> Counter[int]:
             if not float(value).is_integer():
                 raise InputError(f"the image holds the value {value}; labels must be whole numbers.")
             counts[int(value)] += count
-    return counts
-
-
-def require_materials(counts: Counter[int], known: Collection[object]) -> None:
-    for label, count in counts.most_common():
-        if label not in known:
-            share = 100 * count / counts.total()
-            raise InputError(
-                f"the image holds label {label} ({share:.3g} % of the voxels), which has no material. "
-                f"There are materials for {', '.join(map(repr, known)) or 'no label'}."
-            )
+    return LabelCounts(counts)
