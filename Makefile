@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable
 BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
 
-.PHONY: demo install mpi test lint bench pins
+.PHONY: demo install mpi slurm browser test lint bench pins
 .NOTPARALLEL:
 
 demo: install
@@ -15,10 +15,14 @@ install: .venv/has-base
 
 mpi: .venv/has-mpi
 
-# Without MPI the other tests still run, and pytest names those it skips. Under CI it fails them.
+slurm browser:
+	deploy/system-packages.sh $@
+
+# Without one of these parts the other tests still run, and pytest names those it skips. Under CI it fails them.
 test: .venv/has-dev
-	@$(MAKE) --no-print-directory mpi || echo "MPI is not installed, so its tests will be skipped." >&2
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+	@for part in mpi slurm browser; do \
+	$(MAKE) --no-print-directory $$part || echo "The tests that need $$part will be skipped." >&2; done
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 # mypy finds the three packages through a link, since the checkout itself is the namespace `lippmann`.
 lint: .venv/has-dev
@@ -52,6 +56,6 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/has-mpi: .venv/has-base
-	PYTHON=$(BIN)/python deploy/system-packages.sh
+	PYTHON=$(BIN)/python deploy/system-packages.sh mpi
 	$(INSTALL) '.[mpich]'
 	@touch $@

@@ -1,31 +1,51 @@
 #!/bin/sh
-# Install what mpi4py-fft needs in order to compile: a C compiler, and the headers of FFTW and Python.
-# Does nothing if they are there. Without the right to install, prints the command and fails.
+# Install system packages, unless they are there. Without the right to install, print the command and fail.
+#
+#   deploy/system-packages.sh mpi        a C compiler, and the headers of FFTW and Python, for mpi4py-fft
+#   deploy/system-packages.sh slurm      SLURM's daemons and munge, for deploy/private-slurm.sh
+#   deploy/system-packages.sh browser    Chromium, for the tests of the campaign page
 set -eu
+PATH=$PATH:/usr/sbin:/sbin
 
-python=${PYTHON:-python3}
-include=$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
-if printf '#include <Python.h>\n#include <fftw3.h>\n' | cc -I"$include" -E -x c - >/dev/null 2>&1; then
-    exit 0
-fi
+has() {
+    for program; do command -v "$program" >/dev/null || return 1; done
+}
 
-python_headers=
-if command -v apt-get >/dev/null; then
-    [ -f "$include/Python.h" ] || python_headers=python3-dev
-    install="apt-get update -qq && apt-get install -y -qq gcc libc6-dev libfftw3-dev $python_headers"
-elif command -v dnf >/dev/null; then
-    [ -f "$include/Python.h" ] || python_headers=python3-devel
-    install="dnf install -y gcc fftw-devel $python_headers"
+case ${1:-} in
+mpi)
+    include=$("${PYTHON:-python3}" -c 'import sysconfig; print(sysconfig.get_path("include"))')
+    printf '#include <Python.h>\n#include <fftw3.h>\n' | cc -I"$include" -E -x c - >/dev/null 2>&1 && exit
+    debian="gcc libc6-dev libfftw3-dev" fedora="gcc fftw-devel"
+    [ -f "$include/Python.h" ] || debian="$debian python3-dev" fedora="$fedora python3-devel"
+    ;;
+slurm)
+    has munged mungekey slurmctld slurmd sbatch && exit
+    debian="munge slurm-client slurmctld slurmd" fedora="munge slurm slurm-slurmctld slurm-slurmd"
+    ;;
+browser)
+    { has chromium || has chromium-browser || has google-chrome; } && exit
+    debian="chromium fonts-dejavu-core" fedora=chromium
+    ;;
+*)
+    echo "Usage: $0 mpi|slurm|browser" >&2
+    exit 2
+    ;;
+esac
+
+if has apt-get; then
+    install="apt-get update -qq && apt-get install -y -qq --no-install-recommends $debian"
+elif has dnf; then
+    install="dnf install -y $fedora"
 else
-    echo "MPI solves need a C compiler and the headers of FFTW 3 and Python. Install them, then run: make mpi" >&2
+    echo "Install this system's equivalents of Debian's $debian. Then run: make $1" >&2
     exit 1
 fi
 
 if [ "$(id -u)" = 0 ]; then
-    DEBIAN_FRONTEND=noninteractive sh -c "$install"
+    DEBIAN_FRONTEND=noninteractive sh -c "$install" >/dev/null
 elif sudo -n true 2>/dev/null; then
-    sudo -n env DEBIAN_FRONTEND=noninteractive sh -c "$install"
+    sudo -n env DEBIAN_FRONTEND=noninteractive sh -c "$install" >/dev/null
 else
-    echo "MPI solves need system packages. Mend it with: sudo sh -c '$install' && make mpi" >&2
+    echo "System packages are missing. Mend it with: sudo sh -c '$install' && make $1" >&2
     exit 1
 fi

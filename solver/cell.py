@@ -6,7 +6,7 @@ import math
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .fft.decomposition import Decomposition
 from .geometry.base import Voxels
 from .green import GREEN_OPERATORS
 from .iterations import METHODS
+from .iterations.base import Watcher
 from .iterations.stopping import StoppingRule, relative_error
 from .materials import Material
 from .memory import machine_bytes, require_memory, solve_bytes
@@ -78,12 +79,12 @@ class Cell:
     def __exit__(self, *_: object) -> None:
         self._decomposition.close()
 
-    def solve_unit_load(self, component: str, *, keep_field: bool = False) -> Solution:
+    def solve_unit_load(self, component: str, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Solve for the column `component` of the Voigt matrix."""
         load = np.array([name == component for name in self._physics.components], dtype=float)
-        return self.solve(load, keep_field=keep_field)
+        return self.solve(load, keep_field=keep_field, watcher=watcher)
 
-    def solve(self, load: Floats, *, keep_field: bool = False) -> Solution:
+    def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Solve for a mean gradient, or a mean strain with engineering shears: A* p = A0 p + mean τ."""
         physics, weights = self._physics, self._physics.mandel_weights
         p = load / weights
@@ -96,7 +97,7 @@ class Cell:
             if field is not None:
                 field += mean[:, None]
         else:
-            mean, iterations, error = self._iterate(p, field)
+            mean, iterations, error = self._iterate(p, field, watcher)
         if field is not None:
             field *= (self._unit / weights)[:, None]
             planes, *plane_shape = region_shape(self.region)
@@ -107,15 +108,24 @@ class Cell:
         physics = self._physics
         return (physics.matrix(self.system.reference) @ p + mean_polarization) / physics.mandel_weights
 
-    def _iterate(self, p: Floats, field: Floats | None) -> tuple[Floats, int, float]:
+    def _iterate(self, p: Floats, field: Floats | None, watcher: Watcher | None) -> tuple[Floats, int, float]:
         """Return mean τ, the number of iterations and the relative error, once the stopping rule is met."""
         options = self._options
         rule = StoppingRule(options.tolerance, options.residual, options.max_iterations)
-        iterates = METHODS[options.method](self.system, p, options.precondition, field)
-        for count, iterate in enumerate(iterates, start=1):
+        count = 0
+
+        def restore(fields: dict[str, Floats]) -> dict[str, Any] | None:
+            nonlocal count
+            count, numbers = (watcher and watcher.restore(fields)) or (0, None)
+            return numbers
+
+        for iterate in METHODS[options.method](self.system, p, options.precondition, field, restore):
+            count += 1
             largest = float(np.abs(self._response(p, iterate.mean_polarization)).max())
             if rule.is_met(count, iterate, largest):
                 break
+            if watcher is not None:
+                watcher.after_iteration(count, relative_error(iterate, largest), iterate.state)
         return iterate.mean_polarization, count, relative_error(iterate, largest)
 
     def _require_memory(self) -> None:

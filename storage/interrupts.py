@@ -5,22 +5,24 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 @contextmanager
 def interrupts_deferred() -> Iterator[None]:
-    """Deliver a SIGINT that arrives in this block at its end.
+    """Deliver a Ctrl-C, or another signal to end that has a handler, at the end of this block.
 
     zarr and dask work in threads of their own, which would go on after the waiting thread was interrupted.
     """
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: found for number in _SIGNALS if is_main and callable(found := signal.getsignal(number))}
     arrived = []
-    signal.signal(signal.SIGINT, lambda *arguments: arrived.append(arguments))
+    for number in handlers:
+        signal.signal(number, lambda *arguments: arrived.append(arguments))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         if arrived:
-            handler(*arrived[0])
+            handlers[arrived[0][0]](*arrived[0])

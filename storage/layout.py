@@ -10,8 +10,8 @@ FORMAT_VERSION = 1
 
 Shape = tuple[int, ...]
 
-RESULT_CHUNK = 128
-"""Realizations in one chunk of the results."""
+# The realizations in one chunk of the results are those of the campaign that makes the store, within these bounds.
+_RESULT_CHUNK = (1024, 32768)
 _VALUES_PER_CHUNK = 2**20
 _SPHERES_PER_CHUNK = 2**14
 
@@ -98,11 +98,14 @@ class Layout:
             inner = ("row", "column") if name == "tensor" else ("load",)
             sizes = (len(self.components),) * len(inner)
             shape = (self.realizations, len(self.grids), *sizes)
-            arrays[name] = ArraySpec(("realization", "grid", *inner), shape, (RESULT_CHUNK, 8, *sizes), fill)
+            arrays[name] = ArraySpec(("realization", "grid", *inner), shape, (self._rows_per_chunk(), 1, *sizes), fill)
         return arrays
 
+    def _rows_per_chunk(self) -> int:
+        return min(max(self.realizations, _RESULT_CHUNK[0]), _RESULT_CHUNK[1])
+
     def _marks(self) -> ArraySpec:
-        return ArraySpec(("realization",), (self.realizations,), (4096,), False)
+        return ArraySpec(("realization",), (self.realizations,), (_RESULT_CHUNK[1],), False)
 
     def _packings(self, count: int) -> dict[str, ArraySpec]:
         shape, axes = (self.realizations, count), len(self.cell_size)

@@ -8,6 +8,7 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
+from .durable import DurableStore
 from .errors import StorageError
 from .layout import Shape, grid_group
 
@@ -22,7 +23,7 @@ class VoxelArray:
 
     def __init__(self, path: Path, grid: Shape, index: tuple[int, ...]) -> None:
         self._path, self._grid, self._index = path, grid, index
-        self._array = zarr.open_array(path, mode="r+")
+        self._array = zarr.open_array(DurableStore(path), mode="r+", zarr_format=3)
         self._chunk_shape = self._array.chunks[-len(grid) :]
 
     @classmethod

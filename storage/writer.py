@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,15 +14,15 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 
+from .durable import UNFINISHED, DurableStore
 from .errors import StorageError, reason
 from .interrupts import interrupts_deferred
-from .layout import FORMAT, FORMAT_VERSION, RESULT_CHUNK, RESULT_FILLS, ArraySpec, Layout, Shape, Status, grid_group
+from .layout import FORMAT, FORMAT_VERSION, RESULT_FILLS, ArraySpec, Layout, Shape, Status, grid_group
 from .reader import StoreReader, holds_store
+from .solve_files import SolveKey, delete_solve_files
 
 # Inside an array's folder, where zarr does not take it for a broken member of a group.
 _LOCK = "status/writer.lock"
-# zarr writes each file under such a name, and then renames it.
-_UNFINISHED = "*.partial"
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,6 @@ class Outcome:
         return Status.FAILED if self.column is None else Status.DONE
 
 
-@dataclass(frozen=True)
-class SolveKey:
-    realization: int
-    grid: Shape
-    load: str
-
-
 class StoreWriter:
     """Holds the store's lock while it is open. The system frees the lock when the process dies."""
 
@@ -55,6 +48,7 @@ class StoreWriter:
         self.path = path
         self._lock = filelock.FileLock(path / _LOCK, blocking=False, thread_local=False)
         self._arrays: dict[str, zarr.Array[Any]] = {}
+        self._unwritten: dict[str, set[tuple[int, int]]] = {name: set() for name in RESULT_FILLS}
 
     def __enter__(self) -> Self:
         with self._writing():
@@ -82,9 +76,10 @@ class StoreWriter:
             "libraries": used if libraries in used else [*used, libraries],
         }
         with self._writing():
-            for leftover in self.path.rglob(_UNFINISHED):
+            for leftover in self.path.rglob(UNFINISHED):
                 leftover.unlink(missing_ok=True)
-            root = zarr.open_group(self.path, mode="a", attributes=attributes, use_consolidated=False, zarr_format=3)
+            files = DurableStore(self.path)
+            root = zarr.open_group(files, mode="a", attributes=attributes, use_consolidated=False, zarr_format=3)
             root.update_attributes(attributes)
             for name, group_attributes in layout.groups().items():
                 if name not in root:
@@ -93,38 +88,51 @@ class StoreWriter:
             with warnings.catch_warnings():
                 # xarray expects consolidated metadata, which zarr 3 calls an extension.
                 warnings.filterwarnings("ignore", message="Consolidated metadata")
-                zarr.consolidate_metadata(self.path)
+                zarr.consolidate_metadata(files)
         self._layout = layout
         state = StoreReader(self.path)
         self._table = state.results()
+        delete_solve_files(self.path, self._is_done)
         return state
 
-    def add_packing(self, realization: int, centers: NDArray[np.float64], radii: NDArray[np.float64]) -> None:
-        with self._writing():
-            self._arrays["packings/centers"][realization] = centers
-            self._arrays["packings/radii"][realization] = radii
-            self._arrays["packings/stored"][realization] = True
+    def add_packings(self, packings: Mapping[int, tuple[NDArray[np.float64], NDArray[np.float64]]]) -> None:
+        """Write the centers and radii of each realization, and then their marks."""
+        if packings:
+            rows = np.array(sorted(packings))
+            with self._writing():
+                for part, name in enumerate(("centers", "radii")):
+                    self._arrays[f"packings/{name}"].oindex[rows] = np.stack([packings[row][part] for row in rows])
+                self._arrays["packings/stored"].oindex[rows] = True
 
-    def mark_image(self, realization: int, grid: Shape) -> None:
+    def mark_images(self, images: Sequence[tuple[int, Shape]]) -> None:
+        """Mark the image of each realization and grid."""
         with self._writing():
-            self._arrays[f"{grid_group(grid)}/stored"][realization] = True
+            for grid in {grid for _, grid in images}:
+                rows = np.array([realization for realization, other in images if other == grid])
+                self._arrays[f"{grid_group(grid)}/stored"].oindex[rows] = True
 
     def record(self, solves: Sequence[tuple[SolveKey, Outcome]]) -> None:
-        """Write the outcomes, and then their marks."""
-        changed: dict[str, set[int]] = {name: set() for name in RESULT_FILLS}
+        """Write the outcomes, and then their marks. After an error, the same call can be made again."""
+        rows_per_chunk = self._arrays["status"].chunks[0]
         for key, outcome in solves:
             grid, load = self._layout.grids.index(key.grid), self._layout.components.index(key.load)
             for name in RESULT_FILLS:
                 value = outcome.column if name == "tensor" else getattr(outcome, name)
-                entry = self._table[name][key.realization, grid, ..., load]
-                if value is not None and np.any(entry != value):
+                if value is not None and (name != "cause" or value != self._table[name][key.realization, grid, load]):
                     self._table[name][key.realization, grid, ..., load] = value
-                    changed[name].add(key.realization // RESULT_CHUNK)
+                    self._unwritten[name].add((key.realization // rows_per_chunk, grid))
         with self._writing():
-            for name, chunks in changed.items():
-                for chunk in chunks:
-                    rows = slice(chunk * RESULT_CHUNK, (chunk + 1) * RESULT_CHUNK)
-                    self._arrays[name][rows] = self._table[name][rows]
+            for name, chunks in self._unwritten.items():
+                for chunk, grid in chunks:
+                    rows = slice(chunk * rows_per_chunk, (chunk + 1) * rows_per_chunk)
+                    self._arrays[name][rows, grid] = self._table[name][rows, grid]
+                chunks.clear()
+        if solves:
+            delete_solve_files(self.path, self._is_done)
+
+    def _is_done(self, key: SolveKey) -> bool:
+        grid, load = self._layout.grids.index(key.grid), self._layout.components.index(key.load)
+        return self._table["status"][key.realization, grid, load] == Status.DONE
 
     def _refuse_other_content(self) -> None:
         if holds_store(self.path):
@@ -133,7 +141,7 @@ class StoreWriter:
             raise StorageError(f"{self.path} is a file, and a store is a folder. Choose another path.")
         elif self.path.exists():
             ours = (self.path / _LOCK, (self.path / _LOCK).parent)
-            if any(entry not in ours and not entry.match("zarr" + _UNFINISHED) for entry in self.path.rglob("*")):
+            if any(entry not in ours and not entry.match("zarr" + UNFINISHED) for entry in self.path.rglob("*")):
                 raise StorageError(f"{self.path} holds other files and is not a Lippmann store. Choose another path.")
 
     @contextmanager

@@ -1,16 +1,23 @@
 """Small campaigns, and the real command line to run them."""
 
+import contextlib
 import json
 import signal
+import socket
+import ssl
 import subprocess
 import sysconfig
+import tempfile
 import time
+import urllib.request
 from pathlib import Path
 
 import psutil
+import pytest
 
 from lippmann.storage import StorageError
 from lippmann.workflow import open_results
+from lippmann.workflow.tls import Keys
 
 LIPPMANN = str(Path(sysconfig.get_path("scripts")) / "lippmann")
 
@@ -48,10 +55,13 @@ def toml_value(value):
     return json.dumps(value).replace("NaN", "nan")
 
 
-def write_campaign(folder, **changes):
-    path = folder / "campaign.toml"
-    path.write_text("".join(f"{key} = {toml_value(value)}\n" for key, value in small(**changes).items()))
+def write_toml(path, keys):
+    path.write_text("".join(f"{key} = {toml_value(value)}\n" for key, value in keys.items() if value is not None))
     return path
+
+
+def write_campaign(folder, **changes):
+    return write_toml(folder / "campaign.toml", small(**changes))
 
 
 def lippmann(*arguments, **settings):
@@ -114,6 +124,41 @@ def listening_addresses(processes):
         except psutil.NoSuchProcess:
             continue
     return addresses
+
+
+def fetch(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as page:
+        return page.read().decode()
+
+
+def assert_refuses_strangers(port):
+    """Neither plain TCP, nor TLS with no key or with another one, gets a byte of dask's greeting."""
+    with socket.create_connection(("127.0.0.1", port), 30) as plain:
+        plain.sendall(b"not TLS, and long enough to be told so")
+        with contextlib.suppress(ConnectionResetError):
+            assert b"pickle" not in plain.recv(4096)
+    with tempfile.TemporaryDirectory() as folder:
+        keyless, other = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), Keys.generate(Path(folder)).context(server=False)
+    for context in (keyless, other):
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        with (
+            pytest.raises((ssl.SSLError, ConnectionError)),
+            context.wrap_socket(socket.create_connection(("127.0.0.1", port), 30)) as connection,
+        ):
+            if not connection.recv(1):
+                raise ConnectionResetError
+
+
+def assert_only_tls(process):
+    """Each port of `process` serves pages, or else refuses whoever lacks the keys."""
+    ports, guarded = {c.laddr.port for c in process.net_connections() if c.status == psutil.CONN_LISTEN}, 0
+    for port in ports:
+        try:
+            assert fetch(f"http://127.0.0.1:{port}/health") == "ok"
+        except OSError:
+            assert_refuses_strangers(port)
+            guarded += 1
+    assert guarded
 
 
 def snapshot(folder):

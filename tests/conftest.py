@@ -4,26 +4,38 @@ import shutil
 import sysconfig
 
 import pytest
+from clusters import find_chromium, private_slurm, skip_unless_ci
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
-def missing_mpi_parts():
-    missing = [name for name in ("mpi4py", "mpi4py_fft") if importlib.util.find_spec(name) is None]
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    return missing if shutil.which("mpiexec", path=path) else [*missing, "mpiexec"]
+def missing_parts(marker):
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", ""), "/usr/sbin", "/sbin"])
+    if marker == "browser":
+        return [] if find_chromium() else ["chromium"]
+    modules = ["mpi4py", "mpi4py_fft"] if marker == "mpi" else []
+    programs = ["mpiexec"] if marker == "mpi" else ["munged", "slurmctld", "slurmd", "sbatch"]
+    missing = [name for name in modules if importlib.util.find_spec(name) is None]
+    return missing + [name for name in programs if shutil.which(name, path=path) is None]
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("mpi") and (missing := missing_mpi_parts()):
-        message = (
-            f"MPI tests need {', '.join(missing)}. Mend it with: make mpi (which names any system packages to install)"
-        )
-        if os.environ.get("CI"):
-            pytest.fail(message, pytrace=False)
-        pytest.skip(message)
+    for marker in ("mpi", "slurm", "browser"):
+        if item.get_closest_marker(marker) and (missing := missing_parts(marker)):
+            skip_unless_ci(f"This needs {', '.join(missing)}. Mend it with: make {marker} (which names any packages)")
+
+
+def pytest_collection_modifyitems(items):
+    # The long files first, so that the two test processes end together.
+    items.sort(key=lambda item: (item.path.name != "test_walltime.py", item.path.name != "test_install.py"))
+
+
+@pytest.fixture(scope="module")
+def slurm(tmp_path_factory):
+    with private_slurm(tmp_path_factory.mktemp("state")) as slurm:
+        yield slurm
 
 
 @pytest.fixture(scope="session")

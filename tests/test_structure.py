@@ -38,7 +38,7 @@ def test_the_public_names():
     public = {
         "solver": "Conductor ConvergenceError Elastic InputError Result Spheres hard_spheres homogenize",
         "storage": "StorageError",
-        "workflow": "Campaign Results open_results",
+        "workflow": "Campaign Results Service open_results",
     }
     for package, names in public.items():
         module = importlib.import_module(f"lippmann.{package}")

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ..solver import InputError
-from ..storage.text import read_text
 from .plan import make_plan
-from .schema import plain_data
+from .schema import plain_data, read_toml
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -26,20 +24,23 @@ class Campaign:
     """
 
     def __init__(self, **keys: Any) -> None:
-        self._plan = make_plan(plain_data(keys), Path())
+        self._define(plain_data(keys), Path())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a campaign file."""
         path = Path(path)
-        campaign = cls.__new__(cls)
+        campaign, keys = cls.__new__(cls), read_toml(path)
         try:
-            campaign._plan = make_plan({"name": path.stem, **tomllib.loads(read_text(path))}, path.parent)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
+            campaign._define({"name": path.stem, **keys}, path.parent)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         return campaign
+
+    def _define(self, keys: dict[str, Any], folder: Path) -> None:
+        self._plan = make_plan(keys, folder)
+        # A service makes the plan anew from these.
+        self._keys, self._folder = keys, folder.absolute()
 
     @property
     def name(self) -> str:
@@ -50,18 +51,21 @@ class Campaign:
         store: str | os.PathLike[str],
         *,
         client: Client | None = None,
+        cluster: str | os.PathLike[str] | None = None,
         workers: int | None = None,
-        ranks: int = 1,
+        ranks: int | None = None,
         progress: bool = True,
     ) -> Results:
         """Compute what `store` lacks, and return its results. A failed solve is recorded there and raises nothing.
 
-        Without `client`, a dask cluster of `workers` processes runs on this machine for the length of the call.
-        With `ranks` above 1, each solve is an MPI job. `progress` writes to standard error.
+        It runs on a dask `client`, in the allocations of a `cluster` file, or else on this machine with `workers`
+        solves side by side. Each solve has `ranks` MPI ranks, by default as many as its size asks for. `progress`
+        writes to standard error.
         """
+        from .places import choose_place
         from .runner import run_plan
 
-        return run_plan(self._plan, Path(store), client=client, workers=workers, ranks=ranks, show_progress=progress)
+        return run_plan(self._plan, Path(store), choose_place(client, cluster, workers, ranks), show_progress=progress)
 
     def __repr__(self) -> str:
         plan = self._plan

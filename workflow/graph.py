@@ -1,137 +1,135 @@
-"""The task graph pack → voxelize → solve → reduce, fed to dask a few realizations at a time."""
+"""The task graph pack → voxelize → solve, and which of its steps are ready."""
 
-from __future__ import annotations
-
-import itertools
-import uuid
-from collections.abc import Callable
-from concurrent.futures import CancelledError
-from functools import partial
-from typing import Any
-
-from distributed import Client, Future, KilledWorker, as_completed
-from distributed.scheduler import NoWorkerError
+import heapq
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from enum import IntEnum
 
 from ..solver import Spheres
-from ..solver.arrays import Shape, shape_text
-from ..storage.layout import grid_name
-from ..storage.writer import Outcome, SolveKey, StoreWriter
-from .causes import cause_of
+from ..solver.arrays import Shape
+from ..storage.solve_files import SolveKey
 from .microstructures import Packed
-from .progress import Progress
-from .results import Results
-from .resume import Backlog
-from .tasks import Tasks
+from .plan import Plan
+from .resume import Backlog, GridWork
 
-# Tasks in the scheduler at once. The rest wait as marks that are missing, and cost no memory.
-_TASKS_PER_THREAD = 32
-_FEWEST_TASKS = 256
 
-# These are not the fault of a task, and are not recorded.
-_LOSSES = (CancelledError, NoWorkerError)
-_LOST = "the dask cluster has no workers left, or dropped the tasks. Finished solves are kept; run again to go on."
+class Kind(IntEnum):
+    """In lower case, these are the tasks' names on dask's dashboard."""
 
-Handler = Callable[[Any, str | None], None]
-"""Takes a task's result, or None and the cause of its failure or of that of a task before it."""
+    PACK = 0
+    VOXELIZE = 1
+    SOLVE = 2
+    REDUCE = 3
+
+
+@dataclass(frozen=True)
+class Step:
+    kind: Kind
+    realization: int = 0
+    grid: Shape = ()
+    load: str = ""
+    alone: bool = field(default=False, compare=False)
+
+    @property
+    def key(self) -> SolveKey:
+        return SolveKey(self.realization, self.grid, self.load)
+
+    def __lt__(self, other: "Step") -> bool:
+        """Whole realizations finish in order, so that an unfinished campaign has statistics."""
+        return (self.realization, math.prod(self.grid), self.load) < (
+            other.realization,
+            math.prod(other.grid),
+            other.load,
+        )
+
+
+@dataclass
+class _Realization:
+    work: list[GridWork]
+    packing: Spheres | None = None
+    unfinished: int = 0
 
 
 class Graph:
-    """Submits the backlog, and gives each result to the store's one writer as it arrives."""
+    """Unfolds the backlog `window` realizations at a time. The rest wait as missing marks, and cost no memory."""
 
-    def __init__(self, client: Client, tasks: Tasks, backlog: Backlog, writer: StoreWriter, progress: Progress) -> None:
-        self._client, self._tasks, self._backlog = client, tasks, backlog
-        self._writer, self._progress = writer, progress
-        self._run_token = uuid.uuid4().hex
-        self._turns = itertools.count()
-        self._arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        self._handlers: dict[Future[Any], Handler] = {}
-        self._outcomes: list[tuple[SolveKey, Outcome]] = []
+    def __init__(self, plan: Plan, backlog: Backlog) -> None:
+        self._plan, self._backlog = plan, backlog
+        self._later = backlog.realizations()[::-1]
+        self._open: dict[int, _Realization] = {}
+        # The steps of one heap all take the same cores, and about the same time.
+        self._ready: dict[tuple[Kind, Shape, bool], list[Step]] = defaultdict(list)
 
-    def run(self) -> Results:
-        try:
-            room = self._room()
-            for realization in self._backlog.realizations():
-                self._submit_realization(realization)
-                while len(self._handlers) >= room:
-                    self._take_arrivals()
-                    room = self._room()
-            while self._handlers:
-                self._take_arrivals()
-            try:
-                return self._submit(self._tasks.reduce, ()).result()
-            except _LOSSES:
-                raise ConnectionError(_LOST) from None
-        finally:
-            # A client that the caller owns lives on, and must not go on with this run.
-            if self._handlers and self._client.status == "running":
-                self._client.cancel(list(self._handlers))
+    @property
+    def is_finished(self) -> bool:
+        return not self._later and not self._open
 
-    def _room(self) -> int:
-        return max(_FEWEST_TASKS, _TASKS_PER_THREAD * sum(self._client.nthreads().values()))
+    def unfold(self, window: int) -> None:
+        while self._later and len(self._open) < window:
+            self._begin(self._later.pop())
 
-    def _key(self, name: str, *place: int | str) -> tuple[int | str, ...]:
-        return (f"{name}-{self._run_token}", *place)
+    def heads(self) -> list[Step]:
+        """Return the first ready step of each size, earliest first."""
+        return sorted(heap[0] for heap in self._ready.values() if heap)
 
-    def _submit(self, task: Callable[..., Any], place: tuple[int | str, ...], *arguments: Any) -> Future[Any]:
-        # First come, first served: whole realizations finish in order, so an unfinished campaign has statistics.
-        return self._client.submit(task, *arguments, key=self._key(task.__name__, *place), priority=-next(self._turns))
+    def take(self, head: Step) -> None:
+        heapq.heappop(self._heap(head))
 
-    def _submit_realization(self, realization: int) -> None:
-        plan, tasks = self._tasks.plan, self._tasks
+    def put_back(self, step: Step) -> None:
+        heapq.heappush(self._heap(step), step)
+
+    def packing(self, step: Step) -> Spheres | None:
+        """Return the spheres, if the step makes voxels from them."""
+        makes_voxels = step.kind == Kind.VOXELIZE or not self._plan.output.images
+        return self._open[step.realization].packing if makes_voxels else None
+
+    def complete(self, step: Step, packing: Spheres | None = None) -> None:
+        state = self._open[step.realization]
+        if step.kind == Kind.PACK:
+            state.packing = packing
+            self._begin_grids(step.realization)
+        else:
+            self._add(self._solves_after(step))
+        self._end(step)
+
+    def abandon(self, step: Step) -> list[Step]:
+        """Drop a step that failed, and return the solves that fail with it."""
+        solves = [step] if step.kind == Kind.SOLVE else self._solves_after(step)
+        self._end(step)
+        return solves
+
+    def _begin(self, realization: int) -> None:
         work = list(self._backlog.work(realization))
-        packing, unstored = None, self._backlog.needs_packing(realization)
-        needs_spheres = unstored or not plan.output.images or any(item.needs_image for item in work)
-        if isinstance(plan.microstructure, Packed) and needs_spheres:
-            packing = self._submit(tasks.pack, (realization,), realization, plan.output.packings and not unstored)
-            if unstored:
-                self._watch(packing, partial(self._on_packing, realization))
-        for item in work:
-            place, source = (realization, grid_name(item.grid)), None if plan.output.images else packing
-            if item.needs_image:
-                source = self._submit(tasks.voxelize, place, realization, item.grid, packing)
-                self._watch(source, partial(self._on_image, realization, item.grid))
-            for load in item.loads:
-                solve = self._submit(tasks.solve, (*place, load), realization, item.grid, load, source)
-                self._watch(solve, partial(self._on_solve, SolveKey(realization, item.grid, load)))
-
-    def _watch(self, future: Future[Any], handler: Handler) -> None:
-        self._handlers[future] = handler
-        self._arrivals.add(future)
-
-    def _take_arrivals(self) -> None:
-        lost = False
-        for future, result in self._arrivals.next_batch():
-            handler = self._handlers.pop(future)
-            error = result[1] if future.status == "error" else result
-            if isinstance(error, _LOSSES):
-                lost = True
-            elif isinstance(error, BaseException):
-                handler(None, _cause(error))
-            else:
-                handler(result, None)
-        self._writer.record(self._outcomes)
-        self._progress.advance(self._outcomes)
-        self._outcomes.clear()
-        if lost:
-            raise ConnectionError(_LOST)
-
-    def _on_packing(self, realization: int, spheres: Spheres, cause: str | None) -> None:
-        if cause is None:
-            self._writer.add_packing(realization, spheres.centers, spheres.radii)
+        self._open[realization] = _Realization(work)
+        unstored = self._backlog.needs_packing(realization)
+        needs_spheres = unstored or not self._plan.output.images or any(item.needs_image for item in work)
+        if isinstance(self._plan.microstructure, Packed) and needs_spheres:
+            self._add([Step(Kind.PACK, realization)])
         else:
-            self._progress.complain(f"Failed: the packing of realization {realization}: {cause}")
+            self._begin_grids(realization)
 
-    def _on_image(self, realization: int, grid: Shape, _: None, cause: str | None) -> None:
-        if cause is None:
-            self._writer.mark_image(realization, grid)
-        else:
-            self._progress.complain(f"Failed: the {shape_text(grid)} image of realization {realization}: {cause}")
+    def _begin_grids(self, realization: int) -> None:
+        for item in self._open[realization].work:
+            image = Step(Kind.VOXELIZE, realization, item.grid)
+            self._add([image] if item.needs_image else self._solves_after(image))
 
-    def _on_solve(self, key: SolveKey, outcome: Outcome, cause: str | None) -> None:
-        self._outcomes.append((key, outcome if cause is None else Outcome(cause=cause)))
+    def _solves_after(self, step: Step) -> list[Step]:
+        if step.kind == Kind.SOLVE:
+            return []
+        work = [item for item in self._open[step.realization].work if step.kind == Kind.PACK or item.grid == step.grid]
+        return [Step(Kind.SOLVE, step.realization, item.grid, load) for item in work for load in item.loads]
 
+    def _add(self, steps: list[Step]) -> None:
+        for step in steps:
+            self._open[step.realization].unfinished += 1
+            self.put_back(step)
 
-def _cause(error: BaseException) -> str:
-    if isinstance(error, KilledWorker):
-        return f"its worker died {error.allowed_failures + 1} times, perhaps for lack of memory."
-    return cause_of(error)
+    def _end(self, step: Step) -> None:
+        state = self._open[step.realization]
+        state.unfinished -= 1
+        if not state.unfinished:
+            del self._open[step.realization]
+
+    def _heap(self, step: Step) -> list[Step]:
+        return self._ready[step.kind, step.grid, step.alone]

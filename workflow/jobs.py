@@ -1,7 +1,8 @@
-"""The work on one realization and grid. It is the same code in a dask worker and on each rank of an MPI job."""
+"""The work of each step. It is the same code in a dask worker, in a solver process and on each rank of an MPI job."""
 
 from __future__ import annotations
 
+import socket
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -13,30 +14,35 @@ from ..solver.arrays import Floats, Region, Shape
 from ..solver.cell import Cell
 from ..solver.fft.decomposition import share
 from ..solver.geometry.base import Voxels
+from ..storage.reader import StoreReader, holds_store
+from ..storage.solve_files import Checkpoint, SolveKey
 from ..storage.voxel_arrays import VoxelArray
 from ..storage.writer import Outcome
+from .checkpointing import Saver
 from .field_writing import write_field
+from .launch.orders import NoStoreError, Post
+from .microstructures import Packed
 from .plan import Plan
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+    from .results import Results
 
 
 @dataclass(frozen=True)
-class Sample:
-    """One realization on one grid. `packing` is there when the voxels have to be made from spheres."""
+class Setting:
+    """What all jobs of a run share."""
 
     plan: Plan
-    store: Path
-    realization: int
-    grid: Shape
-    packing: Spheres | None
+    path: Path
+    checkpoint_interval: float
 
-    def fresh_voxels(self) -> Voxels:
-        return self.plan.microstructure.voxels(self.packing, self.grid, self.plan.options.reference_grid)
+    def store(self) -> Path:
+        if not holds_store(self.path):
+            raise NoStoreError(f"the store cannot be seen from {socket.gethostname()}. All nodes must share it.")
+        return self.path
 
-    def image(self) -> VoxelArray:
-        return VoxelArray.image(self.store, self.grid, self.realization)
+    def voxels(self, grid: Shape, packing: Spheres | None) -> Voxels:
+        return self.plan.microstructure.voxels(packing, grid, self.plan.options.reference_grid)
 
 
 @dataclass(frozen=True)
@@ -50,27 +56,48 @@ class _StoredVoxels:
         return self.image.read(region)
 
 
-def write_image(sample: Sample, comm: Intracomm | None) -> None:
-    """Voxelize and write this rank's share of the image's chunks."""
-    image, voxels = sample.image(), sample.fresh_voxels()
+def pack(setting: Setting, realization: int, is_stored: bool, post: Post) -> Spheres:
+    if is_stored:
+        # Later grids must see the packing of the earlier ones, whatever version or machine made it.
+        return Spheres(*StoreReader(setting.store()).packing(realization))
+    assert isinstance(setting.plan.microstructure, Packed)
+    return setting.plan.microstructure.packing(setting.plan.seed, realization)
+
+
+def voxelize(setting: Setting, realization: int, grid: Shape, packing: Spheres | None, post: Post) -> None:
+    """Write this rank's share of the image's chunks."""
+    image, voxels, comm = VoxelArray.image(setting.store(), grid, realization), setting.voxels(grid, packing), post.comm
     chunks = image.chunks()
     for chunk in chunks if comm is None else chunks[share(len(chunks), comm.Get_size(), comm.Get_rank())]:
         image.write(chunk, voxels.fractions(chunk))
 
 
-def solve_load(sample: Sample, load: str, comm: Intracomm | None) -> Outcome:
-    """Solve one load case, and write its field if the campaign keeps it."""
-    start = time.perf_counter()
-    plan, source = sample.plan, sample.plan.microstructure
+def solve(setting: Setting, key: SolveKey, packing: Spheres | None, post: Post) -> Outcome:
+    """Solve one load case, from its checkpoint if it has one, and write its field if the campaign keeps it."""
+    start, store = time.perf_counter(), setting.store()
+    plan, source = setting.plan, setting.plan.microstructure
     if plan.output.images:
-        voxels: Voxels = _StoredVoxels(sample.image(), sample.grid, source.cell_size / sample.grid, source.phases)
+        image = VoxelArray.image(store, key.grid, key.realization)
+        voxels: Voxels = _StoredVoxels(image, key.grid, source.cell_size / key.grid, source.phases)
     else:
-        voxels = sample.fresh_voxels()
-    with Cell(voxels, plan.phases, plan.physics, plan.options, comm) as cell:
-        solution = cell.solve_unit_load(load, keep_field=plan.keeps_field(sample.realization))
-    seconds = time.perf_counter() - start
+        voxels = setting.voxels(key.grid, packing)
+    with Cell(voxels, plan.phases, plan.physics, plan.options, post.comm) as cell:
+        saver = Saver(Checkpoint(store, key), cell.region, post, setting.checkpoint_interval, start)
+        solution = cell.solve_unit_load(key.load, keep_field=plan.keeps_field(key.realization), watcher=saver)
+    seconds = saver.seconds
     if solution.polarization is not None:
-        field = VoxelArray.field(sample.store, sample.grid, sample.realization, plan.physics.components.index(load))
-        write_field(field, cell.region, solution.polarization, comm)
-    ranks = 1 if comm is None else comm.Get_size()
+        field = VoxelArray.field(store, key.grid, key.realization, plan.physics.components.index(key.load))
+        write_field(field, cell.region, solution.polarization, post.comm)
+    ranks = 1 if post.comm is None else post.comm.Get_size()
     return Outcome(solution.response, solution.iterations, solution.error, seconds, ranks)
+
+
+def reduce(setting: Setting, post: Post) -> Results:
+    """Reduce what the store has marked, which includes the solves of earlier runs."""
+    from .results import open_results
+
+    return open_results(setting.store())
+
+
+def nothing(_: None, post: Post) -> None:
+    """The smallest job, which shows whether its ranks start."""

@@ -37,6 +37,10 @@ class Plan:
     """The solver's keys that were left to `auto`."""
     output: OutputTable
 
+    @property
+    def solves(self) -> int:
+        return self.realizations * len(self.grids) * len(self.options.loads)
+
     def keeps_field(self, realization: int) -> bool:
         return self.output.fields == "all" or (self.output.fields == "first" and realization == 0)
 

@@ -1,8 +1,7 @@
 """The progress of a run, on standard error: a bar on a terminal, and a line now and then in a log."""
 
-import math
 import time
-from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,19 +10,16 @@ from rich.console import Console
 
 from ..solver.arrays import Shape, shape_text
 from ..storage.layout import Status
-from ..storage.writer import Outcome, SolveKey
+from ..storage.solve_files import SolveKey
+from ..storage.writer import Outcome
+from .causes import printable
+from .costs import solve_seconds
 from .plan import Plan
 
 _SECONDS_BETWEEN_LINES = 10
 _FAILURES_SHOWN = 5
 _SHARE_TO_JUDGE_BY = 0.02
-_QUICK_GRID = (64, 64, 64)
-
-
-def _cost(grid: Shape) -> float:
-    """Return a solve's rough relative time: a fixed part, and voxels times iterations that grow as √N."""
-    voxels = math.prod(grid)
-    return 200_000 + voxels * voxels ** (0.5 / len(grid))
+_SECONDS_TO_JUDGE_BY = 0.5
 
 
 class Progress:
@@ -33,7 +29,8 @@ class Progress:
         self._plan = plan
         self._console = Console(stderr=True, quiet=not visible, markup=False, highlight=False, emoji=False)
         self._solves = sum(solves.values())
-        self._work = sum(count * _cost(grid) for grid, count in solves.items())
+        self._costs = {grid: solve_seconds(plan, grid) for grid in solves}
+        self._work = sum(count * self._costs[grid] for grid, count in solves.items())
         self._ended = self._failed = self._complaints = 0
         self._work_done = 0.0
         self._start = self._warm = self._last_line = time.monotonic()
@@ -48,7 +45,9 @@ class Progress:
         self._task = self._bar.add_task("", total=self._work, state=self)
 
     def say(self, line: str) -> None:
-        self._console.print(line, soft_wrap=True)
+        # After a hang-up there is no terminal, and the jobs must still be cancelled.
+        with suppress(OSError):
+            self._console.print(printable(line), soft_wrap=True)
 
     def complain(self, line: str) -> None:
         """Show the first few failures at once. The results list those of all solves."""
@@ -57,9 +56,7 @@ class Progress:
             self.say(line)
 
     def announce(self, store: Path) -> None:
-        plan = self._plan
-        total = plan.realizations * len(plan.grids) * len(plan.options.loads)
-        self.say(f"{plan.name}: {self._solves} of {total} solves to do, into {store}")
+        self.say(f"{self._plan.name}: {self._solves} of {self._plan.solves} solves to do, into {store}")
 
     def __enter__(self) -> None:
         self._start = self._warm = self._last_line = time.monotonic()
@@ -69,20 +66,23 @@ class Progress:
         if self._bar.disable:
             self.say(str(self))
         else:
-            self._bar.stop()
+            with suppress(OSError):
+                self._bar.stop()
 
-    def advance(self, solves: Sequence[tuple[SolveKey, Outcome]]) -> None:
+    def advance(self, key: SolveKey, outcome: Outcome) -> None:
         now = time.monotonic()
-        for key, outcome in solves:
-            if not self._ended and _cost(key.grid) < _cost(_QUICK_GRID):
-                # Until a first quick solve ends, the time goes into starting workers and compiling kernels.
-                self._warm = now
-            self._ended += 1
-            self._work_done += _cost(key.grid)
-            if outcome.status == Status.FAILED:
-                self._failed += 1
-                self.complain(failure_line(key.realization, key.grid, key.load, outcome.cause))
-        if solves and now > self._warm and self._work_done >= min(_SHARE_TO_JUDGE_BY * self._work, _cost(_QUICK_GRID)):
+        if not self._ended:
+            # Before the first solve, the time goes into the queue and into starting processes.
+            self._warm = max(self._start, now - (outcome.seconds if outcome.status == Status.DONE else 0))
+        self._ended += 1
+        self._work_done += self._costs[key.grid]
+        if outcome.status == Status.FAILED:
+            self._failed += 1
+            self.complain(failure_line(key.realization, key.grid, key.load, outcome.cause))
+        if self._ended == 1 and self._costs[key.grid] < _SECONDS_TO_JUDGE_BY:
+            # The time of a first quick solve is that of loading its kernels.
+            self._warm = now
+        if now > self._warm and self._work_done >= min(_SHARE_TO_JUDGE_BY * self._work, _SECONDS_TO_JUDGE_BY):
             self._expected_end = self._warm + (now - self._warm) * self._work / self._work_done
         self._bar.update(self._task, completed=self._work_done)
         if self._bar.disable and now - self._last_line > _SECONDS_BETWEEN_LINES:
@@ -101,4 +101,4 @@ class Progress:
 
 
 def failure_line(realization: int, grid: Shape, load: str, cause: str) -> str:
-    return f"Failed: realization {realization}, grid {shape_text(grid)}, load {load}: {cause}"
+    return printable(f"Failed: realization {realization}, grid {shape_text(grid)}, load {load}: {cause}")

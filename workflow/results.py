@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..solver.arrays import Floats
 from ..solver.physics import PHYSICS
 from ..storage.layout import Status, grid_name
 from ..storage.reader import StoreReader
@@ -92,8 +93,11 @@ class Results:
         }
 
     def _summarize_grid(self, index: int) -> dict[str, Any]:
-        # Only realizations with all their loads, so that every statistic of a grid is of the same sample.
-        tensors = self._tensor[(self._solves["status"][:, index] == Status.DONE).all(axis=1), index]
+        tensors = self._complete_tensors(index)
         samples = {"tensor": tensors, **self._physics.isotropic_part(tensors)}
         statistics = {name: statistic(values) for name, values in samples.items()}
         return {"shape": list(self._grids[index]), "realizations": len(tensors), **statistics}
+
+    def _complete_tensors(self, index: int) -> Floats:
+        """Only realizations with all their loads count, so that every statistic of a grid is of the same sample."""
+        return self._tensor[(self._solves["status"][:, index] == Status.DONE).all(axis=1), index]

@@ -88,6 +88,13 @@ class Backlog:
         grids = enumerate(self._plan.grids)
         return {grid: counts[index] for index, grid in grids if counts[index] or self._images[:, index].any()}
 
+    def images_by_grid(self) -> dict[Shape, int]:
+        return dict(zip(self._plan.grids, self._images.sum(axis=0).tolist(), strict=True))
+
+    def fields_by_grid(self) -> dict[Shape, int]:
+        keeping = {"none": 0, "first": 1, "all": None}[self._plan.output.fields]
+        return dict(zip(self._plan.grids, self._solves[:keeping].sum(axis=(0, 2)).tolist(), strict=True))
+
     def realizations(self) -> list[int]:
         return np.flatnonzero(self._solves.any(axis=(1, 2)) | self._images.any(axis=1) | self._packings).tolist()
 

@@ -1,70 +1,89 @@
-"""One run of a campaign, from the checks to the results."""
+"""One campaign in the foreground, from the checks to the results."""
 
-from contextlib import nullcontext
-from importlib import metadata
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from platform import python_version
 
-from distributed import Client
-
-from ..solver import InputError
-from ..solver.checks import whole_number
+from ..solver.memory import size_text
+from ..storage import StorageError
+from ..storage.interrupts import interrupts_deferred
 from ..storage.reader import StoreReader, holds_store
-from ..storage.writer import StoreWriter
-from .graph import Graph
-from .launch import InProcess, MpiLauncher
-from .local_cluster import local_client
+from .costs import field_bytes
+from .dashboard.board import Board, Entry
+from .dispatcher import Dispatcher
 from .plan import Plan
-from .progress import Progress
-from .resources import check_client, local_workers
 from .results import Results, open_results
 from .resume import Backlog, continued
-from .tasks import Tasks
+from .run import Run
+from .sites.base import Place
 
-_LIBRARIES = ("lippmann", "numpy", "scipy", "numba", "pyfftw", "zarr", "dask", "distributed", "mpi4py", "mpi4py-fft")
-
-
-def run_plan(
-    plan: Plan, store: Path, *, client: Client | None, workers: int | None, ranks: int, show_progress: bool
-) -> Results:
-    workers = _check_before_writing(plan, store, client, workers, whole_number("ranks", ranks, 1))
-    with StoreWriter(store) as writer:
-        # Again, because another run may have changed the store before the lock was taken.
-        plan = continued(plan, StoreReader(store)) if holds_store(store) else plan
-        backlog = Backlog(plan, writer.prepare(plan.description(), plan.layout(), _library_versions()))
-        progress = Progress(plan, backlog.solves_by_grid(), visible=show_progress)
-        progress.announce(store)
-        if not backlog.realizations():
-            return open_results(store)
-        tasks = Tasks(plan, store, InProcess() if ranks == 1 else MpiLauncher(ranks))
-        with local_client(workers) if client is None else nullcontext(client) as active:
-            if active.dashboard_link:
-                progress.say(f"Dashboard: {active.dashboard_link}")
-            with progress:
-                return Graph(active, tasks, backlog, writer, progress).run()
+_SAVING_SECONDS = 120
+_SILENT_SECONDS = 2
+# Fields hardly compress. Images do, by a factor that is not known beforehand, so they are not counted.
+_LEAST_OF_A_FIELD = 0.8
 
 
-def _check_before_writing(plan: Plan, store: Path, client: Client | None, workers: int | None, ranks: int) -> int:
-    """Refuse a run that cannot work, while nothing has changed. Return the workers to start on this machine."""
-    if workers is not None:
-        whole_number("workers", workers, 1)
-        if client is not None:
-            raise InputError("workers is for the local cluster. Leave it out when you pass a client.")
+def run_plan(plan: Plan, store: Path, place: Place, *, show_progress: bool) -> Results:
+    plan, backlog = survey(plan, store)
+    policy = place.policy(plan, backlog.solves_by_grid())
+    require_disk(plan, backlog, store)
+    with ExitStack() as stack:
+        # The site first: if it cannot start, the store is as it was.
+        site = stack.enter_context(place.open()) if backlog.realizations() else None
+        run = Run(plan, store, policy, show_progress=show_progress)
+        stack.callback(run.close)
+        run.progress.announce(store)
+        if site is not None:
+            entry = Entry(1, plan.name, run.store, run=run)
+            site.show(Board(site, lambda: [entry]), run.progress.say)
+            dispatcher = Dispatcher(site)
+            dispatcher.add(run)
+            with run.progress:
+                try:
+                    while dispatcher.runs:
+                        with interrupts_deferred():
+                            dispatcher.turn()
+                finally:
+                    wind_down(dispatcher, run.progress.say)
+    if run.error is not None:
+        raise run.error
+    return run.results or open_results(store)
+
+
+def survey(plan: Plan, store: Path) -> tuple[Plan, Backlog]:
+    """Return the plan as it would go on in `store`, and what is left of it. Nothing is written."""
     state = StoreReader(store) if holds_store(store) else None
     plan = plan if state is None else continued(plan, state)
-    grids = Backlog(plan, state).solves_by_grid()
-    needs_mpi = ranks > 1 and bool(grids)
-    if client is not None:
-        check_client(plan, grids, ranks, client)
-        if needs_mpi:
-            client.submit(MpiLauncher(ranks).check, pure=False).result()
-        return 0
-    workers = local_workers(plan, grids, ranks, workers)
-    if needs_mpi:
-        MpiLauncher(ranks).check()
-    return workers
+    return plan, Backlog(plan, state)
 
 
-def _library_versions() -> dict[str, str]:
-    installed = {name: next(iter(metadata.distributions(name=name)), None) for name in _LIBRARIES}
-    return {"python": python_version()} | {name: found.version for name, found in installed.items() if found}
+def free_bytes(store: Path) -> int:
+    return shutil.disk_usage(next(path for path in (store, *store.absolute().parents) if path.exists())).free
+
+
+def require_disk(plan: Plan, backlog: Backlog, store: Path) -> None:
+    needed = sum(count * field_bytes(plan, grid) for grid, count in backlog.fields_by_grid().items())
+    if _LEAST_OF_A_FIELD * needed > (free := free_bytes(store)):
+        raise StorageError(
+            f"{store}: the fields need about {size_text(needed)}, and the disk has {size_text(free)} free. "
+            'Choose another place for the store, or set fields = "none" under [output].'
+        )
+
+
+def wind_down(dispatcher: Dispatcher, say: Callable[[str], None]) -> None:
+    """Stop the runs, and give their long solves the time to save. Another interrupt cuts the wait short."""
+    start, has_spoken = time.monotonic(), False
+    try:
+        for run in dispatcher.runs:
+            run.stop()
+        while dispatcher.runs and (waited := time.monotonic() - start) < _SAVING_SECONDS:
+            if waited > _SILENT_SECONDS and not has_spoken:
+                has_spoken = True
+                say("Running solves are saving their state. Press Ctrl-C to stop without that.")
+            with interrupts_deferred():
+                dispatcher.turn()
+    finally:
+        with interrupts_deferred():
+            dispatcher.abandon()

@@ -1,14 +1,17 @@
 """The keys and types of a campaign file. The solver checks what the values mean."""
 
 import difflib
+import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..solver.errors import BadValueError, InputError
 from ..solver.options import MAX_ITERATIONS, TOLERANCE
+from ..storage.text import read_text
 
 
 class Table(BaseModel):
@@ -67,6 +70,13 @@ _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
 }
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
 def read_table(table: type[AnyTable], data: object, place: str = "") -> AnyTable:

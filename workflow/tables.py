@@ -17,8 +17,12 @@ _FAILURES_SHOWN = 10
 _WIDTH = 120
 
 
+def plain_console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False, width=_WIDTH)
+
+
 def print_summary(summary: dict[str, Any]) -> None:
-    console = Console(markup=False, highlight=False, emoji=False, width=_WIDTH)
+    console = plain_console()
     counts = ", ".join(f"{count} {state}" for state, count in summary["solves"].items())
     console.print(f"{summary['name']}: {summary['physics']}, solves: {counts}", soft_wrap=True, style="bold")
     for grid in summary["grids"]:

@@ -8,12 +8,12 @@ import numpy as np
 from ..arrays import Floats
 from ..jit import fast_kernel
 from ..system import System
-from .base import Iterate
+from .base import Iterate, Restore, State, from_the_start
 from .cg_error import ErrorEstimate
 
 
 def conjugate_gradients(
-    system: System, load: Floats, precondition: bool, polarization: Floats | None
+    system: System, load: Floats, precondition: bool, polarization: Floats | None, restore: Restore = from_the_start
 ) -> Iterator[Iterate]:
     """Yield the iterates for K τ = load, from τ = 0. K may be positive or negative definite.
 
@@ -21,7 +21,9 @@ def conjugate_gradients(
     """
     preconditioner = system.preconditioner if precondition else None
     residual, direction = system.new_field(), system.new_field()
-    residual += load[:, None]
+    fields = {"residual": residual, "direction": direction}
+    if polarization is not None:
+        fields["polarization"] = polarization
     sums = np.zeros(2)
 
     def add_norms(block: slice, squares: float) -> None:
@@ -34,11 +36,18 @@ def conjugate_gradients(
         sums[:] = 0
         return float(squares), float(weighted)
 
-    for block in system.blocks:
-        add_norms(block, _combine(residual[block], 1.0, residual[block], 0.0))
-    load_squares, rho = mean_norms()
-    estimate = ErrorEstimate(system.eigenvalue_floor(precondition), rho, load)
-    mean_polarization, keep = np.zeros_like(load), 0.0
+    def state() -> State:
+        numbers = {"scalars": [load_squares, rho, keep], "mean": mean_polarization.tolist(), "error": estimate.state()}
+        return State(fields, numbers)
+
+    if (saved := restore(fields)) is None:
+        residual += load[:, None]
+        for block in system.blocks:
+            add_norms(block, _combine(residual[block], 1.0, residual[block], 0.0))
+        (load_squares, rho), keep, mean_polarization = mean_norms(), 0.0, np.zeros_like(load)
+    else:
+        (load_squares, rho, keep), mean_polarization = saved["scalars"], np.array(saved["mean"])
+    estimate = ErrorEstimate(system.eigenvalue_floor(precondition), rho, load, saved and saved["error"])
 
     while True:
         for block in system.blocks:
@@ -60,8 +69,8 @@ def conjugate_gradients(
         change = step * mean_direction
         mean_polarization = mean_polarization + change
         error = estimate.after_step(step, next_rho, change)
-        yield Iterate(mean_polarization, error, math.sqrt(squares / load_squares))
-        keep, rho = next_rho / rho, next_rho
+        keep, rho = next_rho / rho if rho else math.nan, next_rho
+        yield Iterate(mean_polarization, error, math.sqrt(squares / load_squares), state)
 
 
 @fast_kernel

@@ -7,6 +7,7 @@ length cheaply, so it is estimated from the part which the latest directions met
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _ENERGY_MARGIN = 10
 class ErrorEstimate:
     """Follows one run of the iteration. `floor` is at most the size of any eigenvalue of its operator."""
 
-    def __init__(self, floor: float, rho: float, load: Floats) -> None:
+    def __init__(self, floor: float, rho: float, load: Floats, state: Any = None) -> None:
         # The recurrence is unstable when its node is exactly an eigenvalue.
         self._node = 0.99 * floor
         self._radau_step = 1 / self._node
@@ -32,6 +33,12 @@ class ErrorEstimate:
         self._along = load / self._load_size
         self._drift = 0.0
         self._met: list[float] = []
+        if state is not None:
+            self._radau_step, self._drift, self._met = state
+
+    def state(self) -> list[Any]:
+        """Return what it takes, with the latest `rho`, to go on from here."""
+        return [self._radau_step, self._drift, self._met.copy()]
 
     def after_step(self, step: float, next_rho: float, change: Floats) -> float:
         """Return the error of mean τ, in norm, after a step that changed it by `change`.

@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 from lippmann.storage import StorageError
 from lippmann.storage.layout import Layout, Status
 from lippmann.storage.reader import StoreReader, holds_store
+from lippmann.storage.solve_files import SolveKey
 from lippmann.storage.voxel_arrays import VoxelArray
-from lippmann.storage.writer import Outcome, SolveKey, StoreWriter
+from lippmann.storage.writer import Outcome, StoreWriter
 
 LAYOUT = Layout(2, ((4, 3),), ("x", "y"), ("matrix", "inclusion"), (1.0, 1.0), 1, images=True, fields=False)
 GROWN = dataclasses.replace(LAYOUT, realizations=200, grids=((4, 3), (2, 2)))
@@ -27,7 +28,7 @@ FIRST, LAST = SolveKey(1, (4, 3), "y"), SolveKey(199, (2, 2), "x")
 def write(path, layout, key):
     with StoreWriter(path) as writer:
         writer.prepare({"name": "test"}, layout, {"lippmann": "0"})
-        writer.add_packing(key.realization, np.array([[0.25, 0.5]]), np.array([0.125]))
+        writer.add_packings({key.realization: (np.array([[0.25, 0.5]]), np.array([0.125]))})
         writer.record([(key, Outcome(np.array([1.0, 2.0]), 7, 1e-5, 0.5, 1))])
 
 

@@ -33,7 +33,8 @@ def test_run_prints_tables_and_keeps_progress_apart(finished):
     assert list(map(float, printed)) == pytest.approx(expected, rel=1e-4)
     assert process.stdout.count(" A* ") == 2 * 21
     assert re.fullmatch(
-        r".*: 36 of 36 solves to do, into .*\nDashboard: http://127\.0\.0\.1:\d+/status\n(\d+/36 solves.*\n)+",
+        r".*: 36 of 36 solves to do, into .*\nDashboard: (http://127\.0\.0\.1:\d+)/status\n"
+        r"Campaign page: \1/campaigns\n(\d+/36 solves.*\n)+",
         process.stderr,
     )
 

@@ -4,7 +4,6 @@ import os
 import random
 import signal
 import time
-import urllib.request
 
 import numpy as np
 import psutil
@@ -12,7 +11,9 @@ import pytest
 import xarray
 from campaigns import (
     assert_all_end,
+    assert_only_tls,
     descendants,
+    fetch,
     lippmann,
     listening_addresses,
     solves_done,
@@ -79,7 +80,7 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, undisturb
 def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, undisturbed, moment):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     with start("run", campaign) as process:
-        wait_for(lambda: descendants(process, "spawn_main") if moment == "start" else solves_done(store))
+        wait_for(lambda: descendants(process, "launch.rank") if moment == "start" else solves_done(store))
         children = descendants(process)
         os.killpg(process.pid, signal.SIGINT)
         output, errors = process.communicate()
@@ -92,19 +93,20 @@ def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, undisturbed, mom
     assert_same_content(store, undisturbed)
 
 
-def test_a_run_listens_on_loopback_refuses_a_second_and_survives_a_killed_worker(tmp_path, undisturbed):
+def test_a_run_listens_on_loopback_under_tls_refuses_a_second_and_survives_a_killed_worker(tmp_path, undisturbed):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     with start("run", campaign, "--workers", 2) as process:
         process.stderr.readline()
         dashboard = process.stderr.readline().removeprefix("Dashboard: ").strip()
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(dashboard) as page:
-            assert b"Dask" in page.read()
+        assert "Dask" in fetch(dashboard)
         wait_for(lambda: solves_done(store))
+        assert "24×24×24" in fetch(dashboard.replace("status", "campaigns"))
         driver = psutil.Process(process.pid)
         assert listening_addresses([driver, *descendants(process)]) == {"127.0.0.1"}
+        assert_only_tls(driver)
         driver.suspend()
         second = lippmann("run", campaign)
-        descendants(process, "spawn_main")[0].kill()
+        descendants(process, "launch.rank")[0].kill()
         driver.resume()
         process.communicate()
     assert second.returncode == 2 and "being written by another run" in second.stderr
@@ -120,7 +122,7 @@ def test_a_solve_that_keeps_killing_its_worker_fails_alone(tmp_path):
         wait_for(lambda: solves_done(tmp_path / "campaign.zarr"))
         while process.poll() is None:
             try:
-                for worker in descendants(process, "spawn_main"):
+                for worker in descendants(process, "launch.rank"):
                     if worker.memory_info().rss > 600 * 2**20:
                         worker.kill()
             except psutil.Error:
@@ -129,4 +131,4 @@ def test_a_solve_that_keeps_killing_its_worker_fails_alone(tmp_path):
         output = process.stdout.read()
     assert process.returncode == 1
     assert "1 done, 1 failed" in output
-    assert "grid 200×200×200, load xx: its worker died 4 times" in output
+    assert "grid 200×200×200, load xx: it crashed 3 times" in output and "signal (Killed)" in output

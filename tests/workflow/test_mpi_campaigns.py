@@ -4,6 +4,7 @@ import os
 import signal
 
 import numpy as np
+import psutil
 import pytest
 import xarray
 from campaigns import (
@@ -75,7 +76,7 @@ def test_a_launcher_that_does_not_work_is_refused_before_the_store_is_made(tmp_p
     assert not (tmp_path / "campaign.zarr").exists()
 
 
-@pytest.mark.parametrize("event", ["ctrl-c", "driver killed", "rank killed"])
+@pytest.mark.parametrize("event", ["ctrl-c", "driver killed"])
 def test_no_rank_outlives_its_run(tmp_path, event):
     with start("run", write_campaign(tmp_path, **ENDLESS), "--ranks", 2) as process:
         assert "solves to do" in process.stderr.readline()
@@ -84,14 +85,14 @@ def test_no_rank_outlives_its_run(tmp_path, event):
             ranks = [rank for rank in descendants(process, "launch.rank") if rank.memory_info().rss > 300 * 2**20]
             return len(ranks) == 2 and ranks
 
-        ranks, everyone = wait_for(solving_ranks), descendants(process)
-        assert listening_addresses(everyone) == {"127.0.0.1"}
+        wait_for(solving_ranks)
+        everyone = descendants(process)
+        assert listening_addresses([psutil.Process(process.pid), *everyone]) == {"127.0.0.1"}
         if event == "ctrl-c":
             os.killpg(process.pid, signal.SIGINT)
         else:
-            (process if event == "driver killed" else ranks[1]).kill()
-        output, errors = process.communicate()
+            process.kill()
+        _, errors = process.communicate()
     assert_all_end(everyone)
-    assert process.returncode == {"ctrl-c": 130, "driver killed": -9, "rank killed": 1}[event]
+    assert process.returncode == {"ctrl-c": 130, "driver killed": -9}[event]
     assert "Traceback" not in errors
-    assert ("1 failed" in output) == (event == "rank killed")

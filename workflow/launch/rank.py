@@ -1,42 +1,109 @@
-"""The program of one MPI rank: python -m mpi4py -m lippmann.workflow.launch.rank FOLDER RANKS
+"""A solver process: python -m lippmann.workflow.launch.rank HOST PORT KEYS
 
-Under `-m mpi4py`, an exception on one rank ends all of them.
+It connects to its worker and does what it is told, alone or with other such processes as the ranks of an MPI job.
+While idle it sleeps on its socket, where a rank that waited in MPI would spin.
 """
 
-import pickle
+from __future__ import annotations
+
+import faulthandler
+import os
+import select
+import socket
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..causes import JobError, cause_of
+from ..tls import Keys
+from .channel import Channel, readable
+from .execution import execute
 
-JOB, ANSWER, CAUSE = "job", "answer", "cause-"
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_CONNECT_SECONDS = 120
+_SECONDS_BETWEEN_NEWS = 0.25
 
 
-def probe(comm: object) -> None:
-    """The smallest job that shows whether the ranks can load their libraries."""
-    import_module("mpi4py_fft.pencil")
+class _ChannelPost:
+    def __init__(self, channel: Channel, comm: Intracomm | None) -> None:
+        self._channel, self.comm = channel, comm
+        self._next_news = 0.0
+
+    def tell(self, iteration: int, error: float) -> None:
+        if (now := time.monotonic()) >= self._next_news:
+            self._next_news = now + _SECONDS_BETWEEN_NEWS
+            self._channel.send("progress", iteration, error)
+
+    def must_stop(self) -> bool:
+        # "stop" is the one message that comes during a job. The main loop reads and drops it.
+        return bool(readable([self._channel], 0))
 
 
-def main(folder: Path, ranks: int) -> None:
-    from mpi4py.MPI import COMM_WORLD as comm
+def main(host: str, port: int, keys: Keys) -> None:
+    faulthandler.enable()
+    connection = keys.context(server=False).wrap_socket(socket.create_connection((host, port), _CONNECT_SECONDS))
+    channel = Channel(connection)
+    threading.Thread(target=_end_with_worker, args=(connection.fileno(),), daemon=True).start()
+    for module in ("..jobs", "pyfftw"):
+        import_module(module, __package__)
+    channel.send("hello", os.environ.get("SLURMD_NODENAME") or socket.gethostname())
+    if _serve(channel) == "join":
+        import mpi4py
 
-    try:
-        if comm.Get_size() != ranks:
-            raise JobError(
-                f"the launcher started jobs of {comm.Get_size()} ranks, not one of {ranks}: it belongs to another "
-                "MPI than mpi4py uses. Name the right one in LIPPMANN_MPIEXEC."
-            )
-        job, arguments = pickle.loads((folder / JOB).read_bytes())
-        answer = job(*arguments, comm)
-    except Exception as error:
-        (folder / f"{CAUSE}{comm.Get_rank()}").write_text(cause_of(error), encoding="utf-8")
-        raise
-    # The answer stands for every rank's chunks, so it waits for them.
-    comm.Barrier()
-    if comm.Get_rank() == 0:
-        (folder / ANSWER).write_bytes(pickle.dumps(answer))
+        mpi4py.rc.initialize = False
+        import_module("mpi4py_fft.pencil")
+        # MPICH 5.0 publishes its address with 4 KiB of the heap behind it. Unless those are mostly zeros, which it
+        # compresses, they overflow SLURM's pmi2 and the start hangs. A new thread has a new heap.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_serve_as_rank, channel).result()
+
+
+def _serve(channel: Channel) -> str:
+    """Carry out jobs until another message comes, and return that."""
+    while True:
+        match channel.receive():
+            case ("job", call, shared, ranks):
+                comm = _team(ranks) if len(ranks) > 1 else None
+                channel.send("report", execute(call, shared, _ChannelPost(channel, comm)))
+                if comm is not None:
+                    comm.Free()
+            case (message,) if message != "stop":
+                return message
+
+
+def _serve_as_rank(channel: Channel) -> None:
+    from mpi4py import MPI
+
+    MPI.Init_thread(MPI.THREAD_FUNNELED)
+    channel.send("joined", MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size())
+    _serve(channel)
+    MPI.Finalize()
+
+
+def _end_with_worker(socket_number: int) -> None:
+    """Exit when the worker hangs up or dies, also in the middle of a kernel or of an MPI call that will never end."""
+    poll = select.poll()
+    poll.register(socket_number, getattr(select, "POLLRDHUP", select.POLLHUP))
+    poll.poll()
+    os._exit(1)
+
+
+def _team(ranks: list[int]) -> Intracomm:
+    """Return the communicator of `ranks`, without a word to the others, which may be busy."""
+    from mpi4py.MPI import COMM_WORLD
+
+    world = COMM_WORLD.Get_group()
+    group = world.Incl(ranks)
+    comm = COMM_WORLD.Create_group(group)
+    group.Free()
+    world.Free()
+    return comm
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    main(sys.argv[1], int(sys.argv[2]), Keys(Path(sys.argv[3])))

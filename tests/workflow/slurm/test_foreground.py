@@ -1,0 +1,135 @@
+"""`run --cluster` and `doctor --cluster`."""
+
+import contextlib
+import os
+import signal
+import stat
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+from campaigns import lippmann, listening_addresses, small, wait_for, write_campaign
+from clusters import LONG, NEEDS_SLURM, assert_same_results, await_checkpoint, running, saved, skip_unless_ci
+
+from lippmann.solver import InputError
+from lippmann.storage import StorageError
+from lippmann.workflow import Campaign, open_results
+
+pytestmark = NEEDS_SLURM
+
+
+def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, client, tmp_path):
+    folder = tmp_path / 'it\'s "a" $(touch injected) 100%j; `id` é'
+    cluster, store = slurm.cluster_file(folder, voxels_per_rank=1000), folder / "campaign.zarr"
+    changes = {"name": "$(touch injected)", "grids": [8, [12, 10, 14]], "solver__tolerance": 1e-11, "realizations": 2}
+    with running("run", write_campaign(folder, **changes), "--cluster", cluster) as process:
+        ranks = wait_for(lambda: len(found := slurm.ranks()) == 2 and found)
+        assert {rank.environ()["SLURMD_NODENAME"] for rank in ranks} == {"n1", "n2"}
+        everyone, (job,) = [psutil.Process(process.pid), *slurm.processes()], slurm.jobs()
+        shown = slurm("scontrol", "write", "batch_script", job, "-")
+        shown += "".join(f"{one.cmdline()}{one.environ()}" for one in everyone)
+        (key,) = folder.glob("cluster.state/run-*/key.pem")
+        assert [stat.S_IMODE(path.stat().st_mode) for path in (key, key.parent)] == [0o600, 0o700]
+        assert key.read_text().splitlines()[1] not in shown
+        assert listening_addresses(everyone) == {"127.0.0.1"}
+        seen = set()
+        while process.poll() is None:
+            seen |= wait_for(lambda: {rank.pid for rank in slurm.ranks()} or (process.poll() is not None and seen))
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.5)
+        errors = process.stderr.read()
+    assert process.returncode == 0, errors
+    assert "ssh -N -L" in errors and "Traceback" not in errors
+    # One launch served all 24 solves.
+    assert seen <= {rank.pid for rank in ranks}
+    assert not slurm.jobs()
+    slurm.assert_nothing_left()
+    assert [path.name for path in (folder / "cluster.state").rglob("*")] == ["logs", f"{job}.log"]
+    assert not list(tmp_path.rglob("injected")) and not Path("injected").exists()
+
+    Campaign(**small(**changes)).run(tmp_path / "local", client=client, progress=False)
+    assert_same_results(store, tmp_path / "local")
+    assert (open_results(store).to_xarray().ranks.transpose(..., "grid") == [1, 2]).all()
+
+
+def test_ctrl_c_leaves_nothing_and_the_solve_goes_on_with_another_number_of_ranks(slurm, client, tmp_path, undisturbed):
+    cluster, store = slurm.cluster_file(tmp_path, checkpoint_interval="0.1 s"), tmp_path / "campaign.zarr"
+    with running("run", write_campaign(tmp_path, **LONG), "--cluster", cluster) as process:
+        await_checkpoint(store, after=10)
+        os.killpg(process.pid, signal.SIGINT)
+        _, errors = process.communicate()
+    assert process.returncode == 130 and "Traceback" not in errors
+    assert not slurm.jobs()
+    slurm.assert_nothing_left()
+
+    # With a limit below the checkpoint, a solve that goes on from there fails at its next iteration.
+    iteration = saved(store)
+    (failure,) = Campaign(**small(**LONG, solver__max_iterations=1)).run(store, client=client).summary()["failures"]
+    assert failure["cause"].startswith(f"no convergence in {iteration + 1} iterations")
+    Campaign(**small(**LONG)).run(store, client=client)
+    assert_same_results(store, undisturbed)
+
+
+def test_the_next_run_cancels_the_waiting_job_of_a_killed_one(slurm, tmp_path):
+    cluster = slurm.cluster_file(tmp_path, directives=["--begin=now+1hour"])
+    with running("run", write_campaign(tmp_path), "--cluster", cluster) as process:
+        assert any("waits in the queue: BeginTime" in line for line in process.stderr)
+    assert slurm.jobs()
+    checked = lippmann("doctor", "--cluster", slurm.cluster_file(tmp_path), cwd=tmp_path)
+    slurm.assert_nothing_left()
+    assert checked.returncode == 0, checked.stdout
+    assert [line.split()[:2] for line in checked.stdout.splitlines()] == [
+        ["ok", subject] for subject in ("scheduler", "MPI", "launcher", "FFTW", "files", "files")
+    ]
+    assert "started 2 ranks on n1, n2" in checked.stdout
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"partition": "nowhere"}, "its job is refused. sbatch said: invalid partition specified: nowhere"),
+        ({"nodes": 3}, "its job is refused. .*node configuration is not available"),
+        ({"walltime": "2 days"}, "can never start: PartitionTimeLimit"),
+        ({"setup": ["no-such-command"]}, "3 jobs in a row were of no use.*no-such-command: command not found"),
+        ({"launcher": "srun --mpi=none"}, "srun started singletons, not one MPI job of 2 ranks"),
+        ({"tasks_per_node": 2, "ranks": 4}, "the 3×24 grid cannot be split over 4 ranks. Use at most 3"),
+    ],
+    ids=["partition", "nodes", "walltime", "setup", "singletons", "ranks"],
+)
+def test_a_cluster_that_cannot_work_ends_the_run_with_the_cause(slurm, tmp_path, changes, message):
+    campaign = Campaign(**small(grids=[[3, 24]], microstructure__dimension=2))
+    with pytest.raises(InputError, match=message):
+        campaign.run(tmp_path / "store", cluster=slurm.cluster_file(tmp_path, **{"ranks": 2, **changes}))
+    slurm.assert_nothing_left()
+    if (tmp_path / "store").exists():
+        assert open_results(tmp_path / "store").summary()["solves"] == {"done": 0, "failed": 0, "pending": 9}
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    """A real file system of 8 MiB. It is mounted in a namespace of its own, and goes with the process that holds it."""
+    script = 'mount -t tmpfs -o size=8m none "$0" && echo mounted && read -r _'
+    command = ["unshare", "--mount", *(["--map-root-user"] if os.geteuid() else []), "sh", "-c", script, tmp_path / "d"]
+    (tmp_path / "d").mkdir()
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as holder:
+        if not holder.stdout.readline():
+            skip_unless_ci("This needs a mount namespace. Allow them to users, or run it as root.")
+        yield Path(f"/proc/{holder.pid}/root{tmp_path}/d")
+
+
+def test_a_full_disk_ends_the_run_and_what_was_stored_stays_whole(slurm, client, small_disk, tmp_path, undisturbed):
+    store, cluster = small_disk / "store", slurm.cluster_file(tmp_path, checkpoint_interval="0.1 s")
+    first = Campaign(**small(**LONG | {"grids": [8]})).run(store, client=client).summary()["grids"]
+    # The field of the finer grid would fit, but its checkpoint does not.
+    with pytest.raises(StorageError, match="no space left on device"):
+        Campaign(**small(**LONG | {"grids": [8, 40]})).run(store, cluster=cluster)
+    slurm.assert_nothing_left()
+    summary = open_results(store).summary()
+    assert summary["solves"] == {"done": 1, "failed": 0, "pending": 1} and summary["grids"][:1] == first
+    assert not [path for path in store.glob("status/checkpoints/**/*") if path.is_file()]
+
+    with pytest.raises(StorageError, match=r"the fields need about .* and the disk has .* free"):
+        Campaign(**small(**LONG | {"grids": [8, 40, 80]})).run(store, cluster=cluster)
+    finished = Campaign(**small(**LONG | {"grids": [8, 40]})).run(store, client=client).summary()
+    assert finished["grids"] == first + open_results(undisturbed).summary()["grids"]

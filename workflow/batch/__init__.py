@@ -1,0 +1,1 @@
+"""Allocations from a batch system, through dask-jobqueue."""

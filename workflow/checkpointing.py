@@ -1,0 +1,87 @@
+"""When a solve saves its state, and how its ranks do that together."""
+
+import time
+import uuid
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any, TypeVar
+
+from ..solver.arrays import Floats, Region
+from ..solver.iterations.base import State
+from ..storage.solve_files import Checkpoint, Part
+from .launch.orders import Post, PostponedError
+
+# A solve that is told to stop saves, unless it would lose fewer seconds than this.
+_WORTH_SAVING = 5.0
+
+Value = TypeVar("Value")
+
+
+class Saver:
+    """Watches one solve on one rank. The first rank's clock decides for all."""
+
+    def __init__(self, checkpoint: Checkpoint, region: Region, post: Post, interval: float, start: float) -> None:
+        self._checkpoint, self._region, self._post, self._interval = checkpoint, region, post, interval
+        self._rank = 0 if post.comm is None else post.comm.Get_rank()
+        self._start, self._saved_at = start, time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        """The time of the solve so far, with what earlier allocations contributed to it."""
+        return time.perf_counter() - self._start
+
+    def restore(self, fields: dict[str, Floats]) -> tuple[int, dict[str, Any]] | None:
+        index = self._from_first(self._checkpoint.index)
+        # Another version's iteration may mean something else by the same numbers.
+        if index is None or index["state"]["lippmann"] != metadata.version("lippmann"):
+            return None
+        if not all(self._from_all(self._checkpoint.read(index["parts"], self._region, fields))):
+            for field in fields.values():
+                field.fill(0)
+            return None
+        state = index["state"]
+        self._start -= state["seconds"]
+        self._saved_at = time.perf_counter()
+        return state["iteration"], state["numbers"]
+
+    def after_iteration(self, count: int, error: float, state: Callable[[], State]) -> None:
+        def decide() -> tuple[bool, bool]:
+            self._post.tell(count, error)
+            stop, unsaved = self._post.must_stop(), time.perf_counter() - self._saved_at
+            return unsaved >= (min(self._interval, _WORTH_SAVING) if stop else self._interval), stop
+
+        save, stop = self._from_first(decide)
+        if save:
+            self._save(count, state())
+        if stop:
+            raise PostponedError
+
+    def _save(self, count: int, state: State) -> None:
+        checkpoint, save = self._checkpoint, self._from_first(lambda: f"{count}-{uuid.uuid4().hex[:8]}")
+        own: Part | OSError
+        try:
+            own = checkpoint.write_part(save, self._rank, self._region, state.fields)
+        except OSError as error:
+            own = error
+        written = self._from_all(own)
+        parts = [part for part in written if not isinstance(part, OSError)]
+        if len(parts) < len(written):
+            # A full disk needs the room back in order to record anything else.
+            self._from_first(lambda: checkpoint.discard(save))
+            raise next(part for part in written if isinstance(part, OSError))
+        if self._rank == 0:
+            facts = {"iteration": count, "seconds": self.seconds, "lippmann": metadata.version("lippmann")}
+            checkpoint.commit(save, parts, {**facts, "numbers": state.numbers})
+        self._saved_at = time.perf_counter()
+
+    def _from_first(self, compute: Callable[[], Value]) -> Value:
+        comm = self._post.comm
+        return compute() if comm is None else comm.bcast(compute() if self._rank == 0 else None)
+
+    def _from_all(self, value: Value) -> list[Value]:
+        return [value] if self._post.comm is None else self._post.comm.allgather(value)
+
+
+def saved_iteration(checkpoint: Checkpoint) -> int:
+    index = checkpoint.index()
+    return 0 if index is None else index["state"]["iteration"]

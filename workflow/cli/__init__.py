@@ -1,0 +1,39 @@
+"""The `lippmann` command. Results go to standard output, all else to standard error."""
+
+import io
+import signal
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from . import campaigns, service
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for _command in (*campaigns.COMMANDS, *service.COMMANDS):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lippmann {metadata.version('lippmann')}")
+        raise typer.Exit
+
+
+@app.callback()
+def lippmann(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Effective stiffness and conductivity of random composites."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    # Like Ctrl-C, so that solves save and jobs are cancelled. What nohup ignores stays ignored.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    app(prog_name="lippmann")

@@ -1,0 +1,107 @@
+"""The commands that need no service."""
+
+import shlex
+from contextlib import closing
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .common import BAD_INPUT, SOLVES_FAILED, AsJson, CampaignFile, Ranks, Store, errors_as_lines, print_json, say, stop
+
+ClusterFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A cluster file. Default: this machine.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Solves side by side on this machine. Default: as many as fit.")
+]
+
+
+def init(campaign: Annotated[Path, typer.Argument(help="The file to write.")] = Path("campaign.toml")) -> None:
+    """Write a commented campaign file to start from."""
+    if campaign.is_dir():
+        campaign /= "campaign.toml"
+    try:
+        with campaign.open("xb") as file:
+            file.write(resources.files("lippmann.workflow").joinpath("template.toml").read_bytes())
+    except FileExistsError:
+        stop(f"{campaign} exists, and is left as it is. Name another file.", BAD_INPUT)
+    except OSError as error:
+        stop(f"{campaign} cannot be written: {error.strerror}.", BAD_INPUT)
+    say(f"Wrote {campaign}. Edit it, then: lippmann run {shlex.quote(str(campaign))}")
+
+
+def plan(
+    campaign: CampaignFile,
+    store: Store = None,
+    cluster: ClusterFile = None,
+    workers: Workers = None,
+    ranks: Ranks = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print what a run would take, and run nothing."""
+    with errors_as_lines():
+        from ..campaign import Campaign
+        from ..forecast import forecast
+        from ..places import own_place
+        from .printing import print_forecast
+
+        loaded = Campaign.load(campaign)
+        answer = forecast(loaded._plan, store or campaign.with_suffix(".zarr"), own_place(cluster, workers, ranks))
+    (print_json if as_json else print_forecast)(answer)
+
+
+def run(
+    campaign: CampaignFile,
+    store: Store = None,
+    cluster: ClusterFile = None,
+    workers: Workers = None,
+    ranks: Ranks = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compute what the store lacks, and print the statistics."""
+    with errors_as_lines("Interrupted. Finished solves are kept; run again to go on."):
+        from ..campaign import Campaign
+
+        loaded, store = Campaign.load(campaign), store or campaign.with_suffix(".zarr")
+        summary = loaded.run(store, cluster=cluster, workers=workers, ranks=ranks).summary()
+    _report(summary, as_json)
+
+
+def results(store: Annotated[Path, typer.Argument(help="The store.", readable=False)], as_json: AsJson = False) -> None:
+    """Print the statistics of a campaign, finished or not."""
+    with errors_as_lines():
+        from ..results import open_results
+
+        summary = open_results(store).summary()
+    _report(summary, as_json)
+
+
+def doctor(cluster: ClusterFile = None) -> None:
+    """Check MPI, FFTW, the launcher and the files with one tiny job."""
+    is_sound = True
+    with errors_as_lines():
+        from ..batch.cluster_file import load_cluster
+        from ..batch.site import Allocations
+        from ..causes import printable
+        from ..doctor import findings
+
+        with closing(findings(None if cluster is None else Allocations(load_cluster(cluster)), say)) as found:
+            for finding in found:
+                verdict = "ok" if finding.is_sound else "FAILED"
+                print(f"{verdict:7}{finding.subject:11}{printable(finding.words)}", flush=True)
+                is_sound &= finding.is_sound
+    raise typer.Exit(0 if is_sound else BAD_INPUT)
+
+
+def _report(summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(summary)
+    else:
+        from ..tables import print_summary
+
+        print_summary(summary)
+    if summary["solves"]["failed"]:
+        raise typer.Exit(SOLVES_FAILED)
+
+
+COMMANDS = (init, plan, run, results, doctor)

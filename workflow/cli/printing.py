@@ -1,0 +1,141 @@
+"""A forecast and a status, for a terminal."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from ...solver.arrays import shape_text
+from ...solver.memory import size_text
+from ..causes import printable
+from ..dashboard import words
+from ..progress import failure_line
+from ..service.client import LIVE
+from ..tables import plain_console
+
+_FAILURES_SHOWN = 5
+_ENDED_SHOWN = 20
+_PER_HOUR = {"days": 1 / 24, "h": 1, "min": 60, "s": 3600}
+
+
+def print_forecast(forecast: dict[str, Any]) -> None:
+    solves, grids = forecast["solves"], forecast["grids"]
+    parts: list[RenderableType] = [
+        _line(f"{forecast['name']}: {solves['to_do']:,} of {solves['total']:,} solves to do, into {forecast['store']}")
+    ]
+    if grids:
+        columns = ("grid", "solves", "ranks", "cores", "memory per solve", "disk", "core-hours")
+        parts += ["", _table(columns, map(_forecast_row, grids)), "", *map(_line, _forecast_notes(forecast))]
+    _print(plain_console(), parts)
+    if grids and forecast["job_script"]:
+        print(f"\nThe job script:\n\n{forecast['job_script']}", end="")
+
+
+def _forecast_row(grid: dict[str, Any]) -> list[str]:
+    counts = [f"{grid[key]:,}" for key in ("solves", "ranks", "cores")]
+    sizes = [size_text(grid[key]) for key in ("memory_bytes", "disk_bytes")]
+    return [shape_text(grid["shape"]), *counts, *sizes, _rough(grid["core_hours"])]
+
+
+def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
+    hours, cores, jobs = forecast["core_hours"], forecast["cores"], forecast["jobs"]
+    where = "of this machine" if jobs is None else f"in {jobs} job{'s' * (jobs > 1)}, without the wait in the queue"
+    elapsed = hours / min(cores, sum(grid["solves"] * grid["cores"] for grid in forecast["grids"]) or 1)
+    duration = next((f"{_rough(elapsed * n)} {unit}" for unit, n in _PER_HOUR.items() if elapsed * n >= 2), "a second")
+    yield f"Time: about {_rough(hours)} core-hours, or {duration} on {cores} core{'s' * (cores > 1)} {where}."
+    if modelled := [shape_text(grid["shape"]) for grid in forecast["grids"] if not grid["measured"]]:
+        yield f"The times on {', '.join(modelled)} come from a model, and can be off by a factor of three."
+    free = f"{size_text(forecast['free_bytes'])} is free"
+    yield (
+        f"Disk: at most {size_text(forecast['disk_bytes'])}; {free}"
+        + ", which may not do" * (forecast["disk_bytes"] > forecast["free_bytes"])
+        + "."
+    )
+    largest = size_text(max(grid["checkpoint_bytes"] for grid in forecast["grids"]))
+    yield f"A running solve's checkpoint adds up to {largest}, and twice that while it is replaced."
+
+
+def _rough(number: float) -> str:
+    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"
+
+
+def service_lines(service: dict[str, Any]) -> Iterator[str]:
+    yield f"The service of {service['cluster']} runs on {service['host']}, as process {service['pid']}."
+    yield f"Campaign page: {service['dashboard']}"
+    if service["tunnel"]:
+        yield f"From your own computer, first: {service['tunnel']}"
+
+
+def print_statuses(statuses: Iterable[dict[str, Any]], *, in_detail: bool, in_place: bool) -> None:
+    """Print each status: on a terminal and with `in_place` over the one before, and otherwise if it has changed."""
+    console, shown = plain_console(), None
+    if in_place and console.is_interactive:
+        with Live(console=Console(), auto_refresh=False) as live:
+            for status in statuses:
+                live.update(Group(*_status_parts(status, in_detail)), refresh=True)
+        return
+    for status in statuses:
+        gist = status["allocations"], [(campaign["state"], campaign["solves"]) for campaign in status["campaigns"]]
+        if gist != shown:
+            _print(console, [""] * (shown is not None) + list(_status_parts(status, in_detail)))
+        shown = gist
+
+
+def _status_parts(status: dict[str, Any], in_detail: bool) -> Iterator[RenderableType]:
+    yield from map(_line, service_lines(status["service"]))
+    yield _line(f"Jobs: {words.allocations_text(status['allocations'])}")
+    yield ""
+    campaigns = status["campaigns"]
+    if not campaigns:
+        yield "No campaign yet."
+    hidden = [campaign["id"] for campaign in campaigns if campaign["state"] not in LIVE][:-_ENDED_SHOWN]
+    if hidden:
+        yield f"{len(hidden)} earlier campaigns are listed by --json only."
+    for campaign in campaigns:
+        if campaign["id"] not in hidden:
+            heading = (
+                f"{campaign['id']}. {campaign['name']}: {campaign['state']}, {words.counts_text(campaign['solves'])}"
+            )
+            yield _line(f"{heading}, in {campaign['store']}", "bold")
+            if campaign["message"]:
+                yield _line(campaign["message"])
+            if in_detail or campaign["state"] in LIVE:
+                yield from _details(campaign)
+
+
+def _details(campaign: dict[str, Any]) -> Iterator[RenderableType]:
+    names, means = words.mean_rows(campaign["grids"])
+    rows = [
+        [shape_text(grid["shape"]), *(f"{count:,}" for count in grid["solves"].values()), *row]
+        for grid, row in zip(campaign["grids"], means, strict=True)
+    ]
+    yield from ("", _table(["grid", "done", "failed", "pending", *names], rows))
+    if running := campaign["running"]:
+        yield from ("", _table(words.SOLVE_COLUMNS, map(words.solve_row, running[: words.SOLVES_LISTED])))
+        if len(running) > words.SOLVES_LISTED:
+            yield f"And {len(running) - words.SOLVES_LISTED} more."
+    yield ""
+    for failure in campaign["failures"][:_FAILURES_SHOWN]:
+        yield _line(failure_line(failure["realization"], failure["shape"], failure["load"], failure["cause"]))
+
+
+def _line(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for column in columns:
+        table.add_column(Text(column), justify="right")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _print(console: Console, parts: Iterable[RenderableType]) -> None:
+    for part in parts:
+        console.print(part, soft_wrap=not isinstance(part, Table))

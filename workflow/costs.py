@@ -1,0 +1,62 @@
+"""Rough costs of a campaign's steps before any is measured. docs/performance.md says how rough."""
+
+import math
+
+import numpy as np
+
+from ..solver.arrays import Shape
+from .microstructures import HardSpheres, Packed
+from .plan import Plan
+
+_SECONDS_PER_TASK = 0.005
+_SECONDS_PER_VALUE_AND_ITERATION = 9e-9
+_SECONDS_PER_VOXELIZED = 1.5e-7
+_SECONDS_PER_SPHERE = 5e-4
+_NUMBER_BYTES = 8
+
+
+def pack_seconds(plan: Plan) -> float:
+    source = plan.microstructure
+    return _SECONDS_PER_TASK + (_SECONDS_PER_SPHERE * source.count if isinstance(source, HardSpheres) else 0)
+
+
+def voxelize_seconds(grid: Shape) -> float:
+    return _SECONDS_PER_TASK + _SECONDS_PER_VOXELIZED * math.prod(grid)
+
+
+def solve_seconds(plan: Plan, grid: Shape) -> float:
+    """Return the core-seconds of one solve."""
+    values = math.prod(grid) * len(plan.physics.components)
+    setting_up = voxelize_seconds(grid) * (not plan.output.images)
+    return _SECONDS_PER_TASK + setting_up + _SECONDS_PER_VALUE_AND_ITERATION * values * _iterations(plan, grid)
+
+
+def _iterations(plan: Plan, grid: Shape) -> float:
+    """Conjugate gradients gain a digit in about √contrast steps, but a coarse grid does not resolve a high contrast."""
+    moduli = np.array([plan.physics.eigenvalues(phase) for phase in plan.phases])
+    contrast = float((moduli.max(axis=0) / moduli.min(axis=0)).max())
+    digits = -math.log10(plan.options.residual or plan.options.tolerance)
+    per_digit = 1 / math.hypot(1 / (0.9 * math.sqrt(contrast)), 1 / (1.1 * math.sqrt(max(grid))))
+    return min(1 + digits * per_digit, plan.options.max_iterations)
+
+
+def image_bytes(plan: Plan, grid: Shape) -> int:
+    """Return the size of one image before compression, or 0 if none is kept."""
+    return _NUMBER_BYTES * math.prod(grid) * len(plan.phases) * plan.output.images
+
+
+def field_bytes(plan: Plan, grid: Shape) -> int:
+    return _NUMBER_BYTES * math.prod(grid) * len(plan.physics.components)
+
+
+def checkpoint_bytes(plan: Plan, grid: Shape) -> int:
+    return (2 + plan.keeps_field(0)) * field_bytes(plan, grid)
+
+
+def table_bytes(plan: Plan) -> int:
+    """Return the size of the results and the packings."""
+    components, source = len(plan.physics.components), plan.microstructure
+    numbers = len(plan.grids) * len(plan.options.loads) * (components + 5)
+    if isinstance(source, Packed) and plan.output.packings:
+        numbers += source.count * (plan.physics.dimension + 1)
+    return _NUMBER_BYTES * numbers * plan.realizations

@@ -1,0 +1,50 @@
+"""The route /campaigns on the scheduler's dashboard."""
+
+import asyncio
+import secrets
+from pathlib import Path
+
+from distributed import Scheduler
+from tornado import web
+
+from ...solver.arrays import shape_text
+from ..progress import failure_line
+from . import chart, words
+from .board import Board
+
+_ENDED_SHOWN = 10
+
+
+class _Page(web.RequestHandler):
+    """Its template escapes every value, so a campaign's name stays text."""
+
+    def initialize(self, board: Board) -> None:
+        self._board = board
+
+    def get_template_path(self) -> str:
+        return str(Path(__file__).parent)
+
+    async def get(self) -> None:
+        status, nonce = await asyncio.to_thread(self._board.status), secrets.token_hex(16)
+        latest = status["campaigns"][::-1]
+        live = [campaign for campaign in latest if campaign["state"] in ("running", "cancelling")]
+        policy = f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'unsafe-inline'; connect-src 'self'"
+        self.set_header("Content-Security-Policy", f"{policy}; img-src 'self'")
+        self.set_header("Cache-Control", "no-store")
+        await self.render(
+            "page.html",
+            allocations=status["allocations"],
+            campaigns=live + [campaign for campaign in latest if campaign not in live][:_ENDED_SHOWN],
+            nonce=nonce,
+            chart=chart,
+            words=words,
+            shape_text=shape_text,
+            failure_line=failure_line,
+        )
+
+
+def add_page(scheduler: Scheduler, board: Board) -> None:
+    from distributed.dashboard.scheduler import template_variables
+
+    scheduler.http_application.add_handlers(r".*$", [(r"/campaigns", _Page, {"board": board})])
+    template_variables(scheduler)["pages"].insert(0, "campaigns")

@@ -1,0 +1,56 @@
+"""The commands that start several solver processes at once."""
+
+import importlib.util
+import os
+import shlex
+import shutil
+import sysconfig
+from dataclasses import dataclass, field
+
+MPI_CURE = "Run `make mpi` in a checkout, or install Lippmann with its mpi or mpich extra."
+_FORKER = "mpiexec.gforker"
+
+
+class LaunchError(RuntimeError):
+    """The solver processes do not start. The message is the cause."""
+
+
+class NoMpiError(LaunchError):
+    """The solver processes start, but not as the ranks of one MPI job."""
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """A program that takes `-n COUNT COMMAND...`, with its flags."""
+
+    words: tuple[str, ...]
+    environment: dict[str, str] = field(default_factory=dict)
+    """Defaults, which the user's environment overrides."""
+
+    def command(self, count: int) -> list[str]:
+        name, *flags = self.words
+        if (found := _find(name)) is None:
+            raise LaunchError(f"the launcher {name} was not found.")
+        return [found, *flags, "-n", str(count)]
+
+
+def local_launcher() -> Launcher:
+    """Return the launcher for ranks on this machine."""
+    if chosen := shlex.split(os.environ.get("LIPPMANN_MPIEXEC", "")):
+        return Launcher(tuple(chosen))
+    if has_mpich_wheel():
+        # That wheel's usual launcher, and its ranks, would listen on every network interface.
+        return Launcher((_FORKER,), {"UCX_TLS": "self,sm"})
+    return Launcher(("mpiexec",))
+
+
+def has_mpich_wheel() -> bool:
+    return shutil.which(_FORKER, path=sysconfig.get_path("scripts")) is not None
+
+
+def missing_mpi_module() -> str | None:
+    return next((name for name in ("mpi4py", "mpi4py_fft") if importlib.util.find_spec(name) is None), None)
+
+
+def _find(name: str) -> str | None:
+    return shutil.which(name, path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]))

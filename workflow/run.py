@@ -1,0 +1,184 @@
+"""One campaign while it runs: it turns ready steps into orders, and the workers' reports into results."""
+
+import dataclasses
+import pickle
+import time
+import uuid
+from collections import Counter
+from contextlib import ExitStack, suppress
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+from ..solver import InputError
+from ..solver.arrays import Shape, shape_text
+from ..storage import StorageError
+from ..storage.reader import StoreReader, holds_store
+from ..storage.solve_files import Checkpoint, add_crash_log
+from ..storage.writer import Outcome, StoreWriter
+from . import costs, jobs
+from .checkpointing import saved_iteration
+from .graph import Graph, Kind, Step
+from .launch.orders import Ending, Order, Report, Size
+from .plan import Plan
+from .policy import Policy
+from .progress import Progress
+from .recorder import Recorder
+from .results import Results
+from .resume import Backlog, continued
+
+_LIBRARIES = ("lippmann", "numpy", "scipy", "numba", "pyfftw", "zarr", "dask", "distributed", "mpi4py", "mpi4py-fft")
+
+
+class Run:
+    """Holds the store's lock from its creation until `close`."""
+
+    def __init__(self, plan: Plan, store: Path, policy: Policy, *, show_progress: bool) -> None:
+        self.token, self.store, self._policy = uuid.uuid4().hex[:12], store.absolute(), policy
+        with ExitStack() as stack:
+            writer = stack.enter_context(StoreWriter(store))
+            # Only now is it certain that no other run changes the store.
+            self.plan = plan = continued(plan, StoreReader(store)) if holds_store(store) else plan
+            self._backlog = Backlog(plan, writer.prepare(plan.description(), plan.layout(), _library_versions()))
+            self._solves_left = self._backlog.solves_by_grid()
+            self.sizes = {grid: policy.size(plan, grid) for grid in self._solves_left}
+            self._lock = stack.pop_all()
+        self.graph, self._recorder = Graph(plan, self._backlog), Recorder(writer)
+        self.progress = Progress(plan, self._solves_left, visible=show_progress)
+        self.is_stopping = False
+        self.error: Exception | None = None
+        """Why the run stops, unless it was asked to."""
+        self.results: Results | None = None
+        self._shared = pickle.dumps(jobs.Setting(plan, self.store, policy.checkpoint_interval))
+        self._crashes: Counter[Step] = Counter()
+        self._saved: dict[Step, int] = {}
+        self._seconds: dict[tuple[Kind, Shape], float] = {}
+
+    def size(self, step: Step) -> Size:
+        return self.sizes.get(step.grid, Size())
+
+    def expected_seconds(self, step: Step) -> float:
+        if (step.kind, step.grid) not in self._seconds:
+            match step.kind:
+                case Kind.SOLVE:
+                    seconds = costs.solve_seconds(self.plan, step.grid)
+                case Kind.VOXELIZE:
+                    seconds = costs.voxelize_seconds(step.grid)
+                case _:
+                    seconds = costs.pack_seconds(self.plan)
+            self._seconds[step.kind, step.grid] = seconds / self.size(step).ranks
+        return self._seconds[step.kind, step.grid]
+
+    def demand(self) -> tuple[int, float]:
+        """Return the cores that the remaining work could use at once, and its core-seconds."""
+        if self.is_stopping or self.graph.is_finished:
+            return 0, 0.0
+        cores = {grid: count * self.sizes[grid].cores for grid, count in self._solves_left.items()}
+        seconds = sum(count * self.expected_seconds(Step(Kind.SOLVE, grid=grid)) for grid, count in cores.items())
+        return max(1, sum(cores.values())), seconds
+
+    def order(self, step: Step) -> Order:
+        call: tuple[Any, ...]
+        label = None
+        match step.kind:
+            case Kind.PACK:
+                is_stored = self.plan.output.packings and not self._backlog.needs_packing(step.realization)
+                call = jobs.pack, step.realization, is_stored
+            case Kind.VOXELIZE:
+                call = jobs.voxelize, step.realization, step.grid, self.graph.packing(step)
+            case Kind.SOLVE:
+                call = jobs.solve, step.key, self.graph.packing(step)
+                label = {"realization": step.realization, "shape": list(step.grid), "load": step.load}
+            case Kind.REDUCE:
+                call = (jobs.reduce,)
+        needs_mpi = any(size.ranks > 1 for size in self.sizes.values())
+        return Order(self.token, pickle.dumps(call), self._shared, self.size(step), needs_mpi, step.alone, label)
+
+    def receive(self, step: Step, report: Report) -> bool:
+        """Act on the report of a step, and return whether the campaign got any further."""
+        if step.kind == Kind.REDUCE:
+            self.results = pickle.loads(report.answer) if report.ending == Ending.DONE else None
+            return False
+        match report.ending:
+            case Ending.DONE:
+                self._complete(step, pickle.loads(report.answer), report.seconds)
+            case Ending.FAILED:
+                self._fail(step, report.cause)
+            case Ending.CRASHED:
+                self._count_crash(step, report)
+            case ending:
+                self.graph.put_back(step)
+                if ending == Ending.NO_STORE:
+                    self.stop(StorageError(f"{self.store}: {report.cause} What was stored stays whole."))
+                elif ending == Ending.NO_MPI:
+                    self.stop(InputError(report.cause))
+                return self._has_new_checkpoint(step)
+        return True
+
+    def record(self, *, at_once: bool = False) -> None:
+        try:
+            self._recorder.flush() if at_once else self._recorder.flush_if_due()
+        except StorageError as error:
+            self.stop(error)
+
+    def stop(self, error: Exception | None = None) -> None:
+        self.is_stopping, self.error = True, self.error or error
+
+    def close(self) -> None:
+        with self._lock:
+            self.record(at_once=True)
+
+    def _complete(self, step: Step, answer: Any, seconds: float) -> None:
+        if step.kind == Kind.PACK and self._backlog.needs_packing(step.realization):
+            self._recorder.packings[step.realization] = answer
+        elif step.kind == Kind.VOXELIZE:
+            self._recorder.images.append((step.realization, step.grid))
+        elif step.kind == Kind.SOLVE:
+            self._end_solve(step, answer)
+            seconds = max(seconds, answer.seconds)
+        self._seconds[step.kind, step.grid] = (self.expected_seconds(step) + seconds) / 2
+        self.graph.complete(step, answer if step.kind == Kind.PACK else None)
+
+    def _fail(self, step: Step, cause: str) -> None:
+        if step.kind != Kind.SOLVE:
+            what = "packing" if step.kind == Kind.PACK else f"{shape_text(step.grid)} image"
+            self.progress.complain(f"Failed: the {what} of realization {step.realization}: {cause}")
+        for solve in self.graph.abandon(step):
+            self._end_solve(solve, Outcome(cause=cause))
+
+    def _end_solve(self, step: Step, outcome: Outcome) -> None:
+        self._solves_left[step.grid] -= 1
+        self._saved.pop(step, None)
+        self._recorder.solves.append((step.key, outcome))
+        self.progress.advance(step.key, outcome)
+
+    def _count_crash(self, step: Step, report: Report) -> None:
+        self._has_new_checkpoint(step)
+        self._crashes[step] += 1
+        count, tries, where = self._crashes[step], self._policy.tries, ""
+        with suppress(OSError):
+            heading = f"== {time.strftime('%Y-%m-%d %H:%M:%S')}, {step.kind.name.lower()}, try {count} of {tries}"
+            path = add_crash_log(self.store, step.key, f"{heading}\n{report.output}\n{report.cause}\n\n")
+            where = f" Its standard error is in the store, in {path.relative_to(self.store)}."
+        if count >= tries:
+            self._fail(
+                step, f"it crashed {count} time{'s' * (count > 1)}, perhaps for lack of memory. {report.cause}{where}"
+            )
+        else:
+            # Alone, its last try can neither be blamed for another's crash nor lack memory because of another.
+            self.graph.put_back(dataclasses.replace(step, alone=count == tries - 1))
+
+    def _has_new_checkpoint(self, step: Step) -> bool:
+        """A solve that has got further starts its count of crashes anew."""
+        iteration = saved_iteration(Checkpoint(self.store, step.key)) if step.kind == Kind.SOLVE else 0
+        if iteration <= self._saved.get(step, 0):
+            return False
+        self._saved[step] = iteration
+        self._crashes.pop(step, None)
+        return True
+
+
+def _library_versions() -> dict[str, str]:
+    installed = {name: next(iter(metadata.distributions(name=name)), None) for name in _LIBRARIES}
+    return {"python": python_version()} | {name: found.version for name, found in installed.items() if found}

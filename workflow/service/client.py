@@ -1,0 +1,163 @@
+"""Talking to a service, from a submission script or from the command line."""
+
+import asyncio
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Self
+
+from distributed.comm.addressing import get_address_host_port
+from distributed.core import rpc
+
+from ...solver import InputError
+from ...solver.checks import whole_number
+from ...storage import StorageError
+from ..batch.cluster_file import load_cluster
+from ..batch.session import Session
+from ..campaign import Campaign
+from ..results import Results, open_results
+from .contact import HANDLER, Contact, latest_session
+
+LIVE = ("running", "cancelling")
+
+_CONNECT_SECONDS = 30
+_START_SECONDS = 600
+_STOP_SECONDS = 180
+_ERRORS = {"InputError": InputError, "BadValueError": InputError, "StorageError": StorageError}
+
+Which = int | str | os.PathLike[str]
+
+
+class Service:
+    """The service of a cluster file, or without one the service that you started last.
+
+    A campaign is named by its number, its name or its store. A service that does not answer raises `ConnectionError`.
+    """
+
+    def __init__(self, cluster: str | os.PathLike[str] | None = None) -> None:
+        session = latest_session() if cluster is None else Session.of_service(load_cluster(cluster).directory)
+        if session is None:
+            raise ConnectionError("no service has been started. Start one with: lippmann serve CLUSTER --detach")
+        self._session = session
+
+    @classmethod
+    def start(cls, cluster: str | os.PathLike[str]) -> Self:
+        """Start the service as a process that outlives this one and its login, unless it is running."""
+        service = cls(cluster)
+        try:
+            service.status()
+        except ConnectionError:
+            service._detach(Path(cluster).absolute())
+        return service
+
+    def submit(self, campaign: Campaign, store: str | os.PathLike[str], *, ranks: int | None = None) -> int:
+        """Hand a campaign over, and return its number. What the service can never run is refused here."""
+        ranks = ranks if ranks is None else whole_number("ranks", ranks, 1)
+        source = {"keys": campaign._keys, "folder": str(campaign._folder), "name": campaign.name}
+        return self._ask("submit", **source, store=str(Path(store).absolute()), ranks=ranks)
+
+    def status(self, campaign: Which | None = None) -> dict[str, Any]:
+        """Return what `lippmann status --json` prints: all campaigns, or just one."""
+        return self._ask("status", which=None if campaign is None else _which(campaign))
+
+    def wait(self, campaign: Which, *, timeout: float | None = None) -> Results:
+        """Wait for a campaign's end, and return its results. If the service had to stop it, raise `InputError`."""
+        state = self._await_end(campaign, timeout)
+        if state["state"] == "stopped":
+            raise InputError(f"campaign {state['id']} has stopped: {state['message']}")
+        return open_results(state["store"])
+
+    def cancel(self, campaign: Which) -> None:
+        """Stop a campaign, and wait until its long solves have saved their state. Submitted again, it goes on."""
+        self._await_end(self._ask("cancel", which=_which(campaign)), _STOP_SECONDS)
+
+    def stop(self) -> None:
+        """End the service and its jobs. Unfinished campaigns go on when it is started again."""
+        address = self._contact().address
+        self._ask("stop")
+        deadline = time.monotonic() + _STOP_SECONDS
+        while self._session.is_held() or _listens(address):
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the service has not stopped within {_STOP_SECONDS} s.")
+            time.sleep(0.1)
+
+    def __repr__(self) -> str:
+        return f"<Service in {self._session.folder}>"
+
+    def _await_end(self, campaign: Which, timeout: float | None) -> dict[str, Any]:
+        start = time.monotonic()
+        while (state := self.status(campaign)["campaigns"][0])["state"] in LIVE:
+            waited, campaign = time.monotonic() - start, state["id"]
+            if timeout is not None and waited >= timeout:
+                raise TimeoutError(f"campaign {campaign} is still {state['state']} after {timeout:g} s.")
+            time.sleep(min(0.1 + waited / 20, 10, float("inf") if timeout is None else timeout - waited))
+        return state
+
+    def _contact(self) -> Contact:
+        if (contact := Contact.read(self._session)) is None or not _listens(contact.address):
+            fate = "is not running" if contact is None else f"does not answer on {contact.host}"
+            raise ConnectionError(
+                f"the service in {self._session.folder.parent} {fate}. Start it with `lippmann serve CLUSTER`, "
+                "and its unfinished campaigns go on. `lippmann results STORE` works without it."
+            )
+        return contact
+
+    def _ask(self, operation: str, **arguments: Any) -> Any:
+        contact, request = self._contact(), json.dumps({"operation": operation, **arguments})
+
+        async def ask() -> str:
+            keys = self._session.keys.security().get_connection_args("client")
+            async with rpc(contact.address, connection_args=keys, timeout=_CONNECT_SECONDS) as scheduler:
+                return await getattr(scheduler, HANDLER)(request=request)
+
+        try:
+            # In a thread, because a notebook's own has an event loop running.
+            with ThreadPoolExecutor(1) as thread:
+                reply = json.loads(thread.submit(asyncio.run, ask()).result())
+        except OSError as error:
+            raise ConnectionError(f"the service on {contact.host} cannot be reached: {error}") from None
+        if "error" in reply:
+            raise _ERRORS.get(reply["error"], ConnectionError)(reply["message"])
+        return reply["answer"]
+
+    def _detach(self, cluster: Path) -> None:
+        self._session.make()
+        log = self._session.logs / "service.log"
+        with log.open("ab") as file:
+            known = file.tell()
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "lippmann.workflow.cli", "serve", str(cluster)],
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                start_new_session=True,
+            )
+        threading.Thread(target=process.wait, daemon=True).start()
+        deadline = time.monotonic() + _START_SECONDS
+        while (contact := Contact.read(self._session)) is None or contact.pid != process.pid:
+            if process.returncode is not None:
+                lines = log.read_bytes()[known:].decode(errors="replace").strip().splitlines()
+                raise InputError(lines[-1] if lines else f"the service ended with status {process.returncode}.")
+            if time.monotonic() > deadline:
+                raise ConnectionError(f"the service is not ready after {_START_SECONDS} s. See {log}.")
+            time.sleep(0.05)
+
+
+def _which(campaign: Which) -> dict[str, str]:
+    word = str(campaign) if isinstance(campaign, int) else os.fspath(campaign)
+    return {"word": word, "path": os.path.realpath(word)}
+
+
+def _listens(address: str) -> bool:
+    """dask would keep trying a dead service until its time is up."""
+    try:
+        socket.create_connection(get_address_host_port(address), _CONNECT_SECONDS).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,182 @@
+"""The process of `lippmann serve`."""
+
+import asyncio
+import json
+import os
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...solver import InputError
+from ...storage import StorageError
+from ...storage.interrupts import interrupts_deferred
+from ..batch.cluster_file import Cluster
+from ..batch.session import BusyError, Session
+from ..batch.site import Allocations, BatchSite
+from ..causes import cause_of, printable
+from ..dashboard.board import CANCELLED, DONE, RUNNING, STOPPED, Board
+from ..dashboard.words import counts_text
+from ..dispatcher import Dispatcher
+from ..plan import make_plan
+from ..run import Run
+from ..runner import require_disk, survey, wind_down
+from .contact import HANDLER, Contact
+from .ledger import Ledger, Submission
+
+
+def serve(cluster: Cluster) -> None:
+    """Run until interrupted or told to stop. Unfinished campaigns go on at the next start."""
+    session = Session.of_service(cluster.directory)
+    try:
+        with Allocations(cluster, session=session).open() as site:
+            _Server(cluster, session, site).run()
+    except BusyError:
+        contact = Contact.read(session)
+        where = "" if contact is None else f", as process {contact.pid} on {contact.host}"
+        raise InputError(f"the service of {cluster.path} is running already{where}.") from None
+    _log("The service has stopped.")
+
+
+def _log(line: str) -> None:
+    # The terminal may be gone, or the disk full.
+    with suppress(OSError):
+        print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {printable(line)}", file=sys.stderr, flush=True)
+
+
+class _Server:
+    """The main thread turns the dispatcher. Each request is answered in a thread of its own."""
+
+    def __init__(self, cluster: Cluster, session: Session, site: BatchSite) -> None:
+        self._cluster, self._session, self._site = cluster, session, site
+        self._ledger, self._dispatcher = Ledger(session.folder / "campaigns"), Dispatcher(site)
+        self._submissions = list(self._ledger.read(_log))
+        self._board = Board(site, self._submissions.copy)
+        self._admitting, self._changing = threading.Lock(), threading.Lock()
+        self._must_stop = False
+
+    def run(self) -> None:
+        self._site.show(self._board, _log)
+        try:
+            self._resume()
+            self._site.scheduler.handlers[HANDLER] = self._handle
+            Contact(self._site.scheduler.address, socket.gethostname(), os.getpid()).publish(self._session)
+            _log(f"The service of {self._cluster.path} is ready.")
+            while not self._must_stop and not self._site.is_lost:
+                with interrupts_deferred():
+                    for run in self._dispatcher.turn():
+                        self._conclude(run)
+            if self._site.is_lost:
+                raise ConnectionError("the service has lost its scheduler. Start it again to go on.")
+        finally:
+            self._must_stop = True
+            try:
+                wind_down(self._dispatcher, _log)
+            finally:
+                Contact.withdraw(self._session)
+
+    def _resume(self) -> None:
+        for submission in self._submissions:
+            if submission.state == RUNNING:
+                try:
+                    self._dispatcher.add(self._open(submission))
+                    _log(f"Campaign {submission.id}, {submission.name}, goes on.")
+                except Exception as error:
+                    self._finish(submission, STOPPED, cause_of(error))
+
+    def _open(self, submission: Submission) -> Run:
+        plan, backlog = survey(make_plan(submission.keys, submission.folder), submission.store)
+        policy = Allocations(self._cluster, submission.ranks, self._session).policy(plan, backlog.solves_by_grid())
+        require_disk(plan, backlog, submission.store)
+        submission.run = Run(plan, submission.store, policy, show_progress=False)
+        return submission.run
+
+    def _conclude(self, run: Run) -> None:
+        submission = next(submission for submission in self._submissions if submission.run is run)
+        if submission.state == CANCELLED:
+            self._site.allocator.give_back_idle()
+            self._finish(submission, CANCELLED, None)
+        elif run.error is None:
+            self._finish(submission, DONE, None)
+        elif not self._site.is_lost:
+            self._finish(submission, STOPPED, str(run.error))
+
+    def _finish(self, submission: Submission, state: str, message: str | None) -> None:
+        submission.refresh(at_once=True)
+        with self._changing:
+            submission.message, submission.state, submission.run = message, state, None
+            try:
+                self._ledger.write(submission)
+            except StorageError as error:
+                _log(str(error))
+        outcome = message or counts_text(submission.overview["solves"]) + "."
+        _log(f"Campaign {submission.id}, {submission.name}, is {state}: {outcome}")
+
+    async def _handle(self, request: str) -> str:
+        arguments = json.loads(request)
+        operations = {"submit": self._submit, "status": self._status, "cancel": self._cancel, "stop": self._stop}
+        try:
+            operation: Any = operations[arguments.pop("operation")]
+            return json.dumps({"answer": await asyncio.to_thread(operation, **arguments)})
+        except Exception as error:
+            return json.dumps({"error": type(error).__name__, "message": cause_of(error)})
+
+    def _submit(self, keys: dict[str, Any], folder: str, name: str, store: str, ranks: int | None) -> int:
+        with self._admitting:
+            if self._must_stop:
+                raise ConnectionError("the service is stopping.")
+            for other in self._submissions:
+                if other.run is not None and other.store.resolve() == Path(store).resolve():
+                    raise StorageError(f"{store} is being written by campaign {other.id}. Wait for it, or cancel it.")
+            submission = Submission(
+                self._ledger.next_id(), name, Path(store), keys=keys, folder=Path(folder), ranks=ranks
+            )
+            run = self._open(submission)
+            try:
+                self._ledger.write(submission)
+            except StorageError:
+                run.close()
+                raise
+            self._submissions.append(submission)
+            self._dispatcher.call_soon(partial(self._dispatcher.add, run))
+        _log(f"Campaign {submission.id}, {name}, is submitted, into {store}.")
+        return submission.id
+
+    def _status(self, which: dict[str, str] | None) -> dict[str, Any]:
+        service = {
+            "cluster": str(self._cluster.path),
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "dashboard": f"{self._site.dashboard}/campaigns",
+            "tunnel": self._site.tunnel,
+        }
+        return {"service": service, **self._board.status(None if which is None else self._find(**which)[-1:])}
+
+    def _cancel(self, which: dict[str, str]) -> int:
+        with self._changing:
+            found = self._find(**which)
+            live = [submission for submission in found if submission.run is not None]
+            if len(live) > 1:
+                raise InputError(f"campaigns {', '.join(str(one.id) for one in live)} have that name. Give a number.")
+            for submission in live:
+                assert submission.run is not None
+                self._dispatcher.call_soon(submission.run.stop)
+                submission.state = CANCELLED
+                self._ledger.write(submission)
+        return (live or found)[-1].id
+
+    def _stop(self) -> None:
+        self._must_stop = True
+
+    def _find(self, word: str, path: str) -> list[Submission]:
+        """Return the submission whose number is `word`, or else those of that name or with the store at `path`."""
+        everything = self._submissions.copy()
+        found = [one for one in everything if str(one.id) == word]
+        found = found or [one for one in everything if one.name == word or one.store.resolve() == Path(path)]
+        if not found:
+            raise InputError(f"the service has no campaign {word}. `lippmann status` lists them.")
+        return found

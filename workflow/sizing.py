@@ -1,0 +1,92 @@
+"""How many ranks a solve gets, and whether it fits at all."""
+
+import math
+from dataclasses import dataclass
+
+from ..solver import InputError
+from ..solver.arrays import Shape, shape_text
+from ..solver.fft.decomposition import rank_grid, three_axes
+from ..solver.memory import size_text, solve_bytes
+from .launch.launchers import MPI_CURE, missing_mpi_module
+from .launch.orders import Size
+from .plan import Plan
+
+PROCESS_BYTES = 400 * 2**20
+"""A process with its libraries, kernels and the chunks that it has in hand."""
+VOXELS_PER_RANK = 256**3
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What one worker commands: an allocation, or this computer. Each core has a solver process."""
+
+    nodes: int
+    cores_per_node: int
+    bytes_per_node: int
+    voxels_per_rank: int = VOXELS_PER_RANK
+
+    @property
+    def cores(self) -> int:
+        return self.nodes * self.cores_per_node
+
+    @property
+    def bytes_per_core(self) -> int:
+        """The memory for a solve's arrays, after that of the core's process and its share of the worker's."""
+        return (self.bytes_per_node - PROCESS_BYTES) // self.cores_per_node - PROCESS_BYTES
+
+    def size(self, plan: Plan, grid: Shape, ranks: int | None) -> Size:
+        """Return the size of a solve on `ranks` ranks, or with None on as few as its voxels and its memory ask for."""
+        if ranks is not None:
+            require_ranks(grid, ranks)
+            if ranks > self.cores:
+                raise InputError(f"ranks is {ranks}, but an allocation has only {self.cores} tasks.")
+        counts = [ranks] if ranks else range(1, 1 + (1 if missing_mpi_module() else self.cores))
+        sizes = [size for count in counts if (size := self._fitted(plan, grid, count))]
+        if not sizes:
+            raise InputError(self._refusal(plan, grid, ranks))
+        fewest = math.ceil(math.prod(grid) / self.voxels_per_rank)
+        if enough := [size for size in sizes if size.ranks >= fewest and size.cores_per_rank == 1]:
+            # With a divisor of the cores, solves side by side leave none over.
+            return min(enough, key=lambda size: (self.cores % size.ranks != 0, size.ranks))
+        return sizes[-1]
+
+    def _fitted(self, plan: Plan, grid: Shape, ranks: int) -> Size | None:
+        try:
+            cores_per_rank = math.ceil(_rank_bytes(plan, grid, ranks) / self.bytes_per_core)
+        except InputError:
+            return None
+        return Size(ranks, cores_per_rank) if ranks <= self.nodes * (self.cores_per_node // cores_per_rank) else None
+
+    def _refusal(self, plan: Plan, grid: Shape, ranks: int | None) -> str:
+        no_mpi = ranks is None and missing_mpi_module() is not None
+        room = self.bytes_per_core * self.cores_per_node
+        start = f"a solve on the {shape_text(grid)} grid needs"
+        if ranks is not None or no_mpi:
+            count = ranks or 1
+            cure = f"More ranks need MPI. {MPI_CURE}" if no_mpi else "Use more ranks, nodes or memory."
+            return (
+                f"{start} {size_text(_rank_bytes(plan, grid, count))} of memory for each of its {count} ranks, and "
+                f"each of an allocation's {self.nodes} nodes has {size_text(room)} for solves. {cure}"
+            )
+        needed = array_bytes(plan, grid, 2)
+        return (
+            f"{start} {size_text(needed)} of memory, and an allocation has {size_text(room * self.nodes)} for solves. "
+            f"Set nodes to {max(self.nodes + 1, math.ceil(needed / room))} or more, or raise memory."
+        )
+
+
+def array_bytes(plan: Plan, grid: Shape, ranks: int) -> int:
+    """Return the bytes of a solve's arrays, over all its ranks."""
+    return solve_bytes(plan.physics, grid, keep_field=plan.keeps_field(0), distributed=ranks > 1)
+
+
+def require_ranks(grid: Shape, ranks: int) -> None:
+    rank_grid(grid, ranks)
+    if ranks > 1 and (module := missing_mpi_module()):
+        raise InputError(f"ranks is {ranks}, which needs {module}. {MPI_CURE}")
+
+
+def _rank_bytes(plan: Plan, grid: Shape, ranks: int) -> float:
+    """Return the bytes of the rank with the most voxels."""
+    splits = zip(three_axes(grid), rank_grid(grid, ranks), strict=False)
+    return array_bytes(plan, grid, ranks) * math.prod(math.ceil(count / parts) / count for count, parts in splits)
