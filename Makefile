@@ -32,10 +32,13 @@ lint: .venv/has-dev
 	ln -s "$$root" lippmann && "$$root/$(BIN)/mypy" --config-file "$$root/pyproject.toml" \
 	--cache-dir "$$root/.mypy_cache" -p lippmann.solver -p lippmann.storage -p lippmann.workflow
 
-bench: install
+bench: .venv/has-dev slurm
 	$(BENCH)/iteration.py 64 128 256
 	$(BENCH)/packing.py
 	$(BENCH)/stopping.py
+	$(BENCH)/utilization.py
+	$(BENCH)/many_solves.py
+	$(BENCH)/forecast.py
 
 pins: .venv/has-dev
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \

@@ -52,7 +52,7 @@ class StoreWriter:
 
     def __enter__(self) -> Self:
         with self._writing():
-            self._refuse_other_content()
+            refuse_other_content(self.path)
             (self.path / _LOCK).parent.mkdir(parents=True, exist_ok=True)
             try:
                 self._lock.acquire()
@@ -134,16 +134,6 @@ class StoreWriter:
         grid, load = self._layout.grids.index(key.grid), self._layout.components.index(key.load)
         return self._table["status"][key.realization, grid, load] == Status.DONE
 
-    def _refuse_other_content(self) -> None:
-        if holds_store(self.path):
-            StoreReader(self.path)
-        elif self.path.is_file():
-            raise StorageError(f"{self.path} is a file, and a store is a folder. Choose another path.")
-        elif self.path.exists():
-            ours = (self.path / _LOCK, (self.path / _LOCK).parent)
-            if any(entry not in ours and not entry.match("zarr" + UNFINISHED) for entry in self.path.rglob("*")):
-                raise StorageError(f"{self.path} holds other files and is not a Lippmann store. Choose another path.")
-
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
@@ -151,6 +141,18 @@ class StoreWriter:
                 yield
         except OSError as error:
             raise StorageError(f"the store {self.path} cannot be written: {reason(error)}.") from None
+
+
+def refuse_other_content(path: Path) -> None:
+    """Raise unless `path` is a store, or can become one without harm to what is there."""
+    if holds_store(path):
+        StoreReader(path)
+    elif path.is_file():
+        raise StorageError(f"{path} is a file, and a store is a folder. Choose another path.")
+    elif path.exists():
+        ours = (path / _LOCK, (path / _LOCK).parent)
+        if any(entry not in ours and not entry.match("zarr" + UNFINISHED) for entry in path.rglob("*")):
+            raise StorageError(f"{path} holds other files and is not a Lippmann store. Choose another path.")
 
 
 def _require_array(root: zarr.Group, name: str, spec: ArraySpec) -> "zarr.Array[Any]":

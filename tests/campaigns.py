@@ -1,11 +1,13 @@
 """Small campaigns, and the real command line to run them."""
 
 import contextlib
+import copy
 import json
 import signal
 import socket
 import ssl
 import subprocess
+import sys
 import sysconfig
 import tempfile
 import time
@@ -17,6 +19,7 @@ import pytest
 
 from lippmann.storage import StorageError
 from lippmann.workflow import open_results
+from lippmann.workflow.launch.launchers import local_launcher, process_environment
 from lippmann.workflow.tls import Keys
 
 LIPPMANN = str(Path(sysconfig.get_path("scripts")) / "lippmann")
@@ -43,7 +46,7 @@ def small(**changes):
         table = keys
         for inner in tables:
             table = table.setdefault(inner, {})
-        table[name] = value
+        table[name] = copy.deepcopy(value)
         if value is None:
             del table[name]
     return keys
@@ -77,6 +80,15 @@ def start(*arguments):
         return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
     finally:
         signal.signal(signal.SIGINT, handler)
+
+
+def mpi_output(ranks, *program):
+    launcher = local_launcher()
+    return subprocess.check_output(
+        [*launcher.command(ranks), sys.executable, "-m", "mpi4py", *program],
+        env={**process_environment(launcher), "PYTHONPATH": str(Path(__file__).parent)},
+        stdin=subprocess.DEVNULL,
+    )
 
 
 def wait_for(condition, seconds=120):

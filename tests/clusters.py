@@ -24,8 +24,8 @@ NEEDS_SLURM = [pytest.mark.mpi, pytest.mark.slurm]
 LONG = {
     "realizations": 1,
     "grids": [40],
-    "materials__inclusion__shear_modulus": 3000.0,
-    "solver": {"loads": ["xy"], "tolerance": 1e-11},
+    "materials__inclusion__shear_modulus": 1e5,
+    "solver": {"loads": ["xy"], "tolerance": 1e-11, "precondition": False},
 }
 LONG_SOLVE = SolveKey(0, (40, 40, 40), "xy")
 

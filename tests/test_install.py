@@ -68,11 +68,13 @@ def test_init_and_run_work_without_mpi_or_fftw(origin, request, tmp_path):
     assert run("lippmann", "init").returncode == 0
     refused = run("lippmann", "run", "campaign.toml", "--ranks", "2")
     assert refused.returncode == 2 and "needs mpi4py" in refused.stderr
-    summary = json.loads(run("lippmann", "run", "campaign.toml", "--json").stdout)
+    summary = json.loads(run("lippmann", "run", "campaign.toml", "--json", "--workers", "1").stdout)
     assert summary["solves"] == {"done": 96, "failed": 0, "pending": 0}
     # Between the Reuss and the Voigt bound.
     assert 1.8 < summary["grids"][1]["shear_modulus"]["mean"] < 12.3
     if sys.platform == "linux":
-        maps = run("python", "-c", "import lippmann.workflow.runner; print(open('/proc/self/maps').read())").stdout
+        maps = run(
+            "python", "-c", "import lippmann.workflow.runner, pyfftw; print(open('/proc/self/maps').read())"
+        ).stdout
         libraries = {line.split()[-1] for line in maps.splitlines() if "fftw" in line or "libmpi" in line}
         assert libraries and all(str(tmp_path) in library for library in libraries)

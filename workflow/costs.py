@@ -9,7 +9,7 @@ from .microstructures import HardSpheres, Packed
 from .plan import Plan
 
 _SECONDS_PER_TASK = 0.005
-_SECONDS_PER_VALUE_AND_ITERATION = 9e-9
+_SECONDS_PER_VALUE_AND_ITERATION = 1e-8
 _SECONDS_PER_VOXELIZED = 1.5e-7
 _SECONDS_PER_SPHERE = 5e-4
 _NUMBER_BYTES = 8
@@ -32,11 +32,11 @@ def solve_seconds(plan: Plan, grid: Shape) -> float:
 
 
 def _iterations(plan: Plan, grid: Shape) -> float:
-    """Conjugate gradients gain a digit in about √contrast steps, but a coarse grid does not resolve a high contrast."""
+    """A fit: a digit takes about √contrast steps, but a coarse grid does not resolve a high contrast."""
     moduli = np.array([plan.physics.eigenvalues(phase) for phase in plan.phases])
     contrast = float((moduli.max(axis=0) / moduli.min(axis=0)).max())
     digits = -math.log10(plan.options.residual or plan.options.tolerance)
-    per_digit = 1 / math.hypot(1 / (0.9 * math.sqrt(contrast)), 1 / (1.1 * math.sqrt(max(grid))))
+    per_digit = 1 / math.hypot(1 / (1.3 * math.sqrt(contrast)), 1 / (0.75 * max(grid) ** 0.75))
     return min(1 + digits * per_digit, plan.options.max_iterations)
 
 

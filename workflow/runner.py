@@ -10,6 +10,7 @@ from ..solver.memory import size_text
 from ..storage import StorageError
 from ..storage.interrupts import interrupts_deferred
 from ..storage.reader import StoreReader, holds_store
+from ..storage.writer import refuse_other_content
 from .costs import field_bytes
 from .dashboard.board import Board, Entry
 from .dispatcher import Dispatcher
@@ -54,6 +55,7 @@ def run_plan(plan: Plan, store: Path, place: Place, *, show_progress: bool) -> R
 
 def survey(plan: Plan, store: Path) -> tuple[Plan, Backlog]:
     """Return the plan as it would go on in `store`, and what is left of it. Nothing is written."""
+    refuse_other_content(store)
     state = StoreReader(store) if holds_store(store) else None
     plan = plan if state is None else continued(plan, state)
     return plan, Backlog(plan, state)

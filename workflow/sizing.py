@@ -1,5 +1,6 @@
 """How many ranks a solve gets, and whether it fits at all."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -69,10 +70,13 @@ class Machine:
                 f"each of an allocation's {self.nodes} nodes has {size_text(room)} for solves. {cure}"
             )
         needed = array_bytes(plan, grid, 2)
-        return (
-            f"{start} {size_text(needed)} of memory, and an allocation has {size_text(room * self.nodes)} for solves. "
-            f"Set nodes to {max(self.nodes + 1, math.ceil(needed / room))} or more, or raise memory."
-        )
+        fewest = max(self.nodes + 1, math.ceil(needed / room))
+        # Planes do not divide evenly, so it may take some more.
+        larger = (dataclasses.replace(self, nodes=nodes) for nodes in range(fewest, 2 * fewest + 1))
+        enough = next((machine.nodes for machine in larger if machine._fitted(plan, grid, machine.cores)), None)
+        cure = "Raise memory." if enough is None else f"Set nodes to {enough}, or raise memory."
+        available = size_text(room * self.nodes)
+        return f"{start} {size_text(needed)} of memory, and an allocation has {available} for solves. {cure}"
 
 
 def array_bytes(plan: Plan, grid: Shape, ranks: int) -> int:

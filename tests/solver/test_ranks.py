@@ -2,15 +2,13 @@
 
 import json
 import runpy
-import subprocess
-import sys
 
 import numpy as np
 import pytest
+from campaigns import mpi_output
 from cases import ROOT, relative_error, three_phases
 
 from lippmann.solver import homogenize
-from lippmann.workflow.launch.mpiexec import find_mpiexec
 
 pytestmark = pytest.mark.mpi
 PROGRAM = str(ROOT / "tests" / "solver" / "ranks_program.py")
@@ -18,12 +16,7 @@ program = runpy.run_path(PROGRAM)
 
 
 def on_ranks(ranks, function):
-    command, environment = find_mpiexec()
-    output = subprocess.check_output(
-        [*command, "-n", str(ranks), sys.executable, "-m", "mpi4py", PROGRAM, function],
-        env={**environment, "PYTHONPATH": str(ROOT / "tests")},
-        stdin=subprocess.DEVNULL,
-    )
+    output = mpi_output(ranks, PROGRAM, function)
     answers = json.loads(output)
     assert len(answers) == ranks
     return answers

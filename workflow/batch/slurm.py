@@ -7,13 +7,11 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from dask_jobqueue.slurm import SLURMCluster
-
 from ...solver import InputError
 from ..launch.launchers import Launcher, has_mpich_wheel
 from .cluster_file import Cluster
 from .quantities import clock_text
-from .system import BatchError, BatchSystem, JobState, Stage
+from .system import BatchError, BatchSystem, JobState, Stage, jobqueue_cluster
 
 _COMMAND_SECONDS = 120
 _WAITING = ("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_HOLD", "RESV_DEL_HOLD")
@@ -41,7 +39,7 @@ _OVERRIDING = re.compile(r"SQUEUE_|SCANCEL_|SBATCH_(JOB_NAME|OUTPUT|ERROR|TIMELI
 
 
 class Slurm(BatchSystem):
-    cluster_class = SLURMCluster
+    cluster_class = jobqueue_cluster("SLURMCluster")
 
     def __init__(self, cluster: Cluster, job_name: str, logs: Path) -> None:
         super().__init__(cluster, job_name, logs)

@@ -3,11 +3,23 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Enum, auto
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from ..launch.launchers import Launcher
 from .cluster_file import Cluster
+
+
+def jobqueue_cluster(name: str) -> Any:
+    """Return one of dask-jobqueue's cluster classes.
+
+    Importing it would make Ctrl-C a silent exit with status 0, and would fail outside the main thread.
+    """
+    import_module("distributed")
+    with mock.patch("signal.signal"):
+        return getattr(import_module("dask_jobqueue"), name)
 
 
 class BatchError(RuntimeError):

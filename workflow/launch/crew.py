@@ -16,7 +16,7 @@ from pathlib import Path
 
 from ..tls import Keys
 from .channel import Channel, readable
-from .launchers import Launcher, LaunchError, NoMpiError
+from .launchers import Launcher, LaunchError, NoMpiError, process_environment
 
 # Thousands of ranks that import from one shared file system are slow.
 _START_SECONDS = 600
@@ -47,7 +47,6 @@ class Crew:
         self._output, self._ending = b"", threading.Lock()
         prefix = [] if launcher is None else launcher.command(count)
         self._name = Path(prefix[0]).name if prefix else "the solver process"
-        defaults = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **(launcher.environment if launcher else {})}
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self._listener = socket.create_server((host, 0), family=family, backlog=count + 16)
         # -P keeps a user's own modules in the working folder from hiding libraries.
@@ -57,7 +56,7 @@ class Crew:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={**defaults, **os.environ},
+            env=process_environment(launcher),
             # Ctrl-C is the driver's to handle.
             start_new_session=True,
         )

@@ -34,6 +34,11 @@ class Launcher:
         return [found, *flags, "-n", str(count)]
 
 
+def process_environment(launcher: Launcher | None) -> dict[str, str]:
+    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return {**one_thread, **({} if launcher is None else launcher.environment), **os.environ}
+
+
 def local_launcher() -> Launcher:
     """Return the launcher for ranks on this machine."""
     if chosen := shlex.split(os.environ.get("LIPPMANN_MPIEXEC", "")):

@@ -1,7 +1,7 @@
 """`run --cluster` and `doctor --cluster`."""
 
-import contextlib
 import os
+import shlex
 import signal
 import stat
 import subprocess
@@ -21,7 +21,8 @@ pytestmark = NEEDS_SLURM
 
 def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, client, tmp_path):
     folder = tmp_path / 'it\'s "a" $(touch injected) 100%j; `id` é'
-    cluster, store = slurm.cluster_file(folder, voxels_per_rank=1000), folder / "campaign.zarr"
+    launcher = shlex.join(["sh", "-c", 'echo >>"$0"; exec srun --mpi=pmi2 "$@"', str(folder / "launches")])
+    cluster, store = slurm.cluster_file(folder, voxels_per_rank=1000, launcher=launcher), folder / "campaign.zarr"
     changes = {"name": "$(touch injected)", "grids": [8, [12, 10, 14]], "solver__tolerance": 1e-11, "realizations": 2}
     with running("run", write_campaign(folder, **changes), "--cluster", cluster) as process:
         ranks = wait_for(lambda: len(found := slurm.ranks()) == 2 and found)
@@ -33,16 +34,11 @@ def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, client, tmp_pat
         assert [stat.S_IMODE(path.stat().st_mode) for path in (key, key.parent)] == [0o600, 0o700]
         assert key.read_text().splitlines()[1] not in shown
         assert listening_addresses(everyone) == {"127.0.0.1"}
-        seen = set()
-        while process.poll() is None:
-            seen |= wait_for(lambda: {rank.pid for rank in slurm.ranks()} or (process.poll() is not None and seen))
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.5)
-        errors = process.stderr.read()
+        _, errors = process.communicate()
     assert process.returncode == 0, errors
     assert "ssh -N -L" in errors and "Traceback" not in errors
     # One launch served all 24 solves.
-    assert seen <= {rank.pid for rank in ranks}
+    assert (folder / "launches").read_text() == "\n"
     assert not slurm.jobs()
     slurm.assert_nothing_left()
     assert [path.name for path in (folder / "cluster.state").rglob("*")] == ["logs", f"{job}.log"]
@@ -54,12 +50,12 @@ def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, client, tmp_pat
 
 
 def test_ctrl_c_leaves_nothing_and_the_solve_goes_on_with_another_number_of_ranks(slurm, client, tmp_path, undisturbed):
-    cluster, store = slurm.cluster_file(tmp_path, checkpoint_interval="0.1 s"), tmp_path / "campaign.zarr"
+    cluster, store = slurm.cluster_file(tmp_path, checkpoint_interval="0 s"), tmp_path / "campaign.zarr"
     with running("run", write_campaign(tmp_path, **LONG), "--cluster", cluster) as process:
         await_checkpoint(store, after=10)
         os.killpg(process.pid, signal.SIGINT)
         _, errors = process.communicate()
-    assert process.returncode == 130 and "Traceback" not in errors
+    assert process.returncode == 130 and "Traceback" not in errors, errors
     assert not slurm.jobs()
     slurm.assert_nothing_left()
 

@@ -65,7 +65,7 @@ def test_a_client_without_the_keys_is_refused(service):
 
 
 def test_what_cannot_run_is_refused_at_once(slurm, service, cluster, tmp_path):
-    with pytest.raises(InputError, match=r"1024×1024×1024 grid needs 272\.\d GiB .* Set nodes to 2\d\d or more"):
+    with pytest.raises(InputError, match=r"1024×1024×1024 grid needs 27\d\.\d GiB .* Set nodes to 2\d\d,"):
         service.submit(Campaign(**small(grids=[1024])), tmp_path / "store")
     with pytest.raises(InputError, match="an allocation has only 2 tasks"):
         service.submit(Campaign(**small()), tmp_path / "store", ranks=3)
@@ -100,7 +100,7 @@ def test_campaigns_share_an_allocation_show_on_the_page_and_leave_nothing_when_c
         expect.set_options(timeout=100_000)
         live, ended = page.locator("section").all()
         expect(live.locator(".name")).to_have_text(NAME)
-        expect(page.locator("#allocations")).to_have_text(f"Jobs: {job} running")
+        expect(page.locator("#allocations")).to_have_text(f"Jobs: #{job} running")
         expect(ended.locator(".failure").first).to_contain_text("grid 6×6×6, load xx: no convergence in 1 iterations")
         # These come without a reload.
         expect(live.locator(".solves")).to_contain_text(re.compile(r"40×40×40[xyz]{2}\d+\d\.\de-\d\d"))

@@ -21,19 +21,28 @@ def test_a_solve_saves_before_the_walltime_and_another_survives_the_real_expiry(
         return ranks
 
     killed_store, timely_store = (tmp_path / name / "campaign.zarr" for name in ("killed", "timely"))
-    with command("killed", checkpoint_interval="0.1 s") as killed:
+    with command("killed", checkpoint_interval="0.05 s") as killed:
         await_checkpoint(killed_store)
         (expiring,) = slurm.jobs()
         pause(expiring)
 
-        with command("timely", checkpoint_interval="1 h", walltime_margin="20 s") as timely:
+        with command("timely", checkpoint_interval="1 h", walltime_margin="15 s") as timely:
             page = next(line for line in timely.stderr if "Campaign page" in line).split()[-1]
-            # The cell of a running solve's iteration.
-            wait_for(lambda: re.search(r"<td>xy</td><td>\d+</td>", fetch(page)))
+            wait_for(lambda: list(timely_store.glob("grids/*/fractions/c.*")))
             (leaving,) = set(slurm.jobs()) - {expiring}
             ranks = pause(leaving)
+
+            def is_iterating():
+                # In slow motion, or the solve could be over before the page shows it.
+                for action in ("resume", "suspend"):
+                    for rank in ranks:
+                        getattr(rank, action)()
+                    time.sleep(0.1)
+                return re.search(r"<td>xy</td><td>\d+</td>", fetch(page))
+
+            wait_for(is_iterating)
             (worker,) = slurm.processes("batch.worker", leaving)
-            time.sleep(max(0, worker.create_time() + 42 - time.time()))
+            time.sleep(max(0, worker.create_time() + 47 - time.time()))
             assert not saved(timely_store)
             for rank in ranks:
                 rank.resume()

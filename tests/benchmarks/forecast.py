@@ -1,0 +1,28 @@
+"""How far the model behind `lippmann plan` is from measured solves on one rank."""
+
+import itertools
+import time
+
+from cases import two_phases
+
+from lippmann.solver import hard_spheres, homogenize
+from lippmann.workflow import Campaign, costs
+
+PACKING = {"count": 32, "volume_fraction": 0.4}
+
+
+def ratio(physics, contrast, n, tolerance):
+    materials, load = two_phases(physics, contrast), "xy" if physics == "elasticity" else "x"
+    keys = {"microstructure": {"kind": "hard-spheres", **PACKING}, "output": {"images": False}}
+    plan = Campaign(grids=[n], materials=materials, solver={"tolerance": tolerance}, **keys)._plan
+    packing, begin = hard_spheres(**PACKING, seed=1), time.perf_counter()
+    homogenize(packing, materials, grid=n, tolerance=tolerance, loads=[load])
+    return (time.perf_counter() - begin) / costs.solve_seconds(plan, (n,) * 3)
+
+
+if __name__ == "__main__":
+    kinds = ["elasticity", "conduction"]
+    for physics in kinds:
+        ratio(physics, 10, 32, 1e-2)  # loads the kernels
+    ratios = [ratio(*case) for case in itertools.product(kinds, [1e-3, 10, 1e3], [32, 64, 128], [1e-4, 1e-8])]
+    print(f"Measured over modelled time, in {len(ratios)} solves: {min(ratios):.2f} to {max(ratios):.2f}")

@@ -1,0 +1,115 @@
+"""Solves that stop, save and go on."""
+
+import itertools
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zarr
+from campaigns import CONDUCTORS, mpi_output, small
+
+from lippmann.storage.solve_files import Checkpoint, SolveKey
+from lippmann.storage.writer import StoreWriter
+from lippmann.workflow import Campaign, jobs
+from lippmann.workflow.checkpointing import saved_iteration
+from lippmann.workflow.launch.orders import PostponedError
+
+
+class StopsAfter:
+    def __init__(self, iterations, comm=None):
+        self.comm, self.told, self._iterations = comm, [], iterations
+
+    def tell(self, iteration, error):
+        self.told.append(iteration)
+
+    def must_stop(self):
+        return len(self.told) >= self._iterations
+
+
+def prepared(store, interval=0, **changes):
+    """Return a function that solves the campaign's last load, and the key of that solve."""
+    plan = Campaign(**small(realizations=1, output__images=False, **changes))._plan
+    if not store.exists():
+        with StoreWriter(store) as writer:
+            writer.prepare(plan.description(), plan.layout(), {})
+    key, setting = SolveKey(0, plan.grids[0], plan.options.loads[-1]), jobs.Setting(plan, store, interval)
+    return lambda post: jobs.solve(setting, key, plan.microstructure.packing(1, 0), post), key
+
+
+def field(store):
+    return zarr.open_array(next(store.glob("grids/*/polarization")), mode="r")[0, -1]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"grids": [[7, 6, 5]]},
+        {"grids": [9], "microstructure__dimension": 2, "materials": CONDUCTORS, "solver__precondition": False},
+        {"grids": [6], "materials__inclusion__shear_modulus": 0.01, "solver__residual": 1e-6},
+    ],
+)
+def test_a_solve_stopped_every_few_iterations_equals_one_that_ran_through(tmp_path, changes):
+    whole = prepared(tmp_path / "whole", 3600, **changes)[0](StopsAfter(10**6))
+    solve, told = prepared(tmp_path / "pieces", **changes)[0], []
+    for length in itertools.cycle([1, 3, 2]):
+        post = StopsAfter(length)
+        try:
+            pieces = solve(post)
+            break
+        except PostponedError:
+            pass
+        finally:
+            told += post.told
+    assert told == list(range(1, whole.iterations)) and whole.iterations > 6
+    assert (pieces.iterations, pieces.error, pieces.column.tolist()) == (
+        whole.iterations,
+        whole.error,
+        whole.column.tolist(),
+    )
+    assert np.array_equal(field(tmp_path / "pieces"), field(tmp_path / "whole"))
+
+
+def test_a_damaged_checkpoint_means_a_fresh_start(tmp_path):
+    whole = prepared(tmp_path / "whole", 3600)[0](StopsAfter(10**6))
+    solve, _ = prepared(tmp_path / "store")
+    with pytest.raises(PostponedError):
+        solve(StopsAfter(4))
+    (part,) = (tmp_path / "store").glob("status/checkpoints/*/*/0")
+    part.write_bytes(part.read_bytes()[:-8] + bytes(8))
+    again = solve(post := StopsAfter(10**6))
+    assert post.told[0] == 1 and again.column.tolist() == whole.column.tolist()
+
+
+def test_a_short_solve_that_is_stopped_saves_nothing(tmp_path):
+    solve, key = prepared(tmp_path / "store", 3600)
+    with pytest.raises(PostponedError):
+        solve(StopsAfter(2))
+    assert saved_iteration(Checkpoint(tmp_path / "store", key)) == 0
+
+
+ON_RANKS = {"grids": [[3, 7, 6]], "solver__tolerance": 1e-11}
+
+
+@pytest.mark.mpi
+def test_a_solve_goes_from_one_rank_to_pencils_to_slabs_and_back(tmp_path):
+    whole = prepared(tmp_path / "whole", 3600, **ON_RANKS)[0](StopsAfter(10**6))
+    solve, key = prepared(tmp_path / "store", **ON_RANKS)
+    with pytest.raises(PostponedError):
+        solve(StopsAfter(3))
+    mpi_output(4, __file__, tmp_path / "store")
+    assert saved_iteration(Checkpoint(tmp_path / "store", key)) == 12
+    finished = solve(post := StopsAfter(10**6))
+    assert post.told[0] == 13
+    np.testing.assert_allclose(finished.column, whole.column, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(field(tmp_path / "store"), field(tmp_path / "whole"), rtol=0, atol=1e-7)
+
+
+if __name__ == "__main__":
+    from mpi4py.MPI import COMM_WORLD
+
+    for ranks in (4, 3, 2):
+        comm = COMM_WORLD.Split(COMM_WORLD.rank < ranks)
+        if COMM_WORLD.rank < ranks:
+            with pytest.raises(PostponedError):
+                prepared(Path(sys.argv[1]), **ON_RANKS)[0](StopsAfter(3, comm))

@@ -1,0 +1,63 @@
+"""Ranks by size, and how they share an allocation."""
+
+import re
+
+import pytest
+from campaigns import small
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lippmann.solver import InputError
+from lippmann.solver.fft.decomposition import rank_grid
+from lippmann.workflow import Campaign, sizing
+from lippmann.workflow.launch.crew import Member
+from lippmann.workflow.launch.orders import Size
+from lippmann.workflow.launch.pool import _share_out
+from lippmann.workflow.sizing import PROCESS_BYTES, Machine, array_bytes
+
+GIB = 2**30
+PLAN = Campaign(**small())._plan
+
+pytestmark = pytest.mark.mpi
+
+
+def test_ranks_grow_with_the_voxels_and_the_memory():
+    roomy, tight = Machine(8, 64, 512 * GIB), Machine(8, 64, 80 * GIB)
+    assert [roomy.size(PLAN, (n,) * 3, None) for n in (64, 256, 512, 1024)] == [Size(1), Size(1), Size(8), Size(64)]
+    assert [tight.size(PLAN, (n,) * 3, None).ranks for n in (64, 256, 512, 1024)] == [1, 8, 64, 512]
+
+
+def test_without_mpi_a_large_solve_takes_the_memory_of_idle_cores(monkeypatch):
+    monkeypatch.setattr(sizing, "missing_mpi_module", lambda: "mpi4py")
+    assert Machine(2, 16, 32 * GIB).size(PLAN, (256,) * 3, None) == Size(1, 3)
+    with pytest.raises(InputError, match="More ranks need MPI"):
+        Machine(2, 16, 32 * GIB).size(PLAN, (512,) * 3, None)
+
+
+@settings(max_examples=150)
+@given(st.integers(1, 6), st.integers(1, 24), st.floats(0.6, 6), st.integers(8, 900), st.none() | st.integers(1, 8))
+def test_a_solve_fits_the_cores_that_it_takes_or_is_told_what_would_do(nodes, cores, gib_per_core, n, ranks):
+    machine, grid = Machine(nodes, cores, int((cores * gib_per_core + 0.5) * GIB)), (n,) * 3
+    try:
+        size = machine.size(PLAN, grid, ranks)
+    except InputError as error:
+        if more := re.search(r"Set nodes to (\d+)", str(error)):
+            assert Machine(int(more[1]), cores, machine.bytes_per_node).size(PLAN, grid, None)
+        return
+    assert ranks in (None, size.ranks) and rank_grid(grid, size.ranks)
+    assert (
+        array_bytes(PLAN, grid, size.ranks) + size.cores * PROCESS_BYTES <= size.cores * machine.bytes_per_node / cores
+    )
+    groups = _share_out([Member(None, f"n{i // cores}") for i in range(nodes * cores)], size)
+    assert [len({member.node for member in group}) for group in groups] == [1] * size.ranks
+    assert len({member for group in groups for member in group}) == size.cores
+
+
+def test_a_solve_stays_on_one_node_if_it_can_and_leaves_the_emptier_one_free():
+    idle = [Member(None, node) for node in "aaaabbc"]
+
+    def nodes(size):
+        return "".join(group[0].node for group in _share_out(idle, size))
+
+    assert [nodes(Size(ranks)) for ranks in (1, 2, 3, 5)] == ["c", "bb", "aaa", "aaaab"]
+    assert nodes(Size(3, 2)) == "aab" and _share_out(idle, Size(4, 2)) is None
