@@ -15,6 +15,7 @@ from pathlib import Path
 import dask
 from distributed import Worker
 
+from ..dask_config import DASK_CONFIG
 from ..launch.station import LOOPBACK
 from ..tls import Keys
 
@@ -27,7 +28,7 @@ async def serve(scheduler: str, name: str, cores: int, keys: Keys, interface: st
     # One socket for each solver process.
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(DASK_CONFIG)
     try:
         worker = await Worker(
             scheduler,

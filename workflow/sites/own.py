@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import dask
 from distributed import Client, Scheduler, SchedulerPlugin
 
+from ..dask_config import DASK_CONFIG
 from ..launch.orders import Size
 from ..launch.station import LOOPBACK, METRIC, Station
 from .base import Say, Seat, Site
@@ -25,18 +26,6 @@ DASHBOARD = f"{LOOPBACK}:8787"
 QUIET = logging.CRITICAL
 # Memory is checked before the run, and a worker holds nothing that dask could spill.
 NO_MEMORY_LIMIT = 0
-DASK_CONFIG = {
-    # It would only sample threads that wait for solver processes.
-    "distributed.worker.profile.enabled": False,
-    # The dispatcher chooses each task's worker, and takes back the tasks of one that is gone.
-    "distributed.scheduler.no-workers-timeout": None,
-    "distributed.scheduler.idle-timeout": None,
-    "distributed.admin.large-graph-warning-threshold": "1 TB",
-    # Pages only. A user's own settings may add routes that change the cluster, and anyone on the node can reach these.
-    "distributed.scheduler.http.routes": [
-        f"distributed.http.{name}" for name in ("scheduler.info", "scheduler.json", "health", "statics")
-    ],
-}
 
 
 class Roster(SchedulerPlugin):
