@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -15,7 +15,7 @@ def interrupts_deferred() -> Iterator[None]:
     zarr and dask work in threads of their own, which would go on after the waiting thread was interrupted.
     """
     is_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: found for number in _SIGNALS if is_main and callable(found := signal.getsignal(number))}
+    handlers = {number: found for number in ENDING_SIGNALS if is_main and callable(found := signal.getsignal(number))}
     arrived = []
     for number in handlers:
         signal.signal(number, lambda *arguments: arrived.append(arguments))

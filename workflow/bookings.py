@@ -6,7 +6,21 @@ from dataclasses import dataclass, field
 # where it can still go to whichever worker has them first.
 _LONG_SECONDS = 3.0
 _QUEUED_SECONDS = 1.0
-STEPS_PER_CORE = 16
+_TASKS_PER_CORE = 8
+_BUNDLE_SECONDS = 2.0
+_LARGEST_BUNDLE = 32
+_BUNDLES_LEFT_PER_CORE = 16
+
+
+def bundle_length(seconds: float, steps_left: int, cores: int) -> int:
+    """Return how many steps of `seconds` each to send as one task, which costs dask about 5 ms.
+
+    Bundles shrink towards the end of a campaign, so that all cores finish together.
+
+    >>> [bundle_length(seconds, 10**4, 4) for seconds in (0.01, 0.5, 10)], bundle_length(0.01, 100, 4)
+    ([32, 4, 1], 1)
+    """
+    return max(1, int(min(_BUNDLE_SECONDS / seconds, _LARGEST_BUNDLE, steps_left / (_BUNDLES_LEFT_PER_CORE * cores))))
 
 
 @dataclass(frozen=True)
@@ -32,7 +46,7 @@ class Bookings:
     def can_queue(self, booking: Booking) -> bool:
         """Whether it would start as soon as some short steps have ended."""
         free, short = self.cores - self._long, self.booked - self._long
-        has_room = short < 2 * free or (short < STEPS_PER_CORE * free and self._short_seconds < _QUEUED_SECONDS * free)
+        has_room = short < 2 * free or (short < _TASKS_PER_CORE * free and self._short_seconds < _QUEUED_SECONDS * free)
         return booking.cores <= free and has_room
 
     def add(self, booking: Booking, sign: int = 1) -> None:

@@ -7,27 +7,29 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from distributed import Future
 
 from ..storage.layout import grid_name
-from .bookings import STEPS_PER_CORE, Booking, Bookings
+from .bookings import Booking, Bookings, bundle_length
 from .graph import Kind, Step
 from .launch.orders import Ending, Report
 from .run import Run
 from .sites.base import Site
 
 _TICK_SECONDS = 0.1
-_SMALLEST_WINDOW = 64
+_SMALLEST_WINDOW = 128
+_REALIZATIONS_PER_CORE = 16
 
 
 @dataclass(eq=False)
 class _Flight:
     run: Run
-    step: Step
+    steps: list[Step]
     worker: str
     booking: Booking
-    future: "Future[Report] | None" = None
+    future: "Future[Any] | None" = None
 
 
 class Dispatcher:
@@ -43,6 +45,7 @@ class Dispatcher:
         self._flying: Counter[Run] = Counter()
         self._winding_up: set[Run] = set()
         self._turns = itertools.count()
+        self._cores = 0
 
     @property
     def runs(self) -> list[Run]:
@@ -65,7 +68,7 @@ class Dispatcher:
                 run.stop(fault)
         ready = self._follow_workers()
         for run in self._used:
-            run.graph.unfold(max(_SMALLEST_WINDOW, STEPS_PER_CORE * sum(w.cores for w in self._workers.values())))
+            run.graph.unfold(max(_SMALLEST_WINDOW, _REALIZATIONS_PER_CORE * self._cores))
         self._fill(ready, Bookings.can_start)
         self._fill(ready, Bookings.can_queue)
         over = [run for run in self.runs if self._settle(run, ready)]
@@ -86,11 +89,12 @@ class Dispatcher:
         for worker in self._workers.keys() - seats.keys():
             lost = [flight for flight in self._flights if flight.worker == worker]
             for flight in lost:
-                self._land(flight, Report(Ending.POSTPONED))
+                self._land(flight, [Report(Ending.POSTPONED)] * len(flight.steps))
             self._drop(lost)
             del self._workers[worker]
         for worker, seat in seats.items():
             self._workers.setdefault(worker, Bookings(seat.cores)).cores = seat.cores
+        self._cores = sum(seat.cores for seat in seats.values())
         return [worker for worker, seat in seats.items() if seat.is_open]
 
     def _fill(self, workers: list[str], fits: Callable[[Bookings, Booking], bool]) -> None:
@@ -102,9 +106,9 @@ class Dispatcher:
         for run in self._runs_by_turn():
             heads = run.graph.heads()
             for step in heads:
-                if fits(self._workers[worker], self._booking(run, step, worker)):
-                    run.graph.take(step)
-                    self._send(run, step, worker)
+                if fits(self._workers[worker], self._booking(run, [step])):
+                    most = 1 if step.alone else bundle_length(run.expected_seconds(step), run.solves_left, self._cores)
+                    self._send(run, run.graph.take(step, most), worker)
                     return True
             if heads and may_idle:
                 # One worker empties for this run's large step, or another run's small ones would keep it out for ever.
@@ -114,35 +118,40 @@ class Dispatcher:
     def _runs_by_turn(self) -> Iterator[Run]:
         return (run for run in sorted(self._used, key=self._used.__getitem__) if not run.is_stopping)
 
-    def _booking(self, run: Run, step: Step, worker: str) -> Booking:
-        return Booking(self._site.cores_taken(run.size(step), alone=step.alone), run.expected_seconds(step))
+    def _booking(self, run: Run, steps: list[Step]) -> Booking:
+        cores = self._site.cores_taken(run.size(steps[0]), alone=steps[0].alone)
+        return Booking(cores, len(steps) * run.expected_seconds(steps[0]))
 
-    def _send(self, run: Run, step: Step, worker: str) -> None:
-        flight = _Flight(run, step, worker, self._booking(run, step, worker))
+    def _send(self, run: Run, steps: list[Step], worker: str) -> None:
+        flight = _Flight(run, steps, worker, self._booking(run, steps))
         self._flights.add(flight)
         self._flying[run] += 1
         self._workers[worker].add(flight.booking)
         self._used[run] += flight.booking.cores * flight.booking.seconds
-        turn = next(self._turns)
-        key = (f"{step.kind.name.lower()}-{run.token}", step.realization, grid_name(step.grid), step.load, turn)
-        flight.future = self._site.submit(
-            run.order(step), worker, key, -turn, lambda report: self.call_soon(partial(self._land, flight, report))
-        )
+        turn, first = next(self._turns), steps[0]
+        key = (f"{first.kind.name.lower()}-{run.token}", first.realization, grid_name(first.grid), first.load, turn)
 
-    def _land(self, flight: _Flight, report: Report) -> None:
-        # A report from a worker that was given up is not wanted: its step has been sent again.
+        def on_reports(reports: list[Report]) -> None:
+            self.call_soon(partial(self._land, flight, reports))
+
+        flight.future = self._site.submit(list(map(run.order, steps)), worker, key, -turn, on_reports)
+
+    def _land(self, flight: _Flight, reports: list[Report]) -> None:
+        # Reports from a worker that was given up are not wanted: their steps have been sent again.
         if flight not in self._flights:
             return
         self._flights.remove(flight)
         self._flying[flight.run] -= 1
         self._workers[flight.worker].remove(flight.booking)
-        if report.ending in (Ending.CRASHED, Ending.UNFIT) and self._site.is_ending(flight.worker):
+        deaths = (Ending.CRASHED, Ending.UNFIT)
+        if any(report.ending in deaths for report in reports) and self._site.is_ending(flight.worker):
             # Its processes died of the allocation's end, a moment before the worker will.
-            report = Report(Ending.EXPIRING)
-        if report.ending in (Ending.EXPIRING, Ending.UNFIT):
-            self._site.retire(flight.worker, report.cause)
-        if flight.run.receive(flight.step, report):
-            self._site.note_progress()
+            reports = [Report(Ending.EXPIRING) if report.ending in deaths else report for report in reports]
+        for step, report in zip(flight.steps, reports, strict=True):
+            if report.ending in (Ending.EXPIRING, Ending.UNFIT):
+                self._site.retire(flight.worker, report.cause)
+            if flight.run.receive(step, report):
+                self._site.note_progress()
 
     def _settle(self, run: Run, ready: list[str]) -> bool:
         """Record a run's results, and close it if it is over."""
@@ -152,12 +161,12 @@ class Dispatcher:
         if run not in self._winding_up:
             self._winding_up.add(run)
             reduce = Step(Kind.REDUCE)
-            free = (w for w in ready if self._workers[w].can_start(self._booking(run, reduce, w)))
+            free = (w for w in ready if self._workers[w].can_start(self._booking(run, [reduce])))
             if run.is_stopping:
                 self._site.stop_orders(run.token)
             elif (worker := next(free, None)) is not None:
                 # Statistics are not worth a wait for an allocation. Without a free core, whoever asks reduces them.
-                self._send(run, reduce, worker)
+                self._send(run, [reduce], worker)
         if self._flying[run] and not self._site.is_lost:
             return False
         self._drop([flight for flight in self._flights if flight.run is run])

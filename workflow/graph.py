@@ -73,8 +73,10 @@ class Graph:
         """Return the first ready step of each size, earliest first."""
         return sorted(heap[0] for heap in self._ready.values() if heap)
 
-    def take(self, head: Step) -> None:
-        heapq.heappop(self._heap(head))
+    def take(self, head: Step, most: int) -> list[Step]:
+        """Remove and return `head` and the next steps of its size."""
+        heap = self._heap(head)
+        return [heapq.heappop(heap) for _ in range(min(most, len(heap)))]
 
     def put_back(self, step: Step) -> None:
         heapq.heappush(self._heap(step), step)

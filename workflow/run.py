@@ -55,6 +55,10 @@ class Run:
         self._saved: dict[Step, int] = {}
         self._seconds: dict[tuple[Kind, Shape], float] = {}
 
+    @property
+    def solves_left(self) -> int:
+        return sum(self._solves_left.values())
+
     def size(self, step: Step) -> Size:
         return self.sizes.get(step.grid, Size())
 

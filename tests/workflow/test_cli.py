@@ -140,3 +140,14 @@ def test_a_script_needs_no_main_guard_and_may_be_called_workflow(tmp_path):
     )
     process = subprocess.run([sys.executable, "workflow.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (process.stdout, process.stderr) == ("top\n<Results of 'small': 36 done, 0 failed, 0 pending>\n", "")
+
+
+def test_doctor_checks_this_machine(tmp_path):
+    process = lippmann("doctor", cwd=tmp_path)
+    assert process.returncode == 0 and re.search(r"^ok +FFTW .* solves a laminate", process.stdout, re.MULTILINE)
+    assert not list(tmp_path.iterdir())
+
+
+def test_without_a_service_status_says_how_to_start_one(tmp_path):
+    process = lippmann("status", env={**os.environ, "XDG_STATE_HOME": str(tmp_path)})
+    assert process.returncode == 1 and "lippmann serve CLUSTER" in process.stderr

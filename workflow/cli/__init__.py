@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from ...storage.interrupts import ENDING_SIGNALS
 from . import campaigns, service
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -33,7 +34,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # Like Ctrl-C, so that solves save and jobs are cancelled. What nohup ignores stays ignored.
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
     app(prog_name="lippmann")

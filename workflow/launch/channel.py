@@ -1,7 +1,7 @@
 """Messages between a worker and one solver process, over mutual TLS."""
 
 import pickle
-import select
+import selectors
 import socket
 import ssl
 import struct
@@ -9,6 +9,8 @@ from collections.abc import Collection
 from typing import Any
 
 _LENGTH = struct.Struct("!Q")
+# select cannot take more than 1,024 sockets.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 class Channel:
@@ -39,8 +41,7 @@ class Channel:
 
 def readable(channels: Collection[Channel], seconds: float) -> list[Channel]:
     """Wait for the channels that have a message, or have been closed."""
-    by_number = {channel.connection.fileno(): channel for channel in channels}
-    poll = select.poll()
-    for number in by_number:
-        poll.register(number, select.POLLIN)
-    return [by_number[number] for number, _ in poll.poll(1000 * seconds)]
+    with _Selector() as selector:
+        for channel in channels:
+            selector.register(channel.connection, selectors.EVENT_READ, channel)
+        return [key.data for key, _ in selector.select(seconds)]

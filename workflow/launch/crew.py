@@ -59,6 +59,7 @@ class Crew:
             env=process_environment(launcher),
             # Ctrl-C is the driver's to handle.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._reader = threading.Thread(target=self._keep_output, args=(echo,), daemon=True)
         self._reader.start()
@@ -130,11 +131,10 @@ class Crew:
             self._listener.close()
             self._wait(patience)
             self._hang_up()
-            for number in (signal.SIGTERM, signal.SIGKILL):
-                if self._process.poll() is None:
-                    with contextlib.suppress(ProcessLookupError, PermissionError):
-                        os.killpg(self._process.pid, number)
-                    self._wait(_GRACE_SECONDS)
+            # A launcher passes SIGTERM on to its ranks.
+            for signal_it in (self._process.terminate, self._process.kill):
+                signal_it()
+                self._wait(_GRACE_SECONDS)
 
     def last_words(self) -> str:
         """End the processes, and return one line on how the launcher ended."""

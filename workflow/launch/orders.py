@@ -41,6 +41,13 @@ class Order:
     """What is shown of it while it runs."""
 
 
+class Bundle:
+    """The orders of one dask task: all of one size, to be carried out in turn. dask does not look inside it."""
+
+    def __init__(self, orders: list[Order]) -> None:
+        self.orders = orders
+
+
 class Ending(Enum):
     DONE = auto()
     FAILED = auto()

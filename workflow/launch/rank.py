@@ -48,7 +48,8 @@ def main(host: str, port: int, keys: Keys) -> None:
     faulthandler.enable()
     connection = keys.context(server=False).wrap_socket(socket.create_connection((host, port), _CONNECT_SECONDS))
     channel = Channel(connection)
-    threading.Thread(target=_end_with_worker, args=(connection.fileno(),), daemon=True).start()
+    if hasattr(select, "poll"):
+        threading.Thread(target=_end_with_worker, args=(connection.fileno(),), daemon=True).start()
     for module in ("..jobs", "pyfftw"):
         import_module(module, __package__)
     channel.send("hello", os.environ.get("SLURMD_NODENAME") or socket.gethostname())

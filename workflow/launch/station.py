@@ -13,7 +13,7 @@ from distributed import Worker, WorkerPlugin, get_worker
 from ..tls import Keys
 from .crew import Crew
 from .launchers import Launcher, local_launcher
-from .orders import Ending, Order, Report
+from .orders import Bundle, Ending, Order, Report
 from .pool import Duty, Pool
 
 METRIC = "lippmann"
@@ -107,9 +107,9 @@ class _ThreadPost:
         return self._duty.must_stop()
 
 
-def carry_out(station: str, order: Order) -> Report:
+def carry_out(station: str, bundle: Bundle) -> list[Report]:
     """The function of every dask task."""
-    return _find(station, get_worker()).carry_out(order)
+    return list(map(_find(station, get_worker()).carry_out, bundle.orders))
 
 
 def stop_run(station: str, run: str, dask_worker: Worker) -> None:

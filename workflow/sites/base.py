@@ -17,7 +17,7 @@ from distributed.scheduler import NoWorkerError
 from ...solver import InputError
 from ...solver.arrays import Shape
 from ..causes import cause_of
-from ..launch.orders import Ending, Order, Report, Size
+from ..launch.orders import Bundle, Ending, Order, Report, Size
 from ..launch.station import Station, carry_out, stop_run
 from ..plan import Plan
 from ..policy import Policy
@@ -97,19 +97,19 @@ class Site(ABC):
         return None
 
     def submit(
-        self, order: Order, worker: str, key: Any, priority: int, on_report: Callable[[Report], None]
-    ) -> Future[Report] | None:
-        """Send an order. `on_report` is called in another thread, unless the worker or the site is lost."""
+        self, orders: list[Order], worker: str, key: Any, priority: int, on_reports: Callable[[list[Report]], None]
+    ) -> Future[Any] | None:
+        """Send orders as one task. `on_reports` is called in another thread, unless the worker or the site is lost."""
         if self._client.status != "running":
             self._lose()
             return None
-        placement = self._placement(order, worker)
-        future = self._client.submit(carry_out, self._station, order, key=key, priority=priority, **placement)
+        placement = self._placement(orders[0], worker)
+        future = self._client.submit(carry_out, self._station, Bundle(orders), key=key, priority=priority, **placement)
         assert self._client.loop is not None
-        self._client.loop.add_callback(self._await_report, future, on_report)
+        self._client.loop.add_callback(self._await_reports, future, len(orders), on_reports)
         return future
 
-    def cancel(self, futures: Sequence[Future[Report]]) -> None:
+    def cancel(self, futures: Sequence[Future[Any]]) -> None:
         if futures and self._client.status == "running":
             with suppress(OSError):
                 self._client.cancel(futures, reason=self._station)
@@ -125,18 +125,20 @@ class Site(ABC):
     def _placement(self, order: Order, worker: str) -> dict[str, Any]:
         return {"workers": [worker], "resources": {"cores": self.cores_taken(order.size, alone=order.alone)}}
 
-    async def _await_report(self, future: Future[Report], on_report: Callable[[Report], None]) -> None:
+    async def _await_reports(self, future: Future[Any], count: int, on_reports: Callable[[list[Report]], None]) -> None:
         try:
-            report = await future
+            reports = await future
         except (CancelledError, NoWorkerError) as error:
             if getattr(error, "reason", None) != self._station:
                 self._lose()
             return
         except KilledWorker as error:
-            report = Report(Ending.CRASHED, cause=f"Its dask worker died {error.allowed_failures + 1} times.")
+            reports = count * [
+                Report(Ending.CRASHED, cause=f"Its dask worker died {error.allowed_failures + 1} times.")
+            ]
         except Exception as error:
-            report = Report(Ending.UNFIT, cause=f"a dask worker cannot take tasks: {cause_of(error)}")
-        on_report(report)
+            reports = count * [Report(Ending.UNFIT, cause=f"a dask worker cannot take tasks: {cause_of(error)}")]
+        on_reports(reports)
 
     def _lose(self) -> None:
         self.is_lost = True

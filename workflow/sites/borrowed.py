@@ -76,5 +76,10 @@ class _BorrowedSite(Site):
         if self._client.dashboard_link:
             say(f"Dashboard: {self._client.dashboard_link}")
 
+    def stop_orders(self, run: str) -> None:
+        super().stop_orders(run)
+        # Without workers, nobody would answer.
+        self.is_lost |= not self._threads
+
     def _placement(self, order: Order, worker: str) -> dict[str, Any]:
         return {}

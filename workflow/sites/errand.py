@@ -18,7 +18,7 @@ _TICK_SECONDS = 0.05
 def run_errand(site: Site, job: Callable[..., Any], shared: Any, ranks: int) -> Any:
     """Return `job(shared, post)` of the first of `ranks` ranks, on the first worker that the site provides."""
     order = Order(uuid.uuid4().hex, pickle.dumps((job,)), pickle.dumps(shared), Size(ranks), ranks > 1)
-    reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+    reports: queue.SimpleQueue[list[Report]] = queue.SimpleQueue()
     worker = None
     while True:
         if (fault := site.take_fault()) is not None:
@@ -26,10 +26,10 @@ def run_errand(site: Site, job: Callable[..., Any], shared: Any, ranks: int) -> 
         seats = site.seats()
         if worker is None and seats:
             worker = next(iter(seats))
-            site.submit(order, worker, f"check-{order.run}", 0, reports.put)
+            site.submit([order], worker, f"check-{order.run}", 0, reports.put)
         site.want(ranks, 0, [] if worker is None else [worker])
         with suppress(queue.Empty):
-            report = reports.get(timeout=_TICK_SECONDS)
+            (report,) = reports.get(timeout=_TICK_SECONDS)
             if report.ending != Ending.DONE:
                 raise InputError(report.cause or "the job was stopped before it had an answer.")
             return pickle.loads(report.answer)

@@ -33,11 +33,9 @@ class Roster(SchedulerPlugin):
 
     def __init__(self) -> None:
         self.workers: dict[str, WorkerState] = {}
-        self.names_seen: set[object] = set()
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        self.workers[worker] = state = scheduler.workers[worker]
-        self.names_seen.add(state.name)
+        self.workers[worker] = scheduler.workers[worker]
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **_: Any) -> None:
         self.workers.pop(worker, None)

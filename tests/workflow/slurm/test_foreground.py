@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from campaigns import lippmann, listening_addresses, small, wait_for, write_campaign
+from campaigns import CONDUCTORS, lippmann, listening_addresses, small, wait_for, write_campaign
 from clusters import LONG, NEEDS_SLURM, assert_same_results, await_checkpoint, running, saved, skip_unless_ci
 
 from lippmann.solver import InputError
@@ -100,6 +100,23 @@ def test_a_cluster_that_cannot_work_ends_the_run_with_the_cause(slurm, tmp_path,
     slurm.assert_nothing_left()
     if (tmp_path / "store").exists():
         assert open_results(tmp_path / "store").summary()["solves"] == {"done": 0, "failed": 0, "pending": 9}
+
+
+def test_a_store_that_the_nodes_cannot_see_ends_the_run(slurm, tmp_path, monkeypatch):
+    # This path leads somewhere else in each process.
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(StorageError, match="the store cannot be seen from"):
+        Campaign(**small()).run("/proc/self/cwd/store", cluster=slurm.cluster_file(tmp_path, directives=["--chdir=/"]))
+    assert open_results(tmp_path / "store").summary()["solves"]["failed"] == 0
+
+
+def test_solves_of_several_sizes_share_four_cores(slurm, client, tmp_path):
+    keys = small(realizations=2, grids=[4, 6, 7], materials=CONDUCTORS, solver__tolerance=1e-11)
+    cluster = slurm.cluster_file(tmp_path, tasks_per_node=2, voxels_per_rank=110)
+    ranks = Campaign(**keys).run(tmp_path / "store", cluster=cluster).to_xarray().ranks
+    assert (ranks.transpose(..., "grid") == [1, 2, 4]).all()
+    Campaign(**keys).run(tmp_path / "local", client=client, progress=False)
+    assert_same_results(tmp_path / "store", tmp_path / "local")
 
 
 @pytest.fixture
