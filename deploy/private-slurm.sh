@@ -60,11 +60,15 @@ free_ports() {
 }
 
 configure() {
-    local host port user cpus=${CPUS:-2} memory=${MEMORY:-4000}
+    local host address port user cpus=${CPUS:-2} memory=${MEMORY:-4000}
     host=$(uname -n) host=${host%%.*} port=$(free_ports) user=$(id -un)
+    # SLURM's daemons listen where this machine's name leads, and cannot be told otherwise.
+    read -r address _ < <(getent ahostsv4 "$(uname -n)") ||
+        fail "SLURM needs an IPv4 address for the name $(uname -n). Add it to /etc/hosts, and bring up a network."
+    [[ $address == 127.* ]] || echo "$(uname -n) is $address, so SLURM listens there, guarded by munge's key." >&2
     cat >"$SLURM_CONF" <<END
 ClusterName=private
-SlurmctldHost=$host(127.0.0.1)
+SlurmctldHost=$host($address)
 SlurmctldPort=$port
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=$user
@@ -89,8 +93,8 @@ MpiDefault=none
 ReturnToService=2
 KillWait=5
 MailProg=/bin/true
-NodeName=n1 NodeHostname=$host NodeAddr=127.0.0.1 Port=$((port + 1)) CPUs=$cpus RealMemory=$memory
-NodeName=n2 NodeHostname=$host NodeAddr=127.0.0.1 Port=$((port + 2)) CPUs=$cpus RealMemory=$memory
+NodeName=n1 NodeHostname=$host NodeAddr=$address Port=$((port + 1)) CPUs=$cpus RealMemory=$memory
+NodeName=n2 NodeHostname=$host NodeAddr=$address Port=$((port + 2)) CPUs=$cpus RealMemory=$memory
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=1-00:00:00 State=UP
 END
     # Newer versions load a cgroup plugin even if nothing uses it, and it needs systemd.

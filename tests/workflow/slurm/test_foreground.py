@@ -33,7 +33,7 @@ def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, client, tmp_pat
         (key,) = folder.glob("cluster.state/run-*/key.pem")
         assert [stat.S_IMODE(path.stat().st_mode) for path in (key, key.parent)] == [0o600, 0o700]
         assert key.read_text().splitlines()[1] not in shown
-        assert listening_addresses(everyone) == {"127.0.0.1"}
+        assert listening_addresses(one for one in everyone if one.name() != "srun") == {"127.0.0.1"}
         _, errors = process.communicate()
     assert process.returncode == 0, errors
     assert "ssh -N -L" in errors and "Traceback" not in errors
