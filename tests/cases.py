@@ -1,5 +1,6 @@
 """Materials and microstructures that several tests and benchmarks use."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +70,7 @@ def cell_of(labels, materials, voxel_size=1.0, **choices):
 
 def relative_error(tensor, expected):
     return np.nanmax(np.abs(tensor - expected)) / np.nanmax(np.abs(expected))
+
+
+def code_blocks(language, pages):
+    return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]

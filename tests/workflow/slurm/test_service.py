@@ -4,6 +4,8 @@ import json
 import os
 import re
 import signal
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -16,6 +18,7 @@ from campaigns import (
     wait_for,
     write_campaign,
 )
+from cases import ROOT, code_blocks
 from clusters import NEEDS_SLURM, find_chromium, running
 from distributed import Client
 
@@ -160,3 +163,13 @@ def test_jobs_follow_the_work_that_is_left_and_a_stopped_service_goes_on(slurm, 
         assert [campaign["state"] for campaign in service.status()["campaigns"]] == ["stopped", "cancelled"]
     finally:
         service.stop()
+
+
+def test_the_submission_script_of_the_docs(slurm, tmp_path):
+    slurm.cluster_file(tmp_path)
+    (script,) = code_blocks("python", [ROOT / "docs" / "slurm.md"])
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    # Between the Hashin–Shtrikman lower bound less the grid's error, and the Voigt bound.
+    dilute, dense = map(float, printed.split())
+    assert 1.15 < dilute < 1.9 and max(dilute, 1.6) < dense < 3.7
+    slurm.assert_nothing_left()
