@@ -36,7 +36,10 @@ def test_the_cluster_example_is_valid(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "tables"),
-    [("campaign-file.md", [CampaignTable, MaterialTable, OutputTable, SolverTable]), ("cluster-file.md", [ClusterTable])],
+    [
+        ("campaign-file.md", [CampaignTable, MaterialTable, OutputTable, SolverTable]),
+        ("cluster-file.md", [ClusterTable]),
+    ],
 )
 def test_every_key_is_documented(name, tables):
     page = (ROOT / "docs" / name).read_text()

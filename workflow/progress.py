@@ -45,8 +45,8 @@ class Progress:
         self._task = self._bar.add_task("", total=self._work, state=self)
 
     def say(self, line: str) -> None:
-        # After a hang-up there is no terminal, and the jobs must still be cancelled.
-        with suppress(OSError):
+        # The run must not depend on a terminal that has hung up. rich makes an exit of a closed pipe.
+        with suppress(OSError, SystemExit):
             self._console.print(printable(line), soft_wrap=True)
 
     def complain(self, line: str) -> None:

@@ -40,8 +40,15 @@ class Keys:
         name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "lippmann")])
         # From yesterday, because the nodes' clocks differ.
         start = datetime.datetime.now(datetime.UTC) - datetime.timedelta(days=1)
-        end = start + datetime.timedelta(days=_VALID_DAYS)
-        builder = x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number(), start, end)
+        builder = (
+            x509.CertificateBuilder()
+            .issuer_name(name)
+            .subject_name(name)
+            .public_key(key.public_key())
+            .serial_number(x509.random_serial_number())
+            .not_valid_before(start)
+            .not_valid_after(start + datetime.timedelta(days=_VALID_DAYS))
+        )
         pem = serialization.Encoding.PEM
         keys = cls(folder)
         _write_private(

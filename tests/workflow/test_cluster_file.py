@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 
@@ -86,9 +87,13 @@ def test_a_walltime_needs_no_quotes_and_a_bare_port_is_on_loopback(tmp_path):
     assert (cluster.walltime, cluster.dashboard) == (9000, "127.0.0.1:9000")
 
 
-def test_an_unknown_interface_is_refused_with_the_known_ones(tmp_path):
+def test_an_address_that_cannot_be_had_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"no interface ib9, only .*\blo\b"), place(tmp_path, interface="ib9").open():
         pass
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        busy = place(tmp_path, interface="lo", port=taken.getsockname()[1])
+        with pytest.raises(InputError, match=r"address already in use\. Check interface and port"), busy.open():
+            pass
 
 
 @pytest.mark.parametrize("path", sorted(DEPLOY.glob("clusters/*.toml")), ids=lambda path: path.name)

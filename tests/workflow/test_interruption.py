@@ -98,6 +98,8 @@ def test_a_run_listens_on_loopback_under_tls_refuses_a_second_and_survives_a_kil
     with start("run", campaign, "--workers", 2) as process:
         process.stderr.readline()
         dashboard = process.stderr.readline().removeprefix("Dashboard: ").strip()
+        # One solver process dies while it starts, and another later in mid-campaign.
+        descendants(process, "launch.rank")[1].kill()
         assert "Dask" in fetch(dashboard)
         wait_for(lambda: solves_done(store))
         assert "24×24×24" in fetch(dashboard.replace("status", "campaigns"))

@@ -20,6 +20,8 @@ from campaigns import (
 )
 
 from lippmann.workflow import Campaign, open_results
+from lippmann.workflow.sites import local
+from lippmann.workflow.sizing import PROCESS_BYTES
 
 pytestmark = pytest.mark.mpi
 ENDLESS = {
@@ -51,6 +53,14 @@ def test_ranks_write_the_store_that_one_process_writes(tmp_path, client, ranks, 
     np.testing.assert_allclose(ours.tensor, serial.tensor, rtol=0, atol=1e-9)
     (grid,) = serial["grids"].children
     xarray.testing.assert_allclose(ours["grids"][grid].dataset, serial["grids"][grid].dataset, rtol=0, atol=1e-6)
+
+
+def test_a_solve_too_large_for_one_core_gets_ranks_by_default(tmp_path, monkeypatch):
+    # Two cores, each with 3 MiB for arrays.
+    monkeypatch.setattr(local, "CPU_COUNT", 2)
+    monkeypatch.setattr(local, "memory_limit", lambda: 3 * PROCESS_BYTES + 6 * 2**20)
+    results = Campaign(**small(realizations=1, grids=[8, 26], solver__loads=["xx"])).run(tmp_path / "store")
+    assert results.to_xarray().ranks.values.ravel().tolist() == [1, 2]
 
 
 def test_the_cause_of_a_failure_on_the_ranks_is_recorded(tmp_path, client):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+import socket
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -30,12 +31,14 @@ class Session:
 
     @classmethod
     def of_new_run(cls, directory: Path) -> Self:
-        return cls(directory / f"run-{uuid.uuid4().hex[:8]}")
+        return cls(directory / f"run-{socket.gethostname()}-{uuid.uuid4().hex[:8]}")
 
     @classmethod
     def of_earlier_runs(cls, directory: Path) -> list[Self]:
+        """Return those of this machine only, because some file systems show a lock nowhere else."""
         # The keys are written under the lock, so a folder that has them is past its start.
-        return [cls(key.parent) for key in directory.glob(f"run-*/{Keys(directory).key.name}")]
+        pattern = f"run-{socket.gethostname()}-????????/{Keys(directory).key.name}"
+        return [cls(key.parent) for key in directory.glob(pattern)]
 
     @property
     def keys(self) -> Keys:

@@ -15,7 +15,7 @@ from distributed import Client
 
 from ...solver import InputError
 from ...solver.arrays import Shape
-from ...storage import StorageError
+from ...storage.errors import StorageError, reason
 from ...storage.interrupts import interrupts_deferred
 from ..launch.station import LOOPBACK, Station
 from ..plan import Plan
@@ -72,6 +72,8 @@ class Allocations:
     @contextmanager
     def open(self) -> Iterator[BatchSite]:
         host = self._host()
+        self._require_address(host, self.cluster.keys.port, "interface and port")
+        self._require_address(self.cluster.dashboard.split(":")[0], 0, "dashboard")
         self.try_out()
         with starting_dask() as stack:
             with interrupts_deferred():
@@ -85,17 +87,13 @@ class Allocations:
 
     def _start(self, stack: ExitStack, host: str) -> BatchSite:
         cluster, keys = self.cluster, self.session.keys
-        try:
-            jobs = self.system.cluster_class(
-                job_cls=job_class(self.system, keys),
-                security=keys.security(),
-                silence_logs=QUIET,
-                scheduler_options={"host": host, "port": cluster.keys.port, "dashboard_address": cluster.dashboard},
-                **job_options(self.system),
-            )
-        except (RuntimeError, OSError) as error:
-            cause = getattr(error.__cause__, "__cause__", None) or error
-            raise InputError(f"the scheduler cannot listen on {host}: {cause}. Check port and dashboard.") from None
+        jobs = self.system.cluster_class(
+            job_cls=job_class(self.system, keys),
+            security=keys.security(),
+            silence_logs=QUIET,
+            scheduler_options={"host": host, "port": cluster.keys.port, "dashboard_address": cluster.dashboard},
+            **job_options(self.system),
+        )
         stack.enter_context(jobs)
         client = stack.enter_context(Client(jobs, set_as_default=False))
         site = BatchSite(client, jobs, self.system, self.session)
@@ -119,6 +117,14 @@ class Allocations:
                 "node's differs from the compute nodes', name it in login_interface."
             )
         return found[name]
+
+    def _require_address(self, host: str, port: int, keys: str) -> None:
+        """dask's own error would not name the cause."""
+        try:
+            socket.create_server((host, port)).close()
+        except OSError as error:
+            fault = f"nothing can listen on {host}: {reason(error).split(' (while')[0]}"
+            raise InputError(f"{self.cluster.path}: {fault}. Check {keys}.") from None
 
     def _clear_up_after_the_dead(self) -> None:
         """Cancel the jobs of schedulers that were killed: this one's forerunner, and runs in the foreground."""

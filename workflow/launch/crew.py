@@ -105,7 +105,9 @@ class Crew:
                     _, waiting.pop(channel).rank, size = channel.receive()
                     sizes.add(size)
         except OSError:
-            raise LaunchError(f"MPI does not start, perhaps for a wrong launcher or PMI flag: {self.last_words()}") from None
+            raise LaunchError(
+                f"MPI does not start, perhaps for a wrong launcher or PMI flag: {self.last_words()}"
+            ) from None
         if sizes != {self._count}:
             started = "singletons" if sizes == {1} else f"jobs of {min(sizes)} ranks"
             raise NoMpiError(

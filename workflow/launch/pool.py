@@ -16,6 +16,7 @@ _TICK_SECONDS = 0.1
 # How long the other ranks get to follow one that has raised an error, or a job that does not listen gets to end.
 _FOLLOW_SECONDS = 3.0
 _DEAF_SECONDS = 0.5
+_QUICK_FAILURE_SECONDS = 30
 
 
 @dataclass(eq=False)
@@ -88,7 +89,14 @@ class Pool:
         """A failed start can take minutes, so the orders behind it get its error without a try of their own."""
         if self._unfit is not None and (duty.order.needs_mpi or not isinstance(self._unfit, NoMpiError)):
             raise self._unfit
+        start = time.monotonic()
         try:
+            try:
+                return self._take(duty)
+            except LaunchError as error:
+                if isinstance(error, NoMpiError) or time.monotonic() > start + _QUICK_FAILURE_SECONDS:
+                    raise
+            # A process may just have been killed while it started.
             return self._take(duty)
         except LaunchError as error:
             self._unfit = error

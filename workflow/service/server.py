@@ -25,6 +25,7 @@ from ..dispatcher import Dispatcher
 from ..plan import make_plan
 from ..run import Run
 from ..runner import require_disk, survey, wind_down
+from .client import Service
 from .contact import HANDLER, Contact
 from .ledger import Ledger, Submission
 
@@ -33,6 +34,10 @@ def serve(cluster: Cluster) -> None:
     """Run until interrupted or told to stop. Unfinished campaigns go on at the next start."""
     session = Session.of_service(cluster.directory)
     try:
+        # Some file systems show its lock on no other login node.
+        with suppress(ConnectionError):
+            Service(cluster.path).status()
+            raise BusyError
         with Allocations(cluster, session=session).open() as site:
             _Server(cluster, session, site).run()
     except BusyError:

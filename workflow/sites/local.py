@@ -1,5 +1,6 @@
 """This machine: dask's scheduler and workers in this process, and solver processes beside it. All on loopback."""
 
+import sys
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -34,7 +35,8 @@ class ThisMachine:
         """The dask workers, and the solver processes of each."""
 
     def policy(self, plan: Plan, grids: Collection[Shape]) -> Policy:
-        machine = Machine(1, CPU_COUNT, memory_limit())
+        # With no walltime to meet, only memory is a reason for ranks: separate solves use the cores better.
+        machine = Machine(1, CPU_COUNT, memory_limit(), voxels_per_rank=sys.maxsize)
         if self._wish is None and self._ranks is None and _gains_by_mpi(machine, plan, grids):
             self.workers, self.cores = 1, machine.cores
             return Policy(lambda plan, grid: machine.size(plan, grid, None))
@@ -86,7 +88,7 @@ def largest_solve(plan: Plan, grids: Collection[Shape], ranks: int) -> tuple[Sha
 
 
 def _gains_by_mpi(machine: Machine, plan: Plan, grids: Collection[Shape]) -> bool:
-    """Whether some solves are too large for one core, and all fit when the cores are shared out by size."""
+    """Whether some solves are too large for one core's memory, and all fit when the cores are shared out by size."""
     if machine.bytes_per_core > 0 and missing_mpi_module() is None:
         with suppress(InputError):
             return max((machine.size(plan, grid, None).ranks for grid in grids), default=1) > 1
