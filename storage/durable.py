@@ -53,4 +53,8 @@ class DurableStore(LocalStore):
     """zarr's own store leaves a file in the node's cache, where a mark written elsewhere could outlive it."""
 
     async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(write_durably, self.root / key, value.as_numpy_array().data)
+        await asyncio.to_thread(self.set_sync, key, value)
+
+    def set_sync(self, key: str, value: Buffer) -> None:
+        """Later versions of zarr also call this directly."""
+        write_durably(self.root / key, value.as_numpy_array().data)

@@ -2,6 +2,7 @@ import dataclasses
 import itertools
 import json
 import math
+import os
 import pathlib
 import shutil
 import time
@@ -79,6 +80,16 @@ def test_a_disk_that_fills_at_any_file_loses_nothing(store, tmp_path, monkeypatc
         assert assert_marked_data_is_whole(path) == earlier + 1
         assert xarray.open_zarr(path).grid.values.tolist() == ["4x3", "2x2"][: earlier + 1]
     assert room > 15
+
+
+def test_every_chunk_is_flushed_to_the_disk(tmp_path, monkeypatch):
+    flushed, fsync = set(), os.fsync
+    monkeypatch.setattr(os, "fsync", lambda number: flushed.add(os.fstat(number).st_ino) or fsync(number))
+    write(tmp_path / "store", LAYOUT, FIRST)
+    image = VoxelArray.image(tmp_path / "store", (4, 3), 0)
+    image.write(image.chunks()[0], np.ones((2, 2, 3)))
+    chunks = list(tmp_path.rglob("c.*"))
+    assert len(chunks) > 10 and [path for path in chunks if path.stat().st_ino not in flushed] == []
 
 
 def test_data_without_its_mark_is_no_result(store):
