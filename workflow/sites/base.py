@@ -54,6 +54,7 @@ class Site(ABC):
     def __init__(self, client: Client, station: Station) -> None:
         self._client, self._station = client, station.name
         self._faults: queue.SimpleQueue[Exception] = queue.SimpleQueue()
+        self._cancelled: set[object] = set()
         self.is_lost = False
         """Whether orders that were sent may never be answered."""
         client.register_plugin(station)
@@ -111,8 +112,9 @@ class Site(ABC):
 
     def cancel(self, futures: Sequence[Future[Any]]) -> None:
         if futures and self._client.status == "running":
+            self._cancelled.update(future.key for future in futures)
             with suppress(OSError):
-                self._client.cancel(futures, reason=self._station)
+                self._client.cancel(futures)
 
     def stop_orders(self, run: str) -> None:
         def broadcast() -> None:
@@ -128,8 +130,8 @@ class Site(ABC):
     async def _await_reports(self, future: Future[Any], count: int, on_reports: Callable[[list[Report]], None]) -> None:
         try:
             reports = await future
-        except (CancelledError, NoWorkerError) as error:
-            if getattr(error, "reason", None) != self._station:
+        except (CancelledError, NoWorkerError):
+            if future.key not in self._cancelled:
                 self._lose()
             return
         except KilledWorker as error:
