@@ -47,11 +47,11 @@ def measure(label, folder, realizations, flags, find_helpers=list):
 
     # A solve's recorded time includes reading its image, and any time for which dask took its core.
     inside = seconds.sum() - seconds.size * timeit.timeit(read, number=20) / 20 - sum(spent.values())
-    shares = (100 * time / (CORES * wall) for time in (seconds.sum(), inside))
+    shares = (100 * spell / (CORES * wall) for spell in (seconds.sum(), inside))
     print("{:12}{:7}{:8.0f} s{:11.1f} %{:11.1f} %".format(label, seconds.size, wall, *shares), flush=True)
 
 
-def main(realizations=100):
+def main(realizations=80):
     print("From the command's start to its end. Net is without image reads and all CPU time of dask's processes.")
     print(f"{'':12}{'solves':>7}{'wall':>10}{'in solves':>13}{'net':>13}")
     with tempfile.TemporaryDirectory() as name:

@@ -114,6 +114,8 @@ class Pool:
                 idle = [member for member in crew.members if member not in held]
                 must_join = order.needs_mpi and not crew.in_mpi
                 groups = _share_out(idle, order.size)
+                if groups is None and not held:
+                    raise LaunchError("the launcher has not placed tasks_per_node processes on each node.")
                 if groups is None or (held and (must_join or order.alone)):
                     self._change.wait(_TICK_SECONDS)
                     continue

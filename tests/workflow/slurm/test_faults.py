@@ -1,6 +1,8 @@
 """Faults in mid-solve, under a service."""
 
+import contextlib
 import signal
+import subprocess
 
 import psutil
 import pytest
@@ -45,7 +47,9 @@ def test_no_fault_loses_or_repeats_a_solve(slurm, serve, client, tmp_path):
 
     def fail_a_node(_):
         slurm("scontrol", "update", "nodename=n2", "state=down", "reason=test")
-        slurm("scontrol", "update", "nodename=n2", "state=resume")
+        # It may have come back by itself.
+        with contextlib.suppress(subprocess.CalledProcessError):
+            slurm("scontrol", "update", "nodename=n2", "state=resume")
 
     def kill_the_worker(_):
         slurm.processes("batch.worker")[0].kill()
