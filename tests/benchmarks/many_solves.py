@@ -29,6 +29,7 @@ def measure(solves):
 
 
 def main(counts):
+    print("The memory is the driver's peak in all, not per solve.")
     print(f"{'solves':>8}{'ms per solve':>15}{'driver, MiB':>14}{'files':>8}")
     rows = []
     for count in counts:
