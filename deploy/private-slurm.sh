@@ -70,6 +70,8 @@ configure() {
 ClusterName=private
 SlurmctldHost=$host($address)
 SlurmctldPort=$port
+# MPICH names its shared memory after the job's id, so two SLURMs on one machine must not have the same ids.
+FirstJobId=$((port * 1000))
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=$user
 SlurmdUser=$user

@@ -20,14 +20,14 @@ from ..sites.own import Roster
 from .system import BatchError, BatchSystem, JobState, Stage
 
 FAILED_STARTS = 3
-FRUITLESS_ALLOCATIONS = 10
+FRUITLESS_ROUNDS = 10
 _TICK_SECONDS = 0.1
 # The queue is asked after a tenth of the time that the youngest job has waited, within these bounds.
 _POLL_SECONDS = (1.0, 30.0)
 _CONNECT_SECONDS = 900
 _LEAVING_SECONDS = 4
-_RESUBMIT_SECONDS = 30
-_PATIENCE_SECONDS = 1800
+_RESUBMIT_SECONDS = 60
+_PATIENCE_SECONDS = 6 * 3600
 
 
 @dataclass(eq=False)
@@ -53,7 +53,8 @@ class Allocator:
         self._wanted, self._busy = 0, set[str]()
         self._failed_starts = self._fruitless = 0
         self._has_worked = self._keeps_idle = False
-        self._refused_since: float | None = None
+        self._stuck_since: float | None = None
+        self._obstacle: str | None = None
         self._next_poll = self._next_submission = 0.0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="allocator", daemon=True)
@@ -74,7 +75,7 @@ class Allocator:
 
     def note_progress(self) -> None:
         self._failed_starts = self._fruitless = 0
-        self._has_worked = True
+        self._has_worked, self._stuck_since = True, None
 
     def workers(self) -> dict[str, bool]:
         """Return the address of each connected worker, and whether it takes orders."""
@@ -93,7 +94,8 @@ class Allocator:
         return not any(a.job_id in states and states[a.job_id].stage == Stage.RUNNING for a in self._of(worker))
 
     def describe(self) -> list[dict[str, Any]]:
-        return [{"job": a.job_id, **_situation(a)} for a in list(self._allocations.values())]
+        held_off = [] if (cause := self._obstacle) is None else [{"job": None, "state": "held off", "reason": cause}]
+        return [{"job": a.job_id, **_situation(a)} for a in list(self._allocations.values())] + held_off
 
     def _of(self, worker: str) -> list[_Allocation]:
         return [allocation for allocation in list(self._allocations.values()) if allocation.worker == worker]
@@ -142,7 +144,8 @@ class Allocator:
             case Stage.WAITING if state != before:
                 self.say(f"Job {allocation.job_id} waits in the queue: {state.words}.")
             case Stage.IMPOSSIBLE:
-                self._give_up(f"job {allocation.job_id} can never start: {state.words}. Check the cluster file.")
+                self._drop(allocation)
+                self._hold_off(f"the job can never start: {state.words}. Check the cluster file.")
             case Stage.RUNNING if before.stage != Stage.RUNNING:
                 allocation.since = time.monotonic()
             case Stage.RUNNING if time.monotonic() > allocation.since + _CONNECT_SECONDS:
@@ -168,13 +171,14 @@ class Allocator:
         self.say(f"Job {allocation.job_id} {f'is of no use: {allocation.unfit}' if allocation.unfit else f'{news}.'}")
         if not self._wanted:
             return
-        self._failed_starts += bool(allocation.unfit)
+        if allocation.unfit:
+            self._failed_starts += 1
+            if self._failed_starts >= FAILED_STARTS:
+                self._hold_off(f"{self._failed_starts} jobs in a row were of no use. The last: {allocation.unfit}")
+            return
         self._fruitless += 1
         # Jobs that run side by side may all end before the next one has got anywhere.
-        spare = self._system.cluster.keys.max_jobs - 1 if self._has_worked else 0
-        if self._failed_starts >= FAILED_STARTS + spare:
-            self._give_up(f"{self._failed_starts} jobs in a row were of no use. The last: {allocation.unfit}")
-        elif self._fruitless >= FRUITLESS_ALLOCATIONS + spare:
+        if self._fruitless >= FRUITLESS_ROUNDS * self._system.cluster.keys.max_jobs:
             self._give_up(
                 f"{self._fruitless} allocations in a row ended before a solve finished or saved a checkpoint. Raise "
                 f"walltime or walltime_margin, or lower checkpoint_interval. Their logs are in {self._system.logs}."
@@ -195,7 +199,7 @@ class Allocator:
     def _submit(self) -> None:
         usable = sum(not allocation.is_retired for allocation in self._allocations.values())
         if not self._wanted:
-            self._refused_since, self._next_submission = None, 0.0
+            self._stuck_since, self._obstacle, self._next_submission = None, None, 0.0
         is_full = len(self._allocations) >= self._system.cluster.keys.max_jobs
         if usable >= self._wanted or is_full or time.monotonic() < self._next_submission:
             return
@@ -205,22 +209,23 @@ class Allocator:
         job = self._jobs.workers[name]
         if job.refusal is not None:
             self._jobs.sync(self._jobs.scale_down, [name])
-            self._meet_refusal(job.refusal)
+            self._hold_off(f"the job was refused: {job.refusal}")
             return
         self._allocations[name] = _Allocation(name, job.job_id)
-        self._refused_since, self._next_poll = None, time.monotonic() + _POLL_SECONDS[0]
+        self._obstacle, self._next_poll = None, time.monotonic() + _POLL_SECONDS[0]
         self.say(f"Job {job.job_id} is submitted.")
 
-    def _meet_refusal(self, error: BatchError) -> None:
-        """A script that has worked meets a limit on jobs, or a controller that is down. Both pass."""
+    def _hold_off(self, cause: str) -> None:
+        """Submit nothing for a while. Where jobs have worked, a bad node, a limit or an outage may well pass."""
         now = time.monotonic()
-        if self._refused_since is None:
-            self.say(f"A job was refused: {error}")
-        if self._refused_since is None or self._allocations:
-            self._refused_since = now
-        self._next_submission = now + _RESUBMIT_SECONDS
-        if not self._allocations and now >= self._refused_since + _PATIENCE_SECONDS * self._has_worked:
-            self._give_up(f"the job was refused: {error}")
+        if self._stuck_since is None or self._allocations:
+            self._stuck_since = now
+        if not self._allocations and now >= self._stuck_since + _PATIENCE_SECONDS * self._has_worked:
+            self._give_up(cause)
+            return
+        if cause != self._obstacle:
+            self.say(f"Trying again later, because {cause}")
+        self._obstacle, self._next_submission = cause, now + _RESUBMIT_SECONDS
 
     def _drop(self, allocation: _Allocation) -> None:
         del self._allocations[allocation.name]

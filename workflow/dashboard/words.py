@@ -33,7 +33,10 @@ def counts_text(solves: dict[str, int] | None) -> str:
 
 
 def allocations_text(allocations: list[dict[str, Any]]) -> str:
-    jobs = (f"#{a['job']} {a['state']}" + (f" ({a['reason']})" if a["reason"] else "") for a in allocations)
+    jobs = (
+        f"{'#' + a['job'] if a['job'] else 'the next is'} {a['state']}" + (f" ({a['reason']})" if a["reason"] else "")
+        for a in allocations
+    )
     return ", ".join(jobs) or "none"
 
 

@@ -45,7 +45,7 @@ class _ChannelPost:
 
 
 def main(host: str, port: int, keys: Keys) -> None:
-    faulthandler.enable()
+    faulthandler.enable(all_threads=False)
     connection = keys.context(server=False).wrap_socket(socket.create_connection((host, port), _CONNECT_SECONDS))
     channel = Channel(connection)
     if hasattr(select, "poll"):

@@ -5,6 +5,7 @@ import shlex
 import signal
 import stat
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -15,6 +16,7 @@ from clusters import LONG, NEEDS_SLURM, assert_same_results, await_checkpoint, r
 from lippmann.solver import InputError
 from lippmann.storage import StorageError
 from lippmann.workflow import Campaign, open_results
+from lippmann.workflow.batch import allocator
 
 pytestmark = NEEDS_SLURM
 
@@ -64,6 +66,34 @@ def test_ctrl_c_leaves_nothing_and_the_solve_goes_on_with_another_number_of_rank
     (failure,) = Campaign(**small(**LONG, solver__max_iterations=1)).run(store, client=client).summary()["failures"]
     assert failure["cause"].startswith(f"no convergence in {iteration + 1} iterations")
     Campaign(**small(**LONG)).run(store, client=client)
+    assert_same_results(store, undisturbed)
+
+
+def test_once_jobs_have_worked_refusals_and_bad_nodes_are_waited_out(slurm, tmp_path, undisturbed, monkeypatch, capfd):
+    monkeypatch.setattr(allocator, "_RESUBMIT_SECONDS", 0.2)
+    store, broken, said = tmp_path / "store", tmp_path / "broken", []
+    setup = ["export UCX_TLS=self,sm", shlex.join(["test", "!", "-e", str(broken)])]
+    cluster = slurm.cluster_file(tmp_path, checkpoint_interval="0.02 s", setup=setup)
+
+    def await_news(words):
+        wait_for(lambda: said.append(capfd.readouterr().err) or words in "".join(said) or run.done())
+
+    with ThreadPoolExecutor() as threads:
+        run = threads.submit(Campaign(**small(**LONG)).run, store, cluster=cluster)
+        try:
+            await_checkpoint(store)
+            slurm("scontrol", "update", "partitionname=main", "state=drain")
+            slurm("scancel", *slurm.jobs())
+            await_news("Trying again later, because the job was refused")
+            broken.touch()
+        finally:
+            slurm("scontrol", "update", "partitionname=main", "state=up")
+        try:
+            await_news("4 jobs in a row were of no use")
+        finally:
+            broken.unlink()
+        run.result()
+    assert "was refused" in "".join(said) and "4 jobs in a row" in "".join(said)
     assert_same_results(store, undisturbed)
 
 

@@ -158,7 +158,7 @@ def test_jobs_follow_the_work_that_is_left_and_a_stopped_service_goes_on(slurm, 
     # Started again with a job that can never run, it stops the campaign that was left, and says why.
     service = Service.start(slurm.cluster_file(tmp_path, walltime="2 days"))
     try:
-        with pytest.raises(InputError, match=r"campaign 1 has stopped: job \d+ can never start"):
+        with pytest.raises(InputError, match=r"campaign 1 has stopped: the job can never start"):
             service.wait(1, timeout=60)
         assert [campaign["state"] for campaign in service.status()["campaigns"]] == ["stopped", "cancelled"]
     finally:
