@@ -145,10 +145,9 @@ def fetch(url):
 
 def assert_refuses_strangers(port):
     """Neither plain TCP, nor TLS with no key or with another one, gets a byte of dask's greeting."""
-    with socket.create_connection(("127.0.0.1", port), 30) as plain:
+    with contextlib.suppress(ConnectionResetError), socket.create_connection(("127.0.0.1", port), 30) as plain:
         plain.sendall(b"not TLS, and long enough to be told so")
-        with contextlib.suppress(ConnectionResetError):
-            assert b"pickle" not in plain.recv(4096)
+        assert b"pickle" not in plain.recv(4096)
     with tempfile.TemporaryDirectory() as folder:
         keyless, other = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), Keys.generate(Path(folder)).context(server=False)
     for context in (keyless, other):
@@ -168,8 +167,10 @@ def assert_only_tls(process):
         try:
             assert fetch(f"http://127.0.0.1:{port}/health") == "ok"
         except OSError:
-            assert_refuses_strangers(port)
-            guarded += 1
+            # The port for solver processes that are starting closes once they have.
+            with contextlib.suppress(ConnectionRefusedError):
+                assert_refuses_strangers(port)
+                guarded += 1
     assert guarded
 
 

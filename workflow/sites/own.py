@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import dask
 from distributed import Client, Scheduler, SchedulerPlugin
+from distributed.utils import silence_logging_cmgr
 
 from ..dask_config import DASK_CONFIG
 from ..launch.orders import Size
@@ -84,6 +85,8 @@ def starting_dask() -> Iterator[ExitStack]:
     """Yield a stack for a cluster and its client, which are made under Lippmann's settings."""
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(DASK_CONFIG))
+        # A cluster's own silence ends before its event loop does, which then reports closed connections.
+        stack.enter_context(silence_logging_cmgr(QUIET))
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
         yield stack
