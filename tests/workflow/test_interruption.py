@@ -88,7 +88,9 @@ def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, undisturbed, mom
     assert errors.endswith("Interrupted. Finished solves are kept; run again to go on.\n")
     assert "Traceback" not in errors
     assert_all_end(children)
-    assert "not finished" in lippmann("results", store).stdout
+    # The solver processes start before the store is made.
+    if moment == "solving" or (store / "zarr.json").exists():
+        assert "not finished" in lippmann("results", store).stdout
     assert lippmann("run", campaign).returncode == 0
     assert_same_content(store, undisturbed)
 
