@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .durable import durable_file, write_durably
 from .layout import Shape, grid_name
-from .voxel_arrays import Region
+from .voxel_arrays import Region, overlap, within
 
 # Inside an array's folder, where zarr does not take them for broken members of a group.
 CHECKPOINTS, CRASH_LOGS = "status/checkpoints", "status/crashes"
@@ -92,8 +92,7 @@ class Checkpoint:
             if entry.name != save and entry.is_dir():
                 self.discard(entry.name)
 
-    def discard(self, save: str = "") -> None:
-        """Delete one save, or the whole checkpoint."""
+    def discard(self, save: str) -> None:
         shutil.rmtree(self._folder / save, ignore_errors=True)
 
     def read(self, parts: Sequence[Part], region: Region, fields: Fields) -> bool:
@@ -104,11 +103,10 @@ class Checkpoint:
             return False
 
     def _read_part(self, part: Part, region: Region, fields: Fields) -> bool:
-        theirs = [slice(*span) for span in part["region"]]
-        common = [slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(theirs, region, strict=True)]
-        if min(_shape(common)) <= 0:
+        theirs = tuple(slice(*span) for span in part["region"])
+        if (common := overlap(theirs, region)) is None:
             return True
-        source, target = ((slice(None), *_relative(common[1:], whole[1:])) for whole in (theirs, region))
+        source, target = (within(common[1:], whole[1:]) for whole in (theirs, region))
         planes, *plane_shape = _shape(theirs)
         with (self._folder / part["file"]).open("rb") as file:
             start = 0
@@ -130,9 +128,5 @@ def _index_crc(index: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps([index["parts"], index["state"]]).encode())
 
 
-def _shape(region: Sequence[slice]) -> Shape:
+def _shape(region: Region) -> Shape:
     return tuple(span.stop - span.start for span in region)
-
-
-def _relative(part: Sequence[slice], whole: Sequence[slice]) -> Region:
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, whole, strict=True))

@@ -15,6 +15,17 @@ from .layout import Shape, grid_group
 Region = tuple[slice, ...]
 
 
+def overlap(first: Region, second: Region) -> Region | None:
+    spans = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
+    return spans if all(span.start < span.stop for span in spans) else None
+
+
+def within(part: Region, region: Region) -> Region:
+    """Return the index of `part` in the values on `region`, whose first axis is the component."""
+    spans = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, region, strict=True))
+    return (slice(None), *spans)
+
+
 class VoxelArray:
     """One image or one field of a store, as [phase or component, x, y(, z)].
 

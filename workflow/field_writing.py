@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..solver.arrays import Floats, Region, region_shape
-from ..storage.voxel_arrays import VoxelArray
+from ..storage.voxel_arrays import VoxelArray, overlap, within
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -21,10 +21,10 @@ def write_field(field: VoxelArray, region: Region, values: Floats, comm: Intraco
     """
     regions, rank = ([region], 0) if comm is None else (comm.allgather(region), comm.Get_rank())
     for chunk in field.chunks():
-        if (own := _overlap(chunk, region)) is None:
+        if (own := overlap(chunk, region)) is None:
             continue
-        parts = {other: part for other, theirs in enumerate(regions) if (part := _overlap(chunk, theirs))}
-        own_values = values[_within(own, region)]
+        parts = {other: part for other, theirs in enumerate(regions) if (part := overlap(chunk, theirs))}
+        own_values = values[within(own, region)]
         if comm is None or len(parts) == 1:
             field.write(chunk, own_values)
         elif rank != min(parts):
@@ -32,16 +32,5 @@ def write_field(field: VoxelArray, region: Region, values: Floats, comm: Intraco
         else:
             whole = np.empty((len(values), *region_shape(chunk)))
             for other, part in parts.items():
-                whole[_within(part, chunk)] = own_values if other == rank else comm.recv(source=other)
+                whole[within(part, chunk)] = own_values if other == rank else comm.recv(source=other)
             field.write(chunk, whole)
-
-
-def _overlap(first: Region, second: Region) -> Region | None:
-    spans = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
-    return spans if min(region_shape(spans)) > 0 else None
-
-
-def _within(part: Region, region: Region) -> Region:
-    """Return the index of `part` in the values on `region`."""
-    spans = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, region, strict=True))
-    return (slice(None), *spans)

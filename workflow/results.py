@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..solver.arrays import Floats
 from ..solver.physics import PHYSICS
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 def open_results(store: str | os.PathLike[str]) -> Results:
     """Read the results in a store. The campaign may be unfinished, or still running."""
     return Results(StoreReader(Path(store)))
+
+
+def count_solves(status: NDArray[Any]) -> dict[str, int]:
+    return {state.name.lower(): int((status == state).sum()) for state in (Status.DONE, Status.FAILED, Status.PENDING)}
 
 
 class Results:
@@ -80,10 +85,7 @@ class Results:
             "name": self._campaign["name"],
             "physics": self._physics.name,
             "components": list(self._physics.components),
-            "solves": {
-                state.name.lower(): int((status == state).sum())
-                for state in (Status.DONE, Status.FAILED, Status.PENDING)
-            },
+            "solves": count_solves(status),
             "grids": [self._summarize_grid(index) for index in range(len(self._grids))],
             "solver": self._campaign["solver"],
             "failures": [

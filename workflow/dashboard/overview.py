@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Floats
-from ...storage.layout import Status
 from ...storage.reader import StoreReader
-from ..results import Results
+from ..results import Results, count_solves
 from ..statistics import statistic
 
 FAILURES_LISTED = 20
@@ -24,9 +23,7 @@ class _Overview(Results):
     def overview(self) -> dict[str, Any]:
         summary = self._summary
         for index, grid in enumerate(summary["grids"]):
-            status = self._solves["status"][:, index]
-            states = (Status.DONE, Status.FAILED, Status.PENDING)
-            grid["solves"] = {state.name.lower(): int((status == state).sum()) for state in states}
+            grid["solves"] = count_solves(self._solves["status"][:, index])
             grid["running_means"] = self._running_means(self._complete_tensors(index))
         shown = {key: summary[key] for key in ("physics", "components", "solves", "grids")}
         return {**shown, "failures": summary["failures"][:FAILURES_LISTED]}
