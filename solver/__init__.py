@@ -1,6 +1,7 @@
 """The effective tensor of one periodic microstructure. The names below are the public interface."""
 
 from .errors import ConvergenceError, InputError
+from .geometry.lattices import lattice
 from .geometry.packing import hard_spheres
 from .geometry.spheres import Spheres
 from .homogenization import homogenize
@@ -16,4 +17,5 @@ __all__ = [
     "Spheres",
     "hard_spheres",
     "homogenize",
+    "lattice",
 ]

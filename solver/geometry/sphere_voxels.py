@@ -1,4 +1,4 @@
-"""The share of each voxel that spheres cover, without a fine grid.
+"""The share of each voxel that each phase of spheres covers, without a fine grid.
 
 A voxel that a sphere's surface cuts is divided into columns, and the sphere's chord in each is known exactly.
 A disk is treated as a sphere in a single column of the middle axis.
@@ -6,31 +6,35 @@ A disk is treated as a sphere in a single column of the middle axis.
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape
 from ..fft.decomposition import three_axes
 from ..jit import exact_kernel
-from .spheres import SPHERE_PHASES, Spheres
+from .spheres import Spheres
 
 # Columns per axis: at least this many across a voxel, and across a sphere's radius.
 _COLUMNS_PER_VOXEL = {2: 64, 3: 8}
 _COLUMNS_PER_RADIUS = {2: 1024, 3: 48}
+# A share below this is what rounding leaves of a phase that is not in the voxel.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
 class SphereVoxels:
     """Spheres on a grid over the unit cell.
 
-    With `reference_grid`, the inclusions are the voxels of that finer grid whose centers lie in a sphere.
+    With `reference_grid`, a sphere is the voxels of that finer grid whose centers lie in it.
     """
 
     spheres: Spheres
     shape: Shape
     reference_grid: int | None = None
-    phases: ClassVar[tuple[str, ...]] = SPHERE_PHASES
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        return self.spheres.phase_names
 
     @property
     def voxel_size(self) -> Floats:
@@ -38,26 +42,44 @@ class SphereVoxels:
 
     def fractions(self, region: Region) -> Floats:
         dimension = len(self.shape)
-        fractions = np.zeros((2, *region_shape(region)))
+        fractions = np.zeros((len(self.phases), *region_shape(region)))
         corner = [axis.start for axis in region]
         centers = self.spheres.centers
         if dimension == 2:
             corner.insert(1, 0)
             centers = np.insert(centers, 1, 0.5, axis=1)
         _cover(
-            fractions[1].reshape(three_axes(region_shape(region))),
+            fractions.reshape(len(fractions), *three_axes(region_shape(region))),
             np.array(corner),
             np.array(three_axes(self.shape)),
             np.array(centers),
             np.array(self.spheres.radii),
+            np.array(self.spheres.phase_indices),
+            self.spheres.surrounding_indices,
             dimension == 2,
             self.reference_grid or 0,
             _COLUMNS_PER_VOXEL[dimension],
             _COLUMNS_PER_RADIUS[dimension],
         )
-        np.minimum(fractions[1], 1, out=fractions[1])
-        np.subtract(1, fractions[1], out=fractions[0])
+        _fill_with_matrix(fractions.reshape(len(fractions), -1))
         return fractions
+
+
+@exact_kernel
+def _fill_with_matrix(fractions: Floats) -> None:
+    """Give the matrix the rest of each voxel of `fractions` [phase, voxel], with no share outside [0, 1]."""
+    for voxel in range(fractions.shape[1]):
+        total = 0.0
+        for phase in range(1, len(fractions)):
+            # A thin shell is the difference of two quadratures, which can also fall below 0.
+            if fractions[phase, voxel] < _ROUNDING:
+                fractions[phase, voxel] = 0.0
+            total += fractions[phase, voxel]
+        if total > 1 - _ROUNDING:
+            for phase in range(1, len(fractions)):
+                fractions[phase, voxel] /= total
+            total = 1.0
+        fractions[0, voxel] = 1 - total
 
 
 @exact_kernel
@@ -67,45 +89,50 @@ def _cover(
     shape: Integers,
     centers: Floats,
     radii: Floats,
+    phases: Integers,
+    surroundings: Integers,
     flat: bool,
     fine: int,
     per_voxel: int,
     per_radius: int,
 ) -> None:
-    """Add each sphere's share to `covered`, the part of the grid that starts at `corner`."""
+    """Move each sphere's share from the phase around it to its own, in `covered` [phase, x, y, z] from `corner` on."""
     size = 1 / shape
     # The fine voxels reach this far beyond the true surface, or stop this far short of it.
     margin = math.sqrt(3.0) / (2 * fine) if fine else 0.0
     low, high = np.zeros(3), np.zeros(3)
     for sphere in range(len(radii)):
         center, radius = centers[sphere], radii[sphere]
-        if radius == 0:
+        phase, around = phases[sphere], surroundings[sphere]
+        if radius == 0 or phase == around:
             continue
         outer, inner = radius + margin, max(radius - margin, 0.0)
         # The indices run past the cell and are wrapped, so each periodic image is seen once.
         for i in _voxels_reached(center[0], outer, shape[0]):
             x = i % shape[0] - corner[0]
-            if not 0 <= x < covered.shape[0]:
+            if not 0 <= x < covered.shape[1]:
                 continue
             near_x, far_x = _place(low, high, 0, i, size, center)
             for j in range(1) if flat else _voxels_reached(center[1], outer, shape[1]):
                 y = j % shape[1] - corner[1]
-                if not 0 <= y < covered.shape[1]:
+                if not 0 <= y < covered.shape[2]:
                     continue
                 near_y, far_y = (0.0, 0.0) if flat else _place(low, high, 1, j, size, center)
                 for k in _voxels_reached(center[2], outer, shape[2]):
                     z = k % shape[2] - corner[2]
-                    if not 0 <= z < covered.shape[2]:
+                    if not 0 <= z < covered.shape[3]:
                         continue
                     near_z, far_z = _place(low, high, 2, k, size, center)
                     if far_x + far_y + far_z <= inner * inner:
-                        covered[x, y, z] += 1.0
+                        share = 1.0
                     elif near_x + near_y + near_z >= outer * outer:
                         continue
                     elif fine:
-                        covered[x, y, z] += _fine_share(low, high, center, radius, flat, fine)
+                        share = _fine_share(low, high, center, radius, flat, fine)
                     else:
-                        covered[x, y, z] += _true_share(low, high, radius, flat, per_voxel, per_radius)
+                        share = _true_share(low, high, radius, flat, per_voxel, per_radius)
+                    covered[phase, x, y, z] += share
+                    covered[around, x, y, z] -= share
 
 
 @exact_kernel
