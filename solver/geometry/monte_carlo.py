@@ -26,8 +26,8 @@ def shake(
     members = np.bincount(cells.levels)
 
     def acceptance(steps: list[float], sweeps: int) -> list[float]:
-        moves = 2 * random.random((sweeps, count, dimension)) - 1
-        return (_sweep(points, cells, np.array(steps), moves) / (sweeps * members)).tolist()
+        draws = random.random((sweeps, count, dimension))
+        return (_sweep(points, cells, np.array(steps), draws) / (sweeps * members)).tolist()
 
     steps = (0.1 * cells.widest).tolist()
     for _ in range(_TUNING_ROUNDS):
@@ -42,17 +42,17 @@ def shake(
 
 
 @exact_kernel
-def _sweep(points: Floats, cells: CellList, steps: Floats, moves: Floats) -> Integers:
-    """Make those `moves` [sweep, sphere, axis], in units of `steps`, that cause no overlap. Count them by level."""
+def _sweep(points: Floats, cells: CellList, steps: Floats, draws: Floats) -> Integers:
+    """Try a move for each of `draws` [sweep, sphere, axis] from [0, 1). Count by level those that cause no overlap."""
     dimension, diameters, levels, widest, per_axis, origins, neighbours, first, following = cells
     accepted, found = np.zeros(len(steps), np.int64), np.empty(len(points), np.int64)
-    for sweep in range(len(moves)):
+    for sweep in range(len(draws)):
         for sphere in range(len(points)):
             level = levels[sphere]
             step, across, origin = steps[level], per_axis[level], origins[level]
-            x = wrap(points[sphere, 0] + moves[sweep, sphere, 0] * step)
-            y = wrap(points[sphere, 1] + moves[sweep, sphere, 1] * step)
-            z = wrap(points[sphere, 2] + moves[sweep, sphere, 2] * step) if dimension == 3 else 0.0
+            x = wrap(points[sphere, 0] + (2 * draws[sweep, sphere, 0] - 1) * step)
+            y = wrap(points[sphere, 1] + (2 * draws[sweep, sphere, 1] - 1) * step)
+            z = wrap(points[sphere, 2] + (2 * draws[sweep, sphere, 2] - 1) * step) if dimension == 3 else 0.0
             cell = origin + cell_of(across, x, y, z)
             if _hits_own_level(points, diameters, neighbours, first, following, widest[level], cell, sphere, x, y, z):
                 continue

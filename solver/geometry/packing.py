@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..checks import whole_number
 from ..errors import BadValueError
 from ..memory import machine_bytes, size_text
@@ -103,7 +104,8 @@ def _pack(families: Families, random: np.random.Generator) -> Floats:
     """Return the centers [sphere, 3] of the spheres that have a size, family by family."""
     # A few dozen spheres can jam early. Many equal ones never do at these fractions, so retries stay cheap.
     attempts = _MOST_ATTEMPTS if families.count < 1000 else _FEWEST_ATTEMPTS
-    if len(families.counts) > 1:
+    if np.count_nonzero(families.radii) > 1:
+        _require_room_for_the_largest(families, random)
         # A few large spheres can jam among any number of small ones, and each attempt pays for all.
         attempts = min(attempts, max(_FEWEST_ATTEMPTS, _SPHERES_IN_ALL_ATTEMPTS // families.count))
     for _ in range(attempts):
@@ -113,12 +115,34 @@ def _pack(families: Families, random: np.random.Generator) -> Floats:
     raise _too_few(families)
 
 
+def _require_room_for_the_largest(families: Families, random: np.random.Generator) -> None:
+    """Refuse large spheres that jam on their own, which is far cheaper to find without the small ones."""
+    radii, dimension = families.radii, families.dimension
+    is_large = radii > radii.max() / 2
+    members = _members(families, is_large)
+    for _ in range(_MOST_ATTEMPTS):
+        points = _random_points(len(members), dimension, random)
+        if separate(points, members, dimension, 2 * radii[is_large], _SEPARATION_STEPS):
+            return
+    raise _too_few(families)
+
+
+def _members(families: Families, chosen: NDArray[np.bool_]) -> Integers:
+    """Return, for each sphere of the `chosen` families, its family's place among those."""
+    return np.repeat(np.arange(np.count_nonzero(chosen)), np.array(families.counts)[chosen])
+
+
+def _random_points(count: int, dimension: int, random: np.random.Generator) -> Floats:
+    points = np.zeros((count, 3))
+    points[:, :dimension] = random.random((count, dimension))
+    return points
+
+
 def _attempt(families: Families, random: np.random.Generator) -> Floats | None:
     """Return what `_pack` does, or None if this packing jammed."""
     dimension, volume_fraction, has_size = families.dimension, families.volume_fraction, families.radii > 0
-    members = np.repeat(np.arange(np.count_nonzero(has_size)), np.array(families.counts)[has_size])
-    points = np.zeros((len(members), 3))
-    points[:, :dimension] = random.random((len(members), dimension))
+    members = _members(families, has_size)
+    points = _random_points(len(members), dimension, random)
     # Independent points vary in density over long distances, which Monte Carlo moves take long to even out.
     # Oversized soft spheres do that at the speed of sound.
     separate(points, members, dimension, 2 * families.radii_at(_JAMMED[dimension])[has_size], _SPREADING_STEPS)

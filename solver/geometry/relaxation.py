@@ -68,14 +68,15 @@ def _relax(points: Floats, cells: CellList, mobility: Floats, steps: int) -> boo
 def _spring_forces(points: Floats, cells: CellList, forces: Floats) -> bool:
     """Set the forces, and tell whether any spheres overlap."""
     fill(cells, points)
-    _, diameters, levels, widest, per_axis, origins, neighbours, first, following = cells
+    dimension, diameters, levels, widest, per_axis, origins, neighbours, first, following = cells
     forces[:] = 0.0
     found, overlap = np.empty(len(points), np.int64), False
 
-    def repel(sphere: int, other: int, x: float, y: float, z: float) -> bool:
-        dx = nearest_image(x - points[other, 0])
-        dy = nearest_image(y - points[other, 1])
-        dz = nearest_image(z - points[other, 2])
+    def offset_to(other: int, x: float, y: float, z: float) -> tuple[float, float, float]:
+        dx, dy, dz = x - points[other, 0], y - points[other, 1], z - points[other, 2]
+        return nearest_image(dx), nearest_image(dy), nearest_image(dz)
+
+    def repel(sphere: int, other: int, dx: float, dy: float, dz: float) -> bool:
         squared, contact = dx * dx + dy * dy + dz * dz, (diameters[sphere] + diameters[other]) / 2
         reach = contact * _REACH
         if squared >= reach * reach:
@@ -94,10 +95,22 @@ def _spring_forces(points: Floats, cells: CellList, forces: Floats) -> bool:
             other = first[neighbours[cell, neighbour]]
             # Chains descend, so this meets each pair once.
             while other > sphere:
-                overlap |= repel(sphere, other, x, y, z)
+                dx, dy, dz = offset_to(other, x, y, z)
+                overlap |= repel(sphere, other, dx, dy, dz)
                 other = following[other]
         for smaller in range(level + 1, len(widest)):
             reach = (diameters[sphere] + widest[smaller]) / 2 * _REACH
+            # A sphere nearly as wide as the cell also meets the next images of those wedged between it and its own.
+            images = 2**dimension if reach > 0.5 else 1
             for index in range(spheres_near(cells, smaller, x, y, z, reach, found)):
-                overlap |= repel(sphere, found[index], x, y, z)
+                other = found[index]
+                dx, dy, dz = offset_to(other, x, y, z)
+                for image in range(images):
+                    overlap |= repel(sphere, other, _next(dx, image & 1), _next(dy, image & 2), _next(dz, image & 4))
     return overlap
+
+
+@exact_kernel
+def _next(offset: float, is_next: int) -> float:
+    """Return the offset to the nearest image, or to the second nearest."""
+    return offset - math.copysign(1.0, offset) if is_next else offset

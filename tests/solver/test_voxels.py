@@ -50,6 +50,43 @@ def test_fractions_are_near_exact(shape):
     assert np.abs(fractions.sum(axis=0) - 1).max() < 1e-15
 
 
+def nested(dimension):
+    """A coated core off the center, a hollow shell across the cell's faces, and a core within its own phase."""
+    centers = np.array([[0.5, 0.5, 0.5], [0.53, 0.48, 0.5], [0.53, 0.48, 0.5], [0.02, 0.97, 0], [0.02, 0.97, 0]])
+    phases = ["shell", "core", "core", "shell", "matrix"]
+    return Spheres(centers[:, :dimension], [0.3713, 0.2617, 0.1119, 0.2311, 0.1723], phases)
+
+
+@pytest.mark.parametrize(("shape", "fine"), [((3, 4, 5), 30), ((15, 15, 15), 45), ((7, 9), 50), ((30, 30), 90)])
+def test_each_fine_voxel_takes_the_phase_of_its_smallest_sphere(shape, fine):
+    spheres = nested(len(shape))
+    labels = np.zeros((fine,) * len(shape), dtype=int)
+    for sphere in np.argsort(-spheres.radii):
+        alone = Spheres(spheres.centers[[sphere]], spheres.radii[sphere])
+        labels[binary_image(alone, fine)] = ["matrix", "core", "shell"].index(spheres.phases[sphere])
+    expected = np.array([block_means(labels == phase, shape) for phase in range(3)])
+    voxels = SphereVoxels(spheres, shape, fine)
+    assert voxels.phases == ("matrix", "core", "shell")
+    assert np.abs(whole(voxels) - expected).max() < 1e-12
+    whole_or_none = np.isin(expected, [0, 1])
+    assert np.array_equal(whole(voxels)[whole_or_none], expected[whole_or_none])
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (21, 20, 22), (40, 33)])
+def test_the_voxels_of_nested_spheres_add_up_to_the_exact_fractions(shape):
+    spheres = nested(len(shape))
+    means = whole(SphereVoxels(spheres, shape)).reshape(3, -1).mean(axis=1)
+    assert means == pytest.approx(list(spheres.phase_fractions.values()), abs=5e-5)
+
+
+@pytest.mark.parametrize("shift", [0, 1e-4])
+def test_a_very_thin_coating_has_no_negative_share(shift):
+    spheres = Spheres([[0.5, 0.5, 0.5], [0.5 + shift, 0.5, 0.5]], [0.4, 0.399999], ["coating", "core"])
+    fractions = whole(SphereVoxels(spheres, (9, 10, 11)))
+    assert fractions.min() == 0 and np.abs(fractions.sum(axis=0) - 1).max() < 1e-15
+    assert fractions[:, 4, 5, 5].tolist() == [0, 0, 1] and fractions[:, 0, 0, 0].tolist() == [1, 0, 0]
+
+
 def test_an_eighth_of_a_sphere_in_each_corner():
     fractions = whole(SphereVoxels(Spheres([[0, 0, 0]], 0.5), (2, 2, 2)))
     assert fractions[1] == pytest.approx(np.full((2, 2, 2), np.pi / 6), abs=1e-4)
