@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 FORMAT = "lippmann"
 FORMAT_VERSION = 1
@@ -22,6 +25,14 @@ class Status(IntEnum):
     PENDING = 0
     DONE = 1
     FAILED = 2
+
+
+class Packing(NamedTuple):
+    """The spheres of one realization, by the names of their arrays."""
+
+    centers: NDArray[np.float64]
+    radii: NDArray[np.float64]
+    phases: tuple[str, ...]
 
 
 RESULT_FILLS: dict[str, Any] = {
@@ -63,6 +74,8 @@ class Layout:
     """In each packing; None if no packings are kept."""
     images: bool
     fields: bool
+    sphere_phase: str = "inclusion"
+    """The phase that all spheres have, or "" if they differ. It is the fill value of `packings/phases`."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -113,6 +126,7 @@ class Layout:
         return {
             "centers": ArraySpec(("realization", "sphere", "axis"), (*shape, axes), (*chunks, axes), math.nan),
             "radii": ArraySpec(("realization", "sphere"), shape, chunks, math.nan),
+            "phases": ArraySpec(("realization", "sphere"), shape, chunks, self.sphere_phase),
             "stored": self._marks(),
         }
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .errors import StorageError, reason
 from .interrupts import interrupts_deferred
-from .layout import FORMAT, FORMAT_VERSION, ArraySpec, Layout, Shape, Status, grid_group
+from .layout import FORMAT, FORMAT_VERSION, ArraySpec, Layout, Packing, Shape, Status, grid_group
 
 Table = dict[str, NDArray[Any]]
 """The arrays of results, by name."""
@@ -71,10 +71,21 @@ class StoreReader:
     def stored_images(self, grid: Shape) -> NDArray[np.bool_]:
         return self._marks(f"{grid_group(grid)}/stored")
 
-    def packing(self, realization: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Return the centers and radii of a packing that is marked as stored."""
-        centers, radii = (zarr.open_array(self.path / "packings" / name, mode="r") for name in ("centers", "radii"))
-        return np.asarray(centers[realization]), np.asarray(radii[realization])
+    def packing(self, realization: int) -> Packing:
+        """Return a packing that is marked as stored."""
+        centers, radii, phases = (self._row(f"packings/{name}", realization) for name in Packing._fields)
+        if np.isnan(centers).any() or np.isnan(radii).any() or (phases == "").any():
+            raise self._damaged("packings", f"spheres of realization {realization} are missing")
+        return Packing(centers, radii, tuple(phases.tolist()))
+
+    def _row(self, name: str, realization: int) -> NDArray[Any]:
+        spec = self._specs[name]
+        if not (self.path / name / "zarr.json").exists():
+            return np.full(spec.shape[1:], spec.fill)
+        try:
+            return np.asarray(zarr.open_array(self.path / name, mode="r")[realization])
+        except (OSError, ValueError, RuntimeError) as error:
+            raise self._damaged(name, error) from None
 
     def _marks(self, name: str) -> NDArray[np.bool_]:
         return self._read(name) if name in self._specs else np.zeros(self.layout.realizations, dtype=bool)

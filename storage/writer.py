@@ -17,7 +17,7 @@ from zarr.codecs import BloscCodec
 from .durable import UNFINISHED, DurableStore
 from .errors import StorageError, reason
 from .interrupts import interrupts_deferred
-from .layout import FORMAT, FORMAT_VERSION, RESULT_FILLS, ArraySpec, Layout, Shape, Status, grid_group
+from .layout import FORMAT, FORMAT_VERSION, RESULT_FILLS, ArraySpec, Layout, Packing, Shape, Status, grid_group
 from .reader import StoreReader, holds_store
 from .solve_files import SolveKey, delete_solve_files
 
@@ -95,13 +95,14 @@ class StoreWriter:
         delete_solve_files(self.path, self._is_done)
         return state
 
-    def add_packings(self, packings: Mapping[int, tuple[NDArray[np.float64], NDArray[np.float64]]]) -> None:
-        """Write the centers and radii of each realization, and then their marks."""
+    def add_packings(self, packings: Mapping[int, Packing]) -> None:
+        """Write the spheres of each realization, and then their marks."""
         if packings:
             rows = np.array(sorted(packings))
             with self._writing():
-                for part, name in enumerate(("centers", "radii")):
-                    self._arrays[f"packings/{name}"].oindex[rows] = np.stack([packings[row][part] for row in rows])
+                for name in Packing._fields:
+                    array = self._arrays[f"packings/{name}"]
+                    array.oindex[rows] = np.array([getattr(packings[row], name) for row in rows], dtype=array.dtype)
                 self._arrays["packings/stored"].oindex[rows] = True
 
     def mark_images(self, images: Sequence[tuple[int, Shape]]) -> None:

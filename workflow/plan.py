@@ -70,6 +70,7 @@ class Plan:
             spheres=source.count if isinstance(source, Packed) and self.output.packings else None,
             images=self.output.images,
             fields=self.output.fields != "none",
+            sphere_phase=source.sphere_phase if isinstance(source, Packed) else "",
         )
 
     def with_choices(self, choices: dict[str, Any]) -> "Plan":
@@ -91,7 +92,9 @@ def make_plan(data: object, folder: Path) -> Plan:
 
     source = read_microstructure(table.microstructure, folder)
     if table.realizations > 1 and not source.is_random:
-        raise InputError(f"realizations is {table.realizations}, but a file is one realization. Set it to 1.")
+        raise InputError(
+            f"realizations is {table.realizations}, but a lattice or a file is one realization. Set it to 1."
+        )
     if choices["reference_grid"] is not None and not isinstance(source, Packed):
         raise InputError("solver.reference_grid is for spheres. An image is its own reference grid.")
 

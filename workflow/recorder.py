@@ -4,6 +4,7 @@ import time
 
 from ..solver import Spheres
 from ..solver.arrays import Shape
+from ..storage.layout import Packing
 from ..storage.solve_files import SolveKey
 from ..storage.writer import Outcome, StoreWriter
 
@@ -26,7 +27,9 @@ class Recorder:
 
     def flush(self) -> None:
         # In the graph's order, so that nothing is marked before what it was made from.
-        self._writer.add_packings({index: (spheres.centers, spheres.radii) for index, spheres in self.packings.items()})
+        self._writer.add_packings(
+            {index: Packing(spheres.centers, spheres.radii, spheres.phases) for index, spheres in self.packings.items()}
+        )
         self.packings.clear()
         self._writer.mark_images(self.images)
         self.images.clear()

@@ -18,6 +18,8 @@ from .plan import Plan, fineness
 _GROWING = ("realizations", "grids", "solver.loads")
 # None of these changes a finished result.
 _FREE = ("physics", "automatic", "solver.max_iterations", "microstructure.file.name")
+# What these keys are in a store that does not record them.
+_DEFAULTS = {"microstructure.phases": "inclusion"}
 
 
 def continued(plan: Plan, store: StoreReader) -> Plan:
@@ -42,7 +44,8 @@ def continued(plan: Plan, store: StoreReader) -> Plan:
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**new, **old}:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+            inner = f"{key}.{name}" if key else name
+            yield from _differences(old.get(name, _DEFAULTS.get(inner)), new.get(name, _DEFAULTS.get(inner)), inner)
     # A0 is stored as moduli, which other constants of the same material give only to rounding.
     elif old != new and not (
         key.startswith("solver.reference.") and old and new and math.isclose(old, new, rel_tol=1e-14)

@@ -10,7 +10,7 @@ TABLE = "x,y,z,radius\n0.1,0.2,0.3,0.05\n0.5,0.625,0.7,1e-1\n"
 
 def read(tmp_path, data):
     (tmp_path / "spheres.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
-    return [values.tolist() for values in read_sphere_table(tmp_path / "spheres.csv")]
+    return [values.tolist() for values in read_sphere_table(tmp_path / "spheres.csv")[:2]]
 
 
 @pytest.mark.parametrize(
@@ -29,6 +29,21 @@ def test_a_table_as_people_save_it(tmp_path, data):
     assert read(tmp_path, data) == [[[0.1, 0.2, 0.3], [0.5, 0.625, 0.7]], [0.05, 0.1]]
 
 
+@pytest.mark.parametrize(
+    ("text", "phases"),
+    [
+        (TABLE, ("inclusion", "inclusion")),
+        ("x,y,z,radius,Phase\n0.1,0.2,0.3,0.05, 007\n0.5,0.625,0.7,0.1,1.0", ("007", "1.0")),
+        ("phase;x;y;z;radius\n#2;0,1;0,2;0,3;0,05\n# a note\nBéton, 1;0,5;0,625;0,7;0,1", ("#2", "Béton, 1")),
+        ('x y phase z radius\n0.1 0.2 NA 0.3 0.05\n0.5 0.625 "fly ash" 0.7 0.1', ("NA", "fly ash")),
+    ],
+)
+def test_phases_stay_text(tmp_path, text, phases):
+    assert read(tmp_path, text) == read(tmp_path, TABLE)
+    (tmp_path / "phases.csv").write_text(text, encoding="utf-8")
+    assert read_sphere_table(tmp_path / "phases.csv").phases == phases
+
+
 def test_disks(tmp_path):
     assert read(tmp_path, "x,y,radius\n0.1,0.2,0.3") == [[[0.1, 0.2]], [0.3]]
 
@@ -40,6 +55,10 @@ def test_disks(tmp_path):
         (TABLE.replace("radius", "diameter"), "needs a header"),
         ("0.9,0.9,0.9,0.01\n" + TABLE, "needs a header"),
         ("x,y,radius\n", "no spheres"),
+        ("x,y,radius,phase\n0.1,0.2,0.3,", "line 2: the phase, or a value before it, is missing"),
+        ("phase,x,y,radius\n,0.1,0.2,0.3", "line 2: the phase is missing"),
+        ("x,y,radius,phase,phase\n0.1,0.2,0.3,a,b", "needs a header"),
+        ("0.6,0.6,0.1,a\nx,y,radius,phase\n0.1,0.2,0.1,b", "line 2: there are spheres above the header"),
         (TABLE.replace("0.1,", "#DIV/0!,"), "line 2: x is '#DIV/0!'"),
         (TABLE + "0.1,0.2", "line 4: there are 2 values under 4 columns"),
         (TABLE.replace("0.2,", ","), "line 2: y is ''"),

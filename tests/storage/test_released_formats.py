@@ -11,6 +11,7 @@ import xarray
 from cases import DATA
 
 from lippmann.storage.layout import FORMAT_VERSION
+from lippmann.storage.reader import StoreReader
 from lippmann.workflow import Campaign, open_results
 
 
@@ -24,8 +25,10 @@ def test_opens_and_resumes(version, tmp_path, client):
         assert grid["shear_modulus"][key] == pytest.approx(expected["shear_modulus"][key], rel=1e-12)
     voxels = xarray.open_zarr(store, group="grids/6x5")
     assert voxels.fractions.notnull().all() and voxels.polarization[0].notnull().all()
+    assert StoreReader(store).packing(1).phases == ("inclusion",) * 3
 
     campaign.write_text(campaign.read_text().replace("grids = [", "grids = [8, "))
     grown = Campaign.load(campaign).run(store, client=client, progress=False).summary()
     assert grown["solves"] == {"done": 12, "failed": 0, "pending": 0}
     assert grown["grids"][0] == grid
+    assert (xarray.open_zarr(store, group="packings").phases == "inclusion").all()

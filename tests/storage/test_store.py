@@ -15,13 +15,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lippmann.storage import StorageError
-from lippmann.storage.layout import Layout, Status
+from lippmann.storage.layout import Layout, Packing, Status
 from lippmann.storage.reader import StoreReader, holds_store
 from lippmann.storage.solve_files import SolveKey
 from lippmann.storage.voxel_arrays import VoxelArray
 from lippmann.storage.writer import Outcome, StoreWriter
 
-LAYOUT = Layout(2, ((4, 3),), ("x", "y"), ("matrix", "inclusion"), (1.0, 1.0), 1, images=True, fields=False)
+LAYOUT = Layout(2, ((4, 3),), ("x", "y"), ("matrix", "007"), (1.0, 1.0), 1, True, False, sphere_phase="")
 GROWN = dataclasses.replace(LAYOUT, realizations=200, grids=((4, 3), (2, 2)))
 FIRST, LAST = SolveKey(1, (4, 3), "y"), SolveKey(199, (2, 2), "x")
 
@@ -29,7 +29,7 @@ FIRST, LAST = SolveKey(1, (4, 3), "y"), SolveKey(199, (2, 2), "x")
 def write(path, layout, key):
     with StoreWriter(path) as writer:
         writer.prepare({"name": "test"}, layout, {"lippmann": "0"})
-        writer.add_packings({key.realization: (np.array([[0.25, 0.5]]), np.array([0.125]))})
+        writer.add_packings({key.realization: Packing(np.array([[0.25, 0.5]]), np.array([0.125]), ("007",))})
         writer.record([(key, Outcome(np.array([1.0, 2.0]), 7, 1e-5, 0.5, 1))])
 
 
@@ -47,7 +47,8 @@ def assert_marked_data_is_whole(path):
     assert (table["iterations"][done] == 7).all()
     assert np.isnan(table["tensor"].swapaxes(2, 3)[~done]).all()
     for realization in np.flatnonzero(reader.stored_packings()):
-        assert [values.tolist() for values in reader.packing(realization)] == [[[0.25, 0.5]], [0.125]]
+        centers, radii, phases = reader.packing(realization)
+        assert (centers.tolist(), radii.tolist(), phases) == ([[0.25, 0.5]], [0.125], ("007",))
     return done.sum()
 
 
@@ -101,6 +102,13 @@ def test_a_mark_without_its_data_is_an_error(store):
     (store / "tensor" / "c.0.0.0.0").unlink()
     with pytest.raises(StorageError, match="tensor is damaged"):
         StoreReader(store).results()
+
+
+@pytest.mark.parametrize("chunk", ["centers/c.0.0.0", "radii/c.0.0", "phases/c.0.0"])
+def test_a_marked_packing_without_its_data_is_an_error(store, chunk):
+    (store / "packings" / chunk).unlink()
+    with pytest.raises(StorageError, match=r"packings is damaged .*realization 1"):
+        StoreReader(store).packing(1)
 
 
 @pytest.mark.parametrize("name", ["zarr.json", "status/c.0.0.0", "tensor/zarr.json"])
