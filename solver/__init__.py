@@ -5,6 +5,7 @@ from .geometry.lattices import lattice
 from .geometry.packing import hard_spheres
 from .geometry.spheres import Spheres
 from .homogenization import homogenize
+from .material_field import MaterialField
 from .materials import Conductor, Elastic
 from .result import Result
 
@@ -13,6 +14,7 @@ __all__ = [
     "ConvergenceError",
     "Elastic",
     "InputError",
+    "MaterialField",
     "Result",
     "Spheres",
     "hard_spheres",

@@ -2,150 +2,210 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import platform
-from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .arrays import Floats, region_shape
-from .fft.decomposition import Decomposition
-from .geometry.base import Voxels
+from .arrays import Floats
+from .choices import geometric_mixing, is_indefinite
+from .contents import Contents
+from .errors import ConvergenceError, InputError
+from .fft.decomposition import Decomposition, rank_grid
+from .footprint import has_isotropic_voxels, solve_bytes
 from .green import GREEN_OPERATORS
 from .iterations import METHODS
-from .iterations.base import Watcher
-from .iterations.stopping import StoppingRule, relative_error
-from .materials import Material
-from .memory import machine_bytes, require_memory, solve_bytes
+from .iterations.base import Task, Watcher
+from .iterations.stopping import StoppingRule
+from .medium import Medium
+from .memory import machine_bytes, require_memory
 from .mixing import MIXING_RULES
+from .mixing.mixer import Mixer
 from .options import Options
-from .physics import Physics
-from .system import System
+from .problem import Problem, Spread
+from .prolongation import prolonged
+from .solution import FieldMaker, Solution
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-# How many fractions are asked of the microstructure at once.
-_FRACTIONS_AT_ONCE = 2**20
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The answer to one load, in Voigt form."""
-
-    response: Floats
-    """A* p: the mean stress or flux."""
-    iterations: int
-    error: float
-    """The estimated error of `response`, relative to its largest entry."""
-    polarization: Floats | None
-    """This rank's region of τ, as [component, x, y(, z)], if it was asked for."""
+# A grid with fewer voxels along its longest axis starts from zero.
+_SMALLEST_NESTED_GRID = 16
+_COARSE_TOLERANCE = 1e-2
+# Voxel fractions are not exact, and neither is the iteration.
+_BOUNDS_SLACK = 0.01
 
 
 class Cell:
     """Holds the voxels' materials and the FFT plans. Every rank of `comm` makes it and calls it alike."""
 
-    def __init__(
-        self,
-        voxels: Voxels,
-        phases: Sequence[Material],
-        physics: Physics,
-        options: Options,
-        comm: Intracomm | None = None,
-    ) -> None:
-        self._physics, self._options = physics, options
-        self._decomposition = Decomposition(voxels.shape, comm)
+    def __init__(self, contents: Contents, medium: Medium, options: Options, comm: Intracomm | None = None) -> None:
+        self._contents, self._medium, self._options, self._comm = contents, medium, options, comm
+        self._decomposition = Decomposition(contents.shape, comm)
         self.region = self._decomposition.region
-        reference = physics.eigenvalues(options.reference)
-        # A power of two near A0, so that no unit over- or underflows and scaling costs no accuracy.
-        self._unit = 2.0 ** math.frexp(reference[0])[1]
         try:
             self._require_memory()
-            eigenvalues = np.array([physics.eigenvalues(phase) for phase in phases])
-            compliance = self._mix(voxels, eigenvalues / self._unit, reference / self._unit)
-            green = GREEN_OPERATORS[options.green]
-            self.system = System(
-                self._decomposition, physics, compliance, reference / self._unit, voxels.voxel_size, green
-            )
+            self._set_up()
         except BaseException:
-            self._decomposition.close()
+            self.close()
             raise
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if coarser := self.__dict__.pop("_coarser", None):
+            coarser.close()
         self._decomposition.close()
 
-    def solve_unit_load(self, component: str, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
-        """Solve for the column `component` of the Voigt matrix."""
-        load = np.array([name == component for name in self._physics.components], dtype=float)
-        return self.solve(load, keep_field=keep_field, watcher=watcher)
-
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
-        """Solve for a mean gradient, or a mean strain with engineering shears: A* p = A0 p + mean τ."""
-        physics, weights = self._physics, self._physics.mandel_weights
-        p = load / weights
-        field = self.system.new_field() if keep_field else None
-        uniform = self.system.uniform_compliance
-        if uniform is not None or not p.any():
-            # Γ maps a constant to zero, so τ is the constant D⁻¹ p.
-            mean = p if uniform is None else physics.matrix(1 / uniform) @ p
-            iterations, error = 0, 0.0
-            if field is not None:
-                field += mean[:, None]
+        """Solve for a mean gradient, or a mean strain with engineering shears."""
+        weights = self._medium.physics.mandel_weights
+        size = float(np.abs(load).max())
+        p = load / (size or 1) / weights
+        if self._uniform is not None or not size:
+            stiffness = self._problem.reference if self._uniform is None else self._uniform
+            response, iterations, error, unknown = stiffness @ p, 0, 0.0, None
         else:
-            mean, iterations, error = self._iterate(p, field, watcher)
-        if field is not None:
-            field *= (self._unit / weights)[:, None]
-            planes, *plane_shape = region_shape(self.region)
-            field = field.reshape(planes, len(p), *plane_shape).swapaxes(0, 1)
-        return Solution(self._response(p, mean) * self._unit, iterations, error, field)
+            try:
+                response, iterations, error, unknown = self._iterate(p, keep_field, watcher)
+            except ConvergenceError as failure:
+                raise ConvergenceError(f"{failure}{self._hint()}") from None
+        fields = self._maker.fields(p, size, response, unknown) if keep_field else None
+        return Solution(response / weights * self._unit * size, iterations, error, fields)
 
-    def _response(self, p: Floats, mean_polarization: Floats) -> Floats:
-        physics = self._physics
-        return (physics.matrix(self.system.reference) @ p + mean_polarization) / physics.mandel_weights
+    def _set_up(self) -> None:
+        medium, options, physics = self._medium, self._options, self._medium.physics
+        reference = physics.mandel(options.reference)
+        # A power of two near A0, so that no unit over- or underflows and scaling costs no accuracy.
+        self._unit = 2.0 ** math.frexp(reference.max())[1]
+        spread, reference = medium.spread(reference), reference / self._unit
+        rule, is_isotropic = MIXING_RULES[options.mixing], options.reference.is_isotropic
+        mixer = Mixer(
+            self._contents,
+            self.region,
+            rule,
+            physics,
+            reference,
+            is_isotropic,
+            medium.host_size / self._unit,
+            self._unit,
+        )
+        stiffness = mixer.stiffness(has_isotropic_voxels(medium, options, self._contents.shape))
 
-    def _iterate(self, p: Floats, field: Floats | None, watcher: Watcher | None) -> tuple[Floats, int, float]:
-        """Return mean τ, the number of iterations and the relative error, once the stopping rule is met."""
-        options = self._options
-        rule = StoppingRule(options.tolerance, options.residual, options.max_iterations)
-        count = 0
+        extremes = np.array(self._decomposition.gather(stiffness.extremes()))
+        lowest, highest = extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)
+        if np.isinf(lowest).any():
+            raise ConvergenceError("every voxel is rigid or perfectly conducting, so A* is infinite. Use a finer grid.")
+        self._uniform = None
+        if (medium.table == medium.table[0]).all():
+            self._uniform = physics.matrices(medium.table)[0] / self._unit
+        elif np.allclose(lowest, highest, rtol=1e-15, atol=0):
+            self._uniform = physics.matrices(lowest[None])[0]
+        if lowest.ndim == 1:
+            # Composite voxels may span much less than the phases, which sharpens the error bound.
+            spread = Spread(*(values / physics.isotropic_eigenvalues(reference) for values in (lowest, highest)))
+        self._problem = Problem(
+            self._decomposition,
+            physics,
+            reference,
+            is_isotropic,
+            spread,
+            self._contents.voxel_size,
+            GREEN_OPERATORS[options.green],
+            options.kernel_radius,
+            options.precondition,
+        )
+        self.method = METHODS[options.method](self._problem, stiffness)
+        self._maker = FieldMaker(self._problem, self.method, mixer)
+
+    def _hint(self) -> str:
+        medium = self._medium
+        hints = {
+            " If rigid or perfectly conducting voxels touch all across the cell, A* is infinite.": medium.has_rigid,
+            " The truncated operator seldom converges with voids or rigid phases; use green = 'rotated'.": (
+                self._options.green == "truncated" and (medium.has_voids or medium.has_rigid)
+            ),
+        }
+        return "".join(hint for hint, applies in hints.items() if applies)
+
+    def _iterate(
+        self, p: Floats, keep_field: bool, watcher: Watcher | None
+    ) -> tuple[Floats, int, float, Floats | None]:
+        """Return A* p, the number of iterations, the relative error and the unknown, once the stopping rule is met."""
+        rule, weights, count = self._stopping_rule(p), self._medium.physics.mandel_weights, 0
 
         def restore(fields: dict[str, Floats]) -> dict[str, Any] | None:
             nonlocal count
             count, numbers = (watcher and watcher.restore(fields)) or (0, None)
             return numbers
 
-        for iterate in METHODS[options.method](self.system, p, options.precondition, field, restore):
+        for iterate in self.method.iterates(Task(p, keep_field, restore, partial(self._guess, p, {}))):
             count += 1
-            largest = float(np.abs(self._response(p, iterate.mean_polarization)).max())
+            largest = float(np.abs(iterate.response / weights).max())
             if rule.is_met(count, iterate, largest):
                 break
             if watcher is not None:
-                watcher.after_iteration(count, relative_error(iterate, largest), iterate.state)
-        return iterate.mean_polarization, count, relative_error(iterate, largest)
+                watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
+        response = np.zeros_like(p) if rule.vanishes(iterate, largest) else iterate.response
+        self._require_plausible(p, response)
+        return response, count, rule.relative_error(iterate, largest), iterate.unknown() if keep_field else None
+
+    def _stopping_rule(self, p: Floats) -> StoppingRule:
+        medium, options = self._medium, self._options
+        responses = np.abs(medium.physics.matrices(medium.solids) / self._unit @ p).max(axis=1)
+        softest, stiffest = responses.min() * medium.has_voids, responses.max() if medium.has_rigid else math.inf
+        return StoppingRule(options.tolerance, options.residual, options.max_iterations, softest, stiffest)
+
+    def _require_plausible(self, p: Floats, response: Floats) -> None:
+        medium = self._medium
+        if not is_indefinite(self._options, medium, medium.mixed_share(self._contents.shape) > 0):
+            return
+        with np.errstate(invalid="ignore"):
+            least, most = (p @ (medium.bounds[name] / self._unit) @ p for name in ("reuss", "voigt"))
+        if p @ response < least * (1 - _BOUNDS_SLACK) or p @ response > most * (1 + _BOUNDS_SLACK):
+            cure = "Raise kernel_radius" if self._options.kernel_radius else "Use another mixing or reference"
+            raise ConvergenceError(f"the discrete solution lies outside the bounds of Reuss and Voigt. {cure}.")
+
+    def _guess(self, p: Floats, solved: dict[str, Solution], name: str) -> Floats | None:
+        """Return a field of the coarser grid's solution on this grid. `solved` keeps it for the next call."""
+        if (coarser := self._coarser) is None:
+            return None
+        if not solved:
+            # Coarse voxels may weld rigid particles together, which says nothing of this grid.
+            with suppress(ConvergenceError):
+                solved["load"] = coarser.solve(p * self._medium.physics.mandel_weights, keep_field=True)
+        if not solved or (fields := solved["load"].fields) is None:
+            return None
+        return prolonged(fields.internal(name), coarser._decomposition, self._decomposition)
+
+    @cached_property
+    def _coarser(self) -> Cell | None:
+        options, shape = self._options, tuple((count + 1) // 2 for count in self._contents.shape)
+        if options.start != "coarse" or max(self._contents.shape) < _SMALLEST_NESTED_GRID:
+            return None
+        mixing = options.mixing
+        if not self._medium.mixed_share(self._contents.shape):
+            mixing = geometric_mixing(self._medium)
+        rough = dataclasses.replace(options, mixing=mixing, tolerance=_COARSE_TOLERANCE, residual=None)
+        try:
+            rank_grid(shape, self._decomposition.ranks)
+            return Cell(self._contents.on_grid(shape), self._medium, rough, self._comm)
+        except (InputError, ConvergenceError):
+            return None
 
     def _require_memory(self) -> None:
         decomposition = self._decomposition
         shape, ranks = decomposition.shape, decomposition.ranks
-        total = solve_bytes(self._physics, shape, keep_field=False, distributed=ranks > 1)
+        total = solve_bytes(self._medium, self._options, shape, keep_field=False, distributed=ranks > 1)
         # Every rank checks every node, so that all of them raise or none does.
         nodes = decomposition.gather((platform.node(), machine_bytes()))
         for node in sorted(set(nodes)):
             require_memory(shape, total * nodes.count(node) // ranks, node[1])
-
-    def _mix(self, voxels: Voxels, phases: Floats, reference: Floats) -> Floats:
-        """Return (A_β − A0)⁻¹ on this rank's region, as [x, eigenvalue, voxel of the plane]."""
-        along_x, *plane = self.region
-        planes, plane_voxels = along_x.stop - along_x.start, math.prod(region_shape(tuple(plane)))
-        compliance = np.empty((planes, len(reference), plane_voxels))
-        step = max(1, _FRACTIONS_AT_ONCE // (len(phases) * plane_voxels))
-        for start in range(0, planes, step):
-            stop = min(start + step, planes)
-            fractions = voxels.fractions((slice(along_x.start + start, along_x.start + stop), *plane))
-            mixed = MIXING_RULES[self._options.mixing](fractions, phases, reference)
-            compliance[start:stop] = mixed.reshape(len(reference), -1, plane_voxels).swapaxes(0, 1)
-        return compliance

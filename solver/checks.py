@@ -26,6 +26,14 @@ def positive_number(key: str, value: object) -> float:
     return number
 
 
+def modulus(key: str, value: object) -> float:
+    """Return a material's modulus, which is 0 for a void and infinite for a rigid solid."""
+    number = math.inf if isinstance(value, Real) and value == math.inf else finite_number(key, value)
+    if number < 0:
+        raise BadValueError(f"{key} is {value}; it must be positive, or 0 for a void.")
+    return number + 0.0
+
+
 def whole_number(key: str, value: object, minimum: int, maximum: float = 2**53) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise BadValueError(f"{key} is {value!r}; it must be a whole number.")

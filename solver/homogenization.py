@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import Floats
 from .cell import Cell
-from .errors import ConvergenceError, InputError
-from .geometry.base import Voxels
-from .geometry.image_voxels import ImageVoxels, as_labels, count_labels
-from .geometry.sphere_voxels import SphereVoxels
-from .geometry.spheres import SPHERE_PHASES, Spheres
+from .choices import guaranteed_bound
+from .effective_tensor import from_mandel
+from .errors import BadValueError, ConvergenceError
+from .geometry.spheres import Spheres
+from .material_field import MaterialField
 from .materials import Material
-from .options import MAX_ITERATIONS, TOLERANCE, fine_grid, grid_shape, resolve_options, voxel_sizes
-from .physics import physics_of
-from .result import Result
+from .memory import machine_bytes, require_memory
+from .microstructure import on_grid
+from .options import MAX_ITERATIONS, TOLERANCE, load_vector, resolve_options
+from .result import Fields, PhaseMean, Result, Solved
+from .solution import FIELD_NAMES
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
 def homogenize(
-    microstructure: Spheres | ArrayLike,
-    materials: Mapping[Any, Material],
+    microstructure: Spheres | MaterialField | ArrayLike,
+    materials: Mapping[Any, Material] | None = None,
     *,
     grid: int | Sequence[int] | None = None,
     voxel_size: float | Sequence[float] | None = None,
@@ -33,42 +38,43 @@ def homogenize(
     mixing: str = "auto",
     reference: Material | str = "auto",
     reference_grid: int | None = None,
+    kernel_radius: float | None = None,
     method: str = "auto",
+    start: str = "zero",
     tolerance: float = TOLERANCE,
     residual: float | None = None,
     precondition: bool = True,
     precision: str = "double",
     loads: Sequence[str] | None = None,
+    load: ArrayLike | None = None,
+    fields: bool = False,
     max_iterations: int = MAX_ITERATIONS,
     comm: Intracomm | None = None,
 ) -> Result:
-    """Return the effective tensor of a periodic cell: `Spheres`, or an image of labels indexed [x, y(, z)].
+    """Return the effective tensor of a periodic cell: `Spheres`, an image of labels [x, y(, z)], or a `MaterialField`.
 
-    `materials` maps "matrix" and "inclusion", or each label, to its material. With `comm`, every rank makes
-    the same call and gets the same result. `docs/python.md` describes the other keywords.
+    `materials` maps each phase or label to its material. With `comm`, every rank makes the same call and gets the same
+    result. `docs/python.md` describes the other keywords.
 
     >>> from lippmann.solver import Conductor
     >>> layers = homogenize([[0], [1]], {0: Conductor(conductivity=1), 1: Conductor(conductivity=3)})
     >>> layers.tensor.diagonal().round(6).tolist()
     [1.5, 2.0]
     """
-    if not isinstance(materials, Mapping):
-        raise InputError("materials must be a dict from each phase to its material.")
-    if isinstance(microstructure, Spheres):
-        voxels, host = _sphere_voxels(microstructure, materials, grid, voxel_size, reference_grid)
-    else:
-        voxels, host = _image_voxels(microstructure, materials, grid, voxel_size, reference_grid)
-    physics = physics_of(materials, len(voxels.shape))
-    phases = [materials[phase] for phase in voxels.phases]
+    if not isinstance(fields, bool | np.bool_):
+        raise BadValueError(f"fields is {fields!r}; it must be true or false.")
+    contents, medium = on_grid(microstructure, materials, grid, voxel_size, reference_grid)
+    physics, shape = medium.physics, contents.shape
     options = resolve_options(
-        physics,
-        phases,
-        host,
+        medium,
+        [shape],
         green=green,
         mixing=mixing,
         reference=reference,
         reference_grid=reference_grid,
+        kernel_radius=kernel_radius,
         method=method,
+        start=start,
         tolerance=tolerance,
         residual=residual,
         precondition=precondition,
@@ -76,53 +82,32 @@ def homogenize(
         loads=loads,
         max_iterations=max_iterations,
     )
-    with Cell(voxels, phases, physics, options, comm) as cell:
-        solutions = {}
-        for load in options.loads:
-            try:
-                solutions[load] = cell.solve_unit_load(load)
-            except ConvergenceError as error:
-                raise ConvergenceError(f"load {load}: {error}") from None
+    vectors = {name: load_vector(name, physics) for name in options.loads if load is None or loads is not None}
+    if load is not None:
+        options = dataclasses.replace(options, loads=tuple(vectors) or None)  # type: ignore[arg-type]
+        vectors["load"] = load_vector(load, physics)
+    if fields and comm is None:
+        numbers = 3 * len(physics.components) + physics.unknowns
+        require_memory(shape, 8 * numbers * (len(vectors) + 1) * math.prod(shape), machine_bytes())
 
     tensor = np.full((len(physics.components),) * 2, np.nan)
-    for load, solution in solutions.items():
-        tensor[:, physics.components.index(load)] = solution.response
-    iterations = {load: solution.iterations for load, solution in solutions.items()}
-    errors = {load: solution.error for load, solution in solutions.items()}
-    return Result(tensor, voxels.shape, iterations, errors, options, physics)
+    solved, iterations, errors = {}, {}, {}
+    with Cell(contents, medium, options, comm) as cell:
+        for name, vector in vectors.items():
+            try:
+                solved[name], iterations[name], errors[name] = _solve(cell, vector, bool(fields))
+            except ConvergenceError as error:
+                raise ConvergenceError(f"load {name if name != 'load' else vector.tolist()}: {error}") from None
+            if name in physics.components:
+                tensor[:, physics.components.index(name)] = solved[name].response
+    bound = guaranteed_bound(options, medium, medium.mixed_share(shape) > 0)
+    bounds = {name: from_mandel(matrix, physics) for name, matrix in medium.bounds.items()}
+    return Result(tensor, physics, shape, iterations, errors, options, bound, bounds, tuple(solved.values()))
 
 
-def _sphere_voxels(
-    spheres: Spheres,
-    materials: Mapping[Any, Material],
-    grid: object,
-    voxel_size: object,
-    reference_grid: object,
-) -> tuple[Voxels, Material]:
-    """Return the voxels and the material of the matrix."""
-    if set(materials) != set(SPHERE_PHASES):
-        raise InputError(f"spheres need the materials 'matrix' and 'inclusion', not {list(materials)}.")
-    if grid is None:
-        raise InputError("spheres need a grid: the number of voxels per axis, such as grid=64.")
-    if voxel_size is not None and (voxel_sizes(voxel_size, spheres.dimension) != 1).any():
-        raise InputError("voxel_size is for images. Spheres fill the unit cell, so grid sets their voxels' size.")
-    fine = fine_grid(reference_grid)
-    return SphereVoxels(spheres, grid_shape("grid", grid, spheres.dimension, fine), fine), materials["matrix"]
-
-
-def _image_voxels(
-    image: ArrayLike,
-    materials: Mapping[Any, Material],
-    grid: object,
-    voxel_size: object,
-    reference_grid: object,
-) -> tuple[Voxels, Material]:
-    """Return the voxels and the material of the commonest label."""
-    if reference_grid is not None:
-        raise InputError("reference_grid is for spheres. An image is its own reference grid.")
-    labels = as_labels(image)
-    shape = labels.shape if grid is None else grid_shape("grid", grid, labels.ndim)
-    sizes = voxel_sizes(1 if voxel_size is None else voxel_size, labels.ndim)
-    counts = count_labels(labels)
-    counts.require_materials(materials)
-    return ImageVoxels(labels, counts.phases, shape, sizes), materials[counts.commonest]
+def _solve(cell: Cell, load: Floats, keep_fields: bool) -> tuple[Solved, int, float]:
+    solution, fields = cell.solve(load, keep_field=keep_fields), None
+    if (lazy := solution.fields) is not None:
+        means = {phase: PhaseMean(*values) for phase, values in lazy.phase_means().items()}
+        fields = Fields(**{name: lazy.field(name) for name in FIELD_NAMES}, region=cell.region, phase_means=means)
+    return Solved(load, solution.response, fields), solution.iterations, solution.error

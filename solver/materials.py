@@ -1,35 +1,92 @@
-"""Linear, isotropic materials."""
+"""Linear materials: isotropic or not, voids, and rigid or perfectly conducting ones."""
 
-from dataclasses import dataclass
+import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .checks import finite_number, positive_number
+from .checks import finite_number, modulus
+from .elastic_constants import check_poisson_ratio, elastic_keys, mandel_weights, shear_and_bulk
 from .errors import BadValueError, InputError
 
-
-@dataclass(frozen=True, kw_only=True)
-class Conductor:
-    """A material whose flux is `conductivity` times the gradient."""
-
-    conductivity: float
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "conductivity", positive_number("conductivity", self.conductivity))
+# Wide enough for a matrix that was typed with seven digits.
+SYMMETRY_TOLERANCE = 1e-6
+# Below this share of the largest eigenvalue, the least is lost in rounding.
+DEFINITENESS = 1e-14
+_ISOTROPY_TOLERANCE = 1e-13
 
 
-@dataclass(frozen=True, init=False)
-class Elastic:
-    """An elastic solid, from any two of its four constants or from its 6 × 6 stiffness matrix.
+class _Material:
+    """Immutable, and equal to any material of the same constants."""
+
+    _constants: dict[str, Any]
+
+    def constants(self) -> dict[str, Any]:
+        """Return keywords that make this material again, as numbers and lists."""
+        return {key: np.asarray(value).tolist() for key, value in self._constants.items()}
+
+    @property
+    def is_isotropic(self) -> bool:
+        return isinstance(self._first, float)
+
+    @property
+    def is_void(self) -> bool:
+        return self.is_isotropic and self._first == 0
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether it is rigid or a perfect conductor."""
+        return self.is_isotropic and self._first == math.inf
+
+    @property
+    def _first(self) -> Any:
+        return next(iter(self._constants.values()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Material) and self.constants() == other.constants()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value}' for key, value in self.constants().items())})"
+
+
+class Conductor(_Material):
+    """A material whose flux is `conductivity` times the gradient. `permeability` is Darcy's name for it.
+
+    It is a number from 0 to infinity, one positive number per axis, or a symmetric, positive definite matrix.
+
+    >>> Conductor(permeability=[1, 2]).conductivity.tolist()
+    [[1.0, 0.0], [0.0, 2.0]]
+    """
+
+    def __init__(self, *, conductivity: ArrayLike | None = None, permeability: ArrayLike | None = None) -> None:
+        if conductivity is not None and permeability is not None:
+            raise InputError("permeability is another name for conductivity; give one of them.")
+        key, value = ("conductivity", conductivity) if permeability is None else ("permeability", permeability)
+        if isinstance(value, list | tuple) or np.ndim(value):  # type: ignore[arg-type]
+            self._constants = {"conductivity": _definite_matrix(key, value, (2, 3), diagonal=True)}
+        else:
+            self._constants = {"conductivity": modulus(key, value)}
+
+    @property
+    def conductivity(self) -> Any:
+        return self._constants["conductivity"]
+
+    permeability = conductivity
+
+
+class Elastic(_Material):
+    """An elastic solid, from any two of its four constants or from its stiffness matrix.
+
+    A modulus of 0 makes a void, and one of infinity a rigid solid. A matrix is 6 × 6, or 3 × 3 for 2-D alone.
 
     >>> Elastic(young_modulus=2.5, poisson_ratio=0.25).shear_modulus
     1.0
     """
-
-    shear_modulus: float
-    bulk_modulus: float
 
     def __init__(
         self,
@@ -41,96 +98,94 @@ class Elastic:
         voigt: ArrayLike | None = None,
         mandel: ArrayLike | None = None,
     ) -> None:
-        arguments = {
-            "young_modulus": young_modulus,
-            "shear_modulus": shear_modulus,
-            "bulk_modulus": bulk_modulus,
-            "poisson_ratio": poisson_ratio,
-            "voigt": voigt,
-            "mandel": mandel,
-        }
-        given = {key: value for key, value in arguments.items() if value is not None}
-        if list(given) in (["voigt"], ["mandel"]):
-            shear, bulk = _moduli_of_matrix(*given.popitem())
-        elif len(given) == 2 and voigt is None and mandel is None:
-            shear, bulk = _moduli_of_pair({key: _constant(key, value) for key, value in given.items()})
-        else:
-            raise InputError(
-                "an elastic material needs exactly two of young_modulus, shear_modulus, bulk_modulus and "
-                f"poisson_ratio, or one of voigt and mandel; it has {', '.join(given) or 'none'}."
-            )
-        object.__setattr__(self, "shear_modulus", positive_number("shear_modulus", shear))
-        object.__setattr__(self, "bulk_modulus", positive_number("bulk_modulus", bulk))
+        given = elastic_keys(young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel)
+        if len(given) == 1:
+            self._constants = _constants_of_matrix(*given.popitem())
+            return
+        numbers = {key: (finite_number if key == "poisson_ratio" else modulus)(key, given[key]) for key in given}
+        check_poisson_ratio(given.get("poisson_ratio", 0))
+        shear, bulk = shear_and_bulk({key: np.array(number) for key, number in numbers.items()})
+        self._constants = {"shear_modulus": float(shear), "bulk_modulus": float(bulk)}
+
+    @property
+    def shear_modulus(self) -> float:
+        return self._modulus("shear_modulus")
+
+    @property
+    def bulk_modulus(self) -> float:
+        return self._modulus("bulk_modulus")
 
     @property
     def young_modulus(self) -> float:
-        return 2 * self.shear_modulus * (1 + self.poisson_ratio)
+        shear = self.shear_modulus
+        return shear if self.is_void or self.is_rigid else 2 * shear * (1 + self.poisson_ratio)
 
     @property
     def poisson_ratio(self) -> float:
-        return (3 * self.bulk_modulus - 2 * self.shear_modulus) / (6 * self.bulk_modulus + 2 * self.shear_modulus)
+        """NaN for a void or a rigid solid."""
+        shear, bulk = self.shear_modulus, self.bulk_modulus
+        return math.nan if self.is_void else (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
 
     @property
     def voigt(self) -> Floats:
-        return _stiffness("voigt", self.shear_modulus, self.bulk_modulus)
+        if self.is_isotropic:
+            return _isotropic_voigt(self.shear_modulus, self.bulk_modulus)
+        return self._constants["voigt"].copy()
 
     @property
     def mandel(self) -> Floats:
-        return _stiffness("mandel", self.shear_modulus, self.bulk_modulus)
+        voigt = self.voigt
+        return voigt * mandel_weights(len(voigt))
+
+    def _modulus(self, name: str) -> float:
+        if not self.is_isotropic:
+            raise AttributeError("an anisotropic material has voigt and mandel, but no single moduli")
+        return self._constants[name]
 
 
 Material = Conductor | Elastic
 
-_SHEAR_ENTRY = {"voigt": 1, "mandel": 2}
-# Wide enough for a matrix that was typed with seven digits.
-_ISOTROPY_TOLERANCE = 1e-6
 
-
-def _stiffness(notation: str, shear: float, bulk: float) -> Floats:
-    matrix = np.diag([2.0 * shear] * 3 + [_SHEAR_ENTRY[notation] * shear] * 3)
-    matrix[:3, :3] += bulk - 2 * shear / 3
+def _isotropic_voigt(shear: float, bulk: float) -> Floats:
+    matrix = np.diag([2.0 * shear] * 3 + [shear] * 3)
+    if shear < math.inf:
+        matrix[:3, :3] += bulk - 2 * shear / 3
     return matrix
 
 
-def _constant(key: str, value: object) -> float:
-    if key != "poisson_ratio":
-        return positive_number(key, value)
-    ratio = finite_number(key, value)
-    if not -1 < ratio < 0.5:
-        raise BadValueError(f"poisson_ratio is {value}; it must lie strictly between -1 and 0.5.")
-    return ratio
+def _constants_of_matrix(notation: str, entries: object) -> dict[str, Any]:
+    voigt = _definite_matrix(notation, entries, (6, 3))
+    if notation == "mandel":
+        voigt = voigt / mandel_weights(len(voigt))
+    if len(voigt) == 6:
+        shear, bulk = float(voigt[5, 5]), float(voigt[:3, :3].mean())
+        if np.abs(voigt - _isotropic_voigt(shear, bulk)).max() <= _ISOTROPY_TOLERANCE * voigt.max():
+            return {"shear_modulus": shear, "bulk_modulus": bulk}
+    return {"voigt": voigt}
 
 
-def _moduli_of_pair(constants: dict[str, float]) -> tuple[float, float]:
-    """Return the shear and bulk moduli."""
-    match constants:
-        case {"shear_modulus": shear, "bulk_modulus": bulk}:
-            return shear, bulk
-        case {"shear_modulus": shear, "poisson_ratio": ratio}:
-            return shear, 2 * shear * (1 + ratio) / (3 - 6 * ratio)
-        case {"bulk_modulus": bulk, "poisson_ratio": ratio}:
-            return bulk * (3 - 6 * ratio) / (2 + 2 * ratio), bulk
-        case {"young_modulus": young, "poisson_ratio": ratio}:
-            return young / (2 + 2 * ratio), young / (3 - 6 * ratio)
-        case {"young_modulus": young, "shear_modulus": shear} if young < 3 * shear:
-            return shear, young / (9 - 3 * young / shear)
-        case {"young_modulus": young, "bulk_modulus": bulk} if young < 9 * bulk:
-            return young / (3 - young / (3 * bulk)), bulk
-    limit = "3 times shear_modulus" if "shear_modulus" in constants else "9 times bulk_modulus"
-    raise BadValueError(f"young_modulus is {constants['young_modulus']}; it must be less than {limit}.")
-
-
-def _moduli_of_matrix(notation: str, entries: object) -> tuple[float, float]:
-    """Return the shear and bulk moduli of an isotropic stiffness matrix."""
+def _definite_matrix(key: str, entries: object, sizes: tuple[int, int], diagonal: bool = False) -> Floats:
     try:
-        matrix = np.array(entries, dtype=float)
-    except (TypeError, ValueError):
+        matrix = np.array(entries)
+    except ValueError:
         matrix = np.empty(0)
-    if matrix.shape != (6, 6) or not np.isfinite(matrix).all():
-        raise BadValueError(f"{notation} must be a 6 × 6 matrix of finite numbers.")
-    shear, bulk = matrix[5, 5] / _SHEAR_ENTRY[notation], matrix[:3, :3].mean()
-    if np.abs(matrix - _stiffness(notation, shear, bulk)).max() > _ISOTROPY_TOLERANCE * np.abs(matrix).max():
-        raise BadValueError(f"{notation} is not isotropic; this version takes isotropic phases only.")
-    if min(shear, bulk) <= 0:
-        raise BadValueError(f"{notation} is not positive definite.")
-    return float(shear), float(bulk)
+    if diagonal and matrix.ndim == 1 and len(matrix) in sizes:
+        matrix = np.diag(matrix)
+    if matrix.shape not in [(n, n) for n in sizes] or matrix.dtype.kind not in "iuf" or not np.isfinite(matrix).all():
+        forms = " or ".join(f"{n} × {n}" for n in sizes)
+        raise BadValueError(
+            f"{key} must be {'a number, one per axis, or ' * diagonal}a {forms} matrix of finite numbers."
+        )
+    matrix = matrix.astype(float)
+    skew = np.abs(matrix - matrix.T)
+    if skew.max() > SYMMETRY_TOLERANCE * np.abs(matrix).max():
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise BadValueError(
+            f"{key} is not symmetric: entry [{i}][{j}] is {matrix[i, j]:g}, and [{j}][{i}] is {matrix[j, i]:g}."
+        )
+    matrix = matrix / 2 + matrix.T / 2
+    least, *_, largest = np.linalg.eigvalsh(matrix)
+    if not least > DEFINITENESS * largest:
+        raise BadValueError(f"{key} is not positive definite: its eigenvalues run from {least:.3g} to {largest:.3g}.")
+    matrix.flags.writeable = False
+    return matrix

@@ -8,46 +8,47 @@ import numpy as np
 
 from .arrays import Floats, Shape
 from .checks import one_of, positive_number, whole_number
-from .errors import BadValueError
+from .choices import AUTO, Scheme, complete
+from .errors import BadValueError, InputError
 from .green import GREEN_OPERATORS
 from .iterations import METHODS
 from .materials import Material
+from .medium import Medium
 from .mixing import MIXING_RULES
 from .physics import Physics
-from .reference import choose_reference
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
 _FINEST_REFERENCE_GRID = 2**16
+# Further from the phases than this, A0 hides them in its own rounding errors.
+_FURTHEST_REFERENCE = 1e16
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Scheme):
     """What a solve uses. Passed back to `homogenize` as keywords, these repeat it."""
 
-    green: str
-    mixing: str
     reference: Material
     reference_grid: int | None
-    method: str
+    start: str
     tolerance: float
     residual: float | None
-    precondition: bool
     precision: str
     loads: tuple[str, ...]
     max_iterations: int
 
 
 def resolve_options(
-    physics: Physics,
-    phases: Sequence[Material],
-    host: Material,
+    medium: Medium,
+    grids: Sequence[Shape],
     *,
-    green: object = "auto",
-    mixing: object = "auto",
-    reference: object = "auto",
+    green: object = AUTO,
+    mixing: object = AUTO,
+    reference: object = AUTO,
     reference_grid: object = None,
-    method: object = "auto",
+    kernel_radius: object = None,
+    method: object = AUTO,
+    start: object = "zero",
     tolerance: object = TOLERANCE,
     residual: object = None,
     precondition: object = True,
@@ -55,22 +56,41 @@ def resolve_options(
     loads: object = None,
     max_iterations: object = MAX_ITERATIONS,
 ) -> Options:
-    """Check a user's choices for a microstructure of `phases`, of which `host` is the matrix."""
+    """Check a user's choices for solves on `grids`."""
     if not isinstance(precondition, bool | np.bool_):
         raise BadValueError(f"precondition is {precondition!r}; it must be true or false.")
+    wish = Scheme(
+        green=one_of("green", green, [AUTO, *GREEN_OPERATORS]),
+        mixing=one_of("mixing", mixing, [AUTO, *MIXING_RULES]),
+        reference=_reference(reference, medium),
+        method=one_of("method", method, [AUTO, *METHODS]),
+        precondition=bool(precondition),
+        kernel_radius=None if kernel_radius is None else positive_number("kernel_radius", kernel_radius),
+    )
     return Options(
-        green=_choice("green", green, GREEN_OPERATORS, auto="filtered"),
-        mixing=_choice("mixing", mixing, MIXING_RULES, auto="consistent"),
-        reference=choose_reference(physics, phases, host, reference),
+        **vars(complete(wish, medium, any(map(medium.mixed_share, grids)))),
         reference_grid=fine_grid(reference_grid),
-        method=_choice("method", method, METHODS, auto="cg"),
+        start=one_of("start", start, ["zero", "coarse"]),
         tolerance=_relative_error("tolerance", tolerance),
         residual=None if residual is None else _relative_error("residual", residual),
-        precondition=bool(precondition),
         precision=one_of("precision", precision, ["double"]),
-        loads=_loads(loads, physics.components),
+        loads=_loads(loads, medium.physics.components),
         max_iterations=whole_number("max_iterations", max_iterations, 1),
     )
+
+
+def load_vector(load: object, physics: Physics) -> Floats:
+    """Return a mean gradient, or a mean strain in Voigt form, from itself or from the name of a unit load."""
+    components = physics.components
+    if isinstance(load, str) and load in components:
+        return np.eye(len(components))[components.index(load)]
+    try:
+        vector = np.array(load, dtype=float)
+    except (TypeError, ValueError):
+        vector = np.empty(0)
+    if vector.shape != (len(components),) or not np.isfinite(vector).all():
+        raise InputError(f"the load must be one of {', '.join(components)}, or one finite number for each.")
+    return vector
 
 
 def grid_shape(key: str, grid: object, dimension: int, reference_grid: int | None = None) -> Shape:
@@ -95,9 +115,22 @@ def _per_axis(key: str, value: Any, dimension: int) -> list[object]:
     return list(value)
 
 
-def _choice(key: str, value: object, table: Iterable[str], auto: str) -> str:
-    choice = one_of(key, value, ["auto", *table])
-    return auto if choice == "auto" else choice
+def _reference(wish: Any, medium: Medium) -> Material | None:
+    physics = medium.physics
+    if isinstance(wish, str) and wish == AUTO:
+        return None
+    if not isinstance(wish, physics.material_type):
+        raise BadValueError(f"reference is {wish!r}; it must be 'auto' or a material for {physics.name}.")
+    reference: Any = wish
+    if reference.is_void or reference.is_rigid:
+        raise BadValueError(f"reference is {wish!r}; it must be positive and finite.")
+    try:
+        size = physics.mandel(reference).max()
+    except InputError as error:
+        raise BadValueError(f"reference does not fit: {error}") from None
+    if not medium.solids.max() / _FURTHEST_REFERENCE**2 < size < medium.solids.max() * _FURTHEST_REFERENCE:
+        raise BadValueError(f"reference is {wish!r}, too far from the phases for double precision. Leave it out.")
+    return reference
 
 
 def _relative_error(key: str, value: object) -> float:

@@ -1,47 +1,60 @@
-"""The reference material A0."""
-
-from collections.abc import Sequence
+"""The automatic reference material A0."""
 
 import numpy as np
 
-from .errors import BadValueError, InputError
+from .arrays import Floats
+from .bounds import isotropic_envelope
 from .materials import Material
-from .physics import Physics
+from .medium import Medium
+from .tensors.tables import is_infinite, is_zero, relative_spectrum
 
-_MARGIN = 2
-# Beyond this, the softer phase is lost in the rounding errors of the stiffer one.
-_LARGEST_CONTRAST = 1e16
+# The basic scheme needs A < 2 A0 strictly, which a void would not leave to the arithmetic mean.
+_LEAST_SOFT_SHARE = 0.1
+# What a void or a rigid phase does to the geometric mean of the solids.
+_EXTREME_FACTOR = 4
+# In finite elements, A0 is the stiffness of the modes that a voxel's mean gradient misses. It should damp them without
+# stiffening the cell.
+_HOURGLASS_SHARE = 0.1
 
 
-def choose_reference(physics: Physics, phases: Sequence[Material], host: Material, wish: object) -> Material:
-    """Return an A0 that is softer or stiffer than every phase, which makes the equation definite."""
-    eigenvalues = np.array([physics.eigenvalues(phase) for phase in phases])
-    if eigenvalues.max() / _LARGEST_CONTRAST > eigenvalues.min():
-        raise InputError(
-            f"the moduli of the materials differ by more than {_LARGEST_CONTRAST:g} times, "
-            "which double precision cannot resolve."
+def automatic_reference(medium: Medium, rule: str, margin: float) -> Material:
+    """Return an A0 by a rule of `Traits`, "stiff" or "hourglass". One outside the phases is `margin` beyond them."""
+    softest, stiffest, host, shape = _range(medium)
+    if rule == "arithmetic":
+        chosen = (stiffest + (_LEAST_SOFT_SHARE * stiffest if medium.has_voids else softest)) / 2
+    elif rule == "hourglass":
+        chosen = np.maximum(_HOURGLASS_SHARE * host, softest / margin * (not medium.has_voids))
+    elif rule == "stiff":
+        chosen = stiffest * margin
+    elif rule == "geometric" or (medium.has_voids and medium.has_rigid):
+        chosen = np.sqrt(softest) * np.sqrt(stiffest) * _EXTREME_FACTOR ** (medium.has_rigid - medium.has_voids)
+    else:
+        # The grid error grows with the distance between A0 and the phase that carries the load. A host half-way
+        # between must not change sides with the rounding of its units.
+        is_nearer_soft = np.prod(host / softest) <= np.prod(stiffest / host) * (1 + 1e-9)
+        chosen = (
+            softest / margin if medium.has_rigid or (is_nearer_soft and not medium.has_voids) else stiffest * margin
         )
-    if isinstance(wish, str) and wish == "auto":
-        return _beside_host(physics, phases, host)
-    if not isinstance(wish, physics.material_type):
-        raise BadValueError(f"reference is {wish!r}; it must be 'auto' or a material for {physics.name}.")
-    difference = eigenvalues - physics.eigenvalues(wish)
-    if not ((difference > 0).all() or (difference < 0).all()):
-        raise BadValueError(
-            "reference must be strictly softer than every phase, or strictly stiffer, in each of "
-            f"{' and '.join(physics.moduli)}: conjugate gradients need that. Leave it out to have one chosen."
-        )
-    return wish  # type: ignore[return-value]
+    return medium.physics.material(chosen if shape is None else chosen * shape)
 
 
-def _beside_host(physics: Physics, phases: Sequence[Material], host: Material) -> Material:
-    """Return an A0 just outside the phases, on the side nearer to the host.
+def stiffness_around_host(medium: Medium) -> tuple[float, float]:
+    """Return the least and the greatest ratio of a phase to the host."""
+    softest, stiffest, host, _ = _range(medium)
+    return 0.0 if medium.has_voids else np.min(softest / host), np.inf if medium.has_rigid else np.max(stiffest / host)
 
-    The grid error grows with the distance between A0 and the phase that carries the load.
+
+def _range(medium: Medium) -> tuple[Floats, Floats, Floats, Floats | None]:
+    """Return the softest and stiffest solids and the host: as eigenvalues, or as multiples of the matrix that follows.
+
+    That is the host's, if it is anisotropic and encloses the phases more closely than isotropic tensors do.
     """
-    moduli = np.array([[getattr(phase, name) for name in physics.moduli] for phase in (host, *phases)])
-    softest, stiffest = moduli.min(axis=0), moduli.max(axis=0)
-    # A host half-way between must not change sides with the rounding of its units.
-    soft = np.prod(moduli[0] / softest) <= np.prod(stiffest / moduli[0]) * (1 + 1e-9)
-    chosen = softest / _MARGIN if soft else stiffest * _MARGIN
-    return physics.material(dict(zip(physics.moduli, chosen.tolist(), strict=True)))
+    physics = medium.physics
+    softest, stiffest = isotropic_envelope(physics, medium.table)
+    if is_zero(medium.host[None])[0] or is_infinite(medium.host[None])[0]:
+        return softest, stiffest, stiffest if medium.host.any() else softest, None
+    if not medium.is_isotropic and not medium.is_field:
+        ratios = relative_spectrum(medium.solids, medium.host)[0]
+        if ratios.max() / ratios.min() < 0.99 * np.max(stiffest / softest):
+            return ratios.min(), ratios.max(), np.ones(()), medium.host
+    return softest, stiffest, physics.isotropic_eigenvalues(medium.host), None

@@ -1,66 +1,100 @@
-"""The effective tensor of one microstructure on one grid."""
+"""What `homogenize` returns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Shape
+from .arrays import Floats, Region, Shape
+from .effective_tensor import EffectiveTensor
 from .errors import InputError
-from .options import Options
-from .physics import Physics
+from .options import Options, load_vector
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """What `homogenize` returns."""
+class _Pair:
+    gradient: Floats
+    """Like a load, a strain has engineering shears."""
+    flux: Floats
 
-    tensor: Floats
-    """The Voigt matrix of A*. Columns that were not solved are NaN."""
+    @property
+    def strain(self) -> Floats:
+        return self.gradient
+
+    @property
+    def stress(self) -> Floats:
+        return self.flux
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseMean(_Pair):
+    fraction: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fields(_Pair):
+    """The fields under one load, as [component, x, y(, z)], on this rank's `region` of the grid."""
+
+    polarization: Floats
+    corrector: Floats
+    region: Region
+    phase_means: dict[Hashable, PhaseMean]
+    """Over the whole cell."""
+
+    def __repr__(self) -> str:
+        return f"<Fields of shape {self.gradient.shape}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    load: Floats
+    response: Floats
+    fields: Fields | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result(EffectiveTensor):
+    """The effective tensor of one microstructure on one grid."""
+
     shape: Shape
     iterations: dict[str, int]
     errors: dict[str, float]
     """For each load, the estimated error that the iteration left, relative to the column's largest entry."""
     options: Options
-    _physics: Physics = field(repr=False)
+    guaranteed_bound: str | None
+    """"lower" or "upper" if `tensor` bounds the microstructure's exact A*, whatever the grid."""
+    bounds: dict[str, EffectiveTensor] = field(repr=False)
+    _solved: tuple[Solved, ...] = field(repr=False)
 
-    @property
-    def physics(self) -> str:
-        return self._physics.name
-
-    @property
-    def components(self) -> tuple[str, ...]:
-        return self._physics.components
-
-    @property
-    def mandel(self) -> Floats:
-        weights = self._physics.mandel_weights
-        return self.tensor * np.outer(weights, weights)
-
-    @property
-    def shear_modulus(self) -> float:
-        return self._modulus("shear_modulus")
-
-    @property
-    def bulk_modulus(self) -> float:
-        """In 2-D, the plane-strain bulk modulus λ + μ."""
-        return self._modulus("bulk_modulus")
-
-    @property
-    def conductivity(self) -> float:
-        return self._modulus("conductivity")
-
-    def response(self, load: ArrayLike) -> Floats:
+    def response(self, load: str | ArrayLike) -> Floats:
         """Return the mean flux under a mean gradient, or the mean stress under a mean strain in Voigt form."""
-        vector = np.asarray(load, dtype=float)
-        if vector.shape != (len(self.components),) or not np.isfinite(vector).all():
-            raise InputError(f"the load must be one finite number for each of {', '.join(self.components)}.")
-        for name, value in zip(self.components, vector, strict=True):
-            if value and name not in self.iterations:
-                raise InputError(f"the load has a component {name}, which was not solved. Add it to loads.")
-        return self.tensor[:, vector != 0] @ vector[vector != 0]
+        return np.sum([factor * solved.response for factor, solved in self._combination(load)], axis=0)
 
-    def _modulus(self, name: str) -> float:
-        if name not in self._physics.moduli:
-            raise AttributeError(f"a result in {self.physics} has {' and '.join(self._physics.moduli)}, no {name}")
-        return float(self._physics.isotropic_part(self.tensor)[name])
+    def fields(self, load: str | ArrayLike) -> Fields:
+        """Return the fields under a load, which is named or is any combination of the solved ones."""
+        terms = [(factor, solved.fields) for factor, solved in self._combination(load) if solved.fields is not None]
+        if not terms:
+            raise InputError("the fields were not kept. Call homogenize with fields=True.")
+
+        def total(name: str, phase: Hashable | None = None) -> Floats:
+            parts = (f * getattr(fields if phase is None else fields.phase_means[phase], name) for f, fields in terms)
+            return sum(parts, start=np.zeros(()))
+
+        first = terms[0][1]
+        means = {
+            phase: PhaseMean(total("gradient", phase), total("flux", phase), mean.fraction)
+            for phase, mean in first.phase_means.items()
+        }
+        return Fields(total("gradient"), total("flux"), total("polarization"), total("corrector"), first.region, means)
+
+    def _combination(self, load: str | ArrayLike) -> list[tuple[float, Solved]]:
+        vector = load_vector(load, self._physics)
+        for solved in self._solved:
+            if np.array_equal(solved.load, vector):
+                return [(1.0, solved)]
+        units = dict(zip(self.iterations, self._solved, strict=True))
+        terms = [(float(value), name) for name, value in zip(self.components, vector, strict=True) if value]
+        for name in [name for _, name in terms if name not in units][:1]:
+            raise InputError(f"the load has a component {name}, which was not solved. Add it to loads.")
+        return [(value, units[name]) for value, name in terms] or [(0.0, self._solved[0])]

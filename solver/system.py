@@ -1,91 +1,106 @@
 """The discrete Lippmann–Schwinger equation, (A_β − A0)⁻¹ τ_β + (Γ ∗ τ)_β = p, without a matrix."""
 
-import math
-from collections.abc import Callable
-from functools import cached_property
-
 import numpy as np
 
 from .arrays import Floats
-from .fft.decomposition import Decomposition
-from .fft.plans import aligned_zeros
-from .fft.transform import LANES, Transform
-from .green import GreenOperator, Setting
-from .physics import Physics
-from .voxel_tensors import VoxelTensors
+from .field_kernels import add_uniform_product, combine, dot
+from .problem import EQUAL, Problem
+from .tensors.base import SpectralFunction, VoxelTensors
 
 
 class System:
     """One rank's part of the operator K = D + Γ, where D is the field of compliances (A_β − A0)⁻¹.
 
-    K τ takes three steps, between which an iteration can do its own work on a block while it is in the cache:
-    `begin_product` for each block, `convolve` once, and `finish_product` for each block.
-    K is positive definite if A0 is softer than every phase, and negative definite if it is stiffer.
+    K τ takes the three steps of a `Convolution`: `begin_product`, `convolve` and `finish_product`.
+    K is positive semidefinite if A0 is softer than every phase, and negative semidefinite if it is stiffer.
+
+    Where A_β equals A0, even in some directions only, τ is zero and the equation does not hold. The preconditioner
+    M is zero there, so an iteration neither moves τ there nor counts the residual.
     """
 
-    def __init__(
-        self,
-        decomposition: Decomposition,
-        physics: Physics,
-        compliance: Floats,
-        reference: Floats,
-        voxel_size: Floats,
-        green: Callable[[Setting], GreenOperator],
-    ) -> None:
-        self.decomposition = decomposition
-        self.physics = physics
-        self.reference = reference
-        self.voxels = math.prod(decomposition.shape)
-        self.compliance = VoxelTensors(compliance, physics.traced)
-        self._transform = Transform(decomposition, len(physics.components))
-        self._green = green(Setting(physics, reference, voxel_size, self.voxels, self._transform.frequencies))
-        self.blocks = self._transform.blocks
-        self._sums = np.zeros(1 + len(physics.components))
-        extremes = np.array(decomposition.gather([compliance.min(axis=(0, 2)), compliance.max(axis=(0, 2))]))
-        self._compliance_range = np.array([extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)])
-
-    def new_field(self) -> Floats:
-        return aligned_zeros(self._transform.field_shape)
+    def __init__(self, problem: Problem, stiffness: VoxelTensors, *, dual_norm: bool = False) -> None:
+        self.problem = problem
+        self.convolution = problem.convolution()
+        self.blocks, self.new_field = self.convolution.blocks, self.convolution.new_field
+        masked = problem.spread.meets_reference
+        wanted: dict[str, tuple[SpectralFunction, int]] = {"compliance": (_compliance, -1)}
+        if masked:
+            wanted["mask"] = (_mask, 1)
+        if problem.precondition:
+            wanted["preconditioner"] = (_preconditioner, 1)
+        if dual_norm and (masked or problem.precondition):
+            wanted["dual"] = (_diagonal if problem.precondition else _mask, -1)
+        made = dict(zip(wanted, stiffness.functions(problem.reference, *wanted.values()), strict=True))
+        self._compliance, self._mask, self._dual = made["compliance"], made.get("mask"), made.get("dual")
+        self._preconditioner = made.get("preconditioner", self._mask)
+        self._energy = 0.0
 
     def begin_product(self, block: slice, values: Floats) -> None:
-        self._sums[0] += self.compliance.energy(block, values)
-        self._transform.forward(block, values)
+        self._energy += self._compliance.energy(block, values)
+        self.convolution.forward(block, values)
 
     def convolve(self) -> tuple[float, Floats]:
         """Return the means over the cell of τ · K τ and of τ."""
-        sums = self._sums
-        for index, tile in enumerate(self._transform.tiles()):
-            if index == 0 and self._transform.holds_mean:
-                sums[1:] = tile[0, : (len(sums) - 1) * LANES : LANES].real
-            sums[0] += self._green.multiply(index, tile)
-        self.decomposition.add_up(sums)
-        means = sums / self.voxels
-        sums[:] = 0
-        return float(means[0]), means[1:]
+        energies, mean = self.convolution.convolve(self._energy)
+        self._energy = 0.0
+        return float(energies.sum()), mean
 
     def finish_product(self, block: slice, values: Floats) -> Floats:
         """Return this block of K τ, in scratch space that the next call overwrites."""
-        product = self._transform.backward(block)
-        self.compliance.add_product(block, values, product, 1.0)
+        product = self.convolution.backward(block)
+        self._compliance.add_product(block, values, product, 1.0)
         return product
 
-    @property
-    def uniform_compliance(self) -> Floats | None:
-        """The eigenvalues of D if they are the same in every voxel, to rounding."""
-        lowest, highest = self._compliance_range
-        return lowest if np.allclose(lowest, highest, rtol=1e-15, atol=0) else None
+    def add_preconditioned(self, block: slice, residual: Floats, target: Floats, keep: float) -> None:
+        """Set target = keep · target + M residual."""
+        if self._preconditioner is None:
+            combine(target, keep, residual, 1.0)
+        else:
+            self._preconditioner.add_product(block, residual, target, keep)
 
-    @cached_property
-    def preconditioner(self) -> VoxelTensors:
-        """The inverse of K's diagonal blocks, D + mean of Γ̂, with that mean taken as isotropic."""
-        blocks = self.compliance.eigenvalues + self.physics.mean_green(self.reference)[:, None]
-        return VoxelTensors(np.reciprocal(blocks, out=blocks), self.physics.traced)
+    def norms(self, block: slice, residual: Floats, squares: float) -> tuple[float, float]:
+        """Return the sum of the squares that count, given that of all, and the sum of residual · M residual."""
+        counted = squares if self._mask is None else self._mask.energy(block, residual)
+        same = self._preconditioner is None or self._preconditioner is self._mask
+        return counted, counted if same else self._preconditioner.energy(block, residual)  # type: ignore[union-attr]
 
-    def eigenvalue_floor(self, preconditioned: bool) -> float:
-        """Return a lower bound on the size of K's eigenvalues, from D ≤ K ≤ D + A0⁻¹."""
-        # Both ratios are monotone in D, so the extremes of D are all that matters.
-        compliance = self._compliance_range
-        floor = np.where(compliance > 0, compliance, compliance + 1 / self.reference)
-        if preconditioned:
-            floor = floor / (compliance + self.physics.mean_green(self.reference))
-        return float(np.abs(floor).min())
+    def dual_energy(self, block: slice, polarization: Floats) -> float:
+        """Return the sum of τ · M⁻¹ τ. It needs `dual_norm`."""
+        return dot(polarization, polarization) if self._dual is None else self._dual.energy(block, polarization)
+
+    def restrict(self, polarization: Floats) -> None:
+        """Make a field zero where τ must be."""
+        for block in self.blocks if self._mask else []:
+            scaled = np.zeros_like(polarization[block])
+            add_uniform_product(self.problem.reference_compliance, polarization[block], scaled)
+            self._mask.add_product(block, scaled, polarization[block], 0.0)  # type: ignore[union-attr]
+
+    def eigenvalue_floor(self) -> float:
+        """Return a lower bound on the size of the eigenvalues of M K, if K is definite, from D ≤ K ≤ D + A0⁻¹."""
+        problem, spread = self.problem, self.problem.spread
+        physics, by_kind = problem.physics, len(spread.lowest) > 1
+        scale = physics.isotropic_eigenvalues(problem.reference) if by_kind else np.linalg.norm(problem.reference, 2)
+        green = physics.mean_green(np.array(scale)) * scale if by_kind else physics.unknowns / len(problem.reference)
+        # The bound is monotone in λ, so the phase that is furthest from A0 is all that matters.
+        furthest, least = (spread.highest, 1.0) if spread.reference_is_soft else (spread.lowest, spread.lowest)
+        with np.errstate(divide="ignore"):
+            if problem.precondition:
+                return float(np.min(least / (1 + green * (furthest - 1))))
+            return float(np.min(least / np.abs(furthest - 1) / (scale if self._mask is None else 1)))
+
+
+def _mask(ratio: Floats, green: Floats) -> Floats:
+    return np.asarray(np.abs(ratio - 1) >= EQUAL, dtype=float)
+
+
+def _compliance(ratio: Floats, green: Floats) -> Floats:
+    return np.divide(1, ratio - 1, out=np.zeros_like(ratio), where=np.abs(ratio - 1) >= EQUAL)
+
+
+def _diagonal(ratio: Floats, green: Floats) -> Floats:
+    """Return the size of K's diagonal block, D + mean of Γ̂. Only a voxel of negative stiffness needs the floor."""
+    return np.maximum(np.abs(_compliance(ratio, green) + green), np.minimum(green, 1 - green))
+
+
+def _preconditioner(ratio: Floats, green: Floats) -> Floats:
+    return _mask(ratio, green) / _diagonal(ratio, green)

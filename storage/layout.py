@@ -76,6 +76,8 @@ class Layout:
     fields: bool
     sphere_phase: str = "inclusion"
     """The phase that all spheres have, or "" if they differ. It is the fill value of `packings/phases`."""
+    quantities: tuple[str, ...] = ("polarization",)
+    """The names of the fields."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -139,10 +141,15 @@ class Layout:
             arrays["stored"] = self._marks()
             arrays["phase"] = _coordinate("phase", self.phases)
         if self.fields:
-            count = len(self.components)
-            shape, chunks = (self.realizations, count, count, *grid), (1, 1, count, *_voxel_chunks(grid, count))
-            arrays["polarization"] = ArraySpec(("realization", "load", "component", *axes), shape, chunks, math.nan)
-            arrays |= {name: _coordinate(name, self.components) for name in ("load", "component")}
+            # A gradient with one component per axis is that of a potential.
+            unknowns = ("potential",) if self.components == axes else axes
+            arrays["load"] = _coordinate("load", self.components)
+            for name in self.quantities:
+                inner, names = ("unknown", unknowns) if name == "corrector" else ("component", self.components)
+                shape = (self.realizations, len(self.components), len(names), *grid)
+                chunks = (1, 1, len(names), *_voxel_chunks(grid, len(names)))
+                arrays[name] = ArraySpec(("realization", "load", inner, *axes), shape, chunks, math.nan)
+                arrays[inner] = _coordinate(inner, names)
         return arrays
 
 

@@ -42,8 +42,8 @@ class VoxelArray:
         return cls(store / grid_group(grid) / "fractions", grid, (realization,))
 
     @classmethod
-    def field(cls, store: Path, grid: Shape, realization: int, load: int) -> Self:
-        return cls(store / grid_group(grid) / "polarization", grid, (realization, load))
+    def field(cls, store: Path, name: str, grid: Shape, realization: int, load: int) -> Self:
+        return cls(store / grid_group(grid) / name, grid, (realization, load))
 
     def chunks(self) -> list[Region]:
         """Return the region of each chunk, in an order that is the same in every process."""

@@ -55,7 +55,7 @@ def small(**changes):
 def toml_value(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f"{json.dumps(key)} = {toml_value(item)}" for key, item in value.items()) + "}"
-    return json.dumps(value).replace("NaN", "nan")
+    return json.dumps(value).replace("NaN", "nan").replace("Infinity", "inf")
 
 
 def write_toml(path, keys):

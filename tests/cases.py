@@ -8,12 +8,23 @@ from scipy.ndimage import gaussian_filter
 
 from lippmann.solver import Conductor, Elastic, Spheres
 from lippmann.solver.cell import Cell
-from lippmann.solver.geometry.image_voxels import ImageVoxels
+from lippmann.solver.convolution import Convolution
+from lippmann.solver.fft.decomposition import Decomposition
+from lippmann.solver.fft.transform import Transform
+from lippmann.solver.green import GREEN_OPERATORS
+from lippmann.solver.green.base import Setting
+from lippmann.solver.microstructure import on_grid
 from lippmann.solver.options import resolve_options
 from lippmann.solver.physics import physics_of
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
+
+PHYSICS = ["conduction", "elasticity"]
+GREENS = ["filtered", "truncated", "consistent", "finite-difference", "finite-element", "rotated"]
+FIXED_POINT = ["basic", "eyre-milton", "augmented-lagrangian", "monchiet-bonnet"]
+METHODS = ["cg", "displacement-cg", "minres", "symmlq", *FIXED_POINT]
+MIXINGS = ["consistent", "reuss", "voigt", "laminate", "gap", "adaptive", "center"]
 
 PAPER_MATERIALS = {
     "matrix": Elastic(shear_modulus=1, poisson_ratio=0.3),
@@ -44,6 +55,14 @@ def material(physics, modulus, poisson_ratio=0.3):
     return Elastic(shear_modulus=modulus, poisson_ratio=poisson_ratio)
 
 
+def anisotropic(physics, dimension, seed, modulus=1):
+    """Return a material with no symmetry, whose Mandel matrix has eigenvalues from 1 to 4 times `modulus`."""
+    random, size = np.random.default_rng(seed), dimension if physics == "conduction" else 6
+    rotation = np.linalg.qr(random.normal(size=(size, size)))[0]
+    matrix = modulus * rotation @ np.diag(np.linspace(1, 4, size)) @ rotation.T
+    return Conductor(conductivity=matrix) if physics == "conduction" else Elastic(mandel=matrix)
+
+
 def two_phases(physics, contrast):
     return {"matrix": material(physics, 1), "inclusion": material(physics, contrast, 0.2)}
 
@@ -51,6 +70,10 @@ def two_phases(physics, contrast):
 def three_phases(physics, contrast=50, unit=1):
     moduli = (unit, unit * contrast, unit * contrast**0.5)
     return {label: material(physics, moduli[label], 0.3 - 0.1 * label) for label in range(3)}
+
+
+def noise(shape, seed=0, labels=3):
+    return np.random.default_rng(seed).integers(labels, size=shape)
 
 
 def random_image(random, dimension):
@@ -61,11 +84,22 @@ def random_image(random, dimension):
     return np.digitize(field, np.quantile(field, np.sort(random.uniform(0.5, 0.98, random.integers(1, 3)))))
 
 
-def cell_of(labels, materials, voxel_size=1.0, **choices):
-    physics = physics_of(materials, labels.ndim)
-    phases = list(materials.values())
-    voxels = ImageVoxels(labels, tuple(materials), labels.shape, np.ones(labels.ndim) * voxel_size)
-    return Cell(voxels, phases, physics, resolve_options(physics, phases, phases[0], **choices))
+def cell_of(microstructure, materials, grid=None, voxel_size=None, **choices):
+    contents, medium = on_grid(microstructure, materials, grid, voxel_size)
+    return Cell(contents, medium, resolve_options(medium, [contents.shape], **choices))
+
+
+def convolved(field, green, reference, voxel_size=None, kernel_radius=None):
+    """Return Γ ∗ field, both as [x, y(, z), Mandel component]."""
+    *shape, components = field.shape
+    physics, sizes = physics_of({0: reference}, len(shape)), np.ones(len(shape)) if voxel_size is None else voxel_size
+    transform = Transform(Decomposition(tuple(shape), None), components)
+    setting = Setting(
+        physics, physics.mandel(reference), reference.is_isotropic, sizes / max(sizes), transform, kernel_radius
+    )
+    values = field.reshape(shape[0], -1, components).swapaxes(1, 2).copy()
+    Convolution(transform, GREEN_OPERATORS[green].make(setting)).apply(values)
+    return values.swapaxes(1, 2).reshape(field.shape)
 
 
 def relative_error(tensor, expected):

@@ -25,7 +25,7 @@ LONG = {
     "realizations": 1,
     "grids": [40],
     "materials__inclusion__shear_modulus": 1e5,
-    "solver": {"loads": ["xy"], "tolerance": 1e-11, "precondition": False},
+    "solver": {"green": "filtered", "loads": ["xy"], "tolerance": 1e-11, "precondition": False},
 }
 LONG_SOLVE = SolveKey(0, (40, 40, 40), "xy")
 

@@ -1,4 +1,4 @@
-"""The scheme as plain formulas on dense arrays. It shares no code with the tuned solver."""
+"""The schemes as plain formulas on dense arrays. They share no code with the tuned solver."""
 
 import itertools
 
@@ -9,49 +9,115 @@ PAIRS = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2)
 
 def mandel(material, dimension):
     if hasattr(material, "conductivity"):
-        return material.conductivity * np.eye(dimension)
+        value = material.conductivity
+        return value if np.ndim(value) else np.diag([value] * dimension)
     kept = [PAIRS[3].index(pair) for pair in PAIRS[dimension]]
     return material.mandel[np.ix_(kept, kept)]
 
 
-def gradient(q, components):
-    """Return B(q): from a potential or displacement to its gradient or Mandel strain."""
-    if components == len(q):
-        return q[:, None]
-    matrix = np.zeros((components, len(q)))
-    for row, (i, j) in enumerate(PAIRS[len(q)]):
-        matrix[row, i] += q[j] / (2 if i == j else 2**0.5)
-        matrix[row, j] += q[i] / (2 if i == j else 2**0.5)
+def gradient(g, components, shear=None):
+    """Return B(g) [..., component, unknown]: from a potential or displacement to its gradient or Mandel strain."""
+    dimension, shear = g.shape[-1], g if shear is None else shear
+    if components == dimension:
+        return g[..., None]
+    matrix = np.zeros((*g.shape[:-1], components, dimension), dtype=g.dtype)
+    for row, (i, j) in enumerate(PAIRS[dimension]):
+        matrix[..., row, i] += g[..., j] / 2 if i == j else shear[..., j] / 2**0.5
+        matrix[..., row, j] += g[..., i] / 2 if i == j else shear[..., i] / 2**0.5
     return matrix
 
 
-def filtered_symbol(shape, voxel_size, reference):
-    symbol = np.zeros((*shape, *reference.shape))
-    for k in itertools.product(*map(range, shape)):
-        for alias in itertools.product((-1, 0), repeat=len(shape)):
-            q = np.array(k) / shape + alias
-            if q.any():
-                b = gradient(q / voxel_size, len(reference))
-                symbol[k] += np.prod(np.cos(np.pi * q / 2)) ** 2 * b @ np.linalg.solve(b.T @ reference @ b, b.T)
-    return symbol
+def projection(b, reference):
+    """Return B (Bᴴ A0 B)⁻¹ Bᴴ, and zero where B is."""
+    adjoint = b.conj().swapaxes(-1, -2)
+    is_zero = np.abs(b).max(axis=(-2, -1), keepdims=True) < 1e-12
+    return b @ np.linalg.inv(adjoint @ reference @ b + is_zero * np.eye(b.shape[-1])) @ adjoint
 
 
-def system_matrix(labels, materials, reference, voxel_size):
-    """Return K, with the unknowns ordered as [x, y(, z), component]."""
-    shape, axes = labels.shape, tuple(range(labels.ndim))
-    a0 = mandel(reference, labels.ndim)
-    kernel = np.fft.ifftn(filtered_symbol(shape, np.asarray(voxel_size), a0), axes=axes).real
-    voxels = list(np.ndindex(shape))
-    matrix = np.stack([np.roll(kernel, voxel, axes) for voxel in voxels], axis=-2)
-    matrix = matrix.reshape(len(voxels), len(a0), len(voxels), len(a0))
-    for index, voxel in enumerate(voxels):
-        matrix[index, :, index] += np.linalg.inv(mandel(materials[labels[voxel]], labels.ndim) - a0)
-    return matrix.reshape(len(voxels) * len(a0), -1)
+def alias_sum(q, size, reference, aliases, weight):
+    k = q[..., None, :] + np.array(list(itertools.product(aliases, repeat=q.shape[-1])))
+    weights = np.prod(weight(k), axis=-1)[..., None, None]
+    return np.sum(weights * projection(gradient(k / size, len(reference)), reference), axis=-3)
 
 
-def solve(labels, materials, reference, voxel_size):
-    """Return the Mandel matrix of A*, and τ as [x, y(, z), component, load]."""
-    a0 = mandel(reference, labels.ndim)
-    loads = np.tile(np.eye(len(a0)), (labels.size, 1))
-    tau = np.linalg.solve(system_matrix(labels, materials, reference, voxel_size), loads)
-    return a0 + tau.reshape(-1, *a0.shape).mean(axis=0), tau.reshape(*labels.shape, *a0.shape)
+def consistent(q, size, reference):
+    """The series cut at five lengths, and extrapolated in their inverse."""
+    cuts = np.array([16, 24, 32, 48, 64] if q.shape[-1] == 2 else [4, 6, 8, 12, 16])
+    sums = [alias_sum(q, size, reference, range(-cut, cut), lambda k: np.sinc(k) ** 2) for cut in cuts]
+    return np.tensordot(np.linalg.inv(np.vander(1 / cuts))[-1], sums, 1)
+
+
+def finite_element(q, size, reference):
+    """Multilinear shape functions, integrated at their Gauss points."""
+    dimension, waves = q.shape[-1], np.exp(2j * np.pi * q)
+    matrices = []
+    for point in itertools.product(0.5 + np.array([-1, 1]) / 12**0.5, repeat=dimension):
+        values = 1 + (waves - 1) * point
+        slopes = [(waves[..., i] - 1) * np.prod(np.delete(values, i, -1), axis=-1) for i in range(dimension)]
+        matrices.append(gradient(np.stack(slopes, axis=-1) / size, len(reference)))
+    stiffness = np.mean([b.conj().swapaxes(-1, -2) @ reference @ b for b in matrices], axis=0)
+    mean = np.mean(matrices, axis=0)
+    return mean @ np.linalg.pinv(stiffness) @ mean.conj().swapaxes(-1, -2)
+
+
+def symbol(green, shape, voxel_size, reference):
+    """Return Γ̂ as [k_x, k_y(, k_z), row, column]."""
+    q, size, n = np.moveaxis(np.indices(shape), 0, -1) / shape, np.asarray(voxel_size, dtype=float), len(reference)
+    if green == "filtered":
+        return alias_sum(q, size, reference, (-1, 0), lambda k: np.cos(np.pi * k / 2) ** 2)
+    if green == "truncated":
+        continuous = projection(gradient((q - np.round(q)) / size, n), reference)
+        return np.where((q == 0.5).any(axis=-1)[..., None, None], np.linalg.inv(reference), continuous)
+    if green == "finite-difference":
+        forward, backward = (np.exp(2j * np.pi * q) - 1) / size, (1 - np.exp(-2j * np.pi * q)) / size
+        return projection(gradient(forward, n, backward), reference)
+    if green == "rotated":
+        others = np.stack([np.prod(np.cos(np.pi * np.delete(q, i, -1)), axis=-1) for i in range(len(shape))], axis=-1)
+        return projection(gradient(np.sin(np.pi * q) * others / size, n), reference)
+    return {"consistent": consistent, "finite-element": finite_element}[green](q, size, reference)
+
+
+def kernel(green, shape, voxel_size, reference):
+    return np.fft.ifftn(symbol(green, shape, voxel_size, reference), axes=range(len(shape))).real
+
+
+def convolved(field, kernel):
+    axes = range(field.ndim - 1)
+    spectrum = np.einsum("...ij,...j->...i", np.fft.fftn(kernel, axes=axes), np.fft.fftn(field, axes=axes))
+    return np.fft.ifftn(spectrum, axes=axes).real
+
+
+def solve_voxels(stiffness, reference, voxel_size, green="filtered"):
+    """Solve ε + Γ ∗ (A − A0) ε = p for Mandel matrices A [x, y(, z), row, column].
+
+    Return the Mandel matrix of A*, and τ as [x, y(, z), component, load].
+    """
+    shape, n = stiffness.shape[:-2], len(reference)
+    response, excess = kernel(green, shape, voxel_size, reference), (stiffness - reference).reshape(-1, n, n)
+    columns = np.stack([np.roll(response, voxel, range(len(shape))) for voxel in np.ndindex(shape)], axis=-2)
+    matrix = np.einsum("aibj,bjk->aibk", columns.reshape(len(excess), n, len(excess), n), excess)
+    matrix = matrix.reshape(len(excess) * n, -1) + np.eye(len(excess) * n)
+    # Voids leave the strain in them undetermined, but not the stress.
+    solve = np.linalg.solve if np.abs(stiffness).max(axis=(-2, -1)).all() else lambda a, b: np.linalg.pinv(a, 1e-11) @ b
+    tau = excess @ solve(matrix, np.tile(np.eye(n), (len(excess), 1))).reshape(-1, n, n)
+    return reference + tau.mean(axis=0), tau.reshape(*shape, n, n)
+
+
+def solve(labels, materials, reference, voxel_size, green="filtered"):
+    table = {label: mandel(material, labels.ndim) for label, material in materials.items()}
+    stiffness = np.array([table[label] for label in labels.ravel()])
+    stiffness = stiffness.reshape(*labels.shape, *stiffness.shape[1:])
+    return solve_voxels(stiffness, mandel(reference, labels.ndim), voxel_size, green)
+
+
+def laminate(matrices, shares, normal):
+    """Return the Mandel matrix of layers, from the jumps of the gradient that make the flux through them equal."""
+    b = gradient(np.asarray(normal, dtype=float), len(matrices[0]))
+    inverses = [np.linalg.inv(b.T @ a @ b) for a in matrices]
+    traction = np.linalg.solve(
+        np.tensordot(shares, inverses, 1),
+        np.tensordot(shares, [h @ b.T @ a for h, a in zip(inverses, matrices, strict=True)], 1),
+    )
+    return np.tensordot(
+        shares, [a + a @ b @ h @ (traction - b.T @ a) for h, a in zip(inverses, matrices, strict=True)], 1
+    )

@@ -36,7 +36,8 @@ def test_docstring_examples(path):
 
 def test_the_public_names():
     public = {
-        "solver": "Conductor ConvergenceError Elastic InputError Result Spheres hard_spheres homogenize lattice",
+        "solver": "Conductor ConvergenceError Elastic InputError MaterialField Result Spheres "
+        "hard_spheres homogenize lattice",
         "storage": "StorageError",
         "workflow": "Campaign Results Service open_results",
     }

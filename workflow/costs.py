@@ -2,9 +2,9 @@
 
 import math
 
-import numpy as np
-
 from ..solver.arrays import Shape
+from ..solver.footprint import state_numbers
+from ..solver.reference import stiffness_around_host
 from .microstructures import HardSpheres, Packed
 from .plan import Plan
 
@@ -27,14 +27,14 @@ def voxelize_seconds(grid: Shape) -> float:
 def solve_seconds(plan: Plan, grid: Shape) -> float:
     """Return the core-seconds of one solve."""
     values = math.prod(grid) * len(plan.physics.components)
-    setting_up = voxelize_seconds(grid) * (not plan.output.images)
+    setting_up = voxelize_seconds(grid) * (not plan.reads_images)
     return _SECONDS_PER_TASK + setting_up + _SECONDS_PER_VALUE_AND_ITERATION * values * _iterations(plan, grid)
 
 
 def _iterations(plan: Plan, grid: Shape) -> float:
     """A fit: a digit takes about √contrast steps, but a coarse grid does not resolve a high contrast."""
-    moduli = np.array([plan.physics.eigenvalues(phase) for phase in plan.phases])
-    contrast = float((moduli.max(axis=0) / moduli.min(axis=0)).max())
+    least, greatest = stiffness_around_host(plan.medium)
+    contrast = greatest / least if least else math.inf
     digits = -math.log10(plan.options.residual or plan.options.tolerance)
     per_digit = 1 / math.hypot(1 / (1.3 * math.sqrt(contrast)), 1 / (0.75 * max(grid) ** 0.75))
     return min(1 + digits * per_digit, plan.options.max_iterations)
@@ -46,11 +46,16 @@ def image_bytes(plan: Plan, grid: Shape) -> int:
 
 
 def field_bytes(plan: Plan, grid: Shape) -> int:
-    return _NUMBER_BYTES * math.prod(grid) * len(plan.physics.components)
+    """Return the size of the fields of one solve."""
+    physics = plan.physics
+    numbers = sum(
+        physics.unknowns if name == "corrector" else len(physics.components) for name in plan.output.quantities
+    )
+    return _NUMBER_BYTES * math.prod(grid) * numbers
 
 
 def checkpoint_bytes(plan: Plan, grid: Shape) -> int:
-    return (2 + plan.keeps_field(0)) * field_bytes(plan, grid)
+    return _NUMBER_BYTES * math.prod(grid) * state_numbers(plan.medium, plan.options, keep_field=plan.keeps_field(0))
 
 
 def table_bytes(plan: Plan) -> int:

@@ -83,7 +83,7 @@ class Graph:
 
     def packing(self, step: Step) -> Spheres | None:
         """Return the spheres, if the step makes voxels from them."""
-        makes_voxels = step.kind == Kind.VOXELIZE or not self._plan.output.images
+        makes_voxels = step.kind == Kind.VOXELIZE or not self._plan.reads_images
         return self._open[step.realization].packing if makes_voxels else None
 
     def complete(self, step: Step, packing: Spheres | None = None) -> None:
@@ -105,7 +105,7 @@ class Graph:
         work = list(self._backlog.work(realization))
         self._open[realization] = _Realization(work)
         unstored = self._backlog.needs_packing(realization)
-        needs_spheres = unstored or not self._plan.output.images or any(item.needs_image for item in work)
+        needs_spheres = unstored or not self._plan.reads_images or any(item.needs_image for item in work)
         if isinstance(self._plan.microstructure, Packed) and needs_spheres:
             self._add([Step(Kind.PACK, realization)])
         else:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 from ..solver import Spheres
 from ..solver.arrays import Floats, Region, Shape
 from ..solver.cell import Cell
+from ..solver.contents import Contents, PhaseContents
 from ..solver.fft.decomposition import share
-from ..solver.geometry.base import Voxels
+from ..solver.options import load_vector
 from ..storage.reader import StoreReader, holds_store
 from ..storage.solve_files import Checkpoint, SolveKey
 from ..storage.voxel_arrays import VoxelArray
@@ -22,7 +23,7 @@ from .checkpointing import Saver
 from .field_writing import write_field
 from .launch.orders import NoStoreError, Post
 from .microstructures import Packed
-from .plan import Plan
+from .plan import Plan, field_names
 
 if TYPE_CHECKING:
     from .results import Results
@@ -41,8 +42,13 @@ class Setting:
             raise NoStoreError(f"the store cannot be seen from {socket.gethostname()}. All nodes must share it.")
         return self.path
 
-    def voxels(self, grid: Shape, packing: Spheres | None) -> Voxels:
-        return self.plan.microstructure.voxels(packing, grid, self.plan.options.reference_grid)
+    def contents(self, key: SolveKey, packing: Spheres | None) -> Contents:
+        plan, source = self.plan, self.plan.microstructure
+        if not plan.reads_images:
+            return source.contents(plan.phases, plan.physics, packing, key.grid, plan.options.reference_grid)
+        image = VoxelArray.image(self.path, key.grid, key.realization)
+        voxels = _StoredVoxels(image, key.grid, source.cell_size / key.grid, source.phases)
+        return PhaseContents(voxels, plan.phases, plan.physics)
 
 
 @dataclass(frozen=True)
@@ -66,28 +72,27 @@ def pack(setting: Setting, realization: int, is_stored: bool, post: Post) -> Sph
 
 def voxelize(setting: Setting, realization: int, grid: Shape, packing: Spheres | None, post: Post) -> None:
     """Write this rank's share of the image's chunks."""
-    image, voxels, comm = VoxelArray.image(setting.store(), grid, realization), setting.voxels(grid, packing), post.comm
+    image, plan, comm = VoxelArray.image(setting.store(), grid, realization), setting.plan, post.comm
+    voxels = plan.microstructure.voxels(packing, grid, plan.options.reference_grid)
     chunks = image.chunks()
     for chunk in chunks if comm is None else chunks[share(len(chunks), comm.Get_size(), comm.Get_rank())]:
         image.write(chunk, voxels.fractions(chunk))
 
 
 def solve(setting: Setting, key: SolveKey, packing: Spheres | None, post: Post) -> Outcome:
-    """Solve one load case, from its checkpoint if it has one, and write its field if the campaign keeps it."""
-    start, store = time.perf_counter(), setting.store()
-    plan, source = setting.plan, setting.plan.microstructure
-    if plan.output.images:
-        image = VoxelArray.image(store, key.grid, key.realization)
-        voxels: Voxels = _StoredVoxels(image, key.grid, source.cell_size / key.grid, source.phases)
-    else:
-        voxels = setting.voxels(key.grid, packing)
-    with Cell(voxels, plan.phases, plan.physics, plan.options, post.comm) as cell:
+    """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
+    start, store, plan = time.perf_counter(), setting.store(), setting.plan
+    with Cell(setting.contents(key, packing), plan.medium, plan.options, post.comm) as cell:
         saver = Saver(Checkpoint(store, key), cell.region, post, setting.checkpoint_interval, start)
-        solution = cell.solve_unit_load(key.load, keep_field=plan.keeps_field(key.realization), watcher=saver)
-    seconds = saver.seconds
-    if solution.polarization is not None:
-        field = VoxelArray.field(store, key.grid, key.realization, plan.physics.components.index(key.load))
-        write_field(field, cell.region, solution.polarization, post.comm)
+        load = load_vector(key.load, plan.physics)
+        solution = cell.solve(load, keep_field=plan.keeps_field(key.realization), watcher=saver)
+        seconds = saver.seconds
+        if solution.fields is not None:
+            for name in plan.output.quantities:
+                array = VoxelArray.field(
+                    store, name, key.grid, key.realization, plan.physics.components.index(key.load)
+                )
+                write_field(array, cell.region, solution.fields.field(field_names(plan.physics)[name]), post.comm)
     ranks = 1 if post.comm is None else post.comm.Get_size()
     return Outcome(solution.response, solution.iterations, solution.error, seconds, ranks)
 

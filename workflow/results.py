@@ -88,6 +88,8 @@ class Results:
             "solves": count_solves(status),
             "grids": [self._summarize_grid(index) for index in range(len(self._grids))],
             "solver": self._campaign["solver"],
+            "guaranteed_bound": self._campaign.get("guaranteed_bound"),
+            "bounds": self._campaign.get("bounds"),
             "failures": [
                 {"realization": i, "shape": list(self._grids[j]), "load": self._loads[k], "cause": str(causes[i, j, k])}
                 for i, j, k in np.argwhere(status == Status.FAILED).tolist()

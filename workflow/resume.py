@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +16,9 @@ from .plan import Plan, fineness
 
 _GROWING = ("realizations", "grids", "solver.loads")
 # None of these changes a finished result.
-_FREE = ("physics", "automatic", "solver.max_iterations", "microstructure.file.name")
+_FREE = ("physics", "automatic", "guaranteed_bound", "bounds", "solver.max_iterations")
 # What these keys are in a store that does not record them.
-_DEFAULTS = {"microstructure.phases": "inclusion"}
+_DEFAULTS = {"microstructure.phases": "inclusion", "solver.start": "zero", "output.quantities": ["polarization"]}
 
 
 def continued(plan: Plan, store: StoreReader) -> Plan:
@@ -29,10 +28,11 @@ def continued(plan: Plan, store: StoreReader) -> Plan:
     if stored["physics"] == plan.physics.name:
         plan = plan.with_choices({key: stored["solver"][key] for key in plan.automatic if key in automatic})
     for key, old, new in _differences(stored, plan.description()):
-        if key in _FREE or (key in _GROWING and _has_grown(old, new)):
+        is_file_name = key.startswith("microstructure.") and key.endswith(".name")
+        if is_file_name or (key in _GROWING and _has_grown(old, new)):
             continue
-        if key == "microstructure.file.sha256":
-            fault = "microstructure.file has another content than it had there"
+        if key.endswith(".sha256"):
+            fault = f"{key.removesuffix('.sha256')} has another content than it had there"
         else:
             fault = f"{key} is {_text(new)}, but {_text(old)} there"
         cure = "A store can only grow; restore it" if key in _GROWING else "Restore it"
@@ -45,12 +45,16 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, 
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**new, **old}:
             inner = f"{key}.{name}" if key else name
-            yield from _differences(old.get(name, _DEFAULTS.get(inner)), new.get(name, _DEFAULTS.get(inner)), inner)
+            if inner not in _FREE:
+                default = _DEFAULTS.get(inner)
+                yield from _differences(old.get(name, default), new.get(name, default), inner)
     # A0 is stored as moduli, which other constants of the same material give only to rounding.
-    elif old != new and not (
-        key.startswith("solver.reference.") and old and new and math.isclose(old, new, rel_tol=1e-14)
-    ):
+    elif old != new and not (key.startswith("solver.reference.") and _is_close(old, new)):
         yield key, old, new
+
+
+def _is_close(old: Any, new: Any) -> bool:
+    return bool(old and new) and np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-14, atol=0)
 
 
 def _has_grown(old: Any, new: Any) -> bool:

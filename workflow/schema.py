@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..solver.errors import BadValueError, InputError
+from ..solver.materials import Material
 from ..solver.options import MAX_ITERATIONS, TOLERANCE
 from ..storage.text import read_text
 
@@ -24,13 +25,14 @@ class CampaignTable(Table):
     grids: list[Any] | None = None
     seed: int = 0
     microstructure: dict[str, Any]
-    materials: dict[str, Any]
+    materials: dict[str, Any] = {}
     solver: dict[str, Any] = {}
     output: dict[str, Any] = {}
 
 
 class MaterialTable(Table):
-    conductivity: float | None = None
+    conductivity: Any = None
+    permeability: Any = None
     young_modulus: float | None = None
     shear_modulus: float | None = None
     bulk_modulus: float | None = None
@@ -44,7 +46,9 @@ class SolverTable(Table):
     mixing: str = "auto"
     reference: Any = "auto"
     reference_grid: int | None = None
+    kernel_radius: float | None = None
     method: str = "auto"
+    start: str = "zero"
     tolerance: float = TOLERANCE
     residual: float | None = None
     precondition: bool = True
@@ -57,6 +61,7 @@ class OutputTable(Table):
     packings: bool = True
     images: bool = True
     fields: Literal["first", "all", "none"] = "first"
+    quantities: list[str] = ["polarization"]
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -119,6 +124,8 @@ def plain_data(value: Any) -> Any:
         return {str(key): plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain_data(item) for item in value]
+    if isinstance(value, Material):
+        return value.constants()
     if hasattr(value, "__dataclass_fields__"):
         return plain_data(vars(value))
     if hasattr(value, "__fspath__"):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from ..solver import InputError
 from ..solver.arrays import Shape, shape_text
 from ..solver.fft.decomposition import rank_grid, three_axes
-from ..solver.memory import size_text, solve_bytes
+from ..solver.footprint import solve_bytes
+from ..solver.memory import size_text
 from .launch.launchers import MPI_CURE, missing_mpi_module
 from .launch.orders import Size
 from .plan import Plan
@@ -81,7 +82,7 @@ class Machine:
 
 def array_bytes(plan: Plan, grid: Shape, ranks: int) -> int:
     """Return the bytes of a solve's arrays, over all its ranks."""
-    return solve_bytes(plan.physics, grid, keep_field=plan.keeps_field(0), distributed=ranks > 1)
+    return solve_bytes(plan.medium, plan.options, grid, keep_field=plan.keeps_field(0), distributed=ranks > 1)
 
 
 def require_ranks(grid: Shape, ranks: int) -> None:

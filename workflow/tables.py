@@ -66,14 +66,25 @@ def _label(modulus: str, grid: dict[str, Any]) -> str:
     return "plane-strain " * in_plane + modulus.replace("_", " ")
 
 
+def _bound_notes(summary: dict[str, Any], grid: dict[str, Any]) -> Iterator[str]:
+    if side := summary["guaranteed_bound"]:
+        yield f"With the consistent operator, each tensor is a guaranteed {side} bound on that of its realization."
+    for name in PHYSICS[summary["physics"]].moduli if summary["bounds"] else ():
+        if grid[name]["mean"] is not None:
+            ends = (summary["bounds"][f"hashin_shtrikman_{end}"] for end in ("lower", "upper"))
+            low, high = ("infinity" if bound is None else _number(bound[name]) for bound in ends)
+            yield f"Hashin and Shtrikman bound the {_label(name, grid)} of an isotropic mixture by {low} and {high}."
+
+
 def _notes(summary: dict[str, Any]) -> Iterator[str]:
     grids = [grid for grid in summary["grids"] if grid["realizations"]]
     if grids:
         yield "The intervals cover the scatter between realizations only, not the error of the grid."
+        yield from _bound_notes(summary, grids[-1])
     if len(grids) > 1:
         coarse, fine = grids[-2:]
         for name in PHYSICS[summary["physics"]].moduli:
-            if fine[name]["mean"] is not None:
+            if fine[name]["mean"] is not None and coarse[name]["mean"]:
                 change = 100 * (fine[name]["mean"] / coarse[name]["mean"] - 1)
                 grid_step = f"From {shape_text(coarse['shape'])} to {shape_text(fine['shape'])}"
                 yield f"{grid_step}, the {_label(name, fine)} changes by {change:+.2f} %."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -54,7 +55,7 @@ class Decomposition:
     """A grid split over the ranks of `comm`. Without one, or with one rank, MPI is never touched."""
 
     def __init__(self, shape: Shape, comm: Intracomm | None) -> None:
-        self.shape = shape
+        self.shape, self.voxels = shape, math.prod(shape)
         self.ranks = 1 if comm is None else comm.Get_size()
         self.comm = comm if self.ranks > 1 else None
         self.rank_grid = rank_grid(shape, self.ranks)
@@ -77,12 +78,26 @@ class Decomposition:
         self._exchanges.append(source.transfer(source.pencil(split_axis), np.complex128))
         return self._exchanges[-1]
 
-    def add_up(self, values: Floats) -> None:
-        """Replace `values` by their sum over the ranks."""
+    def means(self, sums: Floats) -> Floats:
+        """Return means over the cell, given each rank's sums over its voxels, which are overwritten."""
         if self.comm is not None:
             from mpi4py.MPI import IN_PLACE
 
-            self.comm.Allreduce(IN_PLACE, values)
+            self.comm.Allreduce(IN_PLACE, sums)
+        return sums / self.voxels
+
+    def shifted(self, values: Floats, axis: int, step: int) -> Floats:
+        """Send `values` to the rank `step` places on along an axis, and return what arrives from the other side."""
+        if self.comm is None or axis == len(self.shape) - 1 or self.rank_grid[axis] == 1:
+            return values
+
+        def neighbour(distance: int) -> int:
+            position = np.add(self.position, distance * np.eye(2, dtype=int)[axis])
+            return int(np.ravel_multi_index(tuple(position), self.rank_grid, mode="wrap"))
+
+        arrived = np.empty(values.shape)
+        self.comm.Sendrecv(np.ascontiguousarray(values), neighbour(step), recvbuf=arrived, source=neighbour(-step))
+        return arrived
 
     def gather(self, value: Any) -> list[Any]:
         """Return every rank's `value`, on every rank."""

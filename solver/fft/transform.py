@@ -46,6 +46,7 @@ class Transform:
     """Planned transforms of a field with `components` components."""
 
     def __init__(self, decomposition: Decomposition, components: int) -> None:
+        self.decomposition, self.components = decomposition, components
         nx, ny, nz = three_axes(decomposition.shape)
         planes, *plane_shape = region_shape(decomposition.region)
         self.field_shape = (planes, components, math.prod(plane_shape))
@@ -75,6 +76,9 @@ class Transform:
         self._tile = aligned_zeros((nx, row), np.complex128)
         used = self._tile[:, : components * LANES]
         self._forward_x, self._backward_x = plan_pair(used, used, 0, measure=measure)
+
+    def new_field(self) -> Floats:
+        return aligned_zeros(self.field_shape)
 
     def forward(self, block: slice, values: Floats) -> None:
         """Take in one block of planes. Call it for every block, in order, before `tiles`."""

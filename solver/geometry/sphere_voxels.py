@@ -12,6 +12,8 @@ import numpy as np
 from ..arrays import Floats, Integers, Region, Shape, region_shape
 from ..fft.decomposition import three_axes
 from ..jit import exact_kernel
+from .base import Interfaces
+from .sphere_surfaces import surfaces
 from .spheres import Spheres
 
 # Columns per axis: at least this many across a voxel, and across a sphere's radius.
@@ -63,6 +65,15 @@ class SphereVoxels:
         )
         _fill_with_matrix(fractions.reshape(len(fractions), -1))
         return fractions
+
+    def on_grid(self, shape: Shape) -> "SphereVoxels":
+        return SphereVoxels(self.spheres, shape, self.reference_grid)
+
+    def centers(self, region: Region, voxels: Integers) -> Integers:
+        return np.append(self.spheres.phase_indices, 0)[surfaces(self.spheres, self.shape, region, voxels)[1]]
+
+    def interfaces(self, region: Region, voxels: Integers) -> Interfaces:
+        return surfaces(self.spheres, self.shape, region, voxels)[0]
 
 
 @exact_kernel

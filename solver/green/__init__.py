@@ -1,10 +1,18 @@
 """Discrete Green operators."""
 
-from collections.abc import Callable
+from .base import Discretization
+from .consistent import CONSISTENT
+from .filtered import FILTERED
+from .finite_difference import FINITE_DIFFERENCE
+from .finite_element import FINITE_ELEMENT
+from .rotated import ROTATED
+from .truncated import TRUNCATED
 
-from .base import GreenOperator, Setting
-from .filtered import filtered
-
-__all__ = ["GREEN_OPERATORS", "GreenOperator", "Setting"]
-
-GREEN_OPERATORS: dict[str, Callable[[Setting], GreenOperator]] = {"filtered": filtered}
+GREEN_OPERATORS: dict[str, Discretization] = {
+    "filtered": FILTERED,
+    "truncated": TRUNCATED,
+    "consistent": CONSISTENT,
+    "finite-difference": FINITE_DIFFERENCE,
+    "finite-element": FINITE_ELEMENT,
+    "rotated": ROTATED,
+}

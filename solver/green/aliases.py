@@ -1,4 +1,4 @@
-"""Operators that are a weighted sum of the continuous Γ̂0 over the aliases of each frequency."""
+"""A weighted sum of the continuous Γ̂0 of an isotropic A0 over the aliases of each frequency."""
 
 from collections.abc import Callable
 from itertools import product
@@ -21,9 +21,9 @@ class AliasSum:
 
     def __init__(self, setting: Setting, aliases: AxisAliases) -> None:
         self._setting = setting
-        frequencies = setting.frequencies
-        # Γ̂0 depends on the direction of q alone, so only the voxel's proportions matter.
-        size_x, *plane_sizes = setting.voxel_size / setting.voxel_size.max()
+        self._reference = setting.physics.isotropic_eigenvalues(setting.reference)
+        frequencies = setting.transform.frequencies
+        size_x, *plane_sizes = setting.voxel_size
         along_x = [(q / size_x, weight / setting.voxels) for q, weight in aliases(frequencies.along_x)]
         self._along_x = np.ascontiguousarray(np.transpose(along_x, (2, 0, 1)))
 
@@ -38,7 +38,7 @@ class AliasSum:
 
     def multiply(self, index: int, tile: Complexes) -> float:
         setting = self._setting
-        counts = setting.frequencies.multiplicity[index]
+        counts = setting.transform.frequencies.multiplicity[index]
         return setting.physics.multiply_by_green(
-            tile, self._along_x, self._in_plane[index], counts, setting.reference, self._work
+            tile, self._along_x, self._in_plane[index], counts, self._reference, self._work
         )

@@ -1,11 +1,20 @@
 """The interface of a discrete Green operator."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..arrays import Complexes, Floats
-from ..fft.transform import Frequencies
+import numpy as np
+
+from ..arrays import Complexes, Floats, Shape
+from ..fft.transform import LANES, Transform
 from ..physics import Physics
+
+Taps = dict[tuple[int, ...], float]
+"""A difference formula on voxels of size 1: the weight of the node at each offset."""
+
+Stencil = Callable[[Physics, int, int], Taps]
+"""From an unknown and an axis to the formula of that derivative."""
 
 
 @dataclass(frozen=True)
@@ -14,10 +23,29 @@ class Setting:
 
     physics: Physics
     reference: Floats
-    """The eigenvalues of A0."""
+    """The Mandel matrix of A0."""
+    is_isotropic: bool
     voxel_size: Floats
-    voxels: int
-    frequencies: Frequencies
+    """Its largest entry is 1. Γ̂0 depends on the direction of q alone, so only the voxel's proportions matter."""
+    transform: Transform
+    kernel_radius: float | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.transform.decomposition.shape
+
+    @property
+    def voxels(self) -> int:
+        return self.transform.decomposition.voxels
+
+    @property
+    def tiles(self) -> range:
+        return range(len(self.transform.frequencies.multiplicity))
+
+    def frequencies(self, tile: int) -> list[Floats]:
+        """Return q along each axis, in [0, 1), in shapes that broadcast to [x, lane]."""
+        held = self.transform.frequencies
+        return [held.along_x[:, None], *held.in_plane[:, tile, None]]
 
 
 class GreenOperator(Protocol):
@@ -25,3 +53,47 @@ class GreenOperator(Protocol):
 
     def multiply(self, index: int, tile: Complexes) -> float:
         """Multiply tile `index` by Γ̂ / voxels, and return its share of the sum over voxels of τ · (Γ ∗ τ)."""
+
+
+Maker = Callable[[Setting], GreenOperator]
+
+
+@dataclass(frozen=True)
+class Nodal:
+    """What an operator with a difference formula B offers to an iteration on displacements."""
+
+    stencil: Stencil
+    inverse_stiffness: Maker
+    """The inverse of the stiffness matrix K0 of the uniform material A0, so that Γ = B K0⁻¹ Bᵀ."""
+
+
+@dataclass(frozen=True)
+class Discretization:
+    """An entry of the table of Green operators."""
+
+    make: Maker
+    is_projection: bool
+    """Whether Γ A0 Γ = Γ, which makes the solution independent of A0."""
+    nodal: Nodal | None = None
+    stored_numbers: Callable[[Physics, Floats, float | None], int] = lambda physics, reference, radius: 0
+    """From A0 and the kernel's radius to the real numbers that it stores per frequency."""
+
+
+def triangle(physics: Physics) -> int:
+    """Return the number of distinct entries of a symmetric matrix."""
+    return len(physics.components) * (len(physics.components) + 1) // 2
+
+
+def by_component(tile: Complexes, components: int) -> Complexes:
+    """Return a view of a tile as [x, component, lane]."""
+    return tile[:, : components * LANES].reshape(len(tile), components, LANES)
+
+
+def sine(q: Floats) -> Floats:
+    """Return sin πq, which is exactly 0 at 0 and 1."""
+    return np.sin(np.pi * np.minimum(q, 1 - q))
+
+
+def cosine(q: Floats) -> Floats:
+    """Return cos πq, which is exactly 0 at 1/2."""
+    return np.sin(np.pi * (0.5 - q))

@@ -1,17 +1,23 @@
-"""The filtered Green operator."""
+"""The filtered Green operator: Σ Π_i cos²(π (q_i + n_i) / 2) Γ̂0(q + n), over n in {−1, 0}^d, for q in [0, 1)^d."""
 
 import numpy as np
 
 from ..arrays import Floats
+from .acoustic import AcousticSum, powers
 from .aliases import AliasSum
-from .base import Setting
+from .base import Discretization, GreenOperator, Setting
+from .symbols import Multiplier
 
 
-def filtered(setting: Setting) -> AliasSum:
-    """Return Σ Π_i cos²(π (q_i + n_i) / 2) Γ̂0(q + n), over n in {−1, 0}^d, for q in [0, 1)^d."""
-    return AliasSum(setting, _two_nearest)
+def _make(setting: Setting) -> GreenOperator:
+    if setting.is_isotropic:
+        return AliasSum(setting, _two_nearest)
+    return Multiplier(setting, AcousticSum(setting, lambda q: [powers(*alias) for alias in _two_nearest(q)]))
 
 
 def _two_nearest(q: Floats) -> list[tuple[Floats, Floats]]:
     # The sine is cos(π (q − 1) / 2), but exactly zero at q = 0.
     return [(q, np.cos(np.pi * q / 2) ** 2), (q - 1, np.sin(np.pi * q / 2) ** 2)]
+
+
+FILTERED = Discretization(_make, is_projection=False)

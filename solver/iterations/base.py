@@ -1,11 +1,16 @@
 """The interface of an iterative method."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
 
 from ..arrays import Floats
-from ..system import System
+from ..convolution import Convolution
+from ..problem import Problem
+from ..tensors.base import VoxelTensors
 
 
 @dataclass(frozen=True)
@@ -20,22 +25,83 @@ class State:
 
 @dataclass(frozen=True)
 class Iterate:
-    """The outcome of one iteration, the same on every rank."""
+    """The outcome of one iteration. Its numbers are the same on every rank."""
 
-    mean_polarization: Floats
+    response: Floats
+    """A* p."""
     error: float
-    """The estimated error of `mean_polarization`, in norm, erring on the large side."""
+    """The estimated error of `response`, in norm, erring on the large side."""
     residual: float
-    """The norm of p − K τ over that of p."""
+    """The norm of the equation's residual, relative to the load."""
     state: Callable[[], State]
+    unknown: Callable[[], Floats | None]
+    """The field that the method solves for, if it is kept. Asking for it ends the iteration."""
 
 
 Restore = Callable[[dict[str, Floats]], dict[str, Any] | None]
 """Fills a method's zeroed fields from an earlier `State` and returns its numbers, or returns None."""
 
-Method = Callable[[System, Floats, bool, Floats | None, Restore], Iterator[Iterate]]
-"""From a system, a load p ≠ 0, whether to precondition, a zeroed field for τ if that is wanted, and where to go on
-from, to the iterates. The caller decides when to stop."""
+Guess = Callable[[Literal["gradient", "polarization"]], Floats | None]
+"""Returns a new field that is near to the solution's, if one is known."""
+
+
+@dataclass(frozen=True)
+class Task:
+    load: Floats
+    """The mean gradient p, which is not zero."""
+    keep_field: bool = False
+    restore: Restore = lambda fields: None
+    guess: Guess = lambda name: None
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a method needs, and what it costs."""
+
+    reference: Literal["outside", "arithmetic", "geometric"]
+    """Its best A0: softer or stiffer than all phases, or a mean of the softest and the stiffest."""
+    fields: int
+    """The fields of its `State`."""
+    tensors: int
+    """The tensors that it holds for each voxel."""
+    keeps_field: bool = True
+    """Whether its unknown is among those fields."""
+    scratch_fields: int = 0
+    needs_definite: bool = False
+    """Whether A0 must be softer or stiffer than all phases."""
+    takes_indefinite: bool = False
+    """Whether Γ̂ may leave the range from 0 to A0⁻¹, and a voxel's stiffness may be negative."""
+    on_displacements: bool = False
+    takes_voids: bool = True
+    takes_rigid: bool = True
+    largest_ratio: float = np.inf
+    """What the eigenvalues of A0⁻¹ A must stay below."""
+
+
+class Method(ABC):
+    """An iteration, set up for one cell. The caller decides when to stop."""
+
+    traits: ClassVar[Traits]
+
+    @abstractmethod
+    def __init__(self, problem: Problem, stiffness: VoxelTensors) -> None: ...
+
+    @abstractmethod
+    def iterates(self, task: Task) -> Iterator[Iterate]: ...
+
+    @abstractmethod
+    def polarization(self, unknown: Floats, load: Floats) -> Floats:
+        """Return τ as a new field."""
+
+    @abstractmethod
+    def gradient(self, unknown: Floats, load: Floats) -> Floats:
+        """Return p + ∇w as a new field."""
+
+
+def gradient_of(polarization: Floats, green: Convolution, load: Floats) -> Floats:
+    """Turn τ into p − Γ ∗ τ, in place."""
+    green.apply(polarization)
+    return np.subtract(load[:, None], polarization, out=polarization)
 
 
 class Watcher(Protocol):
@@ -46,7 +112,3 @@ class Watcher(Protocol):
 
     def after_iteration(self, count: int, error: float, state: Callable[[], State]) -> None:
         """Called unless the solve has converged. It may raise."""
-
-
-def from_the_start(fields: dict[str, Floats]) -> None:
-    """The `Restore` of a solve that has no earlier state."""

@@ -6,80 +6,70 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import fast_kernel
-from ..system import System
-from .base import Iterate, Restore, State, from_the_start
+from ..field_kernels import combine, dot
+from .base import Iterate, State, Task, Traits
 from .cg_error import ErrorEstimate
+from .krylov import OnPolarizations
 
 
-def conjugate_gradients(
-    system: System, load: Floats, precondition: bool, polarization: Floats | None, restore: Restore = from_the_start
-) -> Iterator[Iterate]:
-    """Yield the iterates for K τ = load, from τ = 0. K may be positive or negative definite.
+class ConjugateGradients(OnPolarizations):
+    """For a K that is positive or negative definite.
 
     The step length comes from the spectrum, before the inverse FFT, so K · direction is never stored whole.
     """
-    preconditioner = system.preconditioner if precondition else None
-    residual, direction = system.new_field(), system.new_field()
-    fields = {"residual": residual, "direction": direction}
-    if polarization is not None:
-        fields["polarization"] = polarization
-    sums = np.zeros(2)
 
-    def add_norms(block: slice, squares: float) -> None:
-        sums[0] += squares
-        sums[1] += squares if preconditioner is None else preconditioner.energy(block, residual[block])
+    traits = Traits("outside", fields=2, tensors=2, keeps_field=False, needs_definite=True)
 
-    def mean_norms() -> tuple[float, float]:
-        system.decomposition.add_up(sums)
-        squares, weighted = sums / system.voxels
-        sums[:] = 0
-        return float(squares), float(weighted)
+    def iterates(self, task: Task) -> Iterator[Iterate]:
+        system, load, means = self._system, task.load, self._problem.decomposition.means
+        residual, direction = system.new_field(), system.new_field()
+        fields = {"residual": residual, "direction": direction}
+        if task.keep_field:
+            fields["polarization"] = system.new_field()
+        polarization = fields.get("polarization")
 
-    def state() -> State:
-        numbers = {"scalars": [load_squares, rho, keep], "mean": mean_polarization.tolist(), "error": estimate.state()}
-        return State(fields, numbers)
+        def advance(step: float) -> list[float]:
+            """Finish the product with the direction and go along it. Return the residual's two mean squares."""
+            sums = np.zeros(2)
+            for block in system.blocks:
+                product = system.finish_product(block, direction[block])
+                sums += system.norms(block, residual[block], combine(residual[block], 1.0, product, -step))
+                if polarization is not None:
+                    combine(polarization[block], 1.0, direction[block], step)
+            return means(sums).tolist()
 
-    if (saved := restore(fields)) is None:
-        residual += load[:, None]
-        for block in system.blocks:
-            add_norms(block, _combine(residual[block], 1.0, residual[block], 0.0))
-        (load_squares, rho), keep, mean_polarization = mean_norms(), 0.0, np.zeros_like(load)
-    else:
-        (load_squares, rho, keep), mean_polarization = saved["scalars"], np.array(saved["mean"])
-    estimate = ErrorEstimate(system.eigenvalue_floor(precondition), rho, load, saved and saved["error"])
+        def state() -> State:
+            scalars = [load_squares, rho, keep]
+            return State(fields, {"scalars": scalars, "response": response.tolist(), "error": estimate.state()})
 
-    while True:
-        for block in system.blocks:
-            if preconditioner is None:
-                _combine(direction[block], keep, residual[block], 1.0)
-            else:
-                preconditioner.add_product(block, residual[block], direction[block], keep)
-            system.begin_product(block, direction[block])
-        curvature, mean_direction = system.convolve()
-        step = rho / curvature if curvature else math.nan
+        if (saved := task.restore(fields)) is None:
+            residual += load[:, None]
+            norms = [system.norms(b, residual[b], dot(residual[b], residual[b])) for b in system.blocks]
+            (load_squares, rho), keep = means(np.sum(norms, axis=0)).tolist(), 0.0
+            response = self._problem.reference @ load
+            if self._fill_with_guess(task, direction):
+                step, mean_direction = self._best_multiple(direction, load)
+                response, rho = response + step * mean_direction, advance(step)[1]
+        else:
+            (load_squares, rho, keep), response = saved["scalars"], np.array(saved["response"])
+        estimate = ErrorEstimate(system.eigenvalue_floor(), rho, load, saved and saved["error"])
 
-        for block in system.blocks:
-            product = system.finish_product(block, direction[block])
-            add_norms(block, _combine(residual[block], 1.0, product, -step))
-            if polarization is not None:
-                _combine(polarization[block], 1.0, direction[block], step)
-        squares, next_rho = mean_norms()
+        while rho != 0:
+            for block in system.blocks:
+                system.add_preconditioned(block, residual[block], direction[block], keep)
+                system.begin_product(block, direction[block])
+            curvature, mean_direction = system.convolve()
+            step = rho / curvature if curvature else math.nan
+            squares, next_rho = advance(step)
+            response = response + step * mean_direction
+            error = estimate.after_step(step, next_rho, step * mean_direction)
+            keep, rho = next_rho / rho, next_rho
+            yield Iterate(response, error, math.sqrt(abs(squares) / load_squares), state, lambda: polarization)
+        yield Iterate(response, 0.0, 0.0, state, lambda: polarization)
 
-        change = step * mean_direction
-        mean_polarization = mean_polarization + change
-        error = estimate.after_step(step, next_rho, change)
-        keep, rho = next_rho / rho if rho else math.nan, next_rho
-        yield Iterate(mean_polarization, error, math.sqrt(squares / load_squares), state)
-
-
-@fast_kernel
-def _combine(target: Floats, keep: float, values: Floats, factor: float) -> float:
-    """Set target = keep · target + factor · values, and return its sum of squares."""
-    out, source = target.reshape(-1), values.reshape(-1)
-    squares = 0.0
-    for index in range(len(out)):
-        value = keep * out[index] + factor * source[index]
-        out[index] = value
-        squares += value * value
-    return squares
+    def _best_multiple(self, guess: Floats, load: Floats) -> tuple[float, Floats]:
+        """Begin the product with a guess. Return the factor that gives it the least error, and its mean."""
+        for block in self._system.blocks:
+            self._system.begin_product(block, guess[block])
+        curvature, mean = self._system.convolve()
+        return float(load @ mean) / curvature if curvature else 0.0, mean

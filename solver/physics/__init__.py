@@ -13,7 +13,7 @@ __all__ = ["PHYSICS", "Physics", "physics_of"]
 PHYSICS: dict[str, type[Physics]] = {physics.name: physics for physics in (Conduction, Elasticity)}
 
 
-def physics_of(materials: Mapping[Any, object], dimension: int) -> Physics:
+def physics_of(materials: Mapping[Any, Any], dimension: int) -> Physics:
     """Return the one physics that all the materials belong to."""
     examples: dict[type[Physics], object] = {}
     for phase, material in materials.items():
@@ -24,4 +24,10 @@ def physics_of(materials: Mapping[Any, object], dimension: int) -> Physics:
     if len(examples) > 1:
         found = " and ".join(f"{phase!r} is for {physics.name}" for physics, phase in examples.items())
         raise InputError(f"the materials must share one physics, but {found}.")
-    return next(iter(examples))(dimension)
+    chosen = next(iter(examples))(dimension)
+    for phase, material in materials.items():
+        try:
+            chosen.mandel(material)
+        except InputError as error:
+            raise InputError(f"the material of {phase!r} does not fit: {error}") from None
+    return chosen

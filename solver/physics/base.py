@@ -1,7 +1,9 @@
 """The interface that the solver needs of a physics."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +26,8 @@ class Physics(ABC):
     material_type: ClassVar[type]
     moduli: ClassVar[tuple[str, ...]]
     """The names of an isotropic material's constants, one per eigenvalue."""
+    gradient_name: ClassVar[str]
+    flux_name: ClassVar[str]
 
     @property
     @abstractmethod
@@ -34,8 +38,22 @@ class Physics(ABC):
     def traced(self) -> int:
         """How many leading components make up the trace, on which the second eigenvalue acts."""
 
+    @property
     @abstractmethod
-    def eigenvalues(self, material: Any) -> Floats: ...
+    def gradient(self) -> Floats:
+        """B [component, unknown, axis]: each component as a sum of derivatives of the potential or displacement."""
+
+    @abstractmethod
+    def eigenvalues(self, material: Any) -> Floats:
+        """Return [..., eigenvalue] of anything that has the `moduli` of an isotropic material."""
+
+    @abstractmethod
+    def anisotropic_matrix(self, material: Any) -> Floats:
+        """Return the Mandel matrices [..., row, column] in this dimension, or raise `InputError`."""
+
+    @abstractmethod
+    def material(self, tensor: Floats) -> Material:
+        """Return the material of these eigenvalues, or of this Mandel matrix."""
 
     @abstractmethod
     def isotropic_part(self, tensor: Floats) -> dict[str, Floats]:
@@ -55,22 +73,59 @@ class Physics(ABC):
         reference: Floats,
         work: Floats,
     ) -> float:
-        """Multiply a tile by a weighted sum of Γ̂0 over aliases, and return Σ counts · τ̂ᴴ Γ̂ τ̂.
+        """Multiply a tile by a weighted sum of an isotropic A0's Γ̂0 over aliases, and return Σ counts · τ̂ᴴ Γ̂ τ̂.
 
         `along_x` is [x, alias, (q_x, weight)] and `in_plane` is [alias, (q_y, q_z, weight) · LANES + lane].
         """
 
     @property
+    def unknowns(self) -> int:
+        """The number of components of the potential or displacement."""
+        return self.gradient.shape[1]
+
+    @cached_property
     def mandel_weights(self) -> Floats:
         """The factors from a stress's own components to its Mandel form."""
         return np.sqrt([len(set(component)) for component in self.components])
 
-    def matrix(self, eigenvalues: Floats) -> Floats:
-        """Return the Mandel matrix of an isotropic tensor."""
-        matrix = eigenvalues[0] * np.eye(len(self.components))
-        if self.traced:
-            matrix[: self.traced, : self.traced] += (eigenvalues[1] - eigenvalues[0]) / self.traced
-        return matrix
+    @cached_property
+    def projections(self) -> Floats:
+        """[eigenvalue, row, column]: the projection on each eigenspace of isotropic tensors."""
+        identity = np.eye(len(self.components))
+        if not self.traced:
+            return identity[None]
+        spherical = np.zeros_like(identity)
+        spherical[: self.traced, : self.traced] = 1 / self.traced
+        return np.array([identity - spherical, spherical])
 
-    def material(self, moduli: dict[str, float]) -> Material:
-        return self.material_type(**moduli)
+    def matrix(self, eigenvalues: Floats) -> Floats:
+        """Return the Mandel matrices of isotropic tensors [..., eigenvalue]."""
+        first, last = eigenvalues[..., :1, None], eigenvalues[..., -1:, None]
+        with np.errstate(invalid="ignore"):
+            spherical = np.where(np.isinf(first), 0, last - first) * self.projections[-1]
+        return np.where(np.eye(len(self.components), dtype=bool), first, 0) + spherical
+
+    def isotropic_eigenvalues(self, matrices: Floats) -> Floats:
+        """Return [..., eigenvalue] of the isotropic tensors nearest to finite Mandel matrices."""
+        ranks = np.trace(self.projections, axis1=1, axis2=2)
+        return np.einsum("...ij,eij->...e", matrices, self.projections) / ranks
+
+    def mandel(self, material: Material) -> Floats:
+        return self.matrix(self.eigenvalues(material)) if material.is_isotropic else self.anisotropic_matrix(material)
+
+    def table(self, materials: Sequence[Material]) -> Floats:
+        """Return the materials' eigenvalues if all are isotropic, and otherwise their Mandel matrices."""
+        isotropic = all(material.is_isotropic for material in materials)
+        return np.array([self.eigenvalues(material) if isotropic else self.mandel(material) for material in materials])
+
+    def sizes(self, table: Floats) -> Floats:
+        """Return one number for each tensor of a table: its first modulus, or that of its isotropic part."""
+        if table.ndim == 2:
+            return table[:, 0]
+        is_finite = np.isfinite(table[:, 0, 0])
+        return np.where(
+            is_finite, self.isotropic_eigenvalues(np.where(is_finite[:, None, None], table, 0))[:, 0], np.inf
+        )
+
+    def matrices(self, table: Floats) -> Floats:
+        return self.matrix(table) if table.ndim == 2 else table

@@ -1,10 +1,12 @@
 """Steady conduction: flux = k · gradient."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..errors import InputError
 from ..fft.transform import LANES
 from ..jit import fast_kernel
 from ..materials import Conductor
@@ -18,6 +20,7 @@ class Conduction(Physics):
     name = "conduction"
     material_type = Conductor
     moduli = ("conductivity",)
+    gradient_name, flux_name = "gradient", "flux"
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -27,8 +30,21 @@ class Conduction(Physics):
     def traced(self) -> int:
         return 0
 
-    def eigenvalues(self, material: Conductor) -> Floats:
-        return np.array([material.conductivity])
+    @cached_property
+    def gradient(self) -> Floats:
+        return np.eye(self.dimension)[:, None]
+
+    def eigenvalues(self, material: Any) -> Floats:
+        return np.asarray(material.conductivity)[..., None]
+
+    def anisotropic_matrix(self, material: Any) -> Floats:
+        size, d = material.conductivity.shape[-1], self.dimension
+        if size != d:
+            raise InputError(f"its conductivity is {size} × {size}; in {d}-D it must be {d} × {d}.")
+        return material.conductivity
+
+    def material(self, tensor: Floats) -> Conductor:
+        return Conductor(conductivity=tensor[0] if tensor.ndim == 1 else tensor)
 
     def isotropic_part(self, tensor: Floats) -> dict[str, Floats]:
         return {"conductivity": np.trace(tensor, axis1=-2, axis2=-1) / self.dimension}

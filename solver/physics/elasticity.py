@@ -2,10 +2,12 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..errors import InputError
 from ..fft.transform import LANES
 from ..jit import fast_kernel
 from ..materials import Elastic
@@ -26,6 +28,7 @@ class Elasticity(Physics):
     name = "elasticity"
     material_type = Elastic
     moduli = ("shear_modulus", "bulk_modulus")
+    gradient_name, flux_name = "strain", "stress"
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -35,9 +38,33 @@ class Elasticity(Physics):
     def traced(self) -> int:
         return self.dimension
 
-    def eigenvalues(self, material: Elastic) -> Floats:
-        shear, d = material.shear_modulus, self.dimension
-        return np.array([2 * shear, d * material.bulk_modulus + (2 - 2 * d / 3) * shear])
+    @cached_property
+    def gradient(self) -> Floats:
+        gradient = np.zeros((len(self.components), self.dimension, self.dimension))
+        for row, name in enumerate(self.components):
+            i, j = map("xyz".index, name)
+            gradient[row, i, j] = gradient[row, j, i] = 1 / self.mandel_weights[row]
+        return gradient
+
+    def eigenvalues(self, material: Any) -> Floats:
+        shear, bulk = material.shear_modulus, material.bulk_modulus
+        return np.stack([2 * shear, 3 * bulk if self.dimension == 3 else 2 * bulk + 2 / 3 * shear], axis=-1)
+
+    def anisotropic_matrix(self, material: Any) -> Floats:
+        mandel, kept = material.mandel, [_COMPONENTS.index(name) for name in self.components]
+        if mandel.shape[-1] < len(kept):
+            raise InputError("its stiffness matrix is 3 × 3; in 3-D it must be 6 × 6.")
+        return mandel if mandel.shape[-1] == len(kept) else mandel[..., kept, :][..., kept]
+
+    def material(self, tensor: Floats) -> Elastic:
+        if tensor.ndim == 2:
+            return Elastic(mandel=tensor)
+        shear = tensor[0] / 2
+        if self.dimension == 3 or not 0 < shear < math.inf:
+            return Elastic(shear_modulus=shear, bulk_modulus=tensor[1] / 3)
+        # Not every isotropic tensor of the plane is that of a solid in plane strain.
+        bulk = tensor[1] / 2 - shear / 3
+        return Elastic(shear_modulus=shear, bulk_modulus=bulk) if bulk > 0 else Elastic(mandel=self.matrix(tensor))
 
     def isotropic_part(self, tensor: Floats) -> dict[str, Floats]:
         d = self.dimension

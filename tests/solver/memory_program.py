@@ -4,21 +4,37 @@ import json
 import tracemalloc
 
 import numpy as np
-from cases import cell_of, three_phases
+from cases import METHODS, cell_of, two_phases
 
-from lippmann.solver.iterations import METHODS
-from lippmann.solver.memory import solve_bytes
+from lippmann.solver import hard_spheres
+from lippmann.solver.footprint import solve_bytes
+from lippmann.solver.iterations.base import Task
+from lippmann.solver.microstructure import on_grid
+from lippmann.solver.options import resolve_options
 
-if __name__ == "__main__":
-    labels, materials = np.random.default_rng(0).integers(3, size=(64, 64, 64)), three_phases("elasticity")
-    cell_of(labels[:4, :4, :4], materials).solve_unit_load("xx")
+SCHEMES = [
+    *({"method": method, "mixing": "reuss"} for method in METHODS),
+    *({"green": green} for green in ("filtered", "consistent", "finite-element")),
+    {"mixing": "laminate"},
+]
+
+
+def measure(scheme):
+    spheres, materials, shape = hard_spheres(8, 0.4), two_phases("elasticity", 30), (64, 64, 64)
+    cell_of(spheres, materials, 4, **scheme).solve(np.eye(6)[0])
     tracemalloc.start()
-    system = cell_of(labels, materials).system
-    iterates = METHODS["cg"](system, np.eye(6)[0], True, None)
+    iterates = cell_of(spheres, materials, shape, **scheme).method.iterates(Task(np.eye(6)[0]))
     next(iterates)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.reset_peak()
-    for _ in range(3):
+    for _ in range(2):
         next(iterates)
     peak = tracemalloc.get_traced_memory()[1]
-    print(json.dumps([held, peak, solve_bytes(system.physics, labels.shape, keep_field=False, distributed=False)]))
+    tracemalloc.stop()
+    medium = on_grid(spheres, materials, shape)[1]
+    options = resolve_options(medium, [shape], **scheme)
+    return held, peak, solve_bytes(medium, options, shape, keep_field=False, distributed=False)
+
+
+if __name__ == "__main__":
+    print(json.dumps({str(scheme): measure(scheme) for scheme in SCHEMES}))

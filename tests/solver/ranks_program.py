@@ -1,13 +1,14 @@
 """Run under mpiexec by test_ranks.py: solves each case and prints what the ranks found, as JSON."""
 
+import itertools
 import json
 import sys
 import tracemalloc
 
 import numpy as np
-from cases import three_phases, two_phases
+from cases import GREENS, METHODS, MIXINGS, anisotropic, three_phases, two_phases
 
-from lippmann.solver import ConvergenceError, InputError, hard_spheres, homogenize
+from lippmann.solver import ConvergenceError, InputError, MaterialField, hard_spheres, homogenize
 
 TIGHT = {"tolerance": 1e-11}
 
@@ -28,18 +29,45 @@ def tensors(comm):
         "pencils 1x5x8": (image(1, 5, 8), three_phases("conduction", 3), {}),
         "last axis of 1": (image(5, 3, 1), three_phases("conduction", 3), {}),
         "uniform on all but one rank": (np.arange(8)[:, None] // 7, three_phases("conduction"), {}),
+        "field": (MaterialField(conductivity=1.0 + image(9, 8, 7)), None, {"grid": (5, 8, 4)}),
     }
+    # Slabs in 2-D and 3-D, and pencils. A few iterations show any difference.
+    for shape in (7, 9), (4, 5, 6), (2, 7, 9):
+        crystals = {label: anisotropic("elasticity", 3, label, 1 + label) for label in range(3)}
+        schemes = [{"green": green} for green in GREENS] + [{"method": method} for method in METHODS]
+        schemes += [{"mixing": mixing} for mixing in MIXINGS] + [{"kernel_radius": 2}]
+        schemes += [{"green": green, "reference": crystals[0]} for green in ("finite-difference", "filtered")]
+        for index, scheme in enumerate(schemes):
+            settings = {"grid": shape, "loads": ["xy"], "residual": 0.01, **scheme}
+            cases[f"{shape} {index}"] = (image(*(n + 2 for n in shape)), three_phases("elasticity", 3), settings)
     return {
         name: homogenize(microstructure, materials, comm=comm, **TIGHT, **settings).tensor.tolist()
         for name, (microstructure, materials, settings) in cases.items()
     }
 
 
+def fields(comm):
+    """Return some numbers of each solve that starts from a coarser grid, with sums that weigh each voxel's fields."""
+    answers = {}
+    for shape, method in itertools.product([(19, 33), (17, 5, 6), (3, 21, 15)], ["displacement-cg", "cg"]):
+        settings = {"method": method, "start": "coarse", "loads": ["xy"], "fields": True, "residual": 1e-3}
+        spheres = hard_spheres(3, 0.3, dimension=len(shape))
+        result = homogenize(spheres, two_phases("elasticity", 3), grid=shape, comm=comm, **settings)
+        own = result.fields("xy")
+        weights = np.random.default_rng(0).random(shape)[own.region]
+        sums = np.array(
+            [np.sum(getattr(own, name) * weights) for name in ("strain", "stress", "polarization", "corrector")]
+        )
+        sums = sums if comm is None else comm.allreduce(sums)
+        answers[f"{shape} {method}"] = [*sums, *own.phase_means["inclusion"].stress, result.iterations["xy"]]
+    return answers
+
+
 def peak_bytes(comm):
     spheres, materials = hard_spheres(8, 0.4), two_phases("elasticity", 2)
-    homogenize(spheres, materials, grid=8, comm=comm, loads=["xx"])
+    homogenize(spheres, materials, grid=8, comm=comm, loads=["xx"], green="filtered")
     tracemalloc.start()
-    homogenize(spheres, materials, grid=96, comm=comm, loads=["xx"], tolerance=0.1)
+    homogenize(spheres, materials, grid=96, comm=comm, loads=["xx"], tolerance=0.1, green="filtered")
     return tracemalloc.get_traced_memory()[1]
 
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 import itertools
+import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from cases import PAPER_MATERIALS, three_phases
+from cases import PAPER_MATERIALS, anisotropic, three_phases
 
 from lippmann.solver import Conductor, Elastic, InputError, Spheres, homogenize
 
@@ -41,8 +42,12 @@ def test_stiffness_matrices():
         ({"young_modulus": 9, "bulk_modulus": 1}, "less than 9 times"),
         ({"shear_modulus": 1}, "exactly two"),
         (CONSTANTS, "exactly two"),
-        ({"voigt": np.eye(3)}, "6 × 6"),
-        ({"voigt": STEEL.mandel}, "not isotropic"),
+        ({"shear_modulus": 0, "bulk_modulus": 1}, "both 0 for a void"),
+        ({"young_modulus": np.inf, "bulk_modulus": 1}, "both infinite for a rigid solid"),
+        ({"bulk_modulus": 1e308, "poisson_ratio": -0.99}, "range of double precision"),
+        ({"voigt": np.eye(4)}, "6 × 6"),
+        ({"voigt": np.triu(STEEL.voigt)}, r"voigt is not symmetric: entry \[0\]\[1\] is 121.154, and"),
+        ({"voigt": np.ones((6, 6))}, "voigt is not positive definite"),
         ({"mandel": -np.eye(6)}, "not positive definite"),
     ],
 )
@@ -51,7 +56,11 @@ def test_bad_elastic_materials(arguments, message):
         Elastic(**arguments)
 
 
-@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, 10**400, None, True], ids=lambda value: str(value)[:5])
+@pytest.mark.parametrize(
+    "value",
+    [-1, np.nan, -np.inf, 10**400, None, True, "1", [1, -1], [[1, 1], [0, 1]]],
+    ids=lambda value: str(value)[:5],
+)
 def test_bad_conductors(value):
     with pytest.raises(InputError, match="conductivity is"):
         Conductor(conductivity=value)
@@ -61,8 +70,28 @@ def test_bad_conductors(value):
 @pytest.mark.parametrize("number", [np.float16, np.float32, np.float64])
 def test_numpy_floats_of_any_width(number):
     assert Conductor(conductivity=number(2.5)).conductivity == 2.5
-    with pytest.raises(InputError, match="conductivity is inf; it must be a finite number"):
-        Conductor(conductivity=number("inf"))
+    assert Conductor(conductivity=number("inf")).is_rigid
+    with pytest.raises(InputError, match="permeability is nan; it must be a finite number"):
+        Conductor(permeability=number("nan"))
+
+
+def test_materials_are_values():
+    crystal = Elastic(voigt=STEEL.mandel)
+    for material in crystal, STEEL, Conductor(permeability=[1, 2, 3]), Elastic(young_modulus=0, poisson_ratio=0.3):
+        copy = type(material)(**material.constants())
+        assert copy == material == pickle.loads(pickle.dumps(material)) and hash(copy) == hash(material)
+    assert Conductor(permeability=2) == Conductor(conductivity=2) != STEEL
+    with pytest.raises(AttributeError):
+        STEEL.shear_modulus = 1
+    with pytest.raises(AttributeError, match="anisotropic"):
+        _ = crystal.young_modulus
+
+
+def test_a_plane_stiffness_is_the_plane_strain_part_of_a_solid():
+    solid = anisotropic("elasticity", 3, 0)
+    plane = Elastic(voigt=solid.voigt[np.ix_([0, 1, 5], [0, 1, 5])])
+    tensors = [homogenize(LABELS[0] % 2, {0: STEEL, 1: phase}, tolerance=1e-10).tensor for phase in (solid, plane)]
+    assert tensors[0] == pytest.approx(tensors[1])
 
 
 def test_a_uniform_solid_has_its_own_moduli():
@@ -90,11 +119,7 @@ def test_unsolved_columns_are_nan():
 
 def test_the_recorded_options_repeat_the_solve():
     result = homogenize(SPHERE, PAPER_MATERIALS, grid=6)
-    assert (result.options.green, result.options.mixing, result.options.method) == (
-        "filtered",
-        "consistent",
-        "cg",
-    )
+    assert (result.options.green, result.options.mixing, result.options.method) == ("rotated", "reuss", "cg")
     options = {field.name: getattr(result.options, field.name) for field in dataclasses.fields(result.options)}
     assert np.array_equal(homogenize(SPHERE, PAPER_MATERIALS, grid=6, **options).tensor, result.tensor)
 
@@ -123,8 +148,14 @@ def test_the_recorded_options_repeat_the_solve():
         (LABELS, None, {"precondition": "no"}, "true or false"),
         (LABELS, None, {"loads": ["x"]}, "xx, yy, zz"),
         (LABELS, None, {"loads": []}, "one or more"),
-        (LABELS, None, {"reference": Elastic(shear_modulus=3, poisson_ratio=0.3)}, "strictly softer"),
-        (LABELS, None, {"reference": Elastic(shear_modulus=1, poisson_ratio=0.3)}, "strictly softer"),
+        (LABELS, None, {"reference": Elastic(shear_modulus=0, poisson_ratio=0.3)}, "positive and finite"),
+        (LABELS, None, {"reference": Elastic(shear_modulus=1e30, poisson_ratio=0.3)}, "too far from the phases"),
+        (LABELS, None, {"reference": Elastic(voigt=np.eye(3))}, "reference does not fit: .* must be 6 × 6"),
+        (LABELS % 1, {0: Conductor(conductivity=[1, 2])}, {}, "material of 0 does not fit: .* must be 3 × 3"),
+        (LABELS, None, {"green": "rotated", "kernel_radius": 3}, "cuts the finite-element operator"),
+        (LABELS, None, {"start": "warm"}, "start is 'warm'"),
+        (LABELS, None, {"load": [1, 2]}, "one finite number for each"),
+        (LABELS, None, {"fields": "yes"}, "true or false"),
         (LABELS, None, {"reference": Conductor(conductivity=1)}, "material for elasticity"),
         (SPHERE, PAPER_MATERIALS, {}, "need a grid"),
         (SPHERE, {"matrix": STEEL}, {"grid": 4}, "'matrix' and 'inclusion'"),

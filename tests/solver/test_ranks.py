@@ -35,6 +35,14 @@ def test_any_number_of_ranks_agrees_with_no_mpi(ranks, without_mpi):
             assert relative_error(np.array(answer[name]), np.array(expected)) < 1e-10, name
 
 
+@pytest.mark.parametrize("ranks", [3, 4])
+def test_fields_and_nested_grids_agree_with_no_mpi(ranks):
+    answers = on_ranks(ranks, "fields")
+    for name, expected in program["fields"](None).items():
+        for answer in answers:
+            assert answer[name] == pytest.approx(expected, rel=1e-9, abs=1e-9), name
+
+
 def test_memory_per_rank_falls_with_the_ranks():
     two, four = max(on_ranks(2, "peak_bytes")), max(on_ranks(4, "peak_bytes"))
     assert four < 0.55 * two

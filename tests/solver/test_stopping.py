@@ -1,16 +1,28 @@
 import numpy as np
 import pytest
-from cases import PAPER_MATERIALS, random_image, relative_error, spheres_500, three_phases, two_phases
+from cases import (
+    METHODS,
+    PAPER_MATERIALS,
+    PHYSICS,
+    cell_of,
+    material,
+    noise,
+    random_image,
+    relative_error,
+    spheres_500,
+    three_phases,
+    two_phases,
+)
 
 from lippmann.solver import ConvergenceError, hard_spheres, homogenize
 
-CONTRASTS = [1e-3, 10, 100, 1000, 10_000]
+CONTRASTS = [0, 1e-3, 10, 100, 1000, 10_000]
 
 
 def assert_within_tolerance(microstructure, materials, **settings):
-    converged = homogenize(microstructure, materials, residual=1e-11, **settings)
+    converged = homogenize(microstructure, materials, tolerance=3e-6, **settings)
     result = homogenize(microstructure, materials, **settings)
-    assert relative_error(result.tensor, converged.tensor) <= 1e-4
+    assert np.abs(result.tensor - converged.tensor).max() <= 1e-4 * converged.tensor.max()
     assert max(result.errors.values()) <= 1e-4
 
 
@@ -34,11 +46,12 @@ class TestDefaultTolerance:
         assert_within_tolerance(((x + y) % 48 < 3).astype(int), three_phases(physics, contrast))
 
 
-def test_the_defaults_take_fewer_iterations_than_the_plain_iteration():
-    def iterations(**settings):
-        return homogenize(spheres_500(), PAPER_MATERIALS, grid=64, loads=["xy"], **settings).iterations["xy"]
+def test_the_preconditioner_takes_fewer_iterations_than_the_plain_iteration():
+    def solved(**settings):
+        return homogenize(spheres_500(), PAPER_MATERIALS, grid=64, green="filtered", loads=["xy"], **settings)
 
-    assert iterations() < iterations(precondition=False) < iterations(precondition=False, residual=1e-5)
+    results = solved(), solved(precondition=False), solved(precondition=False, residual=1e-5)
+    assert results[0].iterations["xy"] < results[1].iterations["xy"] < results[2].iterations["xy"]
 
 
 @pytest.mark.parametrize(("settings", "measure"), [({}, "estimated error"), ({"residual": 1e-5}, "residual")])
@@ -56,4 +69,52 @@ def test_a_tolerance_that_the_contrast_puts_out_of_reach_is_an_error():
     labels = np.zeros((6, 7), dtype=int)
     labels[0] = labels[3, 2] = 1
     with pytest.raises(ConvergenceError, match="rounding keeps the estimated error"):
-        homogenize(labels, three_phases("elasticity", 1e-9), tolerance=1e-10)
+        homogenize(
+            labels, three_phases("elasticity", 1e-9), reference=material("elasticity", 2), method="cg", tolerance=1e-10
+        )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_meets_the_tolerance_and_has_a_limit(method):
+    random = np.random.default_rng(5)
+    for index in range(8):
+        labels, materials = (
+            random_image(random, 2 + index % 2),
+            three_phases(PHYSICS[index // 4], [30, 1 / 30][index % 3 > 0]),
+        )
+        converged = homogenize(labels, materials, residual=1e-11).tensor
+        assert relative_error(homogenize(labels, materials, method=method).tensor, converged) <= 1e-4
+    with pytest.raises(ConvergenceError, match="no convergence in 2 iterations"):
+        homogenize(labels, materials, method=method, max_iterations=2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_notices_a_value_that_is_not_finite(method):
+    class Spoiler:
+        def restore(self, fields):
+            return None
+
+        def after_iteration(self, count, error, state):
+            for field in state().fields.values():
+                field[0, 0, 0] = np.nan
+
+    with pytest.raises(ConvergenceError, match=r"broke down at step [23]: a value is not finite"):
+        cell_of(noise((6, 7)), three_phases("conduction"), method=method).solve(np.eye(2)[0], watcher=Spoiler())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_ends_soon_when_rounding_stops_its_progress(method):
+    result = homogenize(noise((6, 7)), three_phases("conduction", 5), method=method, tolerance=1e-30)
+    assert max(result.iterations.values()) < 2000
+    assert max(result.errors.values()) < 1e-12
+
+
+def test_stagnation_is_an_error_long_before_the_limit():
+    with pytest.raises(ConvergenceError, match=r"stagnates: after \d{3,4} steps"):
+        homogenize(
+            noise((6, 7)),
+            three_phases("conduction"),
+            method="eyre-milton",
+            reference=material("conduction", 1e9),
+            max_iterations=10**9,
+        )

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster, SchedulerPlugin
 from distributed.utils import key_split
 from scipy import stats
 
-from lippmann.solver import Spheres, hard_spheres, homogenize, reference
+from lippmann.solver import Spheres, choices, hard_spheres, homogenize
 from lippmann.storage import StorageError
 from lippmann.storage.writer import StoreWriter
 from lippmann.workflow import Campaign, open_results
@@ -160,11 +160,13 @@ def test_another_campaign_is_refused_by_its_key(run, store, changes, message):
 
 @pytest.mark.usefixtures("resumed")
 def test_a_resumed_campaign_keeps_what_auto_chose(run, monkeypatch):
-    monkeypatch.setattr(reference, "_MARGIN", 3)
-    assert run(realizations=4).summary()["solver"]["reference"]["shear_modulus"] == 0.5
-    named = {"green": "filtered", "reference": {"young_modulus": 1.3, "poisson_ratio": 0.3}}
+    chosen = run().summary()["solver"]
+    monkeypatch.setattr(choices, "geometric_mixing", lambda medium: "center")
+    monkeypatch.setattr(choices, "_methods", lambda *_: ["minres"])
+    assert run(realizations=4).summary()["solver"] == chosen
+    named = {key: chosen[key] for key in ("green", "reference")}
     assert run(realizations=4, solver=named).summary()["solves"]["done"] == 48
-    assert run(realizations=4).summary()["solver"]["reference"]["shear_modulus"] == 0.5
+    assert run(realizations=4).summary()["solver"] == chosen
 
 
 @pytest.mark.usefixtures("resumed")
@@ -213,7 +215,8 @@ def test_all_fields_of_disks_on_an_oblong_grid(run, store):
     changes = {"materials": CONDUCTORS, "microstructure__dimension": 2, "output__fields": "all"}
     summary = run(grids=[[7, 12]], **changes).summary()
     assert (summary["physics"], summary["components"]) == ("conduction", ["x", "y"])
-    assert 1.5 > summary["grids"][0]["conductivity"]["mean"] > 1 / (0.7 + 0.03)
+    bounds = [summary["bounds"][f"hashin_shtrikman_{end}"]["conductivity"] for end in ("lower", "upper")]
+    assert bounds[0] < summary["grids"][0]["conductivity"]["mean"] < bounds[1]
     assert xarray.open_zarr(store, group="grids/7x12").polarization.notnull().all()
 
 

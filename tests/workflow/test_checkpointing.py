@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import zarr
 from campaigns import CONDUCTORS, mpi_output, small
+from cases import METHODS
 
 from lippmann.storage.solve_files import Checkpoint, SolveKey
 from lippmann.storage.writer import StoreWriter
@@ -47,6 +48,9 @@ def field(store):
         {"grids": [[7, 6, 5]]},
         {"grids": [9], "microstructure__dimension": 2, "materials": CONDUCTORS, "solver__precondition": False},
         {"grids": [6], "materials__inclusion__shear_modulus": 0.01, "solver__residual": 1e-6},
+        {"grids": [6], "materials__inclusion__shear_modulus": 0},
+        {"grids": [[17, 4, 3]], "solver": {"green": "finite-element", "start": "coarse"}},
+        *({"grids": [5], "materials": CONDUCTORS, "solver": {"method": name, "tolerance": 1e-6}} for name in METHODS),
     ],
 )
 def test_a_solve_stopped_every_few_iterations_equals_one_that_ran_through(tmp_path, changes):

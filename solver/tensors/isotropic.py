@@ -1,30 +1,40 @@
-"""Block-diagonal operators: one isotropic tensor in each voxel."""
+"""An isotropic tensor in each voxel, held as its eigenvalues."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from .arrays import Floats
-from .jit import fast_kernel
+from ..arrays import Floats
+from ..jit import fast_kernel
+from ..physics import Physics
+from .base import SpectralFunction
 
 
 @dataclass(frozen=True)
-class VoxelTensors:
-    """The eigenvalues [x, eigenvalue, voxel of the plane] of a field of isotropic tensors L.
-
-    The methods work on one block of planes of fields [x, component, voxel of the plane].
-    """
+class IsotropicTensors:
+    """`VoxelTensors` from their eigenvalues [x, eigenvalue, voxel of the plane]. Their A0 is isotropic too."""
 
     eigenvalues: Floats
-    traced: int
+    physics: Physics
 
     def add_product(self, block: slice, values: Floats, target: Floats, keep: float) -> None:
-        """Set target = keep · target + L values."""
-        _add_product(self.eigenvalues[block], self.traced, values, target, keep)
+        _add_product(self.eigenvalues[block], self.physics.traced, values, target, keep)
 
     def energy(self, block: slice, values: Floats) -> float:
-        """Return the sum over the voxels of values · L values."""
-        return _energy(self.eigenvalues[block], self.traced, values)
+        return _energy(self.eigenvalues[block], self.physics.traced, values)
+
+    def functions(self, reference: Floats, *functions: tuple[SpectralFunction, int]) -> list[Self]:
+        scale = self.physics.isotropic_eigenvalues(reference)
+        green, scale = (self.physics.mean_green(scale) * scale)[:, None], scale[:, None]
+        results = [np.empty_like(self.eigenvalues) for _ in functions]
+        for x, plane in enumerate(self.eigenvalues):
+            for result, (function, power) in zip(results, functions, strict=True):
+                result[x] = function(plane / scale, green) * scale**power
+        return [type(self)(result, self.physics) for result in results]
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        return self.eigenvalues.min(axis=(0, 2)), self.eigenvalues.max(axis=(0, 2))
 
 
 # L v = deviatoric · v + (spherical − deviatoric) · (mean of the traced components of v) on those components.

@@ -1,0 +1,54 @@
+"""The finite-element Green operator: the voxel-averaged response of multilinear elements to one polarized voxel."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..tensors.general import packing
+from .acoustic import AcousticSum
+from .base import Discretization, Nodal, Setting, by_component, sine, triangle
+from .rotated import corner_moments, corner_stencil
+from .symbols import Multiplier, evaluated
+
+
+def _factors(q: Floats) -> list[tuple[list[Floats], list[Floats]]]:
+    mean, *slopes = corner_moments(q)
+    # Exact integration adds the variance of a linear function across the voxel.
+    return [([mean + sine(q) ** 2 / 3, *slopes], [mean, *slopes])]
+
+
+def _make(setting: Setting) -> Multiplier:
+    if setting.kernel_radius is None:
+        return Multiplier(setting, AcousticSum(setting, _factors))
+    matrices = evaluated(setting, AcousticSum(setting, _factors, once=True))
+    _cut(setting, matrices, setting.kernel_radius)
+    return Multiplier(setting, matrices.__getitem__)
+
+
+def _cut(setting: Setting, matrices: Floats, radius: float) -> None:
+    """Set the kernel to zero beyond `radius` voxels. Γ̂(0) stays zero, so that the mean gradient is the load."""
+    transform, size = setting.transform, setting.transform.components
+    spans = zip(transform.decomposition.region, setting.shape, strict=True)
+    offsets = [np.minimum(np.r_[span], count - np.r_[span]) for span, count in spans]
+    along_x, *in_plane = (axis**2 for axis in np.ix_(*offsets))
+    along_x, in_plane_squares = along_x.reshape(-1, 1, 1), np.ravel(sum(in_plane))
+    # Unused lanes must stay zero.
+    scale = (transform.frequencies.multiplicity > 0) / setting.voxels
+    # The transform holds one row of the matrices at a time.
+    for entries in map(list, packing(size)):
+        for index, tile in enumerate(transform.tiles()):
+            by_component(tile, size)[:] = matrices[index][:, entries] * scale[index]
+        for block in transform.blocks:
+            kernel = transform.backward(block)
+            transform.forward(block, kernel * (along_x[block] + in_plane_squares <= radius**2))
+        for index, tile in enumerate(transform.tiles()):
+            matrices[index][:, entries] = by_component(tile, size).real
+    if transform.holds_mean:
+        matrices[0, 0, :, 0] = 0
+
+
+FINITE_ELEMENT = Discretization(
+    _make,
+    is_projection=False,
+    nodal=Nodal(corner_stencil, lambda setting: Multiplier(setting, AcousticSum(setting, _factors, inverse=True))),
+    stored_numbers=lambda physics, reference, radius: 0 if radius is None else triangle(physics),
+)

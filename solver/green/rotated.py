@@ -1,0 +1,30 @@
+"""The rotated Green operator, g_i = sin(π q_i) Π_{j≠i} cos(π q_j): multilinear elements with one Gauss point."""
+
+from itertools import product
+
+from ..arrays import Floats
+from ..physics import Physics
+from .acoustic import AcousticSum
+from .base import Discretization, Nodal, Setting, Taps, cosine, sine
+from .symbols import Multiplier
+
+
+def corner_stencil(physics: Physics, unknown: int, axis: int) -> Taps:
+    """Return the voxel's mean derivative of the multilinear function of its corners."""
+    corners = product((0, 1), repeat=physics.dimension)
+    return {corner: (2 * corner[axis] - 1) / 2 ** (physics.dimension - 1) for corner in corners}
+
+
+def corner_moments(q: Floats) -> list[Floats]:
+    """Return one axis's factors of g ⊗ g."""
+    mean, difference = cosine(q), 2 * sine(q)
+    return [mean * mean, mean * difference, difference * difference]
+
+
+def _operator(setting: Setting, inverse: bool = False) -> Multiplier:
+    return Multiplier(setting, AcousticSum(setting, lambda q: [(corner_moments(q),) * 2], inverse=inverse))
+
+
+ROTATED = Discretization(
+    _operator, is_projection=True, nodal=Nodal(corner_stencil, lambda setting: _operator(setting, inverse=True))
+)

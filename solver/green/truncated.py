@@ -1,0 +1,27 @@
+"""The truncated Green operator: Γ̂0(q) for q in (−1/2, 1/2)^d, and A0⁻¹ where some q_i is 1/2."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..tensors.general import packed
+from .acoustic import AcousticSum, powers
+from .base import Discretization, Setting
+from .symbols import Multiplier
+
+
+def _make(setting: Setting) -> Multiplier:
+    continuous = AcousticSum(setting, lambda q: [powers(q - (q > 0.5))])
+    compliance = packed(np.linalg.inv(setting.reference))[:, None]
+    frequencies = setting.transform.frequencies
+    planes = np.flatnonzero(frequencies.along_x == 0.5)
+    lanes = [np.flatnonzero(tile) for tile in (frequencies.in_plane == 0.5).any(axis=0)]
+
+    def symbols(tile: int) -> Floats:
+        matrices = continuous(tile)
+        matrices[planes] = matrices[:, :, lanes[tile]] = compliance
+        return matrices
+
+    return Multiplier(setting, symbols)
+
+
+TRUNCATED = Discretization(_make, is_projection=True)

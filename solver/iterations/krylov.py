@@ -1,0 +1,29 @@
+"""What the Krylov methods on polarizations share."""
+
+from ..arrays import Floats
+from ..problem import Problem
+from ..system import System
+from ..tensors.base import VoxelTensors
+from .base import Method, Task, gradient_of
+
+
+class OnPolarizations(Method):
+    """A method for K τ = p, whose unknown is τ itself."""
+
+    def __init__(self, problem: Problem, stiffness: VoxelTensors) -> None:
+        self._problem = problem
+        self._system = System(problem, stiffness, dual_norm=not self.traits.needs_definite)
+
+    def polarization(self, unknown: Floats, load: Floats) -> Floats:
+        return unknown.copy()
+
+    def gradient(self, unknown: Floats, load: Floats) -> Floats:
+        return gradient_of(unknown.copy(), self._system.convolution, load)
+
+    def _fill_with_guess(self, task: Task, field: Floats) -> bool:
+        """Return whether there is a guess of τ."""
+        if (guess := task.guess("polarization")) is None:
+            return False
+        field[:] = guess
+        self._system.restrict(field)
+        return True

@@ -1,0 +1,73 @@
+"""The interface of a mixing rule."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Integers
+from ..geometry.base import Interfaces
+from ..physics import Physics
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """What the voxels of a region hold, in C order."""
+
+    physics: Physics
+    table: Floats
+    """The tensors of the materials, as in `tensors.tables`."""
+    entries: Integers
+    """[voxel]: the entry of each voxel of one material."""
+    mixed: Integers
+    """The other voxels. What follows is of those alone."""
+    parts: Integers
+    """[part, voxel]: the entries that a voxel holds."""
+    shares: Floats
+    """[part, voxel]: their shares of it, which may be zero."""
+    centers: Callable[[], Integers]
+    """The entry at each voxel's center."""
+    interfaces: Callable[[], Interfaces]
+    reference: Floats = field(default_factory=lambda: np.empty(0))
+    """A0, in the form of the table's entries."""
+    host: float = 0.0
+    """The size of the tensor of the phase that carries the load."""
+
+    def among(self, voxels: Integers) -> "Mixture":
+        """Return the parts and shares of some of the mixed voxels."""
+        return replace(self, mixed=self.mixed[voxels], parts=self.parts[:, voxels], shares=self.shares[:, voxels])
+
+    def average(self, table: Floats) -> Floats:
+        """Return each mixed voxel's average of another table with the same entries."""
+        shares = self.shares.reshape(self.shares.shape + (1,) * (table.ndim - 1))
+        # No share times infinity is nothing.
+        return np.sum(shares * np.where(shares > 0, table[self.parts], 0), axis=0)
+
+    def holds(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Return which mixed voxels hold any of the flagged entries."""
+        return np.logical_or.reduce(flags[self.parts] & (self.shares > 0))
+
+
+class MixingRule(ABC):
+    needs_geometry: ClassVar[bool] = False
+    """Whether it reads more of a voxel than its fractions."""
+    is_anisotropic: ClassVar[bool] = False
+    """Whether isotropic phases give an anisotropic voxel."""
+
+    @abstractmethod
+    def mix(self, mixture: Mixture) -> Floats:
+        """Return the table of A_β for the mixed voxels."""
+
+    @abstractmethod
+    def concentration(self, mixture: Mixture, part: int) -> Floats:
+        """Return the matrices G [voxel, row, column] with which a part's mean gradient is ε + G (σ − A ε).
+
+        ε and σ are the voxel's, and A is the part's. Where that does not hold, G is not finite.
+        """
+
+    def shares(self, mixture: Mixture) -> Floats:
+        """Return the parts' shares as the rule sees them."""
+        return mixture.shares

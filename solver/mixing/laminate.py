@@ -1,0 +1,92 @@
+"""The rules that see a voxel as layers parallel to its interface.
+
+The flux through the layers and the gradient along them are the same in each. With N = B(n) for the normal n, and
+H = Nᵀ A N for each layer, the stiffness is ⟨A − A N H⁻¹ Nᵀ A⟩ + ⟨A N H⁻¹⟩ ⟨H⁻¹⟩⁻¹ ⟨H⁻¹ Nᵀ A⟩.
+Arrays have the voxel on their last axis here, so that numpy works along it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Integers
+from ..tensors.tables import acoustic_inverse, is_infinite, is_zero
+from .averages import Reuss, Voigt
+from .base import MixingRule, Mixture
+
+_VOXELS_AT_ONCE = 2**11
+_ALONG_AN_AXIS = 1e-12
+
+
+class Laminate(MixingRule):
+    """Three kinds of voxel are not layered. One with no normal takes Reuss's rule, and so does one with a rigid phase,
+    whose layer would make it rigid from side to side. One with a void at an angle to the grid takes Voigt's, since
+    its layers would leave modes of nearly no stiffness, on which no iteration converges.
+    """
+
+    needs_geometry = is_anisotropic = True
+    _avoids_gaps = False
+
+    def mix(self, mixture: Mixture) -> Floats:
+        normals, layered, averaged = self._kinds(mixture)
+        size, (solids, is_void) = len(mixture.physics.components), _solids(mixture)
+        stiffness = np.empty((len(mixture.mixed), size, size))
+        for rule, voxels in averaged:
+            stiffness[voxels] = mixture.physics.matrices(rule.mix(mixture.among(voxels)))
+        for voxels in np.array_split(layered, 1 + len(layered) // _VOXELS_AT_ONCE):
+            layers, normal = mixture.among(voxels), _across(mixture, normals[:, voxels])
+            along = coupling = compliance = np.zeros(())
+            for parts, shares in zip(layers.parts, layers.shares * ~is_void[layers.parts], strict=True):
+                layer = solids.take(parts, axis=2)
+                traction = _product(layer, normal)
+                inverse = acoustic_inverse(_product(normal.swapaxes(0, 1), traction))
+                ratio = _product(traction, inverse)
+                along = along + shares * (layer - _product(ratio, traction.swapaxes(0, 1)))
+                coupling, compliance = coupling + shares * ratio, compliance + shares * inverse
+            # No flux passes through a void layer.
+            is_open = layers.holds(is_void)
+            series = acoustic_inverse(compliance + is_open * np.eye(len(compliance))[..., None]) * ~is_open
+            stiffness[voxels] = np.moveaxis(along + _product(_product(coupling, series), coupling.swapaxes(0, 1)), 2, 0)
+        return stiffness
+
+    def concentration(self, mixture: Mixture, part: int) -> Floats:
+        normals, layered, averaged = self._kinds(mixture)
+        size = len(mixture.physics.components)
+        matrices = np.empty((len(mixture.mixed), size, size))
+        for rule, voxels in averaged:
+            matrices[voxels] = rule.concentration(mixture.among(voxels), part)
+        normal, layer = _across(mixture, normals[:, layered]), _solids(mixture)[0][..., mixture.parts[part, layered]]
+        inverse = acoustic_inverse(_product(normal.swapaxes(0, 1), _product(layer, normal)))
+        matrices[layered] = np.moveaxis(_product(_product(normal, inverse), normal.swapaxes(0, 1)), 2, 0)
+        return matrices
+
+    def _kinds(self, mixture: Mixture) -> tuple[Floats, Integers, list[tuple[MixingRule, Integers]]]:
+        """Return the normals, the mixed voxels that are layered, and the others with their rules."""
+        normals, is_gap = mixture.interfaces()
+        directions = np.count_nonzero(np.abs(normals) > _ALONG_AN_AXIS, axis=0)
+        by_voigt = mixture.holds(is_zero(mixture.table)) & (directions != 1)
+        by_reuss = mixture.holds(is_infinite(mixture.table)) | (directions == 0) | (is_gap & self._avoids_gaps)
+        by_voigt &= ~mixture.holds(is_infinite(mixture.table))
+        kinds = [(Voigt(), np.flatnonzero(by_voigt)), (Reuss(), np.flatnonzero(by_reuss & ~by_voigt))]
+        return normals, np.flatnonzero(~by_voigt & ~by_reuss), [(rule, at) for rule, at in kinds if len(at)]
+
+
+class Gap(Laminate):
+    """Also Reuss's rule in the gap between two particles, which layers would weld together."""
+
+    _avoids_gaps = True
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    return np.einsum("ijv,jkv->ikv", left, right)
+
+
+def _across(mixture: Mixture, normals: Floats) -> Floats:
+    """Return N [component, unknown, voxel]."""
+    return np.einsum("cij,jv->civ", mixture.physics.gradient, normals)
+
+
+def _solids(mixture: Mixture) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return [row, column, entry], with the identity standing in for voids and rigid phases; and which are voids."""
+    matrices, is_void = mixture.physics.matrices(mixture.table), is_zero(mixture.table)
+    solids = np.where((is_void | is_infinite(matrices))[:, None, None], np.eye(matrices.shape[-1]), matrices)
+    return np.ascontiguousarray(np.moveaxis(solids, 0, 2)), is_void

@@ -1,0 +1,127 @@
+"""From the contents of one rank's voxels to their stiffness, and from fields back to the phases."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Region, region_shape
+from ..physics import Physics
+from ..tensors.base import VoxelTensors
+from ..tensors.general import GeneralTensors, packed
+from ..tensors.isotropic import IsotropicTensors
+from ..tensors.tables import is_infinite, is_zero
+from .base import MixingRule, Mixture
+
+if TYPE_CHECKING:
+    from ..contents import Contents
+
+_NUMBERS_AT_ONCE = 2**19
+
+
+@dataclass(frozen=True)
+class Mixer:
+    """`reference` is A0's Mandel matrix. It and all results are in multiples of `unit`."""
+
+    contents: Contents
+    region: Region
+    rule: MixingRule
+    physics: Physics
+    reference: Floats
+    reference_is_isotropic: bool
+    host: float
+    unit: float
+
+    def stiffness(self, is_isotropic: bool) -> VoxelTensors:
+        """Return A_β. It takes less room and time if it `is_isotropic`."""
+        planes, *plane = region_shape(self.region)
+        voxels = math.prod(plane)
+        if is_isotropic:
+            eigenvalues = np.empty((planes, len(self.physics.moduli), voxels))
+            for block, mixture in self._mixtures():
+                values = mixture.table.T[:, mixture.entries]
+                if len(mixture.mixed):
+                    values[:, mixture.mixed] = self.rule.mix(mixture).T
+                eigenvalues[block] = values.reshape(len(values), -1, voxels).swapaxes(0, 1)
+            return IsotropicTensors(eigenvalues, self.physics)
+
+        index, count = np.empty((planes, voxels), dtype=np.uint32), 0
+        tables: list[Floats] = []
+        for block, mixture in self._mixtures():
+            used, entries = slice(None), mixture.entries
+            if not self.contents.phases:
+                used, entries = np.unique(entries, return_inverse=True)  # type: ignore[assignment]
+                entries += count
+            if not (self.contents.phases and tables):
+                tables.append(packed(self.physics.matrices(mixture.table[used])))
+                count += len(tables[-1])
+            if len(mixture.mixed):
+                tables.append(packed(self.physics.matrices(self.rule.mix(mixture))))
+                entries[mixture.mixed] = count + np.arange(len(mixture.mixed))
+                count += len(mixture.mixed)
+            index[block] = entries.reshape(-1, voxels)
+        return GeneralTensors(index, np.ascontiguousarray(np.concatenate(tables)), self.physics)
+
+    def phase_sums(self, gradient: Floats, flux: Floats) -> Floats:
+        """Return each phase's volume and its integrals of both fields, as [phase, 1 + 2 · component], in voxels."""
+        sums = np.zeros((len(self.contents.phases), 1 + 2 * len(self.reference)))
+        for block, mixture in self._mixtures():
+            strain, stress = (field[block].swapaxes(1, 2).reshape(-1, field.shape[1]) for field in (gradient, flux))
+            whole = np.ones(len(strain))
+            whole[mixture.mixed] = 0
+            # What the iteration leaves of a strain in a rigid phase, or of a stress in a void, is error.
+            entries = np.where(whole, mixture.entries, 0)
+            is_rigid, is_void = (flags(mixture.table)[entries, None] for flags in (is_infinite, is_zero))
+            items: list[tuple[NDArray[Any], ...]] = [(entries, whole, strain * ~is_rigid, stress * ~is_void)]
+            if len(mixture.mixed):
+                items += self._parts(mixture, strain[mixture.mixed], stress[mixture.mixed])
+            for entries, shares, *fields in items:
+                for total, values in zip(sums.T, np.column_stack([np.ones(len(shares)), *fields]).T, strict=True):
+                    total += np.bincount(entries, shares * values, len(total))
+        return sums
+
+    def _parts(self, mixture: Mixture, strain: Floats, stress: Floats) -> list[tuple[NDArray[Any], ...]]:
+        """Return the entries, shares, gradients and fluxes of the parts of mixed voxels, as the rule has them."""
+        shares, is_rigid = self.rule.shares(mixture), is_infinite(mixture.table)
+        matrices = np.where(is_rigid[:, None, None], 0, self.physics.matrices(mixture.table))[mixture.parts]
+        strains, is_free = np.zeros((*shares.shape, strain.shape[1])), is_zero(mixture.table)[mixture.parts]
+        for part, stiffness in enumerate(matrices):
+            concentration = self.rule.concentration(mixture, part)
+            is_free[part] |= ~np.isfinite(concentration).all(axis=(1, 2))
+            jump = stress - np.einsum("vij,vj->vi", stiffness, strain)
+            strains[part] = strain + np.einsum("vij,vj->vi", np.nan_to_num(concentration, posinf=0, neginf=0), jump)
+        # A void takes the strain that the other parts leave, and a rigid part their stress.
+        strains[is_rigid[mixture.parts]] = 0
+        _fill_with_rest(strains, is_free, shares, strain)
+        stresses = np.einsum("pvij,pvj->pvi", matrices, strains)
+        _fill_with_rest(stresses, is_rigid[mixture.parts], shares, stress)
+        return list(zip(mixture.parts, shares, strains, stresses, strict=True))
+
+    def _mixtures(self) -> Iterator[tuple[slice, Mixture]]:
+        """Yield blocks of this rank's planes with their mixtures."""
+        along_x, *plane = self.region
+        planes, physics = along_x.stop - along_x.start, self.physics
+        step = max(1, _NUMBERS_AT_ONCE // (self.contents.numbers_per_voxel * math.prod(region_shape(tuple(plane)))))
+        for start in range(0, planes, step):
+            stop = min(start + step, planes)
+            mixture = self.contents.mixture((slice(along_x.start + start, along_x.start + stop), *plane))
+            table, reference = mixture.table / self.unit, self.reference
+            if table.ndim == 2 and self.reference_is_isotropic:
+                reference = physics.isotropic_eigenvalues(reference)
+            else:
+                table = physics.matrices(table)
+            yield slice(start, stop), dataclasses.replace(mixture, table=table, reference=reference, host=self.host)
+
+
+def _fill_with_rest(values: Floats, is_free: NDArray[Any], shares: Floats, mean: Floats) -> None:
+    """Give the free parts the one value that makes `mean` the average of `values` [part, voxel, component]."""
+    values[is_free] = 0
+    free_share = np.sum(shares * is_free, axis=0)[:, None]
+    rest = mean - np.einsum("pv,pvi->vi", shares, values)
+    values += is_free[..., None] * np.divide(rest, free_share, out=np.zeros_like(rest), where=free_share > 0)

@@ -1,0 +1,98 @@
+"""The answer to one load, and the fields that follow from an iteration's unknown."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, region_shape
+from .convolution import Convolution
+from .corrector import Integration
+from .field_kernels import add_uniform_product
+from .iterations.base import Method
+from .mixing.mixer import Mixer
+from .problem import Problem
+
+FIELD_NAMES = ("polarization", "gradient", "flux", "corrector")
+
+
+@dataclass(frozen=True)
+class FieldMaker:
+    """What the fields of all of a cell's loads need."""
+
+    problem: Problem
+    method: Method
+    mixer: Mixer
+
+    def fields(self, p: Floats, size: float, response: Floats, unknown: Floats | None) -> "LazyFields":
+        return LazyFields(self, p, size, response, unknown)
+
+    @cached_property
+    def integration(self) -> Convolution:
+        return self.problem.convolution(Integration)
+
+
+@dataclass(frozen=True)
+class LazyFields:
+    """The fields under the load `size` · `p`, each made when it is asked for. All ranks ask alike, while their cell is
+    open. Without an `unknown` the fields are uniform."""
+
+    maker: FieldMaker
+    p: Floats
+    size: float
+    response: Floats
+    unknown: Floats | None
+
+    def field(self, name: str) -> Floats:
+        """Return this rank's region of one of `FIELD_NAMES` as [component, x, y(, z)], in the user's units.
+
+        Like a load, the gradient has engineering shears.
+        """
+        problem, values = self.maker.problem, self.internal(name)
+        weights = problem.physics.mandel_weights[:, None]
+        factors = {"gradient": weights, "corrector": problem.voxel_size.max()}
+        values *= self.size * factors.get(name, self.maker.mixer.unit / weights)
+        planes, *plane = region_shape(problem.decomposition.region)
+        return values.reshape(planes, -1, *plane).swapaxes(0, 1)
+
+    def phase_means(self) -> dict[Hashable, tuple[Floats, Floats, float]]:
+        """Return the mean gradient, the mean flux and the volume fraction of each phase that the grid holds."""
+        mixer, problem = self.maker.mixer, self.maker.problem
+        if not mixer.contents.phases:
+            return {}
+        sums = problem.decomposition.means(mixer.phase_sums(self.internal("gradient"), self.internal("flux")))
+        weights, means = problem.physics.mandel_weights, {}
+        for phase, (share, *integrals) in zip(mixer.contents.phases, sums, strict=True):
+            if share > 0:
+                gradient, flux = np.reshape(integrals, (2, -1)) / share * self.size
+                means[phase] = gradient * weights, flux / weights * mixer.unit, float(share)
+        return means
+
+    def internal(self, name: str) -> Floats:
+        """Return a new field for `p`, in the solver's own form and unit."""
+        problem, method = self.maker.problem, self.maker.method
+        if name == "flux":
+            flux = self.internal("polarization")
+            add_uniform_product(problem.reference, self.internal("gradient"), flux)
+            return flux
+        if name == "corrector":
+            self.maker.integration.apply(gradient := self.internal("gradient"))
+            return gradient[:, : problem.physics.unknowns].copy()
+        if self.unknown is None:
+            planes, *plane = region_shape(problem.decomposition.region)
+            value = self.p if name == "gradient" else self.response - problem.reference @ self.p
+            return np.tile(value[:, None], (planes, 1, int(np.prod(plane))))
+        return (method.gradient if name == "gradient" else method.polarization)(self.unknown, self.p)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The answer to one load, in Voigt form."""
+
+    response: Floats
+    """A* p: the mean stress or flux."""
+    iterations: int
+    error: float
+    """The estimated error of `response`, relative to its largest entry."""
+    fields: LazyFields | None

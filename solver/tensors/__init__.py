@@ -1,0 +1,1 @@
+"""Block-diagonal operators: one symmetric tensor in each voxel."""

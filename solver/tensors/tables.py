@@ -1,0 +1,57 @@
+"""Algebra on tables of tensors, in which a void is 0 and a rigid material is infinite.
+
+A table is [entry, eigenvalue] if its tensors are isotropic, and otherwise [entry, row, column] in Mandel form. An
+infinite matrix has infinity on its diagonal.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+
+
+def is_infinite(table: Floats) -> NDArray[np.bool_]:
+    return np.isinf(table[:, 0] if table.ndim == 2 else table[:, 0, 0])
+
+
+def is_zero(table: Floats) -> NDArray[np.bool_]:
+    return (table[:, 0] == 0) & (table[:, -1] == 0) if table.ndim == 2 else np.asarray(~table.any(axis=(1, 2)))
+
+
+def infinite_matrix(size: int) -> Floats:
+    return np.diag(np.full(size, np.inf))
+
+
+def inverse(table: Floats) -> Floats:
+    if table.ndim == 2:
+        with np.errstate(divide="ignore"):
+            return 1 / table
+    zero, infinite = is_zero(table), is_infinite(table)
+    result = np.linalg.inv(np.where((zero | infinite)[:, None, None], np.eye(table.shape[-1]), table))
+    result[zero], result[infinite] = infinite_matrix(table.shape[-1]), 0
+    return result
+
+
+def matrix_power(matrix: Floats, exponent: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**exponent) @ vectors.T
+
+
+def relative_spectrum(matrices: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """Return the eigenvalues [entry, k] and the orthonormal eigenvectors [entry, :, k] of A0^-½ A A0^-½."""
+    root, infinite = matrix_power(reference, -0.5), is_infinite(matrices)
+    values, vectors = np.linalg.eigh(root @ np.where(infinite[:, None, None], 0, matrices) @ root)
+    values[infinite] = np.inf
+    return values, vectors
+
+
+def acoustic_inverse(acoustic: Floats) -> Floats:
+    """Invert symmetric matrices [row, column, voxel] of at most three rows, by their cofactors."""
+    if len(acoustic) == 1:
+        return 1 / acoustic
+    if len(acoustic) == 2:
+        (a, b), (_, d) = acoustic
+        return np.array([[d, -b], [-b, a]]) / (a * d - b * b)
+    (a, b, c), (_, d, e), (_, _, f) = acoustic
+    xx, xy, xz, yy, yz, zz = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
+    return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) / (a * xx + b * xy + c * xz)

@@ -1,0 +1,154 @@
+"""Microstructures of spheres or disks."""
+
+import hashlib
+import json
+from abc import abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...solver import InputError, Spheres, hard_spheres, lattice
+from ...solver.arrays import Shape
+from ...solver.geometry.base import Voxels
+from ...solver.geometry.families import read_families
+from ...solver.geometry.lattices import check_lattice
+from ...solver.geometry.packing import check_packing
+from ...solver.geometry.phase_names import INCLUSION, MATRIX, ordered_names
+from ...solver.geometry.sphere_voxels import SphereVoxels
+from ...solver.geometry.spheres import total_surface
+from ...solver.materials import Material
+from ...solver.medium import Medium, phase_medium
+from ...storage.sphere_table import read_sphere_table
+from ..schema import Table, inside, read_table, suggestion
+from .base import PLACE, Microstructure, toml_key
+
+# Below this count, whether a fraction can be reached is only known by trying.
+_FEW_SPHERES = 32
+
+
+class Packed(Microstructure):
+    """A microstructure of spheres or disks."""
+
+    phases: tuple[str, ...]
+    count: int
+    surface: float
+    """The area of all spheres in the unit cell, nested ones included; or the perimeter of all disks."""
+    sphere_phase: str
+    """The phase that all spheres have, or "" if they differ."""
+    _absent_phases: tuple[str, ...] = ()
+    """Those of families without spheres. They may have a material, and need none."""
+
+    @abstractmethod
+    def packing(self, seed: int, realization: int) -> Spheres: ...
+
+    def phase_of(self, key: str) -> str:
+        if key not in (*self.phases, *self._absent_phases):
+            raise InputError(f"materials.{toml_key(key)} is not a phase of spheres. {suggestion(key, self.phases)}")
+        return key
+
+    def medium(self, materials: Mapping[Hashable, Material]) -> Medium:
+        physics, phases = self._materials(materials)
+        return phase_medium(physics, phases, self.fractions, materials[MATRIX], surface=self.surface)
+
+    def voxels(self, packing: Spheres | None, shape: Shape, reference_grid: int | None) -> Voxels:
+        assert packing is not None
+        return SphereVoxels(packing, shape, reference_grid)
+
+
+class HardSpheres(Packed):
+    class Keys(Table):
+        kind: str
+        count: Any
+        volume_fraction: Any
+        dimension: int = 3
+        phases: Any = INCLUSION
+
+    is_random = True
+
+    def __init__(self, data: dict[str, Any], folder: Path) -> None:
+        keys = read_table(self.Keys, data, PLACE)
+        with inside(PLACE):
+            families = self._families = read_families(keys.count, keys.volume_fraction, keys.phases, keys.dimension)
+            check_packing(families)
+            if families.count < _FEW_SPHERES:
+                self.packing(0, 0)
+        # One spelling of each, so that `count = [8]` and `count = 8` are the same microstructure.
+        self.description = keys.model_dump() | {
+            "count": _one_or_list(families.counts),
+            "volume_fraction": _one_or_list(families.fractions),
+            "phases": _common(families.phases) or list(families.phases),
+        }
+        present = [phase for phase, count in zip(families.phases, families.counts, strict=True) if count]
+        self.phases, self.sphere_phase = ordered_names(present), _common(present or [INCLUSION])
+        self._absent_phases = tuple(set(families.phases) - set(present))
+        shares = list(zip(families.phases, families.fractions, strict=True))
+        filled = (sum((share for name, share in shares if name == phase), 0.0) for phase in self.phases[1:])
+        self.fractions = (1 - families.volume_fraction, *filled)
+        self.count, self.cell_size = families.count, np.ones(keys.dimension)
+        self.surface = total_surface(np.repeat(families.radii, families.counts), keys.dimension)
+
+    def packing(self, seed: int, realization: int) -> Spheres:
+        families = self._families
+        return hard_spheres(
+            families.counts,
+            families.fractions,
+            (seed, realization),
+            dimension=families.dimension,
+            phases=families.phases,
+        )
+
+
+class _FixedSpheres(Packed):
+    """Spheres that no seed changes."""
+
+    def _hold(self, spheres: Spheres) -> None:
+        self._spheres, self.count, self.cell_size = spheres, len(spheres.radii), np.ones(spheres.dimension)
+        self.phases, self.fractions = spheres.phase_names, tuple(spheres.phase_fractions.values())
+        self.surface, self.sphere_phase = total_surface(spheres.radii, spheres.dimension), _common(spheres.phases)
+
+    def packing(self, seed: int, realization: int) -> Spheres:
+        return self._spheres
+
+
+class Lattice(_FixedSpheres):
+    class Keys(Table):
+        kind: str
+        lattice: str
+        volume_fraction: float
+        dimension: int = 3
+
+    def __init__(self, data: dict[str, Any], folder: Path) -> None:
+        keys = read_table(self.Keys, data, PLACE)
+        with inside(PLACE):
+            check_lattice("lattice", keys.lattice, keys.dimension)
+            self._hold(lattice(keys.lattice, keys.volume_fraction, dimension=keys.dimension))
+        self.description = keys.model_dump()
+
+
+class SpheresFile(_FixedSpheres):
+    class Keys(Table):
+        kind: str
+        file: str
+
+    def __init__(self, data: dict[str, Any], folder: Path) -> None:
+        keys = read_table(self.Keys, data, PLACE)
+        centers, radii, phases = read_sphere_table(folder / keys.file, INCLUSION)
+        try:
+            self._hold(Spheres(centers, radii, phases))
+        except InputError as error:
+            raise InputError(f"{keys.file}: {error}") from None
+        # Of the values, so that the same table saved in another way is the same microstructure.
+        digest = hashlib.sha256(np.column_stack([centers, radii]).astype("<f8").tobytes())
+        if self.sphere_phase != INCLUSION:
+            digest.update(json.dumps(phases).encode())
+        self.description = {"kind": keys.kind, "file": {"name": keys.file, "sha256": digest.hexdigest()}}
+
+
+def _common(phases: Sequence[str]) -> str:
+    return phases[0] if len(set(phases)) == 1 else ""
+
+
+def _one_or_list(values: Sequence[float]) -> float | list[float]:
+    return values[0] if len(values) == 1 else list(values)
