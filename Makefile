@@ -34,6 +34,8 @@ lint: .venv/has-dev
 
 bench: .venv/has-dev slurm
 	$(BENCH)/iteration.py 64 128 256
+	$(BENCH)/schemes.py
+	$(BENCH)/validation.py
 	$(BENCH)/packing.py
 	$(BENCH)/stopping.py
 	$(BENCH)/utilization.py

@@ -75,7 +75,9 @@ class Cell:
             response, iterations, error, unknown = stiffness @ p, 0, 0.0, None
         else:
             try:
-                response, iterations, error, unknown = self._iterate(p, keep_field, watcher)
+                # The stopping rule reports a value that is not finite.
+                with np.errstate(over="ignore", invalid="ignore"):
+                    response, iterations, error, unknown = self._iterate(p, keep_field, watcher)
             except ConvergenceError as failure:
                 raise ConvergenceError(f"{failure}{self._hint()}") from None
         fields = self._maker.fields(p, size, response, unknown) if keep_field else None
@@ -154,7 +156,7 @@ class Cell:
                 break
             if watcher is not None:
                 watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
-        response = np.zeros_like(p) if rule.vanishes(iterate, largest) else iterate.response
+        response = np.zeros_like(p) if rule.vanishes(iterate, largest, p @ iterate.response) else iterate.response
         self._require_plausible(p, response)
         return response, count, rule.relative_error(iterate, largest), iterate.unknown() if keep_field else None
 

@@ -77,8 +77,6 @@ def geometric_mixing(medium: Medium) -> str:
         return "reuss" if not medium.has_voids else "adaptive" if medium.has_rigid else "voigt"
     if medium.is_layered:
         return "laminate"
-    if medium.host_size == 0:
-        return "voigt"
     sizes = medium.physics.sizes(medium.table)
     rules = set(best_rules(sizes[~np.isclose(sizes, medium.host_size, rtol=1e-9, atol=0)], medium.host_size).tolist())
     # One rule for all voxels is faster, and stays isotropic.

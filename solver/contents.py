@@ -7,9 +7,10 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from .arrays import Floats, Integers, Region, Shape
+from .arrays import Floats, Integers, Region, Shape, region_shape
 from .geometry.base import Interfaces, Shapes, Voxels
-from .geometry.resampling import center_sources, pieces
+from .geometry.image_voxels import ImageVoxels
+from .geometry.resampling import center_sources, pieces, splits_voxels
 from .material_field import MaterialField, field_table, physics_of_field
 from .materials import Material
 from .mixing.base import Mixture
@@ -44,17 +45,23 @@ class PhaseContents:
     def __init__(self, voxels: Voxels, materials: Sequence[Material], physics: Physics) -> None:
         self._voxels, self._materials, self._physics = cast(Shapes, voxels), materials, physics
         self.shape, self.voxel_size, self.phases = voxels.shape, voxels.voxel_size, voxels.phases
-        self.numbers_per_voxel, self._table = len(materials), physics.table(materials)
+        # Fractions take a number for each phase, of which a polycrystal has thousands.
+        self._is_pure = isinstance(voxels, ImageVoxels) and splits_voxels(voxels.shape, voxels.labels.shape)
+        self.numbers_per_voxel, self._table = 2 if self._is_pure else len(materials), physics.table(materials)
 
     def on_grid(self, shape: Shape) -> Contents:
         return PhaseContents(self._voxels.on_grid(shape), self._materials, self._physics)
 
     def mixture(self, region: Region) -> Mixture:
         voxels = self._voxels
-        fractions = voxels.fractions(region).reshape(len(self.phases), -1)
-        mixed = np.flatnonzero(fractions.max(axis=0) < 1)
-        entries = np.einsum("p,pv->v", np.arange(len(fractions), dtype=float), fractions).astype(np.int64)
-        shares = fractions[:, mixed]
+        if self._is_pure:
+            entries = voxels.centers(region, np.arange(math.prod(region_shape(region))))
+            mixed, shares = entries[:0], np.empty((1, 0))
+        else:
+            fractions = voxels.fractions(region).reshape(len(self.phases), -1)
+            mixed = np.flatnonzero(fractions.max(axis=0) < 1)
+            entries = np.einsum("p,pv->v", np.arange(len(fractions), dtype=float), fractions).astype(np.int64)
+            shares = fractions[:, mixed]
         parts = np.argsort(shares == 0, axis=0, kind="stable")[: np.count_nonzero(shares, axis=0).max(initial=1)]
         return Mixture(
             self._physics,

@@ -63,6 +63,8 @@ def homogenize(
     """
     if not isinstance(fields, bool | np.bool_):
         raise BadValueError(f"fields is {fields!r}; it must be true or false.")
+    if load is not None and isinstance(loads, list | tuple) and not loads:
+        loads = None
     contents, medium = on_grid(microstructure, materials, grid, voxel_size, reference_grid)
     physics, shape = medium.physics, contents.shape
     options = resolve_options(
@@ -84,7 +86,7 @@ def homogenize(
     )
     vectors = {name: load_vector(name, physics) for name in options.loads if load is None or loads is not None}
     if load is not None:
-        options = dataclasses.replace(options, loads=tuple(vectors) or None)  # type: ignore[arg-type]
+        options = dataclasses.replace(options, loads=tuple(vectors))
         vectors["load"] = load_vector(load, physics)
     if fields and comm is None:
         numbers = 3 * len(physics.components) + physics.unknowns

@@ -12,6 +12,7 @@ _SECONDS_PER_TASK = 0.005
 _SECONDS_PER_VALUE_AND_ITERATION = 7e-9
 _SECONDS_PER_VOXELIZED = 1e-7
 _SECONDS_PER_SPHERE = 5e-4
+_MOST_STEPS_PER_DIGIT = 30
 _NUMBER_BYTES = 8
 
 
@@ -26,18 +27,21 @@ def voxelize_seconds(grid: Shape) -> float:
 
 def solve_seconds(plan: Plan, grid: Shape) -> float:
     """Return the core-seconds of one solve."""
-    values = math.prod(grid) * len(plan.physics.components)
-    setting_up = voxelize_seconds(grid) * (not plan.reads_images)
+    values, voxelizations = math.prod(grid) * len(plan.physics.components), 1 + (not plan.reads_images)
+    setting_up = _SECONDS_PER_VOXELIZED * math.prod(grid) * voxelizations
     return _SECONDS_PER_TASK + setting_up + _SECONDS_PER_VALUE_AND_ITERATION * values * _iterations(plan, grid)
 
 
 def _iterations(plan: Plan, grid: Shape) -> float:
-    """A fit: a digit takes about √contrast steps, but a coarse grid does not resolve a high contrast."""
+    """A fit: a digit takes about √contrast steps, up to a limit."""
     least, greatest = stiffness_around_host(plan.medium)
-    contrast = greatest / least if least else math.inf
-    digits = -math.log10(plan.options.residual or plan.options.tolerance)
-    per_digit = 1 / math.hypot(1 / (1.3 * math.sqrt(contrast)), 1 / (0.75 * max(grid) ** 0.75))
-    return min(1 + digits * per_digit, plan.options.max_iterations)
+    contrast, options = greatest / least if least else math.inf, plan.options
+    per_digit = contrast if options.method == "basic" else 1.3 * math.sqrt(contrast)
+    if options.method in ("cg", "displacement-cg", "minres", "symmlq"):
+        # Consistent mixing hides a high contrast from a coarse grid.
+        limit = 0.75 * max(grid) ** 0.75 if options.mixing == "consistent" else _MOST_STEPS_PER_DIGIT
+        per_digit = 1 / math.hypot(1 / per_digit, 1 / limit)
+    return min(1 - math.log10(options.residual or options.tolerance) * per_digit, options.max_iterations)
 
 
 def image_bytes(plan: Plan, grid: Shape) -> int:

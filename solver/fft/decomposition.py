@@ -69,11 +69,16 @@ class Decomposition:
         if self.comm is not None:
             self._groups = _pencil_module().Subcomm(self.comm, list(self.rank_grid), reorder=False)
 
-    def exchange(self, group: int, shape: Shape, whole_axis: int, split_axis: int) -> Exchange:
-        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks along x or y."""
+    @property
+    def ranks_along_x(self) -> Intracomm:
+        """The ranks that hold the other planes of this rank's lines along x."""
+        return self._groups[0]
+
+    def exchange(self, shape: Shape, whole_axis: int, split_axis: int) -> Exchange:
+        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks along y."""
         from mpi4py.MPI import COMM_SELF
 
-        groups = [self._groups[group] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
+        groups = [self._groups[1] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
         source = _pencil_module().Pencil(groups, shape, whole_axis)
         self._exchanges.append(source.transfer(source.pencil(split_axis), np.complex128))
         return self._exchanges[-1]

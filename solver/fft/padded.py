@@ -1,6 +1,7 @@
 """A field with a layer of ghost values around each rank's region, for difference formulas."""
 
 import math
+import operator
 
 import numpy as np
 
@@ -19,15 +20,15 @@ class PaddedField:
         self.values = aligned_zeros((planes + 2, components, *(count + 2 for count in plane)))
         self.flat = self.values.reshape(-1)
         self.interior = self.values[(slice(1, -1), slice(None), *(slice(1, -1) for _ in plane))]
-        self.strides = np.array(self.values.strides) // self.values.itemsize
-        first = self.strides.sum() - self.strides[1]
+        self.strides = [stride // self.values.itemsize for stride in self.values.strides]
+        first = sum(self.strides) - self.strides[1]
         rows = np.arange(math.prod(plane[:-1])) * self.strides[-2]
         self.lines: Integers = first + np.add.outer(np.arange(planes) * self.strides[0], rows)
         """[x, line]: where the first component's lines along the last axis start in `flat`."""
 
     def offset(self, component: int, step: tuple[int, ...]) -> int:
         """Return the distance in `flat` from the first component at a voxel to `component` at a neighbour."""
-        return int(self.strides @ (step[0], component, *step[1:]))
+        return sum(map(operator.mul, self.strides, (step[0], component, *step[1:])))
 
     def add(self, block: slice, values: Floats, keep: float) -> None:
         """Set self = keep · self + values, which are a block of an ordinary field."""

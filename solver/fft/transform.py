@@ -16,6 +16,7 @@ from ..arrays import Complexes, Floats, Shape, region_shape
 from ..jit import fast_kernel
 from .decomposition import Decomposition, share, three_axes
 from .plans import aligned_zeros, plan_pair
+from .spectrum import Spectrum
 
 LANES = 32
 # One more cache line per row of a tile keeps the rows out of each other's cache sets.
@@ -68,11 +69,7 @@ class Transform:
         self.holds_mean = decomposition.position == (0, 0)
 
         row = components * LANES + _ROW_PADDING
-        self._by_plane = self._by_tile = aligned_zeros((tiles, planes, row), np.complex128)
-        self._exchange = None
-        if ranks_x > 1:
-            self._by_tile = aligned_zeros((own_tiles.stop - own_tiles.start, nx, row), np.complex128)
-            self._exchange = decomposition.exchange(0, (tiles, nx, row), whole_axis=0, split_axis=1)
+        self._spectrum = Spectrum(decomposition, tiles, row)
         self._tile = aligned_zeros((nx, row), np.complex128)
         used = self._tile[:, : components * LANES]
         self._forward_x, self._backward_x = plan_pair(used, used, 0, measure=measure)
@@ -85,25 +82,23 @@ class Transform:
         stage = self._stages[len(values)]
         np.copyto(stage.values, values)
         stage.forward()
-        _scatter(stage.spectrum, self._by_plane, block.start)
+        _scatter(stage.spectrum, self._spectrum.by_plane, block.start)
 
     def tiles(self) -> Iterator[Complexes]:
         """Yield each tile of the spectrum as [x, component · LANES + lane], to be changed in place."""
-        if self._exchange is not None:
-            self._exchange.forward(self._by_plane, self._by_tile)
-        for stored in self._by_tile:
-            np.copyto(self._tile, stored)
+        self._spectrum.send_tiles()
+        for index in range(len(self.frequencies.multiplicity)):
+            self._spectrum.load(index, self._tile)
             self._forward_x()
             yield self._tile
             self._backward_x()
-            np.copyto(stored, self._tile)
-        if self._exchange is not None:
-            self._exchange.backward(self._by_tile, self._by_plane)
+            self._spectrum.store(index, self._tile)
+        self._spectrum.return_tiles()
 
     def backward(self, block: slice) -> Floats:
         """Return one block of the unnormalized inverse, in scratch space that the next call overwrites."""
         stage = self._stages[block.stop - block.start]
-        _gather(self._by_plane, block.start, stage.spectrum)
+        _gather(self._spectrum.by_plane, block.start, stage.spectrum)
         stage.backward()
         return stage.values
 
@@ -121,7 +116,7 @@ class _PlaneStage:
         if decomposition.rank_grid[1] > 1:
             own_kz = share(nkz, decomposition.rank_grid[1], decomposition.position[1])
             self._y_lines = aligned_zeros((batch, ny, own_kz.stop - own_kz.start), np.complex128)
-            self._exchange = decomposition.exchange(1, (batch, ny, nkz), whole_axis=2, split_axis=1)
+            self._exchange = decomposition.exchange((batch, ny, nkz), whole_axis=2, split_axis=1)
         self._forward_z, self._backward_z = plan_pair(values, self._z_lines, 2, measure=measure)
         self._forward_y, self._backward_y = plan_pair(self._y_lines, self._y_lines, 1, measure=measure)
         self.values: Floats = values.reshape(count, components, -1)

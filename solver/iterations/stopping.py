@@ -19,7 +19,8 @@ _PATIENCE = 300
 _PROGRESS = 0.99
 # With voids, errors are measured against this share of the softest solid's response if the answer is smaller.
 _SMALL_RESPONSE = 1e-4
-_VANISHING_RESPONSE = 1e-12
+# A response below this share of it is zero, once the residual shows that it is not just passing through.
+_VANISHING_RESPONSE, _SETTLED_RESIDUAL = 1e-9, 1e-6
 # With rigid phases, a response of this many times the stiffest other phase's is taken for infinite.
 _INFINITE_RESPONSE = 1e9
 
@@ -44,10 +45,10 @@ class StoppingRule:
         scale = max(largest - iterate.error, _SMALL_RESPONSE * self.softest)
         return iterate.error / scale if scale > 0 else math.inf
 
-    def vanishes(self, iterate: Iterate, largest: float) -> bool:
-        """Whether the response cannot be told from zero, as that of a cell which voids cut in two."""
-        least = min(self.tolerance * _SMALL_RESPONSE, _SMALL_RESPONSE**2)
-        return bool(self.softest) and largest <= max(2 * iterate.error, max(least, _VANISHING_RESPONSE) * self.softest)
+    def vanishes(self, iterate: Iterate, largest: float, energy: float) -> bool:
+        """Whether the last response cannot be told from zero, as that of a cell which voids cut in two."""
+        is_unresolved = energy <= 0 or largest <= max(2 * iterate.error, _VANISHING_RESPONSE * self.softest)
+        return is_unresolved and largest <= _SMALL_RESPONSE * self.softest
 
     def is_met(self, count: int, iterate: Iterate, largest: float) -> bool:
         """Judge iteration `count`. Raise `ConvergenceError` if the rule is not met and never will be."""
@@ -63,7 +64,7 @@ class StoppingRule:
         stagnates = self._stagnates(count, iterate)
         if largest - iterate.error > _INFINITE_RESPONSE * self.stiffest:
             raise ConvergenceError(f"the response has grown without bound by step {count}.")
-        if value <= goal:
+        if value <= goal or (largest < _VANISHING_RESPONSE * self.softest and iterate.residual < _SETTLED_RESIDUAL):
             return True
         if spent or stagnates:
             # Against the solid's response, since that is what rounding errors scale with.

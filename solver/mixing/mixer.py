@@ -66,7 +66,7 @@ class Mixer:
                 entries[mixture.mixed] = count + np.arange(len(mixture.mixed))
                 count += len(mixture.mixed)
             index[block] = entries.reshape(-1, voxels)
-        return GeneralTensors(index, np.ascontiguousarray(np.concatenate(tables)), self.physics)
+        return GeneralTensors(index, np.concatenate(tables), self.physics)
 
     def phase_sums(self, gradient: Floats, flux: Floats) -> Floats:
         """Return each phase's volume and its integrals of both fields, as [phase, 1 + 2 · component], in voxels."""

@@ -28,7 +28,9 @@ def packing(size: int) -> Packing:
 
 def packed(matrices: NDArray[Any]) -> NDArray[Any]:
     """Return the upper triangles of matrices [..., row, column]."""
-    return matrices[(..., *np.triu_indices(matrices.shape[-1]))]
+    size = matrices.shape[-1]
+    places = [row * size + column for row in range(size) for column in range(row, size)]
+    return matrices.reshape(*matrices.shape[:-2], size * size).take(places, axis=-1)
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,16 @@ import time
 
 import numpy as np
 import pyfftw
-from cases import spheres_500, two_phases
+from cases import cell_of, spheres_500, two_phases
 
-from lippmann.solver.cell import Cell
-from lippmann.solver.geometry.sphere_voxels import SphereVoxels
-from lippmann.solver.iterations import METHODS
-from lippmann.solver.options import resolve_options
-from lippmann.solver.physics import physics_of
+from lippmann.solver.iterations.base import Task
 
 ROUNDS = 15
+SCHEMES = {
+    "filtered, cg": {"green": "filtered", "method": "cg"},
+    "rotated, cg": {"mixing": "reuss", "method": "cg"},
+    "rotated, displacement-cg": {"mixing": "reuss", "method": "displacement-cg"},
+}
 
 
 def round_trips(grid, count):
@@ -43,25 +44,24 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def measure(name, grid):
-    materials = two_phases(name, 1000)
-    physics, phases = physics_of(materials, 3), list(materials.values())
-    options = resolve_options(physics, phases, phases[0])
-    cell = Cell(SphereVoxels(spheres_500(), (grid,) * 3), phases, physics, options)
-    components = len(physics.components)
-    iterates = METHODS[options.method](cell.system, np.eye(components)[-1], True, None)
-    bare = round_trips(grid, components)
+def measure(name, grid, label, scheme):
+    cell = cell_of(spheres_500(), two_phases(name, 1000), grid, **scheme)
+    components = 6 if name == "elasticity" else 3
+    iterates = cell.method.iterates(Task(np.eye(components)[-1]))
+    transformed = components if scheme["method"] == "cg" else {6: 3, 3: 1}[components]
+    bare = round_trips(grid, transformed)
     next(iterates)
     # In turns, so that a change in the machine's speed touches both.
     times = [(seconds(iterates.__next__), seconds(bare)) for _ in range(ROUNDS)]
     iteration, transforms = map(statistics.median, zip(*times, strict=True))
     print(
-        f"{name:10} {grid}³: iteration {1e3 * iteration:7.1f} ms, "
-        f"{components} FFTW round trips {1e3 * transforms:7.1f} ms, ratio {iteration / transforms:.2f}"
+        f"{name:10} {grid}³ {label:26}: iteration {1e3 * iteration:7.1f} ms, "
+        f"{transformed} FFTW round trips {1e3 * transforms:7.1f} ms, ratio {iteration / transforms:.2f}"
     )
 
 
 if __name__ == "__main__":
     for grid in map(int, sys.argv[1:] or [128]):
-        measure("elasticity", grid)
-        measure("conduction", grid)
+        for label, scheme in SCHEMES.items():
+            measure("elasticity", grid, label, scheme)
+            measure("conduction", grid, label, scheme)

@@ -1,12 +1,12 @@
 """How the error of A* compares with `tolerance`, over random images and packings."""
 
 import numpy as np
-from cases import material, random_image, relative_error
+from cases import METHODS, material, random_image, relative_error
 
-from lippmann.solver import hard_spheres, homogenize
+from lippmann.solver import Conductor, ConvergenceError, InputError, hard_spheres, homogenize
 
-TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
-CASES = 1000
+TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
+CONVERGED = {"tolerance": 1e-7}
 
 
 def random_case(random):
@@ -22,16 +22,47 @@ def random_case(random):
     return packing, {"matrix": phases[0], "inclusion": phases[1]}, {"grid": 96 if dimension == 2 else 24}
 
 
-if __name__ == "__main__":
-    random = np.random.default_rng(2)
-    ratios = []
-    for _ in range(CASES):
-        microstructure, materials, settings = random_case(random)
-        converged = homogenize(microstructure, materials, residual=1e-12, **settings).tensor
+def error_ratios(microstructure, materials, settings):
+    """Return nothing for a cell whose A* is zero or infinite, or for a method that does not apply or is too slow."""
+    try:
+        converged = homogenize(microstructure, materials, **settings | {"method": "auto"}, **CONVERGED).tensor
         tensors = [homogenize(microstructure, materials, tolerance=t, **settings).tensor for t in TOLERANCES]
-        ratios.append([relative_error(tensor, converged) / t for tensor, t in zip(tensors, TOLERANCES, strict=True)])
+    except (InputError, ConvergenceError):
+        return []
+    return (
+        [[relative_error(a, converged) / t for a, t in zip(tensors, TOLERANCES, strict=True)]]
+        if converged.any()
+        else []
+    )
+
+
+def report(name, count, vary):
+    random, ratios = np.random.default_rng(2), []
+    for _ in range(count):
+        microstructure, materials, settings = random_case(random)
+        vary(random, materials, settings)
+        ratios += error_ratios(microstructure, materials, settings)
+    print(f"{name}: {len(ratios)} of {count} cases")
     for tolerance, column in zip(TOLERANCES, np.transpose(ratios), strict=True):
         print(
-            f"tolerance {tolerance:.0e}: error over tolerance has median {np.median(column):.3f}, "
-            f"maximum {column.max():.2f}; above 1 in {(column > 1).sum()} of {CASES} tensors"
+            f"  tolerance {tolerance:.0e}: error over tolerance has median {np.median(column):.3f}, "
+            f"maximum {column.max():.2f}; above 1 in {(column > 1).sum()}",
+            flush=True,
         )
+
+
+def void_or_rigid(random, materials, settings):
+    physics = "conduction" if isinstance(next(iter(materials.values())), Conductor) else "elasticity"
+    modulus = 0 if random.random() < 0.6 else np.inf
+    for index, phase in enumerate(materials):
+        materials[phase] = material(physics, [1, modulus, 5][index])
+
+
+def other_method(random, materials, settings):
+    settings["method"] = str(random.choice(METHODS[2:]))
+
+
+if __name__ == "__main__":
+    report("defaults", 1000, lambda *_: None)
+    report("defaults with voids or rigid phases", 300, void_or_rigid)
+    report("the six methods that are not conjugate gradients", 300, other_method)
