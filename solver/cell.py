@@ -156,9 +156,11 @@ class Cell:
                 break
             if watcher is not None:
                 watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
-        response = np.zeros_like(p) if rule.vanishes(iterate, largest, p @ iterate.response) else iterate.response
+        response, error = iterate.response, rule.relative_error(iterate, largest)
+        if rule.vanishes(iterate, largest, float(p @ response)):
+            response, error = np.zeros_like(p), largest / rule.softest
         self._require_plausible(p, response)
-        return response, count, rule.relative_error(iterate, largest), iterate.unknown() if keep_field else None
+        return response, count, float(error), iterate.unknown() if keep_field else None
 
     def _stopping_rule(self, p: Floats) -> StoppingRule:
         medium, options = self._medium, self._options

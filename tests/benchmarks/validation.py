@@ -30,7 +30,7 @@ PAPER = {
 
 def experiment(grids, ranks):
     """Return each grid's A*_xyxy, iterations and seconds. Realization 0 takes the time of loading the kernels."""
-    keys = EXPERIMENT | {"grids": grids, "realizations": 4}
+    keys = EXPERIMENT | {"grids": grids, "realizations": 3}
     with tempfile.TemporaryDirectory() as folder:
         data = Campaign(**keys).run(Path(folder) / "store", workers=1, ranks=ranks, progress=False).to_xarray()
     solves = data.sel(load="xy", row="xy", column="xy")

@@ -41,6 +41,15 @@ def test_the_consistent_weights_sum_to_one_at_every_frequency(shape):
         assert np.abs(np.fft.fftn(trace).ravel()[1:] - 1).max() < 1e-12
 
 
+@pytest.mark.parametrize("ratio", [4, 100])
+def test_the_consistent_quadrature_against_the_exact_sum_on_stretched_voxels(ratio):
+    impulse, roots = np.zeros((8, 8, 8, 3)), np.sqrt([1, ratio, 1])
+    impulse[0, 0, 0, 0] = 1
+    quadrature = roots * convolved(impulse, "consistent", Conductor(conductivity=roots**2))
+    exact = convolved(impulse, "consistent", Conductor(conductivity=1), 1 / roots)
+    assert np.abs(np.fft.fftn(quadrature - exact, axes=range(3))).max() < 5e-5
+
+
 @pytest.mark.parametrize("path", sorted(JANUS.glob("*.npz")), ids=lambda path: path.name[:32])
 def test_against_janus(path):
     with np.load(path) as data:

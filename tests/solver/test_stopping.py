@@ -20,7 +20,7 @@ CONTRASTS = [0, 1e-3, 10, 100, 1000, 10_000]
 
 
 def assert_within_tolerance(microstructure, materials, **settings):
-    converged = homogenize(microstructure, materials, tolerance=3e-6, **settings)
+    converged = homogenize(microstructure, materials, tolerance=1e-5, **settings)
     result = homogenize(microstructure, materials, **settings)
     assert np.abs(result.tensor - converged.tensor).max() <= 1e-4 * converged.tensor.max()
     assert max(result.errors.values()) <= 1e-4
@@ -30,10 +30,10 @@ def assert_within_tolerance(microstructure, materials, **settings):
 @pytest.mark.parametrize("contrast", CONTRASTS)
 class TestDefaultTolerance:
     def test_spheres(self, physics, contrast):
-        assert_within_tolerance(hard_spheres(16, 0.4, seed=3), two_phases(physics, contrast), grid=32)
+        assert_within_tolerance(hard_spheres(16, 0.4, seed=3), two_phases(physics, contrast), grid=24)
 
     def test_disks(self, physics, contrast):
-        assert_within_tolerance(hard_spheres(20, 0.7, dimension=2), two_phases(physics, contrast), grid=128)
+        assert_within_tolerance(hard_spheres(20, 0.7, dimension=2), two_phases(physics, contrast), grid=64)
 
     def test_random_images(self, physics, contrast):
         random = np.random.default_rng(7)

@@ -24,7 +24,7 @@ from campaigns import (
 
 from lippmann.workflow import open_results
 
-LONG = {"realizations": 16, "grids": [8, 24], "output__fields": "all"}
+LONG = {"realizations": 16, "grids": [8, 24], "output__fields": "all", "solver__green": "filtered"}
 SOLVES = 16 * 2 * 6
 
 

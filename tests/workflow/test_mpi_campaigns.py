@@ -44,7 +44,7 @@ ENDLESS = {
     ids=["slabs", "uneven slabs", "pencils", "disks"],
 )
 def test_ranks_write_the_store_that_one_process_writes(tmp_path, client, ranks, changes):
-    changes = {"realizations": 1, "solver__tolerance": 1e-11, **changes}
+    changes = {"realizations": 1, "solver__tolerance": 1e-11, "materials__inclusion__shear_modulus": 10.0, **changes}
     process = lippmann("run", write_campaign(tmp_path, **changes), "--ranks", ranks)
     assert process.returncode == 0, process.stderr
     Campaign(**small(**changes)).run(tmp_path / "serial.zarr", client=client, progress=False)

@@ -26,6 +26,7 @@ def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, client, tmp_pat
     launcher = shlex.join(["sh", "-c", 'echo >>"$0"; exec srun --mpi=pmi2 "$@"', str(folder / "launches")])
     cluster, store = slurm.cluster_file(folder, voxels_per_rank=1000, launcher=launcher), folder / "campaign.zarr"
     changes = {"name": "$(touch injected)", "grids": [8, [12, 10, 14]], "solver__tolerance": 1e-11, "realizations": 2}
+    changes["materials__inclusion__shear_modulus"] = 10.0
     with running("run", write_campaign(folder, **changes), "--cluster", cluster) as process:
         ranks = wait_for(lambda: len(found := slurm.ranks()) == 2 and found)
         assert {rank.environ()["SLURMD_NODENAME"] for rank in ranks} == {"n1", "n2"}

@@ -69,7 +69,7 @@ def test_a_client_without_the_keys_is_refused(service):
 
 def test_what_cannot_run_is_refused_at_once(slurm, service, cluster, tmp_path):
     with pytest.raises(InputError, match=r"1024×1024×1024 grid needs 27\d\.\d GiB .* Set nodes to 2\d\d,"):
-        service.submit(Campaign(**small(grids=[1024])), tmp_path / "store")
+        service.submit(Campaign(**small(grids=[1024], solver__green="filtered")), tmp_path / "store")
     with pytest.raises(InputError, match="an allocation has only 2 tasks"):
         service.submit(Campaign(**small()), tmp_path / "store", ranks=3)
     with pytest.raises(InputError, match="has no campaign 99"):
