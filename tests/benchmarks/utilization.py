@@ -29,7 +29,7 @@ def cpu_seconds(process):
 
 
 def measure(label, folder, realizations, flags, find_helpers=list):
-    campaign = write_campaign(folder, realizations=realizations, grids=[GRID], **EXAMPLE)
+    campaign = write_campaign(folder, realizations=realizations, grids=[GRID], solver__green="filtered", **EXAMPLE)
     begin, spent = time.perf_counter(), {}
     with start("run", campaign, *flags) as run:
         helpers = [psutil.Process(run.pid)]
