@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Floats
 from .physics import Physics
-from .tensors.tables import infinite_matrix, inverse, is_infinite, is_zero, relative_spectrum
+from .tensors.tables import infinite_matrix, inverse, is_infinite, relative_spectrum, solids
 
 Samples = Callable[[], Iterable[tuple[Floats, Floats]]]
 """Yields positive volume fractions that add up to 1, with the table of their tensors."""
@@ -14,12 +14,11 @@ Samples = Callable[[], Iterable[tuple[Floats, Floats]]]
 
 def isotropic_envelope(physics: Physics, table: Floats) -> tuple[Floats, Floats]:
     """Return the eigenvalues of two isotropic tensors between which all of a table's solids lie."""
-    solids = table[~is_zero(table) & ~is_infinite(table)]
-    least = greatest = solids
+    least = greatest = table = solids(table)
     if table.ndim == 3:
-        nearest = physics.isotropic_eigenvalues(solids)
+        nearest = physics.isotropic_eigenvalues(table)
         root = physics.matrix(nearest**-0.5)
-        ratios = relative_spectrum(root @ solids @ root, np.eye(table.shape[-1]))[0]
+        ratios = relative_spectrum(root @ table @ root, np.eye(table.shape[-1]))[0]
         least, greatest = nearest * ratios[:, :1], nearest * ratios[:, -1:]
     return least.min(axis=0, initial=np.inf), greatest.max(axis=0, initial=0)
 

@@ -28,7 +28,7 @@ from .mixing.mixer import Mixer
 from .options import Options
 from .problem import Problem, Spread
 from .prolongation import prolonged
-from .solution import FieldMaker, Solution
+from .solution import FieldMaker, LazyFields, Solution
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -80,7 +80,7 @@ class Cell:
                     response, iterations, error, unknown = self._iterate(p, keep_field, watcher)
             except ConvergenceError as failure:
                 raise ConvergenceError(f"{failure}{self._hint()}") from None
-        fields = self._maker.fields(p, size, response, unknown) if keep_field else None
+        fields = LazyFields(self._maker, p, size, response, unknown) if keep_field else None
         return Solution(response / weights * self._unit * size, iterations, error, fields)
 
     def _set_up(self) -> None:

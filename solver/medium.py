@@ -18,7 +18,7 @@ from .material_field import MaterialField, field_tables, physics_of_field
 from .materials import Material
 from .physics import Physics
 from .problem import Spread
-from .tensors.tables import is_infinite, is_zero, relative_spectrum
+from .tensors.tables import is_infinite, is_zero, relative_spectrum, solids
 
 # Beyond this, the softer phase is lost in the rounding errors of the stiffer one.
 _LARGEST_CONTRAST = 1e16
@@ -58,7 +58,7 @@ class Medium:
     @property
     def solids(self) -> Floats:
         """The entries of `table` that are neither void nor rigid."""
-        return self.table[~is_zero(self.table) & ~is_infinite(self.table)]
+        return solids(self.table)
 
     def spread(self, reference: Floats) -> Spread:
         """Return the range of all eigenvalues of A0⁻¹ A, from A0's Mandel matrix."""
@@ -103,9 +103,8 @@ def field_medium(field: MaterialField) -> Medium:
         envelopes.append(isotropic_envelope(physics, table))
         is_void, is_rigid = is_zero(table), is_infinite(table)
         extremes |= {value for value, flags in [(0.0, is_void), (math.inf, is_rigid)] if flags.any()}
-        solids = table[~is_void & ~is_rigid]
-        eigenvalues = solids if table.ndim == 2 else physics.isotropic_eigenvalues(solids)
-        logarithms.append([len(solids), *np.log(eigenvalues).sum(axis=0)])
+        eigenvalues = solids(table) if table.ndim == 2 else physics.isotropic_eigenvalues(solids(table))
+        logarithms.append([len(eigenvalues), *np.log(eigenvalues).sum(axis=0)])
     softest, stiffest = _checked(np.min(envelopes, axis=0)[0], np.max(envelopes, axis=0)[1])
     entries = np.array([softest, stiffest, *(np.full_like(softest, value) for value in sorted(extremes))])
     count, *total = np.sum(logarithms, axis=0)

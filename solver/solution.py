@@ -25,9 +25,6 @@ class FieldMaker:
     method: Method
     mixer: Mixer
 
-    def fields(self, p: Floats, size: float, response: Floats, unknown: Floats | None) -> "LazyFields":
-        return LazyFields(self, p, size, response, unknown)
-
     @cached_property
     def integration(self) -> Convolution:
         return self.problem.convolution(Integration)

@@ -12,8 +12,6 @@ from ..errors import InputError
 from .nesting import find_parents
 from .phase_names import INCLUSION, MATRIX, one_name_each, ordered_names
 
-SPHERE_PHASES = (MATRIX, INCLUSION)
-
 
 def ball_volume(dimension: int) -> float:
     """Return the volume of a sphere, or the area of a disk, of radius 1."""

@@ -14,7 +14,7 @@ from ..arrays import Floats, Integers
 from ..fft.plans import aligned_zeros
 from ..fft.transform import LANES
 from ..jit import fast_kernel
-from ..tensors.general import packed, packing
+from ..tensors.tables import packed, packing
 from .base import Setting
 
 AxisFactors = Callable[[Floats], list[tuple[list[Floats], list[Floats]]]]

@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Floats
-from ..tensors.general import packed
+from ..tensors.tables import packed
 from .acoustic import AcousticSum, AxisFactors, powers
 from .base import Discretization, Setting, sine, triangle
 from .symbols import Multiplier, Symbols, evaluated

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..tensors.general import packing
+from ..tensors.tables import packing
 from .acoustic import AcousticSum
 from .base import Discretization, Nodal, Setting, by_component, sine, triangle
 from .rotated import corner_moments, corner_stencil

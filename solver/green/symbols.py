@@ -8,7 +8,7 @@ from ..arrays import Complexes, Floats
 from ..fft.transform import LANES
 from ..jit import fast_kernel
 from ..physics.symbol import SymbolRows, apply_symbol, work_array
-from ..tensors.general import packing
+from ..tensors.tables import packing
 from .base import Setting
 
 Symbols = Callable[[int], Floats]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..tensors.general import packed
+from ..tensors.tables import packed
 from .acoustic import AcousticSum, powers
 from .base import Discretization, Setting
 from .symbols import Multiplier

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Region, region_shape
 from ..physics import Physics
 from ..tensors.base import VoxelTensors
-from ..tensors.general import GeneralTensors, packed
+from ..tensors.general import GeneralTensors
 from ..tensors.isotropic import IsotropicTensors
-from ..tensors.tables import is_infinite, is_zero
+from ..tensors.tables import is_infinite, is_zero, packed
 from .base import MixingRule, Mixture
 
 if TYPE_CHECKING:

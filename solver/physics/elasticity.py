@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..fft.transform import LANES
 from ..jit import fast_kernel
 from ..materials import Elastic
+from ..tensors.tables import packing
 from .base import Physics
 from .symbol import TINY, SymbolRows, apply_symbol, symbol_rows
 
@@ -98,9 +99,8 @@ class Elasticity(Physics):
 
     @cached_property
     def _rows(self) -> SymbolRows:
-        upper = np.zeros((6, 6), dtype=int)
-        upper[np.triu_indices(6)] = _MOMENTS + np.arange(21)
-        return symbol_rows(np.maximum(upper, upper.T).tolist(), [_COMPONENTS.index(c) for c in self.components])
+        rows = (_MOMENTS + np.array(packing(6))).tolist()
+        return symbol_rows(rows, [_COMPONENTS.index(c) for c in self.components])
 
 
 # Γ̂0 is linear in the 15 products n_i n_j n_k n_l, so the sum over aliases only has to add those up.

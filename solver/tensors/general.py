@@ -1,8 +1,7 @@
 """Any symmetric tensor in each voxel, held once for all the voxels that share it."""
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,26 +10,9 @@ from ..arrays import Floats
 from ..jit import fast_kernel
 from ..physics import Physics
 from .base import SpectralFunction
-from .tables import matrix_power, relative_spectrum
-
-Packing = tuple[tuple[int, ...], ...]
-"""For each entry of a symmetric matrix, its place in the upper triangle. A tuple's size is a compile-time constant."""
+from .tables import matrix_power, packed, packing, relative_spectrum
 
 _ENTRIES_AT_ONCE = 2**13
-
-
-@cache
-def packing(size: int) -> Packing:
-    upper = np.zeros((size, size), dtype=int)
-    upper[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
-    return tuple(map(tuple, np.maximum(upper, upper.T).tolist()))
-
-
-def packed(matrices: NDArray[Any]) -> NDArray[Any]:
-    """Return the upper triangles of matrices [..., row, column]."""
-    size = matrices.shape[-1]
-    places = [row * size + column for row in range(size) for column in range(row, size)]
-    return matrices.reshape(*matrices.shape[:-2], size * size).take(places, axis=-1)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,30 @@ A table is [entry, eigenvalue] if its tensors are isotropic, and otherwise [entr
 infinite matrix has infinity on its diagonal.
 """
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+
+Packing = tuple[tuple[int, ...], ...]
+"""For each entry of a symmetric matrix, its place in the upper triangle. A tuple's size is a compile-time constant."""
+
+
+@cache
+def packing(size: int) -> Packing:
+    upper = np.zeros((size, size), dtype=int)
+    upper[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
+    return tuple(map(tuple, np.maximum(upper, upper.T).tolist()))
+
+
+def packed(matrices: NDArray[Any]) -> NDArray[Any]:
+    """Return the upper triangles of matrices [..., row, column]."""
+    size = matrices.shape[-1]
+    places = [row * size + column for row in range(size) for column in range(row, size)]
+    return matrices.reshape(*matrices.shape[:-2], size * size).take(places, axis=-1)
 
 
 def is_infinite(table: Floats) -> NDArray[np.bool_]:
@@ -16,6 +36,11 @@ def is_infinite(table: Floats) -> NDArray[np.bool_]:
 
 def is_zero(table: Floats) -> NDArray[np.bool_]:
     return (table[:, 0] == 0) & (table[:, -1] == 0) if table.ndim == 2 else np.asarray(~table.any(axis=(1, 2)))
+
+
+def solids(table: Floats) -> Floats:
+    """Return the entries that are neither void nor rigid."""
+    return table[~is_zero(table) & ~is_infinite(table)]
 
 
 def infinite_matrix(size: int) -> Floats:
