@@ -17,6 +17,7 @@ Shape = tuple[int, ...]
 _RESULT_CHUNK = (1024, 32768)
 _VALUES_PER_CHUNK = 2**20
 _SPHERES_PER_CHUNK = 2**14
+HISTORY_LENGTH = 128
 
 
 class Status(IntEnum):
@@ -78,6 +79,7 @@ class Layout:
     """The phase that all spheres have, or "" if they differ. It is the fill value of `packings/phases`."""
     quantities: tuple[str, ...] = ("polarization",)
     """The names of the fields."""
+    histories: bool = False
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -101,6 +103,9 @@ class Layout:
         arrays = self.results()
         arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
         arrays |= {name: _coordinate(name, self.components) for name in ("row", "column", "load")}
+        if self.histories:
+            shape = (len(self.grids), len(self.components), HISTORY_LENGTH, 2)
+            arrays["history"] = ArraySpec(("grid", "load", "step", "pair"), shape, (1, *shape[1:]), math.nan)
         if self.spheres is not None:
             arrays |= {f"packings/{name}": spec for name, spec in self._packings(self.spheres).items()}
         for grid in self.grids:

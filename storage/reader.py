@@ -23,6 +23,30 @@ def holds_store(path: Path) -> bool:
         raise StorageError(f"{path} cannot be read: {reason(error)}.") from None
 
 
+def root_attributes(path: Path) -> dict[str, Any]:
+    """Return the attributes of a store of one campaign or of a sweep, in a format that this version reads."""
+    if not holds_store(path):
+        raise StorageError(
+            f"{path} is not a Lippmann store: {'it has no zarr.json' if path.exists() else 'it does not exist'}."
+        )
+    try:
+        attributes = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
+        if attributes.get("format") != FORMAT:
+            raise StorageError(f"{path} holds zarr data that is not a Lippmann store. Choose another path.")
+        if attributes["format_version"] != FORMAT_VERSION:
+            raise StorageError(
+                f"{path} has store format {attributes['format_version']}, and this Lippmann reads format "
+                f"{FORMAT_VERSION}. Upgrade Lippmann."
+            )
+    except (OSError, json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError) as error:
+        raise damaged(path / "zarr.json", error) from None
+    return attributes
+
+
+def damaged(path: Path, cause: object) -> StorageError:
+    return StorageError(f"{path} is damaged or unreadable ({cause}). Restore it, or use a new store.")
+
+
 def blank(spec: ArraySpec) -> NDArray[Any]:
     return np.full(spec.shape, spec.fill, dtype=np.dtypes.StringDType() if spec.dtype is str else spec.dtype)
 
@@ -32,23 +56,17 @@ class StoreReader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        if not holds_store(path):
+        attributes = root_attributes(path)
+        if "sweep" in attributes:
             raise StorageError(
-                f"{path} is not a Lippmann store: {'it has no zarr.json' if path.exists() else 'it does not exist'}."
+                f"{path} holds a sweep over {', '.join(attributes['sweep']['parameters'])}. Make those keys lists "
+                "again, or use a new store."
             )
         try:
-            attributes = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
-            if attributes.get("format") != FORMAT:
-                raise StorageError(f"{path} holds zarr data that is not a Lippmann store. Choose another path.")
-            if attributes["format_version"] != FORMAT_VERSION:
-                raise StorageError(
-                    f"{path} has store format {attributes['format_version']}, and this Lippmann reads format "
-                    f"{FORMAT_VERSION}. Upgrade Lippmann."
-                )
             self.campaign: dict[str, Any] = attributes["campaign"]
             self.libraries: list[dict[str, str]] = attributes["libraries"]
             self.layout = Layout.from_json(attributes["layout"])
-        except (OSError, json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError, TypeError) as error:
+        except (AttributeError, KeyError, TypeError) as error:
             raise self._damaged("zarr.json", error) from None
         self._specs = self.layout.arrays()
 
@@ -64,6 +82,10 @@ class StoreReader:
         if (np.isnan(table["tensor"]).any(axis=2) & (status == Status.DONE)).any():
             raise self._damaged("tensor", "values of finished solves are missing")
         return table
+
+    def histories(self) -> NDArray[np.float64] | None:
+        """Return [grid, load, step, (iteration, error)]. It holds where the first realization's solve is done."""
+        return self._read("history") if self.layout.histories else None
 
     def stored_packings(self) -> NDArray[np.bool_]:
         return self._marks("packings/stored")
@@ -104,4 +126,4 @@ class StoreReader:
         return values
 
     def _damaged(self, part: str, cause: object) -> StorageError:
-        return StorageError(f"{self.path / part} is damaged or unreadable ({cause}). Restore it, or use a new store.")
+        return damaged(self.path / part, cause)

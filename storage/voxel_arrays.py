@@ -32,18 +32,18 @@ class VoxelArray:
     Any region can be read. Only whole chunks can be written: two writers in one chunk would silently lose data.
     """
 
-    def __init__(self, path: Path, grid: Shape, index: tuple[int, ...]) -> None:
+    def __init__(self, path: Path, grid: Shape, index: tuple[int, ...], writable: bool) -> None:
         self._path, self._grid, self._index = path, grid, index
-        self._array = zarr.open_array(DurableStore(path), mode="r+", zarr_format=3)
+        self._array = zarr.open_array(DurableStore(path), mode="r+" if writable else "r", zarr_format=3)
         self._chunk_shape = self._array.chunks[-len(grid) :]
 
     @classmethod
-    def image(cls, store: Path, grid: Shape, realization: int) -> Self:
-        return cls(store / grid_group(grid) / "fractions", grid, (realization,))
+    def image(cls, store: Path, grid: Shape, realization: int, *, writable: bool = True) -> Self:
+        return cls(store / grid_group(grid) / "fractions", grid, (realization,), writable)
 
     @classmethod
-    def field(cls, store: Path, name: str, grid: Shape, realization: int, load: int) -> Self:
-        return cls(store / grid_group(grid) / name, grid, (realization, load))
+    def field(cls, store: Path, name: str, grid: Shape, realization: int, load: int, *, writable: bool = True) -> Self:
+        return cls(store / grid_group(grid) / name, grid, (realization, load), writable)
 
     def chunks(self) -> list[Region]:
         """Return the region of each chunk, in an order that is the same in every process."""

@@ -1,28 +1,30 @@
 """The one writer of a store's metadata, results, packings and marks."""
 
 import dataclasses
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import filelock
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 
-from .durable import UNFINISHED, DurableStore
-from .errors import StorageError, reason
-from .interrupts import interrupts_deferred
-from .layout import FORMAT, FORMAT_VERSION, RESULT_FILLS, ArraySpec, Layout, Packing, Shape, Status, grid_group
+from .durable import UNFINISHED
+from .layout import (
+    HISTORY_LENGTH,
+    RESULT_FILLS,
+    ArraySpec,
+    Layout,
+    Packing,
+    Shape,
+    Status,
+    grid_group,
+)
+from .locking import LockedFolder
 from .reader import StoreReader, holds_store
 from .solve_files import SolveKey, delete_solve_files
-
-# Inside an array's folder, where zarr does not take it for a broken member of a group.
-_LOCK = "status/writer.lock"
 
 
 @dataclass(frozen=True)
@@ -35,42 +37,24 @@ class Outcome:
     seconds: float = RESULT_FILLS["seconds"]
     ranks: int = RESULT_FILLS["ranks"]
     cause: str = RESULT_FILLS["cause"]
+    history: NDArray[np.float64] | None = None
+    """[step, (iteration, error)], of the first realization."""
 
     @property
     def status(self) -> Status:
         return Status.FAILED if self.column is None else Status.DONE
 
 
-class StoreWriter:
-    """Holds the store's lock while it is open. The system frees the lock when the process dies."""
-
+class StoreWriter(LockedFolder):
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._lock = filelock.FileLock(path / _LOCK, blocking=False, thread_local=False)
+        super().__init__(path)
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self._unwritten: dict[str, set[tuple[int, int]]] = {name: set() for name in RESULT_FILLS}
-
-    def __enter__(self) -> Self:
-        with self._writing():
-            refuse_other_content(self.path)
-            (self.path / _LOCK).parent.mkdir(parents=True, exist_ok=True)
-            try:
-                self._lock.acquire()
-            except filelock.Timeout:
-                raise StorageError(
-                    f"{self.path} is being written by another run. Wait for it, or choose another store."
-                ) from None
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._lock.release()
 
     def prepare(self, campaign: dict[str, Any], layout: Layout, libraries: dict[str, str]) -> StoreReader:
         """Create or grow the arrays, and return the store's state. The next call finishes one cut short."""
         used = StoreReader(self.path).libraries if holds_store(self.path) else []
         attributes: dict[str, Any] = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
             "campaign": campaign,
             "layout": dataclasses.asdict(layout),
             "libraries": used if libraries in used else [*used, libraries],
@@ -78,17 +62,12 @@ class StoreWriter:
         with self._writing():
             for leftover in self.path.rglob(UNFINISHED):
                 leftover.unlink(missing_ok=True)
-            files = DurableStore(self.path)
-            root = zarr.open_group(files, mode="a", attributes=attributes, use_consolidated=False, zarr_format=3)
-            root.update_attributes(attributes)
+            root = self._root(attributes)
             for name, group_attributes in layout.groups().items():
                 if name not in root:
                     root.create_group(name, attributes=group_attributes)
-            self._arrays = {name: _require_array(root, name, spec) for name, spec in layout.arrays().items()}
-            with warnings.catch_warnings():
-                # xarray expects consolidated metadata, which zarr 3 calls an extension.
-                warnings.filterwarnings("ignore", message="Consolidated metadata")
-                zarr.consolidate_metadata(files)
+            self._arrays = {name: require_array(root, name, spec) for name, spec in layout.arrays().items()}
+            self._consolidate()
         self._layout = layout
         state = StoreReader(self.path)
         self._table = state.results()
@@ -116,13 +95,16 @@ class StoreWriter:
         """Write the outcomes, and then their marks. After an error, the same call can be made again."""
         rows_per_chunk = self._arrays["status"].chunks[0]
         for key, outcome in solves:
-            grid, load = self._layout.grids.index(key.grid), self._layout.components.index(key.load)
+            grid, load = self._place(key)
             for name in RESULT_FILLS:
                 value = outcome.column if name == "tensor" else getattr(outcome, name)
                 if value is not None and (name != "cause" or value != self._table[name][key.realization, grid, load]):
                     self._table[name][key.realization, grid, ..., load] = value
                     self._unwritten[name].add((key.realization // rows_per_chunk, grid))
         with self._writing():
+            for key, outcome in solves:
+                if outcome.history is not None:
+                    self._arrays["history"][self._place(key)] = _thinned(outcome.history)
             for name, chunks in self._unwritten.items():
                 for chunk, grid in chunks:
                     rows = slice(chunk * rows_per_chunk, (chunk + 1) * rows_per_chunk)
@@ -132,31 +114,19 @@ class StoreWriter:
             delete_solve_files(self.path, self._is_done)
 
     def _is_done(self, key: SolveKey) -> bool:
-        grid, load = self._layout.grids.index(key.grid), self._layout.components.index(key.load)
-        return self._table["status"][key.realization, grid, load] == Status.DONE
+        return self._table["status"][key.realization, *self._place(key)] == Status.DONE
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            with interrupts_deferred():
-                yield
-        except OSError as error:
-            raise StorageError(f"the store {self.path} cannot be written: {reason(error)}.") from None
+    def _place(self, key: SolveKey) -> tuple[int, int]:
+        return self._layout.grids.index(key.grid), self._layout.components.index(key.load)
 
 
-def refuse_other_content(path: Path) -> None:
-    """Raise unless `path` is a store, or can become one without harm to what is there."""
-    if holds_store(path):
-        StoreReader(path)
-    elif path.is_file():
-        raise StorageError(f"{path} is a file, and a store is a folder. Choose another path.")
-    elif path.exists():
-        ours = (path / _LOCK, (path / _LOCK).parent)
-        if any(entry not in ours and not entry.match("zarr" + UNFINISHED) for entry in path.rglob("*")):
-            raise StorageError(f"{path} holds other files and is not a Lippmann store. Choose another path.")
+def _thinned(history: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return evenly spaced steps from the first to the last, and NaN after them."""
+    kept = np.linspace(0, len(history) - 1, min(len(history), HISTORY_LENGTH)).round().astype(int)
+    return np.pad(history[kept], [(0, HISTORY_LENGTH - len(kept)), (0, 0)], constant_values=np.nan)
 
 
-def _require_array(root: zarr.Group, name: str, spec: ArraySpec) -> "zarr.Array[Any]":
+def require_array(root: zarr.Group, name: str, spec: ArraySpec) -> "zarr.Array[Any]":
     array = root.get(name)
     if not isinstance(array, zarr.Array):
         array = root.create_array(

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ..solver import InputError
-from .plan import make_plan
-from .schema import plain_data, read_toml
+from ..storage.text import read_text
+from .schema import parse_toml, plain_data
+from .study import make_study
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,21 +31,22 @@ class Campaign:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a campaign file."""
         path = Path(path)
-        campaign, keys = cls.__new__(cls), read_toml(path)
+        campaign, text = cls.__new__(cls), read_text(path)
+        keys = parse_toml(text, path)
         try:
-            campaign._define({"name": path.stem, **keys}, path.parent)
+            campaign._define({"name": path.stem, **keys}, path.parent, text)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         return campaign
 
-    def _define(self, keys: dict[str, Any], folder: Path) -> None:
-        self._plan = make_plan(keys, folder)
-        # A service makes the plan anew from these.
-        self._keys, self._folder = keys, folder.absolute()
+    def _define(self, keys: dict[str, Any], folder: Path, text: str | None = None) -> None:
+        self._study = make_study(keys, folder, text)
+        # A service makes the study anew from these.
+        self._keys, self._folder, self._text = keys, folder.absolute(), text
 
     @property
     def name(self) -> str:
-        return self._plan.name
+        return self._study.name
 
     def run(
         self,
@@ -63,11 +65,14 @@ class Campaign:
         writes to standard error.
         """
         from .places import choose_place
-        from .runner import run_plan
+        from .runner import run_study
 
-        return run_plan(self._plan, Path(store), choose_place(client, cluster, workers, ranks), show_progress=progress)
+        place = choose_place(client, cluster, workers, ranks)
+        return run_study(self._study, Path(store), place, show_progress=progress)
 
     def __repr__(self) -> str:
-        plan = self._plan
-        solves = f"{plan.realizations} realizations × {len(plan.grids)} grids × {len(plan.options.loads)} loads"
-        return f"<Campaign {plan.name!r}: {solves}>"
+        plan = self._study.points[0].plan
+        counts = "/".join(map(str, dict.fromkeys(plan.counts.values())))
+        solves = f"{counts} realizations × {len(plan.grids)} grids × {len(plan.options.loads)} loads"
+        points = f"{len(self._study.points)} points × " * bool(self._study.swept)
+        return f"<Campaign {self.name!r}: {points}{solves}>"

@@ -24,6 +24,8 @@ class Saver:
         self._checkpoint, self._region, self._post, self._interval = checkpoint, region, post, interval
         self._rank = 0 if post.comm is None else post.comm.Get_rank()
         self._start, self._saved_at = start, time.perf_counter()
+        self.history: list[tuple[int, float]] = []
+        """The count and the error of each iteration but the last, since the solve began or was restored."""
 
     @property
     def seconds(self) -> float:
@@ -50,6 +52,7 @@ class Saver:
             stop, unsaved = self._post.must_stop(), time.perf_counter() - self._saved_at
             return unsaved >= (min(self._interval, _WORTH_SAVING) if stop else self._interval), stop
 
+        self.history.append((count, error))
         save, stop = self._from_first(decide)
         if save:
             self._save(count, state())

@@ -39,7 +39,7 @@ class Dispatcher:
         self._site = site
         self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._used: dict[Run, float] = {}
-        """The core-seconds that each run has had. The one with the fewest chooses first."""
+        """Each run's core-seconds so far, times its campaign's points. The one with the fewest chooses first."""
         self._workers: dict[str, Bookings] = {}
         self._flights: set[_Flight] = set()
         self._flying: Counter[Run] = Counter()
@@ -127,7 +127,7 @@ class Dispatcher:
         self._flights.add(flight)
         self._flying[run] += 1
         self._workers[worker].add(flight.booking)
-        self._used[run] += flight.booking.cores * flight.booking.seconds
+        self._used[run] += flight.booking.cores * flight.booking.seconds * run.siblings
         turn, first = next(self._turns), steps[0]
         key = (f"{first.kind.name.lower()}-{run.token}", first.realization, grid_name(first.grid), first.load, turn)
 
@@ -156,6 +156,8 @@ class Dispatcher:
     def _settle(self, run: Run, ready: list[str]) -> bool:
         """Record a run's results, and close it if it is over."""
         run.record(at_once=run.graph.is_finished and not run.is_stopping)
+        if run.graph.is_finished:
+            run.steer()
         if not run.is_stopping and not run.graph.is_finished:
             return False
         if run not in self._winding_up:
@@ -164,7 +166,7 @@ class Dispatcher:
             free = (w for w in ready if self._workers[w].can_start(self._booking(run, [reduce])))
             if run.is_stopping:
                 self._site.stop_orders(run.token)
-            elif (worker := next(free, None)) is not None:
+            elif not run.place and (worker := next(free, None)) is not None:
                 # Statistics are not worth a wait for an allocation. Without a free core, whoever asks reduces them.
                 self._send(run, [reduce], worker)
         if self._flying[run] and not self._site.is_lost:

@@ -1,5 +1,6 @@
 """What a campaign would take, worked out without running or writing anything."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,55 +9,60 @@ from ..storage.layout import Status
 from ..storage.reader import StoreReader, holds_store
 from . import costs
 from .batch.site import Allocations, jobs_for
+from .disk import free_bytes
+from .grids import fineness
 from .launch.orders import Size
-from .plan import Plan, fineness
-from .runner import free_bytes, survey
+from .plan import Plan
+from .policy import Policy
 from .sites.local import ThisMachine
 from .sizing import PROCESS_BYTES, array_bytes
+from .study import Study
+from .survey import Part, Survey
 
 # What the exchanges between ranks add, on a good network.
 _MPI_FACTOR = 1.5
 
 
-def forecast(plan: Plan, store: Path, place: ThisMachine | Allocations) -> dict[str, Any]:
+def forecast(study: Study, store: Path, place: ThisMachine | Allocations) -> dict[str, Any]:
     """Return what `lippmann plan --json` prints. It covers the work that `store` lacks."""
-    plan, backlog = survey(plan, store)
-    solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
-    policy, measured = place.policy(plan, solves), _measured_seconds(store)
-    grids: list[dict[str, Any]] = []
-    for grid in sorted(solves, key=fineness):
-        size = policy.size(plan, grid)
-        seconds = solves[grid] * _core_seconds(plan, grid, size, measured.get(grid))
-        grids.append(
-            {
-                "shape": list(grid),
-                "solves": solves[grid],
-                "ranks": size.ranks,
-                "cores": size.cores,
-                "memory_bytes": array_bytes(plan, grid, size.ranks) + size.ranks * PROCESS_BYTES,
-                "disk_bytes": images[grid] * costs.image_bytes(plan, grid)
-                + fields[grid] * costs.field_bytes(plan, grid),
-                "checkpoint_bytes": costs.checkpoint_bytes(plan, grid),
-                "core_hours": (seconds + images[grid] * costs.voxelize_seconds(grid)) / 3600,
-                "measured": grid in measured,
-            }
-        )
-    core_hours = (
-        sum(grid["core_hours"] for grid in grids) + len(backlog.realizations()) * costs.pack_seconds(plan) / 3600
-    )
+    survey = Survey(study, store, place)
+    grids = [grid for part in survey.parts for grid in _grids(part, survey.policy)]
+    busy = [(part.point.plan, count) for part in survey.parts if (count := len(part.backlog.realizations()))]
+    core_hours = sum(grid["core_hours"] for grid in grids)
+    core_hours += sum(count * costs.pack_seconds(plan) for plan, count in busy) / 3600
     answer = {
-        "name": plan.name,
+        "name": study.name,
         "store": str(store),
-        "solves": {"total": plan.solves, "to_do": sum(solves.values())},
+        "solves": {"total": survey.solves, "to_do": sum(grid["solves"] for grid in grids)},
         "grids": grids,
-        "disk_bytes": sum(grid["disk_bytes"] for grid in grids) + costs.table_bytes(plan) * bool(grids),
+        "disk_bytes": sum(grid["disk_bytes"] for grid in grids) + sum(costs.table_bytes(plan) for plan, _ in busy),
         "free_bytes": free_bytes(store),
         "core_hours": core_hours,
+        "has_target": study.points[0].plan.target is not None,
     }
     if isinstance(place, ThisMachine):
         return answer | {"cores": place.workers * place.cores, "jobs": None, "job_script": None}
     jobs = jobs_for(place.cluster, sum(grid["solves"] * grid["cores"] for grid in grids), 3600 * core_hours)
     return answer | {"cores": jobs * place.cluster.machine.cores, "jobs": jobs, "job_script": place.job_script()}
+
+
+def _grids(part: Part, policy: Policy) -> Iterator[dict[str, Any]]:
+    plan, backlog, measured = part.point.plan, part.backlog, _measured_seconds(part.store)
+    solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
+    for grid in sorted(solves, key=fineness):
+        size = policy.size(plan, grid)
+        seconds = solves[grid] * _core_seconds(plan, grid, size, measured.get(grid))
+        yield ({"parameters": part.point.parameters} if part.point.parameters else {}) | {
+            "shape": list(grid),
+            "solves": solves[grid],
+            "ranks": size.ranks,
+            "cores": size.cores,
+            "memory_bytes": array_bytes(plan, grid, size.ranks) + size.ranks * PROCESS_BYTES,
+            "disk_bytes": images[grid] * costs.image_bytes(plan, grid) + fields[grid] * costs.field_bytes(plan, grid),
+            "checkpoint_bytes": costs.checkpoint_bytes(plan, grid),
+            "core_hours": (seconds + images[grid] * costs.voxelize_seconds(grid)) / 3600,
+            "measured": grid in measured,
+        }
 
 
 def _core_seconds(plan: Plan, grid: Shape, size: Size, measured: float | None) -> float:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..solver import Spheres
 from ..solver.arrays import Floats, Region, Shape
 from ..solver.cell import Cell
@@ -94,7 +96,8 @@ def solve(setting: Setting, key: SolveKey, packing: Spheres | None, post: Post) 
                 )
                 write_field(array, cell.region, solution.fields.field(field_names(plan.physics)[name]), post.comm)
     ranks = 1 if post.comm is None else post.comm.Get_size()
-    return Outcome(solution.response, solution.iterations, solution.error, seconds, ranks)
+    history = None if key.realization else np.array([*saver.history, (solution.iterations, solution.error)])
+    return Outcome(solution.response, solution.iterations, solution.error, seconds, ranks, history=history)
 
 
 def reduce(setting: Setting, post: Post) -> Results:

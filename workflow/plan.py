@@ -1,37 +1,38 @@
-"""A campaign with every value checked and every choice made."""
+"""A campaign, or one point of a sweep, with every value checked and every choice made."""
 
 import dataclasses
 import math
-import unicodedata
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ..solver import Conductor, Elastic, InputError
-from ..solver.arrays import Shape, shape_text
-from ..solver.checks import whole_number
+from ..solver.arrays import Shape
+from ..solver.checks import finite_number, positive_number, whole_number
 from ..solver.choices import guaranteed_bound
 from ..solver.effective_tensor import EffectiveTensor, from_mandel
+from ..solver.errors import BadValueError
 from ..solver.materials import Material
 from ..solver.medium import Medium
 from ..solver.mixing import MIXING_RULES
-from ..solver.options import Options, fine_grid, grid_shape, resolve_options
+from ..solver.options import Options, fine_grid, resolve_options
 from ..solver.physics import PHYSICS, Physics
 from ..solver.solution import FIELD_NAMES
 from ..storage.layout import Layout
-from .microstructures import Microstructure, Packed, read_microstructure
-from .schema import CampaignTable, MaterialTable, OutputTable, SolverTable, inside, plain_data, read_table
+from .grids import read_grids
+from .microstructures import Microstructure, Packed
+from .schema import CampaignTable, MaterialTable, OutputTable, SolverTable, TargetTable, inside, plain_data, read_table
 
 # The driver holds the table of results in memory.
-_MOST_SOLVES = 10_000_000
+MOST_SOLVES = 10_000_000
+_TARGET_OVER_TOLERANCE = 10
 
 
 @dataclass(frozen=True)
 class Plan:
     name: str
     seed: int
-    realizations: int
-    grids: tuple[Shape, ...]
+    counts: dict[Shape, int]
+    """The number of realizations on each grid, in the store's order of the grids."""
     microstructure: Microstructure
     material_tables: dict[str, Any]
     phases: tuple[Material, ...]
@@ -41,6 +42,21 @@ class Plan:
     automatic: tuple[str, ...]
     """The solver's keys that were left to `auto`."""
     output: OutputTable
+    text: str = ""
+    """The whole campaign, as a file that gives it."""
+    target: TargetTable | None = None
+    is_steered: bool = False
+    """Whether a target has ever had a say in `counts`."""
+    limit: str | None = None
+    """What keeps the campaign from its target."""
+
+    @property
+    def grids(self) -> tuple[Shape, ...]:
+        return tuple(self.counts)
+
+    @property
+    def realizations(self) -> int:
+        return max(self.counts.values())
 
     @property
     def physics(self) -> Physics:
@@ -58,23 +74,33 @@ class Plan:
 
     @property
     def solves(self) -> int:
-        return self.realizations * len(self.grids) * len(self.options.loads)
+        return sum(self.counts.values()) * len(self.options.loads)
 
     def keeps_field(self, realization: int) -> bool:
         return self.output.fields == "all" or (self.output.fields == "first" and realization == 0)
 
     def description(self) -> dict[str, Any]:
         """Return what the store records, with the keys of a campaign file."""
+        source, counts = self.microstructure, list(self.counts.values())
         return {
             "name": self.name,
             "seed": self.seed,
-            "realizations": self.realizations,
+            "realizations": counts if len(set(counts)) > 1 else counts[0],
             "grids": plain_data(self.grids),
-            "microstructure": _spelt_out(self.microstructure.description),
-            "materials": _spelt_out(self.material_tables),
+            "microstructure": spelt_out(source.description),
+            "materials": spelt_out(self.material_tables),
             "solver": plain_data(self.options),
             "output": self.output.model_dump(),
+            "target": self.target and self.target.model_dump(),
+            "steering": {"limit": self.limit} if self.is_steered else None,
+            "text": self.text,
             "physics": self.physics.name,
+            "geometry": {
+                "random": source.is_random,
+                "spheres": source.count if isinstance(source, Packed) else None,
+                "diameter": source.diameter if isinstance(source, Packed) else None,
+                "voxels": plain_data(source.own_grid),
+            },
             "automatic": list(self.automatic),
             "guaranteed_bound": guaranteed_bound(self.options, self.medium, self._mixes),
             "bounds": {name: _bound(from_mandel(matrix, self.physics)) for name, matrix in self.medium.bounds.items()},
@@ -93,6 +119,7 @@ class Plan:
             fields=self.output.fields != "none",
             sphere_phase=source.sphere_phase if isinstance(source, Packed) else "",
             quantities=tuple(self.output.quantities),
+            histories=True,
         )
 
     def with_choices(self, choices: dict[str, Any]) -> "Plan":
@@ -102,21 +129,11 @@ class Plan:
         return dataclasses.replace(self, options=dataclasses.replace(self.options, **choices))
 
 
-def make_plan(data: object, folder: Path) -> Plan:
-    """Check the content of a campaign file, whose own files are relative to `folder`."""
-    table = read_table(CampaignTable, data)
-    if not table.name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in table.name):
-        raise InputError(f"name is {table.name!r}; it must be one line of printable text.")
+def make_plan(table: CampaignTable, source: Microstructure) -> Plan:
+    """Check the content of a campaign file in which nothing is swept."""
     whole_number("seed", table.seed, 0, 2**64)
-    whole_number("realizations", table.realizations, 1)
     output = read_table(OutputTable, table.output, "output")
     choices = read_table(SolverTable, table.solver, "solver").model_dump()
-
-    source = read_microstructure(table.microstructure, folder)
-    if table.realizations > 1 and not source.is_random:
-        raise InputError(
-            f"realizations is {table.realizations}, but a lattice or a file is one realization. Set it to 1."
-        )
     if choices["reference_grid"] is not None and not isinstance(source, Packed):
         raise InputError("solver.reference_grid is for spheres. An image or a field is its own reference grid.")
 
@@ -132,18 +149,16 @@ def make_plan(data: object, folder: Path) -> Plan:
         choices["reference"] = _material(choices["reference"], "solver.reference")
     with inside("solver"):
         reference_grid = fine_grid(choices["reference_grid"])
-    grids = _grids(table.grids, source, reference_grid)
+    counts = read_grids(table, source, reference_grid)
     with inside("solver"):
-        options = resolve_options(medium, grids, **choices)
+        options = resolve_options(medium, tuple(counts), **choices)
 
-    solves = table.realizations * len(grids) * len(physics.components)
-    if solves > _MOST_SOLVES:
-        raise InputError(f"realizations is {table.realizations}, which makes over {_MOST_SOLVES:,} solves, the limit.")
+    if max(counts.values()) * len(counts) * len(physics.components) > MOST_SOLVES:
+        raise InputError(f"realizations is {table.realizations}, which makes over {MOST_SOLVES:,} solves, the limit.")
     return Plan(
         name=table.name,
         seed=table.seed,
-        realizations=table.realizations,
-        grids=grids,
+        counts=counts,
         microstructure=source,
         material_tables=table.materials,
         phases=phases,
@@ -151,6 +166,8 @@ def make_plan(data: object, folder: Path) -> Plan:
         options=options,
         automatic=automatic,
         output=output,
+        target=None if table.target is None else _target(table.target, options),
+        is_steered=table.target is not None,
     )
 
 
@@ -177,10 +194,10 @@ def _quantities(output: OutputTable, physics: Physics) -> list[str]:
     return [name for name in known if name in output.quantities]
 
 
-def _spelt_out(value: Any) -> Any:
+def spelt_out(value: Any) -> Any:
     """Return a table with "inf" for infinity, which JSON lacks."""
     if isinstance(value, dict):
-        return {key: _spelt_out(item) for key, item in value.items()}
+        return {key: spelt_out(item) for key, item in value.items()}
     return "inf" if value == math.inf else value
 
 
@@ -190,18 +207,16 @@ def _bound(bound: EffectiveTensor) -> dict[str, Any] | None:
     return {"tensor": bound.tensor.tolist(), **{name: getattr(bound, name) for name in PHYSICS[bound.physics].moduli}}
 
 
-def _grids(entries: list[Any] | None, source: Microstructure, reference_grid: int | None) -> tuple[Shape, ...]:
-    """Return the grids from coarse to fine."""
-    if entries is None and source.own_grid is not None:
-        return (source.own_grid,)
-    if not entries:
-        raise InputError("grids is missing or empty. Give the voxels per axis, such as grids = [16, 32, 64].")
-    grids = [grid_shape("an entry of grids", entry, len(source.cell_size), reference_grid) for entry in entries]
-    for grid in grids:
-        if grids.count(grid) > 1:
-            raise InputError(f"grids holds {shape_text(grid)} twice.")
-    return tuple(sorted(grids, key=fineness))
-
-
-def fineness(grid: Shape) -> tuple[int, Shape]:
-    return math.prod(grid), grid
+def _target(data: object, options: Options) -> TargetTable:
+    target = read_table(TargetTable, data, "target")
+    with inside("target"):
+        if not 0 < finite_number("relative_error", target.relative_error) < 1:
+            raise BadValueError(f"relative_error is {target.relative_error}; it must lie between 0 and 1: 1 % is 0.01.")
+        if target.core_hours is not None:
+            positive_number("core_hours", target.core_hours)
+    if options.residual is None and target.relative_error < _TARGET_OVER_TOLERANCE * options.tolerance * (1 - 1e-9):
+        raise InputError(
+            f"target.relative_error is {target.relative_error:g}, which the iteration's own error would use up. "
+            f"Set solver.tolerance to {target.relative_error / _TARGET_OVER_TOLERANCE:g} or less."
+        )
+    return target

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import rich.progress
 from rich.console import Console
@@ -13,8 +14,7 @@ from ..storage.layout import Status
 from ..storage.solve_files import SolveKey
 from ..storage.writer import Outcome
 from .causes import printable
-from .costs import solve_seconds
-from .plan import Plan
+from .study import parameters_text
 
 _SECONDS_BETWEEN_LINES = 10
 _FAILURES_SHOWN = 5
@@ -23,14 +23,11 @@ _SECONDS_TO_JUDGE_BY = 0.5
 
 
 class Progress:
-    """Counts the solves of one run, and weighs them by their grid to tell the time left."""
+    """Counts the solves of one campaign, and weighs them by their grid to tell the time left."""
 
-    def __init__(self, plan: Plan, solves: dict[Shape, int], *, visible: bool) -> None:
-        self._plan = plan
+    def __init__(self, *, visible: bool) -> None:
         self._console = Console(stderr=True, quiet=not visible, markup=False, highlight=False, emoji=False)
-        self._solves = sum(solves.values())
-        self._costs = {grid: solve_seconds(plan, grid) for grid in solves}
-        self._work = sum(count * self._costs[grid] for grid, count in solves.items())
+        self._solves, self._work = 0, 0.0
         self._ended = self._failed = self._complaints = 0
         self._work_done = 0.0
         self._start = self._warm = self._last_line = time.monotonic()
@@ -55,8 +52,14 @@ class Progress:
         if self._complaints <= _FAILURES_SHOWN:
             self.say(line)
 
-    def announce(self, store: Path) -> None:
-        self.say(f"{self._plan.name}: {self._solves} of {self._plan.solves} solves to do, into {store}")
+    def expect(self, solves: int, cost: float) -> None:
+        """Add solves, each of which should take `cost` seconds."""
+        self._solves += solves
+        self._work += solves * cost
+        self._bar.update(self._task, total=self._work)
+
+    def announce(self, name: str, total: int, store: Path) -> None:
+        self.say(f"{name}: {self._solves} of {total} solves to do, into {store}")
 
     def __enter__(self) -> None:
         self._start = self._warm = self._last_line = time.monotonic()
@@ -69,17 +72,17 @@ class Progress:
             with suppress(OSError):
                 self._bar.stop()
 
-    def advance(self, key: SolveKey, outcome: Outcome) -> None:
+    def advance(self, key: SolveKey, outcome: Outcome, cost: float, place: str) -> None:
         now = time.monotonic()
         if not self._ended:
             # Before the first solve, the time goes into the queue and into starting processes.
             self._warm = max(self._start, now - (outcome.seconds if outcome.status == Status.DONE else 0))
         self._ended += 1
-        self._work_done += self._costs[key.grid]
+        self._work_done += cost
         if outcome.status == Status.FAILED:
             self._failed += 1
-            self.complain(failure_line(key.realization, key.grid, key.load, outcome.cause))
-        if self._ended == 1 and self._costs[key.grid] < _SECONDS_TO_JUDGE_BY:
+            self.complain(failure_line(key.realization, key.grid, key.load, outcome.cause, place))
+        if self._ended == 1 and cost < _SECONDS_TO_JUDGE_BY:
             # The time of a first quick solve is that of loading its kernels.
             self._warm = now
         if now > self._warm and self._work_done >= min(_SHARE_TO_JUDGE_BY * self._work, _SECONDS_TO_JUDGE_BY):
@@ -100,5 +103,13 @@ class Progress:
         return f"{state}, about {timedelta(seconds=max(1, round(self._expected_end - now)))} left"
 
 
-def failure_line(realization: int, grid: Shape, load: str, cause: str) -> str:
-    return printable(f"Failed: realization {realization}, grid {shape_text(grid)}, load {load}: {cause}")
+def failure_line(realization: int, grid: Shape, load: str, cause: str, place: str = "") -> str:
+    """`place` names the point of a sweep."""
+    solve = f"realization {realization}, grid {shape_text(grid)}, load {load}"
+    return printable(f"Failed: {place}{', ' * bool(place)}{solve}: {cause}")
+
+
+def failure_text(failure: dict[str, Any]) -> str:
+    """Return the line of a failure in the JSON."""
+    place = parameters_text(failure.get("parameters", {}))
+    return failure_line(failure["realization"], failure["shape"], failure["load"], failure["cause"], place)

@@ -7,15 +7,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..solver.arrays import Floats
-from ..solver.physics import PHYSICS
-from ..storage.layout import Status, grid_name
-from ..storage.reader import StoreReader
-from .plan import fineness
-from .statistics import statistic
+from ..storage import StorageError
+from ..storage.reader import StoreReader, holds_store
+from ..storage.sweeps import point_path, read_sweep
+from .solves import Solves
+from .summary import summarize
 
 if TYPE_CHECKING:
     import xarray
@@ -23,27 +19,28 @@ if TYPE_CHECKING:
 
 def open_results(store: str | os.PathLike[str]) -> Results:
     """Read the results in a store. The campaign may be unfinished, or still running."""
-    return Results(StoreReader(Path(store)))
+    return Results(*read_points(Path(store)))
 
 
-def count_solves(status: NDArray[Any]) -> dict[str, int]:
-    return {state.name.lower(): int((status == state).sum()) for state in (Status.DONE, Status.FAILED, Status.PENDING)}
+def read_points(store: Path) -> tuple[list[Solves], int]:
+    """Return the solves of each point that has a store, and the number of those that have none yet."""
+    if (sweep := read_sweep(store)) is None:
+        return [Solves(StoreReader(store))], 0
+    points = [
+        Solves(StoreReader(point_path(store, index)), dict(zip(sweep.parameters, sweep.points[index], strict=True)))
+        for index in sweep.order
+        if holds_store(point_path(store, index))
+    ]
+    if not points:
+        raise StorageError(f"{store} holds a sweep that has not begun. Run it again to go on.")
+    return points, len(sweep.points) - len(points)
 
 
 class Results:
     """What `open_results` and `Campaign.run` return. Grids go from coarse to fine."""
 
-    def __init__(self, store: StoreReader) -> None:
-        self._campaign = store.campaign
-        self._grids = sorted(store.layout.grids, key=fineness)
-        self._physics = PHYSICS[store.campaign["physics"]](len(self._grids[0]))
-        self._loads: list[str] = store.campaign["solver"]["loads"]
-        grids = [store.layout.grids.index(grid) for grid in self._grids]
-        loads = [self._physics.components.index(load) for load in self._loads]
-        table = {name: values[:, grids] for name, values in store.results().items()}
-        self._tensor = table.pop("tensor")
-        self._solves = {name: values[..., loads] for name, values in table.items()}
-        self._summary = self._summarize()
+    def __init__(self, points: list[Solves], absent: int) -> None:
+        self._points, self._summary = points, summarize(points, absent)
 
     def summary(self) -> dict[str, Any]:
         """Return what `lippmann results --json` prints."""
@@ -51,57 +48,21 @@ class Results:
 
     def to_xarray(self) -> xarray.Dataset:
         """Return every solve. What is not done is NaN."""
-        import xarray
+        from .exports import dataset
 
-        solves, by_solve = self._solves, ("realization", "grid", "load")
-        done = solves["status"] == Status.DONE
-        variables: dict[str, Any] = {"tensor": (("realization", "grid", "row", "column"), self._tensor.copy())}
-        variables |= {
-            name: (by_solve[:2], values) for name, values in self._physics.isotropic_part(self._tensor).items()
-        }
-        variables |= {
-            name: (by_solve, np.where(done, solves[name], np.nan))
-            for name in ("iterations", "error", "seconds", "ranks")
-        }
-        variables["status"] = (by_solve, np.array([status.name.lower() for status in Status])[solves["status"]])
-        variables["cause"] = (by_solve, solves["cause"].astype(object))
-        coordinates = {
-            "realization": np.arange(len(self._tensor)),
-            "grid": list(map(grid_name, self._grids)),
-            "voxels": (("grid", "axis"), np.array(self._grids)),
-            "row": list(self._physics.components),
-            "column": list(self._physics.components),
-            "load": self._loads,
-        }
-        return xarray.Dataset(variables, coordinates, {"name": self._campaign["name"], "physics": self._physics.name})
+        return dataset(self._points)
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write what `lippmann report` does: one HTML file, which needs no other and no network."""
+        from .report.page import write_report
+
+        write_report(self._points, self._summary, Path(path))
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {state}" for state, count in self._summary["solves"].items())
-        return f"<Results of {self._campaign['name']!r}: {counts}>"
+        return f"<Results of {self._summary['name']!r}: {counts}>"
 
-    def _summarize(self) -> dict[str, Any]:
-        status, causes = self._solves["status"], self._solves["cause"]
-        return {
-            "name": self._campaign["name"],
-            "physics": self._physics.name,
-            "components": list(self._physics.components),
-            "solves": count_solves(status),
-            "grids": [self._summarize_grid(index) for index in range(len(self._grids))],
-            "solver": self._campaign["solver"],
-            "guaranteed_bound": self._campaign.get("guaranteed_bound"),
-            "bounds": self._campaign.get("bounds"),
-            "failures": [
-                {"realization": i, "shape": list(self._grids[j]), "load": self._loads[k], "cause": str(causes[i, j, k])}
-                for i, j, k in np.argwhere(status == Status.FAILED).tolist()
-            ],
-        }
+    def _repr_html_(self) -> str:
+        from .report.markup import notebook_table
 
-    def _summarize_grid(self, index: int) -> dict[str, Any]:
-        tensors = self._complete_tensors(index)
-        samples = {"tensor": tensors, **self._physics.isotropic_part(tensors)}
-        statistics = {name: statistic(values) for name, values in samples.items()}
-        return {"shape": list(self._grids[index]), "realizations": len(tensors), **statistics}
-
-    def _complete_tensors(self, index: int) -> Floats:
-        """Only realizations with all their loads count, so that every statistic of a grid is of the same sample."""
-        return self._tensor[(self._solves["status"][:, index] == Status.DONE).all(axis=1), index]
+        return notebook_table(self._summary)

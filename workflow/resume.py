@@ -4,6 +4,7 @@ import dataclasses
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,18 @@ from ..solver.arrays import Shape
 from ..storage import StorageError
 from ..storage.layout import Status
 from ..storage.reader import StoreReader
-from .plan import Plan, fineness
+from .grids import fineness
+from .plan import Plan
 
-_GROWING = ("realizations", "grids", "solver.loads")
-# None of these changes a finished result.
-_FREE = ("physics", "automatic", "guaranteed_bound", "bounds", "solver.max_iterations")
+_GROWING = ("solver.loads",)
+# None of these changes a finished result. Realizations and grids are compared apart.
+_FREE = (
+    *("physics", "automatic", "guaranteed_bound", "bounds", "geometry", "solver.max_iterations"),
+    *("text", "target", "steering", "realizations", "grids"),
+)
 # What these keys are in a store that does not record them.
 _DEFAULTS = {"microstructure.phases": "inclusion", "solver.start": "zero", "output.quantities": ["polarization"]}
+_ONLY_GROW = "A store can only grow; restore it"
 
 
 def continued(plan: Plan, store: StoreReader) -> Plan:
@@ -27,18 +33,33 @@ def continued(plan: Plan, store: StoreReader) -> Plan:
     automatic = tuple(stored["automatic"])
     if stored["physics"] == plan.physics.name:
         plan = plan.with_choices({key: stored["solver"][key] for key in plan.automatic if key in automatic})
-    for key, old, new in _differences(stored, plan.description()):
+    description = plan.description()
+    for key, old, new in _differences(stored, description):
         is_file_name = key.startswith("microstructure.") and key.endswith(".name")
-        if is_file_name or (key in _GROWING and _has_grown(old, new)):
+        if is_file_name or (key in _GROWING and set(old) <= set(new)):
             continue
         if key.endswith(".sha256"):
-            fault = f"{key.removesuffix('.sha256')} has another content than it had there"
-        else:
-            fault = f"{key} is {_text(new)}, but {_text(old)} there"
-        cure = "A store can only grow; restore it" if key in _GROWING else "Restore it"
-        raise StorageError(f"{store.path} holds another campaign: {fault}. {cure}, or use a new store.")
-    added = [grid for grid in plan.grids if grid not in store.layout.grids]
-    return dataclasses.replace(plan, grids=(*store.layout.grids, *added), automatic=automatic)
+            raise other_campaign(store.path, f"{key.removesuffix('.sha256')} has another content than it had there")
+        raise other_campaign(store.path, changed(key, old, new), grows=key in _GROWING)
+    grids = store.layout.grids
+    there = dict(zip(grids, np.broadcast_to(stored["realizations"], len(grids)).tolist(), strict=True))
+    # What a target has added is not in the campaign file.
+    if not (is_steered := bool(stored.get("steering"))):
+        for grid, count in there.items():
+            if plan.counts.get(grid, 0) < count:
+                key = "realizations" if grid in plan.counts else "grids"
+                raise other_campaign(store.path, changed(key, stored[key], description[key]), grows=True)
+    counts = {grid: max(there.get(grid, 0), plan.counts.get(grid, 0)) for grid in (*grids, *plan.grids)}
+    return dataclasses.replace(plan, counts=counts, automatic=automatic, is_steered=is_steered or plan.is_steered)
+
+
+def other_campaign(store: Path, fault: str, *, grows: bool = False) -> StorageError:
+    cure = _ONLY_GROW if grows else "Restore it"
+    return StorageError(f"{store} holds another campaign: {fault}. {cure}, or use a new store.")
+
+
+def changed(key: str, old: Any, new: Any) -> str:
+    return f"{key} is {_text(new)}, but {_text(old)} there"
 
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
@@ -57,10 +78,6 @@ def _is_close(old: Any, new: Any) -> bool:
     return bool(old and new) and np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-14, atol=0)
 
 
-def _has_grown(old: Any, new: Any) -> bool:
-    return new >= old if isinstance(old, int) else all(entry in new for entry in old)
-
-
 def _text(value: Any) -> str:
     return "not given" if value is None else json.dumps(value, ensure_ascii=False)
 
@@ -73,21 +90,26 @@ class GridWork:
 
 
 class Backlog:
-    """What the plan asks for and the store has no mark for. A failed solve is tried again."""
+    """What the plan asks for and the store has no mark for. A failed solve is tried again, with `retry`."""
 
-    def __init__(self, plan: Plan, store: StoreReader | None) -> None:
+    def __init__(self, plan: Plan, store: StoreReader | None, *, retry: bool = True) -> None:
         self._plan = plan
-        shape = (plan.realizations, len(plan.grids))
-        components = plan.physics.components
-        self._solves = np.tile(np.isin(components, plan.options.loads), (*shape, 1))
-        self._images = np.full(shape, plan.output.images)
+        planned = np.arange(plan.realizations)[:, None] < list(plan.counts.values())
+        self._solves = planned[..., None] & np.isin(plan.physics.components, plan.options.loads)
+        self._images = planned & plan.output.images
         self._packings = np.full(plan.realizations, plan.layout().spheres is not None)
         if store is not None:
-            count = store.layout.realizations
-            self._solves[:count, : len(store.layout.grids)] &= store.results()["status"] != Status.DONE
+            count, status = store.layout.realizations, store.results()["status"]
+            self._solves[:count, : len(store.layout.grids)] &= (
+                status != Status.DONE if retry else status == Status.PENDING
+            )
             self._packings[:count] &= ~store.stored_packings()
             for index, grid in enumerate(store.layout.grids):
                 self._images[:count, index] &= ~store.stored_images(grid)
+        if not retry:
+            # What could not be made has failed with its solves.
+            self._images &= self._solves.any(axis=2)
+            self._packings &= self._solves.any(axis=(1, 2))
 
     def solves_by_grid(self) -> dict[Shape, int]:
         """Return the number of solves on each grid that has any work left."""

@@ -1,4 +1,4 @@
-"""One campaign while it runs: it turns ready steps into orders, and the workers' reports into results."""
+"""One campaign, or one point of a sweep, while it runs: it turns steps into orders, and reports into results."""
 
 import dataclasses
 import pickle
@@ -27,33 +27,61 @@ from .progress import Progress
 from .recorder import Recorder
 from .results import Results
 from .resume import Backlog, continued
+from .solves import Solves
+from .steering import round_text, steered
+from .study import Point, parameters_text
 
 _LIBRARIES = ("lippmann", "numpy", "scipy", "numba", "pyfftw", "zarr", "dask", "distributed", "mpi4py", "mpi4py-fft")
 
 
 class Run:
-    """Holds the store's lock from its creation until `close`."""
+    """Holds the store's lock from its creation until `close`. With a target, it goes through several rounds."""
 
-    def __init__(self, plan: Plan, store: Path, policy: Policy, *, show_progress: bool) -> None:
+    def __init__(self, point: Point, store: Path, policy: Policy, progress: Progress, siblings: int = 1) -> None:
         self.token, self.store, self._policy = uuid.uuid4().hex[:12], store.absolute(), policy
-        with ExitStack() as stack:
-            writer = stack.enter_context(StoreWriter(store))
-            # Only now is it certain that no other run changes the store.
-            self.plan = plan = continued(plan, StoreReader(store)) if holds_store(store) else plan
-            self._backlog = Backlog(plan, writer.prepare(plan.description(), plan.layout(), _library_versions()))
-            self._solves_left = self._backlog.solves_by_grid()
-            self.sizes = {grid: policy.size(plan, grid) for grid in self._solves_left}
-            self._lock = stack.pop_all()
-        self.graph, self._recorder = Graph(plan, self._backlog), Recorder(writer)
-        self.progress = Progress(plan, self._solves_left, visible=show_progress)
+        self.progress, self.place = progress, parameters_text(point.parameters)
+        self._parameters, self.siblings = point.parameters, siblings
+        """The number of points in its campaign."""
         self.is_stopping = False
         self.error: Exception | None = None
         """Why the run stops, unless it was asked to."""
         self.results: Results | None = None
-        self._shared = pickle.dumps(jobs.Setting(plan, self.store, policy.checkpoint_interval))
+        self.sizes: dict[Shape, Size] = {}
         self._crashes: Counter[Step] = Counter()
         self._saved: dict[Step, int] = {}
         self._seconds: dict[tuple[Kind, Shape], float] = {}
+        self._is_over = False
+        with ExitStack() as stack:
+            self._writer = stack.enter_context(StoreWriter(store))
+            # Only now is it certain that no other run changes the store.
+            self._begin(continued(point.plan, StoreReader(store)) if holds_store(store) else point.plan, retry=True)
+            self._lock = stack.pop_all()
+        self._recorder = Recorder(self._writer)
+
+    def _begin(self, plan: Plan, *, retry: bool) -> None:
+        state = self._writer.prepare(plan.description(), plan.layout(), _library_versions())
+        self.plan, self._backlog = plan, Backlog(plan, state, retry=retry)
+        self._solves_left = self._backlog.solves_by_grid()
+        self.sizes |= {grid: self._policy.size(plan, grid) for grid in self._solves_left}
+        self.graph = Graph(plan, self._backlog)
+        self._shared = pickle.dumps(jobs.Setting(plan, self.store, self._policy.checkpoint_interval))
+        self._costs = {grid: costs.solve_seconds(plan, grid) for grid in self._solves_left}
+        for grid, count in self._solves_left.items():
+            self.progress.expect(count, self._costs[grid])
+
+    def steer(self) -> None:
+        """Once all solves have ended and are recorded, begin the round that the target asks for, if any."""
+        if self.plan.target is None or self.is_stopping or self._is_over:
+            return
+        try:
+            solves = Solves(StoreReader(self.store))
+            plan = steered(self.plan, solves, self._policy.size)
+            self._is_over = plan.counts == self.plan.counts
+            if not self._is_over:
+                self.progress.say(f"{self.place}{': ' * bool(self.place)}{round_text(plan, solves)}")
+            self._begin(plan, retry=False)
+        except (InputError, StorageError) as error:
+            self.stop(error)
 
     @property
     def solves_left(self) -> int:
@@ -84,7 +112,7 @@ class Run:
 
     def order(self, step: Step) -> Order:
         call: tuple[Any, ...]
-        label = None
+        label: dict[str, Any] | None = None
         match step.kind:
             case Kind.PACK:
                 is_stored = self.plan.output.packings and not self._backlog.needs_packing(step.realization)
@@ -94,6 +122,7 @@ class Run:
             case Kind.SOLVE:
                 call = jobs.solve, step.key, self.graph.packing(step)
                 label = {"realization": step.realization, "shape": list(step.grid), "load": step.load}
+                label |= {"parameters": self._parameters} if self._parameters else {}
             case Kind.REDUCE:
                 call = (jobs.reduce,)
         needs_mpi = any(size.ranks > 1 for size in self.sizes.values())
@@ -155,7 +184,7 @@ class Run:
         self._solves_left[step.grid] -= 1
         self._saved.pop(step, None)
         self._recorder.solves.append((step.key, outcome))
-        self.progress.advance(step.key, outcome)
+        self.progress.advance(step.key, outcome, self._costs[step.grid], self.place)
 
     def _count_crash(self, step: Step, report: Report) -> None:
         self._has_new_checkpoint(step)

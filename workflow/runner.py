@@ -1,77 +1,62 @@
 """One campaign in the foreground, from the checks to the results."""
 
-import shutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..solver.memory import size_text
-from ..storage import StorageError
 from ..storage.interrupts import interrupts_deferred
-from ..storage.reader import StoreReader, holds_store
-from ..storage.writer import refuse_other_content
-from .costs import field_bytes
+from .campaign_run import CampaignRun
 from .dashboard.board import Board, Entry
 from .dispatcher import Dispatcher
-from .plan import Plan
+from .notes import MEMORY
 from .results import Results, open_results
-from .resume import Backlog, continued
-from .run import Run
 from .sites.base import Place
+from .study import Study
+from .survey import Survey
 
 _SAVING_SECONDS = 120
 _SILENT_SECONDS = 2
-# Fields hardly compress. Images do, by a factor that is not known beforehand, so they are not counted.
-_LEAST_OF_A_FIELD = 0.8
 
 
-def run_plan(plan: Plan, store: Path, place: Place, *, show_progress: bool) -> Results:
-    plan, backlog = survey(plan, store)
-    policy = place.policy(plan, backlog.solves_by_grid())
-    require_disk(plan, backlog, store)
+def run_study(study: Study, store: Path, place: Place, *, show_progress: bool) -> Results:
+    survey = Survey(study, store, place)
+    while True:
+        campaign = _run(survey, place, show_progress)
+        if not any(run.plan.limit == MEMORY for run in campaign.runs):
+            break
+        # A finer grid may fit when fewer solves run side by side.
+        survey = Survey(study, store, place)
+        if survey.solves == sum(run.plan.solves for run in campaign.runs):
+            break
+    return campaign.runs[0].results or open_results(store)
+
+
+def _run(survey: Survey, place: Place, show_progress: bool) -> CampaignRun:
+    survey.require_disk()
     with ExitStack() as stack:
         # The site first: if it cannot start, the store is as it was.
-        site = stack.enter_context(place.open()) if backlog.realizations() else None
-        run = Run(plan, store, policy, show_progress=show_progress)
-        stack.callback(run.close)
-        run.progress.announce(store)
+        site = stack.enter_context(place.open()) if survey.has_work else None
+        campaign = CampaignRun(survey, show_progress=show_progress)
+        stack.callback(campaign.close)
+        progress = campaign.progress
+        progress.announce(survey.name, survey.solves, survey.store)
         if site is not None:
-            entry = Entry(1, plan.name, run.store, run=run)
-            site.show(Board(site, lambda: [entry]), run.progress.say)
+            entry = Entry(1, survey.name, survey.store.absolute(), run=campaign)
+            site.show(Board(site, lambda: [entry]), progress.say)
             dispatcher = Dispatcher(site)
-            dispatcher.add(run)
-            with run.progress:
+            campaign.join(dispatcher)
+            with progress:
                 try:
                     while dispatcher.runs:
                         with interrupts_deferred():
-                            dispatcher.turn()
+                            for run in dispatcher.turn():
+                                campaign.note_end(run)
                 finally:
-                    wind_down(dispatcher, run.progress.say)
-    if run.error is not None:
-        raise run.error
-    return run.results or open_results(store)
-
-
-def survey(plan: Plan, store: Path) -> tuple[Plan, Backlog]:
-    """Return the plan as it would go on in `store`, and what is left of it. Nothing is written."""
-    refuse_other_content(store)
-    state = StoreReader(store) if holds_store(store) else None
-    plan = plan if state is None else continued(plan, state)
-    return plan, Backlog(plan, state)
-
-
-def free_bytes(store: Path) -> int:
-    return shutil.disk_usage(next(path for path in (store, *store.absolute().parents) if path.exists())).free
-
-
-def require_disk(plan: Plan, backlog: Backlog, store: Path) -> None:
-    needed = sum(count * field_bytes(plan, grid) for grid, count in backlog.fields_by_grid().items())
-    if _LEAST_OF_A_FIELD * needed > (free := free_bytes(store)):
-        raise StorageError(
-            f"{store}: the fields need about {size_text(needed)}, and the disk has {size_text(free)} free. "
-            'Choose another place for the store, or set fields = "none" under [output].'
-        )
+                    wind_down(dispatcher, progress.say)
+    if campaign.error is not None:
+        raise campaign.error
+    return campaign
 
 
 def wind_down(dispatcher: Dispatcher, say: Callable[[str], None]) -> None:

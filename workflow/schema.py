@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..solver.errors import BadValueError, InputError
@@ -21,13 +22,15 @@ class Table(BaseModel):
 
 class CampaignTable(Table):
     name: str = "campaign"
-    realizations: int = 1
+    realizations: Any = 1
     grids: list[Any] | None = None
+    voxels_per_diameter: list[float] | None = None
     seed: int = 0
     microstructure: dict[str, Any]
     materials: dict[str, Any] = {}
     solver: dict[str, Any] = {}
     output: dict[str, Any] = {}
+    target: dict[str, Any] | None = None
 
 
 class MaterialTable(Table):
@@ -64,6 +67,11 @@ class OutputTable(Table):
     quantities: list[str] = ["polarization"]
 
 
+class TargetTable(Table):
+    relative_error: float
+    core_hours: float | None = None
+
+
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 _EXPECTED = {
@@ -78,8 +86,12 @@ _EXPECTED = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
@@ -118,6 +130,11 @@ def inside(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def _as_matrix(constant: Any) -> Any:
+    """A campaign would take one value per axis for a sweep."""
+    return np.diag(constant).tolist() if np.ndim(constant) == 1 else constant
+
+
 def plain_data(value: Any) -> Any:
     """Return what a Python caller passed as the types that a TOML file gives."""
     if isinstance(value, Mapping):
@@ -125,7 +142,7 @@ def plain_data(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain_data(item) for item in value]
     if isinstance(value, Material):
-        return value.constants()
+        return {key: _as_matrix(item) for key, item in value.constants().items()}
     if hasattr(value, "__dataclass_fields__"):
         return plain_data(vars(value))
     if hasattr(value, "__fspath__"):

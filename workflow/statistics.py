@@ -10,6 +10,11 @@ from ..solver.arrays import Floats
 CONFIDENCE = 0.95
 
 
+def student(freedom: Any) -> Any:
+    """Return the factor from a standard error with these degrees of freedom to the half-width of its interval."""
+    return stdtrit(freedom, (1 + CONFIDENCE) / 2)
+
+
 def statistic(samples: Floats) -> dict[str, Any]:
     """Return the mean over the first axis, the standard deviation, and the Student interval of the mean.
 
@@ -21,14 +26,18 @@ def statistic(samples: Floats) -> dict[str, Any]:
         return {"mean": None, "std": None, "interval": None}
     mean = samples.mean(axis=0)
     if count == 1 or np.isnan(mean).all():
-        return {"mean": _json(mean), "std": None, "interval": None}
+        return {"mean": as_json(mean), "std": None, "interval": None}
     # Relative to the mean, so that the squares stay in range in any units.
     unit = np.nanmax(np.abs(mean)) or 1.0
     std = unit * (samples / unit).std(axis=0, ddof=1)
-    half_width = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * std / np.sqrt(count)
-    return {"mean": _json(mean), "std": _json(std), "interval": [_json(mean - half_width), _json(mean + half_width)]}
+    half_width = student(count - 1) * std / np.sqrt(count)
+    return {
+        "mean": as_json(mean),
+        "std": as_json(std),
+        "interval": [as_json(mean - half_width), as_json(mean + half_width)],
+    }
 
 
-def _json(values: Floats) -> Any:
-    """Return nested lists, with None for NaN."""
-    return np.where(np.isnan(values), np.array(None), values).tolist()
+def as_json(values: Any) -> Any:
+    """Return nested lists, with None for what is not finite."""
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()

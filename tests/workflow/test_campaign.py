@@ -140,7 +140,7 @@ def test_growing_computes_only_what_is_missing(client, run, finished):
         ({"seed": 2}, "seed is 2, but 1 there"),
         ({"name": "other"}, 'name is "other"'),
         ({"microstructure__count": 7}, "microstructure.count is 7, but 6"),
-        ({"microstructure__dimension": 2}, "grids is"),
+        ({"microstructure__dimension": 2}, "microstructure.dimension is 2"),
         ({"materials__inclusion__poisson_ratio": 0.25}, "materials.inclusion.poisson_ratio is 0.25"),
         ({"materials": CONDUCTORS}, "materials.matrix.conductivity is 1.0, but not given"),
         ({"solver__tolerance": 1e-6}, "solver.tolerance"),

@@ -30,7 +30,7 @@ class StopsAfter:
 
 def prepared(store, interval=0, **changes):
     """Return a function that solves the campaign's last load, and the key of that solve."""
-    plan = Campaign(**small(realizations=1, output__images=False, **changes))._plan
+    plan = Campaign(**small(realizations=1, output__images=False, **changes))._study.points[0].plan
     if not store.exists():
         with StoreWriter(store) as writer:
             writer.prepare(plan.description(), plan.layout(), {})

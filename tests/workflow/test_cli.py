@@ -27,11 +27,15 @@ def test_run_prints_tables_and_keeps_progress_apart(finished):
     folder, process = finished
     assert process.returncode == 0
     assert process.stdout.startswith(f"{NAME}: elasticity, solves: 36 done, 0 failed, 0 pending\n")
-    statistic = open_results(folder / "campaign.zarr").summary()["grids"][1]["shear_modulus"]
-    printed = re.findall(r"^ shear modulus (.*)$", process.stdout, re.MULTILINE)[1].split()
-    expected = [statistic["mean"], statistic["std"], *statistic["interval"]]
-    assert list(map(float, printed)) == pytest.approx(expected, rel=1e-4)
-    assert process.stdout.count(" A* ") == 2 * 21
+    summary = open_results(folder / "campaign.zarr").summary()
+    estimate, statistic = summary["estimate"]["shear_modulus"], summary["grids"][0]["shear_modulus"]
+    value, sampling, *rest = re.search(r"^ shear modulus (.*)$", process.stdout, re.MULTILINE)[1].split()
+    assert float(value) == pytest.approx(estimate["value"], abs=0.1 * estimate["sampling_error"])
+    assert 1 <= float(sampling) / estimate["sampling_error"] < 1.1
+    assert rest == ["unknown", "unknown", "-"] and "The grids are too few" in process.stdout
+    count, mean, _, error, std = re.search(r"^ +6×6×6 (.*)$", process.stdout, re.MULTILINE)[1].split()[:5]
+    assert float(mean) == pytest.approx(statistic["mean"], abs=0.1 * float(error))
+    assert (count, float(std)) == ("3", pytest.approx(statistic["std"], rel=0.05))
     assert re.fullmatch(
         r".*: 36 of 36 solves to do, into .*\nDashboard: (http://127\.0\.0\.1:\d+)/status\n"
         r"Campaign page: \1/campaigns\n(\d+/36 solves.*\n)+",

@@ -133,7 +133,7 @@ def test_plan_prints_the_sizes_and_the_script_and_writes_nothing(tmp_path):
 
 def test_plan_counts_what_is_left_at_the_times_that_were_measured(client, tmp_path):
     seconds = Campaign(**small(grids=[8])).run(tmp_path / "s", client=client, progress=False).to_xarray().seconds
-    answer = forecast(Campaign(**small(realizations=1003))._plan, tmp_path / "s", ThisMachine(1, None))
+    answer = forecast(Campaign(**small(realizations=1003))._study, tmp_path / "s", ThisMachine(1, None))
     assert answer["solves"] == {"total": 12036, "to_do": 12018}
     assert [grid["measured"] for grid in answer["grids"]] == [False, True]
     assert 0 < 3600 * answer["grids"][1]["core_hours"] - 6000 * seconds.mean() < 6

@@ -96,7 +96,10 @@ def test_one_family_is_the_same_in_any_spelling(tmp_path):
 @pytest.mark.parametrize("materials", [conductors(sand=2), conductors(sand=2, air=3)])
 def test_a_family_without_spheres_may_have_a_material(materials):
     keys = {"kind": "hard-spheres", "count": [0, 4], "volume_fraction": [0, 0.2], "phases": ["air", "sand"]}
-    assert Campaign(grids=[4], microstructure=keys, materials=materials)._plan.layout().phases == ("matrix", "sand")
+    assert Campaign(grids=[4], microstructure=keys, materials=materials)._study.points[0].plan.layout().phases == (
+        "matrix",
+        "sand",
+    )
 
 
 @pytest.mark.parametrize(
@@ -106,8 +109,8 @@ def test_a_family_without_spheres_may_have_a_material(materials):
         ({"microstructure": LATTICE | {"lattice": "fcc"}}, "microstructure.lattice is 'fcc', which exists only in 3-D"),
         ({"microstructure": LATTICE | {"lattice": "hcp"}}, "microstructure.lattice is 'hcp'"),
         ({"microstructure": LATTICE | {"volume_fraction": 0.8}}, "microstructure.volume_fraction is 0.8; it must lie"),
-        ({"microstructure__count": [3, "4"]}, "microstructure.count[1] is '4'; it must be a whole number."),
-        ({"microstructure__count": [3, 4]}, "one entry per family"),
+        ({"microstructure": MIXTURE | {"count": [3, "4", 1]}}, "microstructure.count[1] is '4'; it must be a whole"),
+        ({"microstructure": MIXTURE | {"count": [3, 4]}}, "one entry per family"),
         ({"microstructure__phases": 1}, "microstructure.phases is 1"),
         ({"microstructure": MIXTURE}, "materials.inclusion is not a phase of spheres. The choices are matrix, 007,"),
         ({"microstructure": MIXTURE, "materials": conductors(**{"007": 2})}, 'Add [materials."é 1"].'),

@@ -16,7 +16,7 @@ from lippmann.workflow.launch.pool import _share_out
 from lippmann.workflow.sizing import PROCESS_BYTES, Machine, array_bytes
 
 GIB = 2**30
-PLAN = Campaign(**small(solver__green="filtered"))._plan
+PLAN = Campaign(**small(solver__green="filtered"))._study.points[0].plan
 
 pytestmark = pytest.mark.mpi
 

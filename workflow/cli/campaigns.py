@@ -1,6 +1,7 @@
 """The commands that need no service."""
 
 import shlex
+import sys
 from contextlib import closing
 from importlib import resources
 from pathlib import Path
@@ -10,6 +11,7 @@ import typer
 
 from .common import BAD_INPUT, SOLVES_FAILED, AsJson, CampaignFile, Ranks, Store, errors_as_lines, print_json, say, stop
 
+StoreArgument = Annotated[Path, typer.Argument(help="The store.", readable=False)]
 ClusterFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A cluster file. Default: this machine.")]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Solves side by side on this machine. Default: as many as fit.")
@@ -46,7 +48,7 @@ def plan(
         from .printing import print_forecast
 
         loaded = Campaign.load(campaign)
-        answer = forecast(loaded._plan, store or campaign.with_suffix(".zarr"), own_place(cluster, workers, ranks))
+        answer = forecast(loaded._study, store or campaign.with_suffix(".zarr"), own_place(cluster, workers, ranks))
     (print_json if as_json else print_forecast)(answer)
 
 
@@ -58,22 +60,51 @@ def run(
     ranks: Ranks = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compute what the store lacks, and print the statistics."""
+    """Compute what the store lacks, and print A* with its errors."""
     with errors_as_lines("Interrupted. Finished solves are kept; run again to go on."):
         from ..campaign import Campaign
 
         loaded, store = Campaign.load(campaign), store or campaign.with_suffix(".zarr")
         summary = loaded.run(store, cluster=cluster, workers=workers, ranks=ranks).summary()
-    _report(summary, as_json)
+    _print_results(summary, as_json)
 
 
-def results(store: Annotated[Path, typer.Argument(help="The store.", readable=False)], as_json: AsJson = False) -> None:
-    """Print the statistics of a campaign, finished or not."""
+def results(
+    store: StoreArgument,
+    as_json: AsJson = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print one row for each solve.")] = False,
+) -> None:
+    """Print A* and its errors, of a campaign that is finished or not."""
+    if as_json and as_csv:
+        stop("--json and --csv are two forms of output. Give one of them.", BAD_INPUT)
     with errors_as_lines():
+        from ..exports import write_csv
+        from ..results import Results, read_points
+
+        points, absent = read_points(store)
+        if as_csv:
+            write_csv(points, sys.stdout)
+            raise typer.Exit(SOLVES_FAILED * any(solves.failed.any() for solves in points))
+        summary = Results(points, absent).summary()
+    _print_results(summary, as_json)
+
+
+def report(
+    store: StoreArgument,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write. Default: STORE with the suffix .html.")
+    ] = None,
+) -> None:
+    """Write a campaign's results as one HTML file, and print its path."""
+    with errors_as_lines():
+        from ..causes import printable
         from ..results import open_results
 
-        summary = open_results(store).summary()
-    _report(summary, as_json)
+        found = open_results(store)
+        path = output or (store if store.name not in ("", "..") else store.resolve()).with_suffix(".html")
+        found.write_report(path)
+    print(printable(str(path)))
+    raise typer.Exit(SOLVES_FAILED * bool(found.summary()["solves"]["failed"]))
 
 
 def doctor(cluster: ClusterFile = None) -> None:
@@ -93,7 +124,7 @@ def doctor(cluster: ClusterFile = None) -> None:
     raise typer.Exit(0 if is_sound else BAD_INPUT)
 
 
-def _report(summary: dict[str, Any], as_json: bool) -> None:
+def _print_results(summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
@@ -104,4 +135,4 @@ def _report(summary: dict[str, Any], as_json: bool) -> None:
         raise typer.Exit(SOLVES_FAILED)
 
 
-COMMANDS = (init, plan, run, results, doctor)
+COMMANDS = (init, plan, run, results, report, doctor)

@@ -1,9 +1,8 @@
 """A forecast and a status, for a terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
@@ -13,9 +12,9 @@ from ...solver.arrays import shape_text
 from ...solver.memory import size_text
 from ..causes import printable
 from ..dashboard import words
-from ..progress import failure_line
+from ..progress import failure_text
 from ..service.client import LIVE
-from ..tables import plain_console
+from ..tables import plain_console, text_table
 
 _FAILURES_SHOWN = 5
 _ENDED_SHOWN = 20
@@ -29,7 +28,7 @@ def print_forecast(forecast: dict[str, Any]) -> None:
     ]
     if grids:
         columns = ("grid", "solves", "ranks", "cores", "memory per solve", "disk", "core-hours")
-        parts += ["", _table(columns, map(_forecast_row, grids)), "", *map(_line, _forecast_notes(forecast))]
+        parts += ["", text_table(columns, map(_forecast_row, grids)), "", *map(_line, _forecast_notes(forecast))]
     _print(plain_console(), parts)
     if grids and forecast["job_script"]:
         print(f"\nThe job script:\n\n{forecast['job_script']}", end="")
@@ -38,7 +37,7 @@ def print_forecast(forecast: dict[str, Any]) -> None:
 def _forecast_row(grid: dict[str, Any]) -> list[str]:
     counts = [f"{grid[key]:,}" for key in ("solves", "ranks", "cores")]
     sizes = [size_text(grid[key]) for key in ("memory_bytes", "disk_bytes")]
-    return [shape_text(grid["shape"]), *counts, *sizes, _rough(grid["core_hours"])]
+    return [words.grid_label(grid), *counts, *sizes, _rough(grid["core_hours"])]
 
 
 def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
@@ -47,8 +46,10 @@ def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
     elapsed = hours / min(cores, sum(grid["solves"] * grid["cores"] for grid in forecast["grids"]) or 1)
     duration = next((f"{_rough(elapsed * n)} {unit}" for unit, n in _PER_HOUR.items() if elapsed * n >= 2), "a second")
     yield f"Time: about {_rough(hours)} core-hours, or {duration} on {cores} core{'s' * (cores > 1)} {where}."
-    if modelled := [shape_text(grid["shape"]) for grid in forecast["grids"] if not grid["measured"]]:
+    if modelled := dict.fromkeys(shape_text(grid["shape"]) for grid in forecast["grids"] if not grid["measured"]):
         yield f"The times on {', '.join(modelled)} come from a model, and can be off by a factor of three."
+    if forecast["has_target"]:
+        yield "This is the next round. The target may ask for more."
     free = f"{size_text(forecast['free_bytes'])} is free"
     yield (
         f"Disk: at most {size_text(forecast['disk_bytes'])}; {free}"
@@ -110,30 +111,21 @@ def _status_parts(status: dict[str, Any], in_detail: bool) -> Iterator[Renderabl
 def _details(campaign: dict[str, Any]) -> Iterator[RenderableType]:
     names, means = words.mean_rows(campaign["grids"])
     rows = [
-        [shape_text(grid["shape"]), *(f"{count:,}" for count in grid["solves"].values()), *row]
+        [words.grid_label(grid), *(f"{count:,}" for count in grid["solves"].values()), *row]
         for grid, row in zip(campaign["grids"], means, strict=True)
     ]
-    yield from ("", _table(["grid", "done", "failed", "pending", *names], rows))
+    yield from ("", text_table(["grid", "done", "failed", "pending", *names], rows))
     if running := campaign["running"]:
-        yield from ("", _table(words.SOLVE_COLUMNS, map(words.solve_row, running[: words.SOLVES_LISTED])))
+        yield from ("", text_table(words.SOLVE_COLUMNS, map(words.solve_row, running[: words.SOLVES_LISTED])))
         if len(running) > words.SOLVES_LISTED:
             yield f"And {len(running) - words.SOLVES_LISTED} more."
     yield ""
     for failure in campaign["failures"][:_FAILURES_SHOWN]:
-        yield _line(failure_line(failure["realization"], failure["shape"], failure["load"], failure["cause"]))
+        yield _line(failure_text(failure))
 
 
 def _line(text: str, style: str = "") -> Text:
     return Text(printable(text), style)
-
-
-def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for column in columns:
-        table.add_column(Text(column), justify="right")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return table
 
 
 def _print(console: Console, parts: Iterable[RenderableType]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...storage import StorageError
-from ..run import Run
+from ..campaign_run import CampaignRun
 from ..sites.base import Site
 from .overview import overview
 
@@ -30,7 +30,7 @@ class Entry:
     message: str | None = None
     """Why it has stopped."""
     overview: dict[str, Any] = field(default_factory=_UNREAD.copy)
-    run: Run | None = None
+    run: CampaignRun | None = None
     _fresh_until: float = 0.0
     _reading: threading.Lock = field(default_factory=threading.Lock)
 
@@ -61,7 +61,8 @@ def _describe(entry: Entry, solves: list[dict[str, Any]]) -> dict[str, Any]:
     run, state, running = entry.run, entry.state, []
     if run is not None:
         entry.refresh()
-        running = [{key: solve[key] for key in solve if key != "run"} for solve in solves if solve["run"] == run.token]
+        tokens = {one.token for one in run.runs}
+        running = [{key: solve[key] for key in solve if key != "run"} for solve in solves if solve["run"] in tokens]
         running.sort(key=lambda solve: (solve["realization"], solve["shape"], solve["load"]))
     return {
         "id": entry.id,

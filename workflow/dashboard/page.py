@@ -7,8 +7,7 @@ from pathlib import Path
 from distributed import Scheduler
 from tornado import web
 
-from ...solver.arrays import shape_text
-from ..progress import failure_line
+from ..progress import failure_text
 from . import chart, words
 from .board import Board
 
@@ -38,8 +37,7 @@ class _Page(web.RequestHandler):
             nonce=nonce,
             chart=chart,
             words=words,
-            shape_text=shape_text,
-            failure_line=failure_line,
+            failure_text=failure_text,
         )
 
 

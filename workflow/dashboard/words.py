@@ -5,16 +5,22 @@ from datetime import timedelta
 from typing import Any
 
 from ...solver.arrays import shape_text
+from ..study import parameters_text
 
 SOLVE_COLUMNS = ("realization", "grid", "load", "iteration", "error", "time", "ranks", "nodes")
 SOLVES_LISTED = 32
+
+
+def grid_label(grid: dict[str, Any]) -> str:
+    """Name a grid of the JSON, with its point if it is a sweep's."""
+    return ", ".join(filter(None, [parameters_text(grid.get("parameters", {})), shape_text(grid["shape"])]))
 
 
 def solve_row(solve: dict[str, Any]) -> list[str]:
     nodes = solve["nodes"]
     return [
         str(solve["realization"]),
-        shape_text(solve["shape"]),
+        grid_label(solve),
         solve["load"],
         str(solve["iteration"] or "starting"),
         "-" if solve["error"] is None else f"{solve['error']:.1e}",

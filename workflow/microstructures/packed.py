@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...solver import InputError, Spheres, hard_spheres, lattice
-from ...solver.arrays import Shape
+from ...solver.arrays import Floats, Shape
 from ...solver.geometry.base import Voxels
 from ...solver.geometry.families import read_families
 from ...solver.geometry.lattices import check_lattice
@@ -35,6 +35,8 @@ class Packed(Microstructure):
     count: int
     surface: float
     """The area of all spheres in the unit cell, nested ones included; or the perimeter of all disks."""
+    diameter: float
+    """Sauter's mean, which is that of equal spheres with the same surface per volume; 0 if there are none."""
     sphere_phase: str
     """The phase that all spheres have, or "" if they differ."""
     _absent_phases: tuple[str, ...] = ()
@@ -55,6 +57,11 @@ class Packed(Microstructure):
     def voxels(self, packing: Spheres | None, shape: Shape, reference_grid: int | None) -> Voxels:
         assert packing is not None
         return SphereVoxels(packing, shape, reference_grid)
+
+    def _measure(self, radii: Floats) -> None:
+        d = len(self.cell_size)
+        self.surface = total_surface(radii, d)
+        self.diameter = 2 * float(np.sum(radii**d) / np.sum(radii ** (d - 1))) if radii.any() else 0.0
 
 
 class HardSpheres(Packed):
@@ -87,7 +94,7 @@ class HardSpheres(Packed):
         filled = (sum((share for name, share in shares if name == phase), 0.0) for phase in self.phases[1:])
         self.fractions = (1 - families.volume_fraction, *filled)
         self.count, self.cell_size = families.count, np.ones(keys.dimension)
-        self.surface = total_surface(np.repeat(families.radii, families.counts), keys.dimension)
+        self._measure(np.repeat(families.radii, families.counts))
 
     def packing(self, seed: int, realization: int) -> Spheres:
         families = self._families
@@ -106,7 +113,8 @@ class _FixedSpheres(Packed):
     def _hold(self, spheres: Spheres) -> None:
         self._spheres, self.count, self.cell_size = spheres, len(spheres.radii), np.ones(spheres.dimension)
         self.phases, self.fractions = spheres.phase_names, tuple(spheres.phase_fractions.values())
-        self.surface, self.sphere_phase = total_surface(spheres.radii, spheres.dimension), _common(spheres.phases)
+        self.sphere_phase = _common(spheres.phases)
+        self._measure(spheres.radii)
 
     def packing(self, seed: int, realization: int) -> Spheres:
         return self._spheres

@@ -59,8 +59,8 @@ class Service:
     def submit(self, campaign: Campaign, store: str | os.PathLike[str], *, ranks: int | None = None) -> int:
         """Hand a campaign over, and return its number. What the service can never run is refused here."""
         ranks = ranks if ranks is None else whole_number("ranks", ranks, 1)
-        source = {"keys": campaign._keys, "folder": str(campaign._folder), "name": campaign.name}
-        return self._ask("submit", **source, store=str(Path(store).absolute()), ranks=ranks)
+        source = {"keys": campaign._keys, "folder": str(campaign._folder), "text": campaign._text}
+        return self._ask("submit", **source, name=campaign.name, store=str(Path(store).absolute()), ranks=ranks)
 
     def status(self, campaign: Which | None = None) -> dict[str, Any]:
         """Return what `lippmann status --json` prints: all campaigns, or just one."""

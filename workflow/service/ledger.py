@@ -20,10 +20,11 @@ class Submission(Entry):
     keys: dict[str, Any] = field(default_factory=dict)
     folder: Path = Path()
     """What the files among the keys are relative to."""
+    text: str | None = None
     ranks: int | None = None
 
 
-_KEPT = ("name", "store", "state", "message", "overview", "keys", "folder", "ranks")
+_KEPT = ("name", "store", "state", "message", "overview", "keys", "folder", "text", "ranks")
 
 
 class Ledger:
@@ -37,6 +38,7 @@ class Ledger:
         for number in sorted(self._ids()):
             try:
                 data = json.loads(self._path(number).read_bytes())
+                data.setdefault("text", None)
                 if data["version"] != _VERSION:
                     raise ValueError("it is from a later version of Lippmann")
                 data["store"], data["folder"] = Path(data["store"]), Path(data["folder"])

@@ -18,13 +18,15 @@ from ...storage.interrupts import interrupts_deferred
 from ..batch.cluster_file import Cluster
 from ..batch.session import BusyError, Session
 from ..batch.site import Allocations, BatchSite
+from ..campaign_run import CampaignRun
 from ..causes import cause_of, printable
 from ..dashboard.board import CANCELLED, DONE, RUNNING, STOPPED, Board
 from ..dashboard.words import counts_text
 from ..dispatcher import Dispatcher
-from ..plan import make_plan
 from ..run import Run
-from ..runner import require_disk, survey, wind_down
+from ..runner import wind_down
+from ..study import make_study
+from ..survey import Survey
 from .client import Service
 from .contact import HANDLER, Contact
 from .ledger import Ledger, Submission
@@ -82,26 +84,32 @@ class _Server:
             try:
                 wind_down(self._dispatcher, _log)
             finally:
+                for submission in self._submissions:
+                    if submission.run is not None:
+                        submission.run.close()
                 Contact.withdraw(self._session)
 
     def _resume(self) -> None:
         for submission in self._submissions:
             if submission.state == RUNNING:
                 try:
-                    self._dispatcher.add(self._open(submission))
+                    self._open(submission).join(self._dispatcher)
                     _log(f"Campaign {submission.id}, {submission.name}, goes on.")
                 except Exception as error:
                     self._finish(submission, STOPPED, cause_of(error))
 
-    def _open(self, submission: Submission) -> Run:
-        plan, backlog = survey(make_plan(submission.keys, submission.folder), submission.store)
-        policy = Allocations(self._cluster, submission.ranks, self._session).policy(plan, backlog.solves_by_grid())
-        require_disk(plan, backlog, submission.store)
-        submission.run = Run(plan, submission.store, policy, show_progress=False)
+    def _open(self, submission: Submission) -> CampaignRun:
+        place = Allocations(self._cluster, submission.ranks, self._session)
+        survey = Survey(make_study(submission.keys, submission.folder, submission.text), submission.store, place)
+        survey.require_disk()
+        submission.run = CampaignRun(survey, show_progress=False)
         return submission.run
 
-    def _conclude(self, run: Run) -> None:
-        submission = next(submission for submission in self._submissions if submission.run is run)
+    def _conclude(self, ended: Run) -> None:
+        submission, run = next((one, one.run) for one in self._submissions if one.run and ended in one.run.runs)
+        if not run.note_end(ended):
+            return
+        run.close()
         if submission.state == CANCELLED:
             self._site.allocator.give_back_idle()
             self._finish(submission, CANCELLED, None)
@@ -130,7 +138,9 @@ class _Server:
         except Exception as error:
             return json.dumps({"error": type(error).__name__, "message": cause_of(error)})
 
-    def _submit(self, keys: dict[str, Any], folder: str, name: str, store: str, ranks: int | None) -> int:
+    def _submit(
+        self, keys: dict[str, Any], folder: str, text: str | None, name: str, store: str, ranks: int | None
+    ) -> int:
         with self._admitting:
             if self._must_stop:
                 raise ConnectionError("the service is stopping.")
@@ -138,7 +148,7 @@ class _Server:
                 if other.run is not None and other.store.resolve() == Path(store).resolve():
                     raise StorageError(f"{store} is being written by campaign {other.id}. Wait for it, or cancel it.")
             submission = Submission(
-                self._ledger.next_id(), name, Path(store), keys=keys, folder=Path(folder), ranks=ranks
+                self._ledger.next_id(), name, Path(store), keys=keys, folder=Path(folder), text=text, ranks=ranks
             )
             run = self._open(submission)
             try:
@@ -147,7 +157,7 @@ class _Server:
                 run.close()
                 raise
             self._submissions.append(submission)
-            self._dispatcher.call_soon(partial(self._dispatcher.add, run))
+            self._dispatcher.call_soon(partial(run.join, self._dispatcher))
         _log(f"Campaign {submission.id}, {name}, is submitted, into {store}.")
         return submission.id
 

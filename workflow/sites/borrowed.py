@@ -19,7 +19,7 @@ from ..plan import Plan
 from ..policy import Policy
 from .base import Say, Seat, Site
 from .errand import require_mpi
-from .local import largest_solve
+from .local import equal_sizes, largest_solve
 
 if TYPE_CHECKING:
     from ..dashboard.board import Board
@@ -39,7 +39,7 @@ class CallersClient:
         grid, needed = largest_solve(plan, grids, self._ranks)
         if memories := self._client.run(memory_limit).values():
             require_memory(grid, needed, max(memories))
-        return Policy(lambda *_: Size(self._ranks))
+        return Policy(equal_sizes(self._ranks, max(memories, default=None)))
 
     @contextmanager
     def open(self) -> Iterator[Site]:

@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,10 +14,11 @@ from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
 from ...solver.memory import require_memory, size_text
 from ...storage.interrupts import interrupts_deferred
+from ..grids import fineness
 from ..launch.launchers import missing_mpi_module
 from ..launch.orders import Size
 from ..launch.station import LOOPBACK, Station
-from ..plan import Plan, fineness
+from ..plan import Plan
 from ..policy import Policy
 from ..sizing import PROCESS_BYTES, Machine, array_bytes, require_ranks
 from ..tls import Keys
@@ -51,7 +52,7 @@ class ThisMachine:
                 f"there is {size_text(available)} of memory. Use at most {most}."
             )
         self.workers = self._wish or max(1, min(CPU_COUNT // ranks, most))
-        return Policy(lambda *_: Size(ranks))
+        return Policy(equal_sizes(ranks, available // self.workers))
 
     @contextmanager
     def open(self) -> Iterator[Site]:
@@ -77,6 +78,18 @@ class ThisMachine:
             if self.cores > 1:
                 require_mpi(site, self.cores)
             yield site
+
+
+def equal_sizes(ranks: int, memory: int | None) -> Callable[[Plan, Shape], Size]:
+    """Return the size of every solve, which also refuses a later grid that does not fit in `memory` bytes."""
+
+    def size(plan: Plan, grid: Shape) -> Size:
+        needed = largest_solve(plan, [grid], ranks)[1]
+        if memory is not None:
+            require_memory(grid, needed, memory)
+        return Size(ranks)
+
+    return size
 
 
 def largest_solve(plan: Plan, grids: Collection[Shape], ranks: int) -> tuple[Shape, int]:

@@ -1,0 +1,62 @@
+"""Made-up solves with a known answer, for the estimators."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lippmann.solver.physics import PHYSICS
+from lippmann.workflow.estimation.allocation import Means, next_round
+from lippmann.workflow.estimation.budget import ErrorBudget
+from lippmann.workflow.estimation.ensemble import Ensemble, Geometry
+
+GRIDS = [(8, 8), (16, 16), (32, 32)]
+TRUTH = 2.0
+
+
+@dataclass
+class Model:
+    """k(h) = TRUTH + scatter·z + (bias + roughness·w) (8h)^order. z is skewed, and each grid has its own w."""
+
+    seed: int
+    scatter: float = 0.05
+    bias: float = 0.02
+    roughness: float = 0.002
+    order: float = 1.5
+
+    def mean(self, grid):
+        return TRUTH + self.bias * (8 / grid[0]) ** self.order
+
+    def values(self, grid, count):
+        z = (np.random.default_rng([self.seed, 0]).gamma(16, size=count) - 16) / 4
+        w = np.random.default_rng([self.seed, grid[0]]).normal(size=count)
+        return self.mean(grid) + self.scatter * z + self.roughness * (8 / grid[0]) ** self.order * w
+
+    def budget(self, counts):
+        values = np.full((max(counts.values()), len(counts)), np.nan)
+        for index, (grid, count) in enumerate(counts.items()):
+            values[:count, index] = self.values(grid, count)
+        return budget_of(values, list(counts))
+
+    def pursue(self, counts, target, obstacle=lambda _: None):
+        """Return the last budget, its counts and the limit."""
+        while True:
+            budget = self.budget(counts)
+            wanted, limit = next_round(budget, counts, target, Means(math.prod, obstacle))
+            if wanted == counts:
+                return budget, counts, limit
+            counts = wanted
+
+
+def budget_of(values, grids=GRIDS, **geometry):
+    """From the entry xx of a conductor [realization, grid], in which NaN is a solve that is not done."""
+    values = np.atleast_2d(values)
+    tensors = np.zeros((*values.shape, 2, 2))
+    tensors[..., 0, 0], tensors[..., 1] = values, np.nan
+    return tensor_budget(tensors, "conduction", grids, ("x",), **geometry)
+
+
+def tensor_budget(tensors, physics, grids=GRIDS, loads=None, **geometry):
+    physics, geometry = PHYSICS[physics](len(grids[0])), Geometry(**{"random": len(tensors) > 1} | geometry)
+    errors, usable = np.zeros(tensors.shape[:3]), ~np.isnan(tensors[..., 0, 0])
+    return ErrorBudget(Ensemble(physics, loads or physics.components, geometry, tuple(grids), tensors, errors, usable))

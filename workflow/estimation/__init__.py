@@ -1,0 +1,1 @@
+"""From solved tensors to A* with its errors. docs/errors.md has the method. Nothing here reads or writes."""

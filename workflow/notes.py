@@ -1,0 +1,91 @@
+"""What a reader must know about an estimate, in sentences."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ..solver.arrays import shape_text
+from .estimation.allocation import BUDGET, FAILURES, FEWEST, TOLERANCE
+from .estimation.budget import ErrorBudget
+from .solves import Solves
+
+MEMORY, DISK, GRID, SOLVES = "memory", "disk", "grid", "solves"
+
+_LIMITS = {
+    BUDGET: ("the budget", "Raise target.core_hours and run again."),
+    FAILURES: ("failed solves", "Mend their cause and run again."),
+    TOLERANCE: ("the iteration's tolerance", "Lower solver.tolerance, in a new store."),
+    MEMORY: ("the memory", "Run again with more memory or ranks, or fewer workers."),
+    DISK: ("the free disk space", "Make room for the fields and run again."),
+    GRID: ("solver.reference_grid", "Leave it out, in a new store."),
+    SOLVES: ("the limit on the number of solves", "Use larger cells."),
+}
+# The cube itself makes a cell of a few spheres this anisotropic.
+_NOTABLE_ANISOTROPY = 0.02
+
+
+def percent(share: float) -> str:
+    """Return a share to two digits.
+
+    >>> percent(0.01), percent(0.001234), percent(1.5)
+    ('1 %', '0.12 %', '150 %')
+    """
+    return f"{float(f'{100 * share:.2g}'):g} %"
+
+
+def point_notes(solves: Solves, point: dict[str, Any]) -> Iterator[str]:
+    budget, geometry = solves.budget, solves.ensemble.geometry
+    if failed := int(solves.failed.any(axis=1).sum()):
+        yield (
+            f"{failed} of {len(solves.failed)} realizations have a failed solve, and are left out on that grid. "
+            "Hard solves are often the stiff realizations, so the statistics may be biased."
+        )
+    if point["solves"]["pending"]:
+        yield "The campaign is not finished. If it is not running, run it again to go on."
+    if budget is None:
+        return
+    answers = [budget.answers[name] for name in solves.ensemble.headline]
+    for note in dict.fromkeys(answer.note for answer in answers if answer.note):
+        yield f"{note} A value without a grid error is that on {shape_text(budget.grids[-1])}, not the limit."
+    if unused := [shape_text(grid) for grid in solves.grids if grid not in budget.grids]:
+        yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
+    if solves.campaign["solver"]["green"] == "finite-difference" and any(not answer.note for answer in answers):
+        yield "The error of the finite-difference operator often turns on finer grids, and then exceeds the grid error."
+    if solves.campaign["solver"].get("kernel_radius"):
+        yield "The grid error does not cover that of kernel_radius."
+    if not geometry.random:
+        yield "This is one microstructure, so it has a grid error only. Another sample of the material would differ."
+    elif budget.levels.counts.min() < 2:
+        yield "One realization cannot tell the sampling error."
+    if geometry.random and geometry.spheres and "microstructure.count" not in solves.parameters:
+        yield f"The errors do not cover the bias of a cell of {geometry.spheres} spheres. A list of counts measures it."
+    distance, noise = point["anisotropy"].values()
+    if distance is not None and distance > _NOTABLE_ANISOTROPY + (noise or 0):
+        yield f"A* is {percent(distance)} anisotropic. The moduli are those of the nearest isotropic tensor."
+
+
+def target_note(target: dict[str, Any], budget: ErrorBudget | None) -> str:
+    wanted = f"The target of {percent(target['relative_error'])}"
+    if target["met"]:
+        return f"{wanted} is met, with {percent(target['achieved'])}."
+    if target["limit"] is None:
+        return f"{wanted} is not reached yet."
+    cause, cure = _LIMITS[target["limit"]]
+    return f"{wanted} is not met: {cause} left {_shortfall(budget, target['relative_error'])}. {cure}"
+
+
+def _shortfall(budget: ErrorBudget | None, wanted: float) -> str:
+    if budget is None:
+        return "no result"
+    answers, is_random = [budget.answers[name] for name in budget.ensemble.headline], budget.ensemble.geometry.random
+    errors = {"grid": [a.relative(a.grid_error) for a in answers]}
+    if is_random:
+        errors["sampling"] = [a.relative(a.sampling_error) for a in answers]
+    faults = [
+        f"the {kind} error unknown"
+        if any(map(math.isnan, sizes))
+        else f"the {kind} error too large, at {percent(max(sizes))}"
+        for kind, sizes in errors.items()
+        if not all(size <= wanted / len(errors) for size in sizes)
+    ]
+    return ", and ".join(faults) or f"fewer than {FEWEST} realizations on a grid, too few to trust the sampling error"

@@ -1,0 +1,252 @@
+"""The JSON of results as tables of text, which the terminal, a notebook and the report all show."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..solver.arrays import shape_text
+from ..solver.physics import PHYSICS
+from .estimation.estimate import quantity_names
+from .notes import percent
+from .study import parameters_text, short_names
+
+Json = dict[str, Any]
+
+UNKNOWN = "unknown"
+_MOST_DIGITS = 7
+_POINTS_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A modulus, or an entry of the tensor."""
+
+    key: str
+    label: str
+    index: int | None = None
+
+    def of(self, group: Json, *path: str) -> Any:
+        """Return a number from a grid, an estimate or a bound of the JSON."""
+        value = group[self.key if self.index is None else "tensor"]
+        for name in path:
+            value = value[name]
+        return value if value is None or self.index is None else value[self.index][self.index]
+
+    def grid_mean(self, grid: Json) -> tuple[float | None, float | None]:
+        """Return the mean on a grid, and its sampling error."""
+        statistic = grid[self.key if self.index is None else "tensor"]
+        mean, ends = self.of(grid, "mean"), statistic["interval"]
+        high = ends and (ends[1] if self.index is None else ends[1][self.index][self.index])
+        return mean, None if high is None else high - mean
+
+
+def quantities(summary: Json, *, derived: bool = False) -> list[Quantity]:
+    """Return the moduli, or without all loads the entries along the loads."""
+    point, components = summary.get("points", [summary])[0], summary["components"]
+    if len(loads := point["solver"]["loads"]) < len(components):
+        return [Quantity(load + load, f"A* {load}{load}", components.index(load)) for load in loads]
+    moduli, in_plane = PHYSICS[summary["physics"]].moduli, len(point["grids"][0]["shape"]) == 2
+    labels = {"young_modulus": "Young's modulus", "poisson_ratio": "Poisson's ratio"}
+    labels["bulk_modulus"] = "plane-strain " * in_plane + "bulk modulus"
+    names = quantity_names(moduli) if derived else moduli
+    return [Quantity(name, labels.get(name, name.replace("_", " "))) for name in names]
+
+
+def rounded(value: float, *errors: float | None, scale: float | None = None) -> list[str]:
+    """Return a value and its errors to the second digit of the largest, or to five digits of `scale` or the value.
+
+    Errors are rounded up.
+
+    >>> rounded(2.95412, 0.0312, 0.128), rounded(3.012e9, 2e7, None), rounded(-1e-9, scale=7)
+    (['2.95', '0.04', '0.13'], ['3.012e+09', '0.020e+09', 'unknown'], ['0.0000'])
+    """
+    power, largest = math.floor(math.log10(abs(scale or value) or 1)), max((error or 0 for error in errors), default=0)
+    last = max(math.floor(math.log10(largest)) - 1, power + 1 - _MOST_DIGITS) if largest else power - 4
+    shift = 0 if -3 <= power <= 4 else power
+    suffix, decimals = f"e{shift:+03}" * bool(shift), max(0, shift - last)
+    step = 10.0 ** (shift - decimals)
+    numbers = [value, *(error and step * math.ceil(error / step - 1e-6) for error in errors)]
+    return [UNKNOWN if each is None else f"{each / 10.0**shift:z.{decimals}f}{suffix}" for each in numbers]
+
+
+def plus_minus(value: float | None, *errors: float | None, scale: float | None = None) -> str:
+    return "-" if value is None else " ± ".join(rounded(value, *errors, scale=scale))
+
+
+def errors_of(quantity: Quantity, point: Json) -> list[float | None]:
+    """Return the errors that a point can have: from sampling if it is random, and from the grid."""
+    keys = ["sampling_error"] * point["random"] + ["grid_error"]
+    return [quantity.of(point["estimate"], key) for key in keys]
+
+
+def total(errors: list[float | None]) -> float | None:
+    return None if None in errors else math.fsum(error or 0 for error in errors)
+
+
+def answer_sheet(summary: Json, point: Json) -> Sheet:
+    rows, failed = [], point["estimate"]["tensor"]["failed"]
+    for quantity in quantities(summary, derived=True):
+        if (value := quantity.of(point["estimate"], "value")) is not None:
+            errors, order = errors_of(quantity, point), quantity.of(point["estimate"], "order")
+            share = UNKNOWN if (both := total(errors)) is None else percent(both / abs(value)) if value else "-"
+            rows.append([quantity.label, *rounded(value, *errors), share, "-" if order is None else f"{order:.1f}"])
+            rows[-1] += [str(failed)] * bool(failed)
+    columns = ["", "value", *["sampling error"] * point["random"], "grid error", "relative error", "order"]
+    return Sheet(_title("The answer", summary, [point]), columns + ["failed realizations"] * bool(failed), rows)
+
+
+def _title(subject: str, summary: Json, points: list[Json]) -> str:
+    known = [each.of(point["estimate"], "grid_error") is not None for point in points for each in quantities(summary)]
+    where = (
+        "as h → 0" if all(known) else "as h → 0 where the grid error is known" if any(known) else "on the finest grid"
+    )
+    return f"{subject}, {where}"
+
+
+def tensor_sheet(summary: Json, point: Json) -> Sheet:
+    tensor, components = point["estimate"]["tensor"], summary["components"]
+    if tensor["value"] is None:
+        return Sheet("", [], [])
+    scale = max(abs(value) for row in tensor["value"] for value in row if value is not None)
+    kinds = [kind for kind in ("sampling", "grid") if tensor[f"{kind}_error"] is not None]
+    solved = [components.index(load) for load in point["solver"]["loads"]]
+
+    errors = {
+        (i, j): total([tensor[f"{kind}_error"][i][j] for kind in kinds]) for i in range(len(components)) for j in solved
+    }
+
+    def cell(i: int, j: int) -> str:
+        # The largest error sets the digits of all entries.
+        parts = rounded(tensor["value"][i][j], errors[i, j], max(error or 0 for error in errors.values()), scale=scale)
+        return " ± ".join(parts[: 1 + bool(kinds)])
+
+    title = "A* as h → 0" if "grid" in kinds else "A* on the finest grid"
+    title += f", ± its {' and '.join(kinds)} error{'s' * (len(kinds) - 1)}" * bool(kinds)
+    rows = [[name, *(cell(i, j) for j in solved)] for i, name in enumerate(components)]
+    return Sheet(title + _failed_text(tensor["failed"]), ["", *point["solver"]["loads"]], rows)
+
+
+def _failed_text(failed: int) -> str:
+    return f" ({failed} realization{'s' * (failed > 1)} failed)" * bool(failed)
+
+
+def grids_sheet(summary: Json, point: Json) -> Sheet:
+    has_failed, shown = any(grid["failed"] for grid in point["grids"]), quantities(summary)
+    columns = ["grid", "realizations", *["failed"] * has_failed]
+    columns += [name for each in shown for name in [each.label, *["std. dev."] * point["random"]]]
+    rows = []
+    for grid in point["grids"]:
+        rows.append([shape_text(grid["shape"]), f"{grid['realizations']:,}", *[str(grid["failed"])] * has_failed])
+        for each in shown:
+            (mean, error), std = each.grid_mean(grid), each.of(grid, "std")
+            rows[-1].append(plus_minus(mean, *([] if error is None else [error])))
+            rows[-1] += ["-" if std is None else f"{std:#.2g}".rstrip(".")] * point["random"]
+    return Sheet("On each grid" + ": the mean ± its sampling error" * point["random"], columns, rows)
+
+
+def sweep_sheet(summary: Json) -> Sheet:
+    points, shown = summary["points"], quantities(summary, derived=True)
+    has_failed = bool(summary["solves"]["failed"])
+    rows = [
+        [
+            *map(str, point["parameters"].values()),
+            *(plus_minus(each.of(point["estimate"], "value"), *errors_of(each, point)) for each in shown),
+            *[str(point["estimate"]["tensor"]["failed"])] * has_failed,
+        ]
+        for point in points
+    ]
+    columns = [*short_names(list(points[0]["parameters"])).values(), *(each.label for each in shown)]
+    title = _title("The value" + " ± its sampling error" * points[0]["random"] + " ± its grid error", summary, points)
+    return Sheet(title, columns + ["failed realizations"] * has_failed, rows)
+
+
+def cell_size_sheets(summary: Json, study: Json) -> Iterator[Sheet]:
+    found = [(each, study["quantities"][each.key]) for each in quantities(summary) if study["quantities"]]
+    if not found:
+        return
+    place = f", at {parameters_text(study['parameters'])}" * bool(study["parameters"]) + _failed_text(study["failed"])
+    columns = [name for each, _ in found for name in (each.label, "bias", "std. dev.")]
+    rows = []
+    for cells in zip(*(fit["cells"] for _, fit in found), strict=True):
+        rows.append([f"{cells[0]['count']:,}"])
+        for cell, (_, fit) in zip(cells, found, strict=True):
+            bias = plus_minus(cell["bias"], fit["bias"]["error"] / cell["count"], scale=cell["mean"])
+            rows[-1] += [plus_minus(cell["mean"], cell["sampling_error"]), bias, f"{cell['std']:#.2g}".rstrip(".")]
+    yield Sheet(f"Cells at {study['voxels_per_diameter']:.1f} voxels per diameter{place}", ["count", *columns], rows)
+    rows = [
+        [
+            each.label,
+            *rounded(fit["value"], fit["sampling_error"], fit["grid_error"]),
+            plus_minus(fit["scatter"]["exponent"], fit["scatter"]["exponent_error"], scale=1),
+        ]
+        for each, fit in found
+    ]
+    columns = ["", "value", "sampling error", "grid error", "α in variance ∝ 1/count^α"]
+    yield Sheet(f"The infinite medium{place}", columns, rows)
+    rows = [
+        [
+            percent(need["relative_error"]),
+            each.label,
+            *(UNKNOWN if n is None else f"{n:,}" for n in [*need.values()][1:]),
+        ]
+        for needs in zip(*(fit["needs"] for _, fit in found), strict=True)
+        for need, (each, _) in zip(needs, found, strict=True)
+    ]
+    columns = ["precision", "of the", "count", "realizations", "or one cell with a count of"]
+    yield Sheet(f"What a precision needs, besides a fine grid{place}", columns, rows)
+
+
+def main_sheets(summary: Json) -> list[Sheet]:
+    """Return the tables of a campaign, the answer first."""
+    if "points" in summary:
+        studies = summary["cell_size"]
+        return [sweep_sheet(summary), *(sheet for study in studies for sheet in cell_size_sheets(summary, study))]
+    sheets = (make(summary, summary) for make in (answer_sheet, tensor_sheet, grids_sheet))
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def own_notes(point: Json) -> list[str]:
+    return [*([point["target"]["note"]] if point["target"] else []), *point["notes"]]
+
+
+def all_notes(summary: Json) -> list[str]:
+    """Return each note once, and in a sweep with the points that it is about."""
+    if "points" not in summary:
+        return own_notes(summary)
+    places = defaultdict(list)
+    for point in summary["points"]:
+        for note in own_notes(point):
+            places[note].append(parameters_text(point["parameters"]))
+    notes = [*summary["notes"], *dict.fromkeys(study["note"] for study in summary["cell_size"] if study["note"])]
+    for note, where in places.items():
+        more = f" and {len(where) - _POINTS_NAMED} more" * (len(where) > _POINTS_NAMED)
+        notes.append(f"At {'; '.join(where[:_POINTS_NAMED])}{more}: " * (len(where) < len(summary["points"])) + note)
+    return notes
+
+
+def remarks(summary: Json, point: Json) -> Iterator[str]:
+    """Yield the anisotropy and the bounds, in sentences."""
+    distance, noise = point["anisotropy"].values()
+    if distance is not None:
+        chance = "" if noise is None else f" Sampling alone gives up to {percent(noise)}."
+        yield f"A* differs from its isotropic part by {percent(round(distance, 9))}.{chance}"
+    if side := point["guaranteed_bound"]:
+        yield f"With the consistent operator, each tensor is a guaranteed {side} bound on that of its realization."
+    for each in quantities(summary) if point["bounds"] else ():
+        if each.index is None:
+            ends = (point["bounds"][f"hashin_shtrikman_{end}"] for end in ("lower", "upper"))
+            low, high = ("infinity" if bound is None else f"{each.of(bound):#.5g}".rstrip(".") for bound in ends)
+            yield f"Hashin and Shtrikman bound the {each.label} of an isotropic mixture by {low} and {high}."
+
+
+def solves_text(summary: Json) -> str:
+    return ", ".join(f"{count:,} {state}" for state, count in summary["solves"].items())

@@ -1,0 +1,62 @@
+"""The table of solves in the store of one campaign, or of one point of a sweep."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..solver.physics import PHYSICS
+from ..storage.layout import Status
+from ..storage.reader import StoreReader
+from .estimation.budget import ErrorBudget
+from .estimation.ensemble import Ensemble, Geometry
+from .grids import fineness
+
+UNPLANNED = len(Status)
+"""The status of a realization on a grid that has fewer."""
+STATUS_NAMES = (*(status.name.lower() for status in Status), "unplanned")
+
+
+def count_solves(status: NDArray[Any]) -> dict[str, int]:
+    return {state.name.lower(): int((status == state).sum()) for state in (Status.DONE, Status.FAILED, Status.PENDING)}
+
+
+class Solves:
+    """A snapshot. Grids go from coarse to fine, and loads are those that the campaign asks for."""
+
+    def __init__(self, store: StoreReader, parameters: dict[str, Any] | None = None) -> None:
+        self.store, self.campaign, self.parameters = store, store.campaign, parameters or {}
+        self.grids = sorted(store.layout.grids, key=fineness)
+        self.physics = PHYSICS[store.campaign["physics"]](len(self.grids[0]))
+        self.loads: list[str] = store.campaign["solver"]["loads"]
+        self.grid_places = [store.layout.grids.index(grid) for grid in self.grids]
+        self.load_places = [self.physics.components.index(load) for load in self.loads]
+        table = {name: values[:, self.grid_places] for name, values in store.results().items()}
+        self.tensors, self._errors = table.pop("tensor"), table["error"]
+        self.table = {name: values[..., self.load_places] for name, values in table.items()}
+        """[realization, grid, load], by the names of the store's arrays."""
+        counts = np.broadcast_to(store.campaign["realizations"], len(self.grids))[self.grid_places]
+        self.status = self.table["status"]
+        self.status[np.arange(len(self.status))[:, None] >= counts] = UNPLANNED
+        self.failed = (self.status == Status.FAILED).any(axis=2)
+        # Quick solves finish first and are not a fair sample, so nothing beyond an unfinished realization counts.
+        is_waiting = (self.status == Status.PENDING).any(axis=2) & ~self.failed
+        self.usable = (self.status == Status.DONE).all(axis=2) & ~np.logical_or.accumulate(is_waiting)
+        """[realization, grid]: all loads are done, so that every statistic of a grid is of the same sample."""
+
+    @property
+    def core_seconds(self) -> NDArray[np.float64]:
+        """[realization, grid, load], and 0 for what is not done."""
+        return np.where(self.status == Status.DONE, self.table["seconds"] * self.table["ranks"], 0)
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        is_random = self.campaign["microstructure"]["kind"] == "hard-spheres"
+        geometry = Geometry(**self.campaign.get("geometry", {"random": is_random}))
+        loads, grids = tuple(self.loads), tuple(self.grids)
+        return Ensemble(self.physics, loads, geometry, grids, self.tensors, self._errors, self.usable)
+
+    @cached_property
+    def budget(self) -> ErrorBudget | None:
+        return ErrorBudget(self.ensemble) if self.usable.any() else None
