@@ -48,15 +48,17 @@ class Model:
             counts = wanted
 
 
-def budget_of(values, grids=GRIDS, **geometry):
+def budget_of(values, grids=GRIDS, green="rotated", **geometry):
     """From the entry xx of a conductor [realization, grid], in which NaN is a solve that is not done."""
     values = np.atleast_2d(values)
     tensors = np.zeros((*values.shape, 2, 2))
     tensors[..., 0, 0], tensors[..., 1] = values, np.nan
-    return tensor_budget(tensors, "conduction", grids, ("x",), **geometry)
+    return tensor_budget(tensors, "conduction", grids, ("x",), green, **geometry)
 
 
-def tensor_budget(tensors, physics, grids=GRIDS, loads=None, **geometry):
+def tensor_budget(tensors, physics, grids=GRIDS, loads=None, green="rotated", **geometry):
     physics, geometry = PHYSICS[physics](len(grids[0])), Geometry(**{"random": len(tensors) > 1} | geometry)
     errors, usable = np.zeros(tensors.shape[:3]), ~np.isnan(tensors[..., 0, 0])
-    return ErrorBudget(Ensemble(physics, loads or physics.components, geometry, tuple(grids), tensors, errors, usable))
+    return ErrorBudget(
+        Ensemble(physics, loads or physics.components, geometry, tuple(grids), tensors, errors, usable, green)
+    )

@@ -9,7 +9,7 @@ from cases import ROOT, code_blocks
 
 from lippmann.workflow import Campaign
 from lippmann.workflow.batch.cluster_file import ClusterTable, load_cluster
-from lippmann.workflow.schema import CampaignTable, MaterialTable, OutputTable, SolverTable
+from lippmann.workflow.schema import CampaignTable, MaterialTable, OutputTable, SolverTable, TargetTable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The tests on SLURM run this page's examples.
@@ -37,7 +37,7 @@ def test_the_cluster_example_is_valid(tmp_path):
 @pytest.mark.parametrize(
     ("name", "tables"),
     [
-        ("campaign-file.md", [CampaignTable, MaterialTable, OutputTable, SolverTable]),
+        ("campaign-file.md", [CampaignTable, MaterialTable, OutputTable, SolverTable, TargetTable]),
         ("cluster-file.md", [ClusterTable]),
     ],
 )

@@ -66,12 +66,16 @@ def test_init_and_run_work_without_mpi_or_fftw(origin, request, tmp_path):
         )
 
     assert run("lippmann", "init").returncode == 0
+    campaign = tmp_path / "campaign.toml"
+    campaign.write_text(campaign.read_text().replace("realizations = 8", "realizations = [2, 2, 1]"))
     refused = run("lippmann", "run", "campaign.toml", "--ranks", "2")
     assert refused.returncode == 2 and "needs mpi4py" in refused.stderr
     summary = json.loads(run("lippmann", "run", "campaign.toml", "--json", "--workers", "1").stdout)
-    assert summary["solves"] == {"done": 96, "failed": 0, "pending": 0}
+    assert summary["solves"] == {"done": 30, "failed": 0, "pending": 0}
     # Between the Reuss and the Voigt bound.
     assert 1.8 < summary["grids"][1]["shear_modulus"]["mean"] < 12.3
+    if origin == "wheel":
+        assert run("lippmann", "report", "campaign.zarr").stdout == "campaign.html\n"
     if sys.platform == "linux":
         maps = run(
             "python", "-c", "import lippmann.workflow.runner, pyfftw; print(open('/proc/self/maps').read())"

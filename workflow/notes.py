@@ -49,8 +49,6 @@ def point_notes(solves: Solves, point: dict[str, Any]) -> Iterator[str]:
         yield f"{note} A value without a grid error is that on {shape_text(budget.grids[-1])}, not the limit."
     if unused := [shape_text(grid) for grid in solves.grids if grid not in budget.grids]:
         yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
-    if solves.campaign["solver"]["green"] == "finite-difference" and any(not answer.note for answer in answers):
-        yield "The error of the finite-difference operator often turns on finer grids, and then exceeds the grid error."
     if solves.campaign["solver"].get("kernel_radius"):
         yield "The grid error does not cover that of kernel_radius."
     if not geometry.random:

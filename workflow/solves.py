@@ -54,8 +54,8 @@ class Solves:
     def ensemble(self) -> Ensemble:
         is_random = self.campaign["microstructure"]["kind"] == "hard-spheres"
         geometry = Geometry(**self.campaign.get("geometry", {"random": is_random}))
-        loads, grids = tuple(self.loads), tuple(self.grids)
-        return Ensemble(self.physics, loads, geometry, grids, self.tensors, self._errors, self.usable)
+        loads, grids, green = tuple(self.loads), tuple(self.grids), self.campaign["solver"]["green"]
+        return Ensemble(self.physics, loads, geometry, grids, self.tensors, self._errors, self.usable, green)
 
     @cached_property
     def budget(self) -> ErrorBudget | None:

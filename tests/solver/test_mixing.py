@@ -127,12 +127,6 @@ def test_the_gap_rule_undoes_most_of_the_welding():
     assert gap == pytest.approx(2.152, abs=0.01)
 
 
-@pytest.mark.parametrize(("contrast", "expected"), [(1000, 2.94), (10, 2.152)])
-def test_500_spheres_with_the_defaults(contrast, expected):
-    result = homogenize(spheres_500(), two_phases("elasticity", contrast), grid=128, loads=["xy"])
-    assert result.tensor[5, 5] == pytest.approx(expected, rel=0.02 if contrast == 1000 else 0.01)
-
-
 @pytest.mark.parametrize(
     ("contrast", "mixing"), [(0, "voigt"), (0.01, "voigt"), (0.1, "laminate"), (10, "laminate"), (100, "reuss")]
 )

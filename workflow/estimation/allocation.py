@@ -21,7 +21,7 @@ _MOST_GROWTH = 4
 # A round aims a little beyond the target, which spares a row of small ones.
 _AIM = 0.9
 _STEP = 1.15
-_MOST_STEPS = 400
+_MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,9 @@ class _Sampler:
         now = excess(start)
         for _ in range(_MOST_STEPS if now > 1 else 0):
             index = np.arange(len(usable))
-            options = [np.maximum(usable, (index <= k) * math.ceil(_STEP * n)) for k, n in enumerate(usable)]
+            options = [np.maximum(usable, (index <= k) * np.ceil(_STEP * n)) for k, n in enumerate(usable)]
+            # More on one grid alone can add to the variance. More on all never does.
+            options.append(np.ceil(_STEP * usable))
             excesses = np.array([excess(option) for option in options])
             best = int(np.argmax((now - excesses) / ((np.array(options) - usable) @ self._costs)))
             usable, now = options[best], excesses[best]

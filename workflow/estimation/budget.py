@@ -13,6 +13,8 @@ from .levels import Levels, Mask
 
 # With fewer, most voxels hold a mixture, and refining them changes little although the error is large.
 _FEWEST_VOXELS_PER_DIAMETER = 4
+# The error of this operator often turns back on finer grids, which three grids cannot show.
+_CAUTION = {"finite-difference": 4}
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class ErrorBudget:
                 note = "The grids are too coarse to tell the grid error: they blur the image, and show no order."
         weights = self.weights(name, dict(zip(fitted, limit.gradient, strict=True)))
         sampling_error = self.mean(weights)[1]
-        grid_error = limit.error + iteration_error
+        grid_error = limit.error * _CAUTION.get(self.ensemble.green, 1) + iteration_error
         return Answer(limit.value, sampling_error, grid_error, iteration_error, limit.order, weights, note)
 
     @property

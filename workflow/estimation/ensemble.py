@@ -32,6 +32,7 @@ class Ensemble:
     """[realization, grid, column], relative to the column's largest entry."""
     usable: Mask
     """[realization, grid]"""
+    green: str = "rotated"
 
     @property
     def has_moduli(self) -> bool:

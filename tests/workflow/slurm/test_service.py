@@ -10,6 +10,7 @@ import sys
 import psutil
 import pytest
 from campaigns import (
+    CONDUCTORS,
     assert_only_tls,
     fetch,
     lippmann,
@@ -134,6 +135,16 @@ def test_status_watches_a_campaign_to_its_end_and_the_idle_allocation_goes_back(
     assert last["solves"] == summary["solves"] == {"done": 36, "failed": 0, "pending": 0}
     assert last["grids"][1]["tensor"] == summary["grids"][1]["tensor"]
     slurm.assert_nothing_left()
+
+
+def test_a_sweep_goes_on_to_its_target(service, tmp_path):
+    disks = {"kind": "hard-spheres", "dimension": 2, "count": 4, "volume_fraction": [0.2, 0.3]}
+    keys = small(microstructure=disks, materials=CONDUCTORS, grids=[8, 16], target={"relative_error": 0.2})
+    number = service.submit(Campaign(**keys), tmp_path / "store")
+    points = service.wait(number, timeout=100).summary()["points"]
+    assert [(point["target"]["met"], len(point["grids"]) > 2) for point in points] == [(True, True)] * 2
+    assert "volume_fraction = 0.3, 32×32" in lippmann("status", number).stdout
+    assert "volume_fraction = 0.3, 32×32" in fetch(service.status()["service"]["dashboard"])
 
 
 def test_jobs_follow_the_work_that_is_left_and_a_stopped_service_goes_on(slurm, tmp_path):

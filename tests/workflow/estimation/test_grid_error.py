@@ -1,0 +1,123 @@
+"""The value as h → 0 and its grid error: on exact power laws, and through campaigns with a known A*."""
+
+import math
+
+import numpy as np
+import pytest
+from cases import DATA, two_phases
+from closed_forms import COATED_MATERIALS, OBNOSOV, SQUARE
+from hypothesis import given
+from hypothesis import strategies as st
+from synthetic import GRIDS, budget_of
+
+from lippmann.workflow import Campaign
+from lippmann.workflow.estimation.extrapolation import extrapolate
+
+LADDERS = st.sampled_from([(16, 32, 64), (16, 24, 32), (10, 40, 60), (8, 12, 64)])
+
+
+@given(LADDERS, st.floats(0.51, 1.99), st.sampled_from([-3, 0.2]))
+def test_a_power_law_gives_its_limit_its_order_and_its_gradient(grids, order, factor):
+    h = 1 / np.array(grids)
+    values = 5 + factor * h**order
+    limit = extrapolate(h, values, np.zeros(2), 5)
+    assert (limit.value, limit.order) == pytest.approx((5, order), rel=1e-7)
+    assert limit.error >= abs(values[2] - 5)
+    moved = [extrapolate(h, values + change, np.zeros(2), 5).value for change in 1e-10 * np.eye(3)]
+    assert (np.array(moved) - limit.value) / 1e-10 == pytest.approx(limit.gradient, rel=0.01, abs=0.01)
+
+
+@given(LADDERS, st.floats(-1, 1), st.floats(-30, 30))
+def test_two_terms_of_either_sign_are_contained_or_refused(grids, first, second):
+    h = 1 / np.array(grids)
+    limit = extrapolate(h, 5 + first * h + second * h**2, np.zeros(2), 5)
+    assert not abs(limit.value - 5) > limit.error + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("values", "grids", "geometry", "words"),
+    [
+        ([1.5], GRIDS[:1], {}, "too few"),
+        ([1.4, 1.5], GRIDS[:2], {"voxels": [8, 8]}, "Refine the image's voxels"),
+        ([1.4, 1.45, 1.46], [(30, 30), (31, 31), (32, 32)], {}, "too few"),
+        ([1.4, 1.45, 1.46], [(8, 8), (16, 8), (32, 8)], {}, "too few"),
+        ([1.0, 1.1, 1.3], GRIDS, {}, "do not die down"),
+        ([1.0, 1.1, 1.0], GRIDS, {}, "do not die down"),
+        ([1.778, 2.196, 2.536], GRIDS, {}, "do not die down"),
+        ([1.0, 1.0, 1.0], GRIDS, {"diameter": 0.05}, "1.6 voxels per diameter"),
+        ([1.0, 1.0001, 1.0005], GRIDS, {"voxels": [999, 999]}, "blur the image"),
+    ],
+)
+def test_grids_that_cannot_tell_say_so_and_give_the_finest_value(values, grids, geometry, words):
+    budget = budget_of(values, grids, **geometry)
+    answer = budget.answers["xx"]
+    assert math.isnan(answer.grid_error) and words in answer.note
+    assert answer.value * budget.unit == pytest.approx(values[-1])
+
+
+def test_an_axis_of_one_voxel_needs_no_refining():
+    budget = budget_of([1.4, 1.2, 1.1], [(8, 1), (16, 1), (32, 1)])
+    assert (budget.answers["xx"].value * budget.unit, budget.answers["xx"].order) == pytest.approx((1, 1))
+
+
+@pytest.fixture
+def summarize(client, tmp_path):
+    def summarize(microstructure, materials, grids, **solver):
+        output = {"images": False, "fields": "none"}
+        campaign = Campaign(
+            microstructure=microstructure, materials=materials, grids=grids, solver=solver, output=output
+        )
+        return campaign.run(tmp_path / "store", client=client, progress=False).summary()
+
+    return summarize
+
+
+def assert_contains(found, truth, *, within):
+    assert found["sampling_error"] is None
+    assert abs(found["value"] - truth) <= found["grid_error"] < within * truth
+
+
+SCHEMES = pytest.mark.parametrize(("green", "within"), [("auto", 0.005), ("filtered", 0.1)])
+
+
+@SCHEMES
+@pytest.mark.parametrize("size", [2, 128])
+def test_obnosovs_square(summarize, tmp_path, size, green, within):
+    np.save(tmp_path / "square.npy", np.kron(SQUARE, np.ones((size // 2,) * 2, dtype=int)))
+    materials = dict(enumerate(two_phases("conduction", 10).values()))
+    summary = summarize({"kind": "image", "file": tmp_path / "square.npy"}, materials, [32, 64, 128], green=green)
+    assert_contains(summary["estimate"]["conductivity"], OBNOSOV, within=within)
+    assert any("grid error only" in note for note in summary["notes"])
+
+
+@SCHEMES
+@pytest.mark.parametrize(("fraction", "truth"), [(0.1, 1.17822), (0.3, 1.65204), (0.5, 2.41546)])
+def test_arrays_of_disks(summarize, fraction, truth, green, within):
+    disks = {"kind": "lattice", "lattice": "sc", "dimension": 2, "volume_fraction": fraction}
+    summary = summarize(disks, two_phases("conduction", 10), [32, 64, 128], green=green)
+    assert_contains(summary["estimate"]["conductivity"], truth, within=within)
+
+
+@SCHEMES
+def test_the_coated_sphere(summarize, tmp_path, green, within):
+    (tmp_path / "coated.csv").write_text("x,y,z,radius,phase\n0.5,0.5,0.5,0.4,coat\n0.5,0.5,0.5,0.2,core\n")
+    summary = summarize(
+        {"kind": "spheres", "file": tmp_path / "coated.csv"}, COATED_MATERIALS, [12, 24, 48], green=green
+    )
+    assert_contains(summary["estimate"]["bulk_modulus"], 4.3053435114, within=within)
+
+
+@pytest.mark.parametrize(("contrast", "truth", "doubt"), [(1000, 2.94, 0.02), (10, 2.152, 0.005)])
+@pytest.mark.parametrize("green", ["auto", "filtered"])
+def test_500_spheres(summarize, contrast, truth, doubt, green):
+    spheres = {"kind": "spheres", "file": DATA / "spheres-500.csv"}
+    summary = summarize(spheres, two_phases("elasticity", contrast), [32, 64, 128], loads=["xy"], green=green)
+    tensor = summary["estimate"]["tensor"]
+    value, error = tensor["value"][5][5], tensor["grid_error"][5][5]
+    if green == "auto":
+        assert error < 0.05 * truth
+        assert tensor["finest"]["value"][5][5] == pytest.approx(truth, rel=0.02 if contrast == 1000 else 0.01)
+    if error is None:
+        assert any("too coarse" in note for note in summary["notes"])
+    else:
+        assert abs(value - truth) + doubt <= error
