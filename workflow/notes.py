@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..solver.arrays import shape_text
-from .estimation.allocation import BUDGET, FAILURES, FEWEST, TOLERANCE
+from .estimation.allocation import BUDGET, FAILURES, TOLERANCE
 from .estimation.budget import ErrorBudget
 from .solves import Solves
 
@@ -86,4 +86,4 @@ def _shortfall(budget: ErrorBudget | None, wanted: float) -> str:
         for kind, sizes in errors.items()
         if not all(size <= wanted / len(errors) for size in sizes)
     ]
-    return ", and ".join(faults) or f"fewer than {FEWEST} realizations on a grid, too few to trust the sampling error"
+    return ", and ".join(faults) or "too few realizations to trust the sampling error"

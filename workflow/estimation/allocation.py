@@ -15,7 +15,7 @@ Counts = dict[Shape, int]
 BUDGET, FAILURES, TOLERANCE = "budget", "failures", "tolerance"
 
 # A campaign that may stop on fewer stops when its scatter is small by chance, and its intervals are too short.
-FEWEST = 8
+_FEWEST, _FEWEST_ON_THE_COARSEST = 8, 32
 # A round at most multiplies a grid's realizations by this, so that it does not act on a poor variance.
 _MOST_GROWTH = 4
 # A round aims a little beyond the target, which spares a row of small ones.
@@ -50,8 +50,12 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     if budget is None or budget.grids[-1] != finest or 2 * budget.usable[:, -1].sum() < counts[finest]:
         return counts, FAILURES
     is_random = budget.ensemble.geometry.random
-    if is_random and min(counts.values()) < FEWEST:
-        return _affordable(counts, {grid: max(count, FEWEST) for grid, count in counts.items()}, means)
+    enough = {
+        grid: max(count, _FEWEST if index else _FEWEST_ON_THE_COARSEST)
+        for index, (grid, count) in enumerate(counts.items())
+    }
+    if is_random and enough != counts:
+        return _affordable(counts, enough, means)
     if achieved(budget) <= target:
         return counts, None
     answers = [budget.answers[name] for name in budget.ensemble.headline]
@@ -60,7 +64,7 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     allowed = target * np.abs([answer.value for answer in answers])
     grid_errors = np.array([answer.grid_error for answer in answers])
     finer = tuple(count * (1 + (count > 1 or budget.ensemble.geometry.voxels is None)) for count in finest)
-    refined = counts | {finer: FEWEST if is_random else 1}
+    refined = counts | {finer: _FEWEST if is_random else 1}
     limit = means.obstacle(refined)
     if not is_random:
         return (counts, limit) if limit else (refined, None)
@@ -69,7 +73,7 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     if (grid_errors < allowed).all():
         wanted, cost = sampler.reach(allowed - grid_errors)
         # A grid twice as fine at least halves the grid error.
-        if limit or cost <= sampler.reach(allowed - grid_errors / 2)[1] + FEWEST * means.cost(finer):
+        if limit or cost <= sampler.reach(allowed - grid_errors / 2)[1] + _FEWEST * means.cost(finer):
             # After failures, the forecast can be met although the target is not.
             more = {grid: math.ceil(_STEP * count) for grid, count in counts.items()}
             return _affordable(counts, more if wanted == counts else wanted, means)
