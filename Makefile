@@ -22,6 +22,7 @@ slurm browser:
 test: .venv/has-dev
 	@for part in mpi slurm browser; do \
 	$(MAKE) --no-print-directory $$part || echo "The tests that need $$part will be skipped." >&2; done
+	$(BIN)/python -m compileall -q solver storage workflow
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 # mypy finds the three packages through a link, since the checkout itself is the namespace `lippmann`.
@@ -41,6 +42,9 @@ bench: .venv/has-dev slurm
 	$(BENCH)/utilization.py
 	$(BENCH)/many_solves.py
 	$(BENCH)/forecast.py
+	$(BENCH)/grid_error.py
+	$(BENCH)/intervals.py
+	$(BENCH)/variance.py
 
 pins: .venv/has-dev
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \

@@ -16,9 +16,11 @@ from pathlib import Path
 
 import psutil
 import pytest
+from typer.testing import CliRunner
 
 from lippmann.storage import StorageError
 from lippmann.workflow import open_results
+from lippmann.workflow.cli import app
 from lippmann.workflow.launch.launchers import local_launcher, process_environment
 from lippmann.workflow.tls import Keys
 
@@ -69,6 +71,12 @@ def write_campaign(folder, **changes):
 
 def lippmann(*arguments, **settings):
     return subprocess.run([LIPPMANN, *map(str, arguments)], capture_output=True, text=True, **settings)
+
+
+def lippmann_here(*arguments):
+    """Run the command in this process, which spares seconds of imports."""
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
 
 
 def start(*arguments):

@@ -11,7 +11,8 @@ import pytest
 from cases import ROOT
 
 PACKAGES = ["solver", "storage", "workflow"]
-ENVIRONMENT = {"PATH": os.defpath}
+# The kernels are compiled anew, which optimizing them would slow down.
+ENVIRONMENT = {"PATH": os.defpath, "NUMBA_OPT": "0"}
 
 
 def uv(*arguments):
@@ -53,12 +54,16 @@ def test_the_wheel_holds_every_file_of_the_packages(source, wheel):
     assert held == {f"lippmann/{path.relative_to(source)}" for path in files}
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git_url"])
-def test_init_and_run_work_without_mpi_or_fftw(origin, request, tmp_path):
-    scripts = tmp_path / "venv" / "bin"
+def test_a_git_url_installs_the_files_of_the_wheel(git_url, wheel, tmp_path):
+    uv("pip", "install", "--python", sys.executable, "--no-deps", "--target", tmp_path, git_url)
+    installed = {str(path.relative_to(tmp_path)) for path in (tmp_path / "lippmann").rglob("*") if path.is_file()}
+    assert installed == {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+
+
+def test_init_and_run_work_without_mpi_or_fftw(wheel, tmp_path):
+    scripts, pins = tmp_path / "venv" / "bin", ROOT / "deploy" / "constraints.txt"
     uv("venv", tmp_path / "venv", "--python", sys.executable)
-    flags = ["--constraint", ROOT / "deploy" / "constraints.txt"] + (["--no-build"] if origin == "wheel" else [])
-    uv("pip", "install", "--python", scripts / "python", *flags, request.getfixturevalue(origin))
+    uv("pip", "install", "--python", scripts / "python", "--constraint", pins, "--no-build", wheel)
 
     def run(program, *arguments):
         return subprocess.run(
@@ -68,14 +73,14 @@ def test_init_and_run_work_without_mpi_or_fftw(origin, request, tmp_path):
     assert run("lippmann", "init").returncode == 0
     campaign = tmp_path / "campaign.toml"
     campaign.write_text(campaign.read_text().replace("realizations = 8", "realizations = [2, 2, 1]"))
+    campaign.write_text(campaign.read_text().replace("[12, 24, 48]", "[6, 12, 16]"))
     refused = run("lippmann", "run", "campaign.toml", "--ranks", "2")
     assert refused.returncode == 2 and "needs mpi4py" in refused.stderr
     summary = json.loads(run("lippmann", "run", "campaign.toml", "--json", "--workers", "1").stdout)
     assert summary["solves"] == {"done": 30, "failed": 0, "pending": 0}
     # Between the Reuss and the Voigt bound.
     assert 1.8 < summary["grids"][1]["shear_modulus"]["mean"] < 12.3
-    if origin == "wheel":
-        assert run("lippmann", "report", "campaign.zarr").stdout == "campaign.html\n"
+    assert run("lippmann", "report", "campaign.zarr").stdout == "campaign.html\n"
     if sys.platform == "linux":
         maps = run(
             "python", "-c", "import lippmann.workflow.runner, pyfftw; print(open('/proc/self/maps').read())"

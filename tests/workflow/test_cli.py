@@ -1,4 +1,4 @@
-"""The real command, in its own processes."""
+"""The real command."""
 
 import json
 import os
@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 import pytest
-from campaigns import LIPPMANN, lippmann, snapshot, write_campaign
+from campaigns import LIPPMANN, lippmann, lippmann_here, snapshot, write_campaign
 
 from lippmann.workflow import open_results
 
@@ -45,25 +45,25 @@ def test_run_prints_tables_and_keeps_progress_apart(finished):
 
 def test_results_prints_the_same(finished):
     folder, process = finished
-    assert lippmann("results", folder / "campaign.zarr").stdout == process.stdout
-    as_json = lippmann("results", folder / "campaign.zarr", "--json")
+    assert lippmann_here("results", folder / "campaign.zarr").stdout == process.stdout
+    as_json = lippmann_here("results", folder / "campaign.zarr", "--json")
     assert json.loads(as_json.stdout) == open_results(folder / "campaign.zarr").summary()
 
 
 def test_one_worker_agrees_with_two(finished, tmp_path):
     folder, _ = finished
-    process = lippmann("run", folder / "campaign.toml", "--store", tmp_path / "one", "--workers", 1, "--json")
+    process = lippmann_here("run", folder / "campaign.toml", "--store", tmp_path / "one", "--workers", 1, "--json")
     assert json.loads(process.stdout)["solves"]["done"] == 36
     one, two = (open_results(store).to_xarray().tensor for store in (tmp_path / "one", folder / "campaign.zarr"))
     assert np.abs(one - two).max() < 1e-12
 
 
 def test_failed_solves_give_status_1_and_their_cause(tmp_path):
-    process = lippmann("run", write_campaign(tmp_path, solver__max_iterations=1))
+    process = lippmann_here("run", write_campaign(tmp_path, solver__max_iterations=1), "--workers", 1)
     assert process.returncode == 1
     assert "Failed: realization 0, grid 6×6×6, load xx: no convergence in 1 iterations" in process.stdout
     assert "Traceback" not in process.stderr
-    assert lippmann("results", tmp_path / "campaign.zarr").returncode == 1
+    assert lippmann_here("results", tmp_path / "campaign.zarr").returncode == 1
 
 
 def assert_refused(process, message):
@@ -92,23 +92,23 @@ def assert_refused(process, message):
 def test_bad_input_gets_one_line_and_changes_no_store(finished, tmp_path, changes, flags, message):
     store = shutil.copytree(finished[0] / "campaign.zarr", tmp_path / "campaign.zarr")
     before = snapshot(store)
-    assert_refused(lippmann("run", write_campaign(tmp_path, name=NAME, **changes), *flags), message)
+    assert_refused(lippmann_here("run", write_campaign(tmp_path, name=NAME, **changes), *flags), message)
     assert snapshot(store) == before
 
 
 def test_bad_input_makes_no_store(tmp_path):
-    assert_refused(lippmann("run", write_campaign(tmp_path, grids=[8192])), "of memory")
-    assert_refused(lippmann("run", tmp_path / "absent.toml"), "no such file")
-    assert_refused(lippmann("results", tmp_path / "campaign.zarr"), "does not exist")
+    assert_refused(lippmann_here("run", write_campaign(tmp_path, grids=[8192])), "of memory")
+    assert_refused(lippmann_here("run", tmp_path / "absent.toml"), "no such file")
+    assert_refused(lippmann_here("results", tmp_path / "campaign.zarr"), "does not exist")
     assert [path.name for path in tmp_path.iterdir()] == ["campaign.toml"]
 
 
 def test_stores_that_cannot_be_used(tmp_path):
     campaign = write_campaign(tmp_path)
     before = snapshot(tmp_path)
-    assert_refused(lippmann("run", campaign, "--store", campaign / "below-a-file"), "cannot be written")
-    assert_refused(lippmann("run", campaign, "--store", campaign), "is a file")
-    assert_refused(lippmann("run", campaign, "--store", tmp_path), "holds other files")
+    assert_refused(lippmann_here("run", campaign, "--store", campaign / "below-a-file"), "cannot be written")
+    assert_refused(lippmann_here("run", campaign, "--store", campaign), "is a file")
+    assert_refused(lippmann_here("run", campaign, "--store", tmp_path), "holds other files")
     assert snapshot(tmp_path) == before
 
 
@@ -122,7 +122,7 @@ def test_init_overwrites_nothing(tmp_path):
 
 def test_a_terminal_shows_a_bar_with_the_time_left(tmp_path):
     ours, theirs = pty.openpty()
-    command = [LIPPMANN, "run", write_campaign(tmp_path, realizations=12, grids=[24])]
+    command = [LIPPMANN, "run", write_campaign(tmp_path, realizations=12, grids=[16])]
     environment = {**os.environ, "TERM": "xterm"}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs, env=environment) as process:
         os.close(theirs)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 import pytest
-from campaigns import lippmann, small, write_campaign, write_toml
+from campaigns import lippmann_here, small, write_campaign, write_toml
 from clusters import DEPLOY
 
 from lippmann.solver import InputError
@@ -119,7 +119,7 @@ def test_using_a_cluster_leaves_ctrl_c_alone():
 def test_plan_prints_the_sizes_and_the_script_and_writes_nothing(tmp_path):
     campaign = write_campaign(tmp_path, grids=[32, 256, 512], name="$(x) [bold]")
     flags = ["--cluster", place(tmp_path, nodes=4, max_jobs=2).cluster.path]
-    text, data = (lippmann("plan", campaign, *flags, *more).stdout for more in ([], ["--json"]))
+    text, data = (lippmann_here("plan", campaign, *flags, *more).stdout for more in ([], ["--json"]))
     data = json.loads(data)
     assert [(grid["solves"], grid["ranks"]) for grid in data["grids"]] == [(18, 1), (18, 4), (18, 32)]
     # Three images of two phases, and six fields of six components.

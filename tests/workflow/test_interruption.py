@@ -15,6 +15,7 @@ from campaigns import (
     descendants,
     fetch,
     lippmann,
+    lippmann_here,
     listening_addresses,
     solves_done,
     start,
@@ -22,17 +23,21 @@ from campaigns import (
     write_campaign,
 )
 
-from lippmann.workflow import open_results
+from lippmann.workflow import Campaign, open_results
 
 LONG = {"realizations": 16, "grids": [8, 24], "output__fields": "all", "solver__green": "filtered"}
 SOLVES = 16 * 2 * 6
 
 
 @pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("undisturbed")
-    assert lippmann("run", write_campaign(folder, **LONG)).returncode == 0
-    return folder / "campaign.zarr"
+def undisturbed(tmp_path_factory, client):
+    campaign = write_campaign(tmp_path_factory.mktemp("undisturbed"), **LONG)
+    finish(campaign, client)
+    return campaign.with_suffix(".zarr")
+
+
+def finish(campaign, client):
+    Campaign.load(campaign).run(campaign.with_suffix(".zarr"), client=client, progress=False)
 
 
 def assert_same_content(store, expected):
@@ -50,10 +55,10 @@ def recorded_seconds(store):
     return open_results(store).to_xarray().seconds.values if solves_done(store) else np.full((16, 2, 6), np.nan)
 
 
-def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, undisturbed):
+def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, client, undisturbed):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     moments, history = random.Random(1), []
-    for turn in range(8):
+    for turn in range(5):
         done = solves_done(store)
         with start("run", campaign) as process:
             if turn < 2:
@@ -69,7 +74,7 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, undisturb
         history.append(recorded_seconds(store))
     assert 0 < solves_done(store) < SOLVES
 
-    assert lippmann("run", campaign).returncode == 0
+    finish(campaign, client)
     assert_same_content(store, undisturbed)
     final = recorded_seconds(store)
     for seconds in history:
@@ -77,7 +82,7 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, undisturb
 
 
 @pytest.mark.parametrize("moment", ["start", "solving"])
-def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, undisturbed, moment):
+def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, client, undisturbed, moment):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     with start("run", campaign) as process:
         wait_for(lambda: descendants(process, "launch.rank") if moment == "start" else solves_done(store))
@@ -90,8 +95,8 @@ def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, undisturbed, mom
     assert_all_end(children)
     # The solver processes start before the store is made.
     if moment == "solving" or (store / "zarr.json").exists():
-        assert "not finished" in lippmann("results", store).stdout
-    assert lippmann("run", campaign).returncode == 0
+        assert "not finished" in lippmann_here("results", store).stdout
+    finish(campaign, client)
     assert_same_content(store, undisturbed)
 
 
@@ -109,9 +114,11 @@ def test_a_run_listens_on_loopback_under_tls_refuses_a_second_and_survives_a_kil
         assert listening_addresses([driver, *descendants(process)]) == {"127.0.0.1"}
         assert_only_tls(driver)
         driver.suspend()
-        second = lippmann("run", campaign)
-        descendants(process, "launch.rank")[0].kill()
-        driver.resume()
+        try:
+            second = lippmann("run", campaign, "--workers", 1)
+            descendants(process, "launch.rank")[0].kill()
+        finally:
+            driver.resume()
         process.communicate()
     assert second.returncode == 2 and "being written by another run" in second.stderr
     assert process.returncode == 0

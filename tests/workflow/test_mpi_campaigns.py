@@ -11,7 +11,7 @@ from campaigns import (
     CONDUCTORS,
     assert_all_end,
     descendants,
-    lippmann,
+    lippmann_here,
     listening_addresses,
     small,
     start,
@@ -45,7 +45,7 @@ ENDLESS = {
 )
 def test_ranks_write_the_store_that_one_process_writes(tmp_path, client, ranks, changes):
     changes = {"realizations": 1, "solver__tolerance": 1e-11, "materials__inclusion__shear_modulus": 10.0, **changes}
-    process = lippmann("run", write_campaign(tmp_path, **changes), "--ranks", ranks)
+    process = lippmann_here("run", write_campaign(tmp_path, **changes), "--ranks", ranks)
     assert process.returncode == 0, process.stderr
     Campaign(**small(**changes)).run(tmp_path / "serial.zarr", client=client, progress=False)
     assert (open_results(tmp_path / "campaign.zarr").to_xarray().ranks == ranks).all()
@@ -78,9 +78,10 @@ def test_the_cause_of_a_failure_on_the_ranks_is_recorded(tmp_path, client):
         ("""sh -c 'shift 2; "$@" & "$@"; wait' singletons""", "belongs to another MPI"),
     ],
 )
-def test_a_launcher_that_does_not_work_is_refused_before_the_store_is_made(tmp_path, launcher, message):
-    environment = {**os.environ, "LIPPMANN_MPIEXEC": launcher, "UCX_TLS": "self,sm"}
-    process = lippmann("run", write_campaign(tmp_path), "--ranks", 2, env=environment)
+def test_a_launcher_that_does_not_work_is_refused_before_the_store_is_made(tmp_path, monkeypatch, launcher, message):
+    monkeypatch.setenv("LIPPMANN_MPIEXEC", launcher)
+    monkeypatch.setenv("UCX_TLS", "self,sm")
+    process = lippmann_here("run", write_campaign(tmp_path), "--ranks", 2)
     assert (process.returncode, process.stderr.count("\n")) == (2, 1)
     assert message in process.stderr
     assert not (tmp_path / "campaign.zarr").exists()

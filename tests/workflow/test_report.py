@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import zarr
-from campaigns import CONDUCTORS, lippmann, small, snapshot, write_toml
+from campaigns import CONDUCTORS, lippmann_here, small, snapshot, write_toml
 from clusters import find_chromium
 
 from lippmann.storage import StorageError
@@ -51,7 +51,7 @@ def figure_texts(page):
 def test_the_report_needs_no_network_and_text_stays_text(finished):
     from playwright.sync_api import sync_playwright
 
-    before, done = snapshot(finished), lippmann("report", finished)
+    before, done = snapshot(finished), lippmann_here("report", finished)
     report, results = finished.with_suffix(".html"), open_results(finished)
     assert (done.returncode, done.stdout, done.stderr) == (0, f"{report}\n", "") and snapshot(finished) == before
     with sync_playwright() as playwright:
@@ -88,7 +88,7 @@ def test_the_csv_has_a_row_for_each_solve_and_no_formula(finished, tmp_path):
     store = shutil.copytree(finished, tmp_path / "store")
     zarr.open_array(store / "status")[1, 2] = [2, 0, 1]
     zarr.open_array(store / "cause")[1, 2, :1] = np.array(['@SUM(1), "quoted"'], dtype=np.dtypes.StringDType())
-    done, data = lippmann("results", store, "--csv"), open_results(store).to_xarray()
+    done, data = lippmann_here("results", store, "--csv"), open_results(store).to_xarray()
     rows = list(csv.DictReader(io.StringIO(done.stdout)))
     assert done.returncode == 1 and len(rows) == 27 and {row["name"] for row in rows} == {"'" + NAME}
     for row in rows:
@@ -97,7 +97,7 @@ def test_the_csv_has_a_row_for_each_solve_and_no_formula(finished, tmp_path):
         assert np.array_equal(found, [*solve.tensor.values, solve.iterations], equal_nan=True)
         assert row["status"] == solve.status and row["grid"] == f"{row['nx']}x{row['ny']}"
     assert [row["cause"] for row in rows if row["cause"]] == ['\'@SUM(1), "quoted"']
-    assert lippmann("results", store, "--csv", "--json").returncode == 2
+    assert lippmann_here("results", store, "--csv", "--json").returncode == 2
 
 
 def test_the_history_ends_at_the_solves_result(finished):

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray
-from campaigns import CONDUCTORS, lippmann, small, write_campaign
+from campaigns import CONDUCTORS, lippmann_here, small, write_campaign
 from cases import PAPER_MATERIALS, PAPER_SETTINGS, ROOT, anisotropic, relative_error
 
 from lippmann.solver import Conductor, Elastic, InputError, MaterialField, hard_spheres, homogenize
@@ -82,7 +82,8 @@ def test_a_field_from_files(client, tmp_path):
 def test_the_command_line_with_a_cell_that_carries_nothing(tmp_path):
     materials = {"matrix": {"permeability": 0}, "inclusion": {"permeability": 1e-15}}
     lattice = {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.1}
-    done = lippmann("run", write_campaign(tmp_path, realizations=1, microstructure=lattice, materials=materials))
+    campaign = write_campaign(tmp_path, realizations=1, microstructure=lattice, materials=materials)
+    done = lippmann_here("run", campaign, "--workers", 1)
     assert done.returncode == 0, done.stderr
     assert "Hashin and Shtrikman bound the conductivity of an isotropic mixture by 0.0000 and 6.8966e-17" in done.stdout
 

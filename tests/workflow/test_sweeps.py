@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray
-from campaigns import CONDUCTORS, lippmann, small, snapshot, write_toml
+from campaigns import CONDUCTORS, lippmann_here, small, snapshot, write_toml
 from cases import ROOT
 
 from lippmann.solver import Conductor, InputError, hard_spheres, homogenize
@@ -122,22 +122,24 @@ def test_counts_at_equal_voxels_per_diameter_each_meet_the_target_and_give_the_c
     assert [point["grids"][0]["shape"][0] for point in summary["points"]] == [4, 8, 16]
     assert all(point["target"]["met"] and point["target"]["core_hours"] == 1 for point in summary["points"])
     assert results.to_xarray().grid.values.tolist() == [f"{n}x{n}" for n in (4, 8, 16, 32, 63)]
-    assert xarray.open_datatree(store, engine="zarr")["points/0"].sizes["realization"] == 8
+    assert xarray.open_datatree(store, engine="zarr")["points/0"].sizes["realization"] == 32
     (study,) = summary["cell_size"]
     fit = study["quantities"]["conductivity"]
-    # Dilute disks are within half a percent of Maxwell's formula.
-    maxwell = (1 + 0.2 * 4 / 6) / (1 - 0.2 * 4 / 6)
-    assert abs(fit["value"] - maxwell) < fit["sampling_error"] + fit["grid_error"] < 0.03
+    # Milton's three-point formula, with ζ = φ/3 to first order for hard disks.
+    beta = 4 / 6
+    third_order = 0.8 * (0.2 / 3) * beta**2
+    milton = (1 + 0.2 * beta - third_order) / (1 - 0.2 * beta - third_order)
+    assert abs(fit["value"] - milton) < fit["sampling_error"] + fit["grid_error"] < 0.03
     assert [need["relative_error"] for need in fit["needs"]] == [0.1, 0.01, 0.003, 0.001]
 
 
 def test_the_commands_show_one_table_and_name_the_point_of_a_failure(tmp_path):
     keys = small(**SWEEP | {"materials__inclusion__conductivity": [1.0, math.inf], "solver__max_iterations": 1})
     campaign = write_toml(tmp_path / "campaign.toml", keys)
-    forecast = json.loads(lippmann("plan", campaign, "--json").stdout)
+    forecast = json.loads(lippmann_here("plan", campaign, "--json").stdout)
     assert forecast["solves"] == {"total": 16, "to_do": 16}
     assert forecast["grids"][1]["parameters"] == {FRACTION: 0.3, CONDUCTIVITY: "inf"}
-    done = lippmann("run", campaign, "--workers", 1)
+    done = lippmann_here("run", campaign, "--workers", 1)
     rows = [line.split() for line in done.stdout.splitlines() if line.split()[:1] == ["0.3"]]
     assert done.returncode == 1 and [(row[1], row[2], row[-1]) for row in rows] == [
         ("1.0", "1.0000", "0"),

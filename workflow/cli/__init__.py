@@ -1,5 +1,7 @@
 """The `lippmann` command. Results go to standard output, all else to standard error."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -31,6 +33,8 @@ def lippmann(
 
 
 def main() -> None:
+    # Collecting the libraries' objects at the exit would take up to a second.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # Like Ctrl-C, so that solves save and jobs are cancelled. What nohup ignores stays ignored.

@@ -7,6 +7,7 @@ While idle it sleeps on its socket, where a rank that waited in MPI would spin.
 from __future__ import annotations
 
 import faulthandler
+import gc
 import os
 import select
 import socket
@@ -52,6 +53,8 @@ def main(host: str, port: int, keys: Keys) -> None:
         threading.Thread(target=_end_with_worker, args=(connection.fileno(),), daemon=True).start()
     for module in ("..jobs", "pyfftw"):
         import_module(module, __package__)
+    # The libraries' objects stay to the end, so no collection need go through them.
+    gc.freeze()
     channel.send("hello", os.environ.get("SLURMD_NODENAME") or socket.gethostname())
     if _serve(channel) == "join":
         import mpi4py
