@@ -45,6 +45,7 @@ bench: .venv/has-dev slurm
 	$(BENCH)/grid_error.py
 	$(BENCH)/intervals.py
 	$(BENCH)/variance.py
+	$(BENCH)/importing.py
 
 pins: .venv/has-dev
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import Any
 
+import numpy as np
+
+from .arrays import Floats
 from .errors import BadValueError
 
 
@@ -48,3 +52,16 @@ def one_of(key: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise BadValueError(f"{key} is {value!r}; this version offers {', '.join(choices)}.")
     return value
+
+
+def per_axis(key: str, value: Any, dimension: int) -> list[object]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, list | tuple):
+        return [value] * dimension
+    if len(value) != dimension:
+        raise BadValueError(f"{key} is {list(value)}; in {dimension}-D it must be one number or {dimension}.")
+    return list(value)
+
+
+def positive_lengths(key: str, value: object, dimension: int) -> Floats:
+    return np.array([positive_number(key, length) for length in per_axis(key, value, dimension)])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .arrays import Floats, Shape
 from .bounds import bounds, isotropic_envelope
 from .errors import InputError
-from .geometry.image_voxels import LabelCounts
+from .geometry.labels import LabelCounts
 from .geometry.percolation import skeleton
 from .geometry.resampling import splits_voxels
 from .material_field import MaterialField, field_tables, physics_of_field
@@ -89,10 +89,13 @@ def phase_medium(
     return Medium(physics, table, physics.mandel(host), limits, own_grid, surface, is_isotropic=whole.ndim == 2)
 
 
-def image_medium(physics: Physics, labels: NDArray[Any], counts: LabelCounts, phases: Sequence[Material]) -> Medium:
+def image_medium(
+    physics: Physics, sample: NDArray[Any], shape: Shape, counts: LabelCounts, phases: Sequence[Material]
+) -> Medium:
+    """`sample` is the image's `sample_region`."""
     order = np.argsort(-physics.sizes(physics.table(phases)), kind="stable")
-    first, host = (phases[order[place]] for place in skeleton(labels, [counts.phases[index] for index in order]))
-    medium = phase_medium(physics, phases, counts.fractions, host, own_grid=labels.shape)
+    first, host = (phases[order[place]] for place in skeleton(sample, [counts.phases[index] for index in order]))
+    medium = phase_medium(physics, phases, counts.fractions, host, own_grid=shape)
     return replace(medium, is_layered=first != host)
 
 

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Shape
 from .contents import Contents, FieldContents, PhaseContents
 from .errors import InputError
-from .geometry.image_voxels import ImageVoxels, as_labels, count_labels
+from .geometry.image_voxels import ImageVoxels
+from .geometry.labels import as_labels, count_labels
+from .geometry.percolation import sample_region
 from .geometry.sphere_voxels import SphereVoxels
 from .geometry.spheres import Spheres, total_surface
 from .material_field import MaterialField
@@ -52,10 +54,10 @@ def _spheres(
     if grid is None:
         raise InputError("spheres need a grid: the number of voxels per axis, such as grid=64.")
     if voxel_size is not None and (voxel_sizes(voxel_size, dimension) != 1).any():
-        raise InputError("voxel_size is for images. Spheres fill the unit cell, so grid sets their voxels' size.")
+        raise InputError("voxel_size is for images. Spheres fill their box, so grid sets their voxels' size.")
     voxels = SphereVoxels(spheres, grid_shape("grid", grid, dimension, fine), fine)
     physics, phases = physics_of(materials, dimension), [materials[name] for name in names]
-    fractions, surface = list(spheres.phase_fractions.values()), total_surface(spheres.radii, dimension)
+    fractions, surface = list(spheres.phase_fractions.values()), total_surface(spheres.radii, spheres.box)
     return PhaseContents(voxels, phases, physics), phase_medium(physics, phases, fractions, phases[0], surface=surface)
 
 
@@ -67,7 +69,7 @@ def _image(
     counts = count_labels(labels)
     counts.require_materials(materials)
     physics, phases = physics_of(materials, labels.ndim), [materials[label] for label in counts.phases]
-    medium = image_medium(physics, labels, counts, phases)
+    medium = image_medium(physics, labels[sample_region(labels.shape)], labels.shape, counts, phases)
     return PhaseContents(ImageVoxels(labels, counts.phases, shape, sizes), phases, physics), medium
 
 

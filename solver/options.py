@@ -1,5 +1,6 @@
 """The choices that define a solve: checked, and with every `auto` resolved."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Shape
-from .checks import one_of, positive_number, whole_number
+from .checks import one_of, per_axis, positive_lengths, positive_number, whole_number
 from .choices import AUTO, Scheme, complete
 from .errors import BadValueError, InputError
 from .green import GREEN_OPERATORS
@@ -19,6 +20,7 @@ from .physics import Physics
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
+MOST_VOXELS = 2**42
 _FINEST_REFERENCE_GRID = 2**16
 # Further from the phases than this, A0 hides them in its own rounding errors.
 _FURTHEST_REFERENCE = 1e16
@@ -95,24 +97,16 @@ def load_vector(load: object, physics: Physics) -> Floats:
 
 def grid_shape(key: str, grid: object, dimension: int, reference_grid: int | None = None) -> Shape:
     """Return the voxels along each axis, from one number or one per axis."""
-    shape = tuple(whole_number(key, count, 1) for count in _per_axis(key, grid, dimension))
+    shape = tuple(whole_number(key, count, 1) for count in per_axis(key, grid, dimension))
+    if math.prod(shape) > MOST_VOXELS:
+        raise BadValueError(f"{key} is {grid}; the limit is {MOST_VOXELS:,} voxels (16384³) in all.")
     if reference_grid is not None and max(shape) > reference_grid:
         raise BadValueError(f"{key} is {grid}, which is finer than reference_grid = {reference_grid}.")
     return shape
 
 
 def voxel_sizes(voxel_size: object, dimension: int) -> Floats:
-    sizes = _per_axis("voxel_size", voxel_size, dimension)
-    return np.array([positive_number("voxel_size", size) for size in sizes])
-
-
-def _per_axis(key: str, value: Any, dimension: int) -> list[object]:
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    if not isinstance(value, list | tuple):
-        return [value] * dimension
-    if len(value) != dimension:
-        raise BadValueError(f"{key} is {list(value)}; in {dimension}-D it must be one number or {dimension}.")
-    return list(value)
+    return positive_lengths("voxel_size", voxel_size, dimension)
 
 
 def _reference(wish: Any, medium: Medium) -> Material | None:

@@ -36,6 +36,16 @@ class Packing(NamedTuple):
     phases: tuple[str, ...]
 
 
+class LabelLayout(NamedTuple):
+    """The array of users' images."""
+
+    shape: Shape
+    chunks: Shape
+    dtype: str
+    fill: int
+    """No label, so that a lost chunk shows."""
+
+
 RESULT_FILLS: dict[str, Any] = {
     "tensor": math.nan,
     "iterations": -1,
@@ -72,7 +82,7 @@ class Layout:
     phases: tuple[str, ...]
     cell_size: tuple[float, ...]
     spheres: int | None
-    """In each packing; None if no packings are kept."""
+    """In the largest packing; None if no packings are kept."""
     images: bool
     fields: bool
     sphere_phase: str = "inclusion"
@@ -80,17 +90,27 @@ class Layout:
     quantities: tuple[str, ...] = ("polarization",)
     """The names of the fields."""
     histories: bool = False
+    labels: LabelLayout | None = None
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
         def frozen(value: Any) -> Any:
             return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
-        return cls(**{key: frozen(value) for key, value in data.items()})
+        keys = {key: frozen(value) for key, value in data.items()}
+        keys["labels"] = LabelLayout(*keys["labels"]) if keys.get("labels") else None
+        return cls(**keys)
+
+    @property
+    def sources(self) -> str | None:
+        """The group that holds what each realization's voxels are made from, if that is kept."""
+        return "images" if self.labels is not None else "packings" if self.spheres is not None else None
 
     def groups(self) -> dict[str, dict[str, Any]]:
         """Return each group's path and attributes, parents first."""
         groups: dict[str, dict[str, Any]] = {} if self.spheres is None else {"packings": {}}
+        if self.labels is not None:
+            groups["images"] = {"voxel_size": np.divide(self.cell_size, self.labels.shape).tolist()}
         if self.images or self.fields:
             groups["grids"] = {}
             for grid in self.grids:
@@ -104,10 +124,14 @@ class Layout:
         arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
         arrays |= {name: _coordinate(name, self.components) for name in ("row", "column", "load")}
         if self.histories:
-            shape = (len(self.grids), len(self.components), HISTORY_LENGTH, 2)
+            shape: Shape = (len(self.grids), len(self.components), HISTORY_LENGTH, 2)
             arrays["history"] = ArraySpec(("grid", "load", "step", "pair"), shape, (1, *shape[1:]), math.nan)
         if self.spheres is not None:
             arrays |= {f"packings/{name}": spec for name, spec in self._packings(self.spheres).items()}
+        if (labels := self.labels) is not None:
+            dimensions, fill = ("realization", *"xyz"[: len(labels.shape)]), np.dtype(labels.dtype).type(labels.fill)
+            shape, chunks = (self.realizations, *labels.shape), (1, *labels.chunks)
+            arrays |= {"images/labels": ArraySpec(dimensions, shape, chunks, fill), "images/stored": self._marks()}
         for grid in self.grids:
             arrays |= {f"{grid_group(grid)}/{name}": spec for name, spec in self._on_grid(grid).items()}
         return arrays

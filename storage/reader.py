@@ -87,8 +87,9 @@ class StoreReader:
         """Return [grid, load, step, (iteration, error)]. It holds where the first realization's solve is done."""
         return self._read("history") if self.layout.histories else None
 
-    def stored_packings(self) -> NDArray[np.bool_]:
-        return self._marks("packings/stored")
+    def stored_sources(self) -> NDArray[np.bool_]:
+        """Return whether each realization's packing, or the labels of its file, are stored."""
+        return self._marks(f"{self.layout.sources}/stored")
 
     def stored_images(self, grid: Shape) -> NDArray[np.bool_]:
         return self._marks(f"{grid_group(grid)}/stored")

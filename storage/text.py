@@ -1,9 +1,14 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+import gzip
+import io
+import re
 from pathlib import Path
+from typing import IO
 
-from .errors import StorageError, reason
+from . import limits
+from .errors import StorageError, faults_of
 
 # UTF-32 first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -15,17 +20,52 @@ _MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text with plain line ends. It may have a byte-order mark, or be UTF-8 or Windows-1252."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise StorageError(f"{path} cannot be read: {reason(error)}.") from None
-    for encoding in [name for mark, name in _MARKS.items() if data.startswith(mark)][:1] or ["utf-8", "cp1252"]:
+def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
+    """Return a file's text with plain line ends."""
+    with faults_of(path), _open_bytes(path) as file:
+        if path.stat().st_size > most_bytes or len(data := file.read(most_bytes + 1)) > most_bytes:
+            raise StorageError(f"{path} is larger than {most_bytes // 2**20:,} MiB, the limit for such a file.")
+    return decoded(data, path).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """Text may have a byte-order mark, or be UTF-8, UTF-16 or Windows-1252."""
+    for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            return text
     raise StorageError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def open_text(path: Path) -> IO[str]:
+    """Open a file that may be too long to hold, and whose words that matter are ASCII."""
+    with _open_bytes(path) as file:
+        encoding = _encodings(file.read(64))[0]
+    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
+
+
+def may_be_thousands(number: str) -> bool:
+    """Whether the one mark in a number could stand for thousands as well as before decimals.
+
+    >>> [may_be_thousands(number) for number in ("1,250", "-12.500", "0,250", "1,25", "1250,500")]
+    [True, True, False, False, False]
+    """
+    return re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", number) is not None
+
+
+def _open_bytes(path: Path) -> IO[bytes] | gzip.GzipFile:
+    return gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb")
+
+
+def _encodings(data: bytes) -> list[str]:
+    if marked := [name for mark, name in _MARKS.items() if data.startswith(mark)]:
+        return marked[:1]
+    # In UTF-16 without a mark, every other byte of plain letters is zero.
+    even, odd = data[0:64:2], data[1:64:2]
+    for name, letters, zeros in [("utf-16-le", even, odd), ("utf-16-be", odd, even)]:
+        if 0 not in letters and 2 * zeros.count(0) > len(zeros):
+            return [name]
+    return ["utf-8", "cp1252"]

@@ -81,8 +81,17 @@ class StoreWriter(LockedFolder):
             with self._writing():
                 for name in Packing._fields:
                     array = self._arrays[f"packings/{name}"]
-                    array.oindex[rows] = np.array([getattr(packings[row], name) for row in rows], dtype=array.dtype)
+                    # Packings from files may have fewer spheres than the largest.
+                    values = np.full((len(rows), *array.shape[1:]), array.fill_value, dtype=array.dtype)
+                    for place, row in enumerate(rows):
+                        values[place, : len(packings[row].radii)] = getattr(packings[row], name)
+                    array.oindex[rows] = values
                 self._arrays["packings/stored"].oindex[rows] = True
+
+    def mark_labels(self, realizations: Sequence[int]) -> None:
+        if realizations:
+            with self._writing():
+                self._arrays["images/stored"].oindex[np.array(sorted(realizations))] = True
 
     def mark_images(self, images: Sequence[tuple[int, Shape]]) -> None:
         """Mark the image of each realization and grid."""

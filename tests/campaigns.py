@@ -184,3 +184,8 @@ def assert_only_tls(process):
 
 def snapshot(folder):
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*") if path.is_file()}
+
+
+def import_growth(path, **options):
+    program = Path(__file__).with_name("importing_program.py")
+    return int(subprocess.check_output([sys.executable, program, path, json.dumps(options)]))

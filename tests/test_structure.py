@@ -38,7 +38,7 @@ def test_the_public_names():
     public = {
         "solver": "Conductor ConvergenceError Elastic InputError MaterialField Result Spheres "
         "hard_spheres homogenize lattice",
-        "storage": "StorageError",
+        "storage": "StorageError read_image",
         "workflow": "Campaign Results Service open_results",
     }
     for package, names in public.items():

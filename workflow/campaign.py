@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ..solver import InputError
 from ..storage.text import read_text
-from .schema import parse_toml, plain_data
+from .schema import plain_data
+from .settings_file import parse_settings
 from .study import make_study
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Campaign:
         """Read a campaign file."""
         path = Path(path)
         campaign, text = cls.__new__(cls), read_text(path)
-        keys = parse_toml(text, path)
+        keys = parse_settings(text, path)
         try:
             campaign._define({"name": path.stem, **keys}, path.parent, text)
         except InputError as error:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..solver.arrays import Shape
 from ..solver.footprint import state_numbers
 from ..solver.reference import stiffness_around_host
@@ -11,6 +13,7 @@ from .plan import Plan
 _SECONDS_PER_TASK = 0.005
 _SECONDS_PER_VALUE_AND_ITERATION = 7e-9
 _SECONDS_PER_VOXELIZED = 1e-7
+_SECONDS_PER_IMPORTED = 1e-8
 _SECONDS_PER_SPHERE = 5e-4
 _MOST_STEPS_PER_DIGIT = 30
 _NUMBER_BYTES = 8
@@ -18,6 +21,8 @@ _NUMBER_BYTES = 8
 
 def pack_seconds(plan: Plan) -> float:
     source = plan.microstructure
+    if source.labels is not None:
+        return _SECONDS_PER_TASK + _SECONDS_PER_IMPORTED * math.prod(source.labels.shape)
     return _SECONDS_PER_TASK + (_SECONDS_PER_SPHERE * source.count if isinstance(source, HardSpheres) else 0)
 
 
@@ -63,9 +68,10 @@ def checkpoint_bytes(plan: Plan, grid: Shape) -> int:
 
 
 def table_bytes(plan: Plan) -> int:
-    """Return the size of the results and the packings."""
+    """Return the size of the results, and of the packings or the labels."""
     components, source = len(plan.physics.components), plan.microstructure
     numbers = len(plan.grids) * len(plan.options.loads) * (components + 5)
     if isinstance(source, Packed) and plan.output.packings:
         numbers += source.count * (plan.physics.dimension + 1)
-    return _NUMBER_BYTES * numbers * plan.realizations
+    labels = 0 if source.labels is None else math.prod(source.labels.shape) * np.dtype(source.labels.dtype).itemsize
+    return (_NUMBER_BYTES * numbers + labels) * plan.realizations

@@ -104,9 +104,8 @@ class Graph:
     def _begin(self, realization: int) -> None:
         work = list(self._backlog.work(realization))
         self._open[realization] = _Realization(work)
-        unstored = self._backlog.needs_packing(realization)
-        needs_spheres = unstored or not self._plan.reads_images or any(item.needs_image for item in work)
-        if isinstance(self._plan.microstructure, Packed) and needs_spheres:
+        needs_spheres = not self._plan.reads_images or any(item.needs_image for item in work)
+        if self._backlog.needs_source(realization) or (isinstance(self._plan.microstructure, Packed) and needs_spheres):
             self._add([Step(Kind.PACK, realization)])
         else:
             self._begin_grids(realization)

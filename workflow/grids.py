@@ -27,7 +27,11 @@ def read_grids(table: CampaignTable, source: Microstructure, reference_grid: int
     for grid in grids:
         if grids.count(grid) > 1:
             raise InputError(f"{key} holds {shape_text(grid)} twice.")
-    counts = dict(zip(grids, _counts(table.realizations, key, len(grids)), strict=True))
+    files = len(source.file_fractions)
+    wanted = max(files, 1) if table.realizations is None else table.realizations
+    counts = dict(zip(grids, _counts(wanted, key, len(grids)), strict=True))
+    if 1 < files < max(counts.values()):
+        raise InputError(f"realizations is {wanted}, but there are {files} files. Leave it out, or add files.")
     if max(counts.values()) > 1 and not source.is_random:
         raise InputError(
             f"realizations is {table.realizations}, but a lattice or a file is one realization. Set it to 1."
@@ -43,9 +47,11 @@ def read_grids(table: CampaignTable, source: Microstructure, reference_grid: int
 
 
 def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[Any]]:
+    if source.coarsen > 1 and table.grids is not None:
+        raise InputError("grids and microstructure.coarsen both set the grids. Give one of them.")
     if table.voxels_per_diameter is None:
         if table.grids is None and source.own_grid is not None:
-            return "grids", [source.own_grid]
+            return "grids", [[max(1, round(count / source.coarsen)) for count in source.own_grid]]
         if not table.grids:
             raise InputError("grids is missing or empty. Give the voxels per axis, such as grids = [16, 32, 64].")
         return "grids", table.grids
@@ -56,7 +62,9 @@ def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[An
     if not table.voxels_per_diameter:
         raise InputError("voxels_per_diameter is empty. Give one number per grid, such as [4, 8, 16].")
     wishes = (positive_number("an entry of voxels_per_diameter", entry) for entry in table.voxels_per_diameter)
-    return "voxels_per_diameter", [fast_length(wish / source.diameter) for wish in wishes]
+    return "voxels_per_diameter", [
+        [fast_length(wish * side / source.diameter) for side in source.cell_size] for wish in wishes
+    ]
 
 
 def fast_length(wish: float) -> int:

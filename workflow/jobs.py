@@ -24,7 +24,7 @@ from ..storage.writer import Outcome
 from .checkpointing import Saver
 from .field_writing import write_field
 from .launch.orders import NoStoreError, Post
-from .microstructures import Packed
+from .microstructures import HardSpheres, ImageFiles, Packed, Sample
 from .plan import Plan, field_names
 
 if TYPE_CHECKING:
@@ -47,7 +47,8 @@ class Setting:
     def contents(self, key: SolveKey, packing: Spheres | None) -> Contents:
         plan, source = self.plan, self.plan.microstructure
         if not plan.reads_images:
-            return source.contents(plan.phases, plan.physics, packing, key.grid, plan.options.reference_grid)
+            sample = Sample(self.path, key.realization, packing)
+            return source.contents(plan.phases, plan.physics, sample, key.grid, plan.options.reference_grid)
         image = VoxelArray.image(self.path, key.grid, key.realization)
         voxels = _StoredVoxels(image, key.grid, source.cell_size / key.grid, source.phases)
         return PhaseContents(voxels, plan.phases, plan.physics)
@@ -64,18 +65,23 @@ class _StoredVoxels:
         return self.image.read(region)
 
 
-def pack(setting: Setting, realization: int, is_stored: bool, post: Post) -> Spheres:
-    if is_stored:
+def pack(setting: Setting, realization: int, is_stored: bool, post: Post) -> Spheres | None:
+    """Return a realization's spheres, or read its image into the store."""
+    source = setting.plan.microstructure
+    if isinstance(source, ImageFiles):
+        source.store_labels(setting.store(), realization)
+        return None
+    if is_stored and isinstance(source, HardSpheres):
         # Later grids must see the packing of the earlier ones, whatever version or machine made it.
         return Spheres(*StoreReader(setting.store()).packing(realization))
-    assert isinstance(setting.plan.microstructure, Packed)
-    return setting.plan.microstructure.packing(setting.plan.seed, realization)
+    assert isinstance(source, Packed)
+    return source.packing(setting.plan.seed, realization)
 
 
 def voxelize(setting: Setting, realization: int, grid: Shape, packing: Spheres | None, post: Post) -> None:
     """Write this rank's share of the image's chunks."""
     image, plan, comm = VoxelArray.image(setting.store(), grid, realization), setting.plan, post.comm
-    voxels = plan.microstructure.voxels(packing, grid, plan.options.reference_grid)
+    voxels = plan.microstructure.voxels(Sample(setting.path, realization, packing), grid, plan.options.reference_grid)
     chunks = image.chunks()
     for chunk in chunks if comm is None else chunks[share(len(chunks), comm.Get_size(), comm.Get_rank())]:
         image.write(chunk, voxels.fractions(chunk))
@@ -84,7 +90,7 @@ def voxelize(setting: Setting, realization: int, grid: Shape, packing: Spheres |
 def solve(setting: Setting, key: SolveKey, packing: Spheres | None, post: Post) -> Outcome:
     """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
     start, store, plan = time.perf_counter(), setting.store(), setting.plan
-    with Cell(setting.contents(key, packing), plan.medium, plan.options, post.comm) as cell:
+    with Cell(setting.contents(key, packing), plan.medium_of(key.realization), plan.options, post.comm) as cell:
         saver = Saver(Checkpoint(store, key), cell.region, post, setting.checkpoint_interval, start)
         load = load_vector(key.load, plan.physics)
         solution = cell.solve(load, keep_field=plan.keeps_field(key.realization), watcher=saver)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..solver.arrays import shape_text
-from .estimation.allocation import BUDGET, FAILURES, TOLERANCE
+from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
 from .solves import Solves
 
@@ -14,6 +14,7 @@ MEMORY, DISK, GRID, SOLVES = "memory", "disk", "grid", "solves"
 _LIMITS = {
     BUDGET: ("the budget", "Raise target.core_hours and run again."),
     FAILURES: ("failed solves", "Mend their cause and run again."),
+    FILES: ("the number of files", "Add files and run again."),
     TOLERANCE: ("the iteration's tolerance", "Lower solver.tolerance, in a new store."),
     MEMORY: ("the memory", "Run again with more memory or ranks, or fewer workers."),
     DISK: ("the free disk space", "Make room for the fields and run again."),

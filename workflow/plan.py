@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,15 +12,16 @@ from ..solver.checks import finite_number, positive_number, whole_number
 from ..solver.choices import guaranteed_bound
 from ..solver.effective_tensor import EffectiveTensor, from_mandel
 from ..solver.errors import BadValueError
+from ..solver.geometry.sphere_voxels import check_reference_grid
 from ..solver.materials import Material
-from ..solver.medium import Medium
+from ..solver.medium import Medium, phase_medium
 from ..solver.mixing import MIXING_RULES
 from ..solver.options import Options, fine_grid, resolve_options
 from ..solver.physics import PHYSICS, Physics
 from ..solver.solution import FIELD_NAMES
 from ..storage.layout import Layout
 from .grids import read_grids
-from .microstructures import Microstructure, Packed
+from .microstructures import HardSpheres, Microstructure, Packed
 from .schema import CampaignTable, MaterialTable, OutputTable, SolverTable, TargetTable, inside, plain_data, read_table
 
 # The driver holds the table of results in memory.
@@ -76,6 +78,14 @@ class Plan:
     def solves(self) -> int:
         return sum(self.counts.values()) * len(self.options.loads)
 
+    def medium_of(self, realization: int) -> Medium:
+        """Each of several files has bounds of its own."""
+        if len(fractions := self.microstructure.file_fractions) < 2:
+            return self.medium
+        own = [(phase, share) for phase, share in zip(self.phases, fractions[realization], strict=True) if share]
+        phases, shares = zip(*own, strict=True)
+        return dataclasses.replace(self.medium, bounds=phase_medium(self.physics, phases, shares, phases[0]).bounds)
+
     def keeps_field(self, realization: int) -> bool:
         return self.output.fields == "all" or (self.output.fields == "first" and realization == 0)
 
@@ -97,10 +107,13 @@ class Plan:
             "physics": self.physics.name,
             "geometry": {
                 "random": source.is_random,
-                "spheres": source.count if isinstance(source, Packed) else None,
+                "spheres": source.count if isinstance(source, HardSpheres) else None,
                 "diameter": source.diameter if isinstance(source, Packed) else None,
                 "voxels": plain_data(source.own_grid),
+                "box": source.cell_size.tolist(),
             },
+            "reading": list(source.notes),
+            "phase_fractions": dict(zip(map(str, source.phases), source.fractions, strict=True)),
             "automatic": list(self.automatic),
             "guaranteed_bound": guaranteed_bound(self.options, self.medium, self._mixes),
             "bounds": {name: _bound(from_mandel(matrix, self.physics)) for name, matrix in self.medium.bounds.items()},
@@ -120,6 +133,7 @@ class Plan:
             sphere_phase=source.sphere_phase if isinstance(source, Packed) else "",
             quantities=tuple(self.output.quantities),
             histories=True,
+            labels=source.labels,
         )
 
     def with_choices(self, choices: dict[str, Any]) -> "Plan":
@@ -137,11 +151,15 @@ def make_plan(table: CampaignTable, source: Microstructure) -> Plan:
     if choices["reference_grid"] is not None and not isinstance(source, Packed):
         raise InputError("solver.reference_grid is for spheres. An image or a field is its own reference grid.")
 
-    materials = {source.phase_of(key): _material(keys, f"materials.{key}") for key, keys in table.materials.items()}
+    names: dict[Hashable, str] = {}
+    for key in table.materials:
+        if (other := names.setdefault(source.phase_of(key), key)) != key:
+            raise InputError(f"materials.{other} and materials.{key} are the same phase. Remove one.")
+    materials = {phase: _material(table.materials[key], f"materials.{key}") for phase, key in names.items()}
     medium = source.medium(materials)
     physics, phases = medium.physics, tuple(materials[phase] for phase in source.phases)
     output = output.model_copy(
-        update={"images": output.images and bool(phases), "quantities": _quantities(output, physics)}
+        update={"images": output.images and isinstance(source, Packed), "quantities": _quantities(output, physics)}
     )
 
     automatic = tuple(key for key, value in choices.items() if value == "auto")
@@ -149,6 +167,7 @@ def make_plan(table: CampaignTable, source: Microstructure) -> Plan:
         choices["reference"] = _material(choices["reference"], "solver.reference")
     with inside("solver"):
         reference_grid = fine_grid(choices["reference_grid"])
+        check_reference_grid(reference_grid, source.cell_size, source.overlaps if isinstance(source, Packed) else 0)
     counts = read_grids(table, source, reference_grid)
     with inside("solver"):
         options = resolve_options(medium, tuple(counts), **choices)
@@ -160,7 +179,7 @@ def make_plan(table: CampaignTable, source: Microstructure) -> Plan:
         seed=table.seed,
         counts=counts,
         microstructure=source,
-        material_tables=table.materials,
+        material_tables={str(phase): table.materials[key] for phase, key in names.items()},
         phases=phases,
         medium=medium,
         options=options,

@@ -17,11 +17,12 @@ class Recorder:
         self._writer = writer
         self._due = 0.0
         self.packings: dict[int, Spheres] = {}
+        self.labels: list[int] = []
         self.images: list[tuple[int, Shape]] = []
         self.solves: list[tuple[SolveKey, Outcome]] = []
 
     def flush_if_due(self) -> None:
-        if (self.packings or self.images or self.solves) and (start := time.monotonic()) >= self._due:
+        if (self.packings or self.labels or self.images or self.solves) and (start := time.monotonic()) >= self._due:
             self.flush()
             self._due = start + min((time.monotonic() - start) / _SHARE_OF_TIME, _LONGEST_WAIT)
 
@@ -31,6 +32,8 @@ class Recorder:
             {index: Packing(spheres.centers, spheres.radii, spheres.phases) for index, spheres in self.packings.items()}
         )
         self.packings.clear()
+        self._writer.mark_labels(self.labels)
+        self.labels.clear()
         self._writer.mark_images(self.images)
         self.images.clear()
         self._writer.record(self.solves)

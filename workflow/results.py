@@ -48,7 +48,7 @@ class Results:
 
     def to_xarray(self) -> xarray.Dataset:
         """Return every solve. What is not done is NaN."""
-        from .exports import dataset
+        from .export.solves import dataset
 
         return dataset(self._points)
 

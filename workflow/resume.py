@@ -20,7 +20,7 @@ _GROWING = ("solver.loads",)
 # None of these changes a finished result. Realizations and grids are compared apart.
 _FREE = (
     *("physics", "automatic", "guaranteed_bound", "bounds", "geometry", "solver.max_iterations"),
-    *("text", "target", "steering", "realizations", "grids"),
+    *("text", "target", "steering", "realizations", "grids", "reading", "phase_fractions"),
 )
 # What these keys are in a store that does not record them.
 _DEFAULTS = {"microstructure.phases": "inclusion", "solver.start": "zero", "output.quantities": ["polarization"]}
@@ -35,12 +35,19 @@ def continued(plan: Plan, store: StoreReader) -> Plan:
         plan = plan.with_choices({key: stored["solver"][key] for key in plan.automatic if key in automatic})
     description = plan.description()
     for key, old, new in _differences(stored, description):
+        if key == "microstructure.file" and isinstance(old, list) and isinstance(new, list):
+            _require_same_files(store.path, old, new)
+            continue
         is_file_name = key.startswith("microstructure.") and key.endswith(".name")
         if is_file_name or (key in _GROWING and set(old) <= set(new)):
             continue
         if key.endswith(".sha256"):
             raise other_campaign(store.path, f"{key.removesuffix('.sha256')} has another content than it had there")
         raise other_campaign(store.path, changed(key, old, new), grows=key in _GROWING)
+    if (phases := plan.layout().phases) != store.layout.phases:
+        raise other_campaign(
+            store.path, f"the added files bring new phases: {', '.join(sorted({*phases} - {*store.layout.phases}))}"
+        )
     grids = store.layout.grids
     there = dict(zip(grids, np.broadcast_to(stored["realizations"], len(grids)).tolist(), strict=True))
     # What a target has added is not in the campaign file.
@@ -51,6 +58,18 @@ def continued(plan: Plan, store: StoreReader) -> Plan:
                 raise other_campaign(store.path, changed(key, stored[key], description[key]), grows=True)
     counts = {grid: max(there.get(grid, 0), plan.counts.get(grid, 0)) for grid in (*grids, *plan.grids)}
     return dataclasses.replace(plan, counts=counts, automatic=automatic, is_steered=is_steered or plan.is_steered)
+
+
+def _require_same_files(store: Path, old: list[dict[str, str]], new: list[dict[str, str]]) -> None:
+    """Files may be renamed, and more may follow."""
+    for index, (before, now) in enumerate(zip(old, new, strict=False)):
+        if before["sha256"] != now["sha256"]:
+            fault = f"{now['name']} has another content than it had there"
+            if before["name"] != now["name"]:
+                fault = f"realization {index} is {now['name']}, but {before['name']} there. New files must come last"
+            raise other_campaign(store, fault)
+    if len(new) < len(old):
+        raise other_campaign(store, f"microstructure.file lacks {old[len(new)]['name']}", grows=True)
 
 
 def other_campaign(store: Path, fault: str, *, grows: bool = False) -> StorageError:
@@ -97,19 +116,19 @@ class Backlog:
         planned = np.arange(plan.realizations)[:, None] < list(plan.counts.values())
         self._solves = planned[..., None] & np.isin(plan.physics.components, plan.options.loads)
         self._images = planned & plan.output.images
-        self._packings = np.full(plan.realizations, plan.layout().spheres is not None)
+        self._sources = np.full(plan.realizations, plan.layout().sources is not None)
         if store is not None:
             count, status = store.layout.realizations, store.results()["status"]
             self._solves[:count, : len(store.layout.grids)] &= (
                 status != Status.DONE if retry else status == Status.PENDING
             )
-            self._packings[:count] &= ~store.stored_packings()
+            self._sources[:count] &= ~store.stored_sources()
             for index, grid in enumerate(store.layout.grids):
                 self._images[:count, index] &= ~store.stored_images(grid)
         if not retry:
             # What could not be made has failed with its solves.
             self._images &= self._solves.any(axis=2)
-            self._packings &= self._solves.any(axis=(1, 2))
+            self._sources &= self._solves.any(axis=(1, 2))
 
     def solves_by_grid(self) -> dict[Shape, int]:
         """Return the number of solves on each grid that has any work left."""
@@ -125,10 +144,10 @@ class Backlog:
         return dict(zip(self._plan.grids, self._solves[:keeping].sum(axis=(0, 2)).tolist(), strict=True))
 
     def realizations(self) -> list[int]:
-        return np.flatnonzero(self._solves.any(axis=(1, 2)) | self._images.any(axis=1) | self._packings).tolist()
+        return np.flatnonzero(self._solves.any(axis=(1, 2)) | self._images.any(axis=1) | self._sources).tolist()
 
-    def needs_packing(self, realization: int) -> bool:
-        return bool(self._packings[realization])
+    def needs_source(self, realization: int) -> bool:
+        return bool(self._sources[realization])
 
     def work(self, realization: int) -> Iterator[GridWork]:
         """Yield what is left of a realization, from coarse grids to fine ones."""

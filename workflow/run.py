@@ -115,7 +115,7 @@ class Run:
         label: dict[str, Any] | None = None
         match step.kind:
             case Kind.PACK:
-                is_stored = self.plan.output.packings and not self._backlog.needs_packing(step.realization)
+                is_stored = self.plan.output.packings and not self._backlog.needs_source(step.realization)
                 call = jobs.pack, step.realization, is_stored
             case Kind.VOXELIZE:
                 call = jobs.voxelize, step.realization, step.grid, self.graph.packing(step)
@@ -163,7 +163,9 @@ class Run:
             self.record(at_once=True)
 
     def _complete(self, step: Step, answer: Any, seconds: float) -> None:
-        if step.kind == Kind.PACK and self._backlog.needs_packing(step.realization):
+        if step.kind == Kind.PACK and answer is None:
+            self._recorder.labels.append(step.realization)
+        elif step.kind == Kind.PACK and self._backlog.needs_source(step.realization):
             self._recorder.packings[step.realization] = answer
         elif step.kind == Kind.VOXELIZE:
             self._recorder.images.append((step.realization, step.grid))
@@ -175,7 +177,8 @@ class Run:
 
     def _fail(self, step: Step, cause: str) -> None:
         if step.kind != Kind.SOLVE:
-            what = "packing" if step.kind == Kind.PACK else f"{shape_text(step.grid)} image"
+            source = "packing" if self.plan.microstructure.labels is None else "image"
+            what = source if step.kind == Kind.PACK else f"{shape_text(step.grid)} image"
             self.progress.complain(f"Failed: the {what} of realization {step.realization}: {cause}")
         for solve in self.graph.abandon(step):
             self._end_solve(solve, Outcome(cause=cause))

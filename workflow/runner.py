@@ -40,6 +40,8 @@ def _run(survey: Survey, place: Place, show_progress: bool) -> CampaignRun:
         campaign = CampaignRun(survey, show_progress=show_progress)
         stack.callback(campaign.close)
         progress = campaign.progress
+        for line in survey.study.reading:
+            progress.say(line)
         progress.announce(survey.name, survey.solves, survey.store)
         if site is not None:
             entry = Entry(1, survey.name, survey.store.absolute(), run=campaign)

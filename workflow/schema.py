@@ -1,10 +1,8 @@
 """The keys and types of a campaign file. The solver checks what the values mean."""
 
 import difflib
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -13,7 +11,6 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from ..solver.errors import BadValueError, InputError
 from ..solver.materials import Material
 from ..solver.options import MAX_ITERATIONS, TOLERANCE
-from ..storage.text import read_text
 
 
 class Table(BaseModel):
@@ -22,7 +19,7 @@ class Table(BaseModel):
 
 class CampaignTable(Table):
     name: str = "campaign"
-    realizations: Any = 1
+    realizations: Any = None
     grids: list[Any] | None = None
     voxels_per_diameter: list[float] | None = None
     seed: int = 0
@@ -83,17 +80,6 @@ _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
 }
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(read_text(path), path)
-
-
-def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
 def read_table(table: type[AnyTable], data: object, place: str = "") -> AnyTable:

@@ -16,7 +16,13 @@ Json = dict[str, Any]
 
 UNKNOWN = "unknown"
 _MOST_DIGITS = 7
-_POINTS_NAMED = 3
+_POINTS_NAMED, _PHASES_SHOWN = 3, 12
+_BOUNDS = {
+    "reuss": "Reuss",
+    "hashin_shtrikman_lower": "HS lower",
+    "hashin_shtrikman_upper": "HS upper",
+    "voigt": "Voigt",
+}
 
 
 @dataclass(frozen=True)
@@ -205,12 +211,34 @@ def cell_size_sheets(summary: Json, study: Json) -> Iterator[Sheet]:
     yield Sheet(f"What a precision needs, besides a fine grid{place}", columns, rows)
 
 
+def phases_sheet(point: Json) -> Sheet:
+    shares = point["phase_fractions"]
+    shown = list(shares) if len(shares) <= _PHASES_SHOWN else sorted(shares, key=shares.get)[: -_PHASES_SHOWN - 1 : -1]
+    title = "The phases" if len(shown) == len(shares) else f"The largest of {len(shares):,} phases"
+    return Sheet(title, ["", "volume fraction"], [[phase, f"{shares[phase]:.6f}"] for phase in shown])
+
+
+def bounds_sheet(summary: Json, point: Json) -> Sheet:
+    # Hashin and Shtrikman's hold for the isotropic part only.
+    shown, rows = quantities(summary), []
+    names = [name for name in _BOUNDS if shown[0].index is None or not name.startswith("hashin")]
+    for each in shown if point["bounds"] else ():
+        bounds = (point["bounds"][name] for name in names)
+        rows.append([each.label, *("infinite" if b is None else f"{each.of(b):#.5g}".rstrip(".") for b in bounds)])
+    title = "Bounds" + " (Hashin–Shtrikman: for an isotropic mixture)" * (len(names) == len(_BOUNDS))
+    return Sheet(title, ["", *(_BOUNDS[name] for name in names)], rows)
+
+
 def main_sheets(summary: Json) -> list[Sheet]:
     """Return the tables of a campaign, the answer first."""
     if "points" in summary:
         studies = summary["cell_size"]
         return [sweep_sheet(summary), *(sheet for study in studies for sheet in cell_size_sheets(summary, study))]
-    sheets = (make(summary, summary) for make in (answer_sheet, tensor_sheet, grids_sheet))
+    sheets = [make(summary, summary) for make in (answer_sheet, tensor_sheet, grids_sheet, bounds_sheet)]
+    # On one grid, one microstructure's table of grids would repeat the answer.
+    if len(summary["grids"]) == 1 and not summary["random"] and sheets[0].rows:
+        del sheets[2]
+    sheets.append(phases_sheet(summary))
     return [sheet for sheet in sheets if sheet.rows]
 
 
@@ -234,18 +262,13 @@ def all_notes(summary: Json) -> list[str]:
 
 
 def remarks(summary: Json, point: Json) -> Iterator[str]:
-    """Yield the anisotropy and the bounds, in sentences."""
+    """Yield the anisotropy, and whether the tensors are bounds, in sentences."""
     distance, noise = point["anisotropy"].values()
     if distance is not None:
         chance = "" if noise is None else f" Sampling alone gives up to {percent(noise)}."
         yield f"A* differs from its isotropic part by {percent(round(distance, 9))}.{chance}"
     if side := point["guaranteed_bound"]:
         yield f"With the consistent operator, each tensor is a guaranteed {side} bound on that of its realization."
-    for each in quantities(summary) if point["bounds"] else ():
-        if each.index is None:
-            ends = (point["bounds"][f"hashin_shtrikman_{end}"] for end in ("lower", "upper"))
-            low, high = ("infinity" if bound is None else f"{each.of(bound):#.5g}".rstrip(".") for bound in ends)
-            yield f"Hashin and Shtrikman bound the {each.label} of an isotropic mixture by {low} and {high}."
 
 
 def solves_text(summary: Json) -> str:

@@ -49,7 +49,8 @@ def steered(plan: Plan, solves: Solves, require_fit: Callable[[Plan, Shape], obj
         return None if has_room(loads * fields_bytes(plan, kept), solves.store.path) else DISK
 
     counts = {grid: plan.counts[grid] for grid in solves.grids}
-    wanted, limit = next_round(solves.budget, counts, plan.target.relative_error, Means(cost, obstacle))
+    means = Means(cost, obstacle, len(plan.microstructure.file_fractions) or MOST_SOLVES)
+    wanted, limit = next_round(solves.budget, counts, plan.target.relative_error, means)
     return dataclasses.replace(plan, counts=plan.counts | wanted, limit=limit if wanted == counts else None)
 
 

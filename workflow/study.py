@@ -6,7 +6,7 @@ import itertools
 import json
 import math
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,12 +44,17 @@ class Study:
         return list(self.points[0].parameters)
 
     @property
+    def reading(self) -> Sequence[str]:
+        """What was taken from the files, which are the same at all points."""
+        return self.points[0].plan.microstructure.notes
+
+    @property
     def solves(self) -> int:
         return sum(point.plan.solves for point in self.points)
 
 
-def make_study(data: object, folder: Path, text: str | None = None) -> Study:
-    """Check the content of a campaign file, whose own files are relative to `folder`."""
+def make_study(data: object, folder: Path, text: str | None = None, source: Microstructure | None = None) -> Study:
+    """Check the content of a campaign file, whose own files are relative to `folder`, unless `source` has read them."""
     table = read_table(CampaignTable, data)
     if not table.name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in table.name):
         raise InputError(f"name is {table.name!r}; it must be one line of printable text.")
@@ -67,7 +72,7 @@ def make_study(data: object, folder: Path, text: str | None = None) -> Study:
         try:
             # Reading an image takes long, and all points of a material's sweep have the same.
             if (name := repr(single.microstructure)) not in sources:
-                sources[name] = read_microstructure(single.microstructure, folder)
+                sources[name] = source or read_microstructure(single.microstructure, folder)
             points.append(Point(parameters, make_plan(single, sources[name])))
         except InputError as error:
             if not lists:

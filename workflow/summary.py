@@ -61,6 +61,8 @@ def _point(solves: Solves) -> dict[str, Any]:
         "estimate": estimate(budget, solves.physics.moduli, int(solves.failed.any(axis=1).sum())),
         "anisotropy": dict(zip(("value", "sampling_error"), as_json(distance), strict=True)),
         "target": _target(solves),
+        "phase_fractions": campaign.get("phase_fractions", {}),
+        "reading": campaign.get("reading", []),
         "solver": campaign["solver"],
         "guaranteed_bound": campaign.get("guaranteed_bound"),
         "bounds": campaign.get("bounds"),

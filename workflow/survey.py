@@ -1,18 +1,26 @@
 """What is left of a campaign in a store, and how a place would run it. Nothing is written."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
+from ..solver.arrays import Shape
 from ..storage.locking import refuse_other_content
 from ..storage.reader import StoreReader, holds_store
 from ..storage.sweeps import Sweep, point_path, read_sweep
 from .disk import fields_bytes, require_room
+from .plan import Plan
+from .policy import Policy
 from .resume import Backlog, changed, continued, other_campaign
-from .sites.base import Place
 from .sizing import array_bytes
 from .solves import Solves
 from .steering import steered
 from .study import Point, Study
+
+
+class Place(Protocol):
+    def policy(self, plan: Plan, grids: Collection[Shape]) -> Policy: ...
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,16 @@
 """A labelled image on its own grid or on another one."""
 
 import math
-from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape
-from ..errors import InputError
+from ..fft.decomposition import three_axes
+from ..jit import exact_kernel
 from .base import Interfaces
 from .resampling import SCAN_VOXELS, center_sources, pieces
 
@@ -18,11 +18,23 @@ from .resampling import SCAN_VOXELS, center_sources, pieces
 _NO_SIDE, _GAP = 1e-9, 0.9
 
 
+class Labels(Protocol):
+    """An array, or anything else that reads a region of an image."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, region: Region, /) -> NDArray[Any]: ...
+
+
 @dataclass(frozen=True)
 class ImageVoxels:
     """`labels` on a grid of `shape` over the same cell. `phases` lists every label that occurs, ascending."""
 
-    labels: NDArray[Any]
+    labels: Labels
     phases: tuple[int, ...]
     shape: Shape
     image_voxel_size: Floats
@@ -36,15 +48,22 @@ class ImageVoxels:
 
     def fractions(self, region: Region) -> Floats:
         # The volumes are whole numbers up to this division, so a voxel of one phase gets exactly 1.
-        return self._integrals(region, moments=False)[0] / self.labels.size
+        return self._integrals(region, moments=False)[0] / math.prod(self.labels.shape)
 
     def centers(self, region: Region, voxels: Integers) -> Integers:
-        return self._indices(self.labels[center_sources(region, voxels, self.shape, self.labels.shape)])
+        along_x, *plane = center_sources(region, voxels, self.shape, self.labels.shape)
+        found, done, step = np.empty(len(voxels), self.labels.dtype), 0, self._planes_at_once
+        while done < len(voxels):
+            first, last = along_x[done], int(np.searchsorted(along_x, along_x[done] + step))
+            block = self.labels[slice(first, along_x[last - 1] + 1), *[slice(None)] * len(plane)]
+            found[done:last] = block[along_x[done:last] - first, *(axis[done:last] for axis in plane)]
+            done = last
+        return self._indices(found)
 
     def interfaces(self, region: Region, voxels: Integers) -> Interfaces:
         """The normal points from the voxel's center to the centroid of the phase that is most to one side."""
         integrals = self._integrals(region, moments=True).reshape(1 + len(self.shape), len(self.phases), -1)
-        integrals = integrals[..., voxels] / self.labels.size
+        integrals = integrals[..., voxels] / math.prod(self.labels.shape)
         phase = np.argmax(np.sum(integrals[1:] ** 2, axis=0), axis=0)
         share, *moment = integrals[:, phase, np.arange(len(voxels))]
         # A plane that cuts off this share leaves about this moment, and two surfaces that face each other leave less.
@@ -54,73 +73,51 @@ class ImageVoxels:
         normals = np.divide(normals, lengths, out=np.zeros_like(normals), where=flatness > _NO_SIDE)
         return Interfaces(normals, flatness < _GAP)
 
+    @property
+    def _planes_at_once(self) -> int:
+        """A coarse region can cover a huge part of the image, so that is read a few planes at a time."""
+        return max(1, SCAN_VOXELS // math.prod(self.labels.shape[1:]))
+
+    @cached_property
+    def _known(self) -> NDArray[Any]:
+        return np.array(self.phases, self.labels.dtype)
+
+    @cached_property
+    def _lookup(self) -> Integers:
+        return np.searchsorted(self._known, np.arange(self.phases[-1] + 1))
+
     def _indices(self, labels: NDArray[Any]) -> Integers:
-        return np.searchsorted(np.array(self.phases, self.labels.dtype), labels)
+        is_small = labels.dtype.kind == "u" and labels.itemsize <= 2
+        return self._lookup.take(labels) if is_small else np.searchsorted(self._known, labels)
 
     def _integrals(self, region: Region, moments: bool) -> Floats:
         """Return each phase's volume [phase, x, y(, z)], and then its moments about the centers, in voxels."""
         along_x, *plane = (pieces(*axis) for axis in zip(region, self.shape, self.labels.shape, strict=True))
-        shape = (len(self.phases), *region_shape(region))
-        totals = np.zeros((1 + moments * len(self.shape), math.prod(shape)))
-        # A coarse region can cover a huge part of the image, so that is read a few planes at a time.
-        step = max(1, SCAN_VOXELS // math.prod(axis.shape[1] for axis in plane))
+        totals = np.zeros((1 + moments * len(self.shape), len(self.phases), *three_axes(region_shape(region))))
+        arms, step = 1 / (2 * np.array(three_axes(self.labels.shape))), self._planes_at_once
         for start in range(0, along_x.shape[1], step):
-            axes = (along_x[:, start : start + step], *plane)
-            voxels, sources, lengths, offsets = (np.ix_(*lists) for lists in zip(*axes, strict=True))
-            bins = np.ravel_multi_index((self._indices(self.labels[sources]), *voxels), shape).ravel()
-            arms = [1, *(offset / (2 * count) for offset, count in zip(offsets, self.labels.shape, strict=True))]
-            for total, arm in zip(totals, arms, strict=False):
-                total += np.bincount(bins, np.ravel(math.prod(lengths) * arm), len(total))
-        return totals.reshape(-1, *shape)
+            axes = [axis.copy() for axis in (along_x[:, start : start + step], *plane)]
+            block = self.labels[tuple(slice(axis[1, 0], axis[1, -1] + 1) for axis in axes)]
+            for axis in axes:
+                axis[1] -= axis[1, 0]
+            if len(axes) == 2:
+                axes.insert(1, np.array([[0], [0], [1], [0]]))
+            indices = np.ascontiguousarray(self._indices(block)).reshape(three_axes(block.shape))
+            _add_pieces(totals, indices, axes[0], axes[1], axes[2], arms)
+        return totals.reshape(len(totals), len(self.phases), *region_shape(region))
 
 
-def as_labels(image: ArrayLike) -> NDArray[Any]:
-    """Return `image` as an array, without reading a memory-mapped one."""
-    try:
-        labels = np.asarray(image)
-    except ValueError:
-        raise InputError("the image must be a rectangular array of labels.") from None
-    if labels.ndim not in (2, 3) or labels.size == 0:
-        raise InputError(f"the image has shape {labels.shape}; it must have two or three axes, none empty.")
-    if labels.dtype.kind not in "biuf":
-        raise InputError(f"the image holds values of type {labels.dtype}; labels must be whole numbers.")
-    return labels
-
-
-@dataclass(frozen=True)
-class LabelCounts:
-    """The number of voxels of each label in an image."""
-
-    voxels: Counter[Any]
-
-    @property
-    def phases(self) -> tuple[int, ...]:
-        return tuple(sorted(self.voxels))
-
-    @property
-    def fractions(self) -> tuple[float, ...]:
-        return tuple(self.voxels[label] / self.voxels.total() for label in self.phases)
-
-    def mention(self, label: object) -> str:
-        return f"label {label} ({100 * self.voxels[label] / self.voxels.total():.3g} % of the voxels)"
-
-    def require_materials(self, known: Collection[object]) -> None:
-        for label, _ in self.voxels.most_common():
-            if label not in known:
-                raise InputError(
-                    f"the image holds {self.mention(label)}, which has no material. "
-                    f"There are materials for {', '.join(map(repr, known)) or 'no label'}."
-                )
-
-
-def count_labels(labels: NDArray[Any]) -> LabelCounts:
-    """Count a few planes at a time."""
-    counts: Counter[int] = Counter()
-    step = max(1, SCAN_VOXELS // labels[0].size)
-    for start in range(0, len(labels), step):
-        values, voxels = np.unique(labels[start : start + step], return_counts=True)
-        for value, count in zip(values.tolist(), voxels.tolist(), strict=True):
-            if not float(value).is_integer():
-                raise InputError(f"the image holds the value {value}; labels must be whole numbers.")
-            counts[int(value)] += count
-    return LabelCounts(counts)
+@exact_kernel
+def _add_pieces(totals: Floats, indices: Integers, x: Integers, y: Integers, z: Integers, arms: Floats) -> None:
+    """Add to `totals` [volume and moments, phase, x, y, z] the `pieces` of the source voxels' phases `indices`."""
+    for i in range(x.shape[1]):
+        for j in range(y.shape[1]):
+            line, area = indices[x[1, i], y[1, j]], float(x[2, i] * y[2, j])
+            for k in range(z.shape[1]):
+                phase, volume = line[z[1, k]], area * z[2, k]
+                totals[0, phase, x[0, i], y[0, j], z[0, k]] += volume
+                if len(totals) > 1:
+                    totals[1, phase, x[0, i], y[0, j], z[0, k]] += volume * (x[3, i] * arms[0])
+                    totals[-1, phase, x[0, i], y[0, j], z[0, k]] += volume * (z[3, k] * arms[2])
+                if len(totals) > 3:
+                    totals[2, phase, x[0, i], y[0, j], z[0, k]] += volume * (y[3, j] * arms[1])

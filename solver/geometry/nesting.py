@@ -1,6 +1,9 @@
-"""Which spheres lie inside others."""
+"""Which spheres lie inside others, and which overlap."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
@@ -8,30 +11,46 @@ from ..errors import InputError
 # It admits touching spheres whose coordinates were rounded in a file. It is relative to the distance at contact, or
 # to the outer radius for a sphere that touches from inside.
 _OVERLAP_TOLERANCE = 1e-3
+_SPHERES_AT_ONCE = 256
+_MOST_PAIRS, _MOST_PAIRS_PER_SPHERE = 10_000_000, 200
 
 
-def find_parents(centers: Floats, radii: Floats) -> Integers:
-    """Return the smallest sphere that wholly contains each sphere, or −1. Refuse any other overlap."""
-    parents = np.full(len(radii), -1, dtype=np.int64)
+class Nesting(NamedTuple):
+    parents: Integers
+    """The smallest sphere that wholly contains each sphere, or −1."""
+    is_overlapping: NDArray[np.bool_]
+    """Whether each sphere's surface cuts another's."""
+    overlaps: int
+    """The pairs of those."""
+
+
+def find_nesting(centers: Floats, radii: Floats, box: Floats) -> Nesting:
+    parents, is_overlapping = np.full(len(radii), -1, dtype=np.int64), np.zeros(len(radii), dtype=bool)
+    overlaps = pairs = 0
     if len(radii) < 2:
-        return parents
+        return Nesting(parents, is_overlapping, overlaps)
     from scipy.spatial import KDTree
 
-    tree = KDTree(centers, boxsize=1.0)
+    tree = KDTree(centers, boxsize=box)
     # Of two spheres that overlap, the larger has the other's center within its own diameter.
     reach = 2 * radii * (1 - _OVERLAP_TOLERANCE)
     crowded = np.flatnonzero(tree.query(centers, k=2)[0][:, 1] < reach)
+    crowded = crowded[np.argsort(-radii[crowded], kind="stable")]
     # From large to small, so the last parent that a sphere is given is its smallest.
-    for index in crowded[np.argsort(-radii[crowded], kind="stable")]:
-        radius, others = radii[index], np.sort(tree.query_ball_point(centers[index], reach[index]))
-        others = others[(others != index) & (radii[others] <= radius)]
-        offsets, sizes = centers[others] - centers[index], radii[others]
-        distances = np.linalg.norm(offsets - np.rint(offsets), axis=1)
-        inside = (np.maximum(sizes, distances) < radius) & (distances + sizes <= radius * (1 + _OVERLAP_TOLERANCE))
-        for other in others[~inside & (distances < (sizes + radius) * (1 - _OVERLAP_TOLERANCE))][:1]:
-            raise InputError(
-                f"spheres {min(index, other)} and {max(index, other)} (counted from 0) overlap in the periodic unit "
-                "cell. Move them apart, or put the one wholly inside a larger other."
-            )
-        parents[others[inside]] = index
-    return parents
+    for start in range(0, len(crowded), _SPHERES_AT_ONCE):
+        batch = crowded[start : start + _SPHERES_AT_ONCE]
+        counts = tree.query_ball_point(centers[batch], reach[batch], return_length=True)
+        if (pairs := pairs + counts.sum()) > _MOST_PAIRS + _MOST_PAIRS_PER_SPHERE * len(radii):
+            raise InputError("each sphere overlaps hundreds of others. Check that radii and box have one unit.")
+        large, small = np.repeat(batch, counts), np.concatenate(tree.query_ball_point(centers[batch], reach[batch]))
+        is_pair = (radii[small] < radii[large]) | ((radii[small] == radii[large]) & (small > large))
+        large, small = large[is_pair], small[is_pair]
+        offsets, outer, inner = centers[small] - centers[large], radii[large], radii[small]
+        distances = np.linalg.norm(offsets - box * np.rint(offsets / box), axis=1)
+        inside = (np.maximum(inner, distances) < outer) & (distances + inner <= outer * (1 + _OVERLAP_TOLERANCE))
+        cuts = ~inside & (distances < (inner + outer) * (1 - _OVERLAP_TOLERANCE))
+        is_overlapping[large[cuts]] = is_overlapping[small[cuts]] = True
+        overlaps += int(cuts.sum())
+        children, last = np.unique(small[inside][::-1], return_index=True)
+        parents[children] = large[inside][::-1][last]
+    return Nesting(parents, is_overlapping, overlaps)

@@ -14,7 +14,7 @@ from .families import Families, read_families
 from .monte_carlo import shake
 from .phase_names import INCLUSION
 from .relaxation import separate
-from .spheres import Spheres
+from .spheres import MOST_SPHERES, Spheres
 
 # Volume fractions, by dimension.
 _FREEZING = {2: 0.70, 3: 0.494}
@@ -77,6 +77,8 @@ def check_packing(families: Families) -> None:
             f"{'it' if len(families.counts) == 1 else 'each entry and their sum'} must lie between 0 and {densest}, "
             f"the densest random packing offered in {families.dimension}-D."
         )
+    if families.count > MOST_SPHERES:
+        raise BadValueError(f"count is {_text(families.counts)}; the limit is {MOST_SPHERES:,} spheres.")
     if (memory := families.count * _BYTES_PER_SPHERE) > machine_bytes():
         raise BadValueError(
             f"count is {_text(families.counts)}; packing that many needs {size_text(memory)} of memory, "

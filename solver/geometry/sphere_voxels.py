@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape
+from ..errors import BadValueError
 from ..fft.decomposition import three_axes
 from ..jit import exact_kernel
 from .base import Interfaces
-from .sphere_surfaces import surfaces
+from .sphere_surfaces import in_three_axes, surfaces
+from .sphere_unions import cover_overlaps
 from .spheres import Spheres
 
 # Columns per axis: at least this many across a voxel, and across a sphere's radius.
@@ -21,11 +23,12 @@ _COLUMNS_PER_VOXEL = {2: 64, 3: 8}
 _COLUMNS_PER_RADIUS = {2: 1024, 3: 48}
 # A share below this is what rounding leaves of a phase that is not in the voxel.
 _ROUNDING = 1e-10
+_NUMBERS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
 class SphereVoxels:
-    """Spheres on a grid over the unit cell.
+    """Spheres on a grid over their box.
 
     With `reference_grid`, a sphere is the voxels of that finer grid whose centers lie in it.
     """
@@ -34,37 +37,39 @@ class SphereVoxels:
     shape: Shape
     reference_grid: int | None = None
 
+    def __post_init__(self) -> None:
+        check_reference_grid(self.reference_grid, self.spheres.box, self.spheres.overlaps)
+
     @property
     def phases(self) -> tuple[str, ...]:
         return self.spheres.phase_names
 
     @property
     def voxel_size(self) -> Floats:
-        return 1 / np.array(self.shape)
+        return self.spheres.box / self.shape
 
     def fractions(self, region: Region) -> Floats:
-        dimension = len(self.shape)
+        spheres, dimension = self.spheres, len(self.shape)
         fractions = np.zeros((len(self.phases), *region_shape(region)))
-        corner = [axis.start for axis in region]
-        centers = self.spheres.centers
-        if dimension == 2:
-            corner.insert(1, 0)
-            centers = np.insert(centers, 1, 0.5, axis=1)
-        _cover(
-            fractions.reshape(len(fractions), *three_axes(region_shape(region))),
-            np.array(corner),
-            np.array(three_axes(self.shape)),
-            np.array(centers),
-            np.array(self.spheres.radii),
-            np.array(self.spheres.phase_indices),
-            self.spheres.surrounding_indices,
-            dimension == 2,
-            self.reference_grid or 0,
-            _COLUMNS_PER_VOXEL[dimension],
-            _COLUMNS_PER_RADIUS[dimension],
-        )
+        covered = fractions.reshape(len(fractions), *three_axes(region_shape(region)))
+        scene, phases = in_three_axes(spheres, self.shape, region), np.array(spheres.phase_indices)
+        columns = _COLUMNS_PER_VOXEL[dimension], _COLUMNS_PER_RADIUS[dimension]
+        _cover(covered, *scene, phases, spheres.surrounding_indices, dimension == 2, self.reference_grid or 0, *columns)
+        if spheres.overlaps:
+            cover_overlaps(covered, *scene, phases, spheres.is_overlapping, dimension == 2)
         _fill_with_matrix(fractions.reshape(len(fractions), -1))
         return fractions
+
+    def mean_fractions(self) -> Floats:
+        """Return each phase's share of the whole cell."""
+        planes, *plane = self.shape
+        step = max(1, _NUMBERS_AT_ONCE // (len(self.phases) * math.prod(plane)))
+        regions = (
+            (slice(start, min(start + step, planes)), *(slice(0, count) for count in plane))
+            for start in range(0, planes, step)
+        )
+        sums = [self.fractions(region).reshape(len(self.phases), -1).sum(axis=1) for region in regions]
+        return np.sum(sums, axis=0) / math.prod(self.shape)
 
     def on_grid(self, shape: Shape) -> "SphereVoxels":
         return SphereVoxels(self.spheres, shape, self.reference_grid)
@@ -74,6 +79,11 @@ class SphereVoxels:
 
     def interfaces(self, region: Region, voxels: Integers) -> Interfaces:
         return surfaces(self.spheres, self.shape, region, voxels)[0]
+
+
+def check_reference_grid(reference_grid: int | None, box: Floats, overlaps: int) -> None:
+    if reference_grid is not None and (overlaps or np.ptp(box)):
+        raise BadValueError("reference_grid needs a box with equal sides, and spheres that do not overlap.")
 
 
 @exact_kernel
@@ -98,6 +108,7 @@ def _cover(
     covered: Floats,
     corner: Integers,
     shape: Integers,
+    box: Floats,
     centers: Floats,
     radii: Floats,
     phases: Integers,
@@ -108,7 +119,7 @@ def _cover(
     per_radius: int,
 ) -> None:
     """Move each sphere's share from the phase around it to its own, in `covered` [phase, x, y, z] from `corner` on."""
-    size = 1 / shape
+    size = box / shape
     # The fine voxels reach this far beyond the true surface, or stop this far short of it.
     margin = math.sqrt(3.0) / (2 * fine) if fine else 0.0
     low, high = np.zeros(3), np.zeros(3)
@@ -119,17 +130,17 @@ def _cover(
             continue
         outer, inner = radius + margin, max(radius - margin, 0.0)
         # The indices run past the cell and are wrapped, so each periodic image is seen once.
-        for i in _voxels_reached(center[0], outer, shape[0]):
+        for i in _voxels_reached(center[0], outer, shape[0] / box[0]):
             x = i % shape[0] - corner[0]
             if not 0 <= x < covered.shape[1]:
                 continue
             near_x, far_x = _place(low, high, 0, i, size, center)
-            for j in range(1) if flat else _voxels_reached(center[1], outer, shape[1]):
+            for j in range(1) if flat else _voxels_reached(center[1], outer, shape[1] / box[1]):
                 y = j % shape[1] - corner[1]
                 if not 0 <= y < covered.shape[2]:
                     continue
                 near_y, far_y = (0.0, 0.0) if flat else _place(low, high, 1, j, size, center)
-                for k in _voxels_reached(center[2], outer, shape[2]):
+                for k in _voxels_reached(center[2], outer, shape[2] / box[2]):
                     z = k % shape[2] - corner[2]
                     if not 0 <= z < covered.shape[3]:
                         continue
@@ -147,8 +158,8 @@ def _cover(
 
 
 @exact_kernel
-def _voxels_reached(center: float, reach: float, count: int) -> range:
-    return range(math.floor((center - reach) * count), math.floor((center + reach) * count) + 1)
+def _voxels_reached(center: float, reach: float, density: float) -> range:
+    return range(math.floor((center - reach) * density), math.floor((center + reach) * density) + 1)
 
 
 @exact_kernel

@@ -171,8 +171,6 @@ def test_bad_input(microstructure, materials, settings, message):
 @pytest.mark.parametrize(
     ("centers", "radii", "message"),
     [
-        ([[0.05, 0.5], [0.95, 0.5]], 0.06, "spheres 0 and 1 .* overlap"),
-        ([[0.5, 0.5], [0.75, 0.5], [0.78, 0.5]], [0.245, 0.01, 0.01], "spheres 0 and 1 .* overlap"),
         ([[0.5, 0.5]], 0.6, "radius 0.6"),
         ([[0.5, 0.5]], np.nan, "radius nan"),
         ([[0.5, np.inf]], 0.1, "must be finite"),

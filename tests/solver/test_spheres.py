@@ -41,9 +41,6 @@ def test_nesting_across_the_faces_in_any_order(order):
 @pytest.mark.parametrize(
     ("centers", "radii", "phases", "message"),
     [
-        ([[0.5, 0.5], [0.71, 0.5]], [0.3, 0.1], "a", "spheres 0 and 1 .* overlap"),
-        ([[0.5, 0.5], [0.5, 0.5]], 0.3, ["a", "b"], "spheres 0 and 1 .* overlap"),
-        ([[0.5, 0.5], [0.45, 0.5], [0.55, 0.5]], [0.4, 0.1, 0.12], "a", "spheres 1 and 2 .* overlap"),
         ([[0.5, 0.5], [0.5, 0.5]], [0.1, 0.3], ["a", "matrix"], "sphere 1 .* only a sphere inside another"),
         ([[0.5, 0.5]], 0.1, "", "phases is ''"),
         ([[0.5, 0.5]], 0.1, [" "], "phases holds ' '"),

@@ -46,7 +46,7 @@ def assert_marked_data_is_whole(path):
     assert (table["tensor"].swapaxes(2, 3)[done] == [1, 2]).all()
     assert (table["iterations"][done] == 7).all()
     assert np.isnan(table["tensor"].swapaxes(2, 3)[~done]).all()
-    for realization in np.flatnonzero(reader.stored_packings()):
+    for realization in np.flatnonzero(reader.stored_sources()):
         centers, radii, phases = reader.packing(realization)
         assert (centers.tolist(), radii.tolist(), phases) == ([[0.25, 0.5]], [0.125], ("007",))
     return done.sum()

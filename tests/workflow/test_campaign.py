@@ -254,7 +254,7 @@ def test_an_image_of_three_phases_and_a_change_to_it(client, store, tmp_path):
     for tensor, grid in zip(tensors, [3, None], strict=True):
         assert relative_error(tensor, homogenize(labels, materials, grid=grid, voxel_size=[1, 2, 3]).tensor) < 1e-12
     np.save(tmp_path / "scan.npy", labels[::-1])
-    with pytest.raises(StorageError, match=r"microstructure\.file has another content"):
+    with pytest.raises(StorageError, match=r"scan\.npy has another content"):
         run(grids=[[6, 4, 10], 3])
 
 
@@ -267,7 +267,7 @@ def test_a_task_before_the_solves_that_fails_gives_them_its_cause(client, store,
     assert [failure["cause"].endswith("has changed since the campaign was loaded.") for failure in failures] == [
         True
     ] * 2
-    assert "Failed: the 3×3 image of realization 0" in capsys.readouterr().err
+    assert "Failed: the image of realization 0" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("event", ["no workers", "scheduler closed"])

@@ -66,7 +66,7 @@ def test_a_neutral_coated_disk_leaves_the_matrix_as_it_is(run, tmp_path):
     assert 2 * fine - coarse == pytest.approx(neutral, rel=1e-3)
 
     (tmp_path / "coated.csv").write_text("x,y,radius,phase\n0.5,0.5,0.2,core\n0.5,0.5,0.1,shell\n")
-    with pytest.raises(StorageError, match="file has another content"):
+    with pytest.raises(StorageError, match="csv has another content"):
         run(table, materials, grids=[64, 128])
 
 

@@ -12,8 +12,10 @@ from pydantic import Field
 from ...solver import InputError
 from ...solver.checks import whole_number
 from ...solver.memory import size_text
+from ...storage.text import read_text
 from ..policy import CHECKPOINT_INTERVAL, TRIES
-from ..schema import Table, read_table, read_toml
+from ..schema import Table, read_table
+from ..settings_file import parse_settings
 from ..sizing import PROCESS_BYTES, VOXELS_PER_RANK, Machine
 from .quantities import memory_bytes, seconds
 
@@ -67,7 +69,7 @@ class Cluster:
 
 def load_cluster(path: str | os.PathLike[str]) -> Cluster:
     path = Path(path)
-    data = read_toml(path)
+    data = parse_settings(read_text(path), path)
     try:
         if "microstructure" in data:
             raise InputError("this is a campaign file, not a cluster file.")

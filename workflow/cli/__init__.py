@@ -11,11 +11,11 @@ from typing import Annotated
 import typer
 
 from ...storage.interrupts import ENDING_SIGNALS
-from . import campaigns, service
+from . import campaigns, service, solve
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _command in (*campaigns.COMMANDS, *service.COMMANDS):
+for _command in (solve.solve, *campaigns.COMMANDS, *service.COMMANDS):
     app.command()(_command)
 
 

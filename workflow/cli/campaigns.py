@@ -48,6 +48,8 @@ def plan(
         from .printing import print_forecast
 
         loaded = Campaign.load(campaign)
+        for line in loaded._study.reading:
+            say(line)
         answer = forecast(loaded._study, store or campaign.with_suffix(".zarr"), own_place(cluster, workers, ranks))
     (print_json if as_json else print_forecast)(answer)
 
@@ -66,7 +68,7 @@ def run(
 
         loaded, store = Campaign.load(campaign), store or campaign.with_suffix(".zarr")
         summary = loaded.run(store, cluster=cluster, workers=workers, ranks=ranks).summary()
-    _print_results(summary, as_json)
+    print_results(summary, as_json)
 
 
 def results(
@@ -78,7 +80,7 @@ def results(
     if as_json and as_csv:
         stop("--json and --csv are two forms of output. Give one of them.", BAD_INPUT)
     with errors_as_lines():
-        from ..exports import write_csv
+        from ..export.solves import write_csv
         from ..results import Results, read_points
 
         points, absent = read_points(store)
@@ -86,7 +88,7 @@ def results(
             write_csv(points, sys.stdout)
             raise typer.Exit(SOLVES_FAILED * any(solves.failed.any() for solves in points))
         summary = Results(points, absent).summary()
-    _print_results(summary, as_json)
+    print_results(summary, as_json)
 
 
 def report(
@@ -107,6 +109,31 @@ def report(
     raise typer.Exit(SOLVES_FAILED * bool(found.summary()["solves"]["failed"]))
 
 
+def export(
+    store: StoreArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR|FILE", help="A folder for all, or one .vti, .csv, .json or .inp file. Default: STORE-export."
+        ),
+    ] = None,
+    realization: Annotated[int, typer.Option(metavar="N", help="Whose image and fields.")] = 0,
+    grid: Annotated[str | None, typer.Option(metavar="N|NxNxN", help="On which grid. Default: the finest.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+) -> None:
+    """Write the image and fields for ParaView, and A* as CSV, JSON and an Abaqus card. Print the files' paths."""
+    with errors_as_lines():
+        from ..causes import printable
+        from ..export.files import Export
+        from .values import one_or_more
+
+        found = Export(store, realization, None if grid is None else one_or_more("--grid", grid))
+        named = store if store.name not in ("", "..") else store.resolve()
+        for path in found.write(output or named.with_name(f"{named.stem}-export"), say, overwrite=overwrite):
+            print(printable(str(path)), flush=True)
+    raise typer.Exit(SOLVES_FAILED * found.has_failures)
+
+
 def doctor(cluster: ClusterFile = None) -> None:
     """Check MPI, FFTW, the launcher and the files with one tiny job."""
     is_sound = True
@@ -124,7 +151,7 @@ def doctor(cluster: ClusterFile = None) -> None:
     raise typer.Exit(0 if is_sound else BAD_INPUT)
 
 
-def _print_results(summary: dict[str, Any], as_json: bool) -> None:
+def print_results(summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
@@ -135,4 +162,4 @@ def _print_results(summary: dict[str, Any], as_json: bool) -> None:
         raise typer.Exit(SOLVES_FAILED)
 
 
-COMMANDS = (init, plan, run, results, report, doctor)
+COMMANDS = (init, plan, run, results, report, export, doctor)

@@ -1,6 +1,7 @@
 """Where the next solves buy the most: more realizations on some grids, or a finer grid."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from .levels import Levels
 
 Counts = dict[Shape, int]
 
-BUDGET, FAILURES, TOLERANCE = "budget", "failures", "tolerance"
+BUDGET, FAILURES, FILES, TOLERANCE = "budget", "failures", "files", "tolerance"
 
 # A campaign that may stop on fewer stops when its scatter is small by chance, and its intervals are too short.
 _FEWEST, _FEWEST_ON_THE_COARSEST = 8, 32
@@ -32,6 +33,8 @@ class Means:
     """Of one realization on a grid, in any unit."""
     obstacle: Callable[[Counts], str | None]
     """The limit that these counts would exceed."""
+    most: int = sys.maxsize
+    """The realizations that there are."""
 
 
 def achieved(budget: ErrorBudget | None) -> float:
@@ -51,7 +54,7 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
         return counts, FAILURES
     is_random = budget.ensemble.geometry.random
     enough = {
-        grid: max(count, _FEWEST if index else _FEWEST_ON_THE_COARSEST)
+        grid: max(count, min(means.most, _FEWEST if index else _FEWEST_ON_THE_COARSEST))
         for index, (grid, count) in enumerate(counts.items())
     }
     if is_random and enough != counts:
@@ -64,7 +67,7 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     allowed = target * np.abs([answer.value for answer in answers])
     grid_errors = np.array([answer.grid_error for answer in answers])
     finer = tuple(count * (1 + (count > 1 or budget.ensemble.geometry.voxels is None)) for count in finest)
-    refined = counts | {finer: _FEWEST if is_random else 1}
+    refined = counts | {finer: min(_FEWEST, means.most) if is_random else 1}
     limit = means.obstacle(refined)
     if not is_random:
         return (counts, limit) if limit else (refined, None)
@@ -76,7 +79,10 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
         if limit or cost <= sampler.reach(allowed - grid_errors / 2)[1] + _FEWEST * means.cost(finer):
             # After failures, the forecast can be met although the target is not.
             more = {grid: math.ceil(_STEP * count) for grid, count in counts.items()}
-            return _affordable(counts, more if wanted == counts else wanted, means)
+            found = _affordable(counts, more if wanted == counts else wanted, means)
+            # With all files in use, only a finer grid can still make room for the sampling error.
+            if limit or found != (counts, FILES) or ([answer.sampling_error for answer in answers] >= allowed).any():
+                return found
     if not limit:
         return refined, None
     # The grid error has to stay. Sampling goes on as far as it would have had to anyway.
@@ -117,7 +123,8 @@ class _Sampler:
 
 def _affordable(counts: Counts, wanted: Counts, means: Means) -> tuple[Counts, str | None]:
     """Return as much of the way to `wanted` as the limits allow."""
-    limit = None
+    limit = FILES if max(wanted.values()) > means.most else None
+    wanted = {grid: min(count, means.most) for grid, count in wanted.items()}
     for share in 0.8 ** np.arange(16):
         part = {grid: count + int(share * (wanted[grid] - count)) for grid, count in counts.items()}
         if (obstacle := means.obstacle(part)) is None:

@@ -101,7 +101,8 @@ class ErrorBudget:
                 "The grids are too few to tell the grid error: that takes three, each at least 1.3 times as fine as "
                 f"the one before.{cure}"
             )
-        if geometry.diameter and (voxels := min(finest) * geometry.diameter) < _FEWEST_VOXELS_PER_DIAMETER:
+        density = np.divide(finest, geometry.box or 1).min()
+        if geometry.diameter and (voxels := density * geometry.diameter) < _FEWEST_VOXELS_PER_DIAMETER:
             return (
                 f"The grids are too coarse to tell the grid error: {shape_text(finest)} has {voxels:.1f} voxels per "
                 f"diameter, and that takes {_FEWEST_VOXELS_PER_DIAMETER}."

@@ -17,6 +17,7 @@ class Geometry:
     diameter: float | None = None
     voxels: list[int] | None = None
     """Those of an image or a field."""
+    box: list[float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,17 +5,19 @@ from typing import Any
 
 from ...solver import InputError
 from ..schema import suggestion
-from .arrays import FieldFiles, ImageFile
-from .base import PLACE, Microstructure
-from .packed import HardSpheres, Lattice, Packed, SpheresFile
+from .base import PLACE, Microstructure, Sample
+from .fields import FieldFiles
+from .images import ImageFiles
+from .packed import HardSpheres, Lattice, Packed
+from .packing_files import PackingFiles
 
-__all__ = ["HardSpheres", "Microstructure", "Packed", "read_microstructure"]
+__all__ = ["HardSpheres", "ImageFiles", "Microstructure", "Packed", "Sample", "read_microstructure"]
 
 KINDS: dict[str, type[Microstructure]] = {
     "hard-spheres": HardSpheres,
     "lattice": Lattice,
-    "spheres": SpheresFile,
-    "image": ImageFile,
+    "spheres": PackingFiles,
+    "image": ImageFiles,
     "field": FieldFiles,
 }
 

@@ -3,9 +3,9 @@
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...solver import InputError, Spheres
 from ...solver.arrays import Floats, Shape
@@ -14,8 +14,17 @@ from ...solver.geometry.base import Voxels
 from ...solver.materials import Material
 from ...solver.medium import Medium
 from ...solver.physics import Physics, physics_of
+from ...storage.layout import LabelLayout
 
 PLACE = "microstructure"
+
+
+class Sample(NamedTuple):
+    """One realization: its spheres, or where its labels are stored."""
+
+    store: Path
+    realization: int
+    packing: Spheres | None
 
 
 class Microstructure(ABC):
@@ -26,9 +35,16 @@ class Microstructure(ABC):
     cell_size: Floats
     phases: tuple[Hashable, ...]
     fractions: tuple[float, ...]
-    """The exact share of the cell that each of `phases` fills."""
+    """The share of the cell that each of `phases` fills, in the mean over the realizations."""
+    file_fractions: Sequence[Sequence[float]] = ()
+    """Those of each file, if the realizations are files."""
     is_random: bool = False
     own_grid: Shape | None = None
+    coarsen: int = 1
+    """By how much the default grid is coarser than `own_grid`."""
+    labels: LabelLayout | None = None
+    notes: Sequence[str] = ()
+    """What was taken from the files."""
 
     @abstractmethod
     def __init__(self, data: dict[str, Any], folder: Path) -> None: ...
@@ -38,7 +54,7 @@ class Microstructure(ABC):
         """Return the phase that `key` names under [materials]."""
 
     @abstractmethod
-    def voxels(self, packing: Spheres | None, shape: Shape, reference_grid: int | None) -> Voxels: ...
+    def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels: ...
 
     @abstractmethod
     def medium(self, materials: Mapping[Hashable, Material]) -> Medium: ...
@@ -47,11 +63,11 @@ class Microstructure(ABC):
         self,
         phases: tuple[Material, ...],
         physics: Physics,
-        packing: Spheres | None,
+        sample: Sample,
         shape: Shape,
         reference_grid: int | None,
     ) -> Contents:
-        return PhaseContents(self.voxels(packing, shape, reference_grid), phases, physics)
+        return PhaseContents(self.voxels(sample, shape, reference_grid), phases, physics)
 
     def _materials(self, given: Mapping[Hashable, Material]) -> tuple[Physics, list[Material]]:
         for phase in self.phases:

@@ -1,7 +1,5 @@
 """Microstructures of spheres or disks."""
 
-import hashlib
-import json
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
@@ -20,9 +18,8 @@ from ...solver.geometry.sphere_voxels import SphereVoxels
 from ...solver.geometry.spheres import total_surface
 from ...solver.materials import Material
 from ...solver.medium import Medium, phase_medium
-from ...storage.sphere_table import read_sphere_table
 from ..schema import Table, inside, read_table, suggestion
-from .base import PLACE, Microstructure, toml_key
+from .base import PLACE, Microstructure, Sample, toml_key
 
 # Below this count, whether a fraction can be reached is only known by trying.
 _FEW_SPHERES = 32
@@ -34,11 +31,12 @@ class Packed(Microstructure):
     phases: tuple[str, ...]
     count: int
     surface: float
-    """The area of all spheres in the unit cell, nested ones included; or the perimeter of all disks."""
+    """The area of all spheres, or the perimeter of all disks, in a cell that is scaled to a volume of 1."""
     diameter: float
     """Sauter's mean, which is that of equal spheres with the same surface per volume; 0 if there are none."""
     sphere_phase: str
     """The phase that all spheres have, or "" if they differ."""
+    overlaps: int = 0
     _absent_phases: tuple[str, ...] = ()
     """Those of families without spheres. They may have a material, and need none."""
 
@@ -46,21 +44,23 @@ class Packed(Microstructure):
     def packing(self, seed: int, realization: int) -> Spheres: ...
 
     def phase_of(self, key: str) -> str:
-        if key not in (*self.phases, *self._absent_phases):
+        known = (*self.phases, *self._absent_phases)
+        alike = [key] if key in known else [name for name in known if name.casefold() == key.strip().casefold()]
+        if len(alike) != 1:
             raise InputError(f"materials.{toml_key(key)} is not a phase of spheres. {suggestion(key, self.phases)}")
-        return key
+        return alike[0]
 
     def medium(self, materials: Mapping[Hashable, Material]) -> Medium:
         physics, phases = self._materials(materials)
         return phase_medium(physics, phases, self.fractions, materials[MATRIX], surface=self.surface)
 
-    def voxels(self, packing: Spheres | None, shape: Shape, reference_grid: int | None) -> Voxels:
-        assert packing is not None
-        return SphereVoxels(packing, shape, reference_grid)
+    def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
+        assert sample.packing is not None
+        return SphereVoxels(sample.packing.among(self.phases), shape, reference_grid)
 
     def _measure(self, radii: Floats) -> None:
         d = len(self.cell_size)
-        self.surface = total_surface(radii, d)
+        self.surface = total_surface(radii, self.cell_size)
         self.diameter = 2 * float(np.sum(radii**d) / np.sum(radii ** (d - 1))) if radii.any() else 0.0
 
 
@@ -85,10 +85,10 @@ class HardSpheres(Packed):
         self.description = keys.model_dump() | {
             "count": _one_or_list(families.counts),
             "volume_fraction": _one_or_list(families.fractions),
-            "phases": _common(families.phases) or list(families.phases),
+            "phases": common_phase(families.phases) or list(families.phases),
         }
         present = [phase for phase, count in zip(families.phases, families.counts, strict=True) if count]
-        self.phases, self.sphere_phase = ordered_names(present), _common(present or [INCLUSION])
+        self.phases, self.sphere_phase = ordered_names(present), common_phase(present or [INCLUSION])
         self._absent_phases = tuple(set(families.phases) - set(present))
         shares = list(zip(families.phases, families.fractions, strict=True))
         filled = (sum((share for name, share in shares if name == phase), 0.0) for phase in self.phases[1:])
@@ -107,20 +107,7 @@ class HardSpheres(Packed):
         )
 
 
-class _FixedSpheres(Packed):
-    """Spheres that no seed changes."""
-
-    def _hold(self, spheres: Spheres) -> None:
-        self._spheres, self.count, self.cell_size = spheres, len(spheres.radii), np.ones(spheres.dimension)
-        self.phases, self.fractions = spheres.phase_names, tuple(spheres.phase_fractions.values())
-        self.sphere_phase = _common(spheres.phases)
-        self._measure(spheres.radii)
-
-    def packing(self, seed: int, realization: int) -> Spheres:
-        return self._spheres
-
-
-class Lattice(_FixedSpheres):
+class Lattice(Packed):
     class Keys(Table):
         kind: str
         lattice: str
@@ -131,30 +118,17 @@ class Lattice(_FixedSpheres):
         keys = read_table(self.Keys, data, PLACE)
         with inside(PLACE):
             check_lattice("lattice", keys.lattice, keys.dimension)
-            self._hold(lattice(keys.lattice, keys.volume_fraction, dimension=keys.dimension))
-        self.description = keys.model_dump()
+            spheres = self._spheres = lattice(keys.lattice, keys.volume_fraction, dimension=keys.dimension)
+        self.description, self.count, self.cell_size = keys.model_dump(), len(spheres.radii), spheres.box
+        self.phases, self.fractions = spheres.phase_names, tuple(spheres.phase_fractions.values())
+        self.sphere_phase = INCLUSION
+        self._measure(spheres.radii)
+
+    def packing(self, seed: int, realization: int) -> Spheres:
+        return self._spheres
 
 
-class SpheresFile(_FixedSpheres):
-    class Keys(Table):
-        kind: str
-        file: str
-
-    def __init__(self, data: dict[str, Any], folder: Path) -> None:
-        keys = read_table(self.Keys, data, PLACE)
-        centers, radii, phases = read_sphere_table(folder / keys.file, INCLUSION)
-        try:
-            self._hold(Spheres(centers, radii, phases))
-        except InputError as error:
-            raise InputError(f"{keys.file}: {error}") from None
-        # Of the values, so that the same table saved in another way is the same microstructure.
-        digest = hashlib.sha256(np.column_stack([centers, radii]).astype("<f8").tobytes())
-        if self.sphere_phase != INCLUSION:
-            digest.update(json.dumps(phases).encode())
-        self.description = {"kind": keys.kind, "file": {"name": keys.file, "sha256": digest.hexdigest()}}
-
-
-def _common(phases: Sequence[str]) -> str:
+def common_phase(phases: Sequence[str]) -> str:
     return phases[0] if len(set(phases)) == 1 else ""
 
 

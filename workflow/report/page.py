@@ -15,10 +15,12 @@ from ..sheets import (
     Sheet,
     all_notes,
     answer_sheet,
+    bounds_sheet,
     cell_size_sheets,
     errors_of,
     grids_sheet,
     own_notes,
+    phases_sheet,
     plus_minus,
     quantities,
     remarks,
@@ -111,17 +113,24 @@ def _point(solves: Solves, summary: Json, point: Json, *, draws: bool = True) ->
         sheets = [answer_sheet(summary, point)], [tensor_sheet(summary, point)]
         yield Section("The answer and its error budget", sheets[0], bars, notes, sheets[1])
         pictures = [errors.convergence(summary, point, budget)] if draws else []
-        yield Section("A* against the voxel size", pictures=pictures, sheets=[grids_sheet(summary, point)])
+        yield Section(
+            "A* against the voxel size",
+            pictures=pictures,
+            sheets=[grids_sheet(summary, point), bounds_sheet(summary, point)],
+        )
         if draws and budget.levels.counts.min() > 1:
             yield Section("Scatter between realizations", pictures=[errors.histograms(summary, budget)])
     if draws:
         layout = solves.store.layout
-        absent = [name for name, is_kept in [("images", layout.images), ("fields", layout.fields)] if not is_kept]
+        absent = [
+            name
+            for name, is_kept in [("images", layout.images or layout.labels), ("fields", layout.fields)]
+            if not is_kept
+        ]
         notes = [f"The store keeps no {' and no '.join(absent)}."] * bool(absent)
         pictures = [*slices.microstructure(solves), *slices.fields(solves)]
-        yield Section(
-            "Microstructure and fields", pictures=pictures, notes=notes or ["None is stored yet."] * (not pictures)
-        )
+        notes = [*point["reading"], *(notes or ["None is stored yet."] * (not pictures))]
+        yield Section("Microstructure and fields", pictures=pictures, notes=notes, sheets=[phases_sheet(point)])
     pictures = list(cost.histories(solves)) if draws else []
     yield Section("Iterations and cost", pictures=pictures, notes=[_scheme(point)], sheets=[cost.cost_sheet(solves)])
 

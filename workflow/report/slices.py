@@ -1,7 +1,7 @@
 """Sections through the first realization's microstructure and fields."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from ...solver.arrays import Floats, Shape
+from ...solver.arrays import Floats, Region, Shape
+from ...storage.labels import StoredLabels
 from ...storage.layout import Status
 from ...storage.voxel_arrays import VoxelArray
 from ..dashboard.chart import colour
@@ -24,18 +25,27 @@ _FIRST_PHASE = "#eceff3"
 
 def microstructure(solves: Solves) -> Iterator[Picture]:
     store = solves.store
-    if not (grids := [grid for grid in solves.grids if store.stored_images(grid)[0]][-_GRIDS_SHOWN:]):
+    grids = [grid for grid in solves.grids if store.stored_images(grid)[0]][-_GRIDS_SHOWN:]
+    if (labels := store.layout.labels) is not None and store.stored_sources()[0]:
+        grids = [labels.shape]
+    if not grids:
         return
     paints = [_FIRST_PHASE, *map(colour, range(len(store.layout.phases) - 1))]
     figure, all_axes = panels(len(grids), 0.8 + min(3.4, 9 / len(grids)), len(grids))
     for grid, axes in zip(grids, all_axes, strict=True):
-        fractions = _section(VoxelArray.image(store.path, grid, 0, writable=False), grid)
-        _show(axes, solves, np.tensordot(fractions, [to_rgb(paint) for paint in paints], (0, 0)).clip(0, 1))
+        colours = np.array([to_rgb(paint) for paint in paints])
+        if labels is None:
+            fractions = _section(VoxelArray.image(store.path, grid, 0, writable=False).read, grid)
+            _show(axes, solves, np.tensordot(fractions, colours, (0, 0)).clip(0, 1))
+        else:
+            section = _section(lambda region: StoredLabels(store.path, 0)[region][None], grid)[0]
+            _show(axes, solves, colours[np.searchsorted([int(label) for label in store.layout.phases], section)])
         axes.set_title(grid_text(grid))
     named = [plain(phase) for phase in store.layout.phases[:_PHASES_NAMED]]
     patches = [Patch(facecolor=paint, edgecolor="grey") for paint in paints[: len(named)]]
     figure.legend(patches, named, loc="outside lower center", ncols=6)
-    yield picture(figure, f"The phases of realization 0{_plane_text(solves)}. A blend is a voxel that holds several.")
+    blends = " A blend is a voxel that holds several." * (labels is None)
+    yield picture(figure, f"The phases of realization 0{_plane_text(solves)}.{blends}")
 
 
 def fields(solves: Solves) -> Iterator[Picture]:
@@ -50,7 +60,7 @@ def fields(solves: Solves) -> Iterator[Picture]:
     figure, all_axes = panels(len(pairs), 3.7)
     for (name, load), axes in zip(pairs, all_axes, strict=True):
         place = solves.physics.components.index(load)
-        values = _section(VoxelArray.field(store.path, name, grid, 0, place, writable=False), grid)
+        values = _section(VoxelArray.field(store.path, name, grid, 0, place, writable=False).read, grid)
         is_corrector = name == "corrector"
         along = load[0] * (len(values) > 1) if is_corrector else load
         values = values["xyz".find(along) if is_corrector else place]
@@ -64,11 +74,11 @@ def fields(solves: Solves) -> Iterator[Picture]:
     yield picture(figure, caption)
 
 
-def _section(array: VoxelArray, grid: Shape) -> Floats:
+def _section(read: Callable[[Region], Floats], grid: Shape) -> Floats:
     """Return [component, across, up]. Chunks are thin along x, so a plane of constant x reads the fewest."""
     plane = tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid[-2:])
     middle = grid[0] // 2
-    return array.read(plane) if len(grid) == 2 else array.read((slice(middle, middle + 1), *plane))[:, 0]
+    return read(plane) if len(grid) == 2 else read((slice(middle, middle + 1), *plane))[:, 0]
 
 
 def _show(

@@ -1,4 +1,4 @@
-"""Images of labels in users' files."""
+"""Fields of material constants in users' files."""
 
 import hashlib
 from pathlib import Path
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from .errors import StorageError, reason
 
 
-def map_image(path: Path) -> NDArray[Any]:
+def map_field(path: Path) -> NDArray[Any]:
     """Return the array of a .npy file, indexed [x, y(, z)]. Only the parts that are used are read."""
     if path.suffix.lower() != ".npy":
-        raise StorageError(f"{path} is not a .npy file, the one image format that this version reads.")
+        raise StorageError(f"{path} is not a .npy file, which a field must be.")
     try:
         return np.lib.format.open_memmap(path, mode="r")
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Microstructures in arrays on disk: an image of labels, or fields of material constants."""
+"""Fields of material constants, in arrays on disk."""
 
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -7,18 +7,17 @@ from typing import Any
 from numpy.typing import NDArray
 from pydantic import create_model
 
-from ...solver import InputError, MaterialField, Spheres
+from ...solver import InputError, MaterialField
 from ...solver.arrays import Shape
 from ...solver.contents import Contents, FieldContents
 from ...solver.geometry.base import Voxels
-from ...solver.geometry.image_voxels import ImageVoxels, as_labels, count_labels
 from ...solver.materials import Material
-from ...solver.medium import Medium, field_medium, image_medium
+from ...solver.medium import Medium, field_medium
 from ...solver.options import voxel_sizes
 from ...solver.physics import Physics
-from ...storage.image_file import file_digest, map_image
+from ...storage.field_file import file_digest, map_field
 from ..schema import MaterialTable, Table, inside, read_table
-from .base import PLACE, Microstructure
+from .base import PLACE, Microstructure, Sample
 
 
 class _ArrayFile:
@@ -26,54 +25,18 @@ class _ArrayFile:
 
     def __init__(self, name: str, folder: Path) -> None:
         self.name, self._path = name, (folder / name).absolute()
-        map_image(folder / name)
+        map_field(folder / name)
         self._version = self._current_version()
         self.description = {"name": name, "sha256": file_digest(self._path)}
 
     def mapped(self) -> NDArray[Any]:
         if self._current_version() != self._version:
             raise InputError(f"{self._path} has changed since the campaign was loaded.")
-        return map_image(self._path)
+        return map_field(self._path)
 
     def _current_version(self) -> tuple[int, int]:
         status = self._path.stat()
         return status.st_size, status.st_mtime_ns
-
-
-class ImageFile(Microstructure):
-    class Keys(Table):
-        kind: str
-        file: str
-        voxel_size: Any = 1.0
-
-    phases: tuple[int, ...]
-
-    def __init__(self, data: dict[str, Any], folder: Path) -> None:
-        keys = read_table(self.Keys, data, PLACE)
-        self._file = _ArrayFile(keys.file, folder)
-        with inside(keys.file):
-            labels = as_labels(self._file.mapped())
-            self._counts = count_labels(labels)
-        with inside(PLACE):
-            self._voxel_size = voxel_sizes(keys.voxel_size, labels.ndim)
-        self.own_grid, self.cell_size = labels.shape, self._voxel_size * labels.shape
-        self.phases, self.fractions = self._counts.phases, self._counts.fractions
-        self.description = {"kind": keys.kind, "file": self._file.description, "voxel_size": self._voxel_size.tolist()}
-
-    def phase_of(self, key: str) -> int:
-        if not key.removeprefix("-").isdecimal() or str(int(key)) != key:
-            raise InputError(f"materials.{key} is not a label. An image's materials are named like [materials.0].")
-        return int(key)
-
-    def voxels(self, packing: Spheres | None, shape: Shape, reference_grid: int | None) -> Voxels:
-        return ImageVoxels(self._file.mapped(), self.phases, shape, self._voxel_size)
-
-    def medium(self, materials: Mapping[Hashable, Material]) -> Medium:
-        physics, phases = self._materials(materials)
-        return image_medium(physics, self._file.mapped(), self._counts, phases)
-
-    def _mention(self, phase: Hashable) -> str:
-        return f"{self._file.name} holds {self._counts.mention(phase)}, which"
 
 
 _CONSTANTS: dict[str, Any] = dict.fromkeys(MaterialTable.model_fields, (Any, None))
@@ -105,7 +68,7 @@ class FieldFiles(Microstructure):
     def phase_of(self, key: str) -> Hashable:
         raise InputError(f"materials.{key} has no use: a field's constants stand under [{PLACE}]. Remove it.")
 
-    def voxels(self, packing: Spheres | None, shape: Shape, reference_grid: int | None) -> Voxels:
+    def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
         raise InputError("a field has no image of phases.")
 
     def medium(self, materials: Mapping[Hashable, Material]) -> Medium:
@@ -116,7 +79,7 @@ class FieldFiles(Microstructure):
         self,
         phases: tuple[Material, ...],
         physics: Physics,
-        packing: Spheres | None,
+        sample: Sample,
         shape: Shape,
         reference_grid: int | None,
     ) -> Contents:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from ..storage.layout import Status, grid_name
-from .grids import fineness
-from .solves import STATUS_NAMES, UNPLANNED, Solves
+from ...storage.layout import Status, grid_name
+from ..grids import fineness
+from ..solves import STATUS_NAMES, UNPLANNED, Solves
 
 if TYPE_CHECKING:
     import xarray

@@ -1,0 +1,1 @@
+"""Users' images: one reader for each format, and what is done to all of them."""

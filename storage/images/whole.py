@@ -1,0 +1,83 @@
+"""A user's image as one array."""
+
+import math
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..errors import StorageError, reason
+from .scan import Scan
+
+_MOST_BYTES_IN_MEMORY = 128 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    labels: NDArray[Any]
+    """[x, y(, z)]"""
+    voxel_size: tuple[float, ...]
+    notes: tuple[str, ...]
+    """What was taken from the file, and what was assumed."""
+
+
+def read_image(
+    path: str | os.PathLike[str],
+    *,
+    dataset: str | None = None,
+    axes: str | None = None,
+    voxel_size: float | Sequence[float] | None = None,
+    thresholds: float | Sequence[float] | None = None,
+    crop: Sequence[Sequence[int]] | None = None,
+    mirror: bool | str = False,
+    shape: Sequence[int] | None = None,
+    dtype: DTypeLike | None = None,
+    byte_order: str | None = None,
+    header: int | None = None,
+) -> Image:
+    """Read a file or a folder of slices. `docs/files.md` describes the formats and the keywords.
+
+    Labels beyond 128 MiB are mapped from a temporary file, and are read-only.
+    """
+    reading = {"dataset": dataset, "shape": shape, "dtype": dtype, "byte_order": byte_order, "header": header}
+    scan = Scan(
+        Path(path), axes=axes, voxel_size=voxel_size, thresholds=thresholds, crop=crop, mirror=mirror, **reading
+    )
+    first = next(blocks := scan.blocks())[1]
+    blocks.close()
+    if math.prod(scan.shape) * first.itemsize <= _MOST_BYTES_IN_MEMORY:
+        labels = np.empty(scan.shape, first.dtype)
+        for start, block in scan.blocks():
+            for region, values in scan.mirrored(start, block):
+                labels[region] = values
+    else:
+        try:
+            with tempfile.TemporaryFile() as file:
+                labels = _mapped(scan, file, first.dtype)
+        except OSError as error:
+            raise StorageError(
+                f"{path} needs a temporary file: {reason(error)}. Set TMPDIR to a larger disk."
+            ) from None
+    return Image(labels, scan.voxel_size, tuple(scan.notes()))
+
+
+def _mapped(scan: Scan, file: IO[bytes], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Write whole planes in the source's order. Written through the map, they would all stay in this process."""
+    order = scan.stored_order
+    shape = tuple(scan.shape[axis] for axis in order)
+    for start, block in scan.blocks():
+        planes = block.transpose(order)
+        planes = np.pad(
+            planes, [(0, 0), *((0, n - m) for n, m in zip(shape[1:], planes.shape[1:], strict=True))], "symmetric"
+        )
+        copies = [(start, planes), (shape[0] - start - len(planes), planes[::-1])]
+        for first, values in copies[: shape[0] // scan.cropped_shape[order[0]]]:
+            file.seek(first * values[0].nbytes)
+            file.write(values.tobytes())
+    file.flush()
+    return np.memmap(file, dtype, "r", shape=shape).transpose(np.argsort(order))

@@ -1,0 +1,11 @@
+"""The most that a user's file may hold. `docs/files.md` states them."""
+
+SETTINGS_BYTES = 16 * 2**20
+"""Of a campaign file or a cluster file."""
+TABLE_BYTES = 2**30
+IMAGE_VOXELS = 2**36
+SLICE_VOXELS = 2**30
+"""A slice is the least that is read at once."""
+SPHERES = 10_000_000
+FILES = 10_000
+"""Of one campaign."""

@@ -1,0 +1,1 @@
+"""Users' packings of spheres or disks: one reader for each format."""

@@ -1,0 +1,97 @@
+"""A user's packing, from a file of any format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import OptionError, StorageError, faults_of
+from ..layout import Packing
+from ..options import is_whole, lengths, numbers_text, refuse_unused
+from .contents import Listing
+from .lammps import is_dump, read_dump
+from .table import read_table
+from .xyzd import read_xyzd
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyzr", ".xyzd", ".dump", ".lammpstrj", ".lmp", ".liggghts", ".atom")
+# So many spheres in so small a corner of the unit cell are in other units.
+_SOME, _CORNER = 8, 0.1
+
+
+@dataclass(frozen=True)
+class BoxedPacking:
+    spheres: Packing
+    box: tuple[float, ...]
+    notes: list[str]
+
+
+def is_packing(path: Path) -> bool:
+    name = path.name.lower().removesuffix(".gz")
+    return not path.is_dir() and (name.endswith(SUFFIXES) or name.startswith("dump."))
+
+
+def read_packing(
+    path: Path,
+    *,
+    box: Any = None,
+    columns: list[str] | None = None,
+    radius: float | None = None,
+    phase: str | None = None,
+    dimension: int | None = None,
+    frame: int | None = None,
+) -> BoxedPacking:
+    """`docs/files.md` describes the formats and the keywords."""
+    listing = _listing(path, columns, frame)
+    centers, radii, stated = listing.centers, listing.radii, listing.box
+    if dimension not in (None, 2, centers.shape[1]):
+        raise OptionError(f"dimension is {dimension}, but {path} has {centers.shape[1]} coordinates.")
+    if not np.isfinite(centers).all():
+        raise StorageError(f"{path} holds a center that is NaN or infinite.")
+    if centers.shape[1] == 3 and dimension == 2:
+        if np.ptp(centers[:, 2]):
+            raise OptionError(f"dimension is 2, but the spheres of {path} differ in z.")
+        centers, stated = centers[:, :2], stated and stated[:2]
+    if radius is not None:
+        radii = np.full(len(centers), lengths("radius", radius, 1)[0])
+    elif radii is None:
+        raise StorageError(f"{path} has no column radius or diameter. Give one `radius` for all.")
+    phases = listing.phases if phase is None and listing.phases else (phase or "inclusion",) * len(centers)
+
+    if box is not None or stated is not None:
+        sides = lengths("box", stated if box is None else box, centers.shape[1])
+    else:
+        sides, spans = (1.0,) * centers.shape[1], np.ptp(centers, axis=0)
+        is_tiny = len(centers) >= _SOME and spans.max() + 2 * radii.max() < _CORNER
+        if is_tiny or spans.max() > 1 + 1e-6 or radii.max() > 0.5:
+            raise StorageError(
+                f"{path} does not fit the unit cell: its centers span {numbers_text(spans.tolist())}, and its radii "
+                f"reach {radii.max():g}. Give the sides of its periodic `box`."
+            )
+    reason = "as given" if box is not None else "as the file states" if stated else "since the file states none"
+    noun = "disk" if len(sides) == 2 else "sphere"
+    notes = [f"{listing.format}: {len(centers):,} {noun}{'s' * (len(centers) > 1)}."]
+    notes += [f"The periodic box is {numbers_text(sides)}, {reason}.", *listing.notes]
+    if (np.ptp(centers, axis=0) > np.multiply(sides, 1.05)).any():
+        notes.append(f"The centers span {numbers_text(np.ptp(centers, axis=0).tolist())}, and are wrapped into it.")
+    if len(sides) == 3 and len(centers) >= _SOME and not np.ptp(centers[:, 2]):
+        notes.append("All have the same z. If they are disks, give a `dimension` of 2.")
+    return BoxedPacking(Packing(centers, radii, phases), sides, notes)
+
+
+def _listing(path: Path, columns: list[str] | None, frame: int | None) -> Listing:
+    given = {"columns": columns, "frame": frame}
+    with faults_of(path):
+        path.stat()
+        if not path.is_file():
+            raise StorageError(f"{path} is not a plain file, which a packing must be.")
+        if path.suffix.lower() == ".xyzd":
+            refuse_unused(given, (), "an .xyzd file")
+            return read_xyzd(path)
+        if not is_dump(path):
+            refuse_unused(given, ["columns"], "a table")
+            return read_table(path, columns)
+        refuse_unused(given, ["frame"], "a LAMMPS dump")
+        if frame is not None and not is_whole(frame):
+            raise OptionError(f"frame is {frame!r}; it must be a whole number.")
+        return read_dump(path, -1 if frame is None else frame)

@@ -1,0 +1,74 @@
+"""The values of options, from text to what a campaign file would hold."""
+
+import json
+import re
+from typing import Any
+
+from ...solver import InputError
+from ...storage.text import may_be_thousands
+
+_SHORT_NAMES = {
+    "E": "young_modulus",
+    "nu": "poisson_ratio",
+    "G": "shear_modulus",
+    "K": "bulk_modulus",
+    "k": "conductivity",
+}
+
+
+def numbers(option: str, text: str) -> list[float]:
+    """Return numbers that commas, spaces or an x separate.
+
+    >>> numbers("--shape", "100x200 x 3"), numbers("--box", "1.5,2e-3")
+    ([100, 200, 3], [1.5, 0.002])
+    """
+    words = re.split(r"\s*[,x×]\s*|\s+", text.strip().lower())
+    try:
+        return [int(word) if word.lstrip("+-").isdecimal() else float(word) for word in words]
+    except ValueError:
+        raise InputError(f"{option} is {text!r}; it must be numbers, with commas between them.") from None
+
+
+def one_or_more(option: str, text: str) -> float | list[float]:
+    values = numbers(option, text)
+    return values if len(values) > 1 else values[0]
+
+
+def ranges(option: str, text: str) -> list[list[int]]:
+    """Return a start and a stop for each axis.
+
+    >>> ranges("--crop", "0:10, 5:8")
+    [[0, 10], [5, 8]]
+    """
+    pairs = [re.fullmatch(r"\s*(\d+)\s*:\s*(\d+)\s*", part) for part in text.split(",")]
+    if None in pairs:
+        raise InputError(f"{option} is {text!r}; it must be a start and a stop for each axis, as in 0:64,0:64,100:164.")
+    return [[int(pair[1]), int(pair[2])] for pair in pairs if pair]
+
+
+def materials(texts: list[str]) -> dict[str, dict[str, Any]]:
+    """Return the tables of materials.
+
+    >>> materials(["0:E=3, nu=0,35", "fly ash:k=[[1, 0], [0, 2]]"])
+    {'0': {'young_modulus': 3.0, 'poisson_ratio': 0.35}, 'fly ash': {'conductivity': [[1, 0], [0, 2]]}}
+    """
+    tables: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        phase, _, constants = (part.strip() for part in text.rpartition(":"))
+        pairs = [part.split("=") for part in re.split(r"[,;\s]+(?=[A-Za-z_]+\s*=)", constants)]
+        if not phase or any(len(pair) != 2 for pair in pairs):
+            raise InputError(f"--material is {text!r}; it must be like 0:k=1.5 or inclusion:E=70,nu=0.2.")
+        table = {_SHORT_NAMES.get(key.strip(), key.strip().lower()): _constant(text, value) for key, value in pairs}
+        if phase in tables or len(table) < len(pairs):
+            raise InputError(f"--material {text} gives a phase or a constant twice.")
+        tables[phase] = table
+    return tables
+
+
+def _constant(text: str, value: str) -> Any:
+    if "," in value and may_be_thousands(value.strip()):
+        raise InputError(f"--material {text}: {value} may be a fraction or thousands. Write it without the comma.")
+    try:
+        return json.loads(value) if re.match(r"\s*\[\s*\[", value) else float(value.replace(",", "."))
+    except (ValueError, RecursionError):
+        raise InputError(f"--material {text}: {value!r} is not a number, or a matrix like [[1,0],[0,2]].") from None

@@ -1,0 +1,82 @@
+"""A campaign in the threads of this process, for `lippmann solve`. It starts in no time, and has no dask or MPI."""
+
+import threading
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from pathlib import Path
+
+import psutil
+
+from ..solver.memory import machine_bytes, require_memory
+from ..storage.interrupts import interrupts_deferred
+from .campaign_run import CampaignRun
+from .graph import Step
+from .grids import fineness
+from .launch.execution import execute
+from .launch.orders import Report, Size
+from .plan import Plan
+from .policy import Policy
+from .run import Run
+from .sizing import PROCESS_BYTES, array_bytes
+from .study import Study
+from .survey import Survey
+
+_TICK_SECONDS = 0.1
+_REALIZATIONS_PER_THREAD = 2
+
+
+class _Threads:
+    """The place of such a run, and the post of its jobs."""
+
+    comm = None
+
+    def __init__(self) -> None:
+        self.count, self.stopping = 1, threading.Event()
+
+    def policy(self, plan: Plan, grids: object) -> Policy:
+        finest, room = max(plan.grids, key=fineness), machine_bytes()
+        require_memory(finest, PROCESS_BYTES + (needed := array_bytes(plan, finest, 1)), room)
+        process = psutil.Process()
+        cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
+        self.count = max(1, min(cores, psutil.virtual_memory().available // (PROCESS_BYTES + needed)))
+        return Policy(lambda plan, grid: Size())
+
+    def tell(self, iteration: int, error: float) -> None:
+        """There is no page that would show it."""
+
+    def must_stop(self) -> bool:
+        return self.stopping.is_set()
+
+
+def run_in_threads(study: Study, store: Path) -> None:
+    survey = Survey(study, store, threads := _Threads())
+    survey.require_disk()
+    campaign = CampaignRun(survey, show_progress=True)
+    try:
+        with campaign.progress:
+            for run in campaign.runs:
+                _carry_out(run, threads)
+    finally:
+        with interrupts_deferred():
+            campaign.close()
+    if campaign.error is not None:
+        raise campaign.error
+
+
+def _carry_out(run: Run, threads: _Threads) -> None:
+    flying: dict[Future[Report], Step] = {}
+    with ThreadPoolExecutor(threads.count) as pool:
+        try:
+            while not run.graph.is_finished and not run.is_stopping:
+                with interrupts_deferred():
+                    run.graph.unfold(_REALIZATIONS_PER_THREAD * threads.count)
+                    while len(flying) < threads.count and (heads := run.graph.heads()):
+                        order = run.order(step := run.graph.take(heads[0], 1)[0])
+                        flying[pool.submit(execute, order.call, order.shared, threads)] = step
+                    for future in wait(flying, _TICK_SECONDS, FIRST_COMPLETED).done:
+                        run.receive(flying.pop(future), future.result())
+                    run.record()
+        finally:
+            if flying:
+                threads.stopping.set()
+            for future, step in flying.items():
+                run.receive(step, future.result())
