@@ -10,6 +10,9 @@ from typing import IO
 from . import limits
 from .errors import StorageError, faults_of
 
+UNREADABLE = "\ufffd"
+# Western words have no three accents in a row, and none of the pairs that UTF-8 makes of one.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0“”„–—]{3,}|[ÂÃ][^\x00-\x7f\xc0-\xff]")
 # UTF-32 first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,21 +32,28 @@ def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
 
 
 def decoded(data: bytes, path: Path) -> str:
-    """Text may have a byte-order mark, or be UTF-8, UTF-16 or Windows-1252."""
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise StorageError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    """Text may have a byte-order mark, or be UTF-8, UTF-16 or Windows-1252. Other code pages give `UNREADABLE`."""
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        western = data.decode("cp1252", errors="replace")
+        text = _NOT_WESTERN.sub(UNREADABLE, western) if encoding == "utf-8" else "\0"
+    if "\0" in text:
+        raise StorageError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    return text
+
+
+def require_readable(name: str, place: object) -> None:
+    """Comments and titles may be in any code page, but a name that is guessed wrong would stay wrong."""
+    if UNREADABLE in name:
+        raise StorageError(f"{place}: {name!r} is in a code page that cannot be told. Save the file as UTF-8.")
 
 
 def open_text(path: Path) -> IO[str]:
     """Open a file that may be too long to hold, and whose words that matter are ASCII."""
     with _open_bytes(path) as file:
-        encoding = _encodings(file.read(64))[0]
+        encoding = _encoding(file.read(64))
     return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
 
 
@@ -60,12 +70,12 @@ def _open_bytes(path: Path) -> IO[bytes] | gzip.GzipFile:
     return gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb")
 
 
-def _encodings(data: bytes) -> list[str]:
+def _encoding(data: bytes) -> str:
     if marked := [name for mark, name in _MARKS.items() if data.startswith(mark)]:
-        return marked[:1]
+        return marked[0]
     # In UTF-16 without a mark, every other byte of plain letters is zero.
     even, odd = data[0:64:2], data[1:64:2]
     for name, letters, zeros in [("utf-16-le", even, odd), ("utf-16-be", odd, even)]:
         if 0 not in letters and 2 * zeros.count(0) > len(zeros):
-            return [name]
-    return ["utf-8", "cp1252"]
+            return name
+    return "utf-8"

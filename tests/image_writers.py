@@ -170,9 +170,10 @@ for version in (2, 3):
     def _(path, labels, size, version=version):
         group, levels = zarr.open_group(path, zarr_format=version), []
         for level in (0, 1):
-            group.create_array(str(level), data=labels.T[None, None, :: 2**level, :: 2**level, :: 2**level])
+            name = str(level) if version == 2 else f"scale{level}/image"
+            group.create_array(name, data=labels.T[None, None, :: 2**level, :: 2**level, :: 2**level])
             scale = [1, 1, *(2**level * side for side in size[::-1])]
-            levels.append({"path": str(level), "coordinateTransformations": [{"type": "scale", "scale": scale}]})
+            levels.append({"path": name, "coordinateTransformations": [{"type": "scale", "scale": scale}]})
         axes = [{"name": "t"}, {"name": "c"}, *({"name": name, "type": "space", "unit": "meter"} for name in "zyx")]
         metadata = {"multiscales": [{"axes": axes, "datasets": levels}]}
         group.attrs.update(metadata if version == 2 else {"ome": {"version": "0.5", **metadata}})

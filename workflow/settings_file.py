@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..solver import InputError
-from ..storage.text import may_be_thousands
+from ..storage.text import may_be_thousands, require_readable
 
 _TEXT = re.compile(r"""(\"\"\"[\s\S]*?\"\"\"|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*)""")
 _TYPOGRAPHY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None, "−": "-"})
@@ -83,6 +83,8 @@ def _mended_code(code: str) -> str:
 def _tidy(value: Any, place: str) -> Any:
     if isinstance(value, list):
         return [_tidy(item, place) for item in value]
+    if isinstance(value, str):
+        require_readable(value, place)
     if isinstance(value, str) and place.rpartition(".")[2] in _WORDS:
         return value.strip().lower()
     if isinstance(value, str) and place in ("name", "partition", "account", "interface", "login_interface"):
@@ -91,6 +93,7 @@ def _tidy(value: Any, place: str) -> Any:
         return value
     table: dict[str, Any] = {}
     for key, item in value.items():
+        require_readable(key, place or "a key")
         # The keys under [materials] are a user's names.
         name = key if place == "materials" else key.strip().lower()
         item = _tidy(item, f"{place}.{name}".lstrip("."))

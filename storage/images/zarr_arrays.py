@@ -58,9 +58,14 @@ def _images(group: zarr.Group, prefix: str) -> Iterator[tuple[str, tuple[Any, An
     if multiscales:
         yield prefix.rstrip("/") or ".", (group[multiscales[0]["datasets"][0]["path"]], multiscales[0])
     for name, member in sorted(group.members(), key=lambda item: item[0]):
-        if isinstance(member, zarr.Group):
+        if isinstance(member, zarr.Group) and (not multiscales or name == "labels"):
             yield from _images(member, f"{prefix}{name}/")
-        elif not multiscales and len(image_axes(member.shape)) >= 2 and member.dtype.kind in "biuf":
+        elif (
+            isinstance(member, zarr.Array)
+            and not multiscales
+            and len(image_axes(member.shape)) >= 2
+            and member.dtype.kind in "biuf"
+        ):
             yield prefix + name, (member, None)
 
 

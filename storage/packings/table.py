@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import OptionError, StorageError
-from ..text import may_be_thousands, read_text
+from ..text import may_be_thousands, read_text, require_readable
 from .contents import Listing, require_count
 
 _PHASE, _IGNORED = "phase", ""
@@ -23,6 +23,7 @@ _SYNONYMS = {
     **dict.fromkeys(("", "-", "id", "index", "no", "nr", "mass", "volume", "vx", "vy", "vz"), _IGNORED),
 }
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+_ROW_OF_ONE_UNIT = r"[#\W]*([numcµμ]?m|px|in)(?:\W+\1)+\W*"
 _DELIMITERS = ",;\t| "
 
 
@@ -31,6 +32,7 @@ class _Header(NamedTuple):
     """How many lines come before the spheres."""
     delimiter: str
     columns: list[str]
+    unknown: tuple[str, ...] = ()
 
 
 def read_table(path: Path, columns: list[str] | None) -> Listing:
@@ -50,22 +52,29 @@ def read_table(path: Path, columns: list[str] | None) -> Listing:
     phases = None
     if _PHASE in header.columns:
         names = (cells[header.columns.index(_PHASE)] for _, cells in rows)
-        phases = tuple(name.lower() if name.lower() in ("matrix", "inclusion") else name for name in names)
+        spellings = {"matrix": "matrix", "inclusion": "inclusion"}
+        phases = tuple(spellings.setdefault(name.casefold(), name) for name in names)
+        for name in spellings.values():
+            require_readable(name, path)
     radii = numbers["diameter"] / 2 if "diameter" in numbers else numbers.get("radius")
     centers = np.column_stack([numbers[axis] for axis in "xyz" if axis in numbers])
-    return Listing(f"A table of {', '.join(filter(None, header.columns))}", centers, radii, phases)
+    notes = tuple(f"The column {name!r} is not used." for name in header.unknown)
+    return Listing(f"A table of {', '.join(filter(None, header.columns))}", centers, radii, phases, notes=notes)
+
+
+def _column(name: str) -> str | None:
+    return _SYNONYMS.get(name.strip().lower().rstrip("."))
 
 
 def _columns(names: list[str]) -> list[str] | None:
     """Return what each column holds, if these are the names of a table of spheres."""
-    columns = [_SYNONYMS.get(name.strip().lower().rstrip(".")) for name in names]
-    used = [column for column in columns if column]
-    is_clear = len(set(used)) == len(used) and not {"radius", "diameter"} <= set(used)
-    return (
-        [column or _IGNORED for column in columns]
-        if None not in columns and is_clear and {"x", "y"} <= set(used)
-        else None
-    )
+    columns = list(map(_column, names))
+    used, sizes = [column for column in columns if column], {"radius", "diameter"} & set(columns)
+    # A column that is not known could be z or the size, if either is lacking.
+    needed = {"x", "y", *(("z", *(sizes or ["radius"])) if None in columns else ())}
+    if len(set(used)) < len(used) or len(sizes) > 1 or not needed <= set(used):
+        return None
+    return [column or _IGNORED for column in columns]
 
 
 def _find_header(path: Path, lines: list[str]) -> _Header:
@@ -79,9 +88,11 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
                 units = re.findall(rf"(?i)\b(?:[xyz]|r|rad\w*|d|diam\w*){_UNIT.pattern}", line)
                 if len(units := list(dict.fromkeys(unit.strip() for unit in units))) > 1:
                     raise StorageError(f"{path}, line {index + 1}: lengths are in {' and '.join(units)}. Use one unit.")
-                return _Header(index + 1, delimiter, columns)
+                if re.fullmatch(_ROW_OF_ONE_UNIT, "".join(lines[index + 1 : index + 2])):
+                    index += 1
+                return _Header(index + 1, delimiter, columns, tuple(name for name in names if _column(name) is None))
             if {"x", "y"} <= {name.lower() for name in names}:
-                unknown = [repr(name) for name in names if name.lower() not in _SYNONYMS]
+                unknown = [repr(name) for name in names if _column(name) is None]
                 fault = f"has the unknown column {unknown[0]}" if unknown else "has two columns for one thing"
         if any(_is_data(line, delimiter) for delimiter in _DELIMITERS):
             break
@@ -92,7 +103,7 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
 
 
 def _given_header(path: Path, lines: list[str], names: list[str]) -> _Header:
-    if (columns := _columns(names)) is None:
+    if (columns := _columns(names)) is None or None in map(_column, names):
         raise OptionError(f"columns is {names}; it must name x, y, z, radius or diameter, and phase once each, or -.")
     places = [place for place, column in enumerate(columns) if column not in (_PHASE, _IGNORED)]
     for index, line in enumerate(lines):
@@ -112,6 +123,9 @@ def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, 
         if not (cells := _cells(line, header.delimiter)) or _is_comment(line):
             continue
         place = f"{path}, line {number}"
+        # With spaces between the cells, an empty one could be any.
+        if header.delimiter != " " and not any(columns[len(cells) :]):
+            cells += [""] * (len(columns) - len(cells))
         if columns[len(cells) :] == [_PHASE]:
             raise StorageError(f"{place}: the phase, or a value before it, is missing. Fill in every column.")
         if len(cells) != len(columns):

@@ -139,7 +139,7 @@ def test_the_recorded_options_repeat_the_solve():
         (LABELS, three_phases("conduction", 1e20), {}, "double precision"),
         (LABELS, None, {"grid": (2, 2)}, "one number or 3"),
         (LABELS, None, {"grid": 0}, "grid is 0"),
-        (LABELS, None, {"grid": 10**5}, "needs .* TiB of memory"),
+        (LABELS, None, {"grid": 10_000}, "needs .* TiB of memory"),
         (LABELS, None, {"voxel_size": (1, -1, 1)}, "voxel_size is -1"),
         (LABELS, None, {"reference_grid": 64}, "is for spheres"),
         (LABELS, None, {"green": "filterd"}, "green is 'filterd'; this version offers auto, filtered"),

@@ -48,6 +48,8 @@ def read(tmp_path, data, **options):
         TABLE.encode("utf-16-le"),
         "X [mm] Y [mm]\tZ [mm]  Diameter (mm)\n0.1 0.2\t0.3 1.0D-1\n  0.5 0.625 0.7 0.2",
         ",ID,x,y,z,d,mass\n0,7,0.1,0.2,0.3,0.1,n/a\n1,8,0.5,0.625,0.7,0.2,3",
+        "x;y;z;r;Remarks\n[mm];[mm];[mm];[mm];\n0,1;0,2;0,3;0,05;\n0,5;0,625;0,7;0,1;large",
+        ("Шары, опыт 2\n" + TABLE).encode("cp1251"),
         DUMP,
         DUMP.replace("0.05", "9") + DUMP.replace("\n", "\r\n"),
         DUMP.lower().encode("utf-16"),
@@ -66,6 +68,7 @@ def test_a_table_as_people_save_it(tmp_path, data):
         ("phase;x;y;z;radius\n#2;0,1;0,2;0,3;0,05\n# a note\nBéton, 1;0,5;0,625;0,7;0,1", ("#2", "Béton, 1")),
         ('x y phase z radius\n0.1 0.2 NA 0.3 0.05\n0.5 0.625 "fly ash" 0.7 0.1', ("NA", "fly ash")),
         (DUMP, ("1", "2")),
+        ("x,y,z,r,type\n0.1,0.2,0.3,0.05,Sand\n0.5,0.625,0.7,0.1,sand", ("Sand", "Sand")),
     ],
 )
 def test_phases_stay_text(tmp_path, text, phases):
@@ -83,6 +86,8 @@ def test_disks(tmp_path):
         ("", "needs a header"),
         (TABLE.replace("radius", "size"), "unknown column 'size'"),
         (TABLE.replace("radius", "id"), "no column radius or diameter"),
+        ("x,y,zz,r\n0,0,0,0.1", "unknown column 'zz'"),
+        ("x,y,r,phase\n0,0,0.1,песок".encode("cp1251"), "code page that cannot be told"),
         ("x,y,r,d\n0,0,0.1,0.2", "two columns for one thing"),
         ("x [mm],y [mm],r [µm]\n0,0,0.1", "lengths are in mm and µm"),
         ("x\ty\tr\n1,250\t3\t1", "1,250 may be a fraction or thousands"),

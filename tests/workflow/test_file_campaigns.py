@@ -144,6 +144,7 @@ def loaded(tmp_path, text):
     [
         CAMPAIGN.replace("\n", "\r\n\r\n").encode("utf-16"),
         CAMPAIGN.encode("utf-16-be"),
+        CAMPAIGN.replace("coarse", "грубая").encode("cp1251"),
         ("Billes, été 2024\nSecond try\n" + CAMPAIGN).encode("cp1252"),
         CAMPAIGN.replace("0.5", "0,5").replace("0.1, 0.25", "0,1; 0,25").replace("4, 8", "4; 8"),
         CAMPAIGN.upper().replace("BEADS", "beads"),
@@ -166,10 +167,11 @@ def test_a_campaign_file_as_people_save_it(tmp_path, text):
         (CAMPAIGN.replace("inclusion.", "Matrix.conductivity = 1\ninclusion."), "are the same phase"),
         (CAMPAIGN.replace("beads, 2", r"C:\Users"), "backslash needs single quotes"),
         (CAMPAIGN.replace("count = 40", "count = 10_000_001"), "the limit is 10,000,000 spheres"),
+        (CAMPAIGN.replace("beads", "шары").encode("cp1251"), "name: .* code page that cannot be told"),
         ("a = " + "[" * 5000, "too deeply"),
         ("#" * (limits.SETTINGS_BYTES + 1), "larger than 16 MiB"),
     ],
-    ids=lambda value: value[:30],
+    ids=lambda value: ascii(value[:30]),
 )
 def test_what_is_doubtful_or_too_large(tmp_path, text, message):
     with pytest.raises((InputError, StorageError), match=message):

@@ -137,7 +137,7 @@ def test_a_section_is_across_x_with_y_first():
         def read(self, region):
             return np.indices((4, 6, 2000))[:, *region]
 
-    x, y, z = _section(Numbered(), (4, 6, 2000))
+    x, y, z = _section(Numbered().read, (4, 6, 2000))
     assert (x == 2).all() and y[:, 0].tolist() == list(range(6)) and z[0].tolist() == list(range(0, 2000, 4))
 
 

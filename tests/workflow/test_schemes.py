@@ -1,6 +1,7 @@
 """Campaigns with each kind of material, scheme and output give what one call of the solver gives."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -85,7 +86,7 @@ def test_the_command_line_with_a_cell_that_carries_nothing(tmp_path):
     campaign = write_campaign(tmp_path, realizations=1, microstructure=lattice, materials=materials)
     done = lippmann_here("run", campaign, "--workers", 1)
     assert done.returncode == 0, done.stderr
-    assert "Hashin and Shtrikman bound the conductivity of an isotropic mixture by 0.0000 and 6.8966e-17" in done.stdout
+    assert re.search(r"conductivity +0.0000 +0.0000 +6.8966e-17", done.stdout)
 
 
 def test_the_papers_example_has_its_settings_and_takes_its_finest_grid(tmp_path):
