@@ -54,8 +54,9 @@ class StoredLabels:
     def _row(self, first: int) -> NDArray[Any]:
         """Readers go along x in steps that are thinner than a chunk."""
         if self._last_row is None or self._last_row[0] != first:
+            self._last_row = None
             row = np.asarray(self._array[self._realization, first : first + self._chunks[0]])
-            if (row == self._array.fill_value).any():
+            if (row[tuple(slice(None, None, size) for size in self._chunks)] == self._array.fill_value).any():
                 raise StorageError(f"{self._path} is damaged: chunks of realization {self._realization} are missing.")
             self._last_row = first, row
         return self._last_row[1]

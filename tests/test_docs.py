@@ -9,6 +9,7 @@ from cases import ROOT, code_blocks
 
 from lippmann.workflow import Campaign
 from lippmann.workflow.batch.cluster_file import ClusterTable, load_cluster
+from lippmann.workflow.microstructures import ImageFiles, PackingFiles
 from lippmann.workflow.schema import CampaignTable, MaterialTable, OutputTable, SolverTable, TargetTable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,6 +39,7 @@ def test_the_cluster_example_is_valid(tmp_path):
     ("name", "tables"),
     [
         ("campaign-file.md", [CampaignTable, MaterialTable, OutputTable, SolverTable, TargetTable]),
+        ("files.md", [ImageFiles.Keys, PackingFiles.Keys]),
         ("cluster-file.md", [ClusterTable]),
     ],
 )

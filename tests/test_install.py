@@ -81,6 +81,8 @@ def test_init_and_run_work_without_mpi_or_fftw(wheel, tmp_path):
     # Between the Reuss and the Voigt bound.
     assert 1.8 < summary["grids"][1]["shear_modulus"]["mean"] < 12.3
     assert run("lippmann", "report", "campaign.zarr").stdout == "campaign.html\n"
+    scan = ["solve", ROOT / "examples" / "scan.tif", "-m", "0:E=3,nu=0.35", "-m", "255:E=3,nu=0.35", "--store", "scan"]
+    assert run("lippmann", *scan, "--loads", "xx").returncode == run("lippmann", "export", "scan").returncode == 0
     if sys.platform == "linux":
         maps = run(
             "python", "-c", "import lippmann.workflow.runner, pyfftw; print(open('/proc/self/maps').read())"

@@ -1,7 +1,7 @@
 """A labelled image on its own grid or on another one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -38,6 +38,7 @@ class ImageVoxels:
     phases: tuple[int, ...]
     shape: Shape
     image_voxel_size: Floats
+    _last: list[Any] = field(default_factory=list, init=False, repr=False)
 
     @property
     def voxel_size(self) -> Floats:
@@ -48,7 +49,7 @@ class ImageVoxels:
 
     def fractions(self, region: Region) -> Floats:
         # The volumes are whole numbers up to this division, so a voxel of one phase gets exactly 1.
-        return self._integrals(region, moments=False)[0] / math.prod(self.labels.shape)
+        return self._integrals(region)[0] / math.prod(self.labels.shape)
 
     def centers(self, region: Region, voxels: Integers) -> Integers:
         along_x, *plane = center_sources(region, voxels, self.shape, self.labels.shape)
@@ -58,11 +59,11 @@ class ImageVoxels:
             block = self.labels[slice(first, along_x[last - 1] + 1), *[slice(None)] * len(plane)]
             found[done:last] = block[along_x[done:last] - first, *(axis[done:last] for axis in plane)]
             done = last
-        return self._indices(found)
+        return self._lookup[self._codes(found)]
 
     def interfaces(self, region: Region, voxels: Integers) -> Interfaces:
         """The normal points from the voxel's center to the centroid of the phase that is most to one side."""
-        integrals = self._integrals(region, moments=True).reshape(1 + len(self.shape), len(self.phases), -1)
+        integrals = self._integrals(region).reshape(1 + len(self.shape), len(self.phases), -1)
         integrals = integrals[..., voxels] / math.prod(self.labels.shape)
         phase = np.argmax(np.sum(integrals[1:] ** 2, axis=0), axis=0)
         share, *moment = integrals[:, phase, np.arange(len(voxels))]
@@ -84,16 +85,28 @@ class ImageVoxels:
 
     @cached_property
     def _lookup(self) -> Integers:
-        return np.searchsorted(self._known, np.arange(self.phases[-1] + 1))
+        """The phase of each of the `_codes`."""
+        return (
+            np.searchsorted(self._known, np.arange(self.phases[-1] + 1))
+            if self._is_small
+            else np.arange(len(self.phases))
+        )
 
-    def _indices(self, labels: NDArray[Any]) -> Integers:
-        is_small = labels.dtype.kind == "u" and labels.itemsize <= 2
-        return self._lookup.take(labels) if is_small else np.searchsorted(self._known, labels)
+    @property
+    def _is_small(self) -> bool:
+        return self.labels.dtype.kind == "u" and self.labels.dtype.itemsize <= 2
 
-    def _integrals(self, region: Region, moments: bool) -> Floats:
+    def _codes(self, labels: NDArray[Any]) -> NDArray[np.uint16]:
+        """Searching takes far longer than a look-up, so small labels are their own codes."""
+        return np.array(labels if self._is_small else np.searchsorted(self._known, labels), np.uint16, order="C")
+
+    def _integrals(self, region: Region) -> Floats:
         """Return each phase's volume [phase, x, y(, z)], and then its moments about the centers, in voxels."""
+        # A mixing rule asks for a region's interfaces right after its fractions.
+        if self._last and self._last[0] == region:
+            return self._last[1]
         along_x, *plane = (pieces(*axis) for axis in zip(region, self.shape, self.labels.shape, strict=True))
-        totals = np.zeros((1 + moments * len(self.shape), len(self.phases), *three_axes(region_shape(region))))
+        totals = np.zeros((1 + len(self.shape), len(self.phases), *three_axes(region_shape(region))))
         arms, step = 1 / (2 * np.array(three_axes(self.labels.shape))), self._planes_at_once
         for start in range(0, along_x.shape[1], step):
             axes = [axis.copy() for axis in (along_x[:, start : start + step], *plane)]
@@ -102,22 +115,33 @@ class ImageVoxels:
                 axis[1] -= axis[1, 0]
             if len(axes) == 2:
                 axes.insert(1, np.array([[0], [0], [1], [0]]))
-            indices = np.ascontiguousarray(self._indices(block)).reshape(three_axes(block.shape))
-            _add_pieces(totals, indices, axes[0], axes[1], axes[2], arms)
-        return totals.reshape(len(totals), len(self.phases), *region_shape(region))
+            codes = self._codes(block).reshape(three_axes(block.shape))
+            _add_pieces(totals, codes, self._lookup, axes[0], axes[1], axes[2], arms)
+        self._last[:] = region, totals.reshape(len(totals), len(self.phases), *region_shape(region))
+        return self._last[1]
 
 
 @exact_kernel
-def _add_pieces(totals: Floats, indices: Integers, x: Integers, y: Integers, z: Integers, arms: Floats) -> None:
-    """Add to `totals` [volume and moments, phase, x, y, z] the `pieces` of the source voxels' phases `indices`."""
+def _add_pieces(
+    totals: Floats, codes: NDArray[np.uint16], lookup: Integers, x: Integers, y: Integers, z: Integers, arms: Floats
+) -> None:
+    """Add the `pieces` of the source voxels to `totals` [volume and moments, phase, x, y, z]."""
+    voxels, sources, count = z[0], z[1].astype(np.uint64), z.shape[1]
+    lengths, moments = np.zeros(count + 1), np.zeros(count + 1)
+    for k in range(count):
+        lengths[k + 1], moments[k + 1] = lengths[k] + z[2, k], moments[k] + z[2, k] * z[3, k]
     for i in range(x.shape[1]):
         for j in range(y.shape[1]):
-            line, area = indices[x[1, i], y[1, j]], float(x[2, i] * y[2, j])
-            for k in range(z.shape[1]):
-                phase, volume = line[z[1, k]], area * z[2, k]
-                totals[0, phase, x[0, i], y[0, j], z[0, k]] += volume
-                if len(totals) > 1:
-                    totals[1, phase, x[0, i], y[0, j], z[0, k]] += volume * (x[3, i] * arms[0])
-                    totals[-1, phase, x[0, i], y[0, j], z[0, k]] += volume * (z[3, k] * arms[2])
+            line, area, start = codes[x[1, i], y[1, j]], x[2, i] * y[2, j], 0
+            # A run of one label in one voxel is added at once.
+            while start < count:
+                code, voxel, stop = line[sources[start]], voxels[start], start + 1
+                while stop < count and voxels[stop] == voxel and line[sources[stop]] == code:
+                    stop += 1
+                phase, volume = lookup[code], area * (lengths[stop] - lengths[start])
+                totals[0, phase, x[0, i], y[0, j], voxel] += volume
+                totals[1, phase, x[0, i], y[0, j], voxel] += volume * (x[3, i] * arms[0])
                 if len(totals) > 3:
-                    totals[2, phase, x[0, i], y[0, j], z[0, k]] += volume * (y[3, j] * arms[1])
+                    totals[2, phase, x[0, i], y[0, j], voxel] += volume * (y[3, j] * arms[1])
+                totals[-1, phase, x[0, i], y[0, j], voxel] += area * (moments[stop] - moments[start]) * arms[2]
+                start = stop

@@ -8,8 +8,18 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Integers
 from ..jit import exact_kernel
 
-# Columns per axis: at least this many across a voxel and across a sphere's radius, and at most this many.
-_COLUMNS = {False: (12, 24, 256), True: (128, 512, 4096)}
+# Columns per axis in 2-D and 3-D: at least this many across a voxel and across a radius, and at most this many.
+_COLUMNS = {2: (128, 512, 4096), 3: (12, 24, 256)}
+# Over so many spheres the errors of the columns average out, and fewer do.
+_MANY_SPHERES = 1000
+
+
+def shared_voxels(
+    counts: Integers, corner: Integers, shape: Integers, box: Floats, centers: Floats, radii: Floats, flat: bool
+) -> NDArray[np.bool_]:
+    """Return which of `counts` voxels from `corner` on are reached by two of these spheres."""
+    reached = _reached(centers, radii, np.empty(0, dtype=np.bool_), corner, counts, shape, box / shape, flat)[0]
+    return np.bincount(reached, minlength=counts.prod()) > 1
 
 
 def cover_overlaps(
@@ -20,23 +30,19 @@ def cover_overlaps(
     centers: Floats,
     radii: Floats,
     phases: Integers,
-    is_overlapping: NDArray[np.bool_],
+    is_shared: NDArray[np.bool_],
     flat: bool,
 ) -> None:
-    """Set anew, in `covered` [phase, x, y, z] from `corner` on, each voxel that two overlapping spheres reach."""
+    """Set the `shared_voxels` of `covered` [phase, x, y, z]."""
     grid = (corner, np.array(covered.shape[1:]), shape, box / shape, flat)
-    reached = _reached(centers[is_overlapping], radii[is_overlapping], np.empty(0, dtype=np.bool_), *grid)[0]
-    if not (is_shared := np.bincount(reached, minlength=covered[0].size) > 1).any():
-        return
     by_size = np.argsort(radii, kind="stable")
     voxels, spheres, offsets = _reached(centers[by_size], radii[by_size], is_shared, *grid)
     order = np.argsort(voxels, kind="stable")
     voxels, starts = np.unique(voxels[order], return_index=True)
     spheres, ends = by_size[spheres[order]], np.append(starts, len(order))
-    shares = covered.reshape(len(covered), -1)
-    _integrate(
-        shares, voxels, ends, offsets[order], radii[spheres], phases[spheres], box / shape, flat, *_COLUMNS[flat]
-    )
+    shares, (per_voxel, per_radius, most) = covered.reshape(len(covered), -1), _COLUMNS[3 - flat]
+    columns = (per_voxel, per_radius, most) if len(radii) < _MANY_SPHERES else (per_voxel // 2, per_radius // 3, most)
+    _integrate(shares, voxels, ends, offsets[order], radii[spheres], phases[spheres], box / shape, flat, *columns)
 
 
 @exact_kernel
@@ -112,8 +118,6 @@ def _integrate(
     """Divide each voxel into columns along z. Its spheres lie between two of `ends`, from small to large."""
     for index in range(len(voxels)):
         first, last, voxel = ends[index], ends[index + 1], voxels[index]
-        for phase in range(len(shares)):
-            shares[phase, voxel] = 0.0
         rows = max(per_voxel, math.ceil(min(per_radius * size[0] / radii[first], most)))
         columns = 1 if flat else max(per_voxel, math.ceil(min(per_radius * size[1] / radii[first], most)))
         bottoms, tops, owners = np.empty(last - first), np.empty(last - first), np.empty(last - first, np.int64)

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape
 from ..errors import BadValueError
@@ -15,7 +16,7 @@ from ..fft.decomposition import three_axes
 from ..jit import exact_kernel
 from .base import Interfaces
 from .sphere_surfaces import in_three_axes, surfaces
-from .sphere_unions import cover_overlaps
+from .sphere_unions import cover_overlaps, shared_voxels
 from .spheres import Spheres
 
 # Columns per axis: at least this many across a voxel, and across a sphere's radius.
@@ -54,9 +55,15 @@ class SphereVoxels:
         covered = fractions.reshape(len(fractions), *three_axes(region_shape(region)))
         scene, phases = in_three_axes(spheres, self.shape, region), np.array(spheres.phase_indices)
         columns = _COLUMNS_PER_VOXEL[dimension], _COLUMNS_PER_RADIUS[dimension]
-        _cover(covered, *scene, phases, spheres.surrounding_indices, dimension == 2, self.reference_grid or 0, *columns)
+        is_shared, flat = np.zeros(covered[0].size, dtype=bool), dimension == 2
         if spheres.overlaps:
-            cover_overlaps(covered, *scene, phases, spheres.is_overlapping, dimension == 2)
+            centers, radii = (values[spheres.is_overlapping] for values in scene[3:])
+            is_shared = shared_voxels(np.array(covered.shape[1:]), *scene[:3], centers, radii, flat)
+        _cover(
+            covered, *scene, phases, spheres.surrounding_indices, is_shared, flat, self.reference_grid or 0, *columns
+        )
+        if is_shared.any():
+            cover_overlaps(covered, *scene, phases, is_shared, flat)
         _fill_with_matrix(fractions.reshape(len(fractions), -1))
         return fractions
 
@@ -113,6 +120,7 @@ def _cover(
     radii: Floats,
     phases: Integers,
     surroundings: Integers,
+    is_left_out: NDArray[np.bool_],
     flat: bool,
     fine: int,
     per_voxel: int,
@@ -142,7 +150,7 @@ def _cover(
                 near_y, far_y = (0.0, 0.0) if flat else _place(low, high, 1, j, size, center)
                 for k in _voxels_reached(center[2], outer, shape[2] / box[2]):
                     z = k % shape[2] - corner[2]
-                    if not 0 <= z < covered.shape[3]:
+                    if not 0 <= z < covered.shape[3] or is_left_out[(x * covered.shape[2] + y) * covered.shape[3] + z]:
                         continue
                     near_z, far_z = _place(low, high, 2, k, size, center)
                     if far_x + far_y + far_z <= inner * inner:

@@ -171,4 +171,6 @@ def _in_terms_of_options() -> Iterator[None]:
         )
         words = re.sub(r"Add \[materials\.(.*)\]\.$", r"Add --material \1:...", words)
         words = re.sub(r"^materials\.", "--material ", words).replace("like [materials.0]", "by their labels")
-        raise InputError(words.replace("an entry of grids", "--grid")) from None
+        raise InputError(
+            words.replace("an entry of grids", "--grid").replace("a coarser grid or", "--coarsen, --crop or")
+        ) from None

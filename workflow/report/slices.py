@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
+from colorsys import hsv_to_rgb
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
@@ -19,7 +20,7 @@ from .drawing import Picture, panels, picture, plain
 from .errors import grid_text
 
 _MOST_PIXELS = 512
-_GRIDS_SHOWN, _PHASES_NAMED = 4, 12
+_GRIDS_SHOWN = 4
 _FIRST_PHASE = "#eceff3"
 
 
@@ -30,7 +31,10 @@ def microstructure(solves: Solves) -> Iterator[Picture]:
         grids = [labels.shape]
     if not grids:
         return
-    paints = [_FIRST_PHASE, *map(colour, range(len(store.layout.phases) - 1))]
+    count = len(store.layout.phases)
+    paints = [_FIRST_PHASE, *map(colour, range(count - 1))]
+    if not (are_told_apart := len(set(paints)) == count):
+        paints = [to_hex(hsv_to_rgb(index * 0.618 % 1, 0.4 + index % 3 / 5, 0.9)) for index in range(count)]
     figure, all_axes = panels(len(grids), 0.8 + min(3.4, 9 / len(grids)), len(grids))
     for grid, axes in zip(grids, all_axes, strict=True):
         colours = np.array([to_rgb(paint) for paint in paints])
@@ -41,9 +45,9 @@ def microstructure(solves: Solves) -> Iterator[Picture]:
             section = _section(lambda region: StoredLabels(store.path, 0)[region][None], grid)[0]
             _show(axes, solves, colours[np.searchsorted([int(label) for label in store.layout.phases], section)])
         axes.set_title(grid_text(grid))
-    named = [plain(phase) for phase in store.layout.phases[:_PHASES_NAMED]]
-    patches = [Patch(facecolor=paint, edgecolor="grey") for paint in paints[: len(named)]]
-    figure.legend(patches, named, loc="outside lower center", ncols=6)
+    if are_told_apart:
+        patches = [Patch(facecolor=paint, edgecolor="grey") for paint in paints]
+        figure.legend(patches, list(map(plain, store.layout.phases)), loc="outside lower center", ncols=6)
     blends = " A blend is a voxel that holds several." * (labels is None)
     yield picture(figure, f"The phases of realization 0{_plane_text(solves)}.{blends}")
 
