@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ..solver import InputError
 from ..storage.text import read_text
-from .schema import plain_data
+from .schema import CampaignTable, plain_data
 from .settings_file import parse_settings
 from .study import make_study
 
@@ -33,7 +33,7 @@ class Campaign:
         """Read a campaign file."""
         path = Path(path)
         campaign, text = cls.__new__(cls), read_text(path)
-        keys = parse_settings(text, path)
+        keys = parse_settings(text, path, CampaignTable)
         try:
             campaign._define({"name": path.stem, **keys}, path.parent, text)
         except InputError as error:

@@ -23,7 +23,7 @@ from ..storage.voxel_arrays import VoxelArray
 from ..storage.writer import Outcome
 from .checkpointing import Saver
 from .field_writing import write_field
-from .launch.orders import NoStoreError, Post
+from .launch.orders import NoStoreError, Post, PostponedError
 from .microstructures import HardSpheres, ImageFiles, Packed, Sample
 from .plan import Plan, field_names
 
@@ -69,13 +69,18 @@ def pack(setting: Setting, realization: int, is_stored: bool, post: Post) -> Sph
     """Return a realization's spheres, or read its image into the store."""
     source = setting.plan.microstructure
     if isinstance(source, ImageFiles):
-        source.store_labels(setting.store(), realization)
+        source.store_labels(setting.store(), realization, lambda: _stop_if_asked(post))
         return None
     if is_stored and isinstance(source, HardSpheres):
         # Later grids must see the packing of the earlier ones, whatever version or machine made it.
         return Spheres(*StoreReader(setting.store()).packing(realization))
     assert isinstance(source, Packed)
     return source.packing(setting.plan.seed, realization)
+
+
+def _stop_if_asked(post: Post) -> None:
+    if post.must_stop():
+        raise PostponedError
 
 
 def voxelize(setting: Setting, realization: int, grid: Shape, packing: Spheres | None, post: Post) -> None:

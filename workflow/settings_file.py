@@ -2,11 +2,13 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from ..solver import InputError
 from ..storage.text import may_be_thousands, require_readable
+from .schema import Table
 
 _TEXT = re.compile(r"""(\"\"\"[\s\S]*?\"\"\"|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*)""")
 _TYPOGRAPHY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None, "−": "-"})
@@ -18,18 +20,18 @@ _WORDS = {
 }
 
 
-def parse_settings(text: str, path: Path) -> dict[str, Any]:
+def parse_settings(text: str, path: Path, table: type[Table]) -> dict[str, Any]:
     """Return the keys in lower case. Text that is not TOML is mended where it has only one meaning."""
     _refuse_doubtful_lists(text, path)
     try:
         try:
             keys = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            keys = tomllib.loads(_mended(text, path))
+            keys = tomllib.loads(_mended(text, table.model_fields))
         return _tidy(keys, "")
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
+        shown = f"{text}\n\n".split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
         hint = " A backslash needs single quotes around its text." * ("\\" in shown)
         raise InputError(f"{path} is not valid TOML: {error}{': ' * bool(shown)}{shown}.{hint}") from None
     except RecursionError:
@@ -50,19 +52,24 @@ def _refuse_doubtful_lists(text: str, path: Path) -> None:
         )
 
 
-def _mended(text: str, path: Path) -> str:
+def _mended(text: str, known: Collection[str]) -> str:
     """Every line keeps its number."""
     lines = text.split("\n")
     for index, line in enumerate(lines):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        # A title is not a key that has lost its equals sign, as in "seed: 3" or "grids [8]".
-        if "=" in line or line.lstrip().startswith("[") or re.match(r"""\s*[a-z_.]+(\s*:|\s+[\d"'[])""", line):
+        if "=" in line or line.lstrip().startswith("[") or _lost_key(line) in known:
             break
         lines[index] = ""
-    parts = _TEXT.split(re.sub(r'[“„]([^“”„"\n]*)[”“]', r'"\1"', "\n".join(lines)))
+    parts = _TEXT.split(re.sub(r'[“„]([^“”„"\n]*)[”“]', r'"\1"', "\n".join([*lines, ""])))
     parts[::2] = [_mended_code(code.translate(_TYPOGRAPHY)) for code in parts[::2]]
     return "".join(parts)
+
+
+def _lost_key(line: str) -> str | None:
+    """Return the first word of a line such as "seed: 3" or "grids [8]", which may be a key rather than a title."""
+    found = re.match(r"""\s*(\w+)(\s*:|\s+[\d"'[])""", line)
+    return found[1].lower() if found else None
 
 
 def _mended_code(code: str) -> str:
@@ -72,11 +79,12 @@ def _mended_code(code: str) -> str:
             raise InputError(f"{number} may be a fraction or thousands. Write {readings}.")
         return found[0].replace(",", ".")
 
-    code = re.sub(r";[; \t]*(?=\n|\Z)", "", code) if "\n" in code or not code.rstrip().endswith(";") else code
+    # In turn: semicolons that end a line, lists with semicolons, decimal commas, .5 and 5., and TRUE.
+    code = re.sub(r";[; \t]*(?=\n)", "", code)
     code = re.sub(r"\[[^\[\]]*;[^\[\]]*\]", with_points, code).replace(";", ",")
     code = re.sub(rf"(?<==)\s*{_COMMA_NUMBER}(?![\d.]|,\d)", with_points, code)
     code = re.sub(r"(?<=[=\[,\s])([+-]?)\.(?=\d)", r"\g<1>0.", code)
-    code = re.sub(r"(?<=\d)\.(?=[\s,\]}]|\Z|[eE][+-]?\d+\b(?!\s*=))", ".0", code)
+    code = re.sub(r"(?<=\d)\.(?=[\s,\]}]|[eE][+-]?\d)", ".0", code)
     return re.sub(r"(?i)(?<=[=\[,\s+-])(true|false|inf|nan)\b(?![\w.]|\s*=)", lambda found: found[0].lower(), code)
 
 

@@ -150,7 +150,7 @@ def loaded(tmp_path, text):
         CAMPAIGN.upper().replace("BEADS", "beads"),
         CAMPAIGN.title().replace("Beads", "beads"),
         CAMPAIGN.replace(" = ", "\xa0=\xa0").replace('"hard-spheres"', "“ hard-spheres ”").replace("0.", "."),
-        CAMPAIGN.replace("\n", ";\n"),
+        CAMPAIGN.replace("\n", ";\n").rstrip(),
     ],
 )
 def test_a_campaign_file_as_people_save_it(tmp_path, text):
@@ -162,7 +162,7 @@ def test_a_campaign_file_as_people_save_it(tmp_path, text):
     [
         (CAMPAIGN.replace("0.5", "1,500"), "1,500 may be a fraction or thousands"),
         (CAMPAIGN.replace("0.1, 0.25", "0,1, 0,25"), r"line 8: the commas of \[0,1, 0,25\] may be decimal"),
-        ("seed: 3\n" + CAMPAIGN, "line 1.*seed: 3"),
+        ("Seed: 3\n" + CAMPAIGN, "line 1.*Seed: 3"),
         ("Name = 'a'\n" + CAMPAIGN, "name is given twice"),
         (CAMPAIGN.replace("inclusion.", "Matrix.conductivity = 1\ninclusion."), "are the same phase"),
         (CAMPAIGN.replace("beads, 2", r"C:\Users"), "backslash needs single quotes"),

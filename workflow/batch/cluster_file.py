@@ -69,7 +69,7 @@ class Cluster:
 
 def load_cluster(path: str | os.PathLike[str]) -> Cluster:
     path = Path(path)
-    data = parse_settings(read_text(path), path)
+    data = parse_settings(read_text(path), path, ClusterTable)
     try:
         if "microstructure" in data:
             raise InputError("this is a campaign file, not a cluster file.")

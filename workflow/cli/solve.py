@@ -1,23 +1,14 @@
 """`lippmann solve`: a campaign of one file, whose keys are options."""
 
-import math
-import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from .campaigns import print_results
-from .common import AsJson, errors_as_lines, say
-
-if TYPE_CHECKING:
-    from ..microstructures import Microstructure
-
-# The finest of a packing's default grids has this many voxels per diameter, as far as these numbers of voxels allow.
-_VOXELS_PER_DIAMETER, _VOXELS = 12, {2: (256**2, 1024**2), 3: (64**3, 128**3)}
+from .common import AsJson, errors_as_lines
 
 
 def _option(metavar: str, words: str) -> Any:
@@ -66,15 +57,14 @@ def solve(
     method: Annotated[str | None, _option("NAME", "The iteration.")] = None,
 ) -> None:
     """Print A* of an image or a packing. Several files are realizations of one material."""
-    with errors_as_lines(), _in_terms_of_options(), ExitStack() as stack:
+    with errors_as_lines(), ExitStack() as stack:
         from ...solver import InputError
-        from ...storage.packings.formats import is_packing
-        from ..microstructures import read_microstructure
         from ..results import open_results
-        from ..study import make_study
         from ..threads import run_in_threads
         from . import values
+        from .options_campaign import in_terms_of_options, microstructure, study_of
 
+        stack.enter_context(in_terms_of_options())
         image = _given(
             dataset=dataset,
             axes=axes,
@@ -90,31 +80,16 @@ def solve(
         )
         box_sides, names = box and values.one_or_more("--box", box), columns and columns.split(",")
         packing = _given(box=box_sides, columns=names, radius=radius, phase=phase, dimension=dimension, frame=frame)
-        is_spheres = shape is None and (is_packing(files[0]) or (bool(packing) and not _is_image(files[0])))
-        for key in list(image if is_spheres else packing)[:1]:
-            raise InputError(f"`{key}` has no use for {'a packing' if is_spheres else 'an image'}. Leave it out.")
         if bool(grid) + refine + (coarsen is not None) > 1:
             raise InputError("--grid, --refine and --coarsen each set the grid. Give one of them.")
         solver = _given(tolerance=tolerance, max_iterations=max_iterations, green=green, mixing=mixing, method=method)
-        keys: dict[str, Any] = {
-            "name": "".join(filter(str.isprintable, files[0].absolute().name)).strip() or "solve",
-            "microstructure": {
-                "kind": "spheres" if is_spheres else "image",
-                "file": [*map(str, files)],
-                **image,
-                **packing,
-            },
-            "materials": values.materials(material or []),
-            "solver": solver | _given(loads=loads and [load.strip().lower() for load in loads.split(",")]),
-            **_given(grids=(grid and [values.one_or_more("--grid", text) for text in grid]) or None),
-        }
-        source = read_microstructure(keys["microstructure"], Path())
-        for line in source.notes:
-            say(line)
-        if refine and source.own_grid is not None:
-            keys["grids"] = [[factor * count for count in source.own_grid] for factor in (1, 2, 4)]
-        _complete(keys, source, is_kept=store is not None)
-        study = make_study(keys, Path(), source=source)
+        keys = _given(
+            grids=[values.one_or_more("--grid", text) for text in grid] if grid else None,
+            microstructure=microstructure(files, image, packing),
+            materials=values.materials(material or []),
+            solver=solver | _given(loads=loads and [load.strip().lower() for load in loads.split(",")]),
+        )
+        study = study_of(keys, refine=refine, is_kept=store is not None)
         folder = store or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lippmann-")))
         run_in_threads(study, folder)
         summary = open_results(folder).summary()
@@ -123,54 +98,3 @@ def solve(
 
 def _given(**options: Any) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
-
-
-def _is_image(path: Path) -> bool:
-    from ...storage.images.formats import FORMATS
-
-    return path.is_dir() or path.name.lower().endswith(tuple(FORMATS))
-
-
-def _complete(keys: dict[str, Any], source: "Microstructure", *, is_kept: bool) -> None:
-    """Add a packing's grids, and what the store keeps."""
-    from ...solver import InputError
-    from ..grids import fast_length
-    from ..microstructures import Packed
-
-    if not keys["materials"]:
-        shares = [
-            f"{phase} ({100 * share:.3g} %)" for phase, share in zip(source.phases, source.fractions, strict=True)
-        ]
-        listed = ", ".join(shares) if len(shares) < 8 else f"{len(shares):,} values. A grey image needs `thresholds`"
-        raise InputError(f"The phases are {listed}. Give each a material, as in: --material {source.phases[0]}:k=1")
-    if "grids" not in keys and isinstance(source, Packed):
-        sides = source.cell_size / source.cell_size.max()
-        fewest, most = ((count / sides.prod()) ** (1 / len(sides)) for count in _VOXELS[len(sides)])
-        wish = _VOXELS_PER_DIAMETER * source.cell_size.max() / source.diameter if source.diameter else math.inf
-        coarsest = [fast_length(min(max(wish, fewest), most) * side / 4) for side in sides]
-        keys["grids"] = [[factor * count for count in coarsest] for factor in (1, 2, 4)]
-    conducts = any({"conductivity", "permeability"} & set(table) for table in keys["materials"].values())
-    kept = {"quantities": ["gradient", "flux"] if conducts else ["strain", "stress"]}
-    keys["output"] = kept if is_kept else {"packings": False, "images": False, "fields": "none"}
-
-
-@contextmanager
-def _in_terms_of_options() -> Iterator[None]:
-    """Reword what a message says of a campaign's keys."""
-    from ...solver import InputError
-    from ...storage import StorageError
-
-    try:
-        yield
-    except (InputError, StorageError) as error:
-        words = re.sub(r"(?<!\S)(?:microstructure|solver)\.file\b", "FILE", str(error))
-        words = re.sub(
-            r"`(\w+)`|^(?:microstructure|solver)\.(\w+)(?= (?:is|has|makes) )",
-            lambda found: "--" + (found[1] or found[2]).replace("_", "-"),
-            words,
-        )
-        words = re.sub(r"Add \[materials\.(.*)\]\.$", r"Add --material \1:...", words)
-        words = re.sub(r"^materials\.", "--material ", words).replace("like [materials.0]", "by their labels")
-        raise InputError(
-            words.replace("an entry of grids", "--grid").replace("a coarser grid or", "--coarsen, --crop or")
-        ) from None

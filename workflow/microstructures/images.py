@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -75,10 +75,10 @@ class ImageFiles(Microstructure):
         self.file_fractions = [[own[label] / own.total() for label in self.phases] for own in counts]
         self.is_random, self.notes = len(names) > 1, reading_notes(self._files, notes)
         self.own_grid, self._voxel_size = first.shape, np.array(first.voxel_size)
-        self.cell_size, self.labels = (
-            self._voxel_size * first.shape,
-            label_layout(first.shape, self.phases, first.slowest_axis),
-        )
+        self.cell_size = self._voxel_size * first.shape
+        self.labels = label_layout(first.shape, self.phases, first.slowest_axis)
+        if self.is_random and len(first.shape) == 2:
+            self.notes = [*self.notes, "Each is solved in 2-D. If they are the slices of one scan, name their folder."]
         self.description = {
             "kind": keys.kind,
             "axes": first.axes,
@@ -99,10 +99,10 @@ class ImageFiles(Microstructure):
             raise InputError(f"materials.{key} is not a label. An image's materials are named like [materials.0].")
         return int(name)
 
-    def store_labels(self, store: Path, realization: int) -> None:
+    def store_labels(self, store: Path, realization: int, after_block: Callable[[], object] = lambda: None) -> None:
         file, digest = self._files[realization], hashlib.sha256()
         if (scan := self._scan(file.path)).shape == self.own_grid:
-            StoredLabels(store, realization, writable=True).write(scan, _digested(scan, digest))
+            StoredLabels(store, realization, writable=True).write(scan, _digested(scan, digest, after_block))
         file.require(digest.hexdigest())
 
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
@@ -138,11 +138,14 @@ class ImageFiles(Microstructure):
             self._sample[within(part, middle)[1:]] = block[within(part, region)[1:]]
 
 
-def _digested(scan: Scan, digest: Any) -> Iterator[tuple[int, NDArray[Any]]]:
+def _digested(
+    scan: Scan, digest: Any, after_block: Callable[[], object] = lambda: None
+) -> Iterator[tuple[int, NDArray[Any]]]:
     digest.update(repr((scan.cropped_shape, scan.stored_order)).encode())
     for start, block in scan.blocks():
         digest.update(np.ascontiguousarray(block.transpose(scan.stored_order)))
         yield start, block
+        after_block()
 
 
 def _require_alike(first_name: str, first: Scan, name: str, scan: Scan) -> None:
