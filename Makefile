@@ -2,10 +2,12 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable
+INSTALLER ?= $(BIN)/python -m pip install
+INSTALL := $(INSTALLER) --quiet --constraint deploy/constraints.txt --editable
+SELECTION := -m "not long"
 BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
 
-.PHONY: demo install mpi slurm browser test lint bench pins
+.PHONY: demo install mpi slurm browser test test-all lint bench pins
 .NOTPARALLEL:
 
 demo: install
@@ -23,7 +25,10 @@ test: .venv/has-dev
 	@for part in mpi slurm browser; do \
 	$(MAKE) --no-print-directory $$part || echo "The tests that need $$part will be skipped." >&2; done
 	$(BIN)/python -m compileall -q solver storage workflow
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(SELECTION) $(TESTS)
+
+test-all: SELECTION :=
+test-all: test
 
 # mypy finds the three packages through a link, since the checkout itself is the namespace `lippmann`.
 lint: .venv/has-dev

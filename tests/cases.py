@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.ndimage import gaussian_filter
 
 from lippmann.solver import Conductor, Elastic, Spheres
@@ -42,6 +43,11 @@ PAPER_SETTINGS = {
 }
 # A*_xyxy of the 500 spheres and the iterations to it, by an independent solver.
 PAPER_VALUES = {8: (1.344728, 12), 16: (1.466657, 19), 32: (1.778088, 33), 64: (2.195709, 56)}
+
+
+def long(*values):
+    """Return a case that only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def spheres_500():

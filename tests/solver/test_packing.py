@@ -68,6 +68,7 @@ def test_no_trace_of_a_lattice(count, fraction):
     assert structure_factor(hard_spheres(count, fraction, seed=2), 12)[0].max() < count / 10
 
 
+@pytest.mark.long
 def test_long_waves_have_the_compressibility_of_the_fluid():
     values = []
     for seed in range(4):
@@ -101,7 +102,7 @@ def test_a_zero_fraction(count):
         ({"count": 1, "volume_fraction": 0.6}, "jams"),
         ({"count": 2, "volume_fraction": 0.79, "dimension": 2}, "jams"),
         ({"count": 3, "volume_fraction": 0.62}, "jams"),
-        ({"count": 10**13, "volume_fraction": 0.1}, "memory"),
+        ({"count": 10**13, "volume_fraction": 0.1}, "the limit is 10,000,000"),
         ({"count": 9, "volume_fraction": 0.1, "seed": -1}, "seed is -1"),
         ({"count": 9, "volume_fraction": 0.1, "dimension": 4}, "dimension is 4; it must be at most 3"),
     ],

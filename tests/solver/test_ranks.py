@@ -6,7 +6,7 @@ import runpy
 import numpy as np
 import pytest
 from campaigns import mpi_output
-from cases import ROOT, relative_error, three_phases
+from cases import ROOT, long, relative_error, three_phases
 
 from lippmann.solver import homogenize
 
@@ -27,7 +27,7 @@ def without_mpi():
     return program["tensors"](None)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize("ranks", [1, 2, long(3), 4])
 def test_any_number_of_ranks_agrees_with_no_mpi(ranks, without_mpi):
     for answer in on_ranks(ranks, "tensors"):
         for name, expected in without_mpi.items():
@@ -35,7 +35,7 @@ def test_any_number_of_ranks_agrees_with_no_mpi(ranks, without_mpi):
             assert relative_error(np.array(answer[name]), np.array(expected)) < 1e-10, name
 
 
-@pytest.mark.parametrize("ranks", [3, 4])
+@pytest.mark.parametrize("ranks", [3, long(4)])
 def test_fields_and_nested_grids_agree_with_no_mpi(ranks):
     answers = on_ranks(ranks, "fields")
     for name, expected in program["fields"](None).items():
@@ -57,5 +57,6 @@ def test_subcommunicators_and_errors():
         assert "no convergence" in answer["messages"][1]
 
 
+@pytest.mark.long
 def test_communicators_do_not_run_out():
     assert on_ranks(2, "many_solves") == [1, 1]

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import xarray
 import zarr
+from cases import long
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -52,7 +53,7 @@ def assert_marked_data_is_whole(path):
     return done.sum()
 
 
-@pytest.mark.parametrize("step", ["create", "grow"])
+@pytest.mark.parametrize("step", ["create", long("grow")])
 def test_a_disk_that_fills_at_any_file_loses_nothing(store, tmp_path, monkeypatch, step):
     rename = pathlib.Path.replace
     layout, key, earlier = (LAYOUT, FIRST, 0) if step == "create" else (GROWN, LAST, 1)

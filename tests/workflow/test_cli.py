@@ -29,7 +29,7 @@ def test_run_prints_tables_and_keeps_progress_apart(finished):
     assert process.stdout.startswith(f"{NAME}: elasticity, solves: 36 done, 0 failed, 0 pending\n")
     summary = open_results(folder / "campaign.zarr").summary()
     estimate, statistic = summary["estimate"]["shear_modulus"], summary["grids"][0]["shear_modulus"]
-    value, sampling, *rest = re.search(r"^ shear modulus (.*)$", process.stdout, re.MULTILINE)[1].split()
+    value, sampling, *rest = re.findall(r"^ shear modulus (.*)$", process.stdout, re.MULTILINE)[-1].split()
     assert float(value) == pytest.approx(estimate["value"], abs=0.1 * estimate["sampling_error"])
     assert 1 <= float(sampling) / estimate["sampling_error"] < 1.1
     assert rest == ["unknown", "unknown", "-"] and "The grids are too few" in process.stdout

@@ -22,6 +22,7 @@ from campaigns import (
     wait_for,
     write_campaign,
 )
+from cases import long
 
 from lippmann.workflow import Campaign, open_results
 
@@ -81,7 +82,7 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, client, u
         assert np.array_equal(final[~np.isnan(seconds)], seconds[~np.isnan(seconds)])
 
 
-@pytest.mark.parametrize("moment", ["start", "solving"])
+@pytest.mark.parametrize("moment", [long("start"), "solving"])
 def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, client, undisturbed, moment):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     with start("run", campaign) as process:

@@ -18,6 +18,7 @@ from campaigns import (
     wait_for,
     write_campaign,
 )
+from cases import long
 
 from lippmann.workflow import Campaign, open_results
 from lippmann.workflow.sites import local
@@ -36,10 +37,10 @@ ENDLESS = {
 @pytest.mark.parametrize(
     ("ranks", "changes"),
     [
-        (2, {"grids": [[12, 10, 14]], "solver__loads": ["xx", "xy"]}),
+        long(2, {"grids": [[12, 10, 14]], "solver__loads": ["xx", "xy"]}),
         (3, {"grids": [31], "solver__loads": ["z"], "materials": CONDUCTORS}),
         (4, {"grids": [[3, 7, 6]], "solver__loads": ["y"], "materials": CONDUCTORS, "output__images": False}),
-        (3, {"grids": [[7, 9]], "solver__loads": ["yy"], "microstructure__dimension": 2}),
+        long(3, {"grids": [[7, 9]], "solver__loads": ["yy"], "microstructure__dimension": 2}),
     ],
     ids=["slabs", "uneven slabs", "pencils", "disks"],
 )
@@ -87,7 +88,7 @@ def test_a_launcher_that_does_not_work_is_refused_before_the_store_is_made(tmp_p
     assert not (tmp_path / "campaign.zarr").exists()
 
 
-@pytest.mark.parametrize("event", ["ctrl-c", "driver killed"])
+@pytest.mark.parametrize("event", [long("ctrl-c"), "driver killed"])
 def test_no_rank_outlives_its_run(tmp_path, event):
     with start("run", write_campaign(tmp_path, **ENDLESS), "--ranks", 2) as process:
         assert "solves to do" in process.stderr.readline()

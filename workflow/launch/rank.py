@@ -7,7 +7,6 @@ While idle it sleeps on its socket, where a rank that waited in MPI would spin.
 from __future__ import annotations
 
 import faulthandler
-import gc
 import os
 import select
 import socket
@@ -22,6 +21,7 @@ from typing import TYPE_CHECKING
 from ..tls import Keys
 from .channel import Channel, readable
 from .execution import execute
+from .imports import import_pyfftw_alone, uncollected
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -51,10 +51,9 @@ def main(host: str, port: int, keys: Keys) -> None:
     channel = Channel(connection)
     if hasattr(select, "poll"):
         threading.Thread(target=_end_with_worker, args=(connection.fileno(),), daemon=True).start()
-    for module in ("..jobs", "pyfftw"):
-        import_module(module, __package__)
-    # The libraries' objects stay to the end, so no collection need go through them.
-    gc.freeze()
+    with uncollected():
+        import_pyfftw_alone()
+        import_module("..jobs", __package__)
     channel.send("hello", os.environ.get("SLURMD_NODENAME") or socket.gethostname())
     if _serve(channel) == "join":
         import mpi4py

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from cases import DATA, two_phases
+from cases import DATA, long, two_phases
 from closed_forms import COATED_MATERIALS, OBNOSOV, SQUARE
 from hypothesis import given
 from hypothesis import strategies as st
@@ -107,8 +107,8 @@ def test_the_coated_sphere(summarize, tmp_path, green, within):
     assert_contains(summary["estimate"]["bulk_modulus"], 4.3053435114, within=within)
 
 
-@pytest.mark.parametrize(("contrast", "truth", "doubt"), [(1000, 2.94, 0.02), (10, 2.152, 0.005)])
-@pytest.mark.parametrize("green", ["auto", "filtered"])
+@pytest.mark.parametrize(("contrast", "truth", "doubt"), [(1000, 2.94, 0.02), long(10, 2.152, 0.005)])
+@pytest.mark.parametrize("green", ["auto", long("filtered")])
 def test_500_spheres(summarize, contrast, truth, doubt, green):
     spheres = {"kind": "spheres", "file": DATA / "spheres-500.csv"}
     summary = summarize(spheres, two_phases("elasticity", contrast), [32, 64, 128], loads=["xy"], green=green)

@@ -7,6 +7,7 @@ import subprocess
 import psutil
 import pytest
 from campaigns import assert_all_end, small, wait_for
+from cases import long
 from clusters import LONG, NEEDS_SLURM, assert_same_results, await_checkpoint, saved
 
 from lippmann.workflow import Campaign, Service, open_results
@@ -27,7 +28,8 @@ def serve(slurm, tmp_path):
     slurm.assert_nothing_left()
 
 
-def test_no_fault_loses_or_repeats_a_solve(slurm, serve, client, tmp_path):
+@pytest.mark.parametrize("cancellations", [1, long(5)])
+def test_no_fault_loses_or_repeats_a_solve(slurm, serve, client, tmp_path, cancellations):
     keys, store = small(**LONG | {"grids": [6, 40]}), tmp_path / "store"
     settings = {"checkpoint_interval": "0 s", "tries": 2}
     service = serve(**settings)
@@ -54,7 +56,7 @@ def test_no_fault_loses_or_repeats_a_solve(slurm, serve, client, tmp_path):
     def kill_the_worker(_):
         slurm.processes("batch.worker")[0].kill()
 
-    for fault in [lambda _: slurm("scancel", *slurm.jobs())] * 5 + [fail_a_node, kill_the_worker]:
+    for fault in [lambda _: slurm("scancel", *slurm.jobs())] * cancellations + [fail_a_node, kill_the_worker]:
         harm(fault)
         recover()
     assert not list(store.glob("status/crashes/*")), "the end of an allocation was counted as a crash"

@@ -70,6 +70,7 @@ def test_ctrl_c_leaves_nothing_and_the_solve_goes_on_with_another_number_of_rank
     assert_same_results(store, undisturbed)
 
 
+@pytest.mark.long
 def test_once_jobs_have_worked_refusals_and_bad_nodes_are_waited_out(slurm, tmp_path, undisturbed, monkeypatch, capfd):
     monkeypatch.setattr(allocator, "_RESUBMIT_SECONDS", 0.2)
     store, broken, said = tmp_path / "store", tmp_path / "broken", []

@@ -14,6 +14,7 @@ from campaigns import (
     assert_only_tls,
     fetch,
     lippmann,
+    lippmann_here,
     listening_addresses,
     small,
     wait_for,
@@ -112,9 +113,9 @@ def test_campaigns_share_an_allocation_show_on_the_page_and_leave_nothing_when_c
         expect(live.locator("svg polyline")).to_have_count(4)
         page.screenshot(path=tmp_path / "page.png", full_page=True)
 
-        listed = lippmann("status")
+        listed = lippmann_here("status")
         assert f"{endless}. {NAME}: running" in listed.stdout and "40×40×40" in listed.stdout
-        cancelled = lippmann("cancel", endless)
+        cancelled = lippmann_here("cancel", endless)
         assert cancelled.returncode == 0 and "is cancelled" in cancelled.stderr
         slurm.assert_nothing_left()
         grid = open_results(tmp_path / "campaign.zarr").summary()["grids"][1]
@@ -143,7 +144,7 @@ def test_a_sweep_goes_on_to_its_target(service, tmp_path):
     number = service.submit(Campaign(**keys), tmp_path / "store")
     points = service.wait(number, timeout=100).summary()["points"]
     assert [(point["target"]["met"], len(point["grids"]) > 2) for point in points] == [(True, True)] * 2
-    assert "volume_fraction = 0.3, 32×32" in lippmann("status", number).stdout
+    assert "volume_fraction = 0.3, 32×32" in lippmann_here("status", number).stdout
     assert "volume_fraction = 0.3, 32×32" in fetch(service.status()["service"]["dashboard"])
 
 
