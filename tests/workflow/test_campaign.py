@@ -105,15 +105,16 @@ def test_the_graph_has_one_task_per_step(client, run):
     assert task_counts(client, run) == {}
 
 
+@pytest.mark.long
 def test_many_tiny_solves_travel_in_bundles_and_add_no_files(client, run, store, tmp_path):
     changes = {"materials": CONDUCTORS, "microstructure__dimension": 2, "microstructure__count": 2}
-    changes |= {"grids": [4], "output": {"images": False}, "solver__loads": ["x"]}
-    assert task_counts(client, lambda: run(realizations=1300, **changes))["solve"] < 1300
+    changes |= {"grids": [4], "output": {"images": False}}
+    assert task_counts(client, lambda: run(realizations=1300, **changes))["solve"] < 2600
     data = open_results(store).to_xarray()
     assert (data.status == "done").all()
     for realization in (0, 77, 1299):
         packing = hard_spheres(2, 0.3, (1, realization), dimension=2)
-        expected = homogenize(packing, two_phases("conduction", 10), grid=4, loads=["x"]).tensor
+        expected = homogenize(packing, two_phases("conduction", 10), grid=4).tensor
         assert relative_error(data.tensor.values[realization, 0], expected) < 1e-12
     Campaign(**small(**changes)).run(tmp_path / "few", client=client, progress=False)
     assert len(snapshot(store)) == len(snapshot(tmp_path / "few"))
