@@ -60,7 +60,7 @@ def point_notes(solves: Solves, point: dict[str, Any]) -> Iterator[str]:
         yield f"The errors do not cover the bias of a cell of {geometry.spheres} spheres. A list of counts measures it."
     distance, noise = point["anisotropy"].values()
     if distance is not None and distance > _NOTABLE_ANISOTROPY + (noise or 0):
-        yield f"A* is {percent(distance)} anisotropic. The moduli are those of the nearest isotropic tensor."
+        yield "A* is anisotropic. The moduli are those of the nearest isotropic tensor."
 
 
 def target_note(target: dict[str, Any], budget: ErrorBudget | None) -> str:

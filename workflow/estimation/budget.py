@@ -96,7 +96,8 @@ class ErrorBudget:
     def _objection(self) -> str | None:
         finest, geometry = self.grids[-1], self.ensemble.geometry
         if len(self._fitted) < 3:
-            cure = " Refine the image's voxels, with grids of 1, 2 and 4 times its size." * bool(geometry.voxels)
+            cure = " Refine the image's voxels, with grids of 1, 2 and 4 times its size (solve --refine)."
+            cure *= bool(geometry.voxels)
             return (
                 "The grids are too few to tell the grid error: that takes three, each at least 1.3 times as fine as "
                 f"the one before.{cure}"

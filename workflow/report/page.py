@@ -109,7 +109,8 @@ def _point(solves: Solves, summary: Json, point: Json, *, draws: bool = True) ->
     if budget is None:
         yield Section("The answer and its error budget", notes=["No realization is complete.", *notes])
     else:
-        bars = [errors.budget_bars(summary, point)] if draws else []
+        is_known = any(error is not None for each in quantities(summary) for error in errors_of(each, point))
+        bars = [errors.budget_bars(summary, point)] if draws and is_known else []
         sheets = [answer_sheet(summary, point)], [tensor_sheet(summary, point)]
         yield Section("The answer and its error budget", sheets[0], bars, notes, sheets[1])
         pictures = [errors.convergence(summary, point, budget)] if draws else []
