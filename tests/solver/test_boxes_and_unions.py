@@ -72,3 +72,17 @@ def test_what_a_box_refuses():
         Spheres([[0, 0]], 0.3, box=0)
     with pytest.raises(InputError, match="reference_grid needs a box with equal sides"):
         homogenize(Spheres([[0, 0]], 0.3, box=(1, 2)), two_phases("conduction", 2), grid=4, reference_grid=8)
+
+
+@pytest.mark.parametrize(
+    ("centers", "radii"),
+    [
+        ([[0.05, 0.5], [0.95, 0.5]], 0.06),
+        ([[0.5, 0.5], [0.75, 0.5], [0.78, 0.5]], [0.245, 0.01, 0.01]),
+        ([[0.5, 0.5], [0.71, 0.5]], [0.3, 0.1]),
+        ([[0.5, 0.5]] * 2, 0.3),
+        ([[0.5, 0.5], [0.45, 0.5], [0.55, 0.5]], [0.4, 0.1, 0.12]),
+    ],
+)
+def test_overlaps_are_counted(centers, radii):
+    assert Spheres(centers, radii).overlaps == 1

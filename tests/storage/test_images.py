@@ -217,3 +217,14 @@ def test_without_vtk_the_extra_is_named(tmp_path):
     program = "import sys; sys.modules['vtkmodules'] = None; import lippmann.storage as s; s.read_image('a.vti')"
     errors = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True).stderr
     assert "StorageError: VTK files need the extra vtk" in errors
+
+
+def test_bad_field_files(tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([[{}]], dtype=object))
+    np.save(tmp_path / "cut.npy", np.zeros((9, 9)))
+    (tmp_path / "cut.npy").write_bytes((tmp_path / "cut.npy").read_bytes()[:-8])
+    (tmp_path / "empty.npy").touch()
+    faults = {"objects.npy": "not a whole", "cut.npy": "not a whole", "empty.npy": "not a whole"}
+    for name, message in (faults | {"absent.npy": "no such file", "scan.tif": "not a .npy file"}).items():
+        with pytest.raises(StorageError, match=message):
+            map_field(tmp_path / name)

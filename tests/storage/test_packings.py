@@ -32,7 +32,10 @@ def packing(tmp_path, data, name="spheres.csv", **options):
 
 
 def read(tmp_path, data, **options):
-    return [values.round(12).tolist() for values in packing(tmp_path, data, **options).spheres[:2]]
+    found = packing(tmp_path, data, **options)
+    # A dump's centers are shifted by the corner of its box. A table's are exact.
+    centers = found.spheres.centers.round(12) if "LAMMPS" in found.notes[0] else found.spheres.centers
+    return [centers.tolist(), found.spheres.radii.tolist()]
 
 
 @pytest.mark.parametrize(

@@ -56,10 +56,11 @@ def recorded_seconds(store):
     return open_results(store).to_xarray().seconds.values if solves_done(store) else np.full((16, 2, 6), np.nan)
 
 
-def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, client, undisturbed):
+@pytest.mark.parametrize("kills", [5, long(8)])
+def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, client, undisturbed, kills):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     moments, history = random.Random(1), []
-    for turn in range(5):
+    for turn in range(kills):
         done = solves_done(store)
         with start("run", campaign) as process:
             if turn < 2:
