@@ -49,6 +49,10 @@ def numbers_text(values: Collection[float]) -> str:
     return " × ".join(str(value) if is_whole(value) else f"{value:g}" for value in values)
 
 
+def origin_text(given: object, stated: object, otherwise: str = "since the file states none") -> str:
+    return "as given" if given is not None else "as the file states" if stated is not None else otherwise
+
+
 def are_close(first: Collection[float], second: Collection[float]) -> bool:
     """Whether two sizes agree as far as files in single precision can tell."""
     return len(first) == len(second) and all(

@@ -39,7 +39,8 @@ class LabelCounts:
 
     @property
     def fractions(self) -> tuple[float, ...]:
-        return tuple(self.voxels[label] / self.voxels.total() for label in self.phases)
+        total = self.voxels.total()
+        return tuple(self.voxels[label] / total for label in self.phases)
 
     def mention(self, label: object) -> str:
         return f"label {label} ({100 * self.voxels[label] / self.voxels.total():.3g} % of the voxels)"

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import OptionError, StorageError, faults_of
 from ..layout import Shape
-from ..options import is_finite, is_whole, lengths, listed, numbers_text
+from ..options import is_finite, is_whole, lengths, listed, numbers_text, origin_text
 from .formats import open_volume
 from .volume import Request, steps
 
@@ -39,7 +39,7 @@ class Scan:
         self._letters = letters = "xyz"[:dimension]
         usual = "".join(letter for letter in volume.convention if letter in letters)
         self.axes = _axes(axes, letters) if axes is not None else volume.axes or usual
-        self._reasons = {"axes": _reason(axes, volume.axes, "by the format's convention")}
+        self._reasons = {"axes": origin_text(axes, volume.axes, "by the format's convention")}
         if request.get("shape") is not None and self.axes != usual:
             # A raw file's shape is given along x, y and z, whichever of them runs fastest.
             counts = [listed(request["shape"])[letters.index(letter)] for letter in reversed(self.axes)]
@@ -55,7 +55,7 @@ class Scan:
                 raise StorageError(f"{path} states a voxel size of {numbers_text(volume.spacing)}. Give `voxel_size`.")
             self.voxel_size = tuple(float(volume.spacing[self.axes.index(letter)]) for letter in letters)
             self.unit = volume.unit
-        self._reasons["size"] = _reason(voxel_size, volume.spacing, "since the file states none")
+        self._reasons["size"] = origin_text(voxel_size, volume.spacing)
         self.thresholds, self.crop = _thresholds(thresholds), _crop(crop, self._whole)
         self.mirror = _mirror(mirror, letters)
         self.cropped_shape = tuple(stop - start for start, stop in self.crop)
@@ -92,7 +92,7 @@ class Scan:
             notes.append(f"It is mirrored along {', '.join(self.mirror)}, to {numbers_text(self.shape)} voxels.")
         return notes
 
-    def blocks(self) -> Generator[tuple[int, NDArray[Any]], None, None]:
+    def blocks(self) -> Iterator[tuple[int, NDArray[Any]]]:
         """Yield the labels [x, y(, z)] before mirroring, in blocks along `slowest_axis`, each with its first index."""
         (start, stop), *plane = (self.crop[axis] for axis in self.stored_order)
         back, done = np.argsort(self.stored_order), 0
@@ -132,10 +132,6 @@ class Scan:
                 f"{self.path} holds the value {value:g}, but labels are whole numbers. A grey image needs `thresholds`."
             )
         return values.astype(np.int64)
-
-
-def _reason(given: object, stated: object, otherwise: str) -> str:
-    return "as given" if given is not None else "as the file states" if stated is not None else otherwise
 
 
 def _axes(axes: Any, letters: str) -> str:

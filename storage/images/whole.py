@@ -1,9 +1,10 @@
 """A user's image as one array."""
 
+import itertools
 import math
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -48,17 +49,17 @@ def read_image(
     scan = Scan(
         Path(path), axes=axes, voxel_size=voxel_size, thresholds=thresholds, crop=crop, mirror=mirror, **reading
     )
-    first = next(blocks := scan.blocks())[1]
-    blocks.close()
+    first = next(rest := scan.blocks())[1]
+    blocks = itertools.chain([(0, first)], rest)
     if math.prod(scan.shape) * first.itemsize <= _MOST_BYTES_IN_MEMORY:
         labels = np.empty(scan.shape, first.dtype)
-        for start, block in scan.blocks():
+        for start, block in blocks:
             for region, values in scan.mirrored(start, block):
                 labels[region] = values
     else:
         try:
             with tempfile.TemporaryFile() as file:
-                labels = _mapped(scan, file, first.dtype)
+                labels = _mapped(scan, blocks, file, first.dtype)
         except OSError as error:
             raise StorageError(
                 f"{path} needs a temporary file: {reason(error)}. Set TMPDIR to a larger disk."
@@ -66,11 +67,13 @@ def read_image(
     return Image(labels, scan.voxel_size, tuple(scan.notes()))
 
 
-def _mapped(scan: Scan, file: IO[bytes], dtype: np.dtype[Any]) -> NDArray[Any]:
+def _mapped(
+    scan: Scan, blocks: Iterable[tuple[int, NDArray[Any]]], file: IO[bytes], dtype: np.dtype[Any]
+) -> NDArray[Any]:
     """Write whole planes in the source's order. Written through the map, they would all stay in this process."""
     order = scan.stored_order
     shape = tuple(scan.shape[axis] for axis in order)
-    for start, block in scan.blocks():
+    for start, block in blocks:
         planes = block.transpose(order)
         planes = np.pad(
             planes, [(0, 0), *((0, n - m) for n, m in zip(shape[1:], planes.shape[1:], strict=True))], "symmetric"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import OptionError, StorageError, faults_of
 from ..layout import Packing
-from ..options import is_whole, lengths, numbers_text, refuse_unused
+from ..options import is_whole, lengths, numbers_text, origin_text, refuse_unused
 from .contents import Listing
 from .lammps import is_dump, read_dump
 from .table import read_table
@@ -58,23 +58,23 @@ def read_packing(
         raise StorageError(f"{path} has no column radius or diameter. Give one `radius` for all.")
     phases = listing.phases if phase is None and listing.phases else (phase or "inclusion",) * len(centers)
 
+    spans = np.ptp(centers, axis=0)
     if box is not None or stated is not None:
         sides = lengths("box", stated if box is None else box, centers.shape[1])
     else:
-        sides, spans = (1.0,) * centers.shape[1], np.ptp(centers, axis=0)
+        sides = (1.0,) * centers.shape[1]
         is_tiny = len(centers) >= _SOME and spans.max() + 2 * radii.max() < _CORNER
         if is_tiny or spans.max() > 1 + 1e-6 or radii.max() > 0.5:
             raise StorageError(
                 f"{path} does not fit the unit cell: its centers span {numbers_text(spans.tolist())}, and its radii "
                 f"reach {radii.max():g}. Give the sides of its periodic `box`."
             )
-    reason = "as given" if box is not None else "as the file states" if stated else "since the file states none"
     noun = "disk" if len(sides) == 2 else "sphere"
     notes = [f"{listing.format}: {len(centers):,} {noun}{'s' * (len(centers) > 1)}."]
-    notes += [f"The periodic box is {numbers_text(sides)}, {reason}.", *listing.notes]
-    if (np.ptp(centers, axis=0) > np.multiply(sides, 1.05)).any():
-        notes.append(f"The centers span {numbers_text(np.ptp(centers, axis=0).tolist())}, and are wrapped into it.")
-    if len(sides) == 3 and len(centers) >= _SOME and not np.ptp(centers[:, 2]):
+    notes += [f"The periodic box is {numbers_text(sides)}, {origin_text(box, stated)}.", *listing.notes]
+    if (spans > np.multiply(sides, 1.05)).any():
+        notes.append(f"The centers span {numbers_text(spans.tolist())}, and are wrapped into it.")
+    if len(sides) == 3 and len(centers) >= _SOME and not spans[2]:
         notes.append("All have the same z. If they are disks, give a `dimension` of 2.")
     return BoxedPacking(Packing(centers, radii, phases), sides, notes)
 

@@ -103,7 +103,7 @@ def report(
         from ..results import open_results
 
         found = open_results(store)
-        path = output or (store if store.name not in ("", "..") else store.resolve()).with_suffix(".html")
+        path = output or _named(store).with_suffix(".html")
         found.write_report(path)
     print(printable(str(path)))
     raise typer.Exit(SOLVES_FAILED * bool(found.summary()["solves"]["failed"]))
@@ -128,7 +128,7 @@ def export(
         from .values import one_or_more
 
         found = Export(store, realization, None if grid is None else one_or_more("--grid", grid))
-        named = store if store.name not in ("", "..") else store.resolve()
+        named = _named(store)
         for path in found.write(output or named.with_name(f"{named.stem}-export"), say, overwrite=overwrite):
             print(printable(str(path)), flush=True)
     raise typer.Exit(SOLVES_FAILED * found.has_failures)
@@ -163,3 +163,8 @@ def print_results(summary: dict[str, Any], as_json: bool) -> None:
 
 
 COMMANDS = (init, plan, run, results, report, export, doctor)
+
+
+def _named(store: Path) -> Path:
+    """Return a path that ends in the store's name, which `.` and `..` do not."""
+    return store if store.name not in ("", "..") else store.resolve()

@@ -3,17 +3,14 @@
 import csv
 import io
 import json
-from typing import Any
 
 import numpy as np
 
 from ...solver import InputError
 from ...storage.abaqus import material_card
-from ..sheets import own_notes
+from ..sheets import Json, own_notes
 from ..study import parameters_text
 from .solves import as_text
-
-Json = dict[str, Any]
 
 _NUMBERS = ("value", "sampling_error", "grid_error")
 

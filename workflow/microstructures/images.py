@@ -72,7 +72,8 @@ class ImageFiles(Microstructure):
         require_distinct(self._files)
         self._counts = LabelCounts(sum(counts, Counter()))
         self.phases, self.fractions = self._counts.phases, self._counts.fractions
-        self.file_fractions = [[own[label] / own.total() for label in self.phases] for own in counts]
+        voxels = counts[0].total()
+        self.file_fractions = [[own[label] / voxels for label in self.phases] for own in counts]
         self.is_random, self.notes = len(names) > 1, reading_notes(self._files, notes)
         self.own_grid, self._voxel_size = first.shape, np.array(first.voxel_size)
         self.cell_size = self._voxel_size * first.shape
