@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Reals, RealType
 from .choices import geometric_mixing, is_indefinite
 from .contents import Contents
 from .errors import ConvergenceError, InputError
@@ -19,19 +19,20 @@ from .fft.decomposition import Decomposition, rank_grid
 from .footprint import has_isotropic_voxels, solve_bytes
 from .green import GREEN_OPERATORS
 from .iterations import METHODS
-from .iterations.base import Task, Watcher
+from .iterations.base import State, Task, Watcher
 from .iterations.stopping import StoppingRule
 from .medium import Medium
 from .memory import machine_bytes, require_memory
 from .mixing import MIXING_RULES
 from .mixing.mixer import Mixer
 from .options import Options
+from .precision import NeedsDoubleError, first_type, with_rounding
 from .problem import Problem, Spread
 from .prolongation import prolonged
 from .solution import FieldMaker, LazyFields, Solution
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+    from .fft.decomposition import Comm
 
 # A grid with fewer voxels along its longest axis starts from zero.
 _SMALLEST_NESTED_GRID = 16
@@ -39,17 +40,19 @@ _COARSE_TOLERANCE = 1e-2
 # Voxel fractions are not exact, and neither is the iteration.
 _BOUNDS_SLACK = 0.01
 
+_Outcome = tuple[Floats, float, Reals | None]
+"""A* p, its relative error, and the unknown if it is kept."""
+
 
 class Cell:
     """Holds the voxels' materials and the FFT plans. Every rank of `comm` makes it and calls it alike."""
 
-    def __init__(self, contents: Contents, medium: Medium, options: Options, comm: Intracomm | None = None) -> None:
+    def __init__(self, contents: Contents, medium: Medium, options: Options, comm: Comm | None = None) -> None:
         self._contents, self._medium, self._options, self._comm = contents, medium, options, comm
         self._decomposition = Decomposition(contents.shape, comm)
         self.region = self._decomposition.region
         try:
-            self._require_memory()
-            self._set_up()
+            self._set_up(first_type(medium, options))
         except BaseException:
             self.close()
             raise
@@ -60,30 +63,40 @@ class Cell:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def precision(self) -> str:
+        """Once a load has needed double, it stays so."""
+        return "single" if self._problem.dtype is np.float32 else "double"
+
     def close(self) -> None:
+        self._close_coarser()
+        self._decomposition.close()
+
+    def _close_coarser(self) -> None:
         if coarser := self.__dict__.pop("_coarser", None):
             coarser.close()
-        self._decomposition.close()
 
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Solve for a mean gradient, or a mean strain with engineering shears."""
         weights = self._medium.physics.mandel_weights
         size = float(np.abs(load).max())
         p = load / (size or 1) / weights
+        self._count = 0
         if self._uniform is not None or not size:
             stiffness = self._problem.reference if self._uniform is None else self._uniform
-            response, iterations, error, unknown = stiffness @ p, 0, 0.0, None
+            response, error, unknown = stiffness @ p, 0.0, None
         else:
             try:
                 # The stopping rule reports a value that is not finite.
                 with np.errstate(over="ignore", invalid="ignore"):
-                    response, iterations, error, unknown = self._iterate(p, keep_field, watcher)
+                    response, error, unknown = self._iterate_precisely_enough(p, keep_field, watcher)
             except ConvergenceError as failure:
                 raise ConvergenceError(f"{failure}{self._hint()}") from None
         fields = LazyFields(self._maker, p, size, response, unknown) if keep_field else None
-        return Solution(response / weights * self._unit * size, iterations, error, fields)
+        return Solution(response / weights * self._unit * size, self._count, error, self.precision, fields)
 
-    def _set_up(self) -> None:
+    def _set_up(self, dtype: RealType) -> None:
+        self._require_memory(dtype)
         medium, options, physics = self._medium, self._options, self._medium.physics
         reference = physics.mandel(options.reference)
         # A power of two near A0, so that no unit over- or underflows and scaling costs no accuracy.
@@ -100,7 +113,7 @@ class Cell:
             medium.host_size / self._unit,
             self._unit,
         )
-        stiffness = mixer.stiffness(has_isotropic_voxels(medium, options, self._contents.shape))
+        stiffness = mixer.stiffness(has_isotropic_voxels(medium, options, self._contents.shape), dtype)
 
         extremes = np.array(self._decomposition.gather(stiffness.extremes()))
         lowest, highest = extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)
@@ -124,6 +137,7 @@ class Cell:
             GREEN_OPERATORS[options.green],
             options.kernel_radius,
             options.precondition,
+            dtype,
         )
         self.method = METHODS[options.method](self._problem, stiffness)
         self._maker = FieldMaker(self._problem, self.method, mixer)
@@ -138,29 +152,52 @@ class Cell:
         }
         return "".join(hint for hint, applies in hints.items() if applies)
 
-    def _iterate(
-        self, p: Floats, keep_field: bool, watcher: Watcher | None
-    ) -> tuple[Floats, int, float, Floats | None]:
-        """Return A* p, the number of iterations, the relative error and the unknown, once the stopping rule is met."""
-        rule, weights, count = self._stopping_rule(p), self._medium.physics.mandel_weights, 0
+    def _iterate_precisely_enough(self, p: Floats, keep_field: bool, watcher: Watcher | None) -> _Outcome:
+        if self.precision == "single":
+            try:
+                return self._iterate(p, keep_field, watcher)
+            except NeedsDoubleError:
+                pass
+            except ConvergenceError:
+                if self._count >= self._options.max_iterations:
+                    raise
+            del self.method, self._maker
+            self._close_coarser()
+            self._set_up(np.float64)
+        return self._iterate(p, keep_field, watcher)
 
-        def restore(fields: dict[str, Floats]) -> dict[str, Any] | None:
-            nonlocal count
+    def _iterate(self, p: Floats, keep_field: bool, watcher: Watcher | None) -> _Outcome:
+        rule, weights, precision = self._stopping_rule(p), self._medium.physics.mandel_weights, self.precision
+
+        def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:
             count, numbers = (watcher and watcher.restore(fields)) or (0, None)
+            if numbers is not None and numbers["precision"] != precision:
+                if precision == "single":
+                    raise NeedsDoubleError
+                for field in fields.values():
+                    field.fill(0)
+                return None
+            self._count = max(self._count, count)
             return numbers
 
+        def state() -> State:
+            own = iterate.state()
+            return State(own.fields, own.numbers | {"precision": precision})
+
         for iterate in self.method.iterates(Task(p, keep_field, restore, partial(self._guess, p, {}))):
-            count += 1
             largest = float(np.abs(iterate.response / weights).max())
-            if rule.is_met(count, iterate, largest):
+            if precision == "single":
+                iterate = with_rounding(iterate, largest, self._options)
+            self._count += 1
+            if rule.is_met(self._count, iterate, largest):
                 break
             if watcher is not None:
-                watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
+                watcher.after_iteration(self._count, rule.relative_error(iterate, largest), state)
         response, error = iterate.response, rule.relative_error(iterate, largest)
         if rule.vanishes(iterate, largest, float(p @ response)):
             response, error = np.zeros_like(p), largest / rule.softest
         self._require_plausible(p, response)
-        return response, count, float(error), iterate.unknown() if keep_field else None
+        return response, float(error), iterate.unknown() if keep_field else None
 
     def _stopping_rule(self, p: Floats) -> StoppingRule:
         medium, options = self._medium, self._options
@@ -178,7 +215,7 @@ class Cell:
             cure = "Raise kernel_radius" if self._options.kernel_radius else "Use another mixing or reference"
             raise ConvergenceError(f"the discrete solution lies outside the bounds of Reuss and Voigt. {cure}.")
 
-    def _guess(self, p: Floats, solved: dict[str, Solution], name: str) -> Floats | None:
+    def _guess(self, p: Floats, solved: dict[str, Solution], name: str) -> Reals | None:
         """Return a field of the coarser grid's solution on this grid. `solved` keeps it for the next call."""
         if (coarser := self._coarser) is None:
             return None
@@ -188,7 +225,8 @@ class Cell:
                 solved["load"] = coarser.solve(p * self._medium.physics.mandel_weights, keep_field=True)
         if not solved or (fields := solved["load"].fields) is None:
             return None
-        return prolonged(fields.internal(name), coarser._decomposition, self._decomposition)
+        field = fields.internal(name).astype(self._problem.dtype, copy=False)
+        return prolonged(field, coarser._decomposition, self._decomposition)
 
     @cached_property
     def _coarser(self) -> Cell | None:
@@ -205,11 +243,12 @@ class Cell:
         except (InputError, ConvergenceError):
             return None
 
-    def _require_memory(self) -> None:
+    def _require_memory(self, dtype: RealType) -> None:
         decomposition = self._decomposition
         shape, ranks = decomposition.shape, decomposition.ranks
-        total = solve_bytes(self._medium, self._options, shape, keep_field=False, distributed=ranks > 1)
         # Every rank checks every node, so that all of them raise or none does.
         nodes = decomposition.gather((platform.node(), machine_bytes()))
+        apart = len(set(nodes)) > 1
+        total = solve_bytes(self._medium, self._options, shape, keep_field=False, ranks=ranks, apart=apart, dtype=dtype)
         for node in sorted(set(nodes)):
             require_memory(shape, total * nodes.count(node) // ranks, node[1])

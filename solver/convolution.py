@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats
-from .fft.transform import LANES, Transform
+from .arrays import Floats, Reals
+from .fft.transform import Transform
 from .green.base import GreenOperator
 
 
@@ -13,22 +13,23 @@ class Convolution:
     """
 
     def __init__(self, transform: Transform, operator: GreenOperator) -> None:
-        self._transform, self._operator = transform, operator
+        self.transform, self.operator = transform, operator
         self.blocks, self.new_field = transform.blocks, transform.new_field
         self.forward, self.backward = transform.forward, transform.backward
 
     def convolve(self, *own_sums: float) -> tuple[Floats, Floats]:
         """Return the means over the cell of τ · (Γ ∗ τ) followed by those of `own_sums`, and the mean of τ."""
-        transform, components = self._transform, self._transform.components
-        sums = np.array([0.0, *own_sums, *[0.0] * components])
+        transform, components = self.transform, self.transform.components
+        sums, energy = np.array([0.0, *own_sums, *[0.0] * components]), 0.0
         for index, tile in enumerate(transform.tiles()):
             if index == 0 and transform.holds_mean:
-                sums[-components:] = tile[0, : components * LANES : LANES].real
-            sums[0] += self._operator.multiply(index, tile)
+                sums[-components:] = tile[:, 0, 0, 0]
+            energy += self.operator.multiply(index, tile)
+        sums[0] = energy
         means = transform.decomposition.means(sums)
         return means[:-components], means[-components:]
 
-    def apply(self, values: Floats) -> None:
+    def apply(self, values: Reals) -> None:
         """Replace a whole field by its convolution."""
         for block in self.blocks:
             self.forward(block, values[block])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .arrays import Complexes, Floats
-from .green.base import Setting, by_component, cosine, sine
+from .arrays import Floats, Reals
+from .fft.tiles import complex_values, set_values
+from .green.base import Setting, cosine, sine
 from .tensors.tables import acoustic_inverse
 
 
@@ -17,16 +18,17 @@ class Integration:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
 
-    def multiply(self, index: int, tile: Complexes) -> float:
+    def multiply(self, index: int, tile: Reals) -> float:
         setting, physics = self._setting, self._setting.physics
         q = np.array(np.broadcast_arrays(*setting.frequencies(index)))
         is_solved = q.any(axis=0) & (q != 0.5).all(axis=0)
         slopes: Floats = np.where(is_solved, 2 * sine(q) / np.where(is_solved, cosine(q), 1), 1)
         gradient = np.einsum("cij,jxl->cixl", physics.gradient, slopes / setting.voxel_size[:, None, None])
         inverse = acoustic_inverse(np.einsum("cixl,cjxl->ijxl", gradient, gradient)) * is_solved / setting.voxels
-        values = by_component(tile, len(physics.components))
-        values[:, : physics.unknowns] = -1j * np.einsum(
-            "ijxl,jxl->xil", inverse, np.einsum("cjxl,xcl->jxl", gradient, values)
+        values = complex_values(tile)
+        values[: physics.unknowns] = -1j * np.einsum(
+            "ijxl,jxl->ixl", inverse, np.einsum("cjxl,cxl->jxl", gradient, values)
         )
-        values[:, physics.unknowns :] = 0
+        values[physics.unknowns :] = 0
+        set_values(tile, values)
         return 0.0

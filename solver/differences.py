@@ -1,105 +1,173 @@
-"""The discrete gradient B of a difference formula, and its transpose, in real space."""
+"""The products with B, Bᵀ and Bᵀ A B of a difference formula, in real space."""
 
-from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Integers
-from .fft.padded import PaddedField
+from .arrays import Floats, Reals
+from .fft.padded import Ghosts
+from .fft.transform import Transform
+from .field_kernels import load_components, store_components
 from .green.base import Stencil
-from .jit import fast_kernel
 from .physics import Physics
-
-_TERMS = 8
-
-
-class _Sums(NamedTuple):
-    """Each row adds `_TERMS` weighted lines to a target line. All positions are distances in flat arrays."""
-
-    targets: Integers
-    sources: Integers
-    weights: Floats
+from .simd import MOST_LANES, Array, Int, Sum, Variable, Vector, aligned_zeros, inner, loop, sweep, vector_kernel, when
+from .stencils import Formula, add_transposed, formula_of, gradient_at, reaches_back
+from .tensors.base import Form, VoxelTensors
 
 
 class Differences:
-    """B and Bᵀ between padded fields like `layout` and blocks of ordinary fields."""
+    """Holds the field u that B acts on. Forces Bᵀ σ go to the transform block by block, and are never stored whole."""
 
-    def __init__(self, physics: Physics, stencil: Stencil, voxel_size: Floats, layout: PaddedField) -> None:
-        length, plane = layout.interior.shape[-1], layout.interior[0, 0].size
-        # One line of each component, with two zeros at both ends.
-        self._line = np.zeros((len(physics.components), length + 4))
-        gather: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        scatter: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        for component, unknown, axis in np.argwhere(physics.gradient).tolist():
-            for (*across, along), tap in stencil(physics, unknown, axis).items():
-                weight = tap * physics.gradient[component, unknown, axis] / voxel_size[axis]
-                gather[component * plane].append((layout.offset(unknown, (*across, along)), weight))
-                scatter[layout.offset(unknown, (*across, -1))].append((component * (length + 4) + 1 - along, weight))
-        self._gather, self._scatter = _rows(gather), _rows(scatter)
+    def __init__(self, physics: Physics, stencil: Stencil, voxel_size: Floats, transform: Transform) -> None:
+        self._physics, self._transform, self._formula = physics, transform, formula_of(physics, stencil)
+        self._ghosts, self._blocks, dtype = Ghosts(transform.decomposition), transform.blocks, transform.dtype
+        self._lag, planes = reaches_back(self._formula), transform.field_shape[0]
+        self._padded = self._ghosts.new_planes(planes + 2, physics.unknowns, dtype)
+        self.planes = self._padded[1:-1]
+        """u, with any ghost lines."""
+        self.voxels = self._ghosts.without(self.planes)
 
-    def gradient(self, block: slice, unknown: PaddedField, mean: Floats, target: Floats) -> None:
-        """Set target = mean + B unknown. The ghosts must be filled."""
-        _gradient(unknown.flat, unknown.lines[block], *self._gather, mean, target)
+        # The first block's forces wait for those of the last plane. The others take turns in a ring.
+        size, ring, x = self._blocks[0].stop, 2 + self._lag, np.arange(planes)
+        slots = np.where(x < size, x, size + (x - size) % (ring * size))
+        self._slots = np.r_[slots.max() + 1, slots, slots.max() + 2]
+        self._forces = self._ghosts.new_planes(self._slots[-1] + 1, physics.unknowns, dtype)
+        self._flux = aligned_zeros((len(physics.components), -(-self._ghosts.nz // MOST_LANES) * MOST_LANES), dtype)
+        self._scales = np.array([part.weight / voxel_size[part.axis] for part in self._formula])
+        self._geometry = self._ghosts.lines, self._ghosts.nz, self._scales
 
-    def add_transposed(self, block: slice, flux: Floats, target: PaddedField) -> None:
-        """Add Bᵀ flux to `target`, ghosts included."""
-        _add_transposed(flux, target.lines[block], *self._scatter, self._line, target.flat)
+    def transform_stiffness_product(self, stiffness: VoxelTensors, update: Callable[[slice], None]) -> Floats:
+        """Give the transform Bᵀ A B u. Return this rank's sums of ε · σ and of σ.
+
+        `update` sets a block of u just before it is needed, and before the transform takes that block's forces.
+        """
+        blocks, sums = self._blocks, np.zeros(1 + len(self._flux))
+        self._prepare(update, *dict.fromkeys([0, len(blocks) - 1]))
+        self._ghosts.fill_planes(self._padded, self._lag)
+
+        def add(index: int, *forces: Any) -> None:
+            if index + 2 < len(blocks):
+                self._prepare(update, index + 1)
+            block, constants = blocks[index], {"physics": self._physics, "form": type(stiffness)}
+            around = self._padded[block.start : block.stop + 2]
+            _add_stiffness(around, stiffness.arrays(block), sums, *forces, formula=self._formula, **constants)
+
+        self._transform_forces(add)
+        return sums
+
+    def transform_forces(self, flux: Callable[[slice], Reals]) -> None:
+        """Give the transform Bᵀ of a flux, which is asked for block by block."""
+        self._transform_forces(
+            lambda index, *forces: _add_flux(flux(self._blocks[index]), *forces, formula=self._formula)
+        )
+
+    def gradient(self, mean: Floats) -> Reals:
+        """Return mean + B u as a new field."""
+        self._prepare(lambda block: None, *range(len(self._blocks)))
+        self._ghosts.fill_planes(self._padded, self._lag)
+        gradient = aligned_zeros((len(self.planes), len(mean), self._ghosts.voxels), self._transform.dtype)
+        _gradient(self._padded, gradient, mean, self._geometry, formula=self._formula)
+        return gradient
+
+    def _prepare(self, update: Callable[[slice], None], *indices: int) -> None:
+        for index in indices:
+            update(self._blocks[index])
+            self._ghosts.fill_lines(self.planes[self._blocks[index]])
+
+    def _transform_forces(self, add: Callable[..., None]) -> None:
+        blocks, forces, slots = self._blocks, self._forces, self._slots
+
+        def hand_over(block: slice) -> None:
+            planes = forces[slots[block.start + 1] :][: block.stop - block.start]
+            self._transform.forward(block, self._ghosts.folded_lines(planes))
+
+        forces[slots[1 - self._lag : 2]] = 0
+        for index, block in enumerate(blocks):
+            add(index, forces, slots[block.start : block.stop + 2], self._flux, self._geometry)
+            if index > self._lag:
+                hand_over(blocks[index - self._lag])
+        self._ghosts.fold_plane(forces[slots[-1]], 1, forces[slots[1]])
+        if self._lag:
+            self._ghosts.fold_plane(forces[slots[0]], -1, forces[slots[-2]])
+        for block in [blocks[0], *blocks[1:][-1:] * self._lag]:
+            hand_over(block)
 
 
-def _rows(terms: dict[int, list[tuple[int, float]]]) -> _Sums:
-    rows = [
-        (target, (line[start : start + _TERMS] + [(line[0][0], 0.0)] * _TERMS)[:_TERMS])
-        for target, line in terms.items()
-        for start in range(0, len(line), _TERMS)
-    ]
-    table = np.array([row for _, row in rows])
-    return _Sums(np.array([target for target, _ in rows]), table[..., 0].astype(np.int64), table[..., 1].copy())
+def _scales(formula: Formula, scales: Array) -> list[Vector]:
+    return [scales.number(index) for index in range(len(formula))]
 
 
-@fast_kernel
-def _add_sums(
-    source: Floats, origin: int, targets: Integers, at: Integers, w: Floats, target: Floats, start: int, length: int
+def _lines(planes: Array, places: list[Int], lines: Array, y: Int) -> Callable[[int, int, int], Array]:
+    """Return the lines around line y, given the places of the planes before, at and after it."""
+    starts = [lines.integer(y + step) for step in range(3)]
+    return lambda unknown, dx, dy: planes[places[dx + 1], unknown].shifted(starts[dy + 1])
+
+
+def _add_forces(
+    formula: Formula, fill: Callable[[Int, Int], None], forces: Array, slots: Array, flux: Array, geometry: Any
 ) -> None:
-    # Indices are unsigned, so that numba adds no test for a negative one.
-    for row in range(len(targets)):
-        out = np.uint64(start + targets[row])
-        a, b = np.uint64(origin + at[row, 0]), np.uint64(origin + at[row, 1])
-        c, d = np.uint64(origin + at[row, 2]), np.uint64(origin + at[row, 3])
-        e, f = np.uint64(origin + at[row, 4]), np.uint64(origin + at[row, 5])
-        g, h = np.uint64(origin + at[row, 6]), np.uint64(origin + at[row, 7])
-        wa, wb, wc, wd = w[row, 0], w[row, 1], w[row, 2], w[row, 3]
-        we, wf, wg, wh = w[row, 4], w[row, 5], w[row, 6], w[row, 7]
-        for z in range(np.uint64(length)):
-            total = wa * source[a + z] + wb * source[b + z] + wc * source[c + z] + wd * source[d + z]
-            target[out + z] += total + we * source[e + z] + wf * source[f + z] + wg * source[g + z] + wh * source[h + z]
+    """For each line of the planes, let `fill` put its flux into `flux`, and add its forces to the planes in `slots`."""
+    lines, nz, scales = geometry
+    ny, unknowns = lines.shape[0] - 2, 1 + max(part.unknown for part in formula)
+
+    def clear(plane: Int, start: Int, count: Int) -> None:
+        for z in sweep(count):
+            store_components(forces[plane].shifted(start), z, [Vector(0)] * unknowns)
+
+    for x in loop(slots.shape[0] - 2):
+        # No force has reached the next plane yet. Each of its lines is cleared just in time, while in the first cache.
+        places = [slots.integer(x + step) for step in range(3)]
+        clear(places[2], Int(0), nz)
+        clear(places[2], ny * nz, forces.shape[2] - ny * nz)
+        for y in loop(ny):
+            with when(y + 1 < ny):
+                clear(places[2], (y + 1) * nz, nz)
+            fill(x, y)
+            add_transposed(formula, flux, nz, _scales(formula, scales), _lines(forces, places, lines, y))
 
 
-@fast_kernel
-def _gradient(
-    unknown: Floats, lines: Integers, targets: Integers, sources: Integers, weights: Floats, mean: Floats, out: Floats
+@vector_kernel
+def _add_stiffness(
+    unknown: Array, stiffness: Any, sums: Array, *forces: Any, formula: Formula, physics: Physics, form: Form
 ) -> None:
-    planes, components, voxels = out.shape
-    flat, length = out.reshape(-1), voxels // lines.shape[1]
-    for x in range(planes):
-        for line in range(lines.shape[1]):
-            start = x * components * voxels + line * length
-            for component in range(components):
-                first, value = np.uint64(start + component * voxels), mean[component]
-                for z in range(np.uint64(length)):
-                    flat[first + z] = value
-            _add_sums(unknown, lines[x, line], targets, sources, weights, flat, start, length)
+    (*_, flux, (lines, nz, scales)), size = forces, len(physics.components)
+    totals = [Sum() for _ in range(1 + size)]
+
+    def fill(x: Int, y: Int) -> None:
+        line, factors = _lines(unknown, [x, x + 1, x + 2], lines, y), _scales(formula, scales)
+        of_line = [Variable() for _ in totals]
+        for z in sweep(nz):
+            strain = gradient_at(formula, line, z, nz, factors, [Vector(0)] * size)
+            stress = form.times(physics, stiffness, x, y * nz + z, strain)
+            store_components(flux.padded, z, stress)
+            for variable, value in zip(of_line, [inner(strain, stress), *stress], strict=True):
+                variable.add(value)
+        for total, variable in zip(totals, of_line, strict=True):
+            total.add(variable.value)
+
+    _add_forces(formula, fill, *forces)
+    for index, total in enumerate(totals):
+        total.add_to(sums, index)
 
 
-@fast_kernel
-def _add_transposed(
-    flux: Floats, lines: Integers, targets: Integers, sources: Integers, weights: Floats, copy: Floats, out: Floats
-) -> None:
-    flat, length = copy.reshape(-1), copy.shape[1] - 4
-    for x in range(len(flux)):
-        for line in range(lines.shape[1]):
-            for component in range(len(copy)):
-                source, target = np.uint64(line * length), np.uint64(component * (length + 4) + 2)
-                for z in range(np.uint64(length)):
-                    flat[target + z] = flux[x, component, source + z]
-            _add_sums(flat, 0, targets, sources, weights, out, lines[x, line], length + 2)
+@vector_kernel
+def _add_flux(field: Array, *forces: Any, formula: Formula) -> None:
+    (*_, flux, (_, nz, _)), size = forces, 1 + max(part.component for part in formula)
+
+    def fill(x: Int, y: Int) -> None:
+        for z in sweep(nz):
+            store_components(flux.padded, z, load_components(field[x], y * nz + z, size))
+
+    _add_forces(formula, fill, *forces)
+
+
+@vector_kernel
+def _gradient(unknown: Array, target: Array, mean: Array, geometry: Any, *, formula: Formula) -> None:
+    (lines, nz, scales), size = geometry, 1 + max(part.component for part in formula)
+    load, factors = [mean.number(component) for component in range(size)], _scales(formula, scales)
+    for x in loop(target.shape[0]):
+        for y in loop(lines.shape[0] - 2):
+            line = _lines(unknown, [x, x + 1, x + 2], lines, y)
+            for z in sweep(nz):
+                store_components(target[x], y * nz + z, gradient_at(formula, line, z, nz, factors, load))

@@ -1,62 +1,88 @@
-"""Arithmetic on fields [x, component, voxel of the plane], without temporary arrays or threads."""
+"""Arithmetic on fields [x, component, voxel of the plane], without temporary arrays."""
 
-from .arrays import Floats
-from .jit import fast_kernel
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 
-@fast_kernel
-def combine(target: Floats, keep: float, values: Floats, factor: float) -> float:
-    """Set target = keep · target + factor · values, and return its sum of squares."""
-    out, source = target.reshape(-1), values.reshape(-1)
-    squares = 0.0
-    for index in range(len(out)):
-        value = keep * out[index] + factor * source[index]
-        out[index] = value
-        squares += value * value
-    return squares
+from .arrays import Floats, Reals
+from .simd import Array, Int, Sum, Vector, inner, loop, sweep, vector_kernel
 
 
-@fast_kernel
-def dot(first: Floats, second: Floats) -> float:
-    left, right = first.reshape(-1), second.reshape(-1)
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
+def voxels_of(field: Array) -> Iterator[tuple[Int, Int]]:
+    """Go over the planes, and over each one's vectors of voxels."""
+    for x in loop(field.shape[0]):
+        for voxel in sweep(field.shape[2]):
+            yield x, voxel
+
+
+def load_components(plane: Array, voxel: Int, count: int) -> list[Vector]:
+    return [plane[component].load(voxel) for component in range(count)]
+
+
+def store_components(plane: Array, voxel: Int, values: Sequence[Vector]) -> None:
+    for component, value in enumerate(values):
+        plane[component].store(voxel, value)
+
+
+def _lines(*fields: Array) -> Iterator[list[Array]]:
+    for x in loop(fields[0].shape[0]):
+        for component in loop(fields[0].shape[1]):
+            yield [field[x, component] for field in fields]
+
+
+@vector_kernel
+def combine(target: Array, keep: Vector, values: Array, factor: Vector) -> None:
+    """Set target = keep · target + factor · values. Of planes with ghosts, only the voxels take part."""
+    for out, source in _lines(target, values):
+        for voxel in sweep(target.shape[2].at_most(values.shape[2])):
+            out.store(voxel, keep * out.load(voxel) + factor * source.load(voxel))
+
+
+@vector_kernel
+def dot(first: Array, second: Array) -> Sum:
+    total = Sum()
+    for left, right in _lines(first, second):
+        for voxel in sweep(first.shape[2]):
+            total.add(left.load(voxel) * right.load(voxel))
     return total
 
 
-@fast_kernel
-def add_components(values: Floats, sums: Floats) -> None:
+@vector_kernel
+def add_components(values: Array, sums: Array) -> None:
     """Add the sum of each component to `sums`."""
-    planes, components, voxels = values.shape
-    for x in range(planes):
-        for component in range(components):
-            source, total = values[x, component], 0.0
-            for v in range(voxels):
-                total += source[v]
-            sums[component] += total
+    for component in loop(values.shape[1]):
+        total = Sum()
+        for x, voxel in voxels_of(values):
+            total.add(values[x, component].load(voxel))
+        total.add_to(sums[component], 0)
 
 
-@fast_kernel
-def add_uniform_product(matrix: Floats, values: Floats, target: Floats) -> None:
+def add_uniform_product(matrix: Floats, values: Reals, target: Reals) -> None:
     """Add matrix · values to `target` in every voxel."""
-    planes, components, voxels = values.shape
-    for x in range(planes):
-        for row in range(components):
-            for column in range(components):
-                entry, source, out = matrix[row, column], values[x, column], target[x, row]
-                if entry != 0:
-                    for v in range(voxels):
-                        out[v] += entry * source[v]
+    _add_uniform_product(values, target, np.ascontiguousarray(matrix), size=len(matrix))
 
 
-@fast_kernel
-def uniform_energy(matrix: Floats, values: Floats) -> float:
-    """Return the sum over the voxels of values · matrix · values, for a symmetric matrix."""
-    energy = 0.0
-    for x in range(len(values)):
-        for row in range(len(matrix)):
-            for column in range(row + 1):
-                if matrix[row, column] != 0:
-                    energy += (1 + (row != column)) * matrix[row, column] * dot(values[x, row], values[x, column])
+def uniform_energy(matrix: Floats, values: Reals) -> float:
+    """Return the sum over the voxels of values · matrix · values."""
+    return _uniform_energy(values, np.ascontiguousarray(matrix), size=len(matrix))
+
+
+def _entries(matrix: Array, size: int) -> list[list[Vector]]:
+    return [[matrix[row].number(column) for column in range(size)] for row in range(size)]
+
+
+@vector_kernel
+def _add_uniform_product(values: Array, target: Array, matrix: Array, *, size: int) -> None:
+    rows = _entries(matrix, size)
+    for x, voxel in voxels_of(values):
+        vector, old = (load_components(field[x], voxel, size) for field in (values, target))
+        store_components(target[x], voxel, [value + inner(row, vector) for value, row in zip(old, rows, strict=True)])
+
+
+@vector_kernel
+def _uniform_energy(values: Array, matrix: Array, *, size: int) -> Sum:
+    rows, energy = _entries(matrix, size), Sum()
+    for x, voxel in voxels_of(values):
+        vector = load_components(values[x], voxel, size)
+        energy.add(inner(vector, [inner(row, vector) for row in rows]))
     return energy

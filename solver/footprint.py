@@ -2,15 +2,19 @@
 
 import math
 
-from .arrays import Shape
-from .fft.padded import padded_bytes
-from .fft.transform import spectrum_bytes
+import numpy as np
+
+from .arrays import RealType, Shape
+from .fft.decomposition import columns_of, rank_grid
+from .fft.shared_memory import CAN_SHARE
+from .fft.transform import planes_per_block, tiling
 from .green import GREEN_OPERATORS
 from .green.base import triangle
 from .iterations import METHODS
 from .medium import Medium
 from .mixing import MIXING_RULES
 from .options import Options
+from .precision import first_type
 
 
 def has_isotropic_voxels(medium: Medium, options: Options, shape: Shape) -> bool:
@@ -27,26 +31,50 @@ def state_numbers(medium: Medium, options: Options, *, keep_field: bool) -> int:
     return len(physics.components) * fields
 
 
-def solve_bytes(medium: Medium, options: Options, shape: Shape, *, keep_field: bool, distributed: bool) -> int:
-    """Return the most bytes that the arrays of one solve take at once, summed over its ranks."""
+def solve_bytes(
+    medium: Medium,
+    options: Options,
+    shape: Shape,
+    *,
+    keep_field: bool,
+    ranks: int = 1,
+    apart: bool = False,
+    dtype: RealType | None = None,
+) -> int:
+    """Return the most bytes that the arrays of one solve take at once, summed over its ranks.
+
+    Ranks are `apart` if they are on several machines. `dtype` is by default what the solve starts with.
+    """
     physics, traits, voxels = medium.physics, METHODS[options.method].traits, math.prod(shape)
-    components = len(physics.components)
-    transformed = physics.unknowns if traits.on_displacements else components
-    fields = 8 * voxels * (state_numbers(medium, options, keep_field=keep_field) + traits.scratch_fields * transformed)
-    if traits.on_displacements:
-        fields += 2 * (padded_bytes(shape, transformed) - 8 * voxels * transformed)
-    if options.start == "coarse" or (keep_field and traits.on_displacements):
-        # A guess, or an output, beside the unknown.
-        fields += 8 * voxels * components
+    dtype, components = dtype or first_type(medium, options), len(physics.components)
+    size, transformed = np.dtype(dtype).itemsize, physics.unknowns if traits.on_displacements else components
+    numbers = voxels * (state_numbers(medium, options, keep_field=keep_field) + traits.scratch_fields * transformed)
+    # A guess beside the unknown.
+    numbers += voxels * components * (options.start == "coarse")
+    if keep_field:
+        # An output in double precision, and what it is made from, take the place of what only the iteration needs.
+        unknown = 2 * transformed if traits.on_displacements else components
+        numbers = max(numbers, voxels * (unknown + components * (1 if size == 8 else 3)))
 
     if has_isotropic_voxels(medium, options, shape):
-        tensors = 8 * traits.tensors * len(physics.moduli) * voxels
+        tensors = size * traits.tensors * len(physics.moduli) * voxels
     else:
         own = 1.0 if medium.is_field else medium.mixed_share(shape)
-        tensors = round((4 + 8 * traits.tensors * triangle(physics) * own) * voxels)
+        tensors = round((4 + size * traits.tensors * triangle(physics) * own) * voxels)
 
-    reference = physics.mandel(options.reference)
-    stored = GREEN_OPERATORS[options.green].stored_numbers(physics, reference, options.kernel_radius)
-    # Ranks need a second spectrum to transpose into.
-    spectra = (1 + distributed) * spectrum_bytes(shape, transformed) + 4 * stored * voxels
-    return round((fields + tensors + spectra) * (1 + (options.start == "coarse") / (2 ** len(shape) - 1)))
+    along_x, along_y = rank_grid(shape, ranks)
+    tiles, width = tiling(shape, transformed, dtype, math.ceil(columns_of(shape) / along_y), along_x)
+    frequencies = shape[0] * tiles * width * along_y
+    stored = GREEN_OPERATORS[options.green].stored_numbers(
+        physics, physics.mandel(options.reference), options.kernel_radius
+    )
+    # Ranks that share no memory need a second spectrum to transpose into.
+    is_copied = ranks > 1 and (apart or along_y > 1 or not CAN_SHARE)
+    numbers += frequencies * (2 * transformed * (1 + is_copied) + stored)
+
+    # Each rank's scratch space: a block, and for differences up to four more and four ghost planes.
+    own_planes = math.ceil(shape[0] / along_x)
+    block = min(planes_per_block(shape, transformed, dtype), own_planes)
+    planes = block + traits.on_displacements * (min(4 * block, own_planes) + 4)
+    numbers += along_x * planes * transformed * math.prod(shape[1:])
+    return round((size * numbers + tensors) * (1 + (options.start == "coarse") / (2 ** len(shape) - 1)))

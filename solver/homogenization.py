@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .cell import Cell
+from .checks import whole_number
 from .choices import guaranteed_bound
 from .effective_tensor import from_mandel
 from .errors import BadValueError, ConvergenceError
+from .fft.threads import MOST_THREADS, on_threads
 from .geometry.spheres import Spheres
 from .material_field import MaterialField
 from .materials import Material
@@ -22,10 +24,12 @@ from .memory import machine_bytes, require_memory
 from .microstructure import on_grid
 from .options import MAX_ITERATIONS, TOLERANCE, load_vector, resolve_options
 from .result import Fields, PhaseMean, Result, Solved
-from .solution import FIELD_NAMES
+from .solution import FIELD_NAMES, Solution
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+    from .fft.decomposition import Comm
 
 
 def homogenize(
@@ -49,6 +53,7 @@ def homogenize(
     load: ArrayLike | None = None,
     fields: bool = False,
     max_iterations: int = MAX_ITERATIONS,
+    threads: int = 1,
     comm: Intracomm | None = None,
 ) -> Result:
     """Return the effective tensor of a periodic cell: `Spheres`, an image of labels [x, y(, z)], or a `MaterialField`.
@@ -63,6 +68,8 @@ def homogenize(
     """
     if not isinstance(fields, bool | np.bool_):
         raise BadValueError(f"fields is {fields!r}; it must be true or false.")
+    if whole_number("threads", threads, 1, MOST_THREADS) > 1 and comm is not None:
+        raise BadValueError(f"threads is {threads}, but each rank of comm has one. Use either.")
     if load is not None and isinstance(loads, list | tuple) and not loads:
         loads = None
     contents, medium = on_grid(microstructure, materials, grid, voxel_size, reference_grid)
@@ -92,24 +99,41 @@ def homogenize(
         numbers = 3 * len(physics.components) + physics.unknowns
         require_memory(shape, 8 * numbers * (len(vectors) + 1) * math.prod(shape), machine_bytes())
 
+    def solve_all(own: Comm | None) -> list[tuple[Solution, Fields | None]]:
+        with Cell(contents, medium, options, own) as cell:
+            return [_solve(cell, name, vector, bool(fields)) for name, vector in vectors.items()]
+
+    by_thread = [solve_all(comm)] if threads == 1 else on_threads(min(int(threads), shape[0]), solve_all)
     tensor = np.full((len(physics.components),) * 2, np.nan)
-    solved, iterations, errors = {}, {}, {}
-    with Cell(contents, medium, options, comm) as cell:
-        for name, vector in vectors.items():
-            try:
-                solved[name], iterations[name], errors[name] = _solve(cell, vector, bool(fields))
-            except ConvergenceError as error:
-                raise ConvergenceError(f"load {name if name != 'load' else vector.tolist()}: {error}") from None
-            if name in physics.components:
-                tensor[:, physics.components.index(name)] = solved[name].response
+    solved, iterations, errors, precisions = [], {}, {}, {}
+    for name, vector in vectors.items():
+        solutions, parts = zip(*(own.pop(0) for own in by_thread), strict=True)
+        solution = solutions[0]
+        solved.append(Solved(vector, solution.response, _joined(parts) if fields else None))
+        iterations[name], errors[name], precisions[name] = solution.iterations, solution.error, solution.precision
+        if name in physics.components:
+            tensor[:, physics.components.index(name)] = solution.response
     bound = guaranteed_bound(options, medium, medium.mixed_share(shape) > 0)
     bounds = {name: from_mandel(matrix, physics) for name, matrix in medium.bounds.items()}
-    return Result(tensor, physics, shape, iterations, errors, options, bound, bounds, tuple(solved.values()))
+    return Result(tensor, physics, shape, iterations, errors, precisions, options, bound, bounds, tuple(solved))
 
 
-def _solve(cell: Cell, load: Floats, keep_fields: bool) -> tuple[Solved, int, float]:
-    solution, fields = cell.solve(load, keep_field=keep_fields), None
-    if (lazy := solution.fields) is not None:
-        means = {phase: PhaseMean(*values) for phase, values in lazy.phase_means().items()}
-        fields = Fields(**{name: lazy.field(name) for name in FIELD_NAMES}, region=cell.region, phase_means=means)
-    return Solved(load, solution.response, fields), solution.iterations, solution.error
+def _solve(cell: Cell, name: str, load: Floats, keep_fields: bool) -> tuple[Solution, Fields | None]:
+    try:
+        solution = cell.solve(load, keep_field=keep_fields)
+    except ConvergenceError as error:
+        raise ConvergenceError(f"load {name if name != 'load' else load.tolist()}: {error}") from None
+    if (lazy := solution.fields) is None:
+        return solution, None
+    means = {phase: PhaseMean(*values) for phase, values in lazy.phase_means().items()}
+    fields = Fields(**{name: lazy.field(name) for name in FIELD_NAMES}, region=cell.region, phase_means=means)
+    return dataclasses.replace(solution, fields=None), fields
+
+
+def _joined(slabs: Sequence[Fields]) -> Fields:
+    if len(slabs) == 1:
+        return slabs[0]
+    arrays = {name: np.concatenate([getattr(slab, name) for slab in slabs], axis=1) for name in FIELD_NAMES}
+    return Fields(
+        **arrays, region=(slice(0, slabs[-1].region[0].stop), *slabs[0].region[1:]), phase_means=slabs[0].phase_means
+    )

@@ -1,27 +1,28 @@
 """The numba settings that all kernels share."""
 
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from .kernel_cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compiler(**options: Any) -> Callable[[Function], Function]:
-    def decorate(function: Function) -> Function:
-        # Without the GIL, a dask worker keeps answering its scheduler during a long kernel.
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # no folder that numba may write its cache to
-            return cast(Function, numba.njit(**settings)(function))
-
-    return decorate
+def compiled(function: Function, sources: Path) -> Function:
+    """`sources` is a folder with all the code that the function uses."""
+    # Without the GIL, threads work side by side, and a dask worker keeps answering its scheduler.
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    keep_on_disk(dispatcher, sources)
+    return cast(Function, dispatcher)
 
 
-exact_kernel = _compiler()
-"""Keeps the order of operations, so a seed gives the same geometry on every processor."""
+def exact_kernel(function: Function) -> Function:
+    """Keeps the order of operations, so a seed gives the same geometry on every processor.
 
-fast_kernel = _compiler(fastmath={"reassoc", "contract", "arcp", "nsz"})
-"""May reorder sums in order to vectorize them. NaN and infinity still propagate."""
+    It may call the kernels of its own folder.
+    """
+    return compiled(function, Path(inspect.getfile(function)).parent)

@@ -75,7 +75,7 @@ def resolve_options(
         start=one_of("start", start, ["zero", "coarse"]),
         tolerance=_relative_error("tolerance", tolerance),
         residual=None if residual is None else _relative_error("residual", residual),
-        precision=one_of("precision", precision, ["double"]),
+        precision=one_of("precision", precision, ["double", "single"]),
         loads=_loads(loads, medium.physics.components),
         max_iterations=whole_number("max_iterations", max_iterations, 1),
     )

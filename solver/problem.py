@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, RealType
 from .convolution import Convolution
 from .fft.decomposition import Decomposition
 from .fft.transform import Transform
@@ -54,6 +54,7 @@ class Problem:
     green: Discretization
     kernel_radius: float | None
     precondition: bool
+    dtype: RealType
 
     @property
     def proportions(self) -> Floats:
@@ -65,7 +66,7 @@ class Problem:
 
     def convolution(self, make: Maker | None = None, components: int | None = None) -> Convolution:
         """Return the convolution with Γ, or with another operator."""
-        transform = Transform(self.decomposition, components or len(self.reference))
+        transform = Transform(self.decomposition, components or len(self.reference), self.dtype)
         setting = Setting(
             self.physics, self.reference, self.reference_is_isotropic, self.proportions, transform, self.kernel_radius
         )

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .arrays import Floats, region_shape
+from .arrays import Reals, region_shape
 from .fft.decomposition import Decomposition
 from .geometry.resampling import center_source
 
 
-def prolonged(field: Floats, coarse: Decomposition, fine: Decomposition) -> Floats:
+def prolonged(field: Reals, coarse: Decomposition, fine: Decomposition) -> Reals:
     """Give each fine voxel the coarse value at its center. Both fields are [x, component, voxel of the plane]."""
     planes, *plane = region_shape(coarse.region)
     values = np.moveaxis(field.reshape(planes, -1, *plane), 1, -1)
@@ -15,7 +15,7 @@ def prolonged(field: Floats, coarse: Decomposition, fine: Decomposition) -> Floa
     sources = [center_source(np.arange(span.start, span.stop), *counts) for span, *counts in axes]
     needed = tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in sources)
 
-    def part_for(region: tuple[slice, ...]) -> tuple[tuple[slice, ...], Floats]:
+    def part_for(region: tuple[slice, ...]) -> tuple[tuple[slice, ...], Reals]:
         """Return where this rank's values lie in `region`, and those values."""
         starts = [max(own.start, span.start) for own, span in zip(coarse.region, region, strict=True)]
         stops = [max(start, min(a.stop, b.stop)) for start, a, b in zip(starts, coarse.region, region, strict=True)]
@@ -29,7 +29,7 @@ def prolonged(field: Floats, coarse: Decomposition, fine: Decomposition) -> Floa
         return theirs, values[ours]
 
     parts = [part_for(region) for region in fine.gather(needed)]
-    gathered = np.empty((*region_shape(needed), field.shape[1]))
+    gathered = np.empty((*region_shape(needed), field.shape[1]), field.dtype)
     for place, part in parts if fine.comm is None else fine.comm.alltoall(parts):
         if part.size:
             gathered[place] = part

@@ -61,6 +61,8 @@ class Result(EffectiveTensor):
     iterations: dict[str, int]
     errors: dict[str, float]
     """For each load, the estimated error that the iteration left, relative to the column's largest entry."""
+    precisions: dict[str, str]
+    """For each load, "single" or "double": what it was finished in."""
     options: Options
     guaranteed_bound: str | None
     """"lower" or "upper" if `tensor` bounds the microstructure's exact A*, whatever the grid."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, region_shape
+from .arrays import Floats, Reals, region_shape
 from .convolution import Convolution
 from .corrector import Integration
 from .field_kernels import add_uniform_product
@@ -39,14 +39,14 @@ class LazyFields:
     p: Floats
     size: float
     response: Floats
-    unknown: Floats | None
+    unknown: Reals | None
 
     def field(self, name: str) -> Floats:
         """Return this rank's region of one of `FIELD_NAMES` as [component, x, y(, z)], in the user's units.
 
         Like a load, the gradient has engineering shears.
         """
-        problem, values = self.maker.problem, self.internal(name)
+        problem, values = self.maker.problem, self.internal(name).astype(float, copy=False)
         weights = problem.physics.mandel_weights[:, None]
         factors = {"gradient": weights, "corrector": problem.voxel_size.max()}
         values *= self.size * factors.get(name, self.maker.mixer.unit / weights)
@@ -66,7 +66,7 @@ class LazyFields:
                 means[phase] = gradient * weights, flux / weights * mixer.unit, float(share)
         return means
 
-    def internal(self, name: str) -> Floats:
+    def internal(self, name: str) -> Reals:
         """Return a new field for `p`, in the solver's own form and unit."""
         problem, method = self.maker.problem, self.maker.method
         if name == "flux":
@@ -79,7 +79,7 @@ class LazyFields:
         if self.unknown is None:
             planes, *plane = region_shape(problem.decomposition.region)
             value = self.p if name == "gradient" else self.response - problem.reference @ self.p
-            return np.tile(value[:, None], (planes, 1, int(np.prod(plane))))
+            return np.tile(value[:, None].astype(problem.dtype), (planes, 1, int(np.prod(plane))))
         return (method.gradient if name == "gradient" else method.polarization)(self.unknown, self.p)
 
 
@@ -92,4 +92,5 @@ class Solution:
     iterations: int
     error: float
     """The estimated error of `response`, relative to its largest entry."""
+    precision: str
     fields: LazyFields | None

@@ -1,11 +1,15 @@
 """The discrete Lippmann–Schwinger equation, (A_β − A0)⁻¹ τ_β + (Γ ∗ τ)_β = p, without a matrix."""
 
+from typing import Any
+
 import numpy as np
 
-from .arrays import Floats
-from .field_kernels import add_uniform_product, combine, dot
+from .arrays import Floats, Reals
+from .field_kernels import add_uniform_product, combine, dot, load_components, store_components, voxels_of
+from .physics import Physics
 from .problem import EQUAL, Problem
-from .tensors.base import SpectralFunction, VoxelTensors
+from .simd import Array, Sum, Vector, inner, vector_kernel
+from .tensors.base import Form, SpectralFunction, VoxelTensors
 
 
 class System:
@@ -33,11 +37,17 @@ class System:
         made = dict(zip(wanted, stiffness.functions(problem.reference, *wanted.values()), strict=True))
         self._compliance, self._mask, self._dual = made["compliance"], made.get("mask"), made.get("dual")
         self._preconditioner = made.get("preconditioner", self._mask)
-        self._energy = 0.0
+        self._energy, self._constants = 0.0, {"physics": problem.physics, "form": type(stiffness)}
 
-    def begin_product(self, block: slice, values: Floats) -> None:
+    def begin_product(self, block: slice, values: Reals) -> None:
         self._energy += self._compliance.energy(block, values)
         self.convolution.forward(block, values)
+
+    def turn_and_begin_product(self, block: slice, direction: Reals, keep: float, residual: Reals) -> None:
+        """Set direction = keep · direction + M residual first."""
+        tensors = _arrays(block, self._compliance, self._preconditioner)
+        self._energy += _turn(direction, keep, residual, *tensors, **self._constants)
+        self.convolution.forward(block, direction)
 
     def convolve(self) -> tuple[float, Floats]:
         """Return the means over the cell of τ · K τ and of τ."""
@@ -45,30 +55,30 @@ class System:
         self._energy = 0.0
         return float(energies.sum()), mean
 
-    def finish_product(self, block: slice, values: Floats) -> Floats:
-        """Return this block of K τ, in scratch space that the next call overwrites."""
-        product = self.convolution.backward(block)
-        self._compliance.add_product(block, values, product, 1.0)
-        return product
+    def finish_product(self, block: slice, values: Reals, target: Reals, factor: float, sums: Floats) -> None:
+        """Add factor · K values to `target`, and its two `norms` to `sums`."""
+        tensors = _arrays(block, self._compliance, self._mask, self._preconditioner)
+        _finish(self.convolution.backward(block), values, target, factor, sums, *tensors, **self._constants)
 
-    def add_preconditioned(self, block: slice, residual: Floats, target: Floats, keep: float) -> None:
+    def add_preconditioned(self, block: slice, residual: Reals, target: Reals, keep: float) -> None:
         """Set target = keep · target + M residual."""
         if self._preconditioner is None:
             combine(target, keep, residual, 1.0)
         else:
             self._preconditioner.add_product(block, residual, target, keep)
 
-    def norms(self, block: slice, residual: Floats, squares: float) -> tuple[float, float]:
-        """Return the sum of the squares that count, given that of all, and the sum of residual · M residual."""
-        counted = squares if self._mask is None else self._mask.energy(block, residual)
-        same = self._preconditioner is None or self._preconditioner is self._mask
-        return counted, counted if same else self._preconditioner.energy(block, residual)  # type: ignore[union-attr]
+    def norms(self, residual: Reals) -> Floats:
+        """Return the means over the cell of the squares that count, and of residual · M residual."""
+        whole = slice(None)
+        counted = dot(residual, residual) if self._mask is None else self._mask.energy(whole, residual)
+        weighted = counted if self._preconditioner is None else self._preconditioner.energy(whole, residual)
+        return self.problem.decomposition.means(np.array([counted, weighted]))
 
-    def dual_energy(self, block: slice, polarization: Floats) -> float:
+    def dual_energy(self, block: slice, polarization: Reals) -> float:
         """Return the sum of τ · M⁻¹ τ. It needs `dual_norm`."""
         return dot(polarization, polarization) if self._dual is None else self._dual.energy(block, polarization)
 
-    def restrict(self, polarization: Floats) -> None:
+    def restrict(self, polarization: Reals) -> None:
         """Make a field zero where τ must be."""
         for block in self.blocks if self._mask else []:
             scaled = np.zeros_like(polarization[block])
@@ -87,6 +97,55 @@ class System:
             if problem.precondition:
                 return float(np.min(least / (1 + green * (furthest - 1))))
             return float(np.min(least / np.abs(furthest - 1) / (scale if self._mask is None else 1)))
+
+
+def _arrays(block: slice, *tensors: VoxelTensors | None) -> list[Any]:
+    return [own and own.arrays(block) for own in tensors]
+
+
+@vector_kernel
+def _turn(
+    direction: Array,
+    keep: Vector,
+    residual: Array,
+    compliance: Any,
+    preconditioner: Any,
+    *,
+    physics: Physics,
+    form: Form,
+) -> Sum:
+    energy = Sum()
+    for x, voxel in voxels_of(direction):
+        old, new = (load_components(field[x], voxel, len(physics.components)) for field in (direction, residual))
+        if preconditioner is not None:
+            new = form.times(physics, preconditioner, x, voxel, new)
+        new = [keep * a + b for a, b in zip(old, new, strict=True)]
+        store_components(direction[x], voxel, new)
+        energy.add(inner(new, form.times(physics, compliance, x, voxel, new)))
+    return energy
+
+
+@vector_kernel
+def _finish(
+    convolved: Array,
+    values: Array,
+    target: Array,
+    factor: Vector,
+    sums: Array,
+    *tensors: Any,
+    physics: Physics,
+    form: Form,
+) -> None:
+    (compliance, *weights), norms, size = tensors, [Sum(), Sum()], len(physics.components)
+    for x, voxel in voxels_of(values):
+        green, own, old = (load_components(field[x], voxel, size) for field in (convolved, values, target))
+        local = form.times(physics, compliance, x, voxel, own)
+        new = [a + factor * (b + c) for a, b, c in zip(old, green, local, strict=True)]
+        store_components(target[x], voxel, new)
+        for norm, weight in zip(norms, weights, strict=True):
+            norm.add(inner(new, new if weight is None else form.times(physics, weight, x, voxel, new)))
+    for index, norm in enumerate(norms):
+        norm.add_to(sums, index)
 
 
 def _mask(ratio: Floats, green: Floats) -> Floats:

@@ -23,7 +23,7 @@ _INDEX = "index.json"
 _VERSION = 1
 _NUMBER = np.dtype("<f8")
 
-Fields = Mapping[str, NDArray[np.float64]]
+Fields = Mapping[str, NDArray[np.floating[Any]]]
 """One rank's part of each field, as [x, component, voxel of the plane]."""
 Part = dict[str, Any]
 """A rank's file: its name, its region, and a checksum for each plane of each field."""

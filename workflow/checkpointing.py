@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import Any, TypeVar
 
-from ..solver.arrays import Floats, Region
+from ..solver.arrays import Reals, Region
 from ..solver.iterations.base import State
 from ..storage.solve_files import Checkpoint, Part
 from .launch.orders import Post, PostponedError
@@ -32,7 +32,7 @@ class Saver:
         """The time of the solve so far, with what earlier allocations contributed to it."""
         return time.perf_counter() - self._start
 
-    def restore(self, fields: dict[str, Floats]) -> tuple[int, dict[str, Any]] | None:
+    def restore(self, fields: dict[str, Reals]) -> tuple[int, dict[str, Any]] | None:
         index = self._from_first(self._checkpoint.index)
         # Another version's iteration may mean something else by the same numbers.
         if index is None or index["state"]["lippmann"] != metadata.version("lippmann"):

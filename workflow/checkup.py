@@ -5,8 +5,9 @@ import socket
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
-import pyfftw
+from llvmlite.binding import get_host_cpu_name
 
 from ..solver import Conductor, homogenize
 from .launch.orders import Post
@@ -31,7 +32,7 @@ def examine(folders: list[Path], post: Post) -> dict[str, Any]:
     return {
         "ranks": [own] if comm is None else comm.allgather(own),
         "mpi": None if comm is None else _mpi_name(),
-        "fftw": f"FFTW {pyfftw.fftw_version} through pyFFTW {pyfftw.__version__}",
+        "compiler": f"numba {numba.__version__} for {get_host_cpu_name()}",
         "error": float(np.abs(tensor - exact).max() / exact.max()),
     }
 

@@ -64,8 +64,8 @@ def findings(allocations: Allocations | None, say: Say) -> Generator[Finding, No
             yield Finding(
                 "launcher", len(nodes) == expected, words + f", not on {expected} nodes" * (len(nodes) != expected)
             )
-        words = f"{seen['fftw']} solves a laminate to {seen['error']:.0e} of its closed form"
-        yield Finding("FFTW", seen["error"] < _ALLOWED_ERROR, words)
+        words = f"compiled by {seen['compiler']}, it solves a laminate to {seen['error']:.0e} of its closed form"
+        yield Finding("solver", seen["error"] < _ALLOWED_ERROR, words)
         for index, folder in enumerate(folders):
             yield _shared(folder, index, seen["ranks"])
 

@@ -26,7 +26,8 @@ _MPI_FACTOR = 1.5
 def forecast(study: Study, store: Path, place: ThisMachine | Allocations) -> dict[str, Any]:
     """Return what `lippmann plan --json` prints. It covers the work that `store` lacks."""
     survey = Survey(study, store, place)
-    grids = [grid for part in survey.parts for grid in _grids(part, survey.policy)]
+    apart = not isinstance(place, ThisMachine) and place.cluster.machine.nodes > 1
+    grids = [grid for part in survey.parts for grid in _grids(part, survey.policy, apart)]
     busy = [(part.point.plan, count) for part in survey.parts if (count := len(part.backlog.realizations()))]
     core_hours = sum(grid["core_hours"] for grid in grids)
     core_hours += sum(count * costs.pack_seconds(plan) for plan, count in busy) / 3600
@@ -46,7 +47,7 @@ def forecast(study: Study, store: Path, place: ThisMachine | Allocations) -> dic
     return answer | {"cores": jobs * place.cluster.machine.cores, "jobs": jobs, "job_script": place.job_script()}
 
 
-def _grids(part: Part, policy: Policy) -> Iterator[dict[str, Any]]:
+def _grids(part: Part, policy: Policy, apart: bool) -> Iterator[dict[str, Any]]:
     plan, backlog, measured = part.point.plan, part.backlog, _measured_seconds(part.store)
     solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
     for grid in sorted(solves, key=fineness):
@@ -57,7 +58,7 @@ def _grids(part: Part, policy: Policy) -> Iterator[dict[str, Any]]:
             "solves": solves[grid],
             "ranks": size.ranks,
             "cores": size.cores,
-            "memory_bytes": array_bytes(plan, grid, size.ranks) + size.ranks * PROCESS_BYTES,
+            "memory_bytes": array_bytes(plan, grid, size.ranks, apart) + size.ranks * PROCESS_BYTES,
             "disk_bytes": images[grid] * costs.image_bytes(plan, grid) + fields[grid] * costs.field_bytes(plan, grid),
             "checkpoint_bytes": costs.checkpoint_bytes(plan, grid),
             "core_hours": (seconds + images[grid] * costs.voxelize_seconds(grid)) / 3600,

@@ -7,12 +7,11 @@ from typing import Any
 from ..solver import InputError
 from ..solver.arrays import Shape, shape_text
 from ..solver.checks import positive_number, whole_number
+from ..solver.fft.plans import is_smooth
 from ..solver.options import grid_shape
 from .microstructures import Microstructure, Packed
 from .schema import CampaignTable
 
-# FFTW is several times slower on a length with any other factor.
-_FAST_FACTORS = 2 * 3 * 5 * 7 * 11 * 13
 _MOST_VOXELS_PER_AXIS = 2**20
 
 
@@ -76,7 +75,7 @@ def fast_length(wish: float) -> int:
     if wish > _MOST_VOXELS_PER_AXIS:
         raise InputError(f"voxels_per_diameter asks for {wish:.3g} voxels per axis, which no machine holds.")
     lengths = range(max(1, int(0.9 * wish)), int(1.1 * wish) + 2)
-    return min((n for n in lengths if pow(_FAST_FACTORS, 64, n) == 0), key=lambda n: abs(n - wish))
+    return min((n for n in lengths if is_smooth(n)), key=lambda n: abs(n - wish))
 
 
 def _counts(realizations: Any, key: str, grids: int) -> list[int]:

@@ -31,7 +31,7 @@ from .solves import Solves
 from .steering import round_text, steered
 from .study import Point, parameters_text
 
-_LIBRARIES = ("lippmann", "numpy", "scipy", "numba", "pyfftw", "zarr", "dask", "distributed", "mpi4py", "mpi4py-fft")
+_LIBRARIES = ("lippmann", "numpy", "scipy", "numba", "zarr", "dask", "distributed", "mpi4py", "mpi4py-fft")
 
 
 class Run:

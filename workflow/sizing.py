@@ -54,10 +54,16 @@ class Machine:
 
     def _fitted(self, plan: Plan, grid: Shape, ranks: int) -> Size | None:
         try:
-            cores_per_rank = math.ceil(_rank_bytes(plan, grid, ranks) / self.bytes_per_core)
+            cores_per_rank = math.ceil(self._rank_bytes(plan, grid, ranks) / self.bytes_per_core)
         except InputError:
             return None
         return Size(ranks, cores_per_rank) if ranks <= self.nodes * (self.cores_per_node // cores_per_rank) else None
+
+    def _rank_bytes(self, plan: Plan, grid: Shape, ranks: int) -> float:
+        """Return the bytes of the rank with the most voxels."""
+        splits = zip(three_axes(grid), rank_grid(grid, ranks), strict=False)
+        most = math.prod(math.ceil(count / parts) / count for count, parts in splits)
+        return array_bytes(plan, grid, ranks, self.nodes > 1) * most
 
     def _refusal(self, plan: Plan, grid: Shape, ranks: int | None) -> str:
         no_mpi = ranks is None and missing_mpi_module() is not None
@@ -66,11 +72,12 @@ class Machine:
         if ranks is not None or no_mpi:
             count = ranks or 1
             cure = f"More ranks need MPI. {MPI_CURE}" if no_mpi else "Use more ranks, nodes or memory."
+            each = size_text(self._rank_bytes(plan, grid, count))
             return (
-                f"{start} {size_text(_rank_bytes(plan, grid, count))} of memory for each of its {count} ranks, and "
+                f"{start} {each} of memory for each of its {count} ranks, and "
                 f"each of an allocation's {self.nodes} nodes has {size_text(room)} for solves. {cure}"
             )
-        needed = array_bytes(plan, grid, 2)
+        needed = array_bytes(plan, grid, min(2, grid[0]), apart=True)
         fewest = max(self.nodes + 1, math.ceil(needed / room))
         # Planes do not divide evenly, so it may take some more.
         larger = (dataclasses.replace(self, nodes=nodes) for nodes in range(fewest, 2 * fewest + 1))
@@ -80,18 +87,12 @@ class Machine:
         return f"{start} {size_text(needed)} of memory, and an allocation has {available} for solves. {cure}"
 
 
-def array_bytes(plan: Plan, grid: Shape, ranks: int) -> int:
-    """Return the bytes of a solve's arrays, over all its ranks."""
-    return solve_bytes(plan.medium, plan.options, grid, keep_field=plan.keeps_field(0), distributed=ranks > 1)
+def array_bytes(plan: Plan, grid: Shape, ranks: int, apart: bool = False) -> int:
+    """Return the bytes of a solve's arrays, over all its ranks, which are `apart` if they may be on several nodes."""
+    return solve_bytes(plan.medium, plan.options, grid, keep_field=plan.keeps_field(0), ranks=ranks, apart=apart)
 
 
 def require_ranks(grid: Shape, ranks: int) -> None:
     rank_grid(grid, ranks)
     if ranks > 1 and (module := missing_mpi_module()):
         raise InputError(f"ranks is {ranks}, which needs {module}. {MPI_CURE}")
-
-
-def _rank_bytes(plan: Plan, grid: Shape, ranks: int) -> float:
-    """Return the bytes of the rank with the most voxels."""
-    splits = zip(three_axes(grid), rank_grid(grid, ranks), strict=False)
-    return array_bytes(plan, grid, ranks) * math.prod(math.ceil(count / parts) / count for count, parts in splits)

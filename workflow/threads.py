@@ -12,7 +12,6 @@ from .campaign_run import CampaignRun
 from .graph import Step
 from .grids import fineness
 from .launch.execution import execute
-from .launch.imports import import_pyfftw_alone
 from .launch.orders import Report, Size
 from .plan import Plan
 from .policy import Policy
@@ -51,7 +50,6 @@ class _Threads:
 def run_in_threads(study: Study, store: Path) -> None:
     survey = Survey(study, store, threads := _Threads())
     survey.require_disk()
-    import_pyfftw_alone()
     campaign = CampaignRun(survey, show_progress=True)
     try:
         with campaign.progress:

@@ -7,24 +7,34 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Region, Shape, shape_text
+from ..arrays import Floats, Reals, RealType, Region, Shape, shape_text
 from ..errors import InputError
+from ..simd import aligned_zeros
+from .shared_memory import shared_zeros
+from .threads import ThreadComm
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+    Comm = Intracomm | ThreadComm
 
 
 class Exchange(Protocol):
     """mpi4py-fft's redistribution between two ways to split one array."""
 
-    def forward(self, source: Complexes, target: Complexes, /) -> None: ...
-    def backward(self, source: Complexes, target: Complexes, /) -> None: ...
+    def forward(self, source: Reals, target: Reals, /) -> None: ...
+    def backward(self, source: Reals, target: Reals, /) -> None: ...
     def destroy(self) -> None: ...
 
 
 def three_axes(shape: Shape) -> tuple[int, int, int]:
     """Give a 2-D grid a middle axis of length 1, so that one code transforms both dimensions."""
     return (shape[0], shape[1] if len(shape) == 3 else 1, shape[-1])
+
+
+def columns_of(shape: Shape) -> int:
+    """Return how many complex numbers the transform makes of a line along the last axis."""
+    return (shape[-1] + 1) // 2
 
 
 def share(length: int, parts: int, index: int) -> slice:
@@ -40,8 +50,8 @@ def rank_grid(shape: Shape, ranks: int) -> tuple[int, int]:
     >>> rank_grid((8, 8, 8), 4), rank_grid((8, 8, 8), 12)
     ((4, 1), (6, 2))
     """
-    nx, ny, nz = three_axes(shape)
-    most_along_y = min(ny, nz // 2 + 1)
+    nx, ny, _ = three_axes(shape)
+    most_along_y = min(ny, columns_of(shape))
     for along_y in range(1, most_along_y + 1):
         if ranks % along_y == 0 and ranks // along_y <= nx:
             return ranks // along_y, along_y
@@ -54,7 +64,7 @@ def rank_grid(shape: Shape, ranks: int) -> tuple[int, int]:
 class Decomposition:
     """A grid split over the ranks of `comm`. Without one, or with one rank, MPI is never touched."""
 
-    def __init__(self, shape: Shape, comm: Intracomm | None) -> None:
+    def __init__(self, shape: Shape, comm: Comm | None) -> None:
         self.shape, self.voxels = shape, math.prod(shape)
         self.ranks = 1 if comm is None else comm.Get_size()
         self.comm = comm if self.ranks > 1 else None
@@ -66,41 +76,53 @@ class Decomposition:
         self.region: Region = (along_x, along_y, slice(0, nz)) if len(shape) == 3 else (along_x, slice(0, nz))
         self._groups: Any = None
         self._exchanges: list[Exchange] = []
-        if self.comm is not None:
+        if self.comm is not None and not isinstance(self.comm, ThreadComm):
             self._groups = _pencil_module().Subcomm(self.comm, list(self.rank_grid), reorder=False)
 
-    @property
-    def ranks_along_x(self) -> Intracomm:
-        """The ranks that hold the other planes of this rank's lines along x."""
-        return self._groups[0]
+    def shared_zeros(self, shape: Shape, dtype: RealType) -> Reals | None:
+        """Return one array that all ranks see, if they hold slabs and can share memory."""
+        if self.comm is None:
+            return aligned_zeros(shape, dtype)
+        if isinstance(self.comm, ThreadComm):
+            return self.comm.bcast(aligned_zeros(shape, dtype) if self.comm.rank == 0 else None)
+        return shared_zeros(self.comm, shape, dtype) if self.rank_grid[1] == 1 else None
 
-    def exchange(self, shape: Shape, whole_axis: int, split_axis: int) -> Exchange:
-        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks along y."""
+    def exchange(self, along: int, shape: Shape, dtype: RealType, *, whole_axis: int, split_axis: int) -> Exchange:
+        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks `along` x (0) or y."""
         from mpi4py.MPI import COMM_SELF
 
-        groups = [self._groups[1] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
+        groups = [self._groups[along] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
         source = _pencil_module().Pencil(groups, shape, whole_axis)
-        self._exchanges.append(source.transfer(source.pencil(split_axis), np.complex128))
+        self._exchanges.append(source.transfer(source.pencil(split_axis), dtype))
         return self._exchanges[-1]
+
+    def wait_for_all(self) -> None:
+        if self.comm is not None:
+            self.comm.Barrier()
 
     def means(self, sums: Floats) -> Floats:
         """Return means over the cell, given each rank's sums over its voxels, which are overwritten."""
-        if self.comm is not None:
+        if isinstance(self.comm, ThreadComm):
+            sums = np.sum(self.comm.allgather(sums.copy()), axis=0)
+        elif self.comm is not None:
             from mpi4py.MPI import IN_PLACE
 
             self.comm.Allreduce(IN_PLACE, sums)
         return sums / self.voxels
 
-    def shifted(self, values: Floats, axis: int, step: int) -> Floats:
-        """Send `values` to the rank `step` places on along an axis, and return what arrives from the other side."""
-        if self.comm is None or axis == len(self.shape) - 1 or self.rank_grid[axis] == 1:
+    def shifted(self, values: Reals, axis: int, step: int) -> Reals:
+        """Send `values` to the rank `step` places on along x or y, and return what arrives from the other side."""
+        if self.comm is None or self.rank_grid[axis] == 1:
             return values
 
         def neighbour(distance: int) -> int:
             position = np.add(self.position, distance * np.eye(2, dtype=int)[axis])
             return int(np.ravel_multi_index(tuple(position), self.rank_grid, mode="wrap"))
 
-        arrived = np.empty(values.shape)
+        if isinstance(self.comm, ThreadComm):
+            self.comm.send(values.copy(), neighbour(step))
+            return self.comm.recv(neighbour(-step))
+        arrived = np.empty(values.shape, values.dtype)
         self.comm.Sendrecv(np.ascontiguousarray(values), neighbour(step), recvbuf=arrived, source=neighbour(-step))
         return arrived
 

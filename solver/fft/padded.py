@@ -1,88 +1,52 @@
-"""A field with a layer of ghost values around each rank's region, for difference formulas."""
+"""Planes with ghosts, for difference formulas. They are [x, component, line · nz + z].
 
-import math
-import operator
+Lines wrap around by themselves, and so do whole planes. Where ranks share a plane, it has two more lines after its
+own: the one that follows its last, and the one before its first.
+"""
 
 import numpy as np
 
-from ..arrays import Floats, Integers, region_shape
-from ..jit import fast_kernel
-from .decomposition import Decomposition
-from .plans import aligned_zeros
+from ..arrays import Integers, Reals, RealType, region_shape
+from ..simd import aligned_zeros
+from .decomposition import Decomposition, three_axes
 
 
-class PaddedField:
-    """`values` is [x, component, y(, z)], with one more value at both ends of each axis of space."""
+class Ghosts:
+    def __init__(self, decomposition: Decomposition) -> None:
+        self._shifted, self._has_lines = decomposition.shifted, decomposition.rank_grid[1] > 1
+        _, ny, self.nz = three_axes(region_shape(decomposition.region))
+        self.voxels, self._ny = ny * self.nz, ny
+        self.lines: Integers = self.nz * np.r_[ny + 1 if self._has_lines else ny - 1, :ny, ny if self._has_lines else 0]
+        """Where each line starts, from the one before the first to the one after the last."""
 
-    def __init__(self, decomposition: Decomposition, components: int) -> None:
-        self._decomposition = decomposition
-        planes, *plane = region_shape(decomposition.region)
-        self.values = aligned_zeros((planes + 2, components, *(count + 2 for count in plane)))
-        self.flat = self.values.reshape(-1)
-        self.interior = self.values[(slice(1, -1), slice(None), *(slice(1, -1) for _ in plane))]
-        self.strides = [stride // self.values.itemsize for stride in self.values.strides]
-        first = sum(self.strides) - self.strides[1]
-        rows = np.arange(math.prod(plane[:-1])) * self.strides[-2]
-        self.lines: Integers = first + np.add.outer(np.arange(planes) * self.strides[0], rows)
-        """[x, line]: where the first component's lines along the last axis start in `flat`."""
+    def new_planes(self, count: int, components: int, dtype: RealType) -> Reals:
+        return aligned_zeros((count, components, self.voxels + 2 * self.nz * self._has_lines), dtype)
 
-    def offset(self, component: int, step: tuple[int, ...]) -> int:
-        """Return the distance in `flat` from the first component at a voxel to `component` at a neighbour."""
-        return sum(map(operator.mul, self.strides, (step[0], component, *step[1:])))
+    def without(self, planes: Reals) -> Reals:
+        """Return a view of the voxels."""
+        return planes[..., : self.voxels]
 
-    def add(self, block: slice, values: Floats, keep: float) -> None:
-        """Set self = keep · self + values, which are a block of an ordinary field."""
-        _add(self.flat, self.lines[block], self.strides[1], values, keep)
+    def fill_lines(self, planes: Reals) -> None:
+        if self._has_lines:
+            lines, ny = planes.reshape(*planes.shape[:2], -1, self.nz), self._ny
+            lines[:, :, ny] = self._shifted(lines[:, :, 0], 1, -1)
+            lines[:, :, ny + 1] = self._shifted(lines[:, :, ny - 1], 1, 1)
 
-    def add_to(self, block: slice, target: Floats, factor: float, keep: float = 1.0) -> None:
-        """Add factor · self to a block of an ordinary field, and then multiply self by `keep`."""
-        _add_to(self.flat, self.lines[block], self.strides[1], target, factor, keep)
+    def folded_lines(self, planes: Reals) -> Reals:
+        """Return the voxels, with the values of the ghost lines that stand for them added."""
+        if not self._has_lines:
+            return planes
+        lines, ny = planes.reshape(*planes.shape[:2], -1, self.nz), self._ny
+        lines[:, :, 0] += self._shifted(lines[:, :, ny], 1, 1)
+        lines[:, :, ny - 1] += self._shifted(lines[:, :, ny + 1], 1, -1)
+        return self.without(planes).copy()
 
-    def fill_ghosts(self) -> None:
-        """Give each ghost the value that it stands for. One axis after the other, which fills the corners too."""
-        for axis in reversed(range(self.values.ndim - 1)):
-            layers = self._layers(axis)
-            layers[0] = self._decomposition.shifted(layers[-2], axis, 1)
-            layers[-1] = self._decomposition.shifted(layers[1], axis, -1)
+    def fill_planes(self, field: Reals, before: bool) -> None:
+        """Fill the last plane of a field that has a ghost at both ends, and the first if it is needed."""
+        field[-1] = self._shifted(field[1], 0, -1)
+        if before:
+            field[0] = self._shifted(field[-2], 0, 1)
 
-    def fold_ghosts(self) -> None:
-        """Move each ghost's value to the voxel that it stands for: the transpose of `fill_ghosts`."""
-        for axis in range(self.values.ndim - 1):
-            layers = self._layers(axis)
-            layers[-2] += self._decomposition.shifted(layers[0], axis, -1)
-            layers[1] += self._decomposition.shifted(layers[-1], axis, 1)
-            layers[0] = layers[-1] = 0
-
-    def _layers(self, axis: int) -> Floats:
-        return self.values.swapaxes(0, axis + (axis > 0))
-
-
-def padded_bytes(shape: tuple[int, ...], components: int) -> int:
-    return 8 * components * math.prod(count + 2 for count in shape)
-
-
-# Indices are unsigned, so that numba adds no test for a negative one.
-
-
-@fast_kernel
-def _add(flat: Floats, lines: Integers, stride: int, values: Floats, keep: float) -> None:
-    length = values.shape[2] // lines.shape[1]
-    for x in range(len(lines)):
-        for component in range(values.shape[1]):
-            for line in range(lines.shape[1]):
-                padded, plain = np.uint64(lines[x, line] + component * stride), np.uint64(line * length)
-                for z in range(np.uint64(length)):
-                    flat[padded + z] = keep * flat[padded + z] + values[x, component, plain + z]
-
-
-@fast_kernel
-def _add_to(flat: Floats, lines: Integers, stride: int, target: Floats, factor: float, keep: float) -> None:
-    length = target.shape[2] // lines.shape[1]
-    for x in range(len(lines)):
-        for component in range(target.shape[1]):
-            for line in range(lines.shape[1]):
-                padded, plain = np.uint64(lines[x, line] + component * stride), np.uint64(line * length)
-                for z in range(np.uint64(length)):
-                    value = flat[padded + z]
-                    target[x, component, plain + z] += factor * value
-                    flat[padded + z] = keep * value
+    def fold_plane(self, ghost: Reals, step: int, target: Reals) -> None:
+        """Send a ghost plane on to the next rank or the previous one, and add what arrives to `target`."""
+        target += self._shifted(ghost, 0, step)

@@ -1,64 +1,43 @@
 """Where the spectrum rests between the two stages of the transform, and how its tiles reach their ranks."""
 
-import numpy as np
-
-from ..arrays import Complexes, Integers
-from ..jit import fast_kernel
+from ..arrays import RealType
+from ..simd import aligned_zeros
 from .decomposition import Decomposition, share
-from .plans import aligned_zeros
 
 
 class Spectrum:
-    """A rank fills `by_plane` [tile, own x, row], and then works on its own tiles, for all x.
+    """A rank fills its planes in `by_plane`, and then works on its tiles, for all x, in `by_tile`.
 
-    What it sends to each other rank is contiguous, and so is what it receives. Neither is rearranged: a tile's rows
-    are collected from wherever they lie, as the tile is copied to the cache.
+    Both are [x, component, real or imaginary, frequency]. Where the ranks share memory they are one array, and
+    nothing is copied.
     """
 
-    def __init__(self, decomposition: Decomposition, tiles: int, row: int) -> None:
-        ranks, rank = decomposition.rank_grid[0], decomposition.position[0]
-        planes, shares = (_lengths(length, ranks) for length in (decomposition.shape[0], tiles))
-        sent, received = shares * planes[rank], shares[rank] * planes * (np.arange(ranks) != rank)
-        sent_at, received_at = _starts(sent), _starts(received)
-        own = int(sent.sum())
-        self._rows = aligned_zeros((own + int(received.sum()), row), np.complex128)
-        self.by_plane = self._rows[:own].reshape(tiles, planes[rank], row)
-
-        starts = np.where(np.arange(ranks) == rank, sent_at, own + received_at)
-        self._first = np.arange(planes.sum()) + np.repeat(starts - _starts(planes), planes)
-        self._steps = np.repeat(planes, planes)
-        self._comm = decomposition.ranks_along_x if ranks > 1 else None
-        sent[rank] = 0
-        self._outgoing = [self._rows[:own], (sent * row, sent_at * row)]
-        self._incoming = [self._rows[own:], (received * row, received_at * row)]
+    def __init__(self, decomposition: Decomposition, components: int, tiles: int, width: int, dtype: RealType) -> None:
+        nx, own_x = decomposition.shape[0], decomposition.region[0]
+        self.own_tiles = share(tiles, decomposition.rank_grid[0], decomposition.position[0])
+        self._decomposition, self._exchange = decomposition, None
+        if (whole := decomposition.shared_zeros((nx, components, 2, tiles * width), dtype)) is not None:
+            self.by_plane, self.by_tile, self.first = whole[own_x], whole, self.own_tiles.start * width
+            return
+        own = self.own_tiles.stop - self.own_tiles.start
+        self._sent = aligned_zeros((own_x.stop - own_x.start, 2 * components, tiles, width), dtype)
+        self._received = aligned_zeros((nx, 2 * components, own, width), dtype)
+        self.by_plane, self.by_tile = (
+            part.reshape(len(part), components, 2, -1) for part in (self._sent, self._received)
+        )
+        self.first = 0
+        self._exchange = decomposition.exchange(
+            0, (nx, 2 * components, tiles, width), dtype, whole_axis=2, split_axis=0
+        )
 
     def send_tiles(self) -> None:
-        if self._comm is not None:
-            self._comm.Alltoallv(self._outgoing, self._incoming)
+        if self._exchange is None:
+            self._decomposition.wait_for_all()
+        else:
+            self._exchange.forward(self._sent, self._received)
 
     def return_tiles(self) -> None:
-        if self._comm is not None:
-            self._comm.Alltoallv(self._incoming, self._outgoing)
-
-    def load(self, index: int, tile: Complexes) -> None:
-        _copy(self._rows, self._first, self._steps, index, tile, True)
-
-    def store(self, index: int, tile: Complexes) -> None:
-        _copy(self._rows, self._first, self._steps, index, tile, False)
-
-
-def _lengths(length: int, parts: int) -> Integers:
-    return np.array([span.stop - span.start for span in (share(length, parts, index) for index in range(parts))])
-
-
-def _starts(lengths: Integers) -> Integers:
-    return np.cumsum(lengths) - lengths
-
-
-@fast_kernel
-def _copy(rows: Complexes, first: Integers, steps: Integers, index: int, tile: Complexes, into_tile: bool) -> None:
-    for x in range(len(tile)):
-        stored, cached = rows[first[x] + index * steps[x]], tile[x]
-        source, target = (stored, cached) if into_tile else (cached, stored)
-        for lane in range(len(source)):
-            target[lane] = source[lane]
+        if self._exchange is None:
+            self._decomposition.wait_for_all()
+        else:
+            self._exchange.backward(self._received, self._sent)

@@ -1,9 +1,8 @@
 """The FFT of a field in two stages, each small enough to stay in the cache.
 
-A field is stored as [x, component, voxel of the plane]. The first stage transforms a few planes of constant x
-along their own axes. The second transforms a tile along x: `LANES` of a plane's frequencies, for all x.
-The caller does its own work on each block of planes and each tile while it is in the cache, so an iteration
-reads the main memory only three times.
+A field is stored as [x, component, voxel of the plane]. The first stage transforms a block of planes of constant x
+along their own axes. The second transforms a tile along x: some of a plane's frequencies, for all x. The caller does
+its own work on each block and each tile while it is in the cache.
 """
 
 import math
@@ -12,18 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Shape, region_shape
-from ..jit import fast_kernel
-from .decomposition import Decomposition, share, three_axes
-from .plans import aligned_zeros, plan_pair
+from ..arrays import Floats, Integers, Reals, RealType, Shape, region_shape
+from ..simd import MOST_LANES, aligned_zeros
+from .decomposition import Decomposition, columns_of, share, three_axes
+from .planes import transform_planes
+from .plans import SPARE_ROWS, plan
 from .spectrum import Spectrum
+from .tiles import transform_tile
 
-LANES = 32
-# One more cache line per row of a tile keeps the rows out of each other's cache sets.
-_ROW_PADDING = 4
-_BLOCK_BYTES = 2**17
-# Below this many voxels, measuring plans costs more than it ever saves.
-_MEASURED_VOXELS = 80**3
+# Large enough to hide the cost of Python's calls.
+_BLOCK_BYTES, _TILE_BYTES = 2**18, 2**18
+# The two frequencies that `planes.py` puts after the last row.
+_EXTRA = 2
 
 
 @dataclass(frozen=True)
@@ -34,136 +33,132 @@ class Frequencies:
     """[x]"""
     in_plane: Floats
     """[axis after x, tile, lane]"""
-    multiplicity: Floats
+    multiplicity: Reals
     """[tile, lane]: 2 where the conjugate frequency is not stored, 1 where it is, 0 in unused lanes."""
 
 
-def spectrum_bytes(shape: Shape, components: int) -> int:
-    nx, ny, nz = three_axes(shape)
-    return 16 * math.ceil(ny * (nz // 2 + 1) / LANES) * nx * (components * LANES + _ROW_PADDING)
+def planes_per_block(shape: Shape, components: int, dtype: RealType) -> int:
+    return max(1, _BLOCK_BYTES // (np.dtype(dtype).itemsize * components * math.prod(shape[1:])))
+
+
+def tiling(shape: Shape, components: int, dtype: RealType, columns: int, ranks: int) -> tuple[int, int]:
+    """Return the number of tiles, of which each of `ranks` has one or more, and their lanes."""
+    nx, ny, _ = three_axes(shape)
+    groups = math.ceil((ny * columns + _EXTRA) / MOST_LANES)
+    fitting = max(1, _TILE_BYTES // (2 * np.dtype(dtype).itemsize * components * nx * MOST_LANES))
+    width = math.ceil(groups / (ranks * math.ceil(groups / (ranks * fitting))))
+    return max(ranks, math.ceil(groups / width)), width * MOST_LANES
 
 
 class Transform:
     """Planned transforms of a field with `components` components."""
 
-    def __init__(self, decomposition: Decomposition, components: int) -> None:
-        self.decomposition, self.components = decomposition, components
-        nx, ny, nz = three_axes(decomposition.shape)
+    def __init__(self, decomposition: Decomposition, components: int, dtype: RealType = np.float64) -> None:
+        self.decomposition, self.components, self.dtype = decomposition, components, dtype
+        shape, (ranks_x, ranks_y) = decomposition.shape, decomposition.rank_grid
         planes, *plane_shape = region_shape(decomposition.region)
         self.field_shape = (planes, components, math.prod(plane_shape))
-        measure = nx * ny * nz >= _MEASURED_VOXELS
 
-        ranks_x, ranks_y = decomposition.rank_grid
-        # From whole planes, so that the ranks which exchange a block agree on its size.
-        step = max(1, _BLOCK_BYTES * ranks_y // (8 * components * ny * nz))
+        step = planes_per_block(shape, components, dtype)
         self.blocks = [slice(start, min(start + step, planes)) for start in range(0, planes, step)]
+        self._scratch = aligned_zeros((self.blocks[0].stop, *self.field_shape[1:]), dtype)
+
+        columns = share(columns_of(shape), ranks_y, decomposition.position[1])
+        tiles, self.width = tiling(shape, components, dtype, columns.stop - columns.start, ranks_x)
+        self._spectrum = Spectrum(decomposition, components, tiles, self.width, dtype)
         self._stages = {
-            count: _PlaneStage(decomposition, count, components, measure)
+            count: _PlaneStage(decomposition, count * components, columns, tiles * self.width, dtype)
             for count in sorted({block.stop - block.start for block in self.blocks})
         }
-
-        own_kz = share(nz // 2 + 1, ranks_y, decomposition.position[1])
-        tiles = max(ranks_x, math.ceil(ny * (own_kz.stop - own_kz.start) / LANES))
-        own_tiles = share(tiles, ranks_x, decomposition.position[0])
-        self.frequencies = _frequencies(decomposition.shape, own_kz, own_tiles)
+        self.frequencies = _frequencies(shape, columns, self._spectrum.own_tiles, self.width, dtype)
         self.holds_mean = decomposition.position == (0, 0)
+        self._real_lanes = [np.flatnonzero(counts == 1) for counts in self.frequencies.multiplicity]
+        self.tile = aligned_zeros((components, shape[0], 2, self.width), dtype)
+        """[component, x, real or imaginary, lane]"""
+        self._along_x = plan(shape[0], dtype)
 
-        row = components * LANES + _ROW_PADDING
-        self._spectrum = Spectrum(decomposition, tiles, row)
-        self._tile = aligned_zeros((nx, row), np.complex128)
-        used = self._tile[:, : components * LANES]
-        self._forward_x, self._backward_x = plan_pair(used, used, 0, measure=measure)
+    def new_field(self) -> Reals:
+        return aligned_zeros(self.field_shape, self.dtype)
 
-    def new_field(self) -> Floats:
-        return aligned_zeros(self.field_shape)
+    def forward(self, block: slice, values: Reals) -> None:
+        """Take in one block of planes. Call it for every block before `tiles`, in the same order on all ranks."""
+        self._stages[len(values)].forward(values, self._spectrum.by_plane[block])
 
-    def forward(self, block: slice, values: Floats) -> None:
-        """Take in one block of planes. Call it for every block, in order, before `tiles`."""
-        stage = self._stages[len(values)]
-        np.copyto(stage.values, values)
-        stage.forward()
-        _scatter(stage.spectrum, self._spectrum.by_plane, block.start)
+    def tiles(self, *, read: bool = True, write: bool = True) -> Iterator[Reals]:
+        """Yield each tile of the spectrum, to be changed in place. Either half of the work can be left out."""
+        spectrum, tile = self._spectrum, self.tile
+        spectrum.send_tiles()
+        for index, real_lanes in enumerate(self._real_lanes):
+            arguments = spectrum.by_tile, spectrum.first + index * self.width, tile, self._along_x, real_lanes
+            if read:
+                transform_tile(*arguments, 0)
+            yield tile
+            if write:
+                transform_tile(*arguments, 1)
+        spectrum.return_tiles()
 
-    def tiles(self) -> Iterator[Complexes]:
-        """Yield each tile of the spectrum as [x, component · LANES + lane], to be changed in place."""
-        self._spectrum.send_tiles()
-        for index in range(len(self.frequencies.multiplicity)):
-            self._spectrum.load(index, self._tile)
-            self._forward_x()
-            yield self._tile
-            self._backward_x()
-            self._spectrum.store(index, self._tile)
-        self._spectrum.return_tiles()
+    def backward(self, block: slice) -> Reals:
+        """Return one block of the unnormalized inverse, in scratch space that the next call overwrites.
 
-    def backward(self, block: slice) -> Floats:
-        """Return one block of the unnormalized inverse, in scratch space that the next call overwrites."""
-        stage = self._stages[block.stop - block.start]
-        _gather(self._spectrum.by_plane, block.start, stage.spectrum)
-        stage.backward()
-        return stage.values
+        That uses up the block's spectrum.
+        """
+        values = self._scratch[: block.stop - block.start]
+        self._stages[len(values)].backward(values, self._spectrum.by_plane[block])
+        return values
 
 
 class _PlaneStage:
-    """The transform of `count` planes along z and then y, with the exchange between them that pencils need."""
+    """The transform of `count` planes of one component each, with the exchange between z and y that pencils need."""
 
-    def __init__(self, decomposition: Decomposition, count: int, components: int, measure: bool) -> None:
-        _, ny, nz = three_axes(decomposition.shape)
-        own_ny = three_axes(region_shape(decomposition.region))[1]
-        batch, nkz = count * components, nz // 2 + 1
-        values = aligned_zeros((batch, own_ny, nz))
-        self._z_lines = self._y_lines = aligned_zeros((batch, own_ny, nkz), np.complex128)
-        self._exchange = None
+    def __init__(self, decomposition: Decomposition, count: int, columns: slice, row: int, dtype: RealType) -> None:
+        (_, ny, nz), all_columns = three_axes(decomposition.shape), columns_of(decomposition.shape)
+        own_ny, own_columns = three_axes(region_shape(decomposition.region))[1], columns.stop - columns.start
+        along_z, work = plan(nz, dtype), aligned_zeros((max(ny, nz + SPARE_ROWS), 2, MOST_LANES), dtype)
+
+        def starts(row: int) -> Integers:
+            return np.add.outer(np.arange(count) * 2 * row, np.arange(own_ny) * all_columns).ravel()
+
+        self._shape, self._exchange = (count, 2, row), None
+        self._tables = starts(row), along_z, plan(ny, dtype), own_columns, int(columns.start == 0), work
         if decomposition.rank_grid[1] > 1:
-            own_kz = share(nkz, decomposition.rank_grid[1], decomposition.position[1])
-            self._y_lines = aligned_zeros((batch, ny, own_kz.stop - own_kz.start), np.complex128)
-            self._exchange = decomposition.exchange((batch, ny, nkz), whole_axis=2, split_axis=1)
-        self._forward_z, self._backward_z = plan_pair(values, self._z_lines, 2, measure=measure)
-        self._forward_y, self._backward_y = plan_pair(self._y_lines, self._y_lines, 1, measure=measure)
-        self.values: Floats = values.reshape(count, components, -1)
-        self.spectrum: Complexes = self._y_lines.reshape(count, components, -1)
+            self._tables = starts(row)[:0], *self._tables[1:]
+            self._line_tables = starts(own_ny * all_columns), along_z, plan(1, dtype), 0, 0, work
+            self._lines = aligned_zeros((count, 2, own_ny, all_columns), dtype)
+            self._columns = aligned_zeros((count, 2, ny, own_columns), dtype)
+            shape = (count, 2, ny, all_columns)
+            self._exchange = decomposition.exchange(1, shape, dtype, whole_axis=3, split_axis=2)
 
-    def forward(self) -> None:
-        self._forward_z()
+    def forward(self, values: Reals, planes: Reals) -> None:
+        planes = planes.reshape(self._shape)
         if self._exchange is not None:
-            self._exchange.forward(self._z_lines, self._y_lines)
-        self._forward_y()
+            transform_planes(values, _by_row(self._lines), *self._line_tables, backward=False)
+            self._exchange.forward(self._lines, self._columns)
+            planes[..., : self._columns[0, 0].size] = _by_row(self._columns)
+        transform_planes(values, planes, *self._tables, backward=False)
 
-    def backward(self) -> None:
-        self._backward_y()
+    def backward(self, values: Reals, planes: Reals) -> None:
+        planes = planes.reshape(self._shape)
+        transform_planes(values, planes, *self._tables, backward=True)
         if self._exchange is not None:
-            self._exchange.backward(self._y_lines, self._z_lines)
-        self._backward_z()
+            _by_row(self._columns)[:] = planes[..., : self._columns[0, 0].size]
+            self._exchange.backward(self._columns, self._lines)
+            transform_planes(values, _by_row(self._lines), *self._line_tables, backward=True)
 
 
-def _frequencies(shape: Shape, own_kz: slice, own_tiles: slice) -> Frequencies:
+def _by_row(planes: Reals) -> Reals:
+    return planes.reshape(len(planes), 2, -1)
+
+
+def _frequencies(shape: Shape, columns: slice, tiles: slice, width: int, dtype: RealType) -> Frequencies:
+    """Return those of the layout that `planes.py` describes."""
     nx, ny, nz = three_axes(shape)
-    lanes = np.arange(own_tiles.start * LANES, own_tiles.stop * LANES).reshape(-1, LANES)
-    ky, kz = np.divmod(lanes, own_kz.stop - own_kz.start)
-    kz += own_kz.start
-    in_plane = np.stack([ky % ny / ny, kz / nz])[3 - len(shape) :]
-    multiplicity = np.where((kz == 0) | (2 * kz == nz), 1.0, 2.0) * (ky < ny)
-    return Frequencies(np.arange(nx) / nx, in_plane, multiplicity)
-
-
-@fast_kernel
-def _scatter(planes: Complexes, tiles: Complexes, first_plane: int) -> None:
-    count, components, frequencies = planes.shape
-    for start in range(0, frequencies, LANES):
-        for x in range(count):
-            for component in range(components):
-                source = planes[x, component, start : start + LANES]
-                target = tiles[start // LANES, first_plane + x, component * LANES :]
-                for lane in range(len(source)):
-                    target[lane] = source[lane]
-
-
-@fast_kernel
-def _gather(tiles: Complexes, first_plane: int, planes: Complexes) -> None:
-    count, components, frequencies = planes.shape
-    for start in range(0, frequencies, LANES):
-        for x in range(count):
-            for component in range(components):
-                source = tiles[start // LANES, first_plane + x, component * LANES :]
-                target = planes[x, component, start : start + LANES]
-                for lane in range(len(target)):
-                    target[lane] = source[lane]
+    lanes, count = np.arange(tiles.start * width, tiles.stop * width).reshape(-1, width), columns.stop - columns.start
+    ky, kz = np.divmod(lanes, count)
+    kz, extra = kz + columns.start, lanes - ny * count
+    is_extra = (extra >= 0) & (extra < 2 - ny % 2) & (columns.start == 0)
+    is_highest = is_extra | ((kz == 0) & (2 * ky > ny) & (extra < 0))
+    is_used = np.where(is_highest, nz % 2 == 0, extra < 0)
+    ky = np.where(is_extra, extra * (ny // 2), np.where(is_highest, ny - ky, ky)) * is_used
+    kz = np.where(is_highest, nz // 2, kz) * is_used
+    multiplicity = np.where((2 * ky % ny == 0) & (2 * kz % nz == 0), 1, 2) * is_used
+    return Frequencies(np.arange(nx) / nx, np.stack([ky / ny, kz / nz])[3 - len(shape) :], multiplicity.astype(dtype))

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Shape
-from ..fft.transform import LANES, Transform
+from ..arrays import Floats, Reals, Shape
+from ..fft.transform import Transform
 from ..physics import Physics
 
 Taps = dict[tuple[int, ...], float]
@@ -51,7 +51,7 @@ class Setting:
 class GreenOperator(Protocol):
     """A Hermitian matrix Γ̂ per frequency with 0 ≤ Γ̂ ≤ A0⁻¹. The error bound of the iteration relies on both."""
 
-    def multiply(self, index: int, tile: Complexes) -> float:
+    def multiply(self, index: int, tile: Reals) -> float:
         """Multiply tile `index` by Γ̂ / voxels, and return its share of the sum over voxels of τ · (Γ ∗ τ)."""
 
 
@@ -82,11 +82,6 @@ class Discretization:
 def triangle(physics: Physics) -> int:
     """Return the number of distinct entries of a symmetric matrix."""
     return len(physics.components) * (len(physics.components) + 1) // 2
-
-
-def by_component(tile: Complexes, components: int) -> Complexes:
-    """Return a view of a tile as [x, component, lane]."""
-    return tile[:, : components * LANES].reshape(len(tile), components, LANES)
 
 
 def sine(q: Floats) -> Floats:

@@ -6,13 +6,12 @@ from ..arrays import Floats
 from .acoustic import AcousticSum, powers
 from .aliases import AliasSum
 from .base import Discretization, GreenOperator, Setting
-from .symbols import Multiplier
 
 
 def _make(setting: Setting) -> GreenOperator:
     if setting.is_isotropic:
         return AliasSum(setting, _two_nearest)
-    return Multiplier(setting, AcousticSum(setting, lambda q: [powers(*alias) for alias in _two_nearest(q)]))
+    return AcousticSum(setting, lambda q: [powers(*alias) for alias in _two_nearest(q)])
 
 
 def _two_nearest(q: Floats) -> list[tuple[Floats, Floats]]:

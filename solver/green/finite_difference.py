@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from ..fft.transform import LANES
-from ..jit import fast_kernel
+from ..arrays import Complexes, Floats, Reals
+from ..fft.butterflies import Complex
+from ..fft.tiles import complex_values, set_values
 from ..physics import Physics
+from ..simd import Array, Vector, lanes, loop, vector_kernel
 from .acoustic import AcousticSum, powers
-from .base import Discretization, GreenOperator, Nodal, Setting, Taps, by_component, sine
-from .symbols import Multiplier
+from .base import Discretization, GreenOperator, Nodal, Setting, Taps, sine
 
 
 def _stencil(physics: Physics, unknown: int, axis: int) -> Taps:
@@ -35,7 +35,7 @@ def _couples_places(physics: Physics, reference: Floats) -> bool:
 def _operator(setting: Setting, inverse: bool = False) -> GreenOperator:
     if _couples_places(setting.physics, setting.reference):
         return _Stored(setting, inverse)
-    centered = Multiplier(setting, AcousticSum(setting, lambda q: [powers(2 * sine(q))], inverse=inverse))
+    centered = AcousticSum(setting, lambda q: [powers(2 * sine(q))], inverse=inverse)
     return _Shifted(setting, centered, _places(setting.physics)[inverse])
 
 
@@ -45,25 +45,35 @@ class _Shifted:
     def __init__(self, setting: Setting, centered: GreenOperator, places: Floats) -> None:
         frequencies = setting.transform.frequencies
         self._centered = centered
-        self._along_x = np.exp(1j * np.pi * np.outer(frequencies.along_x, places[:, 0]))
-        angles = np.einsum("ca,atl->tcl", places[:, 1:], frequencies.in_plane)
-        self._in_plane = np.ascontiguousarray(np.exp(1j * np.pi * angles))
+        angles = (
+            np.outer(places[:, 0], frequencies.along_x),
+            np.einsum("ca,atl->tcl", places[:, 1:], frequencies.in_plane),
+        )
+        self._along_x, self._in_plane = (
+            np.ascontiguousarray(
+                np.stack([np.cos(np.pi * angle), np.sin(np.pi * angle)], axis=-2), setting.transform.dtype
+            )
+            for angle in angles
+        )
 
-    def multiply(self, index: int, tile: Complexes) -> float:
+    def multiply(self, index: int, tile: Reals) -> float:
         _shift(tile, self._along_x, self._in_plane[index], -1.0)
         energy = self._centered.multiply(index, tile)
         _shift(tile, self._along_x, self._in_plane[index], 1.0)
         return energy
 
 
-@fast_kernel
-def _shift(tile: Complexes, along_x: Complexes, in_plane: Complexes, sign: float) -> None:
-    for x in range(len(tile)):
-        for component in range(len(in_plane)):
-            factor, target = along_x[x, component], tile[x, component * LANES :]
-            for lane in range(LANES):
-                phase = factor * in_plane[component, lane]
-                target[lane] *= complex(phase.real, sign * phase.imag)
+@vector_kernel
+def _shift(tile: Array, along_x: Array, in_plane: Array, sign: Vector) -> None:
+    """The phases are [component, real or imaginary, x or lane]."""
+    for component in loop(tile.shape[0]):
+        for x in loop(tile.shape[1]):
+            factor, parts = Complex(*(along_x[component, part].number(x) for part in range(2))), tile[component, x]
+            for lane in loop(tile.shape[3], step=lanes()):
+                phase = factor.times(*(in_plane[component, part].load(lane) for part in range(2)))
+                shifted = Complex(parts[0].load(lane), parts[1].load(lane)).times(phase.real, sign * phase.imag)
+                for part, value in enumerate(shifted):
+                    parts[part].store(lane, value)
 
 
 class _Stored:
@@ -71,14 +81,16 @@ class _Stored:
 
     def __init__(self, setting: Setting, inverse: bool) -> None:
         self._counts = setting.transform.frequencies.multiplicity
-        self._matrices = [self._evaluate(setting, tile, inverse) / setting.voxels for tile in setting.tiles]
+        dtype = np.promote_types(setting.transform.dtype, np.complex64)
+        self._matrices = [
+            (self._evaluate(setting, tile, inverse) / setting.voxels).astype(dtype) for tile in setting.tiles
+        ]
 
-    def multiply(self, index: int, tile: Complexes) -> float:
-        values = by_component(tile, self._matrices[index].shape[-1])
-        product = np.einsum("xlij,xjl->xil", self._matrices[index], values)
-        energy = float(np.sum((values.conj() * product).real * self._counts[index]))
-        values[:] = product
-        return energy
+    def multiply(self, index: int, tile: Reals) -> float:
+        values = complex_values(tile)
+        product = np.einsum("xlij,jxl->ixl", self._matrices[index], values)
+        set_values(tile, product)
+        return float(np.sum((values.conj() * product).real * self._counts[index], dtype=float))
 
     @staticmethod
     def _evaluate(setting: Setting, tile: int, inverse: bool) -> Complexes:

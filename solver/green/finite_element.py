@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Reals
+from ..fft.tiles import complex_values, set_values
 from ..tensors.tables import packing
 from .acoustic import AcousticSum
-from .base import Discretization, Nodal, Setting, by_component, sine, triangle
+from .base import Discretization, GreenOperator, Nodal, Setting, sine, triangle
 from .rotated import corner_moments, corner_stencil
 from .symbols import Multiplier, evaluated
 
@@ -16,15 +17,15 @@ def _factors(q: Floats) -> list[tuple[list[Floats], list[Floats]]]:
     return [([mean + sine(q) ** 2 / 3, *slopes], [mean, *slopes])]
 
 
-def _make(setting: Setting) -> Multiplier:
+def _make(setting: Setting) -> GreenOperator:
     if setting.kernel_radius is None:
-        return Multiplier(setting, AcousticSum(setting, _factors))
+        return AcousticSum(setting, _factors)
     matrices = evaluated(setting, AcousticSum(setting, _factors, once=True))
     _cut(setting, matrices, setting.kernel_radius)
     return Multiplier(setting, matrices.__getitem__)
 
 
-def _cut(setting: Setting, matrices: Floats, radius: float) -> None:
+def _cut(setting: Setting, matrices: Reals, radius: float) -> None:
     """Set the kernel to zero beyond `radius` voxels. Γ̂(0) stays zero, so that the mean gradient is the load."""
     transform, size = setting.transform, setting.transform.components
     spans = zip(transform.decomposition.region, setting.shape, strict=True)
@@ -35,13 +36,13 @@ def _cut(setting: Setting, matrices: Floats, radius: float) -> None:
     scale = (transform.frequencies.multiplicity > 0) / setting.voxels
     # The transform holds one row of the matrices at a time.
     for entries in map(list, packing(size)):
-        for index, tile in enumerate(transform.tiles()):
-            by_component(tile, size)[:] = matrices[index][:, entries] * scale[index]
+        for index, tile in enumerate(transform.tiles(read=False)):
+            set_values(tile, matrices[index][:, entries].swapaxes(0, 1) * scale[index])
         for block in transform.blocks:
             kernel = transform.backward(block)
             transform.forward(block, kernel * (along_x[block] + in_plane_squares <= radius**2))
-        for index, tile in enumerate(transform.tiles()):
-            matrices[index][:, entries] = by_component(tile, size).real
+        for index, tile in enumerate(transform.tiles(write=False)):
+            matrices[index][:, entries] = complex_values(tile).real.swapaxes(0, 1)
     if transform.holds_mean:
         matrices[0, 0, :, 0] = 0
 
@@ -49,6 +50,6 @@ def _cut(setting: Setting, matrices: Floats, radius: float) -> None:
 FINITE_ELEMENT = Discretization(
     _make,
     is_projection=False,
-    nodal=Nodal(corner_stencil, lambda setting: Multiplier(setting, AcousticSum(setting, _factors, inverse=True))),
+    nodal=Nodal(corner_stencil, lambda setting: AcousticSum(setting, _factors, inverse=True)),
     stored_numbers=lambda physics, reference, radius: 0 if radius is None else triangle(physics),
 )

@@ -6,7 +6,6 @@ from ..arrays import Floats
 from ..physics import Physics
 from .acoustic import AcousticSum
 from .base import Discretization, Nodal, Setting, Taps, cosine, sine
-from .symbols import Multiplier
 
 
 def corner_stencil(physics: Physics, unknown: int, axis: int) -> Taps:
@@ -21,8 +20,8 @@ def corner_moments(q: Floats) -> list[Floats]:
     return [mean * mean, mean * difference, difference * difference]
 
 
-def _operator(setting: Setting, inverse: bool = False) -> Multiplier:
-    return Multiplier(setting, AcousticSum(setting, lambda q: [(corner_moments(q),) * 2], inverse=inverse))
+def _operator(setting: Setting, inverse: bool = False) -> AcousticSum:
+    return AcousticSum(setting, lambda q: [(corner_moments(q),) * 2], inverse=inverse)
 
 
 ROTATED = Discretization(

@@ -1,17 +1,15 @@
 """Operators given by a real, symmetric matrix per frequency."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from ..fft.transform import LANES
-from ..jit import fast_kernel
-from ..physics.symbol import SymbolRows, apply_symbol, work_array
+from ..arrays import Floats, Reals
+from ..simd import Array, Int, Sum, Vector, inner, lanes, loop, vector_kernel
 from ..tensors.tables import packing
 from .base import Setting
 
-Symbols = Callable[[int], Floats]
+Symbols = Callable[[int], Reals]
 """From a tile's index to its matrices [x, entry of the upper triangle, lane], which the next call may overwrite."""
 
 
@@ -21,27 +19,41 @@ class Multiplier:
     def __init__(self, setting: Setting, symbols: Symbols) -> None:
         self._symbols, self._scale = symbols, 1 / setting.voxels
         self._counts = setting.transform.frequencies.multiplicity
-        self._rows, self._work = packing(setting.transform.components), work_array()
 
-    def multiply(self, index: int, tile: Complexes) -> float:
-        matrices = self._symbols(index).reshape(len(tile), -1)
-        return _multiply(tile.view(float), matrices, self._scale, self._work, self._rows, self._counts[index])
+    def multiply(self, index: int, tile: Reals) -> float:
+        return _multiply(tile, self._counts[index], self._symbols(index), self._scale, size=len(tile))
 
 
-def evaluated(setting: Setting, symbols: Symbols) -> Floats:
+def evaluated(setting: Setting, symbols: Callable[[int], Reals | Floats]) -> Reals:
     """Return all of this rank's matrices, as [tile, x, entry, lane]."""
-    size = setting.transform.components
-    matrices = np.empty((len(setting.tiles), setting.shape[0], size * (size + 1) // 2, LANES))
+    transform = setting.transform
+    entries = transform.components * (transform.components + 1) // 2
+    matrices = np.empty((len(setting.tiles), setting.shape[0], entries, transform.width), transform.dtype)
     for tile in setting.tiles:
         matrices[tile] = symbols(tile)
     return matrices
 
 
-@fast_kernel
-def _multiply(tile: Floats, matrices: Floats, scale: float, work: Floats, rows: SymbolRows, counts: Floats) -> float:
-    energy = 0.0
-    for plane in range(len(tile)):
-        for index in range(len(rows) * (len(rows) + 1) // 2 * LANES):
-            work[index] = scale * matrices[plane, index]
-        energy += apply_symbol(tile[plane], work, rows, counts)
+def multiply_tile(tile: Array, counts: Array, size: int, triangle: Callable[[Int, Int], Sequence[Vector]]) -> Sum:
+    """In a kernel, multiply a tile by the matrix whose upper `triangle` is given at each x and lane.
+
+    Return Σ counts · τ̂ᴴ Γ̂ τ̂.
+    """
+    energy = Sum()
+    for x in loop(tile.shape[1]):
+        for lane in loop(tile.shape[3], step=lanes()):
+            entries, own = triangle(x, lane), Vector(0)
+            for part in range(2):
+                values = [tile[component, x, part].load(lane) for component in range(size)]
+                for component, row in enumerate(packing(size)):
+                    product = inner([entries[place] for place in row], values)
+                    tile[component, x, part].store(lane, product)
+                    own += product * values[component]
+            energy.add(own * counts.load(lane))
     return energy
+
+
+@vector_kernel
+def _multiply(tile: Array, counts: Array, matrices: Array, scale: Vector, *, size: int) -> Sum:
+    entries = range(size * (size + 1) // 2)
+    return multiply_tile(tile, counts, size, lambda x, lane: [scale * matrices[x, at].load(lane) for at in entries])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Reals
 from ..tensors.tables import packed
 from .acoustic import AcousticSum, powers
 from .base import Discretization, Setting
@@ -16,7 +16,7 @@ def _make(setting: Setting) -> Multiplier:
     planes = np.flatnonzero(frequencies.along_x == 0.5)
     lanes = [np.flatnonzero(tile) for tile in (frequencies.in_plane == 0.5).any(axis=0)]
 
-    def symbols(tile: int) -> Floats:
+    def symbols(tile: int) -> Reals:
         matrices = continuous(tile)
         matrices[planes] = matrices[:, :, lanes[tile]] = compliance
         return matrices

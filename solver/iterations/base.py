@@ -1,5 +1,6 @@
 """The interface of an iterative method."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Reals
 from ..convolution import Convolution
 from ..problem import Problem
 from ..tensors.base import VoxelTensors
@@ -17,7 +18,7 @@ from ..tensors.base import VoxelTensors
 class State:
     """All that a method needs in order to go on, on any number of ranks. It is valid until the next iteration."""
 
-    fields: dict[str, Floats]
+    fields: dict[str, Reals]
     """This rank's part of each."""
     numbers: dict[str, Any]
     """The same on every rank, in JSON's types."""
@@ -34,14 +35,18 @@ class Iterate:
     residual: float
     """The norm of the equation's residual, relative to the load."""
     state: Callable[[], State]
-    unknown: Callable[[], Floats | None]
+    unknown: Callable[[], Reals | None]
     """The field that the method solves for, if it is kept. Asking for it ends the iteration."""
+    rounded: float = math.inf
+    """The size that rounding errors in `response` are relative to."""
+    drift: float = 0.0
+    """The part of `error` that rounding is seen to have caused."""
 
 
-Restore = Callable[[dict[str, Floats]], dict[str, Any] | None]
+Restore = Callable[[dict[str, Reals]], dict[str, Any] | None]
 """Fills a method's zeroed fields from an earlier `State` and returns its numbers, or returns None."""
 
-Guess = Callable[[Literal["gradient", "polarization"]], Floats | None]
+Guess = Callable[[Literal["gradient", "polarization"]], Reals | None]
 """Returns a new field that is near to the solution's, if one is known."""
 
 
@@ -74,6 +79,8 @@ class Traits:
     on_displacements: bool = False
     takes_voids: bool = True
     takes_rigid: bool = True
+    takes_single: bool = False
+    """Whether its iterates say what rounding does to them."""
     largest_ratio: float = np.inf
     """What the eigenvalues of A0⁻¹ A must stay below."""
 
@@ -90,15 +97,15 @@ class Method(ABC):
     def iterates(self, task: Task) -> Iterator[Iterate]: ...
 
     @abstractmethod
-    def polarization(self, unknown: Floats, load: Floats) -> Floats:
+    def polarization(self, unknown: Reals, load: Floats) -> Reals:
         """Return τ as a new field."""
 
     @abstractmethod
-    def gradient(self, unknown: Floats, load: Floats) -> Floats:
+    def gradient(self, unknown: Reals, load: Floats) -> Reals:
         """Return p + ∇w as a new field."""
 
 
-def gradient_of(polarization: Floats, green: Convolution, load: Floats) -> Floats:
+def gradient_of(polarization: Reals, green: Convolution, load: Floats) -> Reals:
     """Turn τ into p − Γ ∗ τ, in place."""
     green.apply(polarization)
     return np.subtract(load[:, None], polarization, out=polarization)
@@ -107,7 +114,7 @@ def gradient_of(polarization: Floats, green: Convolution, load: Floats) -> Float
 class Watcher(Protocol):
     """Follows a solve. Every rank has one, and calls it alike."""
 
-    def restore(self, fields: dict[str, Floats]) -> tuple[int, dict[str, Any]] | None:
+    def restore(self, fields: dict[str, Reals]) -> tuple[int, dict[str, Any]] | None:
         """Like a `Restore`, with the number of iterations that are done."""
 
     def after_iteration(self, count: int, error: float, state: Callable[[], State]) -> None:

@@ -2,14 +2,29 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Reals
 from ..field_kernels import combine, dot
 from .base import Iterate, State, Task, Traits
 from .cg_error import ErrorEstimate
 from .krylov import OnPolarizations
+
+
+@dataclass
+class _Lengths:
+    """Products under M⁻¹, by Steihaug's recurrences: of τ and the direction with themselves, and of the two."""
+
+    solution: float = 0.0
+    direction: float = 0.0
+    both: float = 0.0
+
+    def after_step(self, step: float, rho: float, keep: float) -> None:
+        self.direction, self.both = rho + keep * keep * self.direction, keep * self.both
+        self.solution += step * (2 * self.both + step * self.direction)
+        self.both += step * self.direction
 
 
 class ConjugateGradients(OnPolarizations):
@@ -18,7 +33,7 @@ class ConjugateGradients(OnPolarizations):
     The step length comes from the spectrum, before the inverse FFT, so K · direction is never stored whole.
     """
 
-    traits = Traits("outside", fields=2, tensors=2, keeps_field=False, needs_definite=True)
+    traits = Traits("outside", fields=2, tensors=2, keeps_field=False, needs_definite=True, takes_single=True)
 
     def iterates(self, task: Task) -> Iterator[Iterate]:
         system, load, means = self._system, task.load, self._problem.decomposition.means
@@ -32,42 +47,48 @@ class ConjugateGradients(OnPolarizations):
             """Finish the product with the direction and go along it. Return the residual's two mean squares."""
             sums = np.zeros(2)
             for block in system.blocks:
-                product = system.finish_product(block, direction[block])
-                sums += system.norms(block, residual[block], combine(residual[block], 1.0, product, -step))
+                system.finish_product(block, direction[block], residual[block], -step, sums)
                 if polarization is not None:
                     combine(polarization[block], 1.0, direction[block], step)
             return means(sums).tolist()
 
         def state() -> State:
-            scalars = [load_squares, rho, keep]
+            scalars = [load_squares, rho, keep, *astuple(lengths)]
             return State(fields, {"scalars": scalars, "response": response.tolist(), "error": estimate.state()})
 
         if (saved := task.restore(fields)) is None:
             residual += load[:, None]
-            norms = [system.norms(b, residual[b], dot(residual[b], residual[b])) for b in system.blocks]
-            (load_squares, rho), keep = means(np.sum(norms, axis=0)).tolist(), 0.0
-            response = self._problem.reference @ load
+            (load_squares, rho), keep = system.norms(residual).tolist(), 0.0
+            response, lengths = self._problem.reference @ load, _Lengths()
             if self._fill_with_guess(task, direction):
                 step, mean_direction = self._best_multiple(direction, load)
+                squares = means(np.array([dot(direction, direction)]))[0]
+                lengths.solution = float(step * step * squares / np.linalg.eigvalsh(self._problem.reference)[0])
                 response, rho = response + step * mean_direction, advance(step)[1]
         else:
-            (load_squares, rho, keep), response = saved["scalars"], np.array(saved["response"])
+            (load_squares, rho, keep, *rest), response = saved["scalars"], np.array(saved["response"])
+            lengths = _Lengths(*rest)
         estimate = ErrorEstimate(system.eigenvalue_floor(), rho, load, saved and saved["error"])
+
+        def outcome(error: float, residual: float) -> Iterate:
+            # An error in K of relative size e changes p · A* p by about e τ · M⁻¹ τ.
+            rounded = np.linalg.norm(self._problem.reference @ load) + lengths.solution / np.linalg.norm(load)
+            return Iterate(response, error, residual, state, lambda: polarization, float(rounded), estimate.drift)
 
         while rho != 0:
             for block in system.blocks:
-                system.add_preconditioned(block, residual[block], direction[block], keep)
-                system.begin_product(block, direction[block])
+                system.turn_and_begin_product(block, direction[block], keep, residual[block])
             curvature, mean_direction = system.convolve()
-            step = rho / curvature if curvature else math.nan
+            step = float(self._problem.dtype(rho / curvature)) if curvature else math.nan
             squares, next_rho = advance(step)
             response = response + step * mean_direction
             error = estimate.after_step(step, next_rho, step * mean_direction)
+            lengths.after_step(step, rho, keep)
             keep, rho = next_rho / rho, next_rho
-            yield Iterate(response, error, math.sqrt(abs(squares) / load_squares), state, lambda: polarization)
-        yield Iterate(response, 0.0, 0.0, state, lambda: polarization)
+            yield outcome(error, math.sqrt(abs(squares) / load_squares))
+        yield outcome(0.0, 0.0)
 
-    def _best_multiple(self, guess: Floats, load: Floats) -> tuple[float, Floats]:
+    def _best_multiple(self, guess: Reals, load: Floats) -> tuple[float, Floats]:
         """Begin the product with a guess. Return the factor that gives it the least error, and its mean."""
         for block in self._system.blocks:
             self._system.begin_product(block, guess[block])

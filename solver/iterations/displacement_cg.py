@@ -5,161 +5,198 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Reals
 from ..differences import Differences
-from ..fft.padded import PaddedField
-from ..fft.plans import aligned_zeros
-from ..field_kernels import add_components, add_uniform_product, combine, dot, uniform_energy
+from ..field_kernels import add_components, add_uniform_product, combine, uniform_energy
 from ..problem import Problem
+from ..simd import Array, Sum, Vector, aligned_zeros, lanes, loop, vector_kernel
 from ..tensors.base import VoxelTensors
 from .base import Iterate, Method, State, Task, Traits
 from .cg_error import ErrorEstimate
+from .spectral_field import SpectralField
+
+# A residual below so many rounding errors of the load is that of a flux which is already in balance.
+_BALANCED = 4.5
 
 
 class DisplacementGradients(Method):
     """Solves Bᵀ A (p + B u) = 0, preconditioned by the stiffness matrix K0 of A0. Only u's components are transformed.
 
+    The residual stays in Fourier space. So an iteration has one pass over the planes, which turns the direction and
+    multiplies it by the stiffness, and one over the tiles, which updates and preconditions the residual.
+
     For finite elements K0 exceeds Bᵀ A0 B by the stiffness of the modes that a voxel's mean gradient misses, and the
-    Lippmann–Schwinger equation adds that excess to Bᵀ A B. A recurrence gives K0 · direction, since the preconditioned
-    residual times K0 is the residual.
+    Lippmann–Schwinger equation adds that excess to Bᵀ A B. The sum is Bᵀ (A − A0) B + K0. Recurrences give the force
+    K0 · direction and its energy, since the preconditioned residual times K0 is the residual.
     """
 
     traits = Traits(
-        "geometric", fields=2, tensors=1, keeps_field=False, scratch_fields=1, on_displacements=True, takes_rigid=False
+        "geometric", fields=2, tensors=1, keeps_field=False, on_displacements=True, takes_rigid=False, takes_single=True
     )
 
     def __init__(self, problem: Problem, stiffness: VoxelTensors) -> None:
         assert problem.green.nodal is not None
-        physics, self._problem, self._stiffness = problem.physics, problem, stiffness
-        self._preconditioner = problem.convolution(problem.green.nodal.inverse_stiffness, physics.unknowns)
-        self._blocks = self._preconditioner.blocks
-        self._direction, self._product = (PaddedField(problem.decomposition, physics.unknowns) for _ in range(2))
-        self._differences = Differences(physics, problem.green.nodal.stencil, problem.proportions, self._direction)
-        self._has_excess = not problem.green.is_projection
-        self._zero = np.zeros(len(physics.components))
-        block = (self._blocks[0].stop, len(self._zero), self._direction.interior[0, 0].size)
-        self._gradient, self._flux = aligned_zeros(block), aligned_zeros(block)
+        physics, self._problem, self._has_excess = problem.physics, problem, not problem.green.is_projection
+        self._stiffness = stiffness.less(problem.reference) if self._has_excess else stiffness
+        preconditioner = problem.convolution(problem.green.nodal.inverse_stiffness, physics.unknowns)
+        self._transform, self._inverse = preconditioner.transform, preconditioner.operator
+        self._differences = Differences(physics, problem.green.nodal.stencil, problem.proportions, self._transform)
 
     def iterates(self, task: Task) -> Iterator[Iterate]:
-        load, direction, preconditioner = task.load, self._direction, self._preconditioner
-        # A checkpoint takes the direction without its ghosts. The product is zero by then, and lends its memory.
-        residual = preconditioner.new_field()
-        lent = self._product.flat[: residual.size].reshape(residual.shape)
-        direction.values[:] = self._product.values[:] = 0
-        fields = {"residual": residual, "direction": lent}
-        for name in ["displacement"] * task.keep_field + ["force"] * self._has_excess:
-            fields[name] = preconditioner.new_field()
-        displacement, force = fields.get("displacement"), fields.get("force")
-        is_lent = False
+        load, transform, direction = task.load, self._transform, self._differences
+        residual, means = SpectralField(transform), self._problem.decomposition.means
+        force = SpectralField(transform) if self._has_excess else None
+        spectral = {"residual": residual} | ({} if force is None else {"force": force})
+        displacement = transform.new_field() if task.keep_field else None
+        direction.planes[:] = 0
+        fields = {name: field.voxels for name, field in spectral.items()} | {"direction": direction.voxels}
+        fields |= {} if displacement is None else {"displacement": displacement}
+        in_voxels, overlap = False, 0.0
 
-        def advance(step: float) -> float:
-            """Go along the direction, whose product is made. Return residual · K0⁻¹ residual."""
-            for block in self._blocks:
-                self._product.add_to(block, residual[block], -step, keep=0.0)
-                if force is not None:
-                    combine(residual[block], 1.0, force[block], -step)
-                if displacement is not None:
-                    direction.add_to(block, displacement[block], step)
-                preconditioner.forward(block, residual[block])
-            return float(preconditioner.convolve()[0][0])
+        def multiply(keep: float) -> tuple[float, Floats]:
+            """Set direction = keep · direction + the transform's field. Return its energy and mean flux under A."""
+            sums = direction.transform_stiffness_product(
+                self._stiffness, lambda block: combine(direction.planes[block], keep, transform.backward(block), 1.0)
+            )
+            energy, *flux = means(sums).tolist()
+            return energy, np.array(flux)
 
-        def turn(keep: float, source: Floats) -> None:
-            """Set direction = keep · direction + K0⁻¹ source, whose convolution is made."""
-            for block in self._blocks:
-                direction.add(block, preconditioner.backward(block), keep)
+        def advance(step: float, turn: tuple[float, float] | None = None, is_multiplied: bool = True) -> float:
+            """Go along the direction, and leave K0⁻¹ residual in the transform. Return its product with the residual.
+
+            `turn` is the weights of the force and of the residual in the direction's force. `overlap` becomes the
+            product of that force with K0⁻¹ residual.
+            """
+            nonlocal overlap
+            rho = overlap = 0.0
+            for index, tile in enumerate(transform.tiles(read=is_multiplied)):
+                has_force = force is not None and turn is not None
+                _descend(tile, residual.tiles[index], step, (force.tiles[index], *turn) if has_force else None)
+                rho += self._inverse.multiply(index, tile)
                 if force is not None:
-                    combine(force[block], keep, source[block], 1.0)
+                    overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])
+            if displacement is not None and step:
+                combine(displacement, 1.0, direction.planes, step)
+            rho, overlap = means(np.array([rho, overlap])).tolist()
+            return rho
+
+        def resume() -> float:
+            for field in spectral.values():
+                field.to_tiles()
+            return advance(0.0, is_multiplied=False)
 
         def state() -> State:
-            nonlocal is_lent
-            lent.reshape(direction.interior.shape)[:], is_lent = direction.interior, True
-            numbers = {"scalars": [load_squares, keep], "response": response.tolist(), "error": estimate.state()}
-            return State(fields, numbers)
+            nonlocal in_voxels
+            for field in [] if in_voxels else spectral.values():
+                field.to_voxels()
+            in_voxels, scalars = True, [load_squares, uniform, keep, excess]
+            return State(fields, {"scalars": scalars, "response": response.tolist(), "error": estimate.state()})
 
         if (saved := task.restore(fields)) is None:
-            _, response, load_squares = self._multiply(load, None)
-            rho, keep = advance(1.0), 0.0
-            if rho and (source := self._force_of_guess(task)) is not None:
-                turn(0.0, source)
-                curvature, mean_flux, _ = self._multiply(self._zero, force)
+            response, load_squares = self._transform_load(load)
+            rho, uniform, keep, excess = advance(1.0), float(np.linalg.norm(response)), 0.0, 0.0
+            if rho and (guess_energy := self._transform_guess(task, force)) is not None:
+                curvature, mean_flux = multiply(0.0)
+                curvature += guess_energy * self._has_excess
                 step = -float(load @ mean_flux) / curvature if curvature > 0 else 0.0
-                response, rho = response + step * mean_flux, advance(step)
+                response, rho = response + step * mean_flux, advance(step, (1.0, 0.0))
         else:
-            (load_squares, keep), response = saved["scalars"], np.array(saved["response"])
-            direction.interior[:], lent[:] = lent.reshape(direction.interior.shape), 0
-            rho = advance(0.0)
+            (load_squares, uniform, keep, excess), response = saved["scalars"], np.array(saved["response"])
+            rho = resume()
         floor = min(float(self._problem.spread.lowest.min()), 1.0 if self._has_excess else math.inf)
         estimate = ErrorEstimate(floor, rho, load, saved and saved["error"])
+        # The response falls from that of a uniform gradient, and keeps the rounding errors of that.
+        rounded = uniform + self._has_excess * float(np.linalg.norm(self._problem.reference @ load))
 
-        # Less than this is the rounding of a flux that is already in balance.
-        while not rho <= 1e-30 * load_squares:
-            if is_lent:
-                lent[:], is_lent = 0, False
-            turn(keep, residual)
-            curvature, mean_flux, _ = self._multiply(self._zero, force)
-            step = rho / curvature if curvature else math.nan
-            next_rho = advance(step)
+        while not rho <= (_BALANCED * np.finfo(float).eps) ** 2 * load_squares:
+            if in_voxels:
+                rho, in_voxels = resume(), False
+            curvature, mean_flux = multiply(keep)
+            excess = (rho + keep * (2 * overlap + keep * excess)) * self._has_excess
+            step = float(transform.dtype(rho / (curvature + excess))) if curvature + excess else math.nan
+            next_rho = advance(step, (keep, 1.0))
             response = response + step * mean_flux
             error = estimate.after_step(step, next_rho, -step * mean_flux)
             keep, rho = next_rho / rho, next_rho
-            yield Iterate(response, error, math.sqrt(abs(rho) / load_squares), state, lambda: displacement)
-        yield Iterate(response, estimate.drift, 0.0, state, lambda: displacement)
+            yield Iterate(
+                response,
+                error,
+                math.sqrt(abs(rho) / load_squares),
+                state,
+                lambda: displacement,
+                rounded,
+                estimate.drift,
+            )
+        yield Iterate(response, estimate.drift, 0.0, state, lambda: displacement, rounded, estimate.drift)
 
-    def gradient(self, unknown: Floats, load: Floats) -> Floats:
-        self._direction.interior[:] = unknown.reshape(self._direction.interior.shape)
-        self._direction.fill_ghosts()
-        gradient = np.empty((len(unknown), *self._gradient.shape[1:]))
-        self._differences.gradient(slice(None), self._direction, load, gradient)
-        return gradient
+    def gradient(self, unknown: Reals, load: Floats) -> Reals:
+        self._differences.voxels[:] = unknown
+        return self._differences.gradient(load)
 
-    def polarization(self, unknown: Floats, load: Floats) -> Floats:
+    def polarization(self, unknown: Reals, load: Floats) -> Reals:
         field = self.gradient(unknown, load)
-        for block in self._blocks:
-            field[block] = self._flux_of(block, field[block], less_reference=True)
+        for block in self._transform.blocks:
+            gradient = field[block].copy()
+            self._stiffness.add_product(block, gradient, field[block], 0.0)
+            if not self._has_excess:
+                add_uniform_product(-self._problem.reference, gradient, field[block])
         return field
 
-    def _flux_of(self, block: slice, gradient: Floats, less_reference: bool) -> Floats:
-        flux = self._flux[: len(gradient)]
-        self._stiffness.add_product(block, gradient, flux, 0.0)
-        if less_reference:
-            add_uniform_product(-self._problem.reference, gradient, flux)
-        return flux
+    def _transform_load(self, load: Floats) -> tuple[Floats, float]:
+        """Give the transform Bᵀ A p. Return the means of the flux A p and of flux · A0⁻¹ flux."""
+        problem, (first, *_) = self._problem, self._transform.blocks
+        uniform, fluxes = aligned_zeros((2, first.stop, len(load), self._transform.field_shape[2]), problem.dtype)
+        uniform[:], sums, compliance = load[:, None], np.zeros(1 + len(load)), problem.reference_compliance
 
-    def _multiply(self, mean: Floats, force: Floats | None) -> tuple[float, Floats, float]:
-        """Add Bᵀ A (mean + B direction) to the product; or given K0 · direction as `force`, Bᵀ (A − A0) B direction.
+        def flux(block: slice) -> Reals:
+            gradient, values = (field[: block.stop - block.start] for field in (uniform, fluxes))
+            self._stiffness.add_product(block, gradient, values, 0.0)
+            if self._has_excess:
+                add_uniform_product(problem.reference, gradient, values)
+            sums[0] += uniform_energy(compliance, values)
+            add_components(values, sums[1:])
+            return values
 
-        Return the direction's energy, the mean flux, and if `mean` is not zero the mean of flux · A0⁻¹ flux.
-        """
-        sums, is_load = np.zeros(2 + len(mean)), mean.any()
-        compliance = self._problem.reference_compliance if is_load else None
-        self._direction.fill_ghosts()
-        for block in self._blocks:
-            gradient = self._gradient[: block.stop - block.start]
-            self._differences.gradient(block, self._direction, mean, gradient)
-            flux = self._flux_of(block, gradient, less_reference=force is not None)
-            self._differences.add_transposed(block, flux, self._product)
-            sums[0] += dot(gradient, flux)
-            if force is not None:
-                sums[0] += dot(np.ascontiguousarray(self._direction.interior[block]), force[block])
-            if compliance is not None:
-                sums[1] += uniform_energy(compliance, flux)
-            add_components(flux, sums[2:])
-        self._product.fold_ghosts()
-        means = self._problem.decomposition.means(sums)
-        return float(means[0]), means[2:], float(means[1])
+        self._differences.transform_forces(flux)
+        means = problem.decomposition.means(sums)
+        return means[1:], float(means[0])
 
-    def _force_of_guess(self, task: Task) -> Floats | None:
-        """Return Bᵀ A0 times a guess of the gradient, with its convolution made. That is the nearest displacement."""
+    def _transform_guess(self, task: Task, force: SpectralField | None) -> float | None:
+        """Leave the displacement that is nearest to a guess of the gradient in the transform. Return its K0-energy."""
         if (guess := task.guess("gradient")) is None:
             return None
-        for block in self._blocks:
-            flux = np.zeros_like(guess[block])
-            add_uniform_product(self._problem.reference, guess[block], flux)
-            self._differences.add_transposed(block, flux, self._product)
-        self._product.fold_ghosts()
-        source = self._preconditioner.new_field()
-        for block in self._blocks:
-            self._product.add_to(block, source[block], 1.0, keep=0.0)
-            self._preconditioner.forward(block, source[block])
-        self._preconditioner.convolve()
-        return source
+
+        def flux(block: slice) -> Reals:
+            values = np.zeros_like(guess[block])
+            add_uniform_product(self._problem.reference, guess[block], values)
+            return values
+
+        self._differences.transform_forces(flux)
+        energy = 0.0
+        for index, tile in enumerate(self._transform.tiles()):
+            if force is not None:
+                force.tiles[index] = tile
+            energy += self._inverse.multiply(index, tile)
+        return float(self._problem.decomposition.means(np.array([energy]))[0])
+
+
+@vector_kernel
+def _descend(tile: Array, residual: Array, step: Vector, turn: tuple[Array, Vector, Vector] | None) -> None:
+    """Subtract step times the tile, and the turned force, from the residual. Put the result in the tile as well."""
+    for index in loop(tile.size, step=lanes()):
+        old, product = residual.load(index), tile.load(index)
+        if turn is not None:
+            force, keep, factor = turn
+            force.store(index, turned := keep * force.load(index) + factor * old)
+            product += turned
+        residual.store(index, new := old - step * product)
+        tile.store(index, new)
+
+
+@vector_kernel
+def _overlap(first: Array, second: Array, counts: Array) -> Sum:
+    total, width = Sum(), counts.shape[0]
+    for row in loop(first.size, step=width):
+        for lane in loop(width, step=lanes()):
+            total.add(first.load(row + lane) * second.load(row + lane) * counts.load(lane))
+    return total

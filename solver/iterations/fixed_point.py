@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Reals
 from ..field_kernels import add_uniform_product, combine, uniform_energy
 from ..problem import Problem
 from ..tensors.base import VoxelTensors
@@ -23,10 +23,10 @@ class _FixedPoint(Method):
         self._problem, self._green = problem, problem.convolution()
 
     @abstractmethod
-    def _first(self, task: Task, unknown: Floats) -> None: ...
+    def _first(self, task: Task, unknown: Reals) -> None: ...
 
     @abstractmethod
-    def _split(self, block: slice, unknown: Floats, gradient: Floats, polarization: Floats) -> None:
+    def _split(self, block: slice, unknown: Reals, gradient: Reals, polarization: Reals) -> None:
         """Set ε and τ on a block."""
 
     def iterates(self, task: Task) -> Iterator[Iterate]:
@@ -56,13 +56,13 @@ class _FixedPoint(Method):
                 reference @ load + mean, error, math.sqrt(squares / load_squares), lambda: state, lambda: unknown
             )
 
-    def polarization(self, unknown: Floats, load: Floats) -> Floats:
+    def polarization(self, unknown: Reals, load: Floats) -> Reals:
         polarization = self._green.new_field()
         for block in self._green.blocks:
             self._split(block, unknown[block], np.zeros_like(unknown[block]), polarization[block])
         return polarization
 
-    def gradient(self, unknown: Floats, load: Floats) -> Floats:
+    def gradient(self, unknown: Reals, load: Floats) -> Reals:
         return gradient_of(self.polarization(unknown, load), self._green, load)
 
 
@@ -75,11 +75,11 @@ class Basic(_FixedPoint):
         super().__init__(problem, stiffness)
         self._stiffness, self._correction = stiffness, np.eye(len(problem.reference))
 
-    def _first(self, task: Task, unknown: Floats) -> None:
+    def _first(self, task: Task, unknown: Reals) -> None:
         guess = task.guess("gradient")
         unknown[:] = task.load[:, None] if guess is None else guess
 
-    def _split(self, block: slice, unknown: Floats, gradient: Floats, polarization: Floats) -> None:
+    def _split(self, block: slice, unknown: Reals, gradient: Reals, polarization: Reals) -> None:
         gradient[:] = unknown
         self._stiffness.add_product(block, gradient, polarization, 0.0)
         add_uniform_product(-self._problem.reference, gradient, polarization)
@@ -96,7 +96,7 @@ class _Damped(_FixedPoint):
         (self._compliance,) = stiffness.functions(problem.reference, (lambda ratio, green: 1 / (ratio + 1), -1))
         self._correction = 2 * self._share * problem.reference
 
-    def _first(self, task: Task, unknown: Floats) -> None:
+    def _first(self, task: Task, unknown: Reals) -> None:
         twice = 2 * self._problem.reference
         if (gradient := task.guess("gradient")) is None:
             unknown[:] = (twice @ task.load)[:, None]
@@ -104,7 +104,7 @@ class _Damped(_FixedPoint):
             unknown[:] = task.guess("polarization")
             add_uniform_product(twice, gradient, unknown)
 
-    def _split(self, block: slice, unknown: Floats, gradient: Floats, polarization: Floats) -> None:
+    def _split(self, block: slice, unknown: Reals, gradient: Reals, polarization: Reals) -> None:
         self._compliance.add_product(block, unknown, gradient, 0.0)
         polarization[:] = unknown
         add_uniform_product(-2 * self._problem.reference, gradient, polarization)

@@ -1,6 +1,6 @@
 """What the Krylov methods on polarizations share."""
 
-from ..arrays import Floats
+from ..arrays import Floats, Reals
 from ..problem import Problem
 from ..system import System
 from ..tensors.base import VoxelTensors
@@ -14,13 +14,13 @@ class OnPolarizations(Method):
         self._problem = problem
         self._system = System(problem, stiffness, dual_norm=not self.traits.needs_definite)
 
-    def polarization(self, unknown: Floats, load: Floats) -> Floats:
+    def polarization(self, unknown: Reals, load: Floats) -> Reals:
         return unknown.copy()
 
-    def gradient(self, unknown: Floats, load: Floats) -> Floats:
+    def gradient(self, unknown: Reals, load: Floats) -> Reals:
         return gradient_of(unknown.copy(), self._system.convolution, load)
 
-    def _fill_with_guess(self, task: Task, field: Floats) -> bool:
+    def _fill_with_guess(self, task: Task, field: Reals) -> bool:
         """Return whether there is a guess of τ."""
         if (guess := task.guess("polarization")) is None:
             return False

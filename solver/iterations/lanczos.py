@@ -13,8 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..field_kernels import add_components, combine, dot
+from ..arrays import Reals
+from ..field_kernels import add_components, combine
 from .base import Iterate, State, Task, Traits
 from .krylov import OnPolarizations
 from .residual_error import error_from_residual
@@ -57,40 +57,37 @@ class _Lanczos(OnPolarizations):
     _directions: ClassVar[tuple[str, ...]]
 
     @abstractmethod
-    def _update(self, factors: _Factors, fields: dict[str, Floats], block: slice, vector: Floats) -> Floats:
+    def _update(self, factors: _Factors, fields: dict[str, Reals], block: slice, vector: Reals) -> Reals:
         """Take the step on a block, where `vector` is M q_k and may be overwritten. Return the block of τ."""
 
     @abstractmethod
     def _residual(self, factors: _Factors) -> float: ...
 
     @abstractmethod
-    def _solution(self, factors: _Factors, fields: dict[str, Floats]) -> Floats: ...
+    def _solution(self, factors: _Factors, fields: dict[str, Reals]) -> Reals: ...
 
     def iterates(self, task: Task) -> Iterator[Iterate]:
         system, load, means = self._system, task.load, self._problem.decomposition.means
         fields = {name: system.new_field() for name in ("polarization", "previous", "current", *self._directions)}
         vector = system.new_field()
         saved = task.restore(fields)
-        factors = self._begin(task, fields) if saved is None else _Factors(**saved)
+        factors = self._begin(task, fields) if saved is None else _Factors(**saved["factors"])
 
         def state() -> State:
-            return State(fields, dataclasses.asdict(factors))
+            return State(fields, {"factors": dataclasses.asdict(factors)})
 
-        def solution() -> Floats:
+        def solution() -> Reals:
             return self._solution(factors, fields)
 
         while True:
             previous, current = fields["previous"], fields["current"]
             for block in system.blocks:
-                system.add_preconditioned(block, current[block], vector[block], 0.0)
-                system.begin_product(block, vector[block])
-            alpha, weighted = system.convolve()[0], 0.0
+                system.turn_and_begin_product(block, vector[block], 0.0, current[block])
+            alpha, norms = system.convolve()[0], np.zeros(2)
             for block in system.blocks:
-                combine(previous[block], -factors.beta, system.finish_product(block, vector[block]), 1.0)
-                weighted += system.norms(block, previous[block], combine(previous[block], 1.0, current[block], -alpha))[
-                    1
-                ]
-            beta = math.sqrt(abs(means(np.array([weighted]))[0]))
+                combine(previous[block], -factors.beta, current[block], -alpha)
+                system.finish_product(block, vector[block], previous[block], 1.0, norms)
+            beta = math.sqrt(abs(means(norms)[1]))
             fields["previous"], fields["current"] = current, previous
             # A first vector of zero means that there was nothing to solve.
             factors.extend(alpha if factors.least_residual else 1.0, beta)
@@ -106,12 +103,11 @@ class _Lanczos(OnPolarizations):
             error = error_from_residual(size, residual * residual, scale, math.hypot(*load))
             yield Iterate(self._problem.reference @ load + mean, error, residual / math.sqrt(scale), state, solution)
 
-    def _begin(self, task: Task, fields: dict[str, Floats]) -> _Factors:
+    def _begin(self, task: Task, fields: dict[str, Reals]) -> _Factors:
         system, residual, polarization = self._system, fields["current"], fields["polarization"]
 
         def mean_square() -> float:
-            sums = [system.norms(b, residual[b], dot(residual[b], residual[b]))[1] for b in system.blocks]
-            return abs(float(self._problem.decomposition.means(np.array([sum(sums)]))[0]))
+            return abs(float(system.norms(residual)[1]))
 
         residual += task.load[:, None]
         load = mean_square()
@@ -120,7 +116,7 @@ class _Lanczos(OnPolarizations):
                 system.begin_product(block, polarization[block])
             system.convolve()
             for block in system.blocks:
-                residual[block] -= system.finish_product(block, polarization[block])
+                system.finish_product(block, polarization[block], residual[block], -1.0, np.zeros(2))
         beta = math.sqrt(mean_square())
         residual *= 1 / beta if beta else 0.0
         return _Factors(load, beta)
@@ -130,7 +126,7 @@ class Minres(_Lanczos):
     traits = Traits("outside", fields=5, tensors=3, scratch_fields=1, takes_indefinite=True)
     _directions = ("older", "old")
 
-    def _update(self, factors: _Factors, fields: dict[str, Floats], block: slice, vector: Floats) -> Floats:
+    def _update(self, factors: _Factors, fields: dict[str, Reals], block: slice, vector: Reals) -> Reals:
         older, old, polarization = (fields[name][block] for name in (*self._directions, "polarization"))
         combine(vector, 1.0, older, -factors.epsilon)
         older[:] = old
@@ -141,7 +137,7 @@ class Minres(_Lanczos):
     def _residual(self, factors: _Factors) -> float:
         return factors.least_residual
 
-    def _solution(self, factors: _Factors, fields: dict[str, Floats]) -> Floats:
+    def _solution(self, factors: _Factors, fields: dict[str, Reals]) -> Reals:
         return fields["polarization"]
 
 
@@ -151,7 +147,7 @@ class Symmlq(_Lanczos):
     traits = Traits("outside", fields=4, tensors=3, scratch_fields=1, takes_indefinite=True)
     _directions = ("direction",)
 
-    def _update(self, factors: _Factors, fields: dict[str, Floats], block: slice, vector: Floats) -> Floats:
+    def _update(self, factors: _Factors, fields: dict[str, Reals], block: slice, vector: Reals) -> Reals:
         direction, polarization, step = (
             fields["direction"][block],
             fields["polarization"][block],
@@ -170,7 +166,7 @@ class Symmlq(_Lanczos):
     def _residual(self, factors: _Factors) -> float:
         return factors.least_residual / abs(self._cosine(factors))
 
-    def _solution(self, factors: _Factors, fields: dict[str, Floats]) -> Floats:
+    def _solution(self, factors: _Factors, fields: dict[str, Reals]) -> Reals:
         combine(fields["polarization"], 1.0, fields["direction"], self._transfer(factors))
         return fields["polarization"]
 

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Region, region_shape
+from ..arrays import Floats, Reals, RealType, Region, region_shape
 from ..physics import Physics
+from ..simd import aligned_zeros
 from ..tensors.base import VoxelTensors
 from ..tensors.general import GeneralTensors
 from ..tensors.isotropic import IsotropicTensors
@@ -38,12 +39,12 @@ class Mixer:
     host: float
     unit: float
 
-    def stiffness(self, is_isotropic: bool) -> VoxelTensors:
+    def stiffness(self, is_isotropic: bool, dtype: RealType) -> VoxelTensors:
         """Return A_β. It takes less room and time if it `is_isotropic`."""
         planes, *plane = region_shape(self.region)
         voxels = math.prod(plane)
         if is_isotropic:
-            eigenvalues = np.empty((planes, len(self.physics.moduli), voxels))
+            eigenvalues = aligned_zeros((planes, len(self.physics.moduli), voxels), dtype)
             for block, mixture in self._mixtures():
                 values = mixture.table.T[:, mixture.entries]
                 if len(mixture.mixed):
@@ -52,21 +53,21 @@ class Mixer:
             return IsotropicTensors(eigenvalues, self.physics)
 
         index, count = np.empty((planes, voxels), dtype=np.uint32), 0
-        tables: list[Floats] = []
+        tables: list[Reals] = []
         for block, mixture in self._mixtures():
             used, entries = slice(None), mixture.entries
             if not self.contents.phases:
                 used, entries = np.unique(entries, return_inverse=True)  # type: ignore[assignment]
                 entries += count
             if not (self.contents.phases and tables):
-                tables.append(packed(self.physics.matrices(mixture.table[used])))
+                tables.append(packed(self.physics.matrices(mixture.table[used])).astype(dtype, copy=False))
                 count += len(tables[-1])
             if len(mixture.mixed):
-                tables.append(packed(self.physics.matrices(self.rule.mix(mixture))))
+                tables.append(packed(self.physics.matrices(self.rule.mix(mixture))).astype(dtype, copy=False))
                 entries[mixture.mixed] = count + np.arange(len(mixture.mixed))
                 count += len(mixture.mixed)
             index[block] = entries.reshape(-1, voxels)
-        return GeneralTensors(index, np.concatenate(tables), self.physics)
+        return GeneralTensors.of(index, tables, self.physics, dtype)
 
     def phase_sums(self, gradient: Floats, flux: Floats) -> Floats:
         """Return each phase's volume and its integrals of both fields, as [phase, 1 + 2 · component], in voxels."""

@@ -1,15 +1,16 @@
 """The interface that the solver needs of a physics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Floats
 from ..materials import Material
+from ..simd import Array, Vector
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Physics(ABC):
     """The names of an isotropic material's constants, one per eigenvalue."""
     gradient_name: ClassVar[str]
     flux_name: ClassVar[str]
+    green_degree: ClassVar[int]
+    """That of Γ̂0 as a polynomial in q/|q|."""
 
     @property
     @abstractmethod
@@ -64,18 +67,14 @@ class Physics(ABC):
         """Return the eigenvalues of the isotropic part of Γ̂0(q), which is the same for every q ≠ 0."""
 
     @abstractmethod
-    def multiply_by_green(
-        self,
-        tile: Complexes,
-        along_x: Floats,
-        in_plane: Floats,
-        counts: Floats,
-        reference: Floats,
-        work: Floats,
-    ) -> float:
-        """Multiply a tile by a weighted sum of an isotropic A0's Γ̂0 over aliases, and return Σ counts · τ̂ᴴ Γ̂ τ̂.
+    def green_factors(self, reference: Floats) -> Floats:
+        """Return the constants of Γ̂0, from the eigenvalues of an isotropic A0."""
 
-        `along_x` is [x, alias, (q_x, weight)] and `in_plane` is [alias, (q_y, q_z, weight) · LANES + lane].
+    @abstractmethod
+    def green_triangle(self, moment: Callable[..., Vector], factors: Array) -> list[Vector]:
+        """In a kernel, return the upper triangle of Γ̂0.
+
+        `moment` takes `green_degree` axes, and gives the product of the components of q/|q| along them.
         """
 
     @property

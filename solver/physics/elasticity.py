@@ -1,19 +1,18 @@
 """Linear elasticity; plane strain in 2-D."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Floats
 from ..errors import InputError
-from ..fft.transform import LANES
-from ..jit import fast_kernel
 from ..materials import Elastic
-from ..tensors.tables import packing
+from ..simd import Array, Vector, weighted_sum
 from .base import Physics
-from .symbol import TINY, SymbolRows, apply_symbol, symbol_rows
 
 _COMPONENTS = ("xx", "yy", "zz", "yz", "xz", "xy")
 
@@ -30,6 +29,7 @@ class Elasticity(Physics):
     material_type = Elastic
     moduli = ("shear_modulus", "bulk_modulus")
     gradient_name, flux_name = "strain", "stress"
+    green_degree = 4
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -80,111 +80,21 @@ class Elasticity(Physics):
         trace = (d - 1) / reference[0] + 1 / longitudinal
         return np.array([(trace - spherical) / (len(self.components) - 1), spherical])
 
-    def multiply_by_green(
-        self,
-        tile: Complexes,
-        along_x: Floats,
-        in_plane: Floats,
-        counts: Floats,
-        reference: Floats,
-        work: Floats,
-    ) -> float:
-        second = 2 / reference[0]
-        fourth = second - 1 / self._longitudinal(reference)
-        return _multiply(tile.view(float), along_x, in_plane, counts, second, fourth, work, self._rows)
+    def green_factors(self, reference: Floats) -> Floats:
+        return np.array([2 / reference[0], 2 / reference[0] - 1 / self._longitudinal(reference)])
+
+    def green_triangle(self, moment: Callable[..., Vector], factors: Array) -> list[Vector]:
+        def second(j: int, m: int) -> Vector:
+            return factors.number(0) * sum((moment(j, m, k, k) for k in range(self.dimension)), Vector(0))
+
+        def entry(row: int, column: int) -> Vector:
+            ours, theirs = (np.argwhere(self.gradient[component]).tolist() for component in (row, column))
+            weight = self.mandel_weights[row] * self.mandel_weights[column]
+            terms = [(1 / weight, second(j, m)) for i, j in ours for k, m in theirs if i == k]
+            return weighted_sum(terms) - factors.number(1) * weight * moment(*ours[0], *theirs[0])
+
+        return [entry(*place) for place in combinations_with_replacement(range(len(self.components)), 2)]
 
     def _longitudinal(self, eigenvalues: Floats) -> float:
         """Return λ + 2μ."""
         return (eigenvalues[1] + (self.dimension - 1) * eigenvalues[0]) / self.dimension
-
-    @cached_property
-    def _rows(self) -> SymbolRows:
-        rows = (_MOMENTS + np.array(packing(6))).tolist()
-        return symbol_rows(rows, [_COMPONENTS.index(c) for c in self.components])
-
-
-# Γ̂0 is linear in the 15 products n_i n_j n_k n_l, so the sum over aliases only has to add those up.
-_MOMENTS = 15
-
-
-@fast_kernel
-def _multiply(
-    tile: Floats,
-    along_x: Floats,
-    in_plane: Floats,
-    counts: Floats,
-    second: float,
-    fourth: float,
-    work: Floats,
-    rows: SymbolRows,
-) -> float:
-    energy = 0.0
-    for plane in range(len(tile)):
-        for index in range(_MOMENTS * LANES):
-            work[index] = 0.0
-        for a in range(along_x.shape[1]):
-            for b in range(len(in_plane)):
-                _add_moments(along_x[plane, a, 0], along_x[plane, a, 1], in_plane[b], work)
-        _assemble(second, fourth, work)
-        energy += apply_symbol(tile[plane], work, rows, counts)
-    return energy
-
-
-@fast_kernel
-def _add_moments(x: float, x_weight: float, alias: Floats, work: Floats) -> None:
-    for lane in range(LANES):
-        y, z = alias[lane], alias[LANES + lane]
-        xx, yy, zz, yz, xz, xy = x * x, y * y, z * z, y * z, x * z, x * y
-        squared = xx + yy + zz + TINY
-        weight = x_weight * alias[2 * LANES + lane] / (squared * squared)
-        wxx, wyy, wzz = weight * xx, weight * yy, weight * zz
-        work[0 * LANES + lane] += wxx * xx
-        work[1 * LANES + lane] += wxx * yy
-        work[2 * LANES + lane] += wxx * zz
-        work[3 * LANES + lane] += wxx * yz
-        work[4 * LANES + lane] += wxx * xz
-        work[5 * LANES + lane] += wxx * xy
-        work[6 * LANES + lane] += wyy * yy
-        work[7 * LANES + lane] += wyy * zz
-        work[8 * LANES + lane] += wyy * yz
-        work[9 * LANES + lane] += wyy * xz
-        work[10 * LANES + lane] += wyy * xy
-        work[11 * LANES + lane] += wzz * zz
-        work[12 * LANES + lane] += wzz * yz
-        work[13 * LANES + lane] += wzz * xz
-        work[14 * LANES + lane] += wzz * xy
-
-
-@fast_kernel
-def _assemble(second: float, fourth: float, work: Floats) -> None:
-    """Write the upper triangle of the Mandel matrix, row by row, after the moments."""
-    root, half = math.sqrt(2.0), second / 2
-    for lane in range(LANES):
-        xxxx, xxyy, xxzz = work[0 * LANES + lane], work[1 * LANES + lane], work[2 * LANES + lane]
-        xxyz, xxxz, xxxy = work[3 * LANES + lane], work[4 * LANES + lane], work[5 * LANES + lane]
-        yyyy, yyzz, yyyz = work[6 * LANES + lane], work[7 * LANES + lane], work[8 * LANES + lane]
-        yyxz, yyxy, zzzz = work[9 * LANES + lane], work[10 * LANES + lane], work[11 * LANES + lane]
-        zzyz, zzxz, zzxy = work[12 * LANES + lane], work[13 * LANES + lane], work[14 * LANES + lane]
-        xx, yy, zz = xxxx + xxyy + xxzz, xxyy + yyyy + yyzz, xxzz + yyzz + zzzz
-        yz, xz, xy = xxyz + yyyz + zzyz, xxxz + yyxz + zzxz, xxxy + yyxy + zzxy
-        work[15 * LANES + lane] = second * xx - fourth * xxxx
-        work[16 * LANES + lane] = -fourth * xxyy
-        work[17 * LANES + lane] = -fourth * xxzz
-        work[18 * LANES + lane] = -root * fourth * xxyz
-        work[19 * LANES + lane] = root * (half * xz - fourth * xxxz)
-        work[20 * LANES + lane] = root * (half * xy - fourth * xxxy)
-        work[21 * LANES + lane] = second * yy - fourth * yyyy
-        work[22 * LANES + lane] = -fourth * yyzz
-        work[23 * LANES + lane] = root * (half * yz - fourth * yyyz)
-        work[24 * LANES + lane] = -root * fourth * yyxz
-        work[25 * LANES + lane] = root * (half * xy - fourth * yyxy)
-        work[26 * LANES + lane] = second * zz - fourth * zzzz
-        work[27 * LANES + lane] = root * (half * yz - fourth * zzyz)
-        work[28 * LANES + lane] = root * (half * xz - fourth * zzxz)
-        work[29 * LANES + lane] = -root * fourth * zzxy
-        work[30 * LANES + lane] = half * (yy + zz) - 2 * fourth * yyzz
-        work[31 * LANES + lane] = half * xy - 2 * fourth * zzxy
-        work[32 * LANES + lane] = half * xz - 2 * fourth * yyxz
-        work[33 * LANES + lane] = half * (xx + zz) - 2 * fourth * xxzz
-        work[34 * LANES + lane] = half * yz - 2 * fourth * xxyz
-        work[35 * LANES + lane] = half * (xx + yy) - 2 * fourth * xxyy

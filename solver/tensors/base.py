@@ -1,25 +1,69 @@
-"""The interface of a field of tensors."""
+"""A field of tensors, and its products with fields."""
 
-from collections.abc import Callable
-from typing import Protocol, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
-from ..arrays import Floats
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Reals
+from ..field_kernels import load_components, store_components, voxels_of
+from ..physics import Physics
+from ..simd import Array, Int, Sum, Vector, inner, vector_kernel
 
 SpectralFunction = Callable[[Floats, Floats], Floats]
 """From the eigenvalues λ of A0⁻¹ A, and their counterparts γ of A0 times the mean of Γ̂0, to f(λ)."""
 
+Form = type["VoxelTensors"]
 
-class VoxelTensors(Protocol):
+
+class VoxelTensors(ABC):
     """A tensor L per voxel. The products work on one block of planes of fields [x, component, voxel of the plane]."""
 
-    def add_product(self, block: slice, values: Floats, target: Floats, keep: float) -> None:
-        """Set target = keep · target + L values."""
+    physics: Physics
 
-    def energy(self, block: slice, values: Floats) -> float:
-        """Return the sum over the voxels of values · L values."""
+    @abstractmethod
+    def arrays(self, block: slice) -> tuple[NDArray[Any], ...]:
+        """Return what a kernel needs of a block."""
 
+    @staticmethod
+    @abstractmethod
+    def times(physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
+        """In a kernel, return L values for a vector of voxels."""
+
+    @abstractmethod
     def functions(self, reference: Floats, *functions: tuple[SpectralFunction, int]) -> list[Self]:
         """Return f(L A0⁻¹) A0 for each (f, 1), and A0⁻¹ f(L A0⁻¹) for each (f, −1). `reference` is A0's matrix."""
 
+    @abstractmethod
+    def less(self, reference: Floats) -> Self:
+        """Return L − A0."""
+
+    @abstractmethod
     def extremes(self) -> tuple[Floats, Floats]:
         """Return the least and the greatest value of each number that defines L, in the form of a table's entry."""
+
+    def add_product(self, block: slice, values: Reals, target: Reals, keep: float) -> None:
+        """Set target = keep · target + L values."""
+        _add_product(values, target, keep, self.arrays(block), physics=self.physics, form=type(self))
+
+    def energy(self, block: slice, values: Reals) -> float:
+        """Return the sum over the voxels of values · L values."""
+        return _energy(values, self.arrays(block), physics=self.physics, form=type(self))
+
+
+@vector_kernel
+def _add_product(values: Array, target: Array, keep: Vector, tensors: Any, *, physics: Physics, form: Form) -> None:
+    for x, voxel in voxels_of(values):
+        vector, old = (load_components(field[x], voxel, len(physics.components)) for field in (values, target))
+        product = form.times(physics, tensors, x, voxel, vector)
+        store_components(target[x], voxel, [keep * a + b for a, b in zip(old, product, strict=True)])
+
+
+@vector_kernel
+def _energy(values: Array, tensors: Any, *, physics: Physics, form: Form) -> Sum:
+    energy = Sum()
+    for x, voxel in voxels_of(values):
+        vector = load_components(values[x], voxel, len(physics.components))
+        energy.add(inner(vector, form.times(physics, tensors, x, voxel, vector)))
+    return energy

@@ -1,78 +1,50 @@
 """An isotropic tensor in each voxel, held as its eigenvalues."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
-from ..arrays import Floats
-from ..jit import fast_kernel
+from ..arrays import Floats, Reals
 from ..physics import Physics
-from .base import SpectralFunction
+from ..simd import Array, Int, Vector, aligned_zeros
+from .base import SpectralFunction, VoxelTensors
+
+_NUMBERS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
-class IsotropicTensors:
-    """`VoxelTensors` from their eigenvalues [x, eigenvalue, voxel of the plane]. Their A0 is isotropic too."""
+class IsotropicTensors(VoxelTensors):
+    """From their eigenvalues [x, eigenvalue, voxel of the plane]. Their A0 is isotropic too."""
 
-    eigenvalues: Floats
+    eigenvalues: Reals
     physics: Physics
 
-    def add_product(self, block: slice, values: Floats, target: Floats, keep: float) -> None:
-        _add_product(self.eigenvalues[block], self.physics.traced, values, target, keep)
+    def arrays(self, block: slice) -> tuple[Reals]:
+        return (self.eigenvalues[block],)
 
-    def energy(self, block: slice, values: Floats) -> float:
-        return _energy(self.eigenvalues[block], self.physics.traced, values)
+    @staticmethod
+    def times(physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
+        deviatoric, traced = arrays[0][x, 0].load(voxel), physics.traced
+        if not traced:
+            return [deviatoric * value for value in values]
+        mean = sum(values[:traced], Vector(0)) * (1 / traced)
+        spherical = arrays[0][x, 1].load(voxel) * mean
+        normal = [deviatoric * (value - mean) + spherical for value in values[:traced]]
+        return normal + [deviatoric * value for value in values[traced:]]
 
     def functions(self, reference: Floats, *functions: tuple[SpectralFunction, int]) -> list[Self]:
         scale = self.physics.isotropic_eigenvalues(reference)
         green, scale = (self.physics.mean_green(scale) * scale)[:, None], scale[:, None]
-        results = [np.empty_like(self.eigenvalues) for _ in functions]
-        for x, plane in enumerate(self.eigenvalues):
+        results = [aligned_zeros(self.eigenvalues.shape, self.eigenvalues.dtype) for _ in functions]
+        step = max(1, _NUMBERS_AT_ONCE // self.eigenvalues[0].size)
+        for start in range(0, len(self.eigenvalues), step):
+            ratios = self.eigenvalues[start : start + step] / scale
             for result, (function, power) in zip(results, functions, strict=True):
-                result[x] = function(plane / scale, green) * scale**power
+                result[start : start + step] = function(ratios, green) * scale**power
         return [type(self)(result, self.physics) for result in results]
 
+    def less(self, reference: Floats) -> Self:
+        return self.functions(reference, (lambda ratio, green: ratio - 1, 1))[0]
+
     def extremes(self) -> tuple[Floats, Floats]:
-        return self.eigenvalues.min(axis=(0, 2)), self.eigenvalues.max(axis=(0, 2))
-
-
-# L v = deviatoric · v + (spherical − deviatoric) · (mean of the traced components of v) on those components.
-
-
-@fast_kernel
-def _add_product(eigenvalues: Floats, traced: int, values: Floats, target: Floats, keep: float) -> None:
-    planes, components, voxels = values.shape
-    third, share = np.float64(traced == 3), 1 / max(traced, 1)
-    for x in range(planes):
-        deviatoric, spherical = eigenvalues[x, 0], eigenvalues[x, -1]
-        for component in range(components):
-            source, out = values[x, component], target[x, component]
-            if component < traced:
-                xx, yy, zz = values[x, 0], values[x, 1], values[x, 2]
-                for v in range(voxels):
-                    mean = (xx[v] + yy[v] + third * zz[v]) * share
-                    out[v] = keep * out[v] + deviatoric[v] * (source[v] - mean) + spherical[v] * mean
-            else:
-                for v in range(voxels):
-                    out[v] = keep * out[v] + deviatoric[v] * source[v]
-
-
-@fast_kernel
-def _energy(eigenvalues: Floats, traced: int, values: Floats) -> float:
-    planes, components, voxels = values.shape
-    third, share = np.float64(traced == 3), 1 / max(traced, 1)
-    energy = 0.0
-    for x in range(planes):
-        deviatoric, spherical = eigenvalues[x, 0], eigenvalues[x, -1]
-        if traced:
-            xx, yy, zz = values[x, 0], values[x, 1], values[x, 2]
-            for v in range(voxels):
-                mean = (xx[v] + yy[v] + third * zz[v]) * share
-                deviator = (xx[v] - mean) ** 2 + (yy[v] - mean) ** 2 + third * (zz[v] - mean) ** 2
-                energy += deviatoric[v] * deviator + spherical[v] * traced * mean * mean
-        for component in range(traced, components):
-            source = values[x, component]
-            for v in range(voxels):
-                energy += deviatoric[v] * source[v] * source[v]
-    return energy
+        return self.eigenvalues.min(axis=(0, 2)).astype(float), self.eigenvalues.max(axis=(0, 2)).astype(float)

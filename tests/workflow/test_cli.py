@@ -148,7 +148,7 @@ def test_a_script_needs_no_main_guard_and_may_be_called_workflow(tmp_path):
 
 def test_doctor_checks_this_machine(tmp_path):
     process = lippmann("doctor", cwd=tmp_path)
-    assert process.returncode == 0 and re.search(r"^ok +FFTW .* solves a laminate", process.stdout, re.MULTILINE)
+    assert process.returncode == 0 and re.search(r"^ok +solver .* solves a laminate", process.stdout, re.MULTILINE)
     assert not list(tmp_path.iterdir())
 
 

@@ -135,7 +135,7 @@ def export(
 
 
 def doctor(cluster: ClusterFile = None) -> None:
-    """Check MPI, FFTW, the launcher and the files with one tiny job."""
+    """Check MPI, the solver, the launcher and the files with one tiny job."""
     is_sound = True
     with errors_as_lines():
         from ..batch.cluster_file import load_cluster

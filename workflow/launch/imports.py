@@ -1,12 +1,8 @@
 """A quick start for the processes that Lippmann owns."""
 
 import gc
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-
-_WRAPPED_BY_PYFFTW = ("dask", "scipy.fftpack")
 
 
 @contextmanager
@@ -18,14 +14,3 @@ def uncollected() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
-
-
-def import_pyfftw_alone() -> None:
-    """It would import these only to wrap them, which is a quarter of a start. No other thread may be importing."""
-    hidden = [name for name in _WRAPPED_BY_PYFFTW if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        import_module("pyfftw")
-    finally:
-        for name in hidden:
-            del sys.modules[name]

@@ -36,7 +36,7 @@ class Duty:
 
 
 class Pool:
-    """Keeps one crew alive, so that MPI's start, the imports and FFTW's plans are paid for once.
+    """Keeps one crew alive, so that MPI's start, the imports and the loading of kernels are paid for once.
 
     A death ends the whole crew, as it would any MPI job. The next order starts a new one.
     """

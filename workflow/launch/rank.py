@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING
 from ..tls import Keys
 from .channel import Channel, readable
 from .execution import execute
-from .imports import import_pyfftw_alone, uncollected
+from .imports import uncollected
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -52,7 +52,6 @@ def main(host: str, port: int, keys: Keys) -> None:
     if hasattr(select, "poll"):
         threading.Thread(target=_end_with_worker, args=(connection.fileno(),), daemon=True).start()
     with uncollected():
-        import_pyfftw_alone()
         import_module("..jobs", __package__)
     channel.send("hello", os.environ.get("SLURMD_NODENAME") or socket.gethostname())
     if _serve(channel) == "join":

@@ -108,7 +108,7 @@ def test_the_next_run_cancels_the_waiting_job_of_a_killed_one(slurm, tmp_path):
     slurm.assert_nothing_left()
     assert checked.returncode == 0, checked.stdout
     assert [line.split()[:2] for line in checked.stdout.splitlines()] == [
-        ["ok", subject] for subject in ("scheduler", "MPI", "launcher", "FFTW", "files", "files")
+        ["ok", subject] for subject in ("scheduler", "MPI", "launcher", "solver", "files", "files")
     ]
     assert "started 2 ranks on n1, n2" in checked.stdout
 

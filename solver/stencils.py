@@ -1,0 +1,98 @@
+"""The discrete gradient B of a difference formula, and Bᵀ, along one line of voxels in a kernel."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import groupby
+
+import numpy as np
+
+from .green.base import Stencil
+from .physics import Physics
+from .simd import Array, Int, Vector, sweep, weighted_sum
+
+Offset = tuple[int, ...]
+_Terms = tuple[tuple[Offset, float], ...]
+Line = Callable[[int, int, int], Array]
+"""From an unknown and the steps along x and y to that neighbouring line."""
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """The part of one component of B that differentiates one unknown along one axis."""
+
+    component: int
+    unknown: int
+    axis: int
+    weight: float
+    taps: _Terms
+    """With offsets along three axes, and a first weight of 1."""
+
+
+Formula = tuple[Derivative, ...]
+
+
+@cache
+def formula_of(physics: Physics, stencil: Stencil) -> Formula:
+    derivatives = []
+    for component, unknown, axis in np.argwhere(physics.gradient).tolist():
+        taps = sorted(stencil(physics, unknown, axis).items())
+        spatial = tuple(((x, *(y or [0]), z), weight / taps[0][1]) for (x, *y, z), weight in taps)
+        weight = float(taps[0][1] * physics.gradient[component, unknown, axis])
+        derivatives.append(Derivative(component, unknown, axis, weight, spatial))
+    return tuple(derivatives)
+
+
+def reaches_back(formula: Formula) -> bool:
+    """Whether a voxel's gradient involves the plane before its own."""
+    return any(offset[0] < 0 for derivative in formula for offset, _ in derivative.taps)
+
+
+def gradient_at(
+    formula: Formula, line: Line, z: Int, nz: Int, scales: list[Vector], mean: list[Vector]
+) -> list[Vector]:
+    """Return mean + B u for a vector of voxels. `scales` has each derivative's weight over the voxel's size."""
+
+    @cache
+    def combination(unknown: int, prefix: Offset, terms: _Terms) -> Vector:
+        # Axis by axis, so that the derivatives share their sums and differences.
+        if len(prefix) == 3:
+            return _wrapped(line(unknown, *prefix[:2]), z, prefix[2], nz)
+        return weighted_sum(
+            (weight, combination(unknown, (*prefix, step), rest)) for step, weight, rest in _split(terms)
+        )
+
+    gradient = list(mean)
+    for derivative, scale in zip(formula, scales, strict=True):
+        gradient[derivative.component] += scale * combination(derivative.unknown, (), derivative.taps)
+    return gradient
+
+
+def add_transposed(formula: Formula, flux: Array, nz: Int, scales: list[Vector], line: Line) -> None:
+    """Add Bᵀ times one line of `flux` [component, z] to the lines that it reaches."""
+    targets = {(d.unknown, *offset[:2]): line(d.unknown, *offset[:2]) for d in formula for offset, _ in d.taps}
+    for z in sweep(nz):
+        # The compiler merges what is written twice, unless a store comes in between.
+        forces: dict[tuple[int, ...], list[Vector]] = {target: [] for target in targets}
+        for derivative, scale in zip(formula, scales, strict=True):
+            for x, x_weight, rest in _split(derivative.taps):
+                for y, y_weight, along_z in _split(rest):
+                    terms = ((w, _wrapped(flux[derivative.component], z, -step, nz)) for (step,), w in along_z)
+                    forces[derivative.unknown, x, y].append(weighted_sum(terms) * (scale * (x_weight * y_weight)))
+        for target, array in targets.items():
+            array.store(z, sum(forces[target], array.load(z)))
+
+
+def _split(terms: _Terms) -> Iterator[tuple[int, float, _Terms]]:
+    """Yield each step along the first axis, with a common factor and the terms that remain along the other axes."""
+    for step, group in groupby(terms, key=lambda term: term[0][0]):
+        own = list(group)
+        yield step, own[0][1], tuple((offset[1:], weight / own[0][1]) for offset, weight in own)
+
+
+def _wrapped(line: Array, z: Int, step: int, nz: Int) -> Vector:
+    """Return the vector at z + step of a periodic line."""
+    values = line.load(z + step)
+    if step == 0:
+        return values
+    return values.with_lane(nz - 1 - z, line.number()) if step > 0 else values.with_lane(0 - z, line.number(nz - 1))
