@@ -33,11 +33,11 @@ class Differences:
         slots = np.where(x < size, x, size + (x - size) % (ring * size))
         self._slots = np.r_[slots.max() + 1, slots, slots.max() + 2]
         self._forces = self._ghosts.new_planes(self._slots[-1] + 1, physics.unknowns, dtype)
-        self._flux = aligned_zeros((len(physics.components), -(-self._ghosts.nz // MOST_LANES) * MOST_LANES), dtype)
+        self._flux = aligned_zeros((len(physics.components), (self._ghosts.nz // MOST_LANES + 2) * MOST_LANES), dtype)
         self._scales = np.array([part.weight / voxel_size[part.axis] for part in self._formula])
         self._geometry = self._ghosts.lines, self._ghosts.nz, self._scales
 
-    def transform_stiffness_product(self, stiffness: VoxelTensors, update: Callable[[slice], None]) -> Floats:
+    def transform_stiffness_product(self, stiffness: VoxelTensors, update: Callable[[slice], object]) -> Floats:
         """Give the transform Bᵀ A B u. Return this rank's sums of ε · σ and of σ.
 
         `update` sets a block of u just before it is needed, and before the transform takes that block's forces.
@@ -70,17 +70,18 @@ class Differences:
         _gradient(self._padded, gradient, mean, self._geometry, formula=self._formula)
         return gradient
 
-    def _prepare(self, update: Callable[[slice], None], *indices: int) -> None:
+    def _prepare(self, update: Callable[[slice], object], *indices: int) -> None:
         for index in indices:
             update(self._blocks[index])
             self._ghosts.fill_lines(self.planes[self._blocks[index]])
 
-    def _transform_forces(self, add: Callable[..., None]) -> None:
+    def _transform_forces(self, add: Callable[..., object]) -> None:
         blocks, forces, slots = self._blocks, self._forces, self._slots
 
         def hand_over(block: slice) -> None:
             planes = forces[slots[block.start + 1] :][: block.stop - block.start]
-            self._transform.forward(block, self._ghosts.folded_lines(planes))
+            self._ghosts.fold_lines(planes)
+            self._transform.forward(block, planes)
 
         forces[slots[1 - self._lag : 2]] = 0
         for index, block in enumerate(blocks):
@@ -137,7 +138,7 @@ def _add_stiffness(
     def fill(x: Int, y: Int) -> None:
         line, factors = _lines(unknown, [x, x + 1, x + 2], lines, y), _scales(formula, scales)
         of_line = [Variable() for _ in totals]
-        for z in sweep(nz):
+        for z in sweep(nz, ends_in_tail=True):
             strain = gradient_at(formula, line, z, nz, factors, [Vector(0)] * size)
             stress = form.times(physics, stiffness, x, y * nz + z, strain)
             store_components(flux.padded, z, stress)
@@ -169,5 +170,5 @@ def _gradient(unknown: Array, target: Array, mean: Array, geometry: Any, *, form
     for x in loop(target.shape[0]):
         for y in loop(lines.shape[0] - 2):
             line = _lines(unknown, [x, x + 1, x + 2], lines, y)
-            for z in sweep(nz):
+            for z in sweep(nz, ends_in_tail=True):
                 store_components(target[x], y * nz + z, gradient_at(formula, line, z, nz, factors, load))

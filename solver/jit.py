@@ -12,11 +12,14 @@ from .kernel_cache import keep_on_disk
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(function: Function, sources: Path) -> Function:
-    """`sources` is a folder with all the code that the function uses."""
+def compiled(function: Function, sources: Path, *, is_bare: bool = False) -> Function:
+    """`sources` is a folder with all the code that the function uses.
+
+    One that `is_bare` makes no arrays and uses nothing of numba's library, so it is quicker to load and to call.
+    """
     # Without the GIL, threads work side by side, and a dask worker keeps answering its scheduler.
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    keep_on_disk(dispatcher, sources)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=not is_bare, no_cfunc_wrapper=True)(function)
+    keep_on_disk(dispatcher, sources, is_bare)
     return cast(Function, dispatcher)
 
 

@@ -20,11 +20,11 @@ from numba.core.caching import FunctionCache
 _CHECKSUM_BYTES = 4
 
 
-def keep_on_disk(dispatcher: Any, sources: Path) -> None:
+def keep_on_disk(dispatcher: Any, sources: Path, is_bare: bool) -> None:
     """Cache a numba function until a file under the folder `sources` changes."""
     # With no folder to write to, each process compiles for itself.
     with suppress(RuntimeError):
-        dispatcher._cache = _Cache(dispatcher.py_func, sources)
+        dispatcher._cache = (_BareCache if is_bare else _Cache)(dispatcher.py_func, sources)
 
 
 class _Cache(FunctionCache):
@@ -40,6 +40,12 @@ class _Cache(FunctionCache):
         # A full disk costs only the next compilation.
         with suppress(OSError):
             super().save_overload(signature, compiled)
+
+
+class _BareCache(_Cache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all that it can compile, with scipy's linear algebra.
+        return self._load_overload(signature, context)
 
 
 class _Files:

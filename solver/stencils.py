@@ -9,7 +9,7 @@ import numpy as np
 
 from .green.base import Stencil
 from .physics import Physics
-from .simd import Array, Int, Vector, sweep, weighted_sum
+from .simd import Array, Int, Vector, is_tail, sweep, weighted_sum
 
 Offset = tuple[int, ...]
 _Terms = tuple[tuple[Offset, float], ...]
@@ -35,7 +35,8 @@ Formula = tuple[Derivative, ...]
 @cache
 def formula_of(physics: Physics, stencil: Stencil) -> Formula:
     derivatives = []
-    for component, unknown, axis in np.argwhere(physics.gradient).tolist():
+    # One unknown after the other, so that its nodes can leave the registers.
+    for unknown, component, axis in np.argwhere(physics.gradient.swapaxes(0, 1)).tolist():
         taps = sorted(stencil(physics, unknown, axis).items())
         spatial = tuple(((x, *(y or [0]), z), weight / taps[0][1]) for (x, *y, z), weight in taps)
         weight = float(taps[0][1] * physics.gradient[component, unknown, axis])
@@ -69,7 +70,10 @@ def gradient_at(
 
 
 def add_transposed(formula: Formula, flux: Array, nz: Int, scales: list[Vector], line: Line) -> None:
-    """Add Bᵀ times one line of `flux` [component, z] to the lines that it reaches."""
+    """Add Bᵀ times one line of `flux` [component, z] to the lines that it reaches. Its ends have room for a ghost."""
+    for component in range(1 + max(derivative.component for derivative in formula)):
+        flux[component].set_number(-1, flux[component].number(nz - 1))
+        flux[component].set_number(nz, flux[component].number(0))
     targets = {(d.unknown, *offset[:2]): line(d.unknown, *offset[:2]) for d in formula for offset, _ in d.taps}
     for z in sweep(nz):
         # The compiler merges what is written twice, unless a store comes in between.
@@ -77,7 +81,7 @@ def add_transposed(formula: Formula, flux: Array, nz: Int, scales: list[Vector],
         for derivative, scale in zip(formula, scales, strict=True):
             for x, x_weight, rest in _split(derivative.taps):
                 for y, y_weight, along_z in _split(rest):
-                    terms = ((w, _wrapped(flux[derivative.component], z, -step, nz)) for (step,), w in along_z)
+                    terms = ((w, flux[derivative.component].load(z - step)) for (step,), w in along_z)
                     forces[derivative.unknown, x, y].append(weighted_sum(terms) * (scale * (x_weight * y_weight)))
         for target, array in targets.items():
             array.store(z, sum(forces[target], array.load(z)))
@@ -91,8 +95,8 @@ def _split(terms: _Terms) -> Iterator[tuple[int, float, _Terms]]:
 
 
 def _wrapped(line: Array, z: Int, step: int, nz: Int) -> Vector:
-    """Return the vector at z + step of a periodic line."""
+    """Return the vector at z + step of a periodic line, in a sweep that ends in its tail."""
     values = line.load(z + step)
-    if step == 0:
+    if step == 0 or (step > 0 and not is_tail()):
         return values
     return values.with_lane(nz - 1 - z, line.number()) if step > 0 else values.with_lane(0 - z, line.number(nz - 1))

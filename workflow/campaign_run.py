@@ -1,13 +1,16 @@
 """A whole campaign while it runs: one `Run` for each of its points."""
 
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from ..storage import StorageError
 from ..storage.sweeps import SweepWriter
-from .dispatcher import Dispatcher
 from .progress import Progress
 from .run import Run
 from .survey import Survey, continued_sweep
+
+if TYPE_CHECKING:
+    from .dispatcher import Dispatcher
 
 
 class CampaignRun:
@@ -38,7 +41,7 @@ class CampaignRun:
         """Why the campaign stops, unless it was asked to."""
         return next((run.error for run in self.runs if run.error is not None), self._error)
 
-    def join(self, dispatcher: Dispatcher) -> None:
+    def join(self, dispatcher: "Dispatcher") -> None:
         for run in self.runs:
             dispatcher.add(run)
 

@@ -23,6 +23,7 @@ from ..storage.voxel_arrays import VoxelArray
 from ..storage.writer import Outcome
 from .checkpointing import Saver
 from .field_writing import write_field
+from .kept_cells import cell_for
 from .launch.orders import NoStoreError, Post, PostponedError
 from .microstructures import HardSpheres, ImageFiles, Packed, Sample
 from .plan import Plan, field_names
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from .results import Results
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Setting:
     """What all jobs of a run share."""
 
@@ -92,10 +93,15 @@ def voxelize(setting: Setting, realization: int, grid: Shape, packing: Spheres |
         image.write(chunk, voxels.fractions(chunk))
 
 
-def solve(setting: Setting, key: SolveKey, packing: Spheres | None, post: Post) -> Outcome:
+def solve(setting: Setting, key: SolveKey, packing: Spheres | None, cores: int, post: Post) -> Outcome:
     """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
     start, store, plan = time.perf_counter(), setting.store(), setting.plan
-    with Cell(setting.contents(key, packing), plan.medium_of(key.realization), plan.options, post.comm) as cell:
+
+    def make() -> Cell:
+        return Cell(setting.contents(key, packing), plan.medium_of(key.realization), plan.options, post.comm)
+
+    is_alone = post.comm is None
+    with cell_for((setting, key.realization, key.grid, is_alone), make, keep=is_alone and cores == 1) as cell:
         saver = Saver(Checkpoint(store, key), cell.region, post, setting.checkpoint_interval, start)
         load = load_vector(key.load, plan.physics)
         solution = cell.solve(load, keep_field=plan.keeps_field(key.realization), watcher=saver)

@@ -120,7 +120,7 @@ class Run:
             case Kind.VOXELIZE:
                 call = jobs.voxelize, step.realization, step.grid, self.graph.packing(step)
             case Kind.SOLVE:
-                call = jobs.solve, step.key, self.graph.packing(step)
+                call = jobs.solve, step.key, self.graph.packing(step), self.size(step).cores
                 label = {"realization": step.realization, "shape": list(step.grid), "load": step.load}
                 label |= {"parameters": self._parameters} if self._parameters else {}
             case Kind.REDUCE:

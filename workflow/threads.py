@@ -1,18 +1,22 @@
 """A campaign in the threads of this process, for `lippmann solve`. It starts in no time, and has no dask or MPI."""
 
+import math
 import threading
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
+from ..solver.fft.threads import ThreadComm, on_threads
 from ..solver.memory import machine_bytes, require_memory
 from ..storage.interrupts import interrupts_deferred
 from .campaign_run import CampaignRun
-from .graph import Step
+from .graph import Kind, Step
 from .grids import fineness
 from .launch.execution import execute
-from .launch.orders import Report, Size
+from .launch.orders import Ending, Order, Report, Size
 from .plan import Plan
 from .policy import Policy
 from .run import Run
@@ -22,29 +26,56 @@ from .survey import Survey
 
 _TICK_SECONDS = 0.1
 _REALIZATIONS_PER_THREAD = 2
+# With fewer voxels or more threads, they mostly wait for Python's lock.
+_VOXELS_PER_THREAD, _LARGEST_TEAM = 2**17, 8
 
 
-class _Threads:
-    """The place of such a run, and the post of its jobs."""
-
-    comm = None
-
-    def __init__(self) -> None:
-        self.count, self.stopping = 1, threading.Event()
-
-    def policy(self, plan: Plan, grids: object) -> Policy:
-        finest, room = max(plan.grids, key=fineness), machine_bytes()
-        require_memory(finest, PROCESS_BYTES + (needed := array_bytes(plan, finest, 1)), room)
-        process = psutil.Process()
-        cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
-        self.count = max(1, min(cores, psutil.virtual_memory().available // (PROCESS_BYTES + needed)))
-        return Policy(lambda plan, grid: Size())
+@dataclass(frozen=True)
+class _Post:
+    stopping: threading.Event
+    comm: Any = None
 
     def tell(self, iteration: int, error: float) -> None:
         """There is no page that would show it."""
 
     def must_stop(self) -> bool:
         return self.stopping.is_set()
+
+
+class _UnfinishedError(Exception):
+    """Carries the report of the thread that ends a job for all."""
+
+
+class _Threads:
+    """The place of such a run. `count` jobs run side by side, and a solve shares out the cores that this leaves."""
+
+    def __init__(self) -> None:
+        self.count, self._cores, self.stopping = 1, 1, threading.Event()
+
+    def policy(self, plan: Plan, grids: object) -> Policy:
+        finest, room = max(plan.grids, key=fineness), machine_bytes()
+        require_memory(finest, PROCESS_BYTES + (needed := array_bytes(plan, finest, 1)), room)
+        process = psutil.Process()
+        self._cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
+        fitting = psutil.virtual_memory().available // (PROCESS_BYTES + needed)
+        self.count = max(1, min(self._cores, fitting, plan.realizations * len(plan.options.loads)))
+        return Policy(lambda plan, grid: Size())
+
+    def execute(self, step: Step, order: Order) -> Report:
+        useful = min(step.grid[0], math.prod(step.grid) // _VOXELS_PER_THREAD) if step.kind == Kind.SOLVE else 1
+        if (team := min(self._cores // self.count, useful, _LARGEST_TEAM)) <= 1:
+            return execute(order.call, order.shared, _Post(self.stopping))
+
+        def take_part(comm: ThreadComm) -> Report:
+            report = execute(order.call, order.shared, _Post(self.stopping, comm))
+            if report.ending != Ending.DONE:
+                raise _UnfinishedError(report)
+            return report
+
+        try:
+            return on_threads(team, take_part)[0]
+        except _UnfinishedError as error:
+            return error.args[0]
 
 
 def run_in_threads(study: Study, store: Path) -> None:
@@ -71,7 +102,7 @@ def _carry_out(run: Run, threads: _Threads) -> None:
                     run.graph.unfold(_REALIZATIONS_PER_THREAD * threads.count)
                     while len(flying) < threads.count and (heads := run.graph.heads()):
                         order = run.order(step := run.graph.take(heads[0], 1)[0])
-                        flying[pool.submit(execute, order.call, order.shared, threads)] = step
+                        flying[pool.submit(threads.execute, step, order)] = step
                     for future in wait(flying, _TICK_SECONDS, FIRST_COMPLETED).done:
                         run.receive(flying.pop(future), future.result())
                     run.record()

@@ -17,19 +17,30 @@ from .columns import Plan, Rows, transform
 
 class _Stage(NamedTuple):
     values: Array
+    """[x, component, voxel of the plane], and then any padding."""
     spectrum: Array
     """[plane and component, real or imaginary, row · columns + column]"""
     starts: Array
-    """Where each line of `values` has its row in `spectrum`. It is empty if there is no transform along z."""
+    """[line, (its row in `spectrum`, its plane, its voxel)]. It is empty if there is no transform along z."""
     along_z: Plan
     along_y: Plan
     columns: Int
     has_column_zero: Int
     work: Array
 
-    def lines(self, first: Int, half: Int | int) -> list[Int]:
-        """Return the line of each lane. The last one stands in for those that are missing."""
-        return [(first + half * lanes() + lane).at_most(self.starts.shape[0] - 1) for lane in range(lanes())]
+    def lines(self, first: Int, half: Int) -> list[Array]:
+        """Return the line of each lane."""
+        pitch, starts = self.values.shape[2], self._starts(first, half)
+        return [self.values.shifted(start.integer(1) * pitch + start.integer(2)) for start in starts]
+
+    def rows(self, first: Int, half: Int, part: Int | int) -> list[Array]:
+        return [self.spectrum[0, part].shifted(start.integer(0)) for start in self._starts(first, half)]
+
+    def _starts(self, first: Int, half: Int) -> list[Array]:
+        # The last line stands in for those that are missing.
+        return [
+            self.starts[(first + half * lanes() + lane).at_most(self.starts.shape[0] - 1)] for lane in range(lanes())
+        ]
 
 
 @vector_kernel
@@ -54,7 +65,7 @@ def transform_planes(
 def _forward_lines(stage: _Stage, first: Int) -> None:
     nz, lines, rows = stage.along_z.length, Rows.packed(stage.along_z.work), Rows.packed(stage.work)
     for half in loop(2):
-        sources = [stage.values.shifted(line * nz) for line in stage.lines(first, half)]
+        sources = stage.lines(first, half)
         for z in sweep(nz):
             for lane, vector in enumerate(transposed([source.load(z) for source in sources])):
                 lines.real.store((z + lane) * lines.stride + half * lanes(), vector)
@@ -69,7 +80,7 @@ def _forward_lines(stage: _Stage, first: Int) -> None:
         rows.store(nz, mean.minus(highest))
     for half in loop(2):
         for part in loop(2):
-            targets = [stage.spectrum[0, part].shifted(stage.starts.integer(line)) for line in stage.lines(first, half)]
+            targets = stage.rows(first, half, part)
             source = rows.real.shifted((half + part) % 2 * lanes())
             weights = [Vector.of_number((1 - 2 * part * flag).code) * 0.5 for flag in (half, 1 - half)]
             for k in sweep((nz + 1) // 2):
@@ -90,10 +101,7 @@ def _backward_lines(stage: _Stage, first: Int) -> None:
     nz, rows, lines = stage.along_z.length, Rows.packed(stage.along_z.work), Rows.packed(stage.work)
     # Z(±k) has the real part Re A ∓ Im B, and the imaginary part Re B ± Im A.
     for part in loop(2):
-        real, imag = (
-            [stage.spectrum[0, index].shifted(stage.starts.integer(line)) for line in stage.lines(first, half)]
-            for index, half in enumerate((part, 1 - part))
-        )
+        real, imag = stage.rows(first, part, 0), stage.rows(first, 1 - part, 1)
         sign, target = Vector.of_number((2 * part - 1).code), rows.real.shifted(part * lanes())
         for k in sweep((nz + 1) // 2):
             even, odd = (transposed([source.load(k) for source in sources]) for sources in (real, imag))
@@ -101,14 +109,14 @@ def _backward_lines(stage: _Stage, first: Int) -> None:
                 ours, mirror = _mirrored(k + lane, nz)
                 target.store(ours * rows.stride, even[lane] + sign * odd[lane])
                 target.store(mirror * rows.stride, even[lane] - sign * odd[lane])
-    ours, mirror = rows.load(0), rows.load(nz)
-    rows.store(0, ours.plus(mirror).half())
+    plus, minus = rows.load(0), rows.load(nz)
+    rows.store(0, plus.plus(minus).half())
     with when((nz % 2).equals(0)):
-        rows.store(nz // 2, mirror.minus(ours).half().times_i())
+        rows.store(nz // 2, minus.minus(plus).half().times_i())
 
     transform(stage.along_z, rows.swapped(), lines.swapped(), 0)
     for half in loop(2):
-        targets = [stage.values.shifted(line * nz) for line in stage.lines(first, half)]
+        targets = stage.lines(first, half)
         for z in sweep(nz):
             vectors = transposed(
                 [lines.real.load((z + lane) * lines.stride + half * lanes()) for lane in range(lanes())]

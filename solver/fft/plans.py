@@ -23,7 +23,7 @@ def plan(length: int, dtype: RealType) -> Plan:
     """Return the tables for `length`, with work space of its own."""
     size = _inner_length(length)
     work = aligned_zeros((1 if size == length else 2, size + SPARE_ROWS, 2, MOST_LANES), dtype)
-    return length, *_tables(length, dtype), work
+    return length, *_tables(length, np.dtype(dtype).name), work
 
 
 def is_smooth(length: int) -> bool:
@@ -50,7 +50,7 @@ def _radices(length: int) -> list[int]:
 
 
 @lru_cache(maxsize=64)
-def _tables(length: int, dtype: RealType) -> tuple[Integers, Reals, Integers, Reals, Reals]:
+def _tables(length: int, dtype: str) -> tuple[Integers, Reals, Integers, Reals, Reals]:
     size = _inner_length(length)
     passes, twiddles, order, span = [], [np.zeros(0, complex)], np.zeros(1, np.int64), size
     for radix in _radices(size):

@@ -20,7 +20,7 @@ from .spectrum import Spectrum
 from .tiles import transform_tile
 
 # Large enough to hide the cost of Python's calls.
-_BLOCK_BYTES, _TILE_BYTES = 2**18, 2**18
+_BLOCK_BYTES, _TILE_BYTES = 2**20, 2**19
 # The two frequencies that `planes.py` puts after the last row.
 _EXTRA = 2
 
@@ -81,7 +81,7 @@ class Transform:
         return aligned_zeros(self.field_shape, self.dtype)
 
     def forward(self, block: slice, values: Reals) -> None:
-        """Take in one block of planes. Call it for every block before `tiles`, in the same order on all ranks."""
+        """Take in a block of planes, which may be padded. All ranks give every block in one order, before `tiles`."""
         self._stages[len(values)].forward(values, self._spectrum.by_plane[block])
 
     def tiles(self, *, read: bool = True, write: bool = True) -> Iterator[Reals]:
@@ -116,7 +116,8 @@ class _PlaneStage:
         along_z, work = plan(nz, dtype), aligned_zeros((max(ny, nz + SPARE_ROWS), 2, MOST_LANES), dtype)
 
         def starts(row: int) -> Integers:
-            return np.add.outer(np.arange(count) * 2 * row, np.arange(own_ny) * all_columns).ravel()
+            plane, y = np.divmod(np.arange(count * own_ny), own_ny)
+            return np.column_stack([2 * row * plane + y * all_columns, plane, y * nz])
 
         self._shape, self._exchange = (count, 2, row), None
         self._tables = starts(row), along_z, plan(ny, dtype), own_columns, int(columns.start == 0), work

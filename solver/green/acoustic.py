@@ -6,7 +6,7 @@ g ⊗ g is a product of one factor per axis, so one line and one plane of freque
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from itertools import combinations_with_replacement, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats, Reals
 from ..physics import Physics
 from ..simd import Array, Int, Sum, Variable, Vector, inner, lanes, loop, vector_kernel, weighted_sum
+from ..simd.matrices import inverted, pairs
 from ..tensors.tables import packed, packing
 from .base import Setting
 from .symbols import multiply_tile
@@ -51,7 +52,7 @@ class AcousticSum:
     @cached_property
     def _matrices(self) -> Reals:
         transform = self._setting.transform
-        return np.empty((self._setting.shape[0], len(_pairs(transform.components)), transform.width), self._dtype)
+        return np.empty((self._setting.shape[0], len(pairs(transform.components)), transform.width), self._dtype)
 
     def _tables(self, tile: int) -> tuple[Reals, Reals, Reals]:
         in_plane = self._plane_moments(slice(tile, tile + 1))[0] if self._in_plane is None else self._in_plane[tile]
@@ -59,7 +60,7 @@ class AcousticSum:
 
     def _moments(self, axis: int, q: Floats) -> Floats:
         """Return one axis's factors as [term, entry of M and then of g ⊗ g, frequency]."""
-        counts = np.array([pair.count(axis) for pair in _pairs(len(self._setting.shape))])
+        counts = np.array([pair.count(axis) for pair in pairs(len(self._setting.shape))])
         terms = np.array(self._factors(q))[:, :, counts] / self._setting.voxel_size[axis] ** counts[:, None]
         return terms[:, : 1 if self._inverse else 2].reshape(len(terms), -1, len(q))
 
@@ -75,10 +76,6 @@ def powers(q: Floats, weight: Floats | float = 1.0) -> tuple[list[Floats], list[
     """Return the term weight · Γ̂0(g), with g = q along this axis."""
     moments = [np.ones_like(q), q, q * q]
     return moments, [weight * moment for moment in moments]
-
-
-def _pairs(size: int) -> list[tuple[int, ...]]:
-    return list(combinations_with_replacement(range(size), 2))
 
 
 @vector_kernel
@@ -99,24 +96,24 @@ def _triangle(
     physics: Physics, inverse: bool, tables: Sequence[Array], scale: Vector, x: Int, lane: Int
 ) -> list[Vector]:
     along_x, in_plane, coefficients = tables
-    count = len(_pairs(physics.dimension))
+    count = len(pairs(physics.dimension))
 
     def moments(a: Int | int, b: Int | int, first: int) -> list[Vector]:
         return [along_x[x, a].number(at) * in_plane[b, at].load(lane) for at in range(first, first + count)]
 
     def compliance(a: Int | int, b: Int | int) -> list[Vector]:
-        rows, values = range(len(_pairs(physics.unknowns))), moments(a, b, 0)
-        return _inverted([inner(map(coefficients[row].number, range(count)), values) for row in rows], scale)
+        rows, values = range(len(pairs(physics.unknowns))), moments(a, b, 0)
+        return inverted([inner(map(coefficients[row].number, range(count)), values) for row in rows], scale)
 
     if inverse:
         return compliance(0, 0)
-    entries = _pairs(len(physics.components))
+    entries = pairs(len(physics.components))
     sums = [Variable() for _ in entries]
     for a in loop(along_x.shape[1]):
         for b in loop(in_plane.shape[0]):
-            inverted, outer = compliance(a, b), moments(a, b, count)
+            own, outer = compliance(a, b), moments(a, b, count)
             for total, (row, column) in zip(sums, entries, strict=True):
-                total.add(_entry(physics, row, column, inverted, outer))
+                total.add(_entry(physics, row, column, own, outer))
     return [total.value for total in sums]
 
 
@@ -126,17 +123,3 @@ def _entry(physics: Physics, row: int, column: int, compliance: list[Vector], ou
     by_unknown, by_axis = packing(physics.unknowns), packing(physics.dimension)
     terms = [(1.0, compliance[by_unknown[i][k]] * outer[by_axis[j][m]]) for i, j in first for k, m in second]
     return weighted_sum(terms) * (physics.gradient[row].max() * physics.gradient[column].max())
-
-
-def _inverted(matrix: list[Vector], scale: Vector) -> list[Vector]:
-    """Return scale times the inverse, by cofactors and as an upper triangle; or zero for a singular matrix."""
-    if len(matrix) == 1:
-        cofactors = [Vector(1)]
-    elif len(matrix) == 3:
-        cofactors = [matrix[2], -matrix[1], matrix[0]]
-    else:
-        a, b, c, d, e, f = matrix
-        cofactors = [d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b]
-    size = (len(matrix) + 3) // 3
-    factor = scale * inner(matrix[:size], cofactors[:size]).reciprocal_or_zero()
-    return [factor * cofactor for cofactor in cofactors]

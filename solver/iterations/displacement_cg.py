@@ -70,8 +70,7 @@ class DisplacementGradients(Method):
             nonlocal overlap
             rho = overlap = 0.0
             for index, tile in enumerate(transform.tiles(read=is_multiplied)):
-                has_force = force is not None and turn is not None
-                _descend(tile, residual.tiles[index], step, (force.tiles[index], *turn) if has_force else None)
+                _descend(tile, residual.tiles[index], step, (force.tiles[index], *turn) if force and turn else None)
                 rho += self._inverse.multiply(index, tile)
                 if force is not None:
                     overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])

@@ -2,14 +2,19 @@
 
 The flux through the layers and the gradient along them are the same in each. With N = B(n) for the normal n, and
 H = Nᵀ A N for each layer, the stiffness is ⟨A − A N H⁻¹ Nᵀ A⟩ + ⟨A N H⁻¹⟩ ⟨H⁻¹⟩⁻¹ ⟨H⁻¹ Nᵀ A⟩.
-Arrays have the voxel on their last axis here, so that numpy works along it.
+Arrays have the voxel on their last axis here.
 """
+
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
-from ..tensors.tables import acoustic_inverse, is_infinite, is_zero
+from ..physics import Physics
+from ..simd import Array, Variable, Vector, aligned_zeros, inner, loop, sweep, vector_kernel, weighted_sum
+from ..simd.matrices import gathered, inverted, pairs, square
+from ..tensors.tables import acoustic_inverse, is_infinite, is_zero, packed, packing
 from .averages import Reuss, Voigt
 from .base import MixingRule, Mixture
 
@@ -32,20 +37,15 @@ class Laminate(MixingRule):
         stiffness = np.empty((len(mixture.mixed), size, size))
         for rule, voxels in averaged:
             stiffness[voxels] = mixture.physics.matrices(rule.mix(mixture.among(voxels)))
+        table = aligned_zeros((solids.shape[2], size * (size + 1) // 2))
+        table[:] = packed(np.moveaxis(solids, 2, 0))
         for voxels in np.array_split(layered, 1 + len(layered) // _VOXELS_AT_ONCE):
-            layers, normal = mixture.among(voxels), _across(mixture, normals[:, voxels])
-            along = coupling = compliance = np.zeros(())
-            for parts, shares in zip(layers.parts, layers.shares * ~is_void[layers.parts], strict=True):
-                layer = solids.take(parts, axis=2)
-                traction = _product(layer, normal)
-                inverse = acoustic_inverse(_product(normal.swapaxes(0, 1), traction))
-                ratio = _product(traction, inverse)
-                along = along + shares * (layer - _product(ratio, traction.swapaxes(0, 1)))
-                coupling, compliance = coupling + shares * ratio, compliance + shares * inverse
+            layers = mixture.among(voxels)
             # No flux passes through a void layer.
-            is_open = layers.holds(is_void)
-            series = acoustic_inverse(compliance + is_open * np.eye(len(compliance))[..., None]) * ~is_open
-            stiffness[voxels] = np.moveaxis(along + _product(_product(coupling, series), coupling.swapaxes(0, 1)), 2, 0)
+            numbers = layers.shares * ~is_void[layers.parts], layers.holds(is_void).astype(float), normals[:, voxels]
+            triangles = np.empty((table.shape[1], len(voxels)))
+            _laminate(triangles, table, *map(np.ascontiguousarray, (layers.parts, *numbers)), physics=mixture.physics)
+            stiffness[voxels] = triangles.T[:, packing(size)]
         return stiffness
 
     def concentration(self, mixture: Mixture, part: int) -> Floats:
@@ -74,6 +74,39 @@ class Gap(Laminate):
     """Also Reuss's rule in the gap between two particles, which layers would weld together."""
 
     _avoids_gaps = True
+
+
+@vector_kernel
+def _laminate(
+    triangles: Array, table: Array, parts: Array, shares: Array, is_open: Array, normals: Array, *, physics: Physics
+) -> None:
+    size, unknowns = len(physics.components), physics.unknowns
+    for voxel in sweep(is_open.shape[0]):
+        normal = [normals[axis].load(voxel) for axis in range(physics.dimension)]
+
+        def across(vector: list[Vector], normal: list[Vector] = normal) -> list[Vector]:
+            """Return Nᵀ vector."""
+            places = [np.argwhere(physics.gradient[:, i]).tolist() for i in range(unknowns)]
+            return [
+                weighted_sum((physics.gradient[c, i, j], normal[j] * vector[c]) for c, j in own)
+                for i, own in enumerate(places)
+            ]
+
+        along, compliance = ([Variable() for _ in pairs(count)] for count in (size, unknowns))
+        coupling = [[Variable() for _ in range(unknowns)] for _ in range(size)]
+        for part in loop(parts.shape[0]):
+            layer, share = square(gathered(table, parts[part], voxel, len(along))), shares[part].load(voxel)
+            traction = [across(row) for row in layer]
+            acoustic = [across(list(column)) for column in zip(*traction, strict=True)]
+            inverse = inverted([acoustic[i][k] for i, k in pairs(unknowns)])
+            ratio = [[inner(row, column) for column in square(inverse)] for row in traction]
+            terms = [layer[c][d] - inner(ratio[c], traction[d]) for c, d in pairs(size)]
+            for total, value in zip(chain(along, compliance, *coupling), chain(terms, inverse, *ratio), strict=True):
+                total.add(share * value)
+        series = square(inverted([entry.value for entry in compliance], 1 - is_open.load(voxel)))
+        rows = [[entry.value for entry in row] for row in coupling]
+        for place, (c, d) in enumerate(pairs(size)):
+            triangles[place].store(voxel, along[place].value + inner(rows[c], [inner(s, rows[d]) for s in series]))
 
 
 def _product(left: Floats, right: Floats) -> Floats:

@@ -23,7 +23,7 @@ from .base import MixingRule, Mixture
 if TYPE_CHECKING:
     from ..contents import Contents
 
-_NUMBERS_AT_ONCE = 2**19
+_NUMBERS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Mixer:
         if is_isotropic:
             eigenvalues = aligned_zeros((planes, len(self.physics.moduli), voxels), dtype)
             for block, mixture in self._mixtures():
-                values = mixture.table.T[:, mixture.entries]
+                values = mixture.table.T.astype(dtype).take(mixture.entries, axis=1)
                 if len(mixture.mixed):
                     values[:, mixture.mixed] = self.rule.mix(mixture).T
                 eigenvalues[block] = values.reshape(len(values), -1, voxels).swapaxes(0, 1)
@@ -69,11 +69,13 @@ class Mixer:
             index[block] = entries.reshape(-1, voxels)
         return GeneralTensors.of(index, tables, self.physics, dtype)
 
-    def phase_sums(self, gradient: Floats, flux: Floats) -> Floats:
+    def phase_sums(self, gradient: Reals, flux: Reals) -> Floats:
         """Return each phase's volume and its integrals of both fields, as [phase, 1 + 2 · component], in voxels."""
         sums = np.zeros((len(self.contents.phases), 1 + 2 * len(self.reference)))
         for block, mixture in self._mixtures():
-            strain, stress = (field[block].swapaxes(1, 2).reshape(-1, field.shape[1]) for field in (gradient, flux))
+            strain, stress = (
+                field[block].swapaxes(1, 2).astype(float).reshape(-1, field.shape[1]) for field in (gradient, flux)
+            )
             whole = np.ones(len(strain))
             whole[mixture.mixed] = 0
             # What the iteration leaves of a strain in a rigid phase, or of a stress in a void, is error.

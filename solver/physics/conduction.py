@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..materials import Conductor
 from ..simd import Array, Vector
+from ..simd.matrices import pairs
 from .base import Physics
 
 
@@ -57,4 +57,4 @@ class Conduction(Physics):
         return 1 / reference
 
     def green_triangle(self, moment: Callable[..., Vector], factors: Array) -> list[Vector]:
-        return [factors.number() * moment(*axes) for axes in combinations_with_replacement(range(self.dimension), 2)]
+        return [factors.number() * moment(*axes) for axes in pairs(self.dimension)]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..materials import Elastic
 from ..simd import Array, Vector, weighted_sum
+from ..simd.matrices import pairs
 from .base import Physics
 
 _COMPONENTS = ("xx", "yy", "zz", "yz", "xz", "xy")
@@ -93,7 +93,7 @@ class Elasticity(Physics):
             terms = [(1 / weight, second(j, m)) for i, j in ours for k, m in theirs if i == k]
             return weighted_sum(terms) - factors.number(1) * weight * moment(*ours[0], *theirs[0])
 
-        return [entry(*place) for place in combinations_with_replacement(range(len(self.components)), 2)]
+        return [entry(*place) for place in pairs(len(self.components))]
 
     def _longitudinal(self, eigenvalues: Floats) -> float:
         """Return λ + 2μ."""

@@ -26,9 +26,12 @@ def loop(stop: Int | int, start: Int | int = 0, step: Int | int = 1) -> Iterator
     builder.position_at_end(after)
 
 
-def sweep(count: Int) -> Iterator[Int]:
-    """Go over `count` numbers, a vector at a time. In the tail, loads give zero beyond them, and stores skip that."""
-    whole = count - count % lanes()
+def sweep(count: Int, *, ends_in_tail: bool = False) -> Iterator[Int]:
+    """Go over `count` numbers, a vector at a time. In the tail, loads give zero beyond them, and stores skip that.
+
+    With `ends_in_tail`, the last vector is the tail even if it is whole.
+    """
+    whole = (count - ends_in_tail) // lanes() * lanes()
     yield from loop(whole, step=lanes())
     with when(whole < count):
         emitter().mask = emitter().lanes_where("<", (count - whole).code)

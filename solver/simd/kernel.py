@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, cast
 
 from llvmlite import ir
 from numba import types
@@ -35,11 +35,11 @@ def vector_kernel(body: Callable[..., Sum | None]) -> Callable[..., float]:
             return types.float64(arguments), functools.partial(_emit, functools.partial(body, **constants))
 
         def kernel(*arguments: Any) -> float:
-            return run(arguments)
+            return run(arguments)  # type: ignore[call-arg]
 
         kernel.__module__ = body.__module__
         kernel.__qualname__ = f"{body.__name__}_{digest(repr((body.__module__, constants)).encode())}"
-        return compiled(kernel, _SOLVER)
+        return compiled(kernel, _SOLVER, is_bare=True)
 
     @functools.wraps(body)
     def call(*arguments: Any, **constants: Any) -> float:
@@ -51,7 +51,7 @@ def vector_kernel(body: Callable[..., Sum | None]) -> Callable[..., float]:
 def _emit(body: Callable[..., Sum | None], context: Any, builder: Any, signature: Any, values: Any) -> Any:
     def converted(kind: Any, value: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
-            return tuple(map(converted, kind, unpack_tuple(builder, value, len(kind))))
+            return tuple(map(converted, cast(Any, kind), unpack_tuple(builder, value, len(kind))))
         if isinstance(kind, types.Array):
             if kind.layout != "C":
                 raise TypeError("a kernel was given an array that is not in C order.")

@@ -20,7 +20,7 @@ _SLACK = 2 * _CACHE_LINE
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Return zeros that start on a cache line. A kernel may read a vector beyond either end."""
+    """Return zeros that start on a cache line. A kernel may reach a vector beyond either end."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 3 * _SLACK, np.uint8)
     start = _SLACK + -memory.ctypes.data % _CACHE_LINE

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Reals, RealType
 from ..physics import Physics
-from ..simd import Array, Int, Vector, aligned_zeros, inner, is_tail, lanes, transposed
+from ..simd import Array, Int, Vector, aligned_zeros, inner
+from ..simd.matrices import gathered, pairs, square
 from .base import SpectralFunction, VoxelTensors
 from .tables import matrix_power, packed, packing, relative_spectrum
 
@@ -41,12 +42,8 @@ class GeneralTensors(VoxelTensors):
 
     @staticmethod
     def times(physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
-        (index, triangles), places = arrays, packing(len(values))
-        voxels = [(voxel + lane).at_most(index.shape[1] - 1) if is_tail() else voxel + lane for lane in range(lanes())]
-        rows = [triangles.padded[index[x].integer(own)] for own in voxels]
-        starts = range(0, places[-1][-1] + 1, lanes())
-        entries = [entry for start in starts for entry in transposed([row.load(start) for row in rows])]
-        return [inner([entries[place] for place in row], values) for row in places]
+        index, triangles = arrays
+        return [inner(row, values) for row in square(gathered(triangles, index[x], voxel, len(pairs(len(values)))))]
 
     def functions(self, reference: Floats, *functions: tuple[SpectralFunction, int]) -> list[Self]:
         # Γ̂0 A0 is a projection, whose rank is the number of unknowns at a point.

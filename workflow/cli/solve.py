@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..launch.imports import uncollected
 from .campaigns import print_results
 from .common import AsJson, errors_as_lines
 
@@ -55,14 +56,16 @@ def solve(
     green: Annotated[str | None, _option("NAME", "The Green operator.")] = None,
     mixing: Annotated[str | None, _option("NAME", "The rule in composite voxels.")] = None,
     method: Annotated[str | None, _option("NAME", "The iteration.")] = None,
+    precision: Annotated[str | None, _option("double|single", "Single takes half the time and memory.")] = None,
 ) -> None:
     """Print A* of an image or a packing. Several files are realizations of one material."""
     with errors_as_lines(), ExitStack() as stack:
-        from ...solver import InputError
-        from ..results import open_results
-        from ..threads import run_in_threads
-        from . import values
-        from .options_campaign import in_terms_of_options, microstructure, study_of
+        with uncollected():
+            from ...solver import InputError
+            from ..results import open_results
+            from ..threads import run_in_threads
+            from . import values
+            from .options_campaign import in_terms_of_options, microstructure, study_of
 
         stack.enter_context(in_terms_of_options())
         image = _given(
@@ -82,7 +85,14 @@ def solve(
         packing = _given(box=box_sides, columns=names, radius=radius, phase=phase, dimension=dimension, frame=frame)
         if bool(grid) + refine + (coarsen is not None) > 1:
             raise InputError("--grid, --refine and --coarsen each set the grid. Give one of them.")
-        solver = _given(tolerance=tolerance, max_iterations=max_iterations, green=green, mixing=mixing, method=method)
+        solver = _given(
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            green=green,
+            mixing=mixing,
+            method=method,
+            precision=precision,
+        )
         keys = _given(
             grids=[values.one_or_more("--grid", text) for text in grid] if grid else None,
             microstructure=microstructure(files, image, packing),

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import digamma, polygamma
 
 from ...solver.arrays import Floats
@@ -147,6 +146,8 @@ class _Fit(NamedTuple):
             if excess(ends[0]) <= 0:
                 needs["count_for_one_realization"] = needs["count"]
             elif excess(ends[1]) < 0:
+                from scipy.optimize import brentq
+
                 needs["count_for_one_realization"] = math.ceil(math.exp(brentq(excess, *ends)))
         return {"relative_error": precision} | needs
 

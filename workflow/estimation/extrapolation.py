@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...solver.arrays import Floats, Shape
 
@@ -67,6 +66,8 @@ def extrapolate(h: Floats, values: Floats, noise: Floats, scale: float) -> Limit
         return 1 / (h[1] ** order - 1)
 
     if abs(first) > noise[0] and abs(last) > noise[1] and 0 < last / first <= ratio(SLOWEST):
+        from scipy.optimize import brentq
+
         order = 8.0 if last / first <= ratio(8) else brentq(lambda p: ratio(p) - last / first, SLOWEST, 8)
         used = min(order, FASTEST)
         correction = last * remainder(used)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 
 from ...solver.arrays import Floats
 from ..statistics import student
@@ -87,6 +86,8 @@ class Levels:
                 centered, freedom = samples - samples.mean(axis=0), max(len(samples) - 1, 1)
                 self._scatters[key] = centered.T @ centered / freedom, freedom
             else:
+                from scipy.linalg import block_diag
+
                 # Failures have left one realization with these terms, so their correlation is not known.
                 alone = [self._scatter(row) for row in np.eye(len(terms), dtype=bool)[terms]]
                 self._scatters[key] = block_diag(*(block for block, _ in alone)), min(n for _, n in alone)
