@@ -7,7 +7,7 @@ INSTALL := $(INSTALLER) --quiet --constraint deploy/constraints.txt --editable
 SELECTION := -m "not long"
 BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
 
-.PHONY: demo install mpi slurm browser test test-all lint bench pins
+.PHONY: demo install mpi slurm browser test test-all lint bench bench-speed pins
 .NOTPARALLEL:
 
 demo: install
@@ -38,8 +38,7 @@ lint: .venv/has-dev
 	ln -s "$$root" lippmann && "$$root/$(BIN)/mypy" --config-file "$$root/pyproject.toml" \
 	--cache-dir "$$root/.mypy_cache" -p lippmann.solver -p lippmann.storage -p lippmann.workflow
 
-bench: .venv/has-dev slurm
-	$(BENCH)/iteration.py 64 128 256
+bench: bench-speed slurm
 	$(BENCH)/schemes.py
 	$(BENCH)/validation.py
 	$(BENCH)/packing.py
@@ -51,6 +50,15 @@ bench: .venv/has-dev slurm
 	$(BENCH)/intervals.py
 	$(BENCH)/variance.py
 	$(BENCH)/importing.py
+
+bench-speed: .venv/has-bench .venv/has-mpi
+	$(BENCH)/iteration.py 64 128 256
+	$(BENCH)/answer.py
+	$(BENCH)/against_mugrid.py
+	$(BENCH)/memory.py
+	$(BENCH)/scaling.py 128 256
+	$(BENCH)/overhead.py
+	$(BENCH)/large_model.py
 
 pins: .venv/has-dev
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \
@@ -68,6 +76,10 @@ $(BIN)/pip:
 
 .venv/has-dev: .venv/has-base
 	$(INSTALL) '.[dev]'
+	@touch $@
+
+.venv/has-bench: .venv/has-dev
+	$(INSTALL) '.[bench]'
 	@touch $@
 
 .venv/has-mpi: .venv/has-base

@@ -6,7 +6,7 @@ import dataclasses
 import math
 import platform
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from .green import GREEN_OPERATORS
 from .iterations import METHODS
 from .iterations.base import State, Task, Watcher
 from .iterations.stopping import StoppingRule
+from .lazy import collective_property
 from .medium import Medium
 from .memory import machine_bytes, require_memory
 from .mixing import MIXING_RULES
@@ -228,7 +229,7 @@ class Cell:
         field = fields.internal(name).astype(self._problem.dtype, copy=False)
         return prolonged(field, coarser._decomposition, self._decomposition)
 
-    @cached_property
+    @collective_property
     def _coarser(self) -> Cell | None:
         options, shape = self._options, tuple((count + 1) // 2 for count in self._contents.shape)
         if options.start != "coarse" or max(self._contents.shape) < _SMALLEST_NESTED_GRID:

@@ -37,7 +37,9 @@ def first_type(medium: Medium, options: Options) -> RealType:
 def with_rounding(iterate: Iterate, largest: float, options: Options) -> Iterate:
     """Add the rounding of single precision to the error. `largest` is the response's largest entry."""
     rounding = _ROUNDING * iterate.rounded
-    if not rounding + iterate.drift <= _ROUNDING_SHARE * _goal(options) * (largest + min(iterate.error, largest)):
+    # After a guess, the drift is that of the iteration itself, and falls.
+    drift = iterate.drift * (options.start == "zero")
+    if not rounding + drift <= _ROUNDING_SHARE * _goal(options) * (largest + min(iterate.error, largest)):
         raise NeedsDoubleError
     return dataclasses.replace(iterate, error=iterate.error + rounding)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from .convolution import Convolution
 from .corrector import Integration
 from .field_kernels import add_uniform_product
 from .iterations.base import Method
+from .lazy import collective_property
 from .mixing.mixer import Mixer
 from .problem import Problem
 
@@ -25,7 +25,7 @@ class FieldMaker:
     method: Method
     mixer: Mixer
 
-    @cached_property
+    @collective_property
     def integration(self) -> Convolution:
         return self.problem.convolution(Integration)
 

@@ -90,9 +90,9 @@ def random_image(random, dimension):
     return np.digitize(field, np.quantile(field, np.sort(random.uniform(0.5, 0.98, random.integers(1, 3)))))
 
 
-def cell_of(microstructure, materials, grid=None, voxel_size=None, **choices):
+def cell_of(microstructure, materials, grid=None, voxel_size=None, comm=None, **choices):
     contents, medium = on_grid(microstructure, materials, grid, voxel_size)
-    return Cell(contents, medium, resolve_options(medium, [contents.shape], **choices))
+    return Cell(contents, medium, resolve_options(medium, [contents.shape], **choices), comm)
 
 
 def convolved(field, green, reference, voxel_size=None, kernel_radius=None):

@@ -52,13 +52,15 @@ def _grids(part: Part, policy: Policy, apart: bool) -> Iterator[dict[str, Any]]:
     solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
     for grid in sorted(solves, key=fineness):
         size = policy.size(plan, grid)
+        arrays = array_bytes(plan, grid, size.ranks, apart)
         seconds = solves[grid] * _core_seconds(plan, grid, size, measured.get(grid))
         yield ({"parameters": part.point.parameters} if part.point.parameters else {}) | {
             "shape": list(grid),
             "solves": solves[grid],
             "ranks": size.ranks,
             "cores": size.cores,
-            "memory_bytes": array_bytes(plan, grid, size.ranks, apart) + size.ranks * PROCESS_BYTES,
+            "memory_bytes": arrays + size.ranks * PROCESS_BYTES,
+            "array_bytes": arrays,
             "disk_bytes": images[grid] * costs.image_bytes(plan, grid) + fields[grid] * costs.field_bytes(plan, grid),
             "checkpoint_bytes": costs.checkpoint_bytes(plan, grid),
             "core_hours": (seconds + images[grid] * costs.voxelize_seconds(grid)) / 3600,

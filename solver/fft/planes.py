@@ -25,7 +25,8 @@ class _Stage(NamedTuple):
     along_z: Plan
     along_y: Plan
     columns: Int
-    has_column_zero: Int
+    real_columns: Int
+    """How many of them share the first column here: none, or one if nz is odd, or two."""
     work: Array
 
     def lines(self, first: Int, half: Int) -> list[Array]:
@@ -128,7 +129,7 @@ def _backward_lines(stage: _Stage, first: Int) -> None:
 def _transform_columns(stage: _Stage, plane: Int, backward: bool) -> None:
     ny, rows = stage.along_y.length, Rows(stage.spectrum[plane, 0, 0], stage.spectrum[plane, 1, 0], stage.columns)
     if backward:
-        with when(stage.has_column_zero > 0):
+        with when(stage.real_columns > 0):
             _join_column_zero(rows, ny)
     with when(ny > 1):
         for column in sweep(stage.columns):
@@ -140,19 +141,19 @@ def _transform_columns(stage: _Stage, plane: Int, backward: bool) -> None:
             for row in loop(ny) if is_tail() else []:
                 own.store(row, whole.load(row))
     if not backward:
-        with when(stage.has_column_zero > 0):
-            _part_column_zero(rows, ny)
+        with when(stage.real_columns > 0):
+            _part_column_zero(rows, ny, Vector.of_number((stage.real_columns - 1).code))
 
 
-def _part_column_zero(rows: Rows, ny: Int) -> None:
+def _part_column_zero(rows: Rows, ny: Int, has_highest: Vector) -> None:
     for ky in loop((ny + 1) // 2, 1):
         ours, mirror = rows.first_lane(ky), rows.first_lane(ny - ky).conjugate()
         rows.set_first_lane(ky, ours.plus(mirror).half())
-        rows.set_first_lane(ny - ky, mirror.minus(ours).half().times_i())
+        rows.set_first_lane(ny - ky, mirror.minus(ours).times(0.0, 0.5 * has_highest))
     for index in loop(2 - ny % 2):
         both = rows.first_lane(index * (ny // 2))
         rows.set_first_lane(index * (ny // 2), Complex(both.real, Vector(0)))
-        rows.shifted(index).set_first_lane(ny, Complex(both.imag, Vector(0)))
+        rows.shifted(index).set_first_lane(ny, Complex(both.imag * has_highest, Vector(0)))
 
 
 def _join_column_zero(rows: Rows, ny: Int) -> None:

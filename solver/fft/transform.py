@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Reals, RealType, Shape, region_shape
+from ..arrays import Floats, Reals, RealType, Shape, region_shape
 from ..simd import MOST_LANES, aligned_zeros
 from .decomposition import Decomposition, columns_of, share, three_axes
-from .planes import transform_planes
-from .plans import SPARE_ROWS, plan
+from .plane_stage import PlaneStage
+from .plans import plan
 from .spectrum import Spectrum
 from .tiles import transform_tile
 
@@ -67,7 +67,7 @@ class Transform:
         tiles, self.width = tiling(shape, components, dtype, columns.stop - columns.start, ranks_x)
         self._spectrum = Spectrum(decomposition, components, tiles, self.width, dtype)
         self._stages = {
-            count: _PlaneStage(decomposition, count * components, columns, tiles * self.width, dtype)
+            count: PlaneStage(decomposition, count * components, columns, tiles * self.width, dtype)
             for count in sorted({block.stop - block.start for block in self.blocks})
         }
         self.frequencies = _frequencies(shape, columns, self._spectrum.own_tiles, self.width, dtype)
@@ -106,48 +106,38 @@ class Transform:
         self._stages[len(values)].backward(values, self._spectrum.by_plane[block])
         return values
 
+    def pack(self, tiles: Reals, field: Reals) -> None:
+        """Rearrange a spectrum [tile, ...] into the shape of a field, without loss, and alike on any number of ranks.
 
-class _PlaneStage:
-    """The transform of `count` planes of one component each, with the exchange between z and y that pencils need."""
+        The two may share their memory. This and `unpack` overwrite the transform's own spectrum.
+        """
+        upper = slice(self.tile.shape[1] // 2 + 1, None)
+        for index, stored in enumerate(self._stored_tiles()):
+            stored[:], lanes = tiles[index], self._real_lanes[index]
+            # These lanes are Hermitian along x, so half of each part says it all.
+            stored[:, upper, 0, lanes] = stored[:, upper, 1, lanes]
+            stored[:, :, 1, lanes] = 0
+        for block in self.blocks:
+            self._stages[block.stop - block.start].pack(field[block], self._spectrum.by_plane[block])
 
-    def __init__(self, decomposition: Decomposition, count: int, columns: slice, row: int, dtype: RealType) -> None:
-        (_, ny, nz), all_columns = three_axes(decomposition.shape), columns_of(decomposition.shape)
-        own_ny, own_columns = three_axes(region_shape(decomposition.region))[1], columns.stop - columns.start
-        along_z, work = plan(nz, dtype), aligned_zeros((max(ny, nz + SPARE_ROWS), 2, MOST_LANES), dtype)
+    def unpack(self, tiles: Reals, field: Reals) -> None:
+        for block in self.blocks:
+            self._stages[block.stop - block.start].unpack(field[block], self._spectrum.by_plane[block])
+        nx = self.tile.shape[1]
+        upper, lower = slice(nx // 2 + 1, None), slice((nx - 1) // 2, 0, -1)
+        for index, stored in enumerate(self._stored_tiles()):
+            tile, lanes = tiles[index], self._real_lanes[index]
+            tile[:], imaginary = stored, stored[:, upper, 0, lanes]
+            tile[:, upper, 0, lanes] = stored[:, lower, 0, lanes]
+            tile[:, upper, 1, lanes], tile[:, lower, 1, lanes] = imaginary, -imaginary
 
-        def starts(row: int) -> Integers:
-            plane, y = np.divmod(np.arange(count * own_ny), own_ny)
-            return np.column_stack([2 * row * plane + y * all_columns, plane, y * nz])
-
-        self._shape, self._exchange = (count, 2, row), None
-        self._tables = starts(row), along_z, plan(ny, dtype), own_columns, int(columns.start == 0), work
-        if decomposition.rank_grid[1] > 1:
-            self._tables = starts(row)[:0], *self._tables[1:]
-            self._line_tables = starts(own_ny * all_columns), along_z, plan(1, dtype), 0, 0, work
-            self._lines = aligned_zeros((count, 2, own_ny, all_columns), dtype)
-            self._columns = aligned_zeros((count, 2, ny, own_columns), dtype)
-            shape = (count, 2, ny, all_columns)
-            self._exchange = decomposition.exchange(1, shape, dtype, whole_axis=3, split_axis=2)
-
-    def forward(self, values: Reals, planes: Reals) -> None:
-        planes = planes.reshape(self._shape)
-        if self._exchange is not None:
-            transform_planes(values, _by_row(self._lines), *self._line_tables, backward=False)
-            self._exchange.forward(self._lines, self._columns)
-            planes[..., : self._columns[0, 0].size] = _by_row(self._columns)
-        transform_planes(values, planes, *self._tables, backward=False)
-
-    def backward(self, values: Reals, planes: Reals) -> None:
-        planes = planes.reshape(self._shape)
-        transform_planes(values, planes, *self._tables, backward=True)
-        if self._exchange is not None:
-            _by_row(self._columns)[:] = planes[..., : self._columns[0, 0].size]
-            self._exchange.backward(self._columns, self._lines)
-            transform_planes(values, _by_row(self._lines), *self._line_tables, backward=True)
-
-
-def _by_row(planes: Reals) -> Reals:
-    return planes.reshape(len(planes), 2, -1)
+    def _stored_tiles(self) -> Iterator[Reals]:
+        """Yield views of the spectrum in the shape of a tile."""
+        spectrum = self._spectrum
+        spectrum.send_tiles()
+        for start in spectrum.first + self.width * np.arange(len(self._real_lanes)):
+            yield spectrum.by_tile[..., start : start + self.width].swapaxes(0, 1)
+        spectrum.return_tiles()
 
 
 def _frequencies(shape: Shape, columns: slice, tiles: slice, width: int, dtype: RealType) -> Frequencies:

@@ -40,7 +40,7 @@ class Iterate:
     rounded: float = math.inf
     """The size that rounding errors in `response` are relative to."""
     drift: float = 0.0
-    """The part of `error` that rounding is seen to have caused."""
+    """The part of `error` that is seen to come from rounding, or from a guess."""
 
 
 Restore = Callable[[dict[str, Reals]], dict[str, Any] | None]

@@ -7,16 +7,25 @@ import numpy as np
 
 from ..arrays import Floats, Reals
 from ..differences import Differences
+from ..fft.transform import Transform
 from ..field_kernels import add_components, add_uniform_product, combine, uniform_energy
 from ..problem import Problem
 from ..simd import Array, Sum, Vector, aligned_zeros, lanes, loop, vector_kernel
 from ..tensors.base import VoxelTensors
 from .base import Iterate, Method, State, Task, Traits
 from .cg_error import ErrorEstimate
-from .spectral_field import SpectralField
 
 # A residual below so many rounding errors of the load is that of a flux which is already in balance.
 _BALANCED = 4.5
+
+
+class _Spectral:
+    """A field that is kept as `tiles` of its spectrum. For a checkpoint, they are `packed` into the same memory."""
+
+    def __init__(self, transform: Transform) -> None:
+        shapes = (len(transform.frequencies.multiplicity), *transform.tile.shape), transform.field_shape
+        memory = aligned_zeros((max(map(math.prod, shapes)),), transform.dtype)
+        self.tiles, self.packed = (memory[: math.prod(shape)].reshape(shape) for shape in shapes)
 
 
 class DisplacementGradients(Method):
@@ -44,14 +53,14 @@ class DisplacementGradients(Method):
 
     def iterates(self, task: Task) -> Iterator[Iterate]:
         load, transform, direction = task.load, self._transform, self._differences
-        residual, means = SpectralField(transform), self._problem.decomposition.means
-        force = SpectralField(transform) if self._has_excess else None
+        residual, means = _Spectral(transform), self._problem.decomposition.means
+        force = _Spectral(transform) if self._has_excess else None
         spectral = {"residual": residual} | ({} if force is None else {"force": force})
         displacement = transform.new_field() if task.keep_field else None
         direction.planes[:] = 0
-        fields = {name: field.voxels for name, field in spectral.items()} | {"direction": direction.voxels}
+        fields = {name: field.packed for name, field in spectral.items()} | {"direction": direction.voxels}
         fields |= {} if displacement is None else {"displacement": displacement}
-        in_voxels, overlap = False, 0.0
+        is_packed, overlap = False, 0.0
 
         def multiply(keep: float) -> tuple[float, Floats]:
             """Set direction = keep · direction + the transform's field. Return its energy and mean flux under A."""
@@ -81,14 +90,14 @@ class DisplacementGradients(Method):
 
         def resume() -> float:
             for field in spectral.values():
-                field.to_tiles()
+                transform.unpack(field.tiles, field.packed)
             return advance(0.0, is_multiplied=False)
 
         def state() -> State:
-            nonlocal in_voxels
-            for field in [] if in_voxels else spectral.values():
-                field.to_voxels()
-            in_voxels, scalars = True, [load_squares, uniform, keep, excess]
+            nonlocal is_packed
+            for field in [] if is_packed else spectral.values():
+                transform.pack(field.tiles, field.packed)
+            is_packed, scalars = True, [load_squares, uniform, keep, excess]
             return State(fields, {"scalars": scalars, "response": response.tolist(), "error": estimate.state()})
 
         if (saved := task.restore(fields)) is None:
@@ -108,8 +117,8 @@ class DisplacementGradients(Method):
         rounded = uniform + self._has_excess * float(np.linalg.norm(self._problem.reference @ load))
 
         while not rho <= (_BALANCED * np.finfo(float).eps) ** 2 * load_squares:
-            if in_voxels:
-                rho, in_voxels = resume(), False
+            if is_packed:
+                rho, is_packed = resume(), False
             curvature, mean_flux = multiply(keep)
             excess = (rho + keep * (2 * overlap + keep * excess)) * self._has_excess
             step = float(transform.dtype(rho / (curvature + excess))) if curvature + excess else math.nan
@@ -160,7 +169,7 @@ class DisplacementGradients(Method):
         means = problem.decomposition.means(sums)
         return means[1:], float(means[0])
 
-    def _transform_guess(self, task: Task, force: SpectralField | None) -> float | None:
+    def _transform_guess(self, task: Task, force: _Spectral | None) -> float | None:
         """Leave the displacement that is nearest to a guess of the gradient in the transform. Return its K0-energy."""
         if (guess := task.guess("gradient")) is None:
             return None

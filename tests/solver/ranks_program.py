@@ -9,6 +9,8 @@ import numpy as np
 from cases import GREENS, METHODS, MIXINGS, anisotropic, three_phases, two_phases
 
 from lippmann.solver import ConvergenceError, InputError, MaterialField, hard_spheres, homogenize
+from lippmann.solver.fft import decomposition, transform
+from lippmann.solver.fft.shared_memory import shared_zeros
 
 TIGHT = {"tolerance": 1e-11}
 
@@ -40,10 +42,25 @@ def tensors(comm):
         for index, scheme in enumerate(schemes):
             settings = {"grid": shape, "loads": ["xy"], "residual": 0.01, **scheme}
             cases[f"{shape} {index}"] = (image(*(n + 2 for n in shape)), three_phases("elasticity", 3), settings)
+    cases["single"] = (image(9, 8, 7), three_phases("conduction", 5), {"precision": "single", "residual": 1e-4})
+    cases["single pencils"] = (image(1, 8, 7), three_phases("conduction", 5), cases["single"][2])
     return {
         name: homogenize(microstructure, materials, comm=comm, **TIGHT, **settings).tensor.tolist()
         for name, (microstructure, materials, settings) in cases.items()
     }
+
+
+def tensors_by_messages(comm):
+    """As between nodes, and with a block for each plane."""
+    decomposition.shared_zeros, transform._BLOCK_BYTES, transform._TILE_BYTES = lambda *_: None, 1, 1
+    return tensors(comm)
+
+
+def sharing(comm):
+    array = shared_zeros(comm, (comm.size, 3), np.float64)
+    array[comm.rank] = comm.rank
+    comm.Barrier()
+    return array[:, 0].tolist()
 
 
 def fields(comm):
@@ -64,6 +81,8 @@ def fields(comm):
 
 
 def peak_bytes(comm):
+    """With messages, since tracemalloc does not see shared memory."""
+    decomposition.shared_zeros = lambda *_: None
     spheres, materials = hard_spheres(8, 0.4), two_phases("elasticity", 2)
     homogenize(spheres, materials, grid=8, comm=comm, loads=["xx"], green="filtered")
     tracemalloc.start()

@@ -9,6 +9,7 @@ from campaigns import mpi_output
 from cases import ROOT, long, relative_error, three_phases
 
 from lippmann.solver import homogenize
+from lippmann.solver.fft.shared_memory import CAN_SHARE
 
 pytestmark = pytest.mark.mpi
 PROGRAM = str(ROOT / "tests" / "solver" / "ranks_program.py")
@@ -27,12 +28,17 @@ def without_mpi():
     return program["tensors"](None)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, long(3), 4])
-def test_any_number_of_ranks_agrees_with_no_mpi(ranks, without_mpi):
-    for answer in on_ranks(ranks, "tensors"):
+@pytest.mark.parametrize(
+    ("ranks", "function"),
+    [(1, "tensors"), (2, "tensors"), long(3, "tensors"), long(4, "tensors"), (4, "tensors_by_messages")],
+)
+def test_any_number_of_ranks_agrees_with_no_mpi(ranks, function, without_mpi):
+    for answer in on_ranks(ranks, function):
         for name, expected in without_mpi.items():
             assert np.array_equal(np.isnan(answer[name]), np.isnan(expected))
-            assert relative_error(np.array(answer[name]), np.array(expected)) < 1e-10, name
+            assert relative_error(np.array(answer[name]), np.array(expected)) < (1e-4 if "single" in name else 1e-10), (
+                name
+            )
 
 
 @pytest.mark.parametrize("ranks", [3, long(4)])
@@ -41,6 +47,11 @@ def test_fields_and_nested_grids_agree_with_no_mpi(ranks):
     for name, expected in program["fields"](None).items():
         for answer in answers:
             assert answer[name] == pytest.approx(expected, rel=1e-9, abs=1e-9), name
+
+
+@pytest.mark.skipif(not CAN_SHARE, reason="it takes Linux")
+def test_the_ranks_of_one_machine_share_memory():
+    assert on_ranks(2, "sharing") == [[0, 1]] * 2
 
 
 def test_memory_per_rank_falls_with_the_ranks():

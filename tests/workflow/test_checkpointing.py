@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zarr
 from campaigns import CONDUCTORS, mpi_output, small
-from cases import METHODS
+from cases import METHODS, long
 
 from lippmann.storage.solve_files import Checkpoint, SolveKey
 from lippmann.storage.writer import StoreWriter
@@ -35,7 +35,7 @@ def prepared(store, interval=0, **changes):
         with StoreWriter(store) as writer:
             writer.prepare(plan.description(), plan.layout(), {})
     key, setting = SolveKey(0, plan.grids[0], plan.options.loads[-1]), jobs.Setting(plan, store, interval)
-    return lambda post: jobs.solve(setting, key, plan.microstructure.packing(1, 0), post), key
+    return lambda post: jobs.solve(setting, key, plan.microstructure.packing(1, 0), 1, post), key
 
 
 def field(store):
@@ -50,6 +50,8 @@ def field(store):
         {"grids": [6], "materials__inclusion__shear_modulus": 0.01, "solver__residual": 1e-6},
         {"grids": [6], "materials__inclusion__shear_modulus": 0},
         {"grids": [[17, 4, 3]], "solver": {"green": "finite-element", "start": "coarse"}},
+        {"grids": [[6, 4, 8]], "solver": {"method": "displacement-cg", "precision": "single"}},
+        {"grids": [[5, 4, 7]], "solver": {"method": "cg", "precision": "single"}},
         *({"grids": [5], "materials": CONDUCTORS, "solver": {"method": name, "tolerance": 1e-6}} for name in METHODS),
     ],
 )
@@ -74,6 +76,18 @@ def test_a_solve_stopped_every_few_iterations_equals_one_that_ran_through(tmp_pa
     assert np.array_equal(field(tmp_path / "pieces"), field(tmp_path / "whole"))
 
 
+def test_a_solve_that_went_over_to_double_goes_on_in_double(tmp_path):
+    solver = {"method": "displacement-cg", "precision": "single", "tolerance": 1e-6}
+    changes = {"grids": [6], "solver": solver, "materials__inclusion__shear_modulus": 1000}
+    whole = prepared(tmp_path / "whole", 3600, **changes)[0](StopsAfter(10**6))
+    solve, key = prepared(tmp_path / "store", **changes)
+    with pytest.raises(PostponedError):
+        solve(StopsAfter(whole.iterations - 3))
+    assert Checkpoint(tmp_path / "store", key).index()["state"]["numbers"]["precision"] == "double"
+    finished = solve(post := StopsAfter(10**6))
+    assert len(post.told) == 2 and finished.column.tolist() == whole.column.tolist()
+
+
 def test_a_damaged_checkpoint_means_a_fresh_start(tmp_path):
     whole = prepared(tmp_path / "whole", 3600)[0](StopsAfter(10**6))
     solve, _ = prepared(tmp_path / "store")
@@ -92,16 +106,18 @@ def test_a_short_solve_that_is_stopped_saves_nothing(tmp_path):
     assert saved_iteration(Checkpoint(tmp_path / "store", key)) == 0
 
 
-ON_RANKS = {"grids": [[3, 7, 6]], "solver__tolerance": 1e-11}
+def on_ranks(nz, method):
+    return {"grids": [[3, 7, int(nz)]], "solver": {"tolerance": 1e-11, "method": method}}
 
 
 @pytest.mark.mpi
-def test_a_solve_goes_from_one_rank_to_pencils_to_slabs_and_back(tmp_path):
-    whole = prepared(tmp_path / "whole", 3600, **ON_RANKS)[0](StopsAfter(10**6))
-    solve, key = prepared(tmp_path / "store", **ON_RANKS)
+@pytest.mark.parametrize("case", [("6", "displacement-cg"), long(("7", "displacement-cg")), long(("6", "cg"))])
+def test_a_solve_goes_from_one_rank_to_pencils_to_slabs_and_back(tmp_path, case):
+    whole = prepared(tmp_path / "whole", 3600, **on_ranks(*case))[0](StopsAfter(10**6))
+    solve, key = prepared(tmp_path / "store", **on_ranks(*case))
     with pytest.raises(PostponedError):
         solve(StopsAfter(3))
-    mpi_output(4, __file__, tmp_path / "store")
+    mpi_output(4, __file__, tmp_path / "store", *case)
     assert saved_iteration(Checkpoint(tmp_path / "store", key)) == 12
     finished = solve(post := StopsAfter(10**6))
     assert post.told[0] == 13
@@ -116,4 +132,4 @@ if __name__ == "__main__":
         comm = COMM_WORLD.Split(COMM_WORLD.rank < ranks)
         if COMM_WORLD.rank < ranks:
             with pytest.raises(PostponedError):
-                prepared(Path(sys.argv[1]), **ON_RANKS)[0](StopsAfter(3, comm))
+                prepared(Path(sys.argv[1]), **on_ranks(*sys.argv[2:]))[0](StopsAfter(3, comm))

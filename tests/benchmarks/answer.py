@@ -1,0 +1,46 @@
+"""The time to A* under xy shear of the 500 spheres on a binary 128³ image, in FFTW round trips of three components."""
+
+import statistics
+
+from benchmarks.timing import medians, round_trips, seconds
+from cases import PAPER_MATERIALS, relative_error, spheres_500
+
+from lippmann.solver import homogenize
+
+GRID, ROUNDS = 128, 3
+SETTINGS = [
+    {"precision": precision, "method": method, "start": start}
+    for precision, method, start in [
+        ("single", "displacement-cg", "zero"),
+        ("single", "displacement-cg", "coarse"),
+        ("single", "cg", "zero"),
+        ("double", "displacement-cg", "zero"),
+    ]
+]
+
+
+def solved(grid=GRID, tolerance=1e-3, **settings):
+    scheme = {"green": "rotated", "mixing": "center", "loads": ["xy"], "tolerance": tolerance}
+    return homogenize(spheres_500(), PAPER_MATERIALS, grid=grid, **scheme, **settings)
+
+
+def measure(settings, bare, converged):
+    solved(32, **settings)
+    results, ratios, times = [], [], []
+    for _ in range(ROUNDS):
+        (before,) = medians([bare], 9)
+        times.append(seconds(lambda: results.append(solved(**settings))))
+        ratios.append(2 * times[-1] / (before + medians([bare], 9)[0]))
+    result = results[-1]
+    print(
+        f"{settings}: {statistics.median(times):.1f} s, {statistics.median(ratios):.0f} round trips "
+        f"({min(ratios):.0f} to {max(ratios):.0f}); {result.iterations['xy']} iterations, finished in "
+        f"{result.precisions['xy']}, leave {relative_error(result.tensor, converged):.0e}",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    bare, converged = round_trips(GRID, 3), solved(tolerance=1e-7).tensor
+    for settings in SETTINGS:
+        measure(settings, bare, converged)

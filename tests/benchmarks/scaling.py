@@ -1,0 +1,76 @@
+"""Two MPI ranks and two threads against one, for an iteration and for a whole solve.
+
+python tests/benchmarks/scaling.py [GRID ...]
+"""
+
+import statistics
+import sys
+import time
+
+from benchmarks.timing import SCHEMES, iteration, medians, seconds
+from campaigns import mpi_output
+from cases import PAPER_MATERIALS, spheres_500
+
+from lippmann.solver import homogenize
+from lippmann.solver.fft import decomposition
+from lippmann.solver.fft.threads import on_threads
+
+ROUNDS = 15
+
+
+def speedup(comm, alone, together, wait, rounds=ROUNDS):
+    """The second rank sleeps while the first works alone."""
+    times = []
+    for _ in range(rounds):
+        first = seconds(alone) if comm.Get_rank() == 0 else 0
+        wait()
+        times.append((first, seconds(together)))
+    one, two = map(statistics.median, zip(*times, strict=True))
+    return f"{one / two:.2f}"
+
+
+def iterations(comm, grid, wait, labels=SCHEMES):
+    figures = []
+    for label in labels:
+        alone = iteration("elasticity", grid, **SCHEMES[label]) if comm.Get_rank() == 0 else None
+        figures.append(f"{label}: {speedup(comm, alone, iteration('elasticity', grid, comm, **SCHEMES[label]), wait)}")
+    return "; ".join(figures)
+
+
+def solve(grid, **place):
+    return lambda: homogenize(spheres_500(), PAPER_MATERIALS, grid=grid, loads=["xy"], tolerance=1e-2, **place)
+
+
+def on_ranks(grid):
+    from mpi4py.MPI import COMM_WORLD as comm
+
+    def wait():
+        request = comm.Ibarrier()
+        while not request.Test():
+            time.sleep(0.005)
+        comm.Barrier()
+
+    solve(16, comm=comm)()
+    lines = [
+        iterations(comm, grid, wait),
+        f"whole solve: {speedup(comm, solve(grid), solve(grid, comm=comm), wait, 3)}",
+    ]
+    decomposition.shared_zeros = lambda *_: None
+    lines.append(f"by messages, as between nodes: {iterations(comm, grid, wait, ['filtered, cg'])}")
+    if comm.Get_rank() == 0:
+        print(f"{grid}^3, 2 ranks: {'; '.join(lines)}")
+
+
+def with_threads(grid):
+    steps = on_threads(2, lambda comm: iterations(comm, grid, comm.Barrier))[0]
+    one, two = medians([solve(grid), solve(grid, threads=2)], 3)
+    print(f"{grid}³, 2 threads: {steps}; whole solve: {one / two:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["rank"]:
+        on_ranks(int(sys.argv[2]))
+    else:
+        for grid in sys.argv[1:] or ["128"]:
+            print(mpi_output(2, __file__, "rank", grid).decode(), end="")
+            with_threads(int(grid))
