@@ -250,6 +250,6 @@ class Cell:
         # Every rank checks every node, so that all of them raise or none does.
         nodes = decomposition.gather((platform.node(), machine_bytes()))
         apart = len(set(nodes)) > 1
-        total = solve_bytes(self._medium, self._options, shape, keep_field=False, ranks=ranks, apart=apart, dtype=dtype)
+        total = solve_bytes(self._medium, self._options, shape, ranks=ranks, apart=apart, dtype=dtype)
         for node in sorted(set(nodes)):
             require_memory(shape, total * nodes.count(node) // ranks, node[1])

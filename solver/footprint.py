@@ -1,6 +1,7 @@
 """How much memory a solve needs."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -36,25 +37,28 @@ def solve_bytes(
     options: Options,
     shape: Shape,
     *,
-    keep_field: bool,
+    outputs: Collection[str] = (),
     ranks: int = 1,
     apart: bool = False,
     dtype: RealType | None = None,
 ) -> int:
     """Return the most bytes that the arrays of one solve take at once, summed over its ranks.
 
-    Ranks are `apart` if they are on several machines. `dtype` is by default what the solve starts with.
+    `outputs` are the fields that are made of it, one at a time. Ranks are `apart` if they are on several machines.
+    `dtype` is by default what the solve starts with.
     """
     physics, traits, voxels = medium.physics, METHODS[options.method].traits, math.prod(shape)
     dtype, components = dtype or first_type(medium, options), len(physics.components)
     size, transformed = np.dtype(dtype).itemsize, physics.unknowns if traits.on_displacements else components
-    numbers = voxels * (state_numbers(medium, options, keep_field=keep_field) + traits.scratch_fields * transformed)
+    numbers = voxels * (state_numbers(medium, options, keep_field=bool(outputs)) + traits.scratch_fields * transformed)
     # A guess beside the unknown.
     numbers += voxels * components * (options.start == "coarse")
-    if keep_field:
-        # An output in double precision, and what it is made from, take the place of what only the iteration needs.
-        unknown = 2 * transformed if traits.on_displacements else components
-        numbers = max(numbers, voxels * (unknown + components * (1 if size == 8 else 3)))
+    if outputs:
+        # An output and what it is made from take the place of what only the iteration needs.
+        unknown = transformed * (1 + traits.on_displacements)
+        made = components + max(components * ("flux" in outputs), physics.unknowns * ("corrector" in outputs))
+        # The corrector has a spectrum of its own.
+        numbers = max(numbers, voxels * (unknown + made)) + voxels * components * ("corrector" in outputs) * (1 + apart)
 
     if has_isotropic_voxels(medium, options, shape):
         tensors = size * traits.tensors * len(physics.moduli) * voxels

@@ -18,7 +18,7 @@ def compiled(function: Function, sources: Path, *, is_bare: bool = False) -> Fun
     One that `is_bare` makes no arrays and uses nothing of numba's library, so it is quicker to load and to call.
     """
     # Without the GIL, threads work side by side, and a dask worker keeps answering its scheduler.
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=not is_bare, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=not is_bare, no_cfunc_wrapper=True)(function)  # type: ignore[call-overload]
     keep_on_disk(dispatcher, sources, is_bare)
     return cast(Function, dispatcher)
 

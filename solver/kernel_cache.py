@@ -9,22 +9,38 @@ import hashlib
 import pickle
 import uuid
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 _CHECKSUM_BYTES = 4
 
 
 def keep_on_disk(dispatcher: Any, sources: Path, is_bare: bool) -> None:
     """Cache a numba function until a file under the folder `sources` changes."""
-    # With no folder to write to, each process compiles for itself.
-    with suppress(RuntimeError):
-        dispatcher._cache = (_BareCache if is_bare else _Cache)(dispatcher.py_func, sources)
+    dispatcher._cache = _OnFirstUse(partial(_BareCache if is_bare else _Cache, dispatcher.py_func, sources))
+
+
+class _OnFirstUse:
+    """Finding a folder means writing to it, which thousands of ranks should not do for kernels that they never call."""
+
+    def __init__(self, make: Callable[[], FunctionCache]) -> None:
+        self._make = make
+
+    @cached_property
+    def _cache(self) -> Any:
+        try:
+            return self._make()
+        except RuntimeError:  # no folder can be written, so each process compiles for itself
+            return NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
 
 
 class _Cache(FunctionCache):

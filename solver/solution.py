@@ -46,12 +46,17 @@ class LazyFields:
 
         Like a load, the gradient has engineering shears.
         """
-        problem, values = self.maker.problem, self.internal(name).astype(float, copy=False)
-        weights = problem.physics.mandel_weights[:, None]
-        factors = {"gradient": weights, "corrector": problem.voxel_size.max()}
-        values *= self.size * factors.get(name, self.maker.mixer.unit / weights)
+        values, factors = self.unscaled(name)
+        return np.multiply(values, factors, out=values if values.dtype == float else None)
+
+    def unscaled(self, name: str) -> tuple[Reals, Floats]:
+        """Return two factors of the `field`: one in the solve's precision, and a number for each component."""
+        problem, values = self.maker.problem, self.internal(name)
+        weights = problem.physics.mandel_weights
+        factors = {"gradient": weights, "corrector": problem.voxel_size.max(keepdims=True)}
         planes, *plane = region_shape(problem.decomposition.region)
-        return values.reshape(planes, -1, *plane).swapaxes(0, 1)
+        scale = self.size * factors.get(name, self.maker.mixer.unit / weights)
+        return values.reshape(planes, -1, *plane).swapaxes(0, 1), scale.reshape(-1, 1, *(1 for _ in plane))
 
     def phase_means(self) -> dict[Hashable, tuple[Floats, Floats, float]]:
         """Return the mean gradient, the mean flux and the volume fraction of each phase that the grid holds."""

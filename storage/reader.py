@@ -116,7 +116,8 @@ class StoreReader:
     def _read(self, name: str) -> NDArray[Any]:
         """Return an array in the layout's shape, which it may not have reached if its writer was killed."""
         values = blank(self._specs[name])
-        if (self.path / name / "zarr.json").exists():
+        # An array without chunks holds only its fill value.
+        if (self.path / name / "zarr.json").exists() and any((self.path / name).glob("c*")):
             try:
                 with interrupts_deferred():
                     stored = np.asarray(zarr.open_array(self.path / name, mode="r")[...])

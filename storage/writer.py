@@ -4,12 +4,13 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
+from zarr.storage import LocalStore
 
 from .durable import UNFINISHED
 from .layout import (
@@ -136,7 +137,8 @@ def _thinned(history: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def require_array(root: zarr.Group, name: str, spec: ArraySpec) -> "zarr.Array[Any]":
-    array = root.get(name)
+    # Asking zarr for an array that is not there takes nearly as long as making it.
+    array = root.get(name) if (cast(LocalStore, root.store).root / name / "zarr.json").exists() else None
     if not isinstance(array, zarr.Array):
         array = root.create_array(
             name,

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..solver.arrays import Floats, Region, region_shape
+from ..solver.arrays import Floats, Reals, Region, region_shape
 from ..storage.voxel_arrays import VoxelArray, overlap, within
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def write_field(field: VoxelArray, region: Region, values: Floats, comm: Intracomm | None) -> None:
-    """Write each rank's `values` [component, x, y(, z)] on its `region`.
+def write_field(field: VoxelArray, region: Region, values: Reals, factors: Floats, comm: Intracomm | None) -> None:
+    """Write each rank's `values` [component, x, y(, z)] times `factors` on its `region`.
 
     The first rank that has a part of a chunk writes it, and the others send it their parts. All go through the
     chunks in one order, so none waits for a rank that waits for it.
@@ -24,7 +24,7 @@ def write_field(field: VoxelArray, region: Region, values: Floats, comm: Intraco
         if (own := overlap(chunk, region)) is None:
             continue
         parts = {other: part for other, theirs in enumerate(regions) if (part := overlap(chunk, theirs))}
-        own_values = values[within(own, region)]
+        own_values = values[within(own, region)] * factors
         if comm is None or len(parts) == 1:
             field.write(chunk, own_values)
         elif rank != min(parts):

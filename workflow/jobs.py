@@ -111,7 +111,7 @@ def solve(setting: Setting, key: SolveKey, packing: Spheres | None, cores: int, 
                 array = VoxelArray.field(
                     store, name, key.grid, key.realization, plan.physics.components.index(key.load)
                 )
-                write_field(array, cell.region, solution.fields.field(field_names(plan.physics)[name]), post.comm)
+                write_field(array, cell.region, *solution.fields.unscaled(field_names(plan.physics)[name]), post.comm)
     ranks = 1 if post.comm is None else post.comm.Get_size()
     history = None if key.realization else np.array([*saver.history, (solution.iterations, solution.error)])
     return Outcome(solution.response, solution.iterations, solution.error, seconds, ranks, history=history)

@@ -11,7 +11,7 @@ from ..solver.footprint import solve_bytes
 from ..solver.memory import size_text
 from .launch.launchers import MPI_CURE, missing_mpi_module
 from .launch.orders import Size
-from .plan import Plan
+from .plan import Plan, field_names
 
 PROCESS_BYTES = 400 * 2**20
 """A process with its libraries, kernels and the chunks that it has in hand."""
@@ -89,7 +89,8 @@ class Machine:
 
 def array_bytes(plan: Plan, grid: Shape, ranks: int, apart: bool = False) -> int:
     """Return the bytes of a solve's arrays, over all its ranks, which are `apart` if they may be on several nodes."""
-    return solve_bytes(plan.medium, plan.options, grid, keep_field=plan.keeps_field(0), ranks=ranks, apart=apart)
+    outputs = [field_names(plan.physics)[name] for name in plan.output.quantities if plan.keeps_field(0)]
+    return solve_bytes(plan.medium, plan.options, grid, outputs=outputs, ranks=ranks, apart=apart)
 
 
 def require_ranks(grid: Shape, ranks: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,7 +59,8 @@ class _Threads:
         process = psutil.Process()
         self._cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
         fitting = psutil.virtual_memory().available // (PROCESS_BYTES + needed)
-        self.count = max(1, min(self._cores, fitting, plan.realizations * len(plan.options.loads)))
+        solves = plan.realizations * len(plan.options.loads)
+        self.count = max(1, min(self._cores, fitting, solves, solves * math.prod(finest) // _VOXELS_PER_THREAD))
         return Policy(lambda plan, grid: Size())
 
     def execute(self, step: Step, order: Order) -> Report:
@@ -95,6 +97,8 @@ def run_in_threads(study: Study, store: Path) -> None:
 
 def _carry_out(run: Run, threads: _Threads) -> None:
     flying: dict[Future[Report], Step] = {}
+    # A small image is solved by then, and its results are written once, as the run closes.
+    first_record = time.monotonic() + 1
     with ThreadPoolExecutor(threads.count) as pool:
         try:
             while not run.graph.is_finished and not run.is_stopping:
@@ -105,7 +109,8 @@ def _carry_out(run: Run, threads: _Threads) -> None:
                         flying[pool.submit(threads.execute, step, order)] = step
                     for future in wait(flying, _TICK_SECONDS, FIRST_COMPLETED).done:
                         run.receive(flying.pop(future), future.result())
-                    run.record()
+                    if time.monotonic() > first_record:
+                        run.record()
         finally:
             if flying:
                 threads.stopping.set()

@@ -79,6 +79,11 @@ class Decomposition:
         if self.comm is not None and not isinstance(self.comm, ThreadComm):
             self._groups = _pencil_module().Subcomm(self.comm, list(self.rank_grid), reorder=False)
 
+    @property
+    def ranks_along_x(self) -> Intracomm:
+        """The ranks that hold the other planes of this rank's lines along x."""
+        return self._groups[0]
+
     def shared_zeros(self, shape: Shape, dtype: RealType) -> Reals | None:
         """Return one array that all ranks see, if they hold slabs and can share memory."""
         if self.comm is None:
@@ -87,11 +92,11 @@ class Decomposition:
             return self.comm.bcast(aligned_zeros(shape, dtype) if self.comm.rank == 0 else None)
         return shared_zeros(self.comm, shape, dtype) if self.rank_grid[1] == 1 else None
 
-    def exchange(self, along: int, shape: Shape, dtype: RealType, *, whole_axis: int, split_axis: int) -> Exchange:
-        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks `along` x (0) or y."""
+    def exchange(self, shape: Shape, dtype: RealType, *, whole_axis: int, split_axis: int) -> Exchange:
+        """Plan the move that makes `split_axis` whole and splits `whole_axis`, among the ranks along y."""
         from mpi4py.MPI import COMM_SELF
 
-        groups = [self._groups[along] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
+        groups = [self._groups[1] if axis == split_axis else COMM_SELF for axis in range(len(shape))]
         source = _pencil_module().Pencil(groups, shape, whole_axis)
         self._exchanges.append(source.transfer(source.pencil(split_axis), dtype))
         return self._exchanges[-1]

@@ -29,7 +29,7 @@ class PlaneStage:
             self._line_tables = starts(own_ny * all_columns), along_z, plan(1, dtype), 0, 0, work
             self._lines = aligned_zeros((count, 2, own_ny, all_columns), dtype)
             shape = (count, 2, ny, all_columns)
-            self._exchange = decomposition.exchange(1, shape, dtype, whole_axis=3, split_axis=2)
+            self._exchange = decomposition.exchange(shape, dtype, whole_axis=3, split_axis=2)
 
     def forward(self, values: Reals, planes: Reals) -> None:
         if self._exchange is not None:

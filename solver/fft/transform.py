@@ -16,7 +16,7 @@ from ..simd import MOST_LANES, aligned_zeros
 from .decomposition import Decomposition, columns_of, share, three_axes
 from .plane_stage import PlaneStage
 from .plans import plan
-from .spectrum import Spectrum
+from .spectrum import new_spectrum
 from .tiles import transform_tile
 
 # Large enough to hide the cost of Python's calls.
@@ -65,12 +65,16 @@ class Transform:
 
         columns = share(columns_of(shape), ranks_y, decomposition.position[1])
         tiles, self.width = tiling(shape, components, dtype, columns.stop - columns.start, ranks_x)
-        self._spectrum = Spectrum(decomposition, components, tiles, self.width, dtype)
+        self._spectrum = new_spectrum(
+            decomposition, (len(self._scratch), components, 2, tiles * self.width), self.width, dtype
+        )
         self._stages = {
             count: PlaneStage(decomposition, count * components, columns, tiles * self.width, dtype)
             for count in sorted({block.stop - block.start for block in self.blocks})
         }
-        self.frequencies = _frequencies(shape, columns, self._spectrum.own_tiles, self.width, dtype)
+        self.frequencies = _frequencies(
+            shape, columns, share(tiles, ranks_x, decomposition.position[0]), self.width, dtype
+        )
         self.holds_mean = decomposition.position == (0, 0)
         self._real_lanes = [np.flatnonzero(counts == 1) for counts in self.frequencies.multiplicity]
         self.tile = aligned_zeros((components, shape[0], 2, self.width), dtype)
@@ -82,7 +86,8 @@ class Transform:
 
     def forward(self, block: slice, values: Reals) -> None:
         """Take in a block of planes, which may be padded. All ranks give every block in one order, before `tiles`."""
-        self._stages[len(values)].forward(values, self._spectrum.by_plane[block])
+        with self._spectrum.filling(block) as planes:
+            self._stages[len(values)].forward(values, planes)
 
     def tiles(self, *, read: bool = True, write: bool = True) -> Iterator[Reals]:
         """Yield each tile of the spectrum, to be changed in place. Either half of the work can be left out."""
@@ -103,7 +108,7 @@ class Transform:
         That uses up the block's spectrum.
         """
         values = self._scratch[: block.stop - block.start]
-        self._stages[len(values)].backward(values, self._spectrum.by_plane[block])
+        self._stages[len(values)].backward(values, self._spectrum.planes(block))
         return values
 
     def pack(self, tiles: Reals, field: Reals) -> None:
@@ -118,11 +123,12 @@ class Transform:
             stored[:, upper, 0, lanes] = stored[:, upper, 1, lanes]
             stored[:, :, 1, lanes] = 0
         for block in self.blocks:
-            self._stages[block.stop - block.start].pack(field[block], self._spectrum.by_plane[block])
+            self._stages[block.stop - block.start].pack(field[block], self._spectrum.planes(block))
 
     def unpack(self, tiles: Reals, field: Reals) -> None:
         for block in self.blocks:
-            self._stages[block.stop - block.start].unpack(field[block], self._spectrum.by_plane[block])
+            with self._spectrum.filling(block) as planes:
+                self._stages[len(planes)].unpack(field[block], planes)
         nx = self.tile.shape[1]
         upper, lower = slice(nx // 2 + 1, None), slice((nx - 1) // 2, 0, -1)
         for index, stored in enumerate(self._stored_tiles()):

@@ -19,21 +19,24 @@ ROUNDS = 15
 
 
 def speedup(comm, alone, together, wait, rounds=ROUNDS):
-    """The second rank sleeps while the first works alone."""
+    """Return how many times faster both are; and in brackets the limit that the machine sets, with a job for each.
+
+    The second rank sleeps while the first works alone.
+    """
     times = []
     for _ in range(rounds):
         first = seconds(alone) if comm.Get_rank() == 0 else 0
         wait()
-        times.append((first, seconds(together)))
-    one, two = map(statistics.median, zip(*times, strict=True))
-    return f"{one / two:.2f}"
+        apart = max(comm.allgather(seconds(alone)))
+        times.append((first / seconds(together), 2 * first / apart))
+    return "{:.2f} ({:.2f})".format(*map(statistics.median, zip(*times, strict=True)))
 
 
 def iterations(comm, grid, wait, labels=SCHEMES):
     figures = []
     for label in labels:
-        alone = iteration("elasticity", grid, **SCHEMES[label]) if comm.Get_rank() == 0 else None
-        figures.append(f"{label}: {speedup(comm, alone, iteration('elasticity', grid, comm, **SCHEMES[label]), wait)}")
+        steps = (iteration("elasticity", grid, own, **SCHEMES[label]) for own in (None, comm))
+        figures.append(f"{label}: {speedup(comm, *steps, wait)}")
     return "; ".join(figures)
 
 
@@ -47,7 +50,7 @@ def on_ranks(grid):
     def wait():
         request = comm.Ibarrier()
         while not request.Test():
-            time.sleep(0.005)
+            time.sleep(0.002)
         comm.Barrier()
 
     solve(16, comm=comm)()
@@ -56,7 +59,7 @@ def on_ranks(grid):
         f"whole solve: {speedup(comm, solve(grid), solve(grid, comm=comm), wait, 3)}",
     ]
     decomposition.shared_zeros = lambda *_: None
-    lines.append(f"by messages, as between nodes: {iterations(comm, grid, wait, ['filtered, cg'])}")
+    lines.append(f"by messages, as between nodes: {iterations(comm, grid, wait)}")
     if comm.Get_rank() == 0:
         print(f"{grid}^3, 2 ranks: {'; '.join(lines)}")
 
@@ -64,7 +67,7 @@ def on_ranks(grid):
 def with_threads(grid):
     steps = on_threads(2, lambda comm: iterations(comm, grid, comm.Barrier))[0]
     one, two = medians([solve(grid), solve(grid, threads=2)], 3)
-    print(f"{grid}³, 2 threads: {steps}; whole solve: {one / two:.2f}", flush=True)
+    print(f"{grid}^3, 2 threads: {steps}; whole solve: {one / two:.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def measure(scheme):
     tracemalloc.stop()
     medium = on_grid(spheres, materials, shape)[1]
     options = resolve_options(medium, [shape], **scheme)
-    return held, peak, solve_bytes(medium, options, shape, keep_field=False)
+    return held, peak, solve_bytes(medium, options, shape)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def print_forecast(forecast: dict[str, Any]) -> None:
         _line(f"{forecast['name']}: {solves['to_do']:,} of {solves['total']:,} solves to do, into {forecast['store']}")
     ]
     if grids:
-        columns = ("grid", "solves", "ranks", "cores", "memory per solve", "disk", "core-hours")
+        columns = ("grid", "solves", "ranks", "cores", "memory", "in arrays", "disk", "core-hours")
         parts += ["", text_table(columns, map(_forecast_row, grids)), "", *map(_line, _forecast_notes(forecast))]
     _print(plain_console(), parts)
     if grids and forecast["job_script"]:
@@ -36,7 +36,7 @@ def print_forecast(forecast: dict[str, Any]) -> None:
 
 def _forecast_row(grid: dict[str, Any]) -> list[str]:
     counts = [f"{grid[key]:,}" for key in ("solves", "ranks", "cores")]
-    sizes = [size_text(grid[key]) for key in ("memory_bytes", "disk_bytes")]
+    sizes = [size_text(grid[key]) for key in ("memory_bytes", "array_bytes", "disk_bytes")]
     return [words.grid_label(grid), *counts, *sizes, _rough(grid["core_hours"])]
 
 
@@ -50,6 +50,7 @@ def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
         yield f"The times on {', '.join(modelled)} come from a model, and can be off by a factor of three."
     if forecast["has_target"]:
         yield "This is the next round. The target may ask for more."
+    yield "Memory is that of one solve: its arrays, and an allowance for each of its processes."
     free = f"{size_text(forecast['free_bytes'])} is free"
     yield (
         f"Disk: at most {size_text(forecast['disk_bytes'])}; {free}"
