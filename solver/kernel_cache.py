@@ -7,6 +7,7 @@ own. Here a file's name is a digest of everything that its code depends on, and 
 
 import hashlib
 import pickle
+import sys
 import uuid
 import zlib
 from collections.abc import Callable
@@ -21,8 +22,9 @@ from numba.core.caching import FunctionCache, NullCache
 _CHECKSUM_BYTES = 4
 
 
-def keep_on_disk(dispatcher: Any, sources: Path, is_bare: bool) -> None:
-    """Cache a numba function until a file under the folder `sources` changes."""
+def keep_on_disk(dispatcher: Any, package: str, is_bare: bool) -> None:
+    """Cache a numba function until a file in the folder of `package` changes."""
+    sources = Path(str(sys.modules[package].__file__)).parent
     dispatcher._cache = _OnFirstUse(partial(_BareCache if is_bare else _Cache, dispatcher.py_func, sources))
 
 

@@ -116,9 +116,11 @@ class StoreReader:
     def _read(self, name: str) -> NDArray[Any]:
         """Return an array in the layout's shape, which it may not have reached if its writer was killed."""
         values = blank(self._specs[name])
-        # An array without chunks holds only its fill value.
-        if (self.path / name / "zarr.json").exists() and any((self.path / name).glob("c*")):
+        if (metadata := self.path / name / "zarr.json").exists():
             try:
+                # Without chunks it holds only its fill value, which zarr is slow to find out.
+                if json.loads(metadata.read_bytes()) and not any(metadata.parent.glob("c*")):
+                    return values
                 with interrupts_deferred():
                     stored = np.asarray(zarr.open_array(self.path / name, mode="r")[...])
             except (OSError, ValueError, RuntimeError) as error:

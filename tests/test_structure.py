@@ -12,6 +12,8 @@ FORBIDDEN = {
     "storage": {"solver", "workflow", "dask", "distributed"},
     "workflow": set(),
 }
+# Their files hold compiled code, or are memory. None is a user's.
+WITH_OWN_FILES = {"solver/kernel_cache.py", "solver/fft/shared_memory.py"}
 MODULES = sorted(path.relative_to(ROOT) for package in FORBIDDEN for path in (ROOT / package).rglob("*.py"))
 
 
@@ -25,7 +27,8 @@ def imported_roots(path):
 
 def test_imports_respect_the_layers():
     for path in MODULES:
-        assert not set(imported_roots(path)) & {"lippmann", *FORBIDDEN[path.parts[0]]}, path
+        roots = set(imported_roots(path)) - ({"pathlib"} if path.as_posix() in WITH_OWN_FILES else set())
+        assert not roots & {"lippmann", *FORBIDDEN[path.parts[0]]}, path
 
 
 @pytest.mark.parametrize("path", [path for path in MODULES if ">>>" in (ROOT / path).read_text()], ids=str)

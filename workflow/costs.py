@@ -6,12 +6,14 @@ import numpy as np
 
 from ..solver.arrays import Shape
 from ..solver.footprint import state_numbers
+from ..solver.iterations import METHODS
+from ..solver.precision import first_type
 from ..solver.reference import stiffness_around_host
 from .microstructures import HardSpheres, Packed
 from .plan import Plan
 
 _SECONDS_PER_TASK = 0.005
-_SECONDS_PER_VALUE_AND_ITERATION = 7e-9
+_SECONDS_PER_BYTE_AND_ITERATION = 1.5e-9
 _SECONDS_PER_VOXELIZED = 1e-7
 _SECONDS_PER_IMPORTED = 1e-8
 _SECONDS_PER_SPHERE = 5e-4
@@ -32,9 +34,11 @@ def voxelize_seconds(grid: Shape) -> float:
 
 def solve_seconds(plan: Plan, grid: Shape) -> float:
     """Return the core-seconds of one solve."""
-    values, voxelizations = math.prod(grid) * len(plan.physics.components), 1 + (not plan.reads_images)
-    setting_up = _SECONDS_PER_VOXELIZED * math.prod(grid) * voxelizations
-    return _SECONDS_PER_TASK + setting_up + _SECONDS_PER_VALUE_AND_ITERATION * values * _iterations(plan, grid)
+    physics, voxels = plan.physics, math.prod(grid)
+    transformed = physics.unknowns if METHODS[plan.options.method].traits.on_displacements else len(physics.components)
+    per_iteration = np.dtype(first_type(plan.medium, plan.options)).itemsize * transformed * voxels
+    setting_up = _SECONDS_PER_VOXELIZED * voxels * (1 + (not plan.reads_images))
+    return _SECONDS_PER_TASK + setting_up + _SECONDS_PER_BYTE_AND_ITERATION * per_iteration * _iterations(plan, grid)
 
 
 def _iterations(plan: Plan, grid: Shape) -> float:

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, ParamSpec, cast
 
 from llvmlite import ir
@@ -18,7 +17,7 @@ from .memory import Array, Sum
 from .values import Int, Vector
 
 Arguments = ParamSpec("Arguments")
-_SOLVER = Path(__file__).parents[1]
+_SOLVER = __name__.rsplit(".", 2)[0]
 
 
 def vector_kernel(body: Callable[..., Sum | None]) -> Callable[..., float]:

@@ -6,7 +6,7 @@ from cases import METHODS, material, random_image, relative_error
 from lippmann.solver import Conductor, ConvergenceError, InputError, hard_spheres, homogenize
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
-CONVERGED = {"tolerance": 1e-7}
+CONVERGED = {"tolerance": 1e-7, "method": "auto", "precision": "double"}
 
 
 def random_case(random):
@@ -25,7 +25,7 @@ def random_case(random):
 def error_ratios(microstructure, materials, settings):
     """Return nothing for a cell whose A* is zero or infinite, or for a method that does not apply or is too slow."""
     try:
-        converged = homogenize(microstructure, materials, **settings | {"method": "auto"}, **CONVERGED).tensor
+        converged = homogenize(microstructure, materials, **settings | CONVERGED).tensor
         tensors = [homogenize(microstructure, materials, tolerance=t, **settings).tensor for t in TOLERANCES]
     except (InputError, ConvergenceError):
         return []
@@ -64,5 +64,6 @@ def other_method(random, materials, settings):
 
 if __name__ == "__main__":
     report("defaults", 1000, lambda *_: None)
+    report("single precision", 500, lambda random, materials, settings: settings.update(precision="single"))
     report("defaults with voids or rigid phases", 300, void_or_rigid)
     report("the six methods that are not conjugate gradients", 300, other_method)

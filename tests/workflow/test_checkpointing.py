@@ -2,17 +2,18 @@
 
 import itertools
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 import zarr
-from campaigns import CONDUCTORS, mpi_output, small
+from campaigns import CONDUCTORS, mpi_output, small, wait_for
 from cases import METHODS, long
 
 from lippmann.storage.solve_files import Checkpoint, SolveKey
 from lippmann.storage.writer import StoreWriter
-from lippmann.workflow import Campaign, jobs
+from lippmann.workflow import Campaign, jobs, kept_cells
 from lippmann.workflow.checkpointing import saved_iteration
 from lippmann.workflow.launch.orders import PostponedError
 
@@ -86,6 +87,15 @@ def test_a_solve_that_went_over_to_double_goes_on_in_double(tmp_path):
     assert Checkpoint(tmp_path / "store", key).index()["state"]["numbers"]["precision"] == "double"
     finished = solve(post := StopsAfter(10**6))
     assert len(post.told) == 2 and finished.column.tolist() == whole.column.tolist()
+
+
+@pytest.mark.parametrize("method", ["displacement-cg", "cg"])
+def test_a_kept_cell_gives_the_very_same_answer_and_is_soon_let_go(tmp_path, method):
+    solve, _ = prepared(tmp_path / "store", 3600, grids=[[6, 5, 7]], solver={"method": method})
+    first, cell = solve(StopsAfter(10**6)), kept_cells._kept[threading.get_ident()][1]
+    assert solve(StopsAfter(10**6)).column.tolist() == first.column.tolist()
+    assert kept_cells._kept[threading.get_ident()][1] is cell
+    wait_for(lambda: threading.get_ident() not in kept_cells._kept)
 
 
 def test_a_damaged_checkpoint_means_a_fresh_start(tmp_path):

@@ -121,7 +121,7 @@ def test_plan_prints_the_sizes_and_the_script_and_writes_nothing(tmp_path):
     flags = ["--cluster", place(tmp_path, nodes=4, max_jobs=2).cluster.path]
     text, data = (lippmann_here("plan", campaign, *flags, *more).stdout for more in ([], ["--json"]))
     data = json.loads(data)
-    assert [(grid["solves"], grid["ranks"]) for grid in data["grids"]] == [(18, 1), (18, 4), (18, 32)]
+    assert [(grid["solves"], grid["ranks"]) for grid in data["grids"]] == [(18, 1), (18, 2), (18, 16)]
     # Three images of two phases, and six fields of six components.
     assert data["grids"][2]["disk_bytes"] == 8 * 512**3 * (3 * 2 + 6 * 6)
     assert (data["jobs"], data["cores"]) == (2, 64)

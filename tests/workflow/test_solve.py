@@ -7,6 +7,7 @@ import signal
 import h5py
 import numpy as np
 import pytest
+import zarr
 from campaigns import lippmann_here, start, wait_for
 from cases import ROOT, noise, relative_error, two_phases
 from image_writers import WRITERS
@@ -14,6 +15,7 @@ from PIL import Image
 
 from lippmann.solver import Conductor, Spheres, homogenize
 from lippmann.storage import read_image
+from lippmann.workflow import threads
 
 PUBLIC = ROOT.parent / "shared" / "reference"
 CONDUCTORS = ["-m", "0:k=1", "-m", "1:k=10"]
@@ -43,6 +45,19 @@ def test_a_laminate_in_every_format_is_soft_across_its_layers(tmp_path, index, n
     share = labels.mean()
     expected = np.diag(np.where(np.arange(3) == axis, 1 / (1 - share + share / 10), 1 + 9 * share))
     assert relative_error(tensor_of(solved(path, *CONDUCTORS, *flags(options))), expected) < 1e-9
+
+
+def test_one_load_in_single_precision_on_all_cores_gives_the_same_answer_and_fields(tmp_path, monkeypatch):
+    monkeypatch.setattr(threads, "_VOXELS_PER_THREAD", 1)
+    np.save(tmp_path / "scan.npy", labels := noise(SHAPE, labels=2).astype(np.uint8))
+    summary = solved(
+        tmp_path / "scan.npy", *CONDUCTORS, "--loads", "y", "--precision", "single", "--store", tmp_path / "s"
+    )
+    expected = homogenize(labels, {0: Conductor(conductivity=1), 1: Conductor(conductivity=10)}, fields=True)
+    assert relative_error(tensor_of(summary)[:, 1], expected.tensor[:, 1]) < 1e-4
+    field = zarr.open_array(next((tmp_path / "s").glob("grids/*/flux")), mode="r")[0, 1]
+    assert relative_error(field, expected.fields("y").flux) < 1e-3
+    assert zarr.open_array(tmp_path / "s" / "ranks", mode="r")[0, 0, 1] == min(len(os.sched_getaffinity(0)), SHAPE[0])
 
 
 def test_the_tables_and_what_was_taken(tmp_path):
