@@ -24,8 +24,7 @@ _CHECKSUM_BYTES = 4
 
 def keep_on_disk(dispatcher: Any, package: str, is_bare: bool) -> None:
     """Cache a numba function until a file in the folder of `package` changes."""
-    sources = Path(str(sys.modules[package].__file__)).parent
-    dispatcher._cache = _OnFirstUse(partial(_BareCache if is_bare else _Cache, dispatcher.py_func, sources))
+    dispatcher._cache = _OnFirstUse(partial(_BareCache if is_bare else _Cache, dispatcher.py_func, version_of(package)))
 
 
 class _OnFirstUse:
@@ -46,10 +45,10 @@ class _OnFirstUse:
 
 
 class _Cache(FunctionCache):
-    def __init__(self, function: Any, sources: Path) -> None:
+    def __init__(self, function: Any, version: str) -> None:
         super().__init__(function)
         name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-        self._cache_file = _Files(Path(self.cache_path), name, sources)  # type: ignore[assignment]
+        self._cache_file = _Files(Path(self.cache_path), name, version)  # type: ignore[assignment]
 
     def _index_key(self, signature: Any, codegen: Any) -> str:
         return repr((signature, codegen.magic_tuple(), numba.__version__, self._impl.filename_base))
@@ -67,8 +66,8 @@ class _BareCache(_Cache):
 
 
 class _Files:
-    def __init__(self, folder: Path, name: str, sources: Path) -> None:
-        self._folder, self._name, self._sources = folder, name, sources
+    def __init__(self, folder: Path, name: str, version: str) -> None:
+        self._folder, self._name, self._version = folder, name, version
 
     def load(self, key: str) -> Any:
         try:
@@ -86,15 +85,17 @@ class _Files:
         finally:
             unfinished.unlink(missing_ok=True)
         for path in self._folder.glob(f"{self._name}.*.*.nbc"):
-            if _version(self._sources) not in path.name:
+            if self._version not in path.name:
                 path.unlink(missing_ok=True)
 
     def _path(self, key: str) -> Path:
-        return self._folder / f"{self._name}.{_version(self._sources)}.{digest(key.encode())}.nbc"
+        return self._folder / f"{self._name}.{self._version}.{digest(key.encode())}.nbc"
 
 
 @cache
-def _version(sources: Path) -> str:
+def version_of(package: str) -> str:
+    """Ask while importing: the files may be upgraded under a process that goes on running the old code."""
+    sources = Path(str(sys.modules[package].__file__)).parent
     return digest(b"".join(path.read_bytes() for path in sorted(sources.rglob("*.py"))))
 
 

@@ -11,13 +11,14 @@ from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic
 
 from ..jit import compiled
-from ..kernel_cache import digest
+from ..kernel_cache import digest, version_of
 from .emitter import Emitter, emitter, emitting
 from .memory import Array, Sum
 from .values import Int, Vector
 
 Arguments = ParamSpec("Arguments")
 _SOLVER = __name__.rsplit(".", 2)[0]
+version_of(_SOLVER)
 
 
 def vector_kernel(body: Callable[..., Sum | None]) -> Callable[..., float]:

@@ -87,7 +87,7 @@ if __name__ == "__main__":
         if comm is None or comm.rank == 0:
             print(json.dumps(figures))
     else:
-        grids = list(map(int, sys.argv[1:] or [128, 192, 256, 320]))
+        grids = list(map(int, sys.argv[1:] or [128, 256, 320]))
         for name in SCHEMES:
             for precision in "double", "single":
                 for grid in grids:

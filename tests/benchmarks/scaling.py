@@ -15,7 +15,7 @@ from lippmann.solver import homogenize
 from lippmann.solver.fft import decomposition
 from lippmann.solver.fft.threads import on_threads
 
-ROUNDS = 15
+ROUNDS, LARGEST_FOR_ALL = 15, 128
 
 
 def speedup(comm, alone, together, wait, rounds=ROUNDS):
@@ -53,13 +53,12 @@ def on_ranks(grid):
             time.sleep(0.002)
         comm.Barrier()
 
-    solve(16, comm=comm)()
-    lines = [
-        iterations(comm, grid, wait),
-        f"whole solve: {speedup(comm, solve(grid), solve(grid, comm=comm), wait, 3)}",
-    ]
-    decomposition.shared_zeros = lambda *_: None
-    lines.append(f"by messages, as between nodes: {iterations(comm, grid, wait)}")
+    lines = [iterations(comm, grid, wait)]
+    if grid <= LARGEST_FOR_ALL:
+        solve(16, comm=comm)()
+        lines.append(f"whole solve: {speedup(comm, solve(grid), solve(grid, comm=comm), wait, 3)}")
+        decomposition.shared_zeros = lambda *_: None
+        lines.append(f"by messages, as between nodes: {iterations(comm, grid, wait)}")
     if comm.Get_rank() == 0:
         print(f"{grid}^3, 2 ranks: {'; '.join(lines)}")
 
@@ -75,5 +74,6 @@ if __name__ == "__main__":
         on_ranks(int(sys.argv[2]))
     else:
         for grid in sys.argv[1:] or ["128"]:
-            print(mpi_output(2, __file__, "rank", grid).decode(), end="")
-            with_threads(int(grid))
+            print(mpi_output(2, __file__, "rank", grid).decode(), end="", flush=True)
+            if int(grid) <= LARGEST_FOR_ALL:
+                with_threads(int(grid))
