@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .threads import ThreadComm
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    Comm = Intracomm | ThreadComm
+    Comm: TypeAlias = Intracomm | ThreadComm
 
 
 class Exchange(Protocol):
