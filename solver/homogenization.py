@@ -7,7 +7,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .backend.machine import machine_bytes, require_memory
 from .backend.parallel.thread_ranks import MOST_THREADS, on_threads
 from .cell.base import CellSolver
 from .cell.load_cases import open_cell, solve_side
+from .cell.mixed_loads import MixedLoad
 from .cell.on_grid import on_grid
 from .cell.solution import FIELD_NAMES, Solution
 from .checks import whole_number
@@ -25,8 +26,10 @@ from .geometry.material_field import MaterialField
 from .geometry.spheres.spheres import Spheres
 from .materials import Material
 from .mixing.voxel_materials import VoxelMaterials
+from .physics import Physics
+from .physics.conditions import Conditions
 from .physics.effective_tensor import from_mandel
-from .result import Fields, PhaseMean, Result, Solved
+from .result import Fields, PhaseMean, Result, Solved, Survey
 from .scheme.auto import guaranteed_bound
 from .scheme.bracket import Bracket, Side, enclosure, guarantees, side_options, sides_of
 from .scheme.composition import Composition
@@ -45,6 +48,8 @@ def homogenize(
     *,
     grid: int | Sequence[int] | None = None,
     voxel_size: float | Sequence[float] | None = None,
+    faces: str = "periodic",
+    plane: str = "strain",
     green: str = "auto",
     hourglass: float | str | None = "auto",
     contacts: str | None = "auto",
@@ -60,14 +65,14 @@ def homogenize(
     precision: str = "double",
     fft: str = "auto",
     loads: Sequence[str] | None = None,
-    load: ArrayLike | None = None,
+    load: ArrayLike | Mapping[str, float] | None = None,
     fields: bool = False,
     bracket: bool | str = False,
     max_iterations: int = MAX_ITERATIONS,
     threads: int = 1,
     comm: Intracomm | None = None,
 ) -> Result:
-    """Return the effective stiffness or conductivity A* of one periodic cell, on one grid.
+    """Return the effective stiffness or conductivity A* of one periodic cell or one sample, on one grid.
 
     The materials decide the physics. Each `"auto"` is chosen to suit the microstructure. A scheme that you name runs
     even if it is unfit, and the result then has a warning.
@@ -82,6 +87,11 @@ def homogenize(
         The voxels per axis: one number, or one for each axis. Spheres need it. The default is an image's own.
     voxel_size : float or sequence of float, optional
         That of an image or a field: one number, or one for each axis. The default is 1.
+    faces : str
+        `"periodic"` repeats the cell. `"plates"` is for a sample that is not periodic, such as a scan. In conduction,
+        the two faces across the load are held, and the others sealed. In elasticity, the faces stay flat and slide.
+    plane : str
+        For elasticity in 2-D: `"strain"` is a section of a long body, and `"stress"` a thin sheet.
     green : str
         The discrete Green operator: `"rotated"` (Willot's scheme), `"hexahedra"`, `"finite-volume"`, `"filtered"`,
         `"truncated"`, `"consistent"`, `"finite-difference"` or `"finite-element"`.
@@ -105,7 +115,7 @@ def homogenize(
         The iteration: `"cg"`, `"displacement-cg"`, `"minres"`, `"symmlq"`, `"basic"`, `"eyre-milton"`,
         `"augmented-lagrangian"` or `"monchiet-bonnet"`.
     start : str
-        The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine.
+        The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine. Between plates it is zero.
     tolerance : float
         The error that the iteration may leave in any entry of A*, relative to the largest entry.
     residual : float, optional
@@ -120,9 +130,11 @@ def homogenize(
         A*, and `"auto"` takes the faster.
     loads : sequence of str, optional
         The unit loads to solve, such as `["xx", "xy"]`. Each gives one column of A*. The default is all of them.
-    load : array_like, optional
-        Any mean gradient, or mean strain in Voigt form. It takes one solve, named `"load"`. Unit loads are then solved
-        only if `loads` names them.
+    load : array_like or mapping, optional
+        A load, which the result knows as `"load"`. An array is a mean gradient, or a mean strain in Voigt form. In a
+        periodic cell it takes one solve, and unit loads are solved only if `loads` names them. A mapping gives either
+        the strain or the stress of each component, as in `{"strain_xx": 0.01, "stress_yy": 5}`, or likewise
+        `gradient_x` and `flux_x`. The others are free of stress or flux. It is put together from unit loads.
     fields : bool
         Whether to keep the local fields of every load, for `Result.fields`.
     bracket : bool or str
@@ -163,7 +175,9 @@ def homogenize(
         raise BadValueError(f"threads is {threads}, but each rank of comm has one. Use either.")
     if load is not None and isinstance(loads, list | tuple) and not loads:
         loads = None
-    voxel_materials, composition = on_grid(microstructure, materials, grid, voxel_size, reference_grid)
+    voxel_materials, composition = on_grid(
+        microstructure, materials, grid, voxel_size, reference_grid, Conditions(faces, plane)
+    )
     physics, shape = composition.physics, voxel_materials.shape
     options = resolve_options(
         composition,
@@ -186,10 +200,7 @@ def homogenize(
         max_iterations=max_iterations,
         bracket=bracket,
     )
-    vectors = {name: load_vector(name, physics) for name in options.loads if load is None or loads is not None}
-    if load is not None:
-        options = dataclasses.replace(options, loads=tuple(vectors))
-        vectors["load"] = load_vector(load, physics)
+    options, vectors, mixed = _loads_to_solve(options, physics, load, are_named=loads is not None)
     if options.bracket and not options.loads:
         raise BadValueError("bracket encloses the columns of the unit loads, and there is none. Name some in loads.")
     if fields and comm is None:
@@ -237,7 +248,34 @@ def homogenize(
         else None,
         fitness.choice,
         fitness.warnings,
+        None if mixed is None else mixed.gradient(tensor),
+        composition.pores,
+        _survey(microstructure, voxel_materials, composition),
     )
+
+
+def _loads_to_solve(
+    options: Options, physics: Physics, load: object, *, are_named: bool
+) -> tuple[Options, dict[str, Floats], MixedLoad | None]:
+    """Return the options with the unit loads, each solve's mean gradient, and the load that is made of those."""
+    names, mixed = options.loads if load is None or are_named else (), None
+    if isinstance(load, Mapping):
+        mixed = MixedLoad.of(load, physics)
+    elif load is not None and options.faces == "plates":
+        mixed = MixedLoad(physics, load_vector(load, physics), np.ones(len(physics.components), bool))
+    if mixed is not None:
+        names = tuple(name for name in physics.components if name in (*names, *mixed.needs)) or physics.components[:1]
+    vectors = {name: load_vector(name, physics) for name in names}
+    if load is not None and mixed is None:
+        vectors["load"] = load_vector(load, physics)
+    return dataclasses.replace(options, loads=names), vectors, mixed
+
+
+def _survey(microstructure: Any, voxel_materials: VoxelMaterials, composition: Composition) -> Survey | None:
+    if composition.own_grid is None or composition.is_field:
+        return None
+    sizes = voxel_materials.voxel_size * voxel_materials.shape / composition.own_grid
+    return Survey(np.asarray(microstructure), cast(tuple[int, ...], voxel_materials.phases), sizes)
 
 
 def _solve(cell: CellSolver, name: str, load: Floats, keep_fields: bool) -> tuple[Solution, Fields | None]:

@@ -1,16 +1,24 @@
 """What `homogenize` returns."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Floats, Region, Shape
+from .cell.mixed_loads import MixedLoad
 from .errors import InputError
+from .geometry.connectivity.slabs import array_slabs
+from .geometry.connectivity.survey import PhaseShape, survey
 from .physics.effective_tensor import EffectiveTensor
 from .scheme.bracket import Bracket
+from .scheme.composition import Pores
 from .scheme.options import Options, load_vector
+
+Load = str | ArrayLike | Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +83,19 @@ class Solved:
 
 
 @dataclass(frozen=True, eq=False)
+class Survey:
+    """An image, for what is worked out only if it is asked for."""
+
+    image: NDArray[Any]
+    labels: tuple[int, ...]
+    voxel_size: Floats
+
+    @cached_property
+    def shapes(self) -> dict[int, PhaseShape]:
+        return survey(array_slabs(self.image), self.labels, self.voxel_size)
+
+
+@dataclass(frozen=True, eq=False)
 class Result(EffectiveTensor):
     """The effective tensor of one microstructure on one grid, as `homogenize` returns it.
 
@@ -86,6 +107,13 @@ class Result(EffectiveTensor):
         In elasticity, the constants of the isotropic part of A*. They are NaN unless all loads were solved.
     conductivity, permeability : float
         In conduction, two names for the isotropic part of A*.
+    tortuosity, formation_factor : ndarray or None
+        Where one material conducts and all else is void: φ k / k* and k / k* along each axis. φ is its volume fraction,
+        with closed pores. They are infinite along an axis that it does not span, and NaN along one that was not solved.
+    connectivity : dict or None
+        For each label of an image: `spanning`, the share of it that joins the two faces across each axis; `closed`, the
+        share that reaches no face; and `specific_surface`, its surface per volume of the image. It is worked out from
+        the image when it is first asked for.
     engineering_constants : dict
         In elasticity, `young_modulus_x`, `shear_modulus_xy`, `poisson_ratio_xy` and so on.
     physics : str
@@ -127,15 +155,50 @@ class Result(EffectiveTensor):
     bracket: Bracket | None = field(default=None, repr=False)
     choice: str = ""
     warnings: tuple[str, ...] = ()
+    _mixed_load: Floats | None = field(default=None, repr=False)
+    _pores: Pores | None = field(default=None, repr=False)
+    _survey: Survey | None = field(default=None, repr=False)
 
-    def response(self, load: str | ArrayLike) -> Floats:
+    @property
+    def formation_factor(self) -> Floats | None:
+        return None if self._pores is None else self._pores.formation_factors(self.tensor.diagonal())
+
+    @property
+    def tortuosity(self) -> Floats | None:
+        return (
+            None
+            if self._pores is None
+            else self._pores.fraction * self._pores.formation_factors(self.tensor.diagonal())
+        )
+
+    @property
+    def connectivity(self) -> dict[int, PhaseShape] | None:
+        return None if self._survey is None else self._survey.shapes
+
+    def applied(self, load: Load) -> Floats:
+        """Return the mean gradient or Voigt strain under a load.
+
+        Parameters
+        ----------
+        load : str, array_like or mapping
+            As for `response`.
+
+        Returns
+        -------
+        ndarray
+            One value for each of `components`.
+        """
+        return np.sum([factor * solved.load for factor, solved in self._combination(load)], axis=0)
+
+    def response(self, load: Load) -> Floats:
         """Return the mean flux or stress under a load.
 
         Parameters
         ----------
-        load : str or array_like
+        load : str, array_like or mapping
             The name of a solved load, such as `"xy"` or `"load"`. Or a mean gradient or Voigt strain: the one given to
-            `homogenize` as `load`, or any combination of the solved unit loads.
+            `homogenize` as `load`, or any combination of the solved unit loads. Or a mapping such as
+            `{"stress_xx": 1}`, as `homogenize` takes it.
 
         Returns
         -------
@@ -144,14 +207,15 @@ class Result(EffectiveTensor):
         """
         return np.sum([factor * solved.response for factor, solved in self._combination(load)], axis=0)
 
-    def fields(self, load: str | ArrayLike) -> Fields:
+    def fields(self, load: Load) -> Fields:
         """Return the local fields under a load. `homogenize` must have been called with `fields=True`.
 
         Parameters
         ----------
-        load : str or array_like
+        load : str, array_like or mapping
             The name of a solved load, such as `"xy"` or `"load"`. Or a mean gradient or Voigt strain: the one given to
-            `homogenize` as `load`, or any combination of the solved unit loads.
+            `homogenize` as `load`, or any combination of the solved unit loads. Or a mapping such as
+            `{"stress_xx": 1}`, as `homogenize` takes it.
 
         Returns
         -------
@@ -173,10 +237,15 @@ class Result(EffectiveTensor):
         }
         return Fields(total("gradient"), total("flux"), total("polarization"), total("corrector"), first.region, means)
 
-    def _combination(self, load: str | ArrayLike) -> list[tuple[float, Solved]]:
+    def _combination(self, load: Load) -> list[tuple[float, Solved]]:
         units = dict(zip(self.iterations, self._solved, strict=True))
         if isinstance(load, str) and load in units:
             return [(1.0, units[load])]
+        if isinstance(load, Mapping):
+            (mixed := MixedLoad.of(load, self._physics)).require_solved(tuple(units))
+            load = mixed.gradient(self.tensor)
+        elif isinstance(load, str) and load == "load" and self._mixed_load is not None:
+            load = self._mixed_load
         vector = load_vector(load, self._physics)
         for solved in self._solved:
             if np.array_equal(solved.load, vector):

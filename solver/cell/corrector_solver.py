@@ -18,11 +18,13 @@ from ..backend.parallel.decomposition import Decomposition, rank_grid
 from ..errors import ConvergenceError, InputError
 from ..iterations import METHODS
 from ..iterations.base import LoadCase, State, Watcher
+from ..iterations.plates import Plates
 from ..iterations.stopping import StoppingRule
 from ..materials.contrast import RIGID_STAND_IN
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.auto import geometric_mixing, is_indefinite
 from ..scheme.composition import Composition
+from ..scheme.fitness import is_cut_off
 from ..scheme.options import Options
 from ..scheme.precision import NeedsDoubleError, double_rounding, first_type, with_rounding
 from ..scheme.solve_memory import solve_bytes
@@ -57,10 +59,15 @@ class CorrectorSolver(CellSolver):
             options,
             comm,
         )
-        self._decomposition = Decomposition(voxel_materials.shape, comm)
+        self._dtype, self._is_set_up = first_type(composition, options), False
+        self._plates: Plates | None = None
+        self._begin(comm)
+
+    def _begin(self, comm: Comm | None) -> None:
+        self._decomposition = Decomposition(self._voxel_materials.shape, comm)
         self.region = self._decomposition.region
         try:
-            self._set_up(first_type(composition, options))
+            self._set_up()
         except BaseException:
             self.close()
             raise
@@ -68,7 +75,7 @@ class CorrectorSolver(CellSolver):
     @property
     def precision(self) -> str:
         """Once a load has needed double, it stays so."""
-        return "single" if self._problem.dtype is np.float32 else "double"
+        return "single" if self._dtype is np.float32 else "double"
 
     def close(self) -> None:
         self._close_coarser()
@@ -84,6 +91,10 @@ class CorrectorSolver(CellSolver):
         size = float(np.abs(load).max())
         p = load / (size or 1) / weights
         self._count = 0
+        if not keep_field and is_cut_off(load, self._options, self._composition, self._voxel_materials.shape):
+            return Solution(np.zeros_like(p), 0, 0.0, self.precision, None)
+        if not self._is_set_up:
+            self._set_up()
         if self._uniform is not None or not size:
             stiffness = self._problem.reference if self._uniform is None else self._uniform
             response, error, unknown = stiffness @ p, 0.0, None
@@ -94,17 +105,31 @@ class CorrectorSolver(CellSolver):
                     response, error, unknown = self._iterate_precisely_enough(p, keep_field, watcher)
             except ConvergenceError as failure:
                 raise ConvergenceError(f"{failure}{self._hint()}") from None
-        fields = LazyFields(self._maker, p, size, response, unknown) if keep_field else None
+        solution = self._solution(p, size, response, error, unknown)
+        return solution if keep_field else dataclasses.replace(solution, fields=None)
+
+    def _solution(self, p: Floats, size: float, response: Floats, error: float, unknown: Reals | None) -> Solution:
+        fields, weights = LazyFields(self._maker, p, size, response, unknown), self._composition.physics.mandel_weights
         return Solution(response / weights * self._unit * size, self._count, error, self.precision, fields)
 
-    def _set_up(self, dtype: RealType) -> None:
-        self._require_memory(dtype)
-        cell = discretize(self._voxel_materials, self._composition, self._options, self._decomposition, dtype)
+    def _release(self) -> None:
+        """Free the memory of the set-up."""
+        if self._is_set_up:
+            del self.method, self._maker, self._stand_in
+            self._close_coarser()
+            self._is_set_up = False
+
+    def _set_up(self) -> None:
+        self._require_memory(self._dtype)
+        cell = discretize(
+            self._voxel_materials, self._composition, self._options, self._decomposition, self._dtype, self._plates
+        )
         self._problem, self._unit, self._uniform = cell.problem, cell.mixer.unit, cell.uniform
         # Only a stand-in needs the stiffness after this. Some methods hold other tensors, and free its memory.
         self._stand_in = None if cell.stand_in is None else partial(cell.stand_in.error, cell.problem, cell.stiffness)
         self.method = METHODS[self._options.method](cell.problem, cell.stiffness)
         self._maker = FieldMaker(cell.problem, self.method, cell.mixer, cell.mix)
+        self._is_set_up = True
 
     def _hint(self) -> str:
         composition, hint = self._composition, ""
@@ -123,9 +148,9 @@ class CorrectorSolver(CellSolver):
             except ConvergenceError:
                 if self._count >= self._options.max_iterations:
                     raise
-            del self.method, self._maker, self._stand_in
-            self._close_coarser()
-            self._set_up(np.float64)
+            self._release()
+            self._dtype = np.float64
+            self._set_up()
         return self._iterate(p, keep_field, watcher)
 
     def _iterate(self, p: Floats, keep_field: bool, watcher: Watcher | None) -> _Outcome:
@@ -224,7 +249,7 @@ class CorrectorSolver(CellSolver):
 
     def _require_memory(self, dtype: RealType) -> None:
         decomposition = self._decomposition
-        shape, ranks = decomposition.shape, decomposition.ranks
+        shape, ranks = self._voxel_materials.shape, decomposition.ranks
         # Every rank checks every node, so that all of them raise or none does.
         nodes = decomposition.gather((platform.node(), machine_bytes()))
         apart = len(set(nodes)) > 1

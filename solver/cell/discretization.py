@@ -13,11 +13,13 @@ from ..backend.parallel.decomposition import Decomposition
 from ..errors import ConvergenceError
 from ..green import GREEN_OPERATORS
 from ..iterations import METHODS
+from ..iterations.plates import Plates
 from ..iterations.reference_problem import ReferenceProblem, Spread
 from ..materials.contrast import HIGH_CONTRAST, SPLIT_CONTRASTS
 from ..mixing import MIXING_RULES
 from ..mixing.mixer import Mixer
 from ..mixing.voxel_materials import VoxelMaterials
+from ..physics.mirrors import orthotropic_part
 from ..scheme.composition import Composition
 from ..scheme.options import Options
 from ..scheme.solve_memory import has_isotropic_voxels
@@ -47,6 +49,7 @@ def discretize(
     options: Options,
     decomposition: Decomposition,
     dtype: RealType,
+    plates: Plates | None = None,
 ) -> DiscreteCell:
     physics, mixer = composition.physics, _mixer(voxel_materials, composition, options, decomposition)
     mix = partial(mixer.stiffness, has_isotropic_voxels(composition, options, voxel_materials.shape), dtype)
@@ -60,6 +63,10 @@ def discretize(
         uniform = physics.matrices(composition.table)[0] / unit
     elif np.allclose(lowest, highest, rtol=1e-15, atol=0):
         uniform = physics.matrices(lowest[None])[0]
+    if plates is not None:
+        stiffness = stiffness.with_far_layer(decomposition)
+        if uniform is not None and (uniform != orthotropic_part(physics, uniform)).any():
+            uniform = None
     spread = composition.spread(reference * unit)
     if lowest.ndim == 1:
         # Composite voxels may span much less than the phases, which sharpens the error bound.
@@ -67,8 +74,8 @@ def discretize(
 
     green = GREEN_OPERATORS[options.green]
     if green.is_on_faces and physics.unknowns == 1:
-        stiffness = face_conductivities(stiffness, decomposition)
-        if lowest.ndim > 1:
+        stiffness = face_conductivities(stiffness, decomposition, None if plates is None else plates.held_axis)
+        if lowest.ndim > 1 and (plates is None or not composition.is_diagonal or composition.mixed_share(plates.shape)):
             # Faces may conduct less than any phase, where their voxels' tensors are not diagonal.
             least = min(decomposition.gather((stiffness.extremes()[0] / reference.diagonal()).min()))
             spread = Spread(np.minimum(spread.lowest, least), spread.highest)
@@ -83,7 +90,7 @@ def discretize(
         options.kernel_radius,
         options.precondition,
         dtype,
-        chosen_fft(options.fft, decomposition, dtype),
+        "native" if plates and options.fft == "auto" else chosen_fft(options.fft, decomposition, dtype),
         hourglass=options.hourglass or 0.0,
         split_contrast=SPLIT_CONTRASTS[options.contacts or "corners"],
         has_fluids=composition.has_fluids,
@@ -91,6 +98,7 @@ def discretize(
         if composition.has_rigid
         else float(np.linalg.norm(composition.bounds["voigt"] / unit, 2)),
         is_spanned=composition.morphology.spanning_size / unit > HIGH_CONTRAST * physics.sizes(reference[None])[0],
+        plates=plates,
     )
     return _with_stand_in(DiscreteCell(problem, mixer, mix, stiffness, uniform), composition, options)
 
@@ -103,7 +111,7 @@ def _mixer(
     unit = 2.0 ** math.frexp(reference.max())[1]
     return Mixer(
         voxel_materials,
-        decomposition.region,
+        decomposition.sample_region,
         MIXING_RULES[options.mixing],
         composition.physics,
         reference / unit,

@@ -16,6 +16,7 @@ from ..scheme.composition import Composition
 from ..scheme.options import Options
 from .base import CellSolver
 from .corrector_solver import CorrectorSolver
+from .plates_solver import PlatesSolver
 
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
@@ -24,13 +25,14 @@ CELL_SOLVERS: dict[str, Callable[[VoxelMaterials, Composition, Options, Comm | N
     "conduction": CorrectorSolver,
     "elasticity": CorrectorSolver,
 }
-"""By the name of the physics."""
+"""For periodic cells, by the name of the physics."""
 
 
 def open_cell(
     voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
 ) -> CellSolver:
-    return CELL_SOLVERS[composition.physics.name](voxel_materials, composition, options, comm)
+    make = PlatesSolver if options.faces == "plates" else CELL_SOLVERS[composition.physics.name]
+    return make(voxel_materials, composition, options, comm)
 
 
 def solve_side(make_cell: Callable[[], CellSolver], loads: Sequence[Floats], watcher: Watcher | None = None) -> Floats:

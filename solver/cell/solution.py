@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Reals, region_shape
 from ..backend.field_kernels import add_uniform_product
@@ -60,7 +61,7 @@ class LazyFields:
         problem, values = self.maker.problem, self.internal(name)
         weights = problem.physics.mandel_weights
         factors = {"gradient": weights, "corrector": problem.voxel_size.max(keepdims=True)}
-        planes, *plane = region_shape(problem.decomposition.region)
+        planes, *plane = region_shape(problem.decomposition.sample_region)
         scale = self.size * factors.get(name, self.maker.mixer.unit / weights)
         return values.reshape(planes, -1, *plane).swapaxes(0, 1), scale.reshape(-1, 1, *(1 for _ in plane))
 
@@ -102,13 +103,13 @@ class LazyFields:
             self._open_voids(gradient)
         return gradient
 
-    def _open_voids(self, gradient: Reals) -> None:
-        """Give the voids what split nodes open, so that the mean gradient is the load."""
+    def _open_voids(self, gradient: Reals, components: NDArray[np.bool_] | bool = True) -> None:
+        """Give the voids what split nodes open, so that these components of the mean gradient are the load's."""
         is_void = self.maker.stiffness().sizes() == 0
         sums = np.r_[np.count_nonzero(is_void), gradient.sum(axis=(0, 2), dtype=float)]
         share, *mean = self.maker.problem.decomposition.means(sums)
         if share:
-            np.add(gradient, ((self.p - mean) / share)[:, None], out=gradient, where=is_void[:, None])
+            np.add(gradient, ((self.p - mean) * components / share)[:, None], out=gradient, where=is_void[:, None])
 
     def as_solved(self, name: str) -> Reals:
         """Return a new gradient or polarization as the scheme has it, which for finite volumes is on the faces."""

@@ -1,5 +1,6 @@
 """A material that varies from voxel to voxel."""
 
+import copy
 import math
 from collections.abc import Iterator
 from types import SimpleNamespace
@@ -109,6 +110,12 @@ class MaterialField:
 
 def physics_of_field(field: MaterialField) -> Physics:
     return field._physics
+
+
+def field_in_plane(field: MaterialField, plane: str) -> MaterialField:
+    other = copy.copy(field)
+    other._physics = field._physics.in_plane(plane)
+    return other
 
 
 def field_tables(field: MaterialField) -> Iterator[Floats]:

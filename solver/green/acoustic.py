@@ -46,7 +46,9 @@ class AcousticSum:
 
     def multiply(self, index: int, tile: Reals) -> float:
         counts = self._inputs.transform.frequencies.multiplicity[index]
-        return _multiply(tile, counts, self._tables(index), 1 / self._inputs.voxels, **self._constants)
+        return _multiply(
+            tile, counts, self._tables(index), 1 / self._inputs.voxels, parts=tile.shape[2], **self._constants
+        )
 
     @cached_property
     def _matrices(self) -> Reals:
@@ -107,9 +109,11 @@ def powers(q: Floats, weight: Floats | float = 1.0) -> tuple[list[Floats], list[
 
 
 @vector_kernel
-def _multiply(tile: Array, counts: Array, tables: Any, scale: Vector, *, physics: Physics, inverse: int) -> Sum:
+def _multiply(
+    tile: Array, counts: Array, tables: Any, scale: Vector, *, physics: Physics, inverse: int, parts: int
+) -> Sum:
     size = physics.unknowns if inverse else len(physics.components)
-    return multiply_tile(tile, counts, size, partial(_triangle, physics, inverse, tables, scale))
+    return multiply_tile(tile, counts, size, partial(_triangle, physics, inverse, tables, scale), parts)
 
 
 @vector_kernel

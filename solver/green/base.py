@@ -83,6 +83,8 @@ class Discretization:
     """From A0 and the kernel's radius to the real numbers that it stores per frequency."""
     is_on_faces: bool = False
     """Whether its tensors are those of the faces between the voxels."""
+    takes_plates: bool = False
+    """Whether it looks the same in a mirror, and a layer of void voxels parts the two sides."""
 
     @property
     def has_hourglass(self) -> bool:

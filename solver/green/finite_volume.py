@@ -8,4 +8,4 @@ from dataclasses import replace
 
 from .finite_difference import FINITE_DIFFERENCE
 
-FINITE_VOLUME = replace(FINITE_DIFFERENCE, is_on_faces=True)
+FINITE_VOLUME = replace(FINITE_DIFFERENCE, is_on_faces=True, takes_plates=True)

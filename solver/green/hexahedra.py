@@ -50,4 +50,6 @@ def _inverse_stiffness(inputs: OperatorInputs) -> AcousticInverse:
     return AcousticInverse(inputs, [(inputs.reference - of_modes, corner_moments), (of_modes, integrated_moments)])
 
 
-HEXAHEDRA = Discretization(None, is_projection=True, nodal=Nodal(corner_stencil, _inverse_stiffness, hourglass_modes))
+HEXAHEDRA = Discretization(
+    None, is_projection=True, nodal=Nodal(corner_stencil, _inverse_stiffness, hourglass_modes), takes_plates=True
+)

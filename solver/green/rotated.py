@@ -25,5 +25,8 @@ def _operator(inputs: OperatorInputs, inverse: bool = False) -> AcousticSum:
 
 
 ROTATED = Discretization(
-    _operator, is_projection=True, nodal=Nodal(corner_stencil, lambda inputs: _operator(inputs, inverse=True))
+    _operator,
+    is_projection=True,
+    nodal=Nodal(corner_stencil, lambda inputs: _operator(inputs, inverse=True)),
+    takes_plates=True,
 )

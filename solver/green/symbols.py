@@ -34,7 +34,9 @@ def evaluated(inputs: OperatorInputs, symbols: Callable[[int], Reals | Floats]) 
     return matrices
 
 
-def multiply_tile(tile: Array, counts: Array, size: int, triangle: Callable[[Int, Int], Sequence[Vector]]) -> Sum:
+def multiply_tile(
+    tile: Array, counts: Array, size: int, triangle: Callable[[Int, Int], Sequence[Vector]], parts: int = 2
+) -> Sum:
     """In a kernel, multiply a tile by the matrix whose upper `triangle` is given at each x and lane.
 
     Return Σ counts · τ̂ᴴ Γ̂ τ̂.
@@ -43,7 +45,7 @@ def multiply_tile(tile: Array, counts: Array, size: int, triangle: Callable[[Int
     for x in loop(tile.shape[1]):
         for lane in loop(tile.shape[3], step=lanes()):
             matrix, own = square(triangle(x, lane)), Vector(0)
-            for part in range(2):
+            for part in range(parts):
                 values = [tile[component, x, part].load(lane) for component in range(size)]
                 for component, row in enumerate(matrix):
                     product = inner(row, values)

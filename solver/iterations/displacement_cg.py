@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Reals
+from ..arrays import Floats, Reals, region_shape
 from ..backend.fft.choice import unpack_from
 from ..backend.fft.transform import Transform
 from ..backend.field_kernels import add_components, add_uniform_product, combine, uniform_energy
@@ -89,7 +89,7 @@ class DisplacementGradients(Method):
                 jumps,
             )
             energy, *flux = means(sums).tolist()
-            return energy, np.array(flux)
+            return energy, self._problem.mean_flux(np.array(flux))
 
         def advance(step: float, turn: tuple[float, float] | None = None, is_multiplied: bool = True) -> float:
             """Go along the direction, and leave K0⁻¹ residual in the transform. Return its product with the residual.
@@ -169,6 +169,19 @@ class DisplacementGradients(Method):
             self._nodes.add_gradient(self._nodes.unpack(unknown[:, unknowns:], 1)[0], gradient)
         return gradient
 
+    def corner_means(self, unknown: Reals) -> Reals:
+        """Return the mean of the unknown over each voxel's corners."""
+        unknowns, decomposition = self._problem.physics.unknowns, self._problem.decomposition
+        means = unknown[:, :unknowns].copy()
+        for component in means.swapaxes(0, 1):
+            values = component.reshape(region_shape(decomposition.region), copy=False)
+            for axis in range(values.ndim):
+                values += decomposition.neighbours(values, axis, 1)
+                values /= 2
+        if self._nodes is not None:
+            self._nodes.add_corner_means(self._nodes.unpack(unknown[:, unknowns:], 1)[0], means)
+        return means
+
     def polarization(self, unknown: Reals, load: Floats) -> Reals:
         field = self.gradient(unknown, load)
         for block in self._transform.blocks:
@@ -201,7 +214,7 @@ class DisplacementGradients(Method):
 
         self._differences.transform_forces(flux)
         means = problem.decomposition.means(sums)
-        return means[1:], float(means[0])
+        return problem.mean_flux(means[1:]), float(means[0])
 
     def _transform_guess(self, load_case: LoadCase, force: _Spectral | None) -> float | None:
         """Leave the displacement that is nearest to a guess of the gradient in the transform. Return its K0-energy."""

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..arrays import Floats, RealType
 from ..backend.fft.choice import new_transform
+from ..backend.fft.wave_transform import WaveTransform
 from ..backend.parallel.decomposition import Decomposition
 from ..green.base import Discretization, Maker, OperatorInputs
 from ..green.convolution import Convolution
 from ..physics import Physics
+from .plates import Plates
 
 EQUAL = 1e-8
 """Where an eigenvalue of A0⁻¹ A is this near to 1, A counts as equal to A0."""
@@ -65,6 +67,7 @@ class ReferenceProblem:
     """The norm of Voigt's bound."""
     is_spanned: bool = False
     """Whether a phase far stiffer than A0 runs through the cell."""
+    plates: Plates | None = None
 
     @property
     def proportions(self) -> Floats:
@@ -74,9 +77,16 @@ class ReferenceProblem:
     def reference_compliance(self) -> Floats:
         return np.asarray(np.linalg.inv(self.reference), dtype=float)
 
+    def mean_flux(self, means: Floats) -> Floats:
+        """Return the components that count in A*, from the means over the sample."""
+        return means if self.plates is None else means * self.plates.responds
+
     def convolution(self, make: Maker | None = None, components: int | None = None) -> Convolution:
         """Return the convolution with Γ, or with another operator."""
-        transform = new_transform(self.fft, self.decomposition, components or len(self.reference), self.dtype)
+        if self.plates is None:
+            transform = new_transform(self.fft, self.decomposition, components or len(self.reference), self.dtype)
+        else:
+            transform = WaveTransform(self.decomposition, self.plates.waves, self.dtype, self.fft)
         material, make = (self.physics, self.reference, self.reference_is_isotropic), make or self.green.make
         assert make is not None
         inputs = OperatorInputs(*material, self.proportions, transform, self.kernel_radius, self.hourglass)

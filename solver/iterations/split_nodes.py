@@ -100,6 +100,11 @@ class SplitNodes:
         )
         np.add.at(gradient.swapaxes(1, 2), (x, voxel), parts)
 
+    def add_corner_means(self, jumps: Floats, means: Reals) -> None:
+        x, voxel = np.divmod(self._corners.voxels, means.shape[2])
+        parts = jumps.reshape(-1, self._unknowns)[self._corners.jumps] / 2 ** len(self._region)
+        np.add.at(means.swapaxes(1, 2), (x, voxel), parts)
+
     def new_field(self, vectors: int) -> Reals:
         """Return room for some vectors of jumps, in the shape of a field that any number of ranks can read."""
         components = math.ceil(self._most_in_a_line * vectors * self._unknowns / self._region[-1])
@@ -194,6 +199,9 @@ class SplitNodes:
         diagonal = np.einsum("mcpu,cd,mdpu->pu", modes, problem.reference, modes).mean(axis=0)
         weight = _JACOBI_WEIGHT if problem.spread.lowest.min() > 0 else _JACOBI_WEIGHT_WITH_VOIDS
         self.preconditioner = weight / np.outer(self._members, diagonal).ravel()
+        if problem.plates is not None:
+            nodes = np.column_stack(np.unravel_index(self.names // _GROUPS, self._decomposition.shape))
+            self.preconditioner[problem.plates.is_held(nodes).ravel()] = 0
 
     def _by_block(self) -> Iterator[tuple[int, _Corners]]:
         plane = math.prod(self._region[1:])

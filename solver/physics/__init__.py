@@ -14,7 +14,7 @@ __all__ = ["PHYSICS", "Physics", "material_of", "physics_of"]
 PHYSICS: dict[str, type[Physics]] = {physics.name: physics for physics in (Conduction, Elasticity)}
 
 
-def physics_of(materials: Mapping[Any, Any], dimension: int) -> Physics:
+def physics_of(materials: Mapping[Any, Any], dimension: int, plane: str = "strain") -> Physics:
     """Return the one physics that all the materials belong to."""
     examples: dict[type[Physics], object] = {}
     for phase, material in materials.items():
@@ -25,7 +25,7 @@ def physics_of(materials: Mapping[Any, Any], dimension: int) -> Physics:
     if len(examples) > 1:
         found = " and ".join(f"{phase!r} is for {physics.name}" for physics, phase in examples.items())
         raise InputError(f"the materials must share one physics, but {found}.")
-    chosen = next(iter(examples))(dimension)
+    chosen = next(iter(examples))(dimension).in_plane(plane)
     for phase, material in materials.items():
         try:
             chosen.mandel(material)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..backend.simd import Array, Vector
+from ..errors import BadValueError
 from ..materials import Material
 from .outputs import Outputs
 
@@ -29,6 +30,7 @@ class Physics(Outputs):
     """The keywords of `material_type`."""
     green_degree: ClassVar[int]
     """That of Γ̂0 as a polynomial in q/|q|."""
+    plane: ClassVar[str] = "strain"
 
     @property
     @abstractmethod
@@ -66,6 +68,12 @@ class Physics(Outputs):
 
         `moment` takes `green_degree` axes, and gives the product of the components of q/|q| along them.
         """
+
+    def in_plane(self, plane: str) -> "Physics":
+        """Return this physics in plane strain or in plane stress."""
+        if plane != "strain":
+            raise BadValueError(f"plane is {plane!r}, which is for elasticity in 2-D. Leave it out.")
+        return self
 
     @property
     def unknowns(self) -> int:

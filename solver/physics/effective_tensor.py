@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from . import Physics
+from .elasticity import Elasticity
 
 # An eigenvalue below this share of the largest is zero: voids cut the cell there.
 _SINGULAR = 1e-9
@@ -43,18 +44,15 @@ class EffectiveTensor:
 
     @property
     def bulk_modulus(self) -> float:
-        """In 2-D, the plane-strain bulk modulus λ + μ."""
+        """In 2-D, that of the plane: λ + μ in plane strain, and E / 2(1 − ν) in plane stress."""
         return self._modulus("bulk_modulus")
 
     @property
     def poisson_ratio(self) -> float:
-        """That of the isotropic part. In 2-D, that of the solid which has this part in plane strain."""
+        """That of the isotropic part. In 2-D, that of the solid which has this part in plane strain or stress."""
         shear, bulk = self.shear_modulus, self.bulk_modulus
-        if not 0 < bulk < math.inf:
-            return math.nan
-        return (
-            (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear) if self._physics.dimension == 3 else (1 - shear / bulk) / 2
-        )
+        assert isinstance(self._physics, Elasticity)
+        return self._physics.poisson_ratio(shear, bulk) if 0 < bulk < math.inf else math.nan
 
     @property
     def young_modulus(self) -> float:

@@ -1,4 +1,4 @@
-"""Linear elasticity; plane strain in 2-D."""
+"""Linear elasticity; in 2-D, plane strain or plane stress."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -40,6 +40,9 @@ class Elasticity(Physics):
     gradient_name, flux_name = "strain", "stress"
     green_degree = 4
 
+    def in_plane(self, plane: str) -> Physics:
+        return PlaneStress(2) if plane == "stress" and self.dimension == 2 else super().in_plane(plane)
+
     @property
     def components(self) -> tuple[str, ...]:
         return tuple(name for name in _COMPONENTS if self.dimension == 3 or "z" not in name)
@@ -63,12 +66,12 @@ class Elasticity(Physics):
 
     def label(self, modulus: str) -> str:
         if modulus == "bulk_modulus" and self.dimension == 2:
-            return "plane-strain bulk modulus"
+            return f"plane-{self.plane} bulk modulus"
         return _LABELS.get(modulus) or super().label(modulus)
 
     @property
     def directional_name(self) -> str:
-        return "Young's modulus" if self.dimension == 3 else "plane-strain Young's modulus"
+        return "Young's modulus" if self.dimension == 3 or self.plane == "stress" else "plane-strain Young's modulus"
 
     def axis_label(self, component: str) -> str:
         return super().axis_label(component) if component[0] == component[1] else f"shear modulus in {component}"
@@ -124,6 +127,10 @@ class Elasticity(Physics):
         deviatoric = (trace - spherical) / (len(self.components) - 1)
         return {"shear_modulus": deviatoric / 2, "bulk_modulus": spherical / d}
 
+    def poisson_ratio(self, shear: float, bulk: float) -> float:
+        """Return that of the solid whose isotropic tensor has these `moduli`."""
+        return (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear) if self.dimension == 3 else (1 - shear / bulk) / 2
+
     def mean_green(self, reference: Floats) -> Floats:
         d, longitudinal = self.dimension, self._longitudinal(reference)
         spherical = 1 / (d * longitudinal)
@@ -148,3 +155,36 @@ class Elasticity(Physics):
     def _longitudinal(self, eigenvalues: Floats) -> float:
         """Return λ + 2μ."""
         return (eigenvalues[1] + (self.dimension - 1) * eigenvalues[0]) / self.dimension
+
+
+class PlaneStress(Elasticity):
+    """A thin sheet, whose thickness changes freely. Only the materials' tensors differ from those of plane strain."""
+
+    plane = "stress"
+
+    def __repr__(self) -> str:
+        """Kernels are kept by this text, and are those of plane strain."""
+        return repr(Elasticity(2))
+
+    def eigenvalues(self, material: Any) -> Floats:
+        shear, bulk = np.maximum(material.shear_modulus, FLUID_SHEAR * material.bulk_modulus), material.bulk_modulus
+        with np.errstate(divide="ignore"):
+            return np.stack([2 * shear, 18 / (3 / shear + np.divide(4, bulk))], axis=-1)
+
+    def anisotropic_matrix(self, material: Any) -> Floats:
+        mandel, kept = material.mandel, [_COMPONENTS.index(name) for name in self.components]
+        if mandel.shape[-1] == len(kept):
+            return mandel
+        is_void = ~mandel.any(axis=(-2, -1), keepdims=True)
+        compliance = np.linalg.inv(np.where(is_void, np.eye(6), mandel))
+        return np.where(is_void, 0.0, np.linalg.inv(compliance[..., kept, :][..., kept]))
+
+    def material(self, tensor: Floats) -> Elastic:
+        if tensor.ndim == 2 or not 0 < tensor[0] < math.inf:
+            return super().material(tensor)
+        if (ratio := self.poisson_ratio(*tensor)) < 0.5:
+            return Elastic(shear_modulus=tensor[0] / 2, poisson_ratio=ratio)
+        return Elastic(mandel=self.matrix(tensor))
+
+    def poisson_ratio(self, shear: float, bulk: float) -> float:
+        return (bulk - shear) / (bulk + shear)

@@ -16,7 +16,7 @@ from ..green import GREEN_OPERATORS
 from ..iterations import METHODS
 from ..materials import Material
 from ..mixing.adaptive import RULES, best_rules
-from ..tensors.tables import couplings
+from ..tensors.tables import couplings, is_orthotropic
 from .auto_operator import best_operator, has_barriers
 from .auto_reference import automatic_reference, stiffness_around_host
 from .composition import Composition
@@ -98,15 +98,21 @@ def _check_operator(wish: Scheme, composition: Composition) -> None:
             raise BadValueError(
                 f"{key} is for green = 'hexahedra', but green is {wish.green!r}. Leave one of them out."
             )
+    if composition.conditions.has_plates and not green.takes_plates:
+        fitting = ", ".join(name for name, each in GREEN_OPERATORS.items() if each.takes_plates)
+        raise BadValueError(f"green is {wish.green!r}, which is for periodic faces. Between plates, use {fitting}.")
+    reference = None if wish.reference is None else composition.physics.mandel(wish.reference)[None]
+    if (
+        composition.conditions.has_plates
+        and reference is not None
+        and not is_orthotropic(composition.physics, reference)
+    ):
+        raise BadValueError("reference lies askew to the axes, which plates do not allow. Leave it out.")
     if green.is_on_faces and composition.physics.unknowns > 1:
         raise BadValueError(f"green is {wish.green!r}, which is for conduction. In elasticity, use 'hexahedra'.")
     if green.is_on_faces and not composition.is_diagonal:
         raise BadValueError(f"green is {wish.green!r}, which needs diagonal conductivities. Use 'hexahedra'.")
-    if (
-        green.is_on_faces
-        and wish.reference is not None
-        and couplings(composition.physics.mandel(wish.reference)[None]).any()
-    ):
+    if green.is_on_faces and reference is not None and couplings(reference).any():
         raise BadValueError(f"reference is not diagonal, which green = {wish.green!r} needs. Leave it out.")
 
 
@@ -183,6 +189,8 @@ def _filled(wish: Scheme, composition: Composition) -> Scheme:
 def _obstacle(scheme: Scheme, composition: Composition, mixes: bool) -> str | None:
     assert scheme.reference is not None
     traits, spread = METHODS[scheme.method].traits, composition.spread(composition.physics.mandel(scheme.reference))
+    if composition.conditions.has_plates and not traits.on_displacements:
+        return "is for periodic faces"
     if traits.on_displacements and GREEN_OPERATORS[scheme.green].nodal is None:
         nodal = ", ".join(name for name, green in GREEN_OPERATORS.items() if green.nodal)
         return f"needs an operator with a difference formula ({nodal}), not {scheme.green!r}"

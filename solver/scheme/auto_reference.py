@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..materials import Material
+from ..physics.mirrors import orthotropic_part
 from ..tensors.bounds import isotropic_envelope
 from ..tensors.tables import is_infinite, is_zero, relative_spectrum
 from .composition import Composition
@@ -65,7 +66,8 @@ def _range(composition: Composition) -> tuple[Floats, Floats, Floats, Floats | N
     if is_zero(composition.host[None])[0] or is_infinite(composition.host[None])[0]:
         return softest, stiffest, stiffest if composition.host.any() else softest, None
     if not composition.is_isotropic and not composition.is_field:
-        ratios = relative_spectrum(composition.solids, composition.host)[0]
+        host = orthotropic_part(physics, composition.host) if composition.conditions.has_plates else composition.host
+        ratios = relative_spectrum(composition.solids, host)[0]
         if ratios.max() / ratios.min() < 0.99 * np.max(stiffest / softest):
-            return ratios.min(), ratios.max(), np.ones(()), composition.host
+            return ratios.min(), ratios.max(), np.ones(()), host
     return softest, stiffest, physics.isotropic_eigenvalues(composition.host), None

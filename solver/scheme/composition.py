@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,21 +11,43 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Shape
 from ..errors import InputError
 from ..geometry.connectivity.morphology import Connectivity, ImageConnectivity, Morphology, examine
-from ..geometry.connectivity.percolation import slabs_of
+from ..geometry.connectivity.seams import unmatched_axes
+from ..geometry.connectivity.slabs import slabs_of
 from ..geometry.material_field import MaterialField, field_table, field_tables, physics_of_field
 from ..geometry.resampling import splits_voxels
 from ..iterations.reference_problem import Spread
 from ..materials import Material
 from ..materials.contrast import HIGH_CONTRAST, LOCKING_RATIO
 from ..physics import Physics
+from ..physics.conditions import PERIODIC, Conditions
 from ..tensors.bounds import bounds, isotropic_envelope
 from ..tensors.resolved_range import ResolvedRange, magnitudes
-from ..tensors.tables import couplings, is_fluid, is_infinite, is_zero, relative_spectrum, solids
+from ..tensors.tables import couplings, is_fluid, is_infinite, is_orthotropic, is_zero, relative_spectrum, solids
 
 # Beyond this, the softer phase is lost in the rounding errors of the stiffer one.
 _LARGEST_CONTRAST = 1e16
 # An image's interfaces are not counted. Few coarse grids cut more of their voxels than this.
 _MIXED_SHARE_OF_IMAGES = 0.5
+
+
+class ClosedAxes(NamedTuple):
+    """In conduction, those along which voids leave no way through an image."""
+
+    through_faces: tuple[int, ...]
+    through_corners: tuple[int, ...]
+
+
+class Pores(NamedTuple):
+    """The one material that conducts, where all else is void."""
+
+    fraction: float
+    conductivities: tuple[float, ...]
+    """Along each axis."""
+
+    def formation_factors(self, diagonal: Floats) -> Floats:
+        """From the diagonal of A*."""
+        with np.errstate(divide="ignore"):
+            return self.conductivities / np.maximum(diagonal, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +70,13 @@ class Composition:
     is_diagonal: bool = True
     """Whether all tensors have their axes along the grid's."""
     has_fluids: bool = False
+    conditions: Conditions = PERIODIC
+    unmatched_axes: tuple[int, ...] = ()
+    """Those across which an image's opposite faces do not match, if it is taken as periodic."""
+    closed_axes: ClosedAxes | None = None
+    is_orthotropic: bool = True
+    """Whether all tensors have mirror planes across the axes."""
+    pores: Pores | None = None
 
     @property
     def host_size(self) -> float:
@@ -98,11 +127,13 @@ class Composition:
         return min(1.0, self.surface * mean_projection * sum(1 / count for count in shape))
 
 
-def phase_bounds(physics: Physics, phases: Sequence[Material], fractions: Sequence[float]) -> dict[str, Floats]:
+def phase_bounds(
+    physics: Physics, phases: Sequence[Material], fractions: Sequence[float], conditions: Conditions
+) -> dict[str, Floats]:
     shares = np.array(fractions)
     table = physics.table(phases)[shares > 0]
     envelope = _extended(table, *isotropic_envelope(physics, table))
-    return bounds(physics, lambda: [(shares[shares > 0], table)], *envelope)
+    return bounds(physics, lambda: [(shares[shares > 0], table)], *envelope, is_mirrored=conditions.has_plates)
 
 
 def phase_composition(
@@ -110,6 +141,7 @@ def phase_composition(
     phases: Sequence[Material],
     fractions: Sequence[float],
     parts: Connectivity | None,
+    conditions: Conditions = PERIODIC,
     *,
     own_grid: Shape | None = None,
     surface: float = 0.0,
@@ -117,25 +149,62 @@ def phase_composition(
     """Without `parts`, the first phase is a matrix around particles that do not touch."""
     occurs, whole = np.array(fractions) > 0, physics.table(phases)
     sizes = physics.sizes(whole)
+    if isinstance(parts, ImageConnectivity) and conditions.has_plates:
+        parts = parts.between_plates
     morphology = Morphology(0, 0, float(sizes[0])) if parts is None else examine(parts, sizes, physics.dimension)
     resolved = ResolvedRange.around(magnitudes(whole)[morphology.first], magnitudes(whole)[occurs])
     whole = resolved.idealized(whole)
     table, has_fluids = whole[occurs], _has_fluids(physics, whole[occurs])
     _check(*isotropic_envelope(physics, table), has_fluids)
-    host, limits = physics.matrices(whole)[morphology.host], phase_bounds(physics, phases, fractions)
-    kinds = {"is_isotropic": whole.ndim == 2, "is_diagonal": _is_diagonal(table), "has_fluids": has_fluids}
-    return Composition(physics, table, host, limits, own_grid, morphology, resolved, surface, **kinds)
+    host, limits = physics.matrices(whole)[morphology.host], phase_bounds(physics, phases, fractions, conditions)
+    composition = Composition(
+        physics,
+        table,
+        host,
+        limits,
+        own_grid,
+        morphology,
+        resolved,
+        surface,
+        is_isotropic=whole.ndim == 2,
+        is_diagonal=_is_diagonal(table),
+        has_fluids=has_fluids,
+        conditions=conditions,
+        is_orthotropic=is_orthotropic(physics, table),
+        pores=_pores(physics, table, np.array(fractions)[occurs]),
+    )
+    if not isinstance(parts, ImageConnectivity) or (table == table[0]).all():
+        return composition
+    return replace(composition, unmatched_axes=parts.unmatched_axes, closed_axes=_closed_axes(parts, physics, whole))
 
 
-def field_composition(field: MaterialField) -> Composition:
+def _pores(physics: Physics, table: Floats, fractions: Floats) -> Pores | None:
+    conducts = ~is_zero(table)
+    own = table[conducts]
+    if physics.unknowns > 1 or conducts.all() or (own != own[0]).any():
+        return None
+    return Pores(float(fractions[conducts].sum()), tuple(physics.matrices(own)[0].diagonal().tolist()))
+
+
+def _closed_axes(parts: ImageConnectivity, physics: Physics, table: Floats) -> ClosedAxes | None:
+    conducts = tuple((~is_zero(table)).tolist())
+    if physics.unknowns > 1 or all(conducts) or not parts.is_complete or not (closed := parts.closed_axes(conducts)):
+        return None
+    return ClosedAxes(closed, parts.closed_axes(conducts, through_corners=True))
+
+
+def field_composition(field: MaterialField, conditions: Conditions = PERIODIC) -> Composition:
+    """The field is already in the plane of the `conditions`."""
     physics, voxels = physics_of_field(field), math.prod(field.shape)
-    morphology, resolved = _examine_field(field)
+    morphology, resolved = _examine_field(field, conditions)
+    is_aligned = True
     envelopes, given, extremes, logarithms, is_diagonal, has_fluids = [], [], set(), [], True, False
     for own in field_tables(field):
         table = resolved.idealized(own)
         envelopes.append(isotropic_envelope(physics, table))
         given.append(_extended(own, *(envelopes[-1] if table is own else isotropic_envelope(physics, own))))
         is_diagonal, has_fluids = is_diagonal and _is_diagonal(table), has_fluids or _has_fluids(physics, table)
+        is_aligned = is_aligned and is_orthotropic(physics, table)
         is_void, is_rigid = is_zero(table), is_infinite(table)
         extremes |= {value for value, flags in [(0.0, is_void), (math.inf, is_rigid)] if flags.any()}
         eigenvalues = _eigenvalues(physics, solids(table))
@@ -148,16 +217,35 @@ def field_composition(field: MaterialField) -> Composition:
     def samples() -> Iterator[tuple[Floats, Floats]]:
         return ((np.full(len(table), 1 / voxels), table) for table in field_tables(field))
 
-    limits = bounds(physics, samples, np.min(given, axis=0)[0], np.max(given, axis=0)[1])
+    limits = bounds(
+        physics, samples, np.min(given, axis=0)[0], np.max(given, axis=0)[1], is_mirrored=conditions.has_plates
+    )
     composition = Composition(
         physics, entries, physics.matrix(np.exp(np.array(total) / count)), limits, field.shape, morphology, resolved
     )
     return replace(
-        composition, is_field=True, is_isotropic=table.ndim == 2, is_diagonal=is_diagonal, has_fluids=has_fluids
+        composition,
+        is_field=True,
+        is_isotropic=table.ndim == 2,
+        is_diagonal=is_diagonal,
+        has_fluids=has_fluids,
+        conditions=conditions,
+        is_orthotropic=is_aligned,
+        unmatched_axes=() if conditions.has_plates else _unmatched_axes(field),
     )
 
 
-def _examine_field(field: MaterialField) -> tuple[Morphology, ResolvedRange]:
+def _unmatched_axes(field: MaterialField) -> tuple[int, ...]:
+    physics, plane = physics_of_field(field), [slice(0, count) for count in field.shape[1:]]
+
+    def octaves(span: slice) -> NDArray[Any]:
+        with np.errstate(divide="ignore"):
+            return np.floor(np.log2(physics.sizes(field_table(field, (span, *plane))))).reshape(-1, *field.shape[1:])
+
+    return unmatched_axes(slabs_of(field.shape, octaves))
+
+
+def _examine_field(field: MaterialField, conditions: Conditions) -> tuple[Morphology, ResolvedRange]:
     """A field's phases are the groups of its values that lie far apart. A smooth field is one phase."""
     physics, plane = physics_of_field(field), [slice(0, count) for count in field.shape[1:]]
     found = [(_octaves(physics.sizes(table)), _octaves(magnitudes(table))) for table in field_tables(field)]
@@ -168,9 +256,8 @@ def _examine_field(field: MaterialField) -> tuple[Morphology, ResolvedRange]:
         own = physics.sizes(field_table(field, (span, *plane)))
         return (np.searchsorted(levels, own, side="right") - 1).astype(np.int16).reshape(-1, *field.shape[1:])
 
-    morphology = examine(
-        ImageConnectivity([slabs_of(field.shape, phases)], range(len(levels))), levels, physics.dimension
-    )
+    parts = ImageConnectivity([slabs_of(field.shape, phases)], range(len(levels)))
+    morphology = examine(parts.between_plates if conditions.has_plates else parts, levels, physics.dimension)
     return morphology, ResolvedRange.between_gaps(levels[morphology.first], present)
 
 

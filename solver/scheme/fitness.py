@@ -4,13 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..arrays import Shape
+import numpy as np
+
+from ..arrays import Floats, Shape
 from .auto import Scheme, geometric_mixing
 from .auto_operator import Choice, best_operator, has_barriers, is_thin, leaking_contacts
 from .composition import Composition
 
 # These give a wall one or two voxels thick only part of its stiffness, or none.
 _CUTTING = ("rotated", "truncated", "finite-difference", "finite-volume")
+_WITHIN_VOXELS = ("rotated", "hexahedra", "finite-volume")
 _LEAST_HOURGLASS_OF_WALLS = 0.25
 # In voxels of the grid: nearly all of a thinner part lies in composite voxels.
 _BLURRED = 1.5
@@ -46,7 +49,30 @@ def assess(
         origin, cure = "as named", "Leave the scheme to auto."
     faults = tuple(f"{fault} {cure}" for fault in _faults(scheme, best, composition, mixes))
     choice = f"The scheme is {_name(scheme, mixes)}, {origin}."
-    return Fitness(choice, faults, tuple(_limits(scheme, composition, shape)))
+    return Fitness(choice, faults, (*_of_faces(composition), *_limits(scheme, composition, shape)))
+
+
+def is_cut_off(load: Floats, scheme: Scheme, composition: Composition, shape: Shape) -> bool:
+    """Whether the scheme is sure to find no way through the voids along a gradient."""
+    closed = composition.closed_axes
+    if closed is None or composition.mixed_share(shape) or scheme.green not in _WITHIN_VOXELS:
+        return False
+    # Split nodes do not keep a poor conductor apart from a good one.
+    is_apart = scheme.green == "finite-volume" or (_keeps_apart(scheme) and composition.pores is not None)
+    return set(np.flatnonzero(load).tolist()) <= set(closed.through_faces if is_apart else closed.through_corners)
+
+
+def _of_faces(composition: Composition) -> Iterator[str]:
+    if axes := ["xyz"[axis] for axis in composition.unmatched_axes]:
+        yield (
+            f"The image's opposite faces do not match along {', '.join(axes)}, so it is not periodic. Its phases are "
+            'cut where the faces meet, and A* may be far off. For a scan, use --faces plates (faces = "plates").'
+        )
+    if composition.conditions.has_plates and not composition.is_orthotropic:
+        yield (
+            "A phase's tensor lies askew to the axes. Plates hold back the flux or the shear that this turns aside, so "
+            "A* is that of this sample's test, and not of the material."
+        )
 
 
 def _name(scheme: Scheme, mixes: bool) -> str:

@@ -42,6 +42,8 @@ class Options(Scheme):
     loads: tuple[str, ...]
     max_iterations: int
     bracket: bool
+    faces: str = "periodic"
+    plane: str = "strain"
 
 
 def resolve_options(
@@ -52,7 +54,9 @@ def resolve_options(
     scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
         settings["bracket"] = needs_bracket(composition)
-    return Options(**vars(scheme), **settings)
+    if composition.conditions.has_plates:
+        settings["start"] = "zero"
+    return Options(**vars(scheme), **settings, **vars(composition.conditions))
 
 
 def checked_choices(

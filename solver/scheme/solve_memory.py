@@ -67,7 +67,9 @@ def solve_bytes(
     `dtype` is by default what the solve starts with.
     """
     physics, traits, voxels = composition.physics, METHODS[options.method].traits, math.prod(shape)
-    green = GREEN_OPERATORS[options.green]
+    green, has_plates = GREEN_OPERATORS[options.green], composition.conditions.has_plates
+    if has_plates:
+        voxels = math.prod(count + 1 for count in shape)
     if composition.has_rigid and traits.on_displacements:
         # The energy in the stand-in is found from the gradient.
         outputs = {*outputs, "gradient", "flux"}
@@ -84,7 +86,10 @@ def solve_bytes(
         unknown = 2 * transformed if traits.on_displacements else transformed
         derived = components if "flux" in outputs else physics.unknowns if "corrector" in outputs else 0
         numbers = max(numbers, voxels * (unknown + components + derived))
-    if "corrector" in outputs:
+    if outputs and has_plates:
+        # The sample's part is copied out.
+        numbers += voxels * components
+    elif "corrector" in outputs:
         # It has a spectrum of its own.
         numbers += voxels * components * (2 if apart else 1)
 
@@ -95,11 +100,11 @@ def solve_bytes(
 
     along_x, along_y = rank_grid(shape, ranks)
     tiles, width = native_tiling(shape, transformed, dtype, math.ceil(columns_of(shape) / along_y), along_x)
-    frequencies = shape[0] * tiles * width * along_y
+    frequencies = voxels // 2 if has_plates else shape[0] * tiles * width * along_y
     stored = green.stored_numbers(physics, physics.mandel(options.reference), options.kernel_radius)
     # Ranks that share no memory need a second spectrum to transpose into.
     is_copied = ranks > 1 and (apart or along_y > 1 or not CAN_SHARE)
-    if options.fft == "library" and ranks > 1:
+    if options.fft == "library" and ranks > 1 and not has_plates:
         is_copied = True
         numbers += _PFFT_BUFFERS * voxels
     numbers += frequencies * (2 * transformed * (2 if is_copied else 1) + stored)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Reals
 from ..backend.field_kernels import load_components, store_components, voxels_of
+from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, Int, Sum, Vector, inner, vector_kernel
 from ..physics import Physics
 
@@ -62,6 +63,10 @@ class VoxelTensors(Products):
     @abstractmethod
     def matrices(self, voxels: Integers) -> Floats:
         """Return the Mandel matrices of some voxels, which count in C order."""
+
+    @abstractmethod
+    def with_far_layer(self, decomposition: Decomposition) -> Self:
+        """Return these tensors of a sample with a layer of voids beyond each far face."""
 
     @abstractmethod
     def unlocked(self, beyond: float) -> Self:

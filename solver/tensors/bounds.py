@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..physics import Physics
+from ..physics.mirrors import orthotropic_part
 from .tables import infinite_matrix, inverse, is_infinite, relative_spectrum, solids
 
 Samples = Callable[[], Iterable[tuple[Floats, Floats]]]
@@ -23,14 +24,18 @@ def isotropic_envelope(physics: Physics, table: Floats) -> tuple[Floats, Floats]
     return least.min(axis=0, initial=np.inf), greatest.max(axis=0, initial=0)
 
 
-def bounds(physics: Physics, samples: Samples, softest: Floats, stiffest: Floats) -> dict[str, Floats]:
+def bounds(
+    physics: Physics, samples: Samples, softest: Floats, stiffest: Floats, *, is_mirrored: bool = False
+) -> dict[str, Floats]:
     """Return the Mandel matrices of the bounds. `softest` and `stiffest` are the eigenvalues of an envelope.
 
-    Those of Hashin and Shtrikman hold for a microstructure whose two-point statistics are isotropic.
+    Those of Hashin and Shtrikman hold for a microstructure whose two-point statistics are isotropic. A sample that
+    `is_mirrored` has the mirror images of its tensors in equal shares.
     """
 
     def mean(function: Callable[[Floats], Floats]) -> Floats:
-        return np.sum([np.einsum("e,e...->...", shares, function(table)) for shares, table in samples()], axis=0)[None]
+        total = np.sum([np.einsum("e,e...->...", shares, function(table)) for shares, table in samples()], axis=0)
+        return (orthotropic_part(physics, total) if is_mirrored and total.ndim == 2 else total)[None]
 
     def hashin_shtrikman(comparison: Floats) -> Floats:
         size = len(physics.components)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Reals, region_shape
+from ..arrays import Floats, Reals, Region, region_shape
 from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import aligned_zeros
 from ..physics import Physics
@@ -14,13 +14,18 @@ from .staggered import StaggeredTensors
 from .tables import couplings
 
 
-def face_conductivities(voxels: VoxelTensors, decomposition: Decomposition) -> DiagonalTensors:
-    """Return, for each voxel and axis, the harmonic mean of the voxel and the next one."""
+def face_conductivities(voxels: VoxelTensors, decomposition: Decomposition, held: int | None = None) -> DiagonalTensors:
+    """Return, for each voxel and axis, the harmonic mean of the voxel and the next one.
+
+    The last layer across a `held` axis is a plate, which has no resistance.
+    """
     physics, sizes = voxels.physics, voxels.sizes()
     faces = aligned_zeros((len(sizes), physics.dimension, sizes.shape[1]), sizes.dtype)
     for axis, resistance in enumerate(_components(faces, decomposition)):
         with np.errstate(divide="ignore"):
             np.divide(1, _along(voxels, axis, decomposition), out=resistance)
+            if axis == held:
+                resistance[_plate(decomposition, axis)] = 0
             resistance += decomposition.neighbours(resistance, axis, 1)
             np.divide(2, resistance, out=resistance)
     return DiagonalTensors(faces, physics)
@@ -48,14 +53,29 @@ def center_flux(flux: Reals, decomposition: Decomposition) -> None:
         faces /= 2
 
 
-def center_gradient(gradient: Reals, voxels: VoxelTensors, decomposition: Decomposition) -> None:
+def center_gradient(
+    gradient: Reals, voxels: VoxelTensors, decomposition: Decomposition, held: int | None = None
+) -> None:
     """Share out the step across each face between its two voxels, by their resistances, in place."""
     for axis, faces in enumerate(_components(gradient, decomposition)):
         own = _along(voxels, axis, decomposition)
+        if axis == held:
+            own = own.copy()
+            own[_plate(decomposition, axis)] = np.inf
+        elif held is not None:
+            # Nothing changes across a sealed side.
+            places = np.r_[decomposition.region[axis]]
+            np.moveaxis(faces, axis, 0)[places >= decomposition.shape[axis] - 2] = 0
         following = decomposition.neighbours(own, axis, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             before_face = faces * np.where(own == following, 0.5, 1 / (1 + own / following))
         faces[:] = before_face + decomposition.neighbours(faces - before_face, axis, -1)
+
+
+def _plate(decomposition: Decomposition, axis: int) -> Region:
+    """Return this rank's part of the layer beyond the sample along an axis, within its region."""
+    counts = region_shape(decomposition.sample_region)
+    return tuple(slice(count, None) if other == axis else slice(count) for other, count in enumerate(counts))
 
 
 def _components(field: Reals, decomposition: Decomposition) -> Reals:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Reals, RealType
+from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, Int, Vector, aligned_zeros, inner
 from ..backend.simd.matrices import gathered, pairs, square
 from ..physics import Physics
@@ -73,6 +74,10 @@ class GeneralTensors(VoxelTensors):
 
     def matrices(self, voxels: Integers) -> Floats:
         return self._matrices(self.triangles[self.index.reshape(-1)[voxels]])
+
+    def with_far_layer(self, decomposition: Decomposition) -> Self:
+        index, void = decomposition.with_far_layer(self.index, len(self.triangles)), np.zeros_like(self.triangles[:1])
+        return self.of(index, [self.triangles, void], self.physics, self.triangles.dtype.type)
 
     def unlocked(self, beyond: float) -> Self:
         eigenvalues = self._of_entries(self.physics.isotropic_eigenvalues)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Integers, Reals
+from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, Int, Vector, aligned_zeros
 from ..materials.contrast import LOCKING_RATIO
 from ..physics import Physics
@@ -56,6 +57,9 @@ class IsotropicTensors(VoxelTensors):
 
     def matrices(self, voxels: Integers) -> Floats:
         return self.physics.matrix(self._rows(voxels))
+
+    def with_far_layer(self, decomposition: Decomposition) -> Self:
+        return type(self)(decomposition.with_far_layer(self.eigenvalues), self.physics)
 
     def unlocked(self, beyond: float) -> Self:
         if not any((plane[-1] > beyond * plane[0]).any() for plane in self.eigenvalues):

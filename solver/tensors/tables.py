@@ -14,6 +14,7 @@ from ..arrays import Floats, Reals
 from ..backend.simd.matrices import cofactors, pairs, square
 from ..materials.contrast import FLUID_RATIO, LOCKING_RATIO
 from ..physics import Physics
+from ..physics.mirrors import flip_alike
 
 _COUPLING = 1e-6
 
@@ -64,6 +65,11 @@ def couplings(matrices: Floats) -> NDArray[np.bool_]:
     finite = np.where(is_infinite(matrices)[:, None, None], 0, matrices)
     roots = np.sqrt(np.abs(np.diagonal(finite, axis1=1, axis2=2)))
     return np.abs(finite) * (1 - np.eye(matrices.shape[-1])) > _COUPLING * roots[:, None] * roots[..., None]
+
+
+def is_orthotropic(physics: Physics, table: Floats) -> bool:
+    """Whether all tensors have mirror planes across the axes."""
+    return table.ndim == 2 or not (couplings(table) & ~flip_alike(physics)).any()
 
 
 def solids(table: Floats) -> Floats:

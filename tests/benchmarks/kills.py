@@ -14,9 +14,9 @@ from benchmarks.running import scratch_folder
 from campaigns import small
 from clusters import assert_same_results, private_slurm
 
-from lippmann.workflow import Campaign, Service
+from lippmann.workflow import Campaign, ClusterError, Service
 
-KEYS = small(realizations=4, grids=[8, 32], solver={"tolerance": 1e-11, "loads": ["xx", "xy"]})
+KEYS = small(realizations=24, grids=[8, 32], solver={"tolerance": 1e-11, "loads": ["xx", "xy"]})
 SETTINGS = {"checkpoint_interval": "0.1 s", "tries": 100, "max_jobs": 1}
 WEIGHTS = {"rank": 5, "worker": 2, "job": 2, "service": 1}
 
@@ -33,7 +33,9 @@ def main(wanted=100):
         Campaign(**KEYS).run(folder / "undisturbed", progress=False)
         service = Service.start(cluster := slurm.cluster_file(folder, **SETTINGS))
         try:
-            while kills.total() < wanted:
+            is_done = False
+            while kills.total() < wanted or not is_done:
+                is_done = False
                 number = service.submit(Campaign(**KEYS), store := folder / f"store-{campaigns}")
                 while kills.total() < wanted and service.status(number)["campaigns"][0]["state"] == "running":
                     time.sleep(chance.uniform(0, 8))
@@ -48,9 +50,14 @@ def main(wanted=100):
                     if kind == "service":
                         time.sleep(0.5)
                         service = Service.start(cluster)
-                service.wait(number, timeout=300)
+                try:
+                    service.wait(number, timeout=600)
+                except ClusterError as error:
+                    # Ten jobs in a row were killed before they got anything done. A user would submit it again.
+                    print(error, flush=True)
+                    continue
                 assert_same_results(store, folder / "undisturbed")
-                campaigns += 1
+                campaigns, is_done = campaigns + 1, True
                 print(f"Campaign {campaigns} has the undisturbed results. Kills so far: {dict(kills)}", flush=True)
         finally:
             service.stop()

@@ -73,8 +73,16 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
     if solves.campaign["solver"].get("kernel_radius"):
         yield "The grid error does not cover that of kernel_radius."
-    if not geometry.random:
+    if solves.ensemble.has_plates:
+        yield "Between plates, the entries of A* that a mirror would cancel are 0. So it shows no skew to the axes."
+    if point["load"] and point["load"]["note"]:
+        yield point["load"]["note"]
+    if point["scan_errors"]:
+        yield from point["scan_errors"]["notes"]
+    elif not geometry.random:
         yield "This is one microstructure, so it has a grid error only. Another sample of the material would differ."
+        if solves.ensemble.has_plates and point["connectivity"]:
+            yield "To learn whether the scan is large and fine enough, add --scan-errors (scan_errors = true)."
     elif budget.levels.counts.min() < 2:
         yield "One realization cannot tell the sampling error."
     if geometry.random and geometry.spheres and "microstructure.count" not in solves.parameters:

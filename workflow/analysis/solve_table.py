@@ -11,7 +11,7 @@ from ...solver.arrays import Floats
 from ...solver.physics import PHYSICS
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
-from ...storage.store.layout import Status
+from ...storage.store.layout import VARIANTS, Status
 from ...storage.store.reader import StoreReader, holds_store
 from ...storage.store.sweeps import point_path, read_sweep
 from ..spec.grids import fineness
@@ -33,7 +33,9 @@ class SolveTable:
     def __init__(self, store: StoreReader, parameters: dict[str, Any] | None = None) -> None:
         self.store, self.campaign, self.parameters = store, store.campaign, parameters or {}
         self.grids = sorted(store.layout.grids, key=fineness)
-        self.physics = PHYSICS[store.campaign["physics"]](len(self.grids[0]))
+        self.physics = PHYSICS[store.campaign["physics"]](len(self.grids[0])).in_plane(
+            store.campaign["solver"].get("plane", "strain")
+        )
         self.loads: list[str] = store.campaign["solver"]["loads"]
         self.grid_places = [store.layout.grids.index(grid) for grid in self.grids]
         self.load_places = [self.physics.components.index(load) for load in self.loads]
@@ -74,6 +76,7 @@ class SolveTable:
             bracket=self._bracket,
             tolerance=self.campaign["solver"]["tolerance"],
             classical=self._classical_bounds(),
+            has_plates=self.campaign["solver"].get("faces") == "plates",
             **{key: fitness.get(key, False) for key in ("is_unfit", "is_delicate", "is_idealized")},
         )
 
@@ -85,6 +88,22 @@ class SolveTable:
             infinite if bounds[name] is None else np.array(bounds[name]["tensor"]) for name in ("reuss", "voigt")
         )
         return reuss, voigt
+
+    @cached_property
+    def variants(self) -> dict[str, "SolveTable | None"]:
+        """Those that tell a scan's errors. One that has no store yet is None."""
+        names = (self.campaign.get("scan_errors") or {}).get("variants", ())
+        paths = {name: self.store.path / VARIANTS / name for name in names}
+        return {name: SolveTable(StoreReader(path)) if holds_store(path) else None for name, path in paths.items()}
+
+    @property
+    def with_variants(self) -> list["SolveTable"]:
+        return [self, *filter(None, self.variants.values())]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Of its solves and those of its variants, by their state."""
+        return count_solves(np.concatenate([table.status.ravel() for table in self.with_variants]))
 
     @cached_property
     def budget(self) -> ErrorBudget | None:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...storage.store.layout import Status
+from .derived import load_estimate, pore_estimates
 from .estimation.allocation import achieved
 from .estimation.cell_size import PRECISIONS, cell_size
 from .estimation.estimate import bracket, estimate
 from .estimation.isotropy import anisotropy
 from .notes import point_notes, point_warnings, target_note
-from .solve_table import SolveTable, count_solves
+from .scan_errors import scan_errors, scan_warnings
+from .solve_table import SolveTable
 from .statistics import as_json, statistic
 
 COUNT = "microstructure.count"
@@ -45,9 +47,12 @@ def grid_summary(solves: SolveTable, index: int) -> dict[str, Any]:
 
 def failures(solves: SolveTable) -> list[dict[str, Any]]:
     causes = solves.table["cause"]
-    return [
+    own = [
         {"realization": i, "shape": list(solves.grids[j]), "load": solves.loads[k], "cause": str(causes[i, j, k])}
         for i, j, k in np.argwhere(solves.status == Status.FAILED).tolist()
+    ]
+    return own + [
+        {"variant": name} | each for name, table in solves.variants.items() if table for each in failures(table)
     ]
 
 
@@ -56,7 +61,7 @@ def _point(solves: SolveTable) -> dict[str, Any]:
     distance = anisotropy(budget) if budget is not None and solves.ensemble.has_moduli else (math.nan, math.nan)
     point = {
         "random": solves.ensemble.geometry.random,
-        "solves": count_solves(solves.status),
+        "solves": solves.counts,
         "grids": [grid_summary(solves, index) for index in range(len(solves.grids))],
         "estimate": estimate(budget, solves.physics, int(solves.failed.any(axis=1).sum())),
         "bracket": bracket(budget),
@@ -71,6 +76,11 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "bounds": campaign.get("bounds"),
         "failures": failures(solves),
     }
+    point |= pore_estimates(campaign.get("pores"), point["estimate"]["tensor"])
+    point["connectivity"] = campaign.get("connectivity")
+    point["load"] = load_estimate(campaign.get("load"), solves.physics, point["estimate"]["tensor"])
+    point["scan_errors"] = scan_errors(solves)
+    point["warnings"] += scan_warnings(point["scan_errors"], solves.ensemble.headline)
     return point | {"notes": list(point_notes(solves, point))}
 
 

@@ -131,6 +131,10 @@ def export(
     ] = None,
     realization: Annotated[int, typer.Option(metavar="N", help="Whose image and fields.")] = 0,
     grid: Annotated[str | None, typer.Option(metavar="N|NxNxN", help="On which grid. Default: the finest.")] = None,
+    load: Annotated[
+        str | None,
+        typer.Option(metavar="KEY=X,...", help="Add the fields under a load, as stress_xx=1. Default: its own."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
 ) -> None:
     """Write the image and fields for ParaView, and A* as CSV, JSON and an Abaqus card. Print the files' paths."""
@@ -138,9 +142,14 @@ def export(
         from ..errors import printable
         from ..output.export.files import Export
         from ..output.ticker import showing_activity
-        from .values import one_or_more
+        from . import values
 
-        found = Export(store, realization, None if grid is None else one_or_more("--grid", grid))
+        found = Export(
+            store,
+            realization,
+            None if grid is None else values.one_or_more("--grid", grid),
+            None if load is None else values.load(load),
+        )
         named = _named(store)
         with showing_activity(f"Exporting {store}"):
             for path in found.write(output or named.with_name(f"{named.stem}-export"), say, overwrite=overwrite):

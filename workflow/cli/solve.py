@@ -26,6 +26,12 @@ def solve(
         typer.Option("--material", "-m", metavar="PHASE:KEY=X", help="As 0:k=1.5, 1-20:E=70,nu=0.2, default:k=1."),
     ] = None,
     materials_file: Annotated[Path | None, option("FILE", "A table with a row of constants for each label.")] = None,
+    faces: Annotated[str | None, option("periodic|plates", "Plates are for a scan, which is not periodic.")] = None,
+    scan_errors: Annotated[
+        bool, typer.Option("--scan-errors", help="Image: is it large and fine enough? It implies --faces plates.")
+    ] = False,
+    plane: Annotated[str | None, option("strain|stress", "Elasticity in 2-D: a long body, or a thin sheet.")] = None,
+    load: Annotated[str | None, option("KEY=X,...", "A load to report, as strain_xx=0.01,stress_yy=5.")] = None,
     grid: Annotated[list[str] | None, option("N|NxNxN", "Voxels per axis. Three grids give a grid error.")] = None,
     refine: Annotated[
         bool, typer.Option("--refine", help="Image: split its voxels in 2 and 4, for a grid error.")
@@ -81,6 +87,9 @@ def solve(
         if bool(grid) + refine + (coarsen is not None) > 1:
             raise InputError("--grid, --refine and --coarsen each set the grid. Give one of them.")
         solver = given(
+            faces=faces,
+            plane=plane,
+            load=None if load is None else values.load(load),
             tolerance=tolerance,
             max_iterations=max_iterations,
             green=green,
@@ -96,6 +105,7 @@ def solve(
             grids=[values.one_or_more("--grid", text) for text in grid] if grid else None,
             microstructure=on_file.microstructure(files, context.params),
             materials=values.materials(material or []),
+            scan_errors=scan_errors or None,
             materials_file=materials_file and str(materials_file),
             solver=solver | given(loads=loads and [load.strip().lower() for load in loads.split(",")]),
         )

@@ -43,20 +43,41 @@ def materials(texts: list[str]) -> dict[str, dict[str, Any]]:
     tables: dict[str, dict[str, Any]] = {}
     for text in texts:
         phase, _, constants = (part.strip() for part in text.rpartition(":"))
-        pairs = [part.split("=") for part in re.split(r"[,;\s]+(?=[A-Za-z_]+\s*=)", constants)]
+        pairs = _pairs(constants)
         if not phase or any(len(pair) != 2 for pair in pairs):
             raise InputError(f"--material is {text!r}; it must be like 0:k=1.5, 1-20:k=2 or inclusion:E=70,nu=0.2.")
-        table = {_SHORT_NAMES.get(key.strip(), key.strip().lower()): _constant(text, value) for key, value in pairs}
+        table = {
+            _SHORT_NAMES.get(key.strip(), key.strip().lower()): _constant(f"--material {text}", value)
+            for key, value in pairs
+        }
         if phase in tables or len(table) < len(pairs):
             raise InputError(f"--material {text} gives a phase or a constant twice.")
         tables[phase] = table
     return tables
 
 
-def _constant(text: str, value: str) -> Any:
+def load(text: str) -> dict[str, Any]:
+    """
+    >>> load("Strain_xx=0,01, stress_yy = -5")
+    {'strain_xx': 0.01, 'stress_yy': -5.0}
+    """
+    pairs = _pairs(text.strip())
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"--load is {text!r}; it must be like strain_xx=0.01,stress_yy=5 or flux_x=1.")
+    table = {key.strip().lower(): _constant(f"--load {text}", value) for key, value in pairs}
+    if len(table) < len(pairs):
+        raise InputError(f"--load {text} gives a key twice.")
+    return table
+
+
+def _pairs(text: str) -> list[list[str]]:
+    return [part.split("=") for part in re.split(r"[,;\s]+(?=[A-Za-z_]+\s*=)", text)]
+
+
+def _constant(option: str, value: str) -> Any:
     if "," in value and may_be_thousands(value.strip()):
-        raise InputError(f"--material {text}: {value} may be a fraction or thousands. Write it without the comma.")
+        raise InputError(f"{option}: {value} may be a fraction or thousands. Write it without the comma.")
     try:
         return json.loads(value) if re.match(r"\s*\[\s*\[", value) else float(value.replace(",", "."))
     except (ValueError, RecursionError):
-        raise InputError(f"--material {text}: {value!r} is not a number, or a matrix like [[1,0],[0,2]].") from None
+        raise InputError(f"{option}: {value!r} is not a number, or a matrix like [[1,0],[0,2]].") from None

@@ -15,7 +15,7 @@ from ...storage.store.layout import Status
 from ...storage.store.solve_files import SolveKey
 from ...storage.store.writer import Outcome
 from ..errors import printable
-from ..spec.campaign_spec import parameters_text
+from ..spec.campaign_spec import point_text
 from .ticker import ticking
 
 _SECONDS_BETWEEN_LINES = 10
@@ -127,5 +127,5 @@ def failure_line(realization: int, grid: Shape, load: str, cause: str, point_nam
 
 def failure_text(failure: dict[str, Any]) -> str:
     """Return the line of a failure in the JSON."""
-    point_name = parameters_text(failure.get("parameters", {}))
+    point_name = point_text(failure.get("parameters", {}), failure.get("variant", ""))
     return failure_line(failure["realization"], failure["shape"], failure["load"], failure["cause"], point_name)

@@ -1,7 +1,6 @@
 """The JSON of results as tables of text, which the terminal, a notebook and the report all show."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +19,7 @@ Json = dict[str, Any]
 UNKNOWN = "unknown"
 _MOST_DIGITS = 7
 _UNCUT = 0.999
-_POINTS_NAMED, _PHASES_SHOWN = 3, 12
+_PHASES_SHOWN = 12
 _BOUNDS = {
     "reuss": "Reuss",
     "hashin_shtrikman_lower": "HS lower",
@@ -61,7 +60,7 @@ class Quantity:
 
 def physics_in(summary: Json) -> Physics:
     point = summary.get("points", [summary])[0]
-    return PHYSICS[summary["physics"]](len(point["grids"][0]["shape"]))
+    return PHYSICS[summary["physics"]](len(point["grids"][0]["shape"])).in_plane(point["solver"].get("plane", "strain"))
 
 
 def quantities(summary: Json, *, derived: bool = False) -> list[Quantity]:
@@ -338,66 +337,3 @@ def bracket_table(summary: Json, point: Json) -> TextTable:
 
 def _bound_text(quantity: Quantity, bound: Json | None) -> str:
     return "infinite" if bound is None else f"{quantity.of(bound):z#.5g}".rstrip(".")
-
-
-def main_tables(summary: Json) -> list[TextTable]:
-    """Return the tables of a campaign, the answer first."""
-    if "points" in summary:
-        studies = summary["cell_size"]
-        return [sweep_table(summary), *(table for study in studies for table in cell_size_tables(summary, study))]
-    tables = [make(summary, summary) for make in (answer_table, tensor_table, grids_table, bracket_table, bounds_table)]
-    # On one grid, one microstructure's table of grids would repeat the answer.
-    if len(summary["grids"]) == 1 and not summary["random"] and tables[0].rows:
-        del tables[2]
-    tables.insert(2, isotropic_table(summary, summary))
-    tables.append(phases_table(summary))
-    return [table for table in tables if table.rows]
-
-
-def own_notes(point: Json) -> list[str]:
-    first = [point["choice"], point["target"] and point["target"]["note"]]
-    return [*filter(None, first), *point["notes"]]
-
-
-def all_notes(summary: Json) -> list[str]:
-    """Return each note once, and in a sweep with the points that it is about."""
-    if "points" not in summary:
-        return own_notes(summary)
-    places = defaultdict(list)
-    for point in summary["points"]:
-        for note in own_notes(point):
-            places[note].append(parameters_text(point["parameters"]))
-    notes = [*summary["notes"], *dict.fromkeys(study["note"] for study in summary["cell_size"] if study["note"])]
-    for note, where in places.items():
-        more = f" and {len(where) - _POINTS_NAMED} more" if len(where) > _POINTS_NAMED else ""
-        is_everywhere = len(where) >= len(summary["points"])
-        notes.append(note if is_everywhere else f"At {'; '.join(where[:_POINTS_NAMED])}{more}: {note}")
-    return notes
-
-
-def remarks(summary: Json, point: Json) -> Iterator[str]:
-    """Yield the anisotropy, and whether the tensors are bounds, in sentences."""
-    distance, noise = point["anisotropy"].values()
-    if distance is not None:
-        chance = "" if noise is None else f" Sampling alone gives up to {percent(noise)}."
-        yield f"A* differs from its isotropic part by {percent(round(distance, 9))}.{chance}"
-    if is_clearly_anisotropic(distance, noise):
-        yield _range_over_directions(summary, point)
-    if side := point["guaranteed_bound"]:
-        yield f"With the consistent operator, each tensor is a guaranteed {side} bound on that of its realization."
-
-
-def _range_over_directions(summary: Json, point: Json) -> str:
-    """Features that lie askew make a sample stiffest off the axes."""
-    physics = physics_in(summary)
-    dimension, steps = physics.dimension, np.linspace(-1, 1, 41)
-    directions = np.stack(np.meshgrid(*[steps] * dimension), -1).reshape(-1, dimension)
-    directions = directions[directions.max(axis=1) == 1]
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    values = physics.along(np.array(point["estimate"]["tensor"]["value"], dtype=float), directions)
-    low, high = (rounded(end, values.max() / 10, scale=values.max())[0] for end in (values.min(), values.max()))
-    return f"Over all directions, its {physics.directional_name} runs from about {low} to {high}."
-
-
-def solves_text(summary: Json) -> str:
-    return ", ".join(f"{count:,} {state}" for state, count in summary["solves"].items())

@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..errors import printable
+from .narrative import all_notes, main_tables, remarks, solves_text
 from .progress import failure_text
-from .tables import all_notes, main_tables, remarks, solves_text
 
 _FAILURES_SHOWN = 10
 # Tables are narrower than this. A fixed width keeps a narrow terminal from cutting digits off.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ...solver.arrays import Shape
+from ...storage.store.layout import VARIANTS
 from ...storage.store.locking import refuse_other_content
 from ...storage.store.reader import StoreReader, holds_store
 from ...storage.store.sweeps import Sweep, point_path, read_sweep
@@ -40,9 +41,12 @@ class CampaignPlan:
         self.name, self.store, self.campaign_spec = campaign_spec.name, store, campaign_spec
         self.sweep = continued_sweep(campaign_spec, store)
         paths = [store] if self.sweep is None else [point_path(store, index) for index in self.sweep.order]
-        self.points = [
-            _point_plan(point, path, provider) for point, path in zip(campaign_spec.points, paths, strict=True)
-        ]
+        self.points: list[PointPlan] = []
+        """Each is followed by its variants."""
+        for point, path in zip(campaign_spec.points, paths, strict=True):
+            self.points.append(own := _point_plan(point, path, provider))
+            for variant in own.spec.variant_specs():
+                self.points.append(_point_plan(variant, path / VARIANTS / variant.variant_name, provider))
         work = [(point.spec, list(point.backlog.solves_by_grid())) for point in self.points]
         # The largest solve decides how many run side by side.
         spec, grids = max(work, key=lambda item: max((array_bytes(item[0], grid, 1) for grid in item[1]), default=0))

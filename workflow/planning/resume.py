@@ -21,13 +21,15 @@ _GROWING = ("solver.loads",)
 _FREE = (
     *("physics", "automatic", "guaranteed_bound", "bounds", "geometry", "fitness", "solver.max_iterations"),
     *("text", "target", "steering", "realizations", "grids", "reading", "phase_fractions"),
-    *("input_warnings", "length_unit", "solver.fft"),
+    *("input_warnings", "length_unit", "solver.fft", "load", "pores", "connectivity", "contents", "scan_errors"),
 )
 # What these keys are in a store that does not record them.
 _DEFAULTS = {
     "microstructure.phases": "inclusion",
     "solver.start": "zero",
     "solver.bracket": False,
+    "solver.faces": "periodic",
+    "solver.plane": "strain",
     "output.quantities": ["polarization"],
 }
 # These follow the store whenever they are left to `auto`, even if the store has them by name or not at all.

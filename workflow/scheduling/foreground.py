@@ -31,8 +31,8 @@ def run_in_foreground(
         plan = CampaignPlan(campaign_spec, store, provider)
         if plan.solves == sum(run.spec.solves for run in campaign.runs):
             break
-    tables = [run.table for run in campaign.runs if run.table is not None]
-    return Results(tables, 0) if len(tables) == len(campaign.runs) and plan.sweep is None else open_results(store)
+    table, is_alone = campaign.runs[0].table, len(campaign.runs) == 1 and plan.sweep is None
+    return Results([table], 0) if table is not None and is_alone else open_results(store)
 
 
 def _run(plan: CampaignPlan, provider: ClusterProvider, show_progress: bool) -> CampaignRun:

@@ -25,7 +25,7 @@ from ..planning.policy import Policy
 from ..planning.resume import Backlog, continued
 from ..planning.target import round_text, steered
 from ..planning.task_size import TaskSize
-from ..spec.campaign_spec import parameters_text
+from ..spec.campaign_spec import point_text
 from ..spec.point_spec import PointSpec
 from ..tasks import functions
 from ..tasks.checkpointing import saved_iteration
@@ -42,7 +42,7 @@ class PointRun:
 
     def __init__(self, point: PointSpec, store: Path, policy: Policy, progress: Progress, siblings: int = 1) -> None:
         self.token, self.store, self.policy = uuid.uuid4().hex[:12], store.absolute(), policy
-        self.progress, self.point_name = progress, parameters_text(point.parameters)
+        self.progress, self.point_name = progress, point_text(point.parameters, point.variant_name)
         self.siblings = siblings
         """The number of points in its campaign."""
         self.is_stopping = False

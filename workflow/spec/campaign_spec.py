@@ -44,7 +44,7 @@ class CampaignSpec:
 
     @property
     def solves(self) -> int:
-        return sum(point.solves for point in self.points)
+        return sum(spec.solves for point in self.points for spec in (point, *point.variant_specs()))
 
 
 def make_campaign_spec(
@@ -90,6 +90,10 @@ def make_campaign_spec(
             raise InputError(f"at {parameters_text(parameters)}: {error}") from None
     text = text or tomli_w.dumps(_without_none(table.model_dump(exclude_unset=True)))
     campaign_spec = CampaignSpec(table.name, tuple(_as_part(point, text, count) for point in points))
+    if (stores := count * (1 + len(points[0].variants))) > _MOST_POINTS:
+        raise InputError(
+            f"the sweep's {count} points need {stores} stores for scan_errors; the limit is {_MOST_POINTS}."
+        )
     if campaign_spec.solves > MOST_SOLVES:
         raise InputError(f"the sweep's {count} points make over {MOST_SOLVES:,} solves, the limit.")
     return campaign_spec
@@ -106,6 +110,10 @@ def short_names(keys: list[str]) -> dict[str, str]:
 
 def parameters_text(parameters: Parameters) -> str:
     return ", ".join(f"{name} = {parameters[key]}" for key, name in short_names(list(parameters)).items())
+
+
+def point_text(parameters: Parameters, variant: str) -> str:
+    return ", ".join(filter(None, [parameters_text(parameters), variant]))
 
 
 def _lists(table: CampaignTable) -> Iterator[tuple[KeyPath, list[Any]]]:

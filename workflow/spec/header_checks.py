@@ -10,7 +10,8 @@ from ...storage.key_names import key_name, keys_are_options
 from .grids import fineness, read_grids
 from .materials import materials_by_key, read_material
 from .microstructures import Microstructure
-from .schema import CampaignTable, OutputTable, SolverTable, TargetTable, inside, read_table
+from .schema import CampaignTable, OutputTable, TargetTable, inside, read_table
+from .solver_keys import solver_keys
 
 OPTIONS_FOR_MEMORY = "Use a coarser --grid, --coarsen, --crop or a larger machine."
 
@@ -22,8 +23,8 @@ def check_before_reading(table: CampaignTable, source: Microstructure, room: int
     read_table(OutputTable, table.output, "output")
     if table.target is not None:
         read_table(TargetTable, table.target, "target")
-    choices = read_table(SolverTable, table.solver, "solver").model_dump()
-    if (reference := choices.pop("reference")) != "auto":
+    keys = solver_keys(table)
+    if (reference := keys.choices.pop("reference")) != "auto":
         read_material(reference, "solver.reference")
     for key in table.materials:
         source.check_key(key)
@@ -31,7 +32,9 @@ def check_before_reading(table: CampaignTable, source: Microstructure, room: int
     if not table.materials:
         return
     physics = physics_of(materials_by_key(table.materials), len(finest))
+    choices = keys.choices_for(physics)
     with inside("solver"):
+        physics.in_plane(keys.conditions.plane)
         checked_choices(physics, **choices)
     if room is not None and (needed := least_bytes(physics, finest, choices["precision"])) > room:
         cure = f"Use a coarser grid or a larger machine, or set {key_name('crop')}."

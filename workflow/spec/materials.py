@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ...solver import InputError
 from ...solver.materials import Material
 from ...solver.physics import material_of
+from ...solver.physics.conditions import Conditions
 from ...solver.scheme.composition import Composition
 from ...storage.readers.material_table import read_materials
 from .key_names import material_name, toml_key
@@ -51,13 +52,13 @@ def materials_by_key(tables: Mapping[str, Any]) -> dict[str, Material]:
     return {key: read_material(table, material_name(key)) for key, table in tables.items()}
 
 
-def phase_materials(tables: Mapping[str, Any], source: Microstructure) -> PhaseMaterials:
+def phase_materials(tables: Mapping[str, Any], source: Microstructure, conditions: Conditions) -> PhaseMaterials:
     with _naming_revisions(source):
         keys, unused = assign(tables, source.phases, source.phases_named)
     by_key = materials_by_key(tables)
     materials: dict[Hashable, Material] = {phase: by_key[key] for phase, key in keys.items()}
     with _naming_revisions(source):
-        composition = source.composition(materials)
+        composition = source.composition(materials, conditions)
     warnings = []
     if unused and source.own_grid is not None:
         warnings.append(

@@ -5,10 +5,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ...solver import InputError
 from ...solver.arrays import Shape
 from ...solver.checks import finite_number, positive_number, whole_number
 from ...solver.errors import BadValueError
+from ...solver.geometry.connectivity.survey import PhaseShape
 from ...solver.materials import Material
 from ...solver.mixing import MIXING_RULES
 from ...solver.physics import PHYSICS, Physics
@@ -19,15 +22,20 @@ from ...solver.scheme.bracket import side_options
 from ...solver.scheme.composition import Composition, phase_bounds
 from ...solver.scheme.fitness import assess
 from ...solver.scheme.options import Options, fine_grid, resolve_options
+from ...solver.tensors.tables import is_zero
+from ...storage.key_names import key_name
 from ...storage.store.layout import Layout
 from .grids import fineness, read_grids
 from .materials import phase_materials, read_material
 from .microstructures import Microstructure
-from .schema import CampaignTable, OutputTable, SolverTable, TargetTable, inside, plain_data, read_table
+from .microstructures.base import Variant
+from .schema import CampaignTable, OutputTable, ScanErrorsTable, TargetTable, inside, plain_data, read_table
+from .solver_keys import scan_errors, solver_keys
 
 # The driver holds the table of results in memory.
 MOST_SOLVES = 10_000_000
 _TARGET_OVER_TOLERANCE = 10
+_TOLERANCE_OF_VARIANTS = 1e-3
 _SCHEME_KEYS = ("green", "hourglass", "contacts", "mixing")
 
 Parameters = dict[str, Any]
@@ -60,6 +68,14 @@ class PointSpec:
     is_kept: bool = False
     """Whether its store holds it to another scheme than `auto` picks now."""
     material_warnings: tuple[str, ...] = ()
+    load: dict[str, Any] | None = None
+    """One to report, as the campaign gives it."""
+    phase_shapes: dict[Any, PhaseShape] | None = None
+    scan_errors: ScanErrorsTable | None = None
+    variants: tuple[Variant, ...] = ()
+    """Those that `scan_errors` takes."""
+    variant_name: str = ""
+    """Its own, if it is one."""
 
     @property
     def input_warnings(self) -> list[str]:
@@ -96,7 +112,8 @@ class PointSpec:
         if len(fractions := self.microstructure.file_fractions) < 2:
             return self.composition
         return dataclasses.replace(
-            self.composition, bounds=phase_bounds(self.physics, self.phases, fractions[realization])
+            self.composition,
+            bounds=phase_bounds(self.physics, self.phases, fractions[realization], self.composition.conditions),
         )
 
     def sides(self, grid: Shape) -> dict[str, Options | None]:
@@ -106,6 +123,22 @@ class PointSpec:
     def schemes(self, grid: Shape) -> list[Options]:
         """Return those that one solve goes through, in turn."""
         return [*filter(None, self.sides(grid).values()), self.options]
+
+    def variant_specs(self) -> list["PointSpec"]:
+        """Each is solved by this point's scheme, without a bracket or fields, and no further than its use needs."""
+        tolerance = max(self.options.tolerance, _TOLERANCE_OF_VARIANTS)
+        options = dataclasses.replace(self.options, bracket=False, tolerance=tolerance, residual=None, mixing="center")
+        specs = []
+        for name, source, grids, _ in self.variants:
+            bounds = phase_bounds(self.physics, self.phases, source.fractions, self.composition.conditions)
+            composition = dataclasses.replace(
+                self.composition, own_grid=source.own_grid, bounds=bounds, closed_axes=None, unmatched_axes=()
+            )
+            output = self.output.model_copy(update={"fields": "none"})
+            counts = dict.fromkeys(grids, source.file_count)
+            arguments = source, self.material_tables, self.phases, composition, options, (), output, self.parameters
+            specs.append(PointSpec(self.name, self.seed, counts, *arguments, variant_name=name))
+        return specs
 
     def keeps_field(self, realization: int) -> bool:
         return self.output.fields == "all" or (self.output.fields == "first" and realization == 0)
@@ -137,6 +170,16 @@ class PointSpec:
             "input_warnings": self.input_warnings,
             "length_unit": source.length_unit,
             "phase_fractions": dict(zip(map(str, source.phases), source.fractions, strict=True)),
+            "load": self.load,
+            "contents": self._contents() if self.variant_name else None,
+            "pores": self._pores(),
+            "connectivity": self.phase_shapes
+            and {str(key): plain_data(shape) for key, shape in self.phase_shapes.items()},
+            "scan_errors": self.scan_errors
+            and {
+                "relative_error": self.scan_errors.relative_error,
+                "variants": {variant.name: variant.description for variant in self.variants},
+            },
             "automatic": list(self.automatic),
             "fitness": self._fitness(),
             "guaranteed_bound": guaranteed_bound(self.options, self.composition, self._mixes),
@@ -144,6 +187,21 @@ class PointSpec:
                 name: _bound(from_mandel(matrix, self.physics)) for name, matrix in self.composition.bounds.items()
             },
         }
+
+    def _pores(self) -> dict[str, Any] | None:
+        if (pores := self.composition.pores) is None:
+            return None
+        conducts = ~is_zero(self.composition.resolved.idealized(self.physics.table(self.phases)))
+        shares = np.reshape(self.microstructure.file_fractions, (-1, len(conducts))) @ conducts
+        fraction = float(np.dot(self.microstructure.fractions, conducts))
+        return {"fraction": fraction, "conductivities": list(pores.conductivities), "fractions": shares.tolist()}
+
+    def _contents(self) -> list[float]:
+        """Return how much of the stiffer phases each file holds, in standard deviations of that over all voxels."""
+        sizes, source = self.physics.matrices(self.physics.table(self.phases))[:, 0, 0], self.microstructure
+        ranks = np.unique(sizes, return_inverse=True)[1]
+        ranks = ranks - np.dot(source.fractions, ranks)
+        return np.dot(source.file_fractions, ranks / (np.sqrt(np.dot(source.fractions, ranks**2)) or 1)).tolist()
 
     def _fitness(self) -> dict[str, Any]:
         finest = max(self.grids, key=fineness)
@@ -174,6 +232,7 @@ class PointSpec:
             quantities=tuple(self.output.quantities),
             histories=True,
             bracket=self.options.bracket,
+            variants=bool(self.variants),
             **own,
         )
 
@@ -190,14 +249,15 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     """Check the content of a campaign file in which nothing is swept."""
     whole_number("seed", table.seed, 0, 2**64)
     output = read_table(OutputTable, table.output, "output")
-    choices = read_table(SolverTable, table.solver, "solver").model_dump()
+    keys, scan_table = solver_keys(table), scan_errors(table)
     with inside("solver"):
-        reference_grid = fine_grid(choices["reference_grid"])
+        reference_grid = fine_grid(keys.choices["reference_grid"])
     if reference_grid is not None:
         source.check_reference_grid(reference_grid)
 
-    tables, phases, composition, warnings = phase_materials(table.materials, source)
+    tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions)
     physics = composition.physics
+    choices = keys.choices_for(physics)
     output = output.model_copy(
         update={"images": output.images and source.has_shapes, "quantities": _quantities(output, physics)}
     )
@@ -211,6 +271,9 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
 
     if max(counts.values()) * len(counts) * len(physics.components) > MOST_SOLVES:
         raise InputError(f"realizations is {table.realizations}, which makes over {MOST_SOLVES:,} solves, the limit.")
+    variants = () if scan_table is None else tuple(source.variants(scan_table))
+    if variants and source.own_grid not in counts:
+        raise InputError(f"{key_name('scan_errors')} needs a solve on the image's own grid, which this leaves out.")
     return PointSpec(
         name=table.name,
         seed=table.seed,
@@ -225,6 +288,10 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         target=None if table.target is None else _target(table.target, options),
         is_steered=table.target is not None,
         material_warnings=tuple(warnings),
+        load=keys.load,
+        phase_shapes=source.phase_shapes(keys.conditions),
+        scan_errors=scan_table,
+        variants=variants,
     )
 
 

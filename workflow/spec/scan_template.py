@@ -20,6 +20,7 @@ _TEXT = """\
 
 name = {name}
 # materials_file = "materials.csv"   # a row for each label, in place of the tables below
+# scan_errors = true                 # is the scan large and fine enough? It takes about twice as long
 
 [microstructure]
 kind = "image"
@@ -27,7 +28,6 @@ file = {file}
 {thresholds}
 # voxel_size = [1, 1, 1]  # along x, y and z
 # crop = ":, :, 0:64"
-# mirror = true           # joins the phases across the faces, at 8 times the voxels
 # coarsen = 2             # for a quick first answer
 # dataset = "image"       # if the file holds several
 # shape = [100, 100, 100] # for a raw file, with its dtype
@@ -38,6 +38,7 @@ file = {file}
 {materials}
 
 [solver]
+faces = "plates"          # a scan is not periodic; for an image that is, write "periodic"
 bracket = true            # two more solves enclose A*, which gives one grid an error bar
 # tolerance = 1e-4
 """

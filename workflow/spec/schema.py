@@ -44,6 +44,8 @@ class CampaignTable(Table):
     """A table: what the store keeps besides A*."""
     target: dict[str, Any] | None = None
     """A table: the precision to reach."""
+    scan_errors: Any = False
+    """For one image: `true`, or a table. It adds the solves that tell how far the image stands for its material."""
 
 
 class MaterialTable(Table):
@@ -66,6 +68,12 @@ class MaterialTable(Table):
 
 
 class SolverTable(Table):
+    faces: str = "periodic"
+    """`"periodic"` repeats the cell. `"plates"` is for a sample that is not periodic, such as a scan. In conduction,
+    the two faces across the load are held, and the others sealed. In elasticity, the faces stay flat and slide. With
+    `scan_errors`, the default is `"plates"`."""
+    plane: str = "strain"
+    """For elasticity in 2-D: `"strain"` is a section of a long body, and `"stress"` a thin sheet."""
     green: str = "auto"
     """The discrete Green operator: `"rotated"` (Willot's scheme), `"hexahedra"`, `"finite-volume"`, `"filtered"`,
     `"truncated"`, `"consistent"`, `"finite-difference"` or `"finite-element"`."""
@@ -89,7 +97,7 @@ class SolverTable(Table):
     """The iteration: `"cg"`, `"displacement-cg"`, `"minres"`, `"symmlq"`, `"basic"`, `"eyre-milton"`,
     `"augmented-lagrangian"` or `"monchiet-bonnet"`."""
     start: str = "zero"
-    """The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine."""
+    """The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine. Between plates it is zero."""
     tolerance: float = TOLERANCE
     """The error that the iteration may leave in any entry of A*, relative to the largest entry."""
     residual: float | None = None
@@ -104,6 +112,10 @@ class SolverTable(Table):
     A*, so a resumed campaign may change this. `"auto"` takes the faster."""
     loads: list[str] | None = None
     """The unit loads to solve, such as `["xx", "xy"]`. Each gives one column of A*. The default is all of them."""
+    load: dict[str, Any] | None = None
+    """A load to report besides A*: the mean strain or the mean stress of each component, as in
+    `{strain_xx = 0.01, stress_yy = 5}`, or likewise `gradient_x` and `flux_x`. The others are free of stress or flux.
+    It is put together from unit loads, so a resumed campaign may change it."""
     max_iterations: int = MAX_ITERATIONS
     """A solve that needs more iterations fails."""
     bracket: Any = "auto"
@@ -129,6 +141,17 @@ class TargetTable(Table):
     `solver.tolerance`."""
     core_hours: float | None = None
     """The budget, of which the points of a sweep get equal shares. The default is no limit."""
+
+
+class ScanErrorsTable(Table):
+    sub_volumes: list[float] | None = None
+    """The sides of the sub-volumes, as two or more shares of the image's, from 0.1 to 0.6. Those of one size cover
+    the image, and overlap where they must. The default is 1/2, 1/3 and 1/4, and in 2-D also 1/6."""
+    threshold_shift: float = 0.05
+    """For a grey image: how far each threshold may be off, as a share of the step between the mean greys of its two
+    labels."""
+    relative_error: float | None = None
+    """A sampling error for which to give the volume that it needs, besides 10, 3 and 1 %."""
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)

@@ -100,9 +100,8 @@ def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context:
             inputs.voxel_materials(key, packing), spec.composition_of(key.realization), options, context.comm
         )
 
-    checkpointer = Checkpointer(
-        Checkpoint(store, key), own_region(key.grid, context.comm), context, inputs.checkpoint_interval, start
-    )
+    region = own_region(key.grid, context.comm, has_far_layer=spec.composition.conditions.has_plates)
+    checkpointer = Checkpointer(Checkpoint(store, key), region, context, inputs.checkpoint_interval, start)
     load, sides, is_alone = load_vector(key.load, spec.physics), spec.sides(key.grid), context.comm is None
     columns = _solve_sides(sides, make, load, checkpointer)
     # The next load's sides need the memory.

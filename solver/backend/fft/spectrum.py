@@ -1,7 +1,7 @@
 """Where the spectrum rests between the two stages of the transform, and how its tiles reach their ranks.
 
-Its arrays are [x, component, real or imaginary, frequency]. A rank has some planes in the first stage, and some tiles
-in the second.
+Its arrays are [x, component, part, frequency], with a real part and maybe an imaginary one. A rank has some planes
+in the first stage, and some tiles in the second.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ...arrays import Reals, RealType, Shape
-from ..parallel.decomposition import Decomposition, Pieces, share
+from ..parallel.decomposition import Decomposition, Pieces
 from ..simd import aligned_zeros
 
 
@@ -74,16 +74,14 @@ class _Sent:
         self.by_tile = aligned_zeros((nx, *block[1:-1], lengths[rank]), dtype)
 
         is_other = np.arange(len(spans)) != rank
-        sent = planes * block[1] * 2 * lengths * is_other
+        sent = planes * block[1] * block[2] * lengths * is_other
         outgoing, ends = aligned_zeros((sent.sum(),), dtype), np.cumsum(sent)
         self._pieces = [piece.reshape(planes, *block[1:-1], -1) for piece in np.split(outgoing, ends[:-1])]
         self._pieces[rank] = self.by_tile[own_x]
-        starts = self.by_tile[0].size * np.array(
-            [*(share(nx, len(spans), index).start for index in range(len(spans))), nx]
-        )
+        starts = self.by_tile[0].size * np.array([*(span.start for span in decomposition.spans(0)), nx])
         self._outgoing = Pieces(outgoing, sent, ends - sent)
         self._incoming = Pieces(self.by_tile, np.diff(starts) * is_other, starts[:-1])
-        self._unit = 2 * block[1] * math.gcd(*lengths.tolist())
+        self._unit = block[1] * block[2] * math.gcd(*lengths.tolist())
 
     @contextmanager
     def filling(self, block: slice) -> Iterator[Reals]:

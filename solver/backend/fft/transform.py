@@ -53,7 +53,7 @@ class Transform(ABC):
     width: int
     """The lanes of a tile."""
     tile: Reals
-    """[component, x, real or imaginary, lane]"""
+    """[component, x, part, lane]: the real and the imaginary part, or for sines and cosines just one."""
 
     def __init__(self, decomposition: Decomposition, components: int, dtype: RealType = np.float64) -> None:
         self.decomposition, self.components, self.dtype = decomposition, components, dtype

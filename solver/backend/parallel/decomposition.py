@@ -6,8 +6,9 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays import Floats, Integers, Reals, RealType, Region, Shape, shape_text
+from ...arrays import Floats, Integers, Reals, RealType, Region, Shape, region_shape, shape_text
 from ...errors import InputError
 from ..simd import aligned_zeros
 from .shared_memory import shared_zeros
@@ -72,24 +73,35 @@ def rank_grid(shape: Shape, ranks: int) -> tuple[int, int]:
     )
 
 
-def own_region(shape: Shape, comm: Comm | None) -> Region:
-    """Return the voxels that this rank holds."""
+def own_region(shape: Shape, comm: Comm | None, *, has_far_layer: bool = False) -> Region:
+    """Return the voxels that this rank holds. A layer beyond each far face goes to the ranks that hold that face."""
     (nx, ny, nz), ranks = three_axes(shape), rank_grid(shape, 1 if comm is None else comm.Get_size())
     x, y = divmod(0 if comm is None else comm.Get_rank(), ranks[1])
-    along_x, along_y = share(nx, ranks[0], x), share(ny, ranks[1], y)
-    return (along_x, along_y, slice(0, nz)) if len(shape) == 3 else (along_x, slice(0, nz))
+    along_x, along_y = _spans(nx, ranks[0], has_far_layer)[x], _spans(ny, ranks[1], has_far_layer)[y]
+    along_z = slice(0, nz + has_far_layer)
+    return (along_x, along_y, along_z) if len(shape) == 3 else (along_x, along_z)
+
+
+def _spans(length: int, parts: int, has_far_layer: bool) -> list[slice]:
+    *spans, last = (share(length, parts, index) for index in range(parts))
+    return [*spans, slice(last.start, last.stop + has_far_layer)]
 
 
 class Decomposition:
-    """A grid split over the ranks of `comm`. Without one, or with one rank, MPI is never touched."""
+    """A grid split over the ranks of `comm`. Without one, or with one rank, MPI is never touched.
 
-    def __init__(self, shape: Shape, comm: Comm | None) -> None:
-        self.shape, self.voxels = shape, math.prod(shape)
+    With `has_far_layer`, `shape` and `region` have one more place along each axis than the sample. Means are over the
+    sample's `voxels`.
+    """
+
+    def __init__(self, shape: Shape, comm: Comm | None, *, has_far_layer: bool = False) -> None:
+        self.shape, self.voxels = tuple(count + has_far_layer for count in shape), math.prod(shape)
+        self._sample_shape, self._has_far_layer = shape, has_far_layer
         self.ranks = 1 if comm is None else comm.Get_size()
         self.comm = comm if self.ranks > 1 else None
         self.rank_grid = rank_grid(shape, self.ranks)
         self.position = divmod(0 if comm is None else comm.Get_rank(), self.rank_grid[1])
-        self.region = own_region(shape, comm)
+        self.region, self.sample_region = own_region(shape, comm, has_far_layer=has_far_layer), own_region(shape, comm)
         self._groups: Any = None
         self._exchanges: list[Exchange] = []
         self.is_mpi = self.comm is not None and not isinstance(self.comm, ThreadComm)
@@ -100,6 +112,23 @@ class Decomposition:
     def ranks_along_x(self) -> Intracomm:
         """The ranks that hold the other planes of this rank's lines along x."""
         return self._groups[0] if self._groups else cast("Intracomm", self.comm)
+
+    def spans(self, axis: int) -> list[slice]:
+        """Return the part of x or of y that each rank along it holds."""
+        return _spans(self._sample_shape[axis], self.rank_grid[axis], self._has_far_layer)
+
+    def swapped_along_y(self, pieces: list[Reals]) -> list[Reals]:
+        """Send one piece to each rank along y, and return theirs."""
+        return pieces if self._groups is None else self._groups[1].alltoall(pieces)
+
+    def with_far_layer(self, values: NDArray[Any], fill: int = 0) -> NDArray[Any]:
+        """Return a field [x, ..., voxel of the plane] of the `sample_region` on the whole `region`."""
+        (planes, *plane), (all_planes, *whole_plane) = map(region_shape, (self.sample_region, self.region))
+        grown = aligned_zeros((all_planes, *values.shape[1:-1], *whole_plane), values.dtype)
+        grown[:] = fill
+        own: tuple[Any, ...] = (slice(planes), ..., *map(slice, plane))
+        grown[own] = values.reshape(*values.shape[:-1], *plane)
+        return grown.reshape(all_planes, *values.shape[1:-1], -1)
 
     def shared_zeros(self, shape: Shape, dtype: RealType) -> Reals | None:
         """Return one array that all ranks see, if they hold slabs and can share memory."""

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .corners import around_corners, corner_codes, corner_offsets, face_groups
-from .percolation import Slabs, endless_directions, wrapped_in_plane
+from .corners import Mask, around_corners, corner_codes, corner_offsets, face_groups
+from .percolation import endless_directions, wrapped_in_plane
+from .slabs import Slabs
 
 
 @dataclass(frozen=True)
@@ -44,20 +46,20 @@ def features_of(masks: Slabs, directions: int) -> Features:
     """`directions` are the mask's `endless_directions`."""
     filled = flat = contacts = surface = voxels = dimension = 0
     thin, counted = np.zeros(2), np.zeros(2)
-    for _, mask in masks.read():
-        codes, dimension = corner_codes(around_corners(wrapped_in_plane(mask))), mask.ndim
+    for start, mask in masks.read():
+        (around, lead), dimension = _codes(masks, start, mask), mask.ndim
+        codes = around[lead:, *[slice(1, None)] * (dimension - 1)]
         counts = np.bincount(codes.ravel(), minlength=len(table := face_groups(dimension)))
         contacts += int(counts[table.any(axis=1)].sum())
+        for axis in [] if masks.is_periodic else range(1 - lead, dimension):
+            contacts += int(table[around.take(0, axis)].any(axis=-1).sum())
         sides = corner_offsets(dimension).T
         flat += int(counts[np.r_[sides, 1 - sides] @ 2 ** np.arange(sides.shape[1])].sum())
         filled += int(np.count_nonzero(mask[:-1]))
         surface, voxels = surface + int(counts[1:-1].sum()), voxels + codes.size
-        # The blocks on both sides of a slab's first plane are known only if it is the whole image.
-        lead = int(len(codes) == masks.period)
-        codes = np.pad(codes, [(lead, 0)] + [(1, 0)] * (dimension - 1), "wrap")
         for side, (flags, block) in enumerate([(mask, len(table) - 1), (~mask, 0)]):
             inner = flags[1 - lead : -1]
-            thin[side] += np.count_nonzero(inner & ~np.logical_or.reduce(around_corners(codes == block)))
+            thin[side] += np.count_nonzero(inner & ~np.logical_or.reduce(around_corners(around == block)))
             counted[side] += np.count_nonzero(inner)
     may_bridge = contacts > 0 and directions < dimension
     bridges = may_bridge and endless_directions(masks, through_corners=True) > directions
@@ -72,3 +74,14 @@ def features_of(masks: Slabs, directions: int) -> Features:
         surface=surface / voxels,
         is_stepped=flat < surface,
     )
+
+
+def _codes(masks: Slabs, start: int, mask: Mask) -> tuple[NDArray[np.uint8], int]:
+    """Return those of all corners of a slab's voxels, and 1 if the corners before its first plane are among them."""
+    in_plane = mask.ndim - 1
+    if not masks.is_periodic:
+        lead = int(start == 0)
+        return corner_codes(around_corners(np.pad(mask, [(lead, 0)] + [(1, 1)] * in_plane, "edge"))), lead
+    codes = corner_codes(around_corners(wrapped_in_plane(mask)))
+    lead = int(len(codes) == masks.period)
+    return np.pad(codes, [(lead, 0)] + [(1, 0)] * in_plane, "wrap"), lead

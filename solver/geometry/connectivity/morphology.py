@@ -3,17 +3,20 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...materials.contrast import HIGH_CONTRAST
 from ..spheres.nesting import overlap_links
 from ..spheres.spheres import Spheres
 from .corners import Mask
 from .features import Features, features_of
-from .percolation import Slabs, directions_of_graph, endless_directions
+from .percolation import directions_of_graph, ways_through
+from .seams import unmatched_axes
+from .slabs import Slabs
 
 # Each level that is tried takes a pass over the image. Of more than these, only one per doubling is tried.
 _MOST_LEVELS = 8
@@ -79,21 +82,40 @@ class ImageConnectivity:
 
     def __init__(self, images: Sequence[Slabs], labels: Sequence[float], *, is_complete: bool = True) -> None:
         self._images, self._labels, self.is_complete = images, np.array(labels), is_complete
-        self._directions: dict[tuple[bool, ...], list[int]] = {}
+        self._ways: dict[tuple[tuple[bool, ...], bool], list[Integers]] = {}
         self._features: dict[tuple[bool, ...], Features] = {}
 
+    @cached_property
+    def between_plates(self) -> "ImageConnectivity":
+        bounded = [image.bounded() for image in self._images]
+        return ImageConnectivity(bounded, self._labels.tolist(), is_complete=self.is_complete)
+
+    @cached_property
+    def unmatched_axes(self) -> tuple[int, ...]:
+        return unmatched_axes(self._images[0]) if self._images[0].is_periodic else ()
+
     def directions(self, flags: tuple[bool, ...]) -> int:
-        if flags not in self._directions:
-            self._directions[flags] = [endless_directions(masks) for masks in self._masks(flags)]
-        return max(self._directions[flags])
+        return max(self._directions(flags))
+
+    def closed_axes(self, flags: tuple[bool, ...], *, through_corners: bool = False) -> tuple[int, ...]:
+        """Return the axes along which no way through any image leads."""
+        ways = np.concatenate(self._ways_through(flags, through_corners))
+        return tuple(np.flatnonzero(~ways.any(axis=0)).tolist())
 
     def features(self, flags: tuple[bool, ...]) -> Features:
         """Return the worst of each over the images."""
         if flags not in self._features:
-            self.directions(flags)
-            each = map(features_of, self._masks(flags), self._directions[flags])
+            each = map(features_of, self._masks(flags), self._directions(flags))
             self._features[flags] = Features(*map(max, zip(*map(astuple, each), strict=True)))
         return self._features[flags]
+
+    def _directions(self, flags: tuple[bool, ...]) -> list[int]:
+        return [int(np.linalg.matrix_rank(ways)) for ways in self._ways_through(flags, False)]
+
+    def _ways_through(self, flags: tuple[bool, ...], through_corners: bool) -> list[Integers]:
+        if (key := (flags, through_corners)) not in self._ways:
+            self._ways[key] = [ways_through(masks, through_corners=through_corners) for masks in self._masks(flags)]
+        return self._ways[key]
 
     def _masks(self, flags: tuple[bool, ...]) -> list[Slabs]:
         flagged = self._labels[list(flags)]

@@ -1,54 +1,13 @@
-"""In how many directions a part of a periodic cell runs on for ever."""
+"""In which directions a part of a cell runs on for ever. A sample between plates goes on in its mirror images."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Integers, Shape
-
-_SLAB_VOXELS, _THINNEST_SLAB = 2**21, 4
-
-Slab = tuple[int, NDArray[Any]]
-
-
-@dataclass(frozen=True)
-class Slabs:
-    """An image that is read a few planes at a time, in any order, as often as needed."""
-
-    period: int
-    """The planes after which it repeats."""
-    read: Callable[[], Iterable[Slab]]
-    """Yields the first plane's index and the planes. The last plane of each slab is the first of another."""
-
-    def mapped(self, function: Callable[[NDArray[Any]], NDArray[Any]]) -> "Slabs":
-        return Slabs(self.period, lambda: ((start, function(slab)) for start, slab in self.read()))
-
-
-def slab_thickness(shape: Shape) -> int:
-    return max(_THINNEST_SLAB, _SLAB_VOXELS // math.prod(shape[1:]))
-
-
-def slabs_of(shape: Shape, planes: Callable[[slice], NDArray[Any]]) -> Slabs:
-    """`planes` reads a range along the first axis."""
-
-    def read() -> Iterator[Slab]:
-        step = slab_thickness(shape)
-        for start in range(0, shape[0], step):
-            stop = min(start + step, shape[0])
-            following = slice(stop % shape[0], stop % shape[0] + 1)
-            yield start, np.concatenate([planes(slice(start, stop)), planes(following)])
-
-    return Slabs(shape[0], read)
-
-
-def array_slabs(image: NDArray[Any]) -> Slabs:
-    """Go through the image in the order of its memory, which matters for a mapped file."""
-    image = image.transpose(np.argsort(-np.abs(image.strides), kind="stable"))
-    return slabs_of(image.shape, image.__getitem__)
+from ...arrays import Integers
+from .clusters import reach_of
+from .slabs import Slabs
 
 
 def wrapped_in_plane(slab: NDArray[Any]) -> NDArray[Any]:
@@ -57,12 +16,20 @@ def wrapped_in_plane(slab: NDArray[Any]) -> NDArray[Any]:
 
 
 def endless_directions(masks: Slabs, *, through_corners: bool = False) -> int:
-    """Return the number of independent directions in which the flagged voxels lead to their own periodic images.
+    """Return the number of independent `ways_through`.
 
+    >>> from .slabs import array_slabs
     >>> stripes = array_slabs(np.eye(4, dtype=bool))
     >>> endless_directions(stripes), endless_directions(stripes, through_corners=True)
     (0, 1)
     """
+    return int(np.linalg.matrix_rank(ways_through(masks, through_corners=through_corners)))
+
+
+def ways_through(masks: Slabs, *, through_corners: bool = False) -> Integers:
+    """Return the steps [way, axis], in cells, by which the flagged voxels lead to their own images."""
+    if not masks.is_periodic:
+        return np.diag(np.array(reach_of(masks, through_corners=through_corners).spanning) > 0).astype(np.int64)
     from scipy.ndimage import label
 
     links, count, ends = [], 0, dict[int, tuple[int, Integers]]()
@@ -81,7 +48,7 @@ def endless_directions(masks: Slabs, *, through_corners: bool = False) -> int:
                 ends[place] = turns, _numbered(plane, count)
         count += found
     joined = np.concatenate(links)
-    return directions_of_graph(joined[:, 0], joined[:, 1], joined[:, 2:])
+    return masks.in_image_order(_loops(joined[:, 0], joined[:, 1], joined[:, 2:]))
 
 
 def _numbered(clusters: NDArray[Any], earlier: int) -> Integers:
@@ -96,10 +63,12 @@ def _links(first: Integers, second: Integers, step: Integers) -> Integers:
 
 
 def directions_of_graph(first: Integers, second: Integers, steps: Integers) -> int:
-    """Each link joins `first` to the image of `second` that lies `steps` [link, axis] cells away.
+    """Each link joins `first` to the image of `second` that lies `steps` [link, axis] cells away."""
+    return int(np.linalg.matrix_rank(_loops(first, second, steps)))
 
-    Linked parts are merged until only loops are left. A loop that ends in another cell is a way through the medium.
-    """
+
+def _loops(first: Integers, second: Integers, steps: Integers) -> Integers:
+    """Linked parts are merged until only loops are left. A loop that ends in another cell is a way through."""
     names, places = np.unique([first, second], return_inverse=True)
     (first, second), loops = places.reshape(2, -1), [np.zeros((1, steps.shape[1]), np.int64)]
     while len(first):
@@ -114,4 +83,4 @@ def directions_of_graph(first: Integers, second: Integers, steps: Integers) -> i
         while (parents != parents[parents]).any():
             shifts, parents = shifts + shifts[parents], parents[parents]
         steps, first, second = steps + shifts[first] - shifts[second], parents[first], parents[second]
-    return int(np.linalg.matrix_rank(np.concatenate(loops)))
+    return np.concatenate(loops)

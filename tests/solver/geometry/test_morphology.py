@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lippmann.solver import Spheres
-from lippmann.solver.geometry.connectivity import percolation
+from lippmann.solver.geometry.connectivity import slabs
 from lippmann.solver.geometry.connectivity.features import features_of
 from lippmann.solver.geometry.connectivity.morphology import SphereConnectivity
-from lippmann.solver.geometry.connectivity.percolation import array_slabs, endless_directions
+from lippmann.solver.geometry.connectivity.percolation import endless_directions
+from lippmann.solver.geometry.connectivity.slabs import array_slabs
 
 
 def walked_directions(mask, through_corners):
@@ -37,7 +38,7 @@ def test_the_directions_are_those_of_a_walk(shape, share, seed, through_corners)
     expected = walked_directions(mask, through_corners)
     assert endless_directions(array_slabs(mask), through_corners=through_corners) == expected
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(percolation, "slab_thickness", lambda shape: 2)
+        patch.setattr(slabs, "slab_thickness", lambda shape: 2)
         assert endless_directions(array_slabs(np.asfortranarray(mask)), through_corners=through_corners) == expected
 
 

@@ -11,8 +11,9 @@ from campaigns import lippmann_here, small
 from cases import ROOT, blobs, gyroid, oblique_wall, porous, relative_error
 
 from lippmann.solver import homogenize
-from lippmann.solver.geometry.connectivity import percolation
-from lippmann.solver.geometry.connectivity.percolation import array_slabs, endless_directions
+from lippmann.solver.geometry.connectivity import slabs
+from lippmann.solver.geometry.connectivity.percolation import endless_directions
+from lippmann.solver.geometry.connectivity.slabs import array_slabs
 from lippmann.solver.physics import PHYSICS
 from lippmann.storage import read_image
 from lippmann.storage.readers.images.scan import Scan
@@ -177,7 +178,7 @@ def test_a_store_keeps_an_automatic_choice_that_is_unfit_and_says_so(tmp_path, c
 @pytest.mark.parametrize("mirror", [False, True, "x", "yz"])
 @pytest.mark.parametrize("axes", ["xyz", "zyx"])
 def test_a_scan_is_examined_whole_in_slabs_with_its_mirror_images(tmp_path, monkeypatch, mirror, axes):
-    monkeypatch.setattr(percolation, "_SLAB_VOXELS", 1)
+    monkeypatch.setattr(slabs, "_SLAB_VOXELS", 1)
     for seed, shape in enumerate([(11, 6, 9), (9, 7, 5), (1, 6, 6), (6, 5, 1)] * 3):
         np.save(tmp_path / "scan.npy", np.random.default_rng(seed).random(shape) < 0.3 + 0.01 * seed)
         scan = Scan(tmp_path / "scan.npy", axes=axes, mirror=mirror)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....solver.arrays import Floats, Shape
 from ....solver.geometry.resampling import splits_voxels
+from ....solver.physics.mirrors import flip_alike
 from ....solver.scheme.bracket import enclosure, guarantees
 from .ensemble import Ensemble
 from .levels import Levels
@@ -30,7 +31,9 @@ class Enclosure:
         for name, readout in ensemble.readouts.items():
             low, high = (_read(readout, side) for side in (self.lower, self.upper))
             i, j = ensemble.entries.get(name, (0, 0))
-            if i != j:
+            if ensemble.has_plates and not flip_alike(ensemble.physics)[i, j]:
+                low = high = 0.0
+            elif i != j:
                 # A* − lower and upper − A* are both positive, which limits their entries off the diagonal.
                 is_open = math.isinf(widths[i] + widths[j])
                 reach = math.inf if is_open else math.sqrt(widths[i]) * math.sqrt(widths[j]) / 2

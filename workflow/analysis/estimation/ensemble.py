@@ -45,6 +45,7 @@ class Ensemble:
     """Whether the microstructure has necks, thin parts or contacts, on which three grids can mislead."""
     is_idealized: bool = False
     """Whether some phase was taken for void or rigid."""
+    has_plates: bool = False
 
     @property
     def has_moduli(self) -> bool:

@@ -279,9 +279,10 @@ class Allocator:
 
     def _drop(self, allocation: _Allocation) -> None:
         if self._allocations.pop(allocation.name, None) is not None:
+            is_lost = allocation.worker is not None and allocation.worker not in self._worker_list.workers
             self._dismiss([allocation])
             if allocation.job_id is not None:
-                self._cancel(allocation.job_id, seems_over=allocation.state.is_over)
+                self._cancel(allocation.job_id, seems_over=allocation.state.is_over or is_lost)
             self._gone.append(allocation.name)
 
     def _cancel(self, job_id: str, seems_over: bool = False) -> None:
@@ -289,7 +290,7 @@ class Allocator:
             self._system.cancel(job_id)
         except BatchError as error:
             self._doubt_since = time.monotonic()
-            # SLURM may refuse to cancel a job that has ended.
+            # SLURM may refuse to cancel a job that has ended, as one does with its worker.
             if not seems_over:
                 self.say(f"Job {job_id} may not be cancelled yet: {error}")
 

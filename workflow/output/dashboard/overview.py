@@ -27,7 +27,7 @@ def overview(store: Path) -> dict[str, Any]:
     return {
         "physics": points[0].physics.name,
         "components": list(points[0].physics.components),
-        "solves": {state: sum(grid["solves"][state] for grid in grids) for state in grids[0]["solves"]},
+        "solves": {state: sum(solves.counts[state] for solves in points) for state in grids[0]["solves"]},
         "grids": grids,
         "failures": failed[:FAILURES_LISTED],
     }

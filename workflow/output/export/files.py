@@ -3,20 +3,23 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ....solver import InputError
+from ....solver.cell.mixed_loads import MixedLoad
 from ....solver.checks import whole_number
 from ....solver.scheme.options import grid_shape
 from ....storage.durable import durable_file
 from ....storage.errors import StorageError, reason
 from ....storage.exporters.vti import write_vti
+from ....storage.key_names import keys_as_options
 from ....storage.store.layout import grid_name
 from ...analysis.solve_table import SolveTable, read_points
 from ...analysis.summary import summarize
-from ..tables import all_notes
+from ...spec.schema import inside
+from ..narrative import all_notes
 from . import tensors
 from .voxels import field_arrays, image_arrays
 
@@ -27,8 +30,12 @@ _SUFFIXES = (".vti", *(Path(name).suffix for name in _TEXTS))
 
 
 class Export:
-    def __init__(self, store: Path, realization: int, grid: object) -> None:
+    def __init__(self, store: Path, realization: int, grid: object, load: dict[str, Any] | None = None) -> None:
         self._points, absent = read_points(store)
+        for solves in self._points if load is not None else ():
+            with keys_as_options(), inside("solver"):
+                MixedLoad.of(load or {}, solves.physics).require_solved(tuple(solves.loads))
+            solves.campaign = solves.campaign | {"load": load}
         self._summary, first = summarize(self._points, absent), self._points[0]
         self.has_failures = bool(self._summary["solves"]["failed"])
         most = max(solves.store.layout.realizations for solves in self._points)

@@ -9,7 +9,8 @@ import numpy as np
 from ....solver import InputError
 from ....storage.exporters.abaqus import material_card
 from ...spec.campaign_spec import parameters_text
-from ..tables import Json, known_errors, own_notes
+from ..narrative import own_notes
+from ..tables import Json, known_errors
 from .solves import as_text
 
 _NUMBERS = ("value", "sampling_error", "grid_error")

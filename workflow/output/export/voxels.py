@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from ....solver import InputError
 from ....solver.arrays import Floats, Integers, Region, Shape, region_shape
+from ....solver.cell.mixed_loads import MixedLoad
 from ....solver.geometry.images.voxels import ImageVoxels
 from ....solver.geometry.resampling import splits_voxels
 from ....storage.exporters.vti import CellArray
@@ -76,8 +78,15 @@ def _fields(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellA
     kept = solves.campaign["output"]["fields"]
     if kept == "none" or (kept == "first" and realization > 0):
         return
-    for load, status in zip(solves.loads, solves.status[realization, solves.grids.index(grid)], strict=True):
-        for name in store.layout.quantities if status == Status.DONE else ():
+    place = solves.grids.index(grid)
+    done = [
+        load
+        for load, state in zip(solves.loads, solves.status[realization, place], strict=True)
+        if state == Status.DONE
+    ]
+    combinations = {load: {load: 1.0} for load in done} | _own_load(solves, solves.tensors[realization, place], done)
+    for load, amounts in combinations.items():
+        for name in store.layout.quantities:
             kind = solves.physics.fields[name]
             stored = kind.components
             # A vector has three components in ParaView, also in a plane.
@@ -85,9 +94,28 @@ def _fields(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellA
             factors = np.array([[a == b for b in stored] for a in shown], dtype=float)
             if kind.has_engineering_shears:
                 factors /= [1 if a[0] == a[1] else 2 for a in stored]
-            array = VoxelArray.field(store.path, name, grid, realization, components.index(load), writable=False)
-            yield CellArray(f"{name} under {load}", _FLOAT, partial(_combined, array, factors), shown)
+            terms = [
+                (
+                    VoxelArray.field(store.path, name, grid, realization, components.index(unit), writable=False),
+                    amount * factors,
+                )
+                for unit, amount in amounts.items()
+            ]
+            yield CellArray(f"{name} under {load}", _FLOAT, partial(_combined, terms), shown)
 
 
-def _combined(array: VoxelArray, factors: Floats, region: Region) -> Floats:
-    return np.tensordot(factors, array.read(region), 1)
+def _own_load(solves: SolveTable, tensor: Floats, done: list[str]) -> dict[str, dict[str, float]]:
+    """Return the unit loads that make up the campaign's load in this very solve, if it has an answer there."""
+    if (given := solves.campaign.get("load")) is None or not done:
+        return {}
+    load = MixedLoad.of(given, solves.physics)
+    try:
+        load.require_solved(tuple(done))
+        amounts = dict(zip(solves.physics.components, load.gradient(tensor).tolist(), strict=True))
+    except InputError:
+        return {}
+    return {"load": {name: amounts[name] for name in load.needs or done[:1]}}
+
+
+def _combined(terms: list[tuple[VoxelArray, Floats]], region: Region) -> Floats:
+    return sum((np.tensordot(factors, array.read(region), 1) for array, factors in terms), start=np.zeros(()))

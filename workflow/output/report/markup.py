@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from ..tables import all_notes, main_tables, solves_text
+from ..narrative import all_notes, main_tables, solves_text
 
 
 @cache

@@ -11,11 +11,12 @@ from ....storage.errors import reason
 from ...analysis.notes import percent
 from ...analysis.solve_table import SolveTable
 from ...spec.campaign_spec import parameters_text
+from ..narrative import all_notes, own_notes, remarks, solves_text
 from ..progress import failure_text
+from ..sample_tables import connectivity_table, load_table, scan_quantities, scan_tables, tortuosity_table
 from ..tables import (
     Json,
     TextTable,
-    all_notes,
     answer_table,
     bounds_table,
     bracket_table,
@@ -27,18 +28,15 @@ from ..tables import (
     is_anisotropic,
     is_cut,
     isotropic_table,
-    own_notes,
     phases_table,
     plus_minus,
     quantities,
-    remarks,
     rounded,
-    solves_text,
     sweep_table,
     tensor_table,
     total,
 )
-from . import cost, directions, errors, slices, sweeps
+from . import cost, directions, errors, scan, slices, sweeps
 from .drawing import Picture, house_style
 from .markup import template
 
@@ -82,7 +80,7 @@ def render(points: Sequence[SolveTable], summary: Json) -> str:
     if failures := summary["failures"]:
         more = [f"And {len(failures) - _FAILURES_SHOWN} more."] if len(failures) > _FAILURES_SHOWN else []
         sections.append(Section("Failed solves", notes=[*map(failure_text, failures[:_FAILURES_SHOWN]), *more]))
-    spent = cost.duration(sum(solves.core_seconds.sum() for solves in points))
+    spent = cost.duration(sum(table.core_seconds.sum() for solves in points for table in solves.with_variants))
     kind = f"{summary['physics'].capitalize()} in {points[0].physics.dimension}-D"
     return template("report.html").render(
         name=summary["name"],
@@ -104,6 +102,11 @@ def _alarms(summary: Json) -> Iterator[str]:
 
 
 def _cards(summary: Json) -> Iterator[tuple[str, str, str]]:
+    if of_material := scan_quantities(summary, summary):
+        for label, own in of_material:
+            share = percent(own["error"] / abs(own["scan"]))
+            yield label, plus_minus(own["value"], own["error"]), f"of the material, ± {share}"
+        return
     for each in headline(summary):
         if (value := each.of(summary["estimate"], "value")) is not None:
             if (error := total(errors_of(each, summary))) is None:
@@ -121,8 +124,11 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
     else:
         is_known = any(error is not None for each in quantities(summary) for error in errors_of(each, point))
         bars = [errors.budget_bars(summary, point)] if draws and is_known else []
-        tables = [answer_table(summary, point)], [tensor_table(summary, point)]
-        yield Section("The answer and its error budget", tables[0], bars, notes, tables[1])
+        if tables := scan_tables(summary, point):
+            pictures = list(scan.figures(summary, point, solves.campaign["geometry"]["voxels"])) if draws else []
+            yield Section("From the scan to its material", tables[:1], pictures, tables=tables[1:])
+        lead = _with_rows(answer_table(summary, point), tortuosity_table(point), load_table(summary, point))
+        yield Section("The answer and its error budget", lead, bars, notes, [tensor_table(summary, point)])
         if is_anisotropic(summary):
             pictures = [directions.polar_curves(summary, point)] if draws else []
             yield Section("A* by direction", pictures=pictures, tables=[isotropic_table(summary, point)])
@@ -131,9 +137,7 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
         yield Section(
             "A* against the voxel size" if has_trend else "The grid and the bounds",
             pictures=pictures,
-            tables=[
-                table for make in (grids_table, bracket_table, bounds_table) if (table := make(summary, point)).rows
-            ],
+            tables=_with_rows(*(make(summary, point) for make in (grids_table, bracket_table, bounds_table))),
         )
         if draws and budget.levels.counts.min() > 1:
             yield Section("Scatter between realizations", pictures=[errors.histograms(summary, budget)])
@@ -150,9 +154,14 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
             notes.append(f"The store keeps no {' and no '.join(absent)}.")
         elif not pictures:
             notes.append("None is stored yet.")
-        yield Section("Microstructure and fields", pictures=pictures, notes=notes, tables=[phases_table(point)])
+        tables = [phases_table(point), *_with_rows(connectivity_table(point))]
+        yield Section("Microstructure and fields", pictures=pictures, notes=notes, tables=tables)
     pictures = list(cost.histories(solves)) if draws else []
     yield Section("Iterations and cost", pictures=pictures, notes=[_scheme(point)], tables=[cost.cost_table(solves)])
+
+
+def _with_rows(*tables: TextTable) -> list[TextTable]:
+    return [table for table in tables if table.rows]
 
 
 def _scheme(point: Json) -> str:

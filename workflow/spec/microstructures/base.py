@@ -8,13 +8,17 @@ from typing import Any, ClassVar, NamedTuple
 from ....solver import InputError
 from ....solver.arrays import Floats, Shape
 from ....solver.geometry.base import Voxels
+from ....solver.geometry.connectivity.survey import PhaseShape
 from ....solver.materials import Material
 from ....solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
 from ....solver.physics import Physics, physics_of
+from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition
 from ....storage.arrays import PackingValues
+from ....storage.key_names import key_name
 from ....storage.store.reader import StoreReader
 from ..key_names import request_for_material
+from ..schema import ScanErrorsTable
 
 TABLE_NAME = "microstructure"
 
@@ -113,7 +117,15 @@ class Microstructure(ABC):
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels: ...
 
     @abstractmethod
-    def composition(self, materials: Mapping[Hashable, Material]) -> Composition: ...
+    def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition: ...
+
+    def phase_shapes(self, conditions: Conditions) -> dict[Any, PhaseShape] | None:
+        """Return how each phase of an image hangs together, if that is worth a look."""
+        return None
+
+    def variants(self, table: ScanErrorsTable) -> Sequence["Variant"]:
+        """Return the other images that `scan_errors` compares this one with."""
+        raise InputError(f"{key_name('scan_errors')} is for an image. Leave it out.")
 
     def voxel_materials(
         self,
@@ -125,11 +137,22 @@ class Microstructure(ABC):
     ) -> VoxelMaterials:
         return MaterialsOfPhases(self.voxels(sample, shape, reference_grid), phases, physics)
 
-    def _materials(self, given: Mapping[Hashable, Material]) -> tuple[Physics, list[Material]]:
+    def _materials(self, given: Mapping[Hashable, Material], conditions: Conditions) -> tuple[Physics, list[Material]]:
         for phase in self.phases:
             if phase not in given:
                 raise InputError(f"{self._mention(phase)} has no material. {request_for_material(phase)}")
-        return physics_of(given, len(self.cell_size)), [given[phase] for phase in self.phases]
+        return physics_of(given, len(self.cell_size), conditions.plane), [given[phase] for phase in self.phases]
 
     def _mention(self, phase: Hashable) -> str:
         return f"the phase {phase}"
+
+
+class Variant(NamedTuple):
+    """Sub-volumes of a scan, coarser samplings of it, or the scan with other thresholds."""
+
+    name: str
+    """That of its store."""
+    source: Microstructure
+    grids: tuple[Shape, ...]
+    description: dict[str, Any]
+    """What the estimate of the errors needs to know. Its `kind` is "sub-volumes", "coarser" or "thresholds"."""

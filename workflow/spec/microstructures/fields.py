@@ -10,9 +10,11 @@ from pydantic import Field, create_model
 from ....solver import InputError, MaterialField
 from ....solver.arrays import Shape
 from ....solver.geometry.base import Voxels
+from ....solver.geometry.material_field import field_in_plane
 from ....solver.materials import Material
 from ....solver.mixing.voxel_materials import MaterialsOfField, VoxelMaterials
 from ....solver.physics import Physics
+from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, field_composition
 from ....solver.scheme.options import voxel_sizes
 from ....storage.readers.field_file import file_digest, map_field
@@ -79,9 +81,9 @@ class FieldFiles(Microstructure):
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
         raise InputError("a field has no image of phases.")
 
-    def composition(self, materials: Mapping[Hashable, Material]) -> Composition:
+    def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition:
         with inside(TABLE_NAME):
-            return field_composition(self._field())
+            return field_composition(field_in_plane(self._field(), conditions.plane), conditions)
 
     def voxel_materials(
         self,
@@ -91,7 +93,7 @@ class FieldFiles(Microstructure):
         shape: Shape,
         reference_grid: int | None,
     ) -> VoxelMaterials:
-        return MaterialsOfField(self._field(), shape, self._voxel_size)
+        return MaterialsOfField(field_in_plane(self._field(), physics.plane), shape, self._voxel_size)
 
     def _field(self) -> MaterialField:
         return MaterialField(**self._numbers, **{key: file.mapped() for key, file in self._files.items()})

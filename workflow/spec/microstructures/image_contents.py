@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....solver.geometry.connectivity.percolation import Slabs
+from ....solver.arrays import Shape
+from ....solver.geometry.connectivity.slabs import Slabs
 from ....solver.geometry.images.labels import count_labels
 from ....storage.readers.images.colours import Colour, colour_of
 from ....storage.readers.images.scan import Scan
@@ -38,7 +39,7 @@ class ImageContents:
 
 def read_contents(scan: Scan, index: int, check: Callable[[dict[int, int], list[int]], None]) -> ImageContents:
     """`check` sees the colours and the labels so far, once there is more to read than stays in memory."""
-    digest, counts, voxels = hashlib.sha256(), Counter[int](), math.prod(scan.cropped_shape)
+    digest, counts, voxels = new_digest(scan.cropped_shape, scan), Counter[int](), math.prod(scan.cropped_shape)
     is_kept, kept, checked = (index + 1) * voxels <= VOXELS_IN_MEMORY, [], 0
     for start, block in digested(scan, digest, "Reading"):
         count_labels(block, counts)
@@ -57,10 +58,14 @@ def read_contents(scan: Scan, index: int, check: Callable[[dict[int, int], list[
     return ImageContents(digest.hexdigest(), counts, colours, has_palette, volume.is_colour, slabs, *remarks)
 
 
+def new_digest(shape: Shape, scan: Scan) -> Any:
+    """It goes on with the labels in the file's order."""
+    return hashlib.sha256(repr((shape, scan.stored_order)).encode())
+
+
 def digested(
     scan: Scan, digest: Any, doing: str, after_block: Callable[[], object] = lambda: None
 ) -> Iterator[tuple[int, NDArray[Any]]]:
-    digest.update(repr((scan.cropped_shape, scan.stored_order)).encode())
     for start, block in scan.blocks(doing):
         digest.update(np.ascontiguousarray(block.transpose(scan.stored_order)))
         yield start, block

@@ -1,10 +1,10 @@
 """Users' images of labels. Each is read into the store once, and solved from there."""
 
 import copy
-import hashlib
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,12 @@ from ....solver.arrays import Shape, shape_text
 from ....solver.checks import whole_number
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.connectivity.morphology import ImageConnectivity
+from ....solver.geometry.connectivity.slabs import Slabs
+from ....solver.geometry.connectivity.survey import PhaseShape, survey
 from ....solver.geometry.images.labels import LabelCounts
 from ....solver.geometry.images.voxels import ImageVoxels
 from ....solver.materials import Material
+from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, phase_composition
 from ....storage import StorageError, activity
 from ....storage.key_names import key_name, key_set_to
@@ -27,11 +30,12 @@ from ....storage.readers.options import are_close, numbers_text
 from ....storage.store.labels import StoredLabels, label_layout
 from ....storage.store.reader import StoreReader
 from ..key_names import material_to_add, request_for_material
-from ..schema import Table, inside, read_table
-from .base import TABLE_NAME, Microstructure, Sample
+from ..schema import ScanErrorsTable, Table, inside, read_table
+from .base import TABLE_NAME, Microstructure, Sample, Variant
 from .files import SourceFile, file_names, options_as_keys, reading_notes, reading_warnings, require_distinct
-from .image_contents import ImageContents, digested, palettes_disagree, read_contents
+from .image_contents import VOXELS_IN_MEMORY, ImageContents, digested, new_digest, palettes_disagree, read_contents
 from .image_labels import labels_named, listing, meaning_of
+from .image_variants import Reading, image_variants
 from .phase_keys import assign
 
 # With this many labels that have no material, an image may be grey rather than short of materials.
@@ -99,6 +103,9 @@ class ImageFiles(Microstructure):
             _require_alike(self._names[0], first, name, self._scan(index, folder / name))
         self._first: Scan | None = first
         self._connectivity: ImageConnectivity | None = None
+        self._slabs: Slabs | None = None
+        self._shapes: dict[int, PhaseShape] | None = None
+        self._variants: dict[str, list[Variant]] = {}
         self.is_random, self.file_count = len(self._names) > 1, len(self._names)
         self.own_grid, self._voxel_size = first.shape, np.array(first.voxel_size)
         self.cell_size, self._is_size_given = self._voxel_size * first.shape, keys.voxel_size is not None
@@ -119,7 +126,7 @@ class ImageFiles(Microstructure):
         self._colours = {label: colour for each in contents for label, colour in each.colours.items()}
         examined = [each.slabs for each in contents if each.slabs is not None]
         self._connectivity = ImageConnectivity(examined, self.phases, is_complete=self.file_count == 1)
-        voxels = contents[0].counts.total()
+        voxels, self._slabs, self._slowest_axis = contents[0].counts.total(), examined[0], first.slowest_axis
         self.file_fractions = [[each.counts[label] / voxels for label in self.phases] for each in contents]
         self.notes = [*reading_notes(self._files, [each.notes for each in contents]), *remarks[:1]]
         self.warnings = reading_warnings(self._files, [each.warnings for each in contents])
@@ -175,7 +182,7 @@ class ImageFiles(Microstructure):
 
     def __getstate__(self) -> dict[str, Any]:
         """Tasks have their composition already."""
-        return vars(self) | {"_connectivity": None}
+        return vars(self) | {"_connectivity": None, "_slabs": None, "_variants": {}}
 
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
         return {"labels": self._labels}
@@ -210,21 +217,72 @@ class ImageFiles(Microstructure):
 
     def pack(self, store: Path, seed: int, realization: int, *, is_stored: bool, check: Callable[[], None]) -> None:
         """Read the labels into the store."""
-        file, digest = self._files[realization], hashlib.sha256()
-        if (scan := self._scan(realization, file.path)).shape == self.own_grid:
+        file = self._files[realization]
+        scan = self._scan(realization, file.path)
+        digest = new_digest(scan.cropped_shape, scan)
+        if scan.shape == self.own_grid:
             StoredLabels(store, realization, writable=True).write(scan, digested(scan, digest, "Storing", check))
         file.require(digest.hexdigest())
 
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
         return ImageVoxels(StoredLabels(sample.store, sample.realization), self.phases, shape, self._voxel_size)
 
-    def composition(self, materials: Mapping[Hashable, Material]) -> Composition:
+    def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition:
         assert self._connectivity is not None
         if len(lacking := [label for label in self.phases if label not in materials]) >= _MANY_LABELS:
             raise InputError(_lacking_text(self._name, lacking, len(self.phases)))
-        physics, phases = self._materials(materials)
+        if conditions.has_plates and self.description["mirror"]:
+            raise InputError(f"Plates give what {key_name('mirror')} does, at a fraction of the cost. Leave that out.")
+        physics, phases = self._materials(materials, conditions)
         activity.report(f"Examining the shapes in {self._name}")
-        return phase_composition(physics, phases, self.fractions, self._connectivity, own_grid=self.own_grid)
+        return phase_composition(
+            physics, phases, self.fractions, self._connectivity, conditions, own_grid=self.own_grid
+        )
+
+    def phase_shapes(self, conditions: Conditions) -> dict[Any, PhaseShape] | None:
+        """Each phase takes passes over the image, which a large one gets only as a sample between plates."""
+        assert self._slabs is not None
+        assert self.own_grid is not None
+        is_small = math.prod(self.own_grid) <= VOXELS_IN_MEMORY
+        if self.is_random or self.description["mirror"] or len(self.phases) > _MANY_LABELS:
+            return None
+        if self._shapes is None and (is_small or conditions.has_plates):
+            activity.report(f"Following the phases through {self._name}")
+            self._shapes = survey(self._slabs, self.phases, self._voxel_size)
+        return self._shapes
+
+    def variants(self, table: ScanErrorsTable) -> Sequence[Variant]:
+        if self.is_random:
+            raise InputError(
+                f"{key_name('scan_errors')} is for one image. The scatter of several gives their sampling error."
+            )
+        if self.description["mirror"]:
+            raise InputError(f"{key_name('scan_errors')} needs no {key_name('mirror')}. Leave that out.")
+        if (key := repr(table)) not in self._variants:
+            with options_as_keys(), inside(self._name):
+                opened = partial(self._scan, 0, self._files[0].path)
+                self._variants[key] = [
+                    Variant(each.name, self._with_readings(each.readings), each.grids, each.description)
+                    for each in image_variants(opened, table)
+                ]
+        return self._variants[key]
+
+    def _with_readings(self, readings: Sequence[Reading]) -> "ImageFiles":
+        """Return a microstructure whose realizations are other readings of the one file."""
+        other, (file,) = copy.copy(self), self._files
+        other.notes, other.warnings, other.revisions = [], [], []
+        if not readings:
+            return other
+        other._options = [self._options[0] | reading.options for reading in readings]
+        other._files = [file._replace(sha256=reading.sha256) for reading in readings]
+        other.is_random, other.file_count, other.own_grid = len(readings) > 1, len(readings), readings[0].shape
+        other.cell_size, voxels = self._voxel_size * other.own_grid, math.prod(other.own_grid)
+        other.file_fractions = [[reading.counts[label] / voxels for label in self.phases] for reading in readings]
+        other.fractions = tuple(np.mean(other.file_fractions, axis=0).tolist())
+        other._labels = label_layout(other.own_grid, self.phases, self._slowest_axis)
+        other.pack_seconds = _SECONDS_PER_VOXEL * voxels
+        other.description = self.description | {"file": [each.description() for each in other._files]}
+        return other
 
     @property
     def _name(self) -> str:
@@ -233,9 +291,9 @@ class ImageFiles(Microstructure):
     def _mention(self, phase: Hashable) -> str:
         return f"{self._name} holds {self._counts.mention(phase)}, which"
 
-    def _scan(self, index: int, path: Path) -> Scan:
+    def _scan(self, index: int, path: Path, **changes: Any) -> Scan:
         with options_as_keys():
-            return Scan(path, **self._options[index])
+            return Scan(path, **self._options[index] | changes)
 
 
 def _lacking_text(holder: str, lacking: Sequence[int], count: int) -> str:

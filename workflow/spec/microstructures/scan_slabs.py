@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....solver.geometry.connectivity.percolation import Slab, Slabs, slab_thickness
+from ....solver.geometry.connectivity.slabs import Slab, Slabs, slab_thickness
 from ....storage.readers.images.scan import Scan
 
 Blocks = Callable[[], Iterable[tuple[int, NDArray[Any]]]]
@@ -38,7 +38,7 @@ def scan_slabs(scan: Scan, blocks: Blocks) -> Slabs:
             if is_mirrored:
                 yield period - (start + len(slab) - 1), slab[::-1]
 
-    return Slabs(period, read)
+    return Slabs(period, read, tuple(order))
 
 
 def _overlapping(planes: Iterable[NDArray[Any]], thickness: int) -> Iterator[Slab]:

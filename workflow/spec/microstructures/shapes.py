@@ -8,6 +8,7 @@ from typing import Any
 from ....solver import InputError
 from ....solver.geometry.connectivity.morphology import Connectivity
 from ....solver.materials import Material
+from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, phase_composition
 from ....storage.arrays import PackingValues
 from ....storage.readers.table_cells import value_of
@@ -67,6 +68,6 @@ class ShapeMicrostructure(Microstructure):
             f"{material_name(toml_key(key))} is not a phase of {self.noun}. {suggestion(key, self.phases)}"
         )
 
-    def composition(self, materials: Mapping[Hashable, Material]) -> Composition:
-        physics, phases = self._materials(materials)
-        return phase_composition(physics, phases, self.fractions, self.connectivity, surface=self.surface)
+    def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition:
+        physics, phases = self._materials(materials, conditions)
+        return phase_composition(physics, phases, self.fractions, self.connectivity, conditions, surface=self.surface)

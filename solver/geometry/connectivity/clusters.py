@@ -1,0 +1,57 @@
+"""Which share of a phase reaches across a sample, and which is closed off. The sample ends at its faces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Integers
+from .slabs import Slabs
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Shares of the flagged voxels."""
+
+    spanning: tuple[float, ...]
+    """Along each axis: in clusters that touch both faces across it."""
+    closed: float
+    """In clusters that touch no face."""
+
+
+def reach_of(masks: Slabs, *, through_corners: bool = False) -> Reach:
+    """
+    >>> from .slabs import array_slabs
+    >>> reach_of(array_slabs(np.array([[1, 0, 0, 0], [1, 0, 1, 0], [1, 0, 0, 0]], bool)).bounded())
+    Reach(spanning=(0.75, 0.0), closed=0.25)
+    """
+    from scipy.ndimage import label
+
+    sizes, touches, links, count, last = [], [], [], 0, None
+    for start, mask in masks.read():
+        clusters, found = label(mask, np.ones((3,) * mask.ndim) if through_corners else None)
+        sizes.append(np.bincount(clusters[:-1].ravel(), minlength=found + 1)[1:])
+        own = np.zeros((found + 1, mask.ndim, 2), bool)
+        for axis, side in np.ndindex(mask.ndim, 2):
+            if axis > 0 or start + side * (len(mask) - 1) == side * masks.period:
+                own[clusters.take(-side, axis), axis, side] = True
+        touches.append(own[1:])
+        if last is not None:
+            pairs = np.unique(last * (found + 1) + clusters[0][mask[0]])
+            links.append(np.column_stack([pairs // (found + 1), pairs % (found + 1) + count]) - 1)
+        last, count = clusters[-1][mask[-1]].astype(np.int64) + count, count + found
+    size, touch = np.concatenate(sizes), np.concatenate(touches)
+    if links and count:
+        groups = _groups(np.concatenate(links), count)
+        joined = np.zeros_like(touch)
+        np.logical_or.at(joined, groups, touch)
+        touch = joined[groups]
+    spanning = size @ touch.all(axis=2) / max(size.sum(), 1)
+    closed = size @ ~touch.any(axis=(1, 2)) / max(size.sum(), 1)
+    return Reach(tuple(masks.in_image_order(spanning).tolist()), float(closed))
+
+
+def _groups(links: Integers, count: int) -> Integers:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(coo_array((np.ones(len(links)), tuple(links.T)), (count, count)), directed=False)[1]
