@@ -17,6 +17,7 @@ from lippmann.solver.green import GREEN_OPERATORS
 from lippmann.solver.green.base import OperatorInputs
 from lippmann.solver.green.convolution import Convolution
 from lippmann.solver.physics import physics_of
+from lippmann.solver.physics.conditions import Conditions
 from lippmann.solver.scheme.options import resolve_options
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -91,8 +92,8 @@ def random_image(random, dimension):
     return np.digitize(field, np.quantile(field, np.sort(random.uniform(0.5, 0.98, random.integers(1, 3)))))
 
 
-def cell_of(microstructure, materials, grid=None, voxel_size=None, comm=None, **choices):
-    contents, medium = on_grid(microstructure, materials, grid, voxel_size)
+def cell_of(microstructure, materials, grid=None, voxel_size=None, comm=None, faces="periodic", **choices):
+    contents, medium = on_grid(microstructure, materials, grid, voxel_size, None, Conditions(faces))
     return open_cell(contents, medium, resolve_options(medium, [contents.shape], **choices), comm)
 
 
@@ -152,3 +153,14 @@ def electrode():
     if not (path := ROOT.parent / "shared" / "reference" / "taufactor" / "electrode-96.npz").exists():
         pytest.skip("TauFactor's scan is not beside the checkout")
     return np.load(path)["labels"]
+
+
+def mirrored(image):
+    return np.pad(image, [(0, count) for count in image.shape], "symmetric")
+
+
+def bent_channel():
+    """Label 1 crosses the sample along x, and leaves at another y than it enters."""
+    pores = np.zeros((20, 20, 20), "u1")
+    pores[:11, 3:6, 3:6] = pores[8:11, 3:15, 3:6] = pores[8:, 12:15, 3:6] = 1
+    return pores

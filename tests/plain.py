@@ -135,17 +135,22 @@ def condensed(blocks, unknowns, volume):
     return (mean - coupling.T @ np.linalg.pinv(stiffness, 1e-12, hermitian=True) @ coupling) / volume
 
 
-def hexahedra(labels, materials, voxel_size, hourglass=1, split=False):
-    """Multilinear elements at their Gauss points. With `split`, solid voxels share a node only through faces."""
-    dimension, corners = labels.ndim, np.array(list(itertools.product((0, 1), repeat=labels.ndim)))
-    table = {label: mandel(material, dimension) for label, material in materials.items()}
-    components = len(next(iter(table.values())))
+def element(dimension, components, voxel_size, hourglass):
+    """Return a voxel's corners, B [point, component, corner and unknown] at its Gauss points, and their weights."""
+    corners = np.array(list(itertools.product((0, 1), repeat=dimension)))
     points = np.r_[[np.full(dimension, 0.5)], 0.5 + (2 * corners - 1) / 12**0.5]
     weights = np.r_[1 - hourglass, np.full(len(corners), hourglass / len(corners))]
     values = np.where(corners, points[:, None], 1 - points[:, None])
     slopes = [(2 * corners[:, i] - 1) * np.prod(np.delete(values, i, -1), axis=-1) for i in range(dimension)]
     b = gradient(np.stack(slopes, axis=-1) / voxel_size, components).swapaxes(1, 2)
-    b, per_node = b.reshape(len(points), components, -1), b.shape[-1]
+    return corners, b.reshape(len(points), components, -1), weights
+
+
+def hexahedra(labels, materials, voxel_size, hourglass=1, split=False):
+    """Multilinear elements at their Gauss points. With `split`, solid voxels share a node only through faces."""
+    table = {label: mandel(material, labels.ndim) for label, material in materials.items()}
+    corners, b, weights = element(labels.ndim, len(next(iter(table.values()))), voxel_size, hourglass)
+    per_node = b.shape[-1] // len(corners)
 
     def node(voxel, corner):
         """A split node is named by its place and by the first of the voxels that share it."""
@@ -174,3 +179,36 @@ def finite_volumes(labels, materials, voxel_size):
         tensor[axis, axis] = first and 2 * first * second / (first + second)
         blocks.append(([numbers[voxel], numbers[other]], b, [1], tensor))
     return condensed(blocks, labels.size, labels.size)
+
+
+def between_platens(labels, materials, voxel_size, pair, hourglass=1):
+    """Return the mean Mandel stress under a unit strain along a `pair` of axes, after Pahr and Zysset (2008)."""
+    dimension, nodes = labels.ndim, np.add(labels.shape, 1)
+    corners, b, weights = element(dimension, len(PAIRS[dimension]), voxel_size, hourglass)
+    numbers = np.arange(nodes.prod() * dimension).reshape(*nodes, dimension)
+    stiffness, mean_stress = np.zeros((numbers.size,) * 2), np.zeros((b.shape[1], numbers.size))
+    for voxel in np.ndindex(labels.shape):
+        rows, tensor = numbers[tuple((voxel + corners).T)].ravel(), mandel(materials[labels[voxel]], dimension)
+        stiffness[np.ix_(rows, rows)] += np.einsum("g,gci,cd,gdj->ij", weights, b, tensor, b)
+        mean_stress[:, rows] += tensor @ b[0] / labels.size
+    strain, is_held = np.zeros((dimension, dimension)), np.zeros(numbers.shape, bool)
+    strain[pair] = strain[pair[::-1]] = 1 if pair[0] == pair[1] else 1 / 2
+    for axis in range(dimension):
+        is_sheared = pair[0] != pair[1] and axis in pair
+        np.moveaxis(is_held, axis, 0)[[0, -1]] |= (np.arange(dimension) == axis) != is_sheared
+    displacement, free = (np.moveaxis(np.indices(nodes), 0, -1) * voxel_size @ strain).ravel(), ~is_held.ravel()
+    displacement[free] -= np.linalg.pinv(stiffness[np.ix_(free, free)], 1e-12) @ stiffness[free] @ displacement
+    return mean_stress @ displacement
+
+
+def potential_between_plates(conductivities):
+    """Return that at the centers of a network of resistors, whose plates across x are at 0 and at its length."""
+    numbers, size = np.arange(conductivities.size).reshape(conductivities.shape), conductivities.size
+    matrix, currents, k = np.zeros((size, size)), np.zeros(size), conductivities.ravel()
+    for axis in range(conductivities.ndim):
+        for pair in zip(np.delete(numbers, -1, axis).ravel(), np.delete(numbers, 0, axis).ravel(), strict=True):
+            matrix[np.ix_(pair, pair)] += 2 / (1 / k[pair[0]] + 1 / k[pair[1]]) * np.array([[1, -1], [-1, 1]])
+    for layer, potential in (numbers[0].ravel(), 0), (numbers[-1].ravel(), len(numbers)):
+        matrix[layer, layer] += 2 * k[layer]
+        currents[layer] += 2 * k[layer] * potential
+    return np.linalg.solve(matrix, currents).reshape(conductivities.shape)

@@ -22,7 +22,7 @@ from ..mixing.voxel_materials import VoxelMaterials
 from ..physics.mirrors import orthotropic_part
 from ..scheme.composition import Composition
 from ..scheme.options import Options
-from ..scheme.solve_memory import has_isotropic_voxels
+from ..scheme.solve_memory import has_isotropic_voxels, has_open_faces
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import face_conductivities
 from .rigid_stand_in import StandIn
@@ -73,7 +73,8 @@ def discretize(
         spread = Spread(*(values / physics.isotropic_eigenvalues(reference) for values in (lowest, highest)))
 
     green = GREEN_OPERATORS[options.green]
-    if green.is_on_faces and physics.unknowns == 1:
+    open_faces = has_open_faces(composition, options, voxel_materials.shape)
+    if green.is_on_faces and physics.unknowns == 1 and not open_faces:
         stiffness = face_conductivities(stiffness, decomposition, None if plates is None else plates.held_axis)
         if lowest.ndim > 1 and (plates is None or not composition.is_diagonal or composition.mixed_share(plates.shape)):
             # Faces may conduct less than any phase, where their voxels' tensors are not diagonal.
@@ -99,6 +100,7 @@ def discretize(
         else float(np.linalg.norm(composition.bounds["voigt"] / unit, 2)),
         is_spanned=composition.morphology.spanning_size / unit > HIGH_CONTRAST * physics.sizes(reference[None])[0],
         plates=plates,
+        has_open_faces=open_faces,
     )
     return _with_stand_in(DiscreteCell(problem, mixer, mix, stiffness, uniform), composition, options)
 

@@ -14,6 +14,7 @@ from ..green.differences import Differences
 from ..green.hexahedra import locking_limit
 from ..tensors.base import Products, VoxelTensors
 from ..tensors.faces import edge_stiffness
+from ..tensors.open_faces import OpenFaces
 from .base import Iterate, LoadCase, Method, State, Traits
 from .cg_error import ErrorEstimate
 from .jumps import Jumps
@@ -54,6 +55,8 @@ class DisplacementGradients(Method):
         self._stiffness: Products = stiffness.less(problem.reference) if self._has_excess else stiffness
         if problem.green.is_on_faces and physics.unknowns > 1:
             self._stiffness = edge_stiffness(stiffness, problem.decomposition)
+        elif problem.has_open_faces:
+            self._stiffness = OpenFaces.of(stiffness, problem.decomposition, problem.held_axis)
         preconditioner = problem.convolution(problem.green.nodal.inverse_stiffness, physics.unknowns)
         self._transform, self._inverse = preconditioner.transform, preconditioner.operator
         self._differences = Differences(

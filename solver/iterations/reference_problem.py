@@ -68,6 +68,12 @@ class ReferenceProblem:
     is_spanned: bool = False
     """Whether a phase far stiffer than A0 runs through the cell."""
     plates: Plates | None = None
+    has_open_faces: bool = False
+    """Whether finite volumes get the voxels' own tensors, which are all alike or void, to make `OpenFaces` of."""
+
+    @property
+    def held_axis(self) -> int | None:
+        return None if self.plates is None else self.plates.held_axis
 
     @property
     def proportions(self) -> Floats:

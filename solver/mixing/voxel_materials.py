@@ -56,7 +56,10 @@ class MaterialsOfPhases:
     def mixture(self, region: Region) -> Mixture:
         voxels = self._voxels
         if self._is_pure:
-            entries = voxels.centers(region, np.arange(math.prod(region_shape(region))))
+            if isinstance(voxels, ImageVoxels) and voxels.shape == voxels.labels.shape:
+                entries = voxels.own_phases(region)
+            else:
+                entries = voxels.centers(region, np.arange(math.prod(region_shape(region))))
             mixed, parts, shares = entries[:0], entries[None, :0], np.empty((1, 0))
         elif isinstance(voxels, ImageVoxels):
             # Fractions would take a number for each phase, of which a polycrystal has thousands.

@@ -30,6 +30,13 @@ def has_isotropic_voxels(composition: Composition, options: Options, shape: Shap
     return composition.is_isotropic and options.reference.is_isotropic and not is_layered
 
 
+def has_open_faces(composition: Composition, options: Options, shape: Shape) -> bool:
+    """Whether each face of finite volumes is either open or closed."""
+    is_binary = composition.pores is not None and (options.mixing == "center" or not composition.mixed_share(shape))
+    is_nodal = GREEN_OPERATORS[options.green].is_on_faces and METHODS[options.method].traits.on_displacements
+    return is_binary and is_nodal and composition.is_isotropic
+
+
 def state_numbers(composition: Composition, options: Options, *, keep_field: bool) -> int:
     """Return the numbers per voxel that an iteration goes on from."""
     physics, traits = composition.physics, METHODS[options.method].traits
@@ -120,6 +127,8 @@ def solve_bytes(
 def _tensor_bytes(composition: Composition, options: Options, shape: Shape, size: int) -> float:
     """Return those of one voxel, for numbers of `size` bytes."""
     physics, green, count = composition.physics, GREEN_OPERATORS[options.green], METHODS[options.method].traits.tensors
+    if has_open_faces(composition, options, shape):
+        return physics.dimension
     if green.is_on_faces:
         # In elasticity, the edges' moduli lie beside the voxels'.
         return (

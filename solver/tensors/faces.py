@@ -25,7 +25,7 @@ def face_conductivities(voxels: VoxelTensors, decomposition: Decomposition, held
         with np.errstate(divide="ignore"):
             np.divide(1, _along(voxels, axis, decomposition), out=resistance)
             if axis == held:
-                resistance[_plate(decomposition, axis)] = 0
+                resistance[plate_region(decomposition, axis)] = 0
             resistance += decomposition.neighbours(resistance, axis, 1)
             np.divide(2, resistance, out=resistance)
     return DiagonalTensors(faces, physics)
@@ -61,7 +61,7 @@ def center_gradient(
         own = _along(voxels, axis, decomposition)
         if axis == held:
             own = own.copy()
-            own[_plate(decomposition, axis)] = np.inf
+            own[plate_region(decomposition, axis)] = np.inf
         elif held is not None:
             # Nothing changes across a sealed side.
             places = np.r_[decomposition.region[axis]]
@@ -72,7 +72,7 @@ def center_gradient(
         faces[:] = before_face + decomposition.neighbours(faces - before_face, axis, -1)
 
 
-def _plate(decomposition: Decomposition, axis: int) -> Region:
+def plate_region(decomposition: Decomposition, axis: int) -> Region:
     """Return this rank's part of the layer beyond the sample along an axis, within its region."""
     counts = region_shape(decomposition.sample_region)
     return tuple(slice(count, None) if other == axis else slice(count) for other, count in enumerate(counts))

@@ -19,7 +19,8 @@ _RESULT_CHUNK = (1024, 32768)
 _VALUES_PER_CHUNK = 2**20
 _SHAPES_PER_CHUNK = 2**14
 HISTORY_LENGTH = 128
-VARIANTS = "variants"
+VARIANTS = "status/variants"
+"""The stores of a scan's sub-volumes and the like. Outside an array's folder, xarray would take them for groups."""
 
 
 class Status(IntEnum):
@@ -101,8 +102,6 @@ class Layout:
     bracket: bool = False
     shapes: tuple[PackingArray, ...] = ()
     """The arrays of packings that are not of spheres."""
-    variants: bool = False
-    """Whether it holds the stores of a scan's sub-volumes and the like."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -132,8 +131,6 @@ class Layout:
     def groups(self) -> dict[str, dict[str, Any]]:
         """Return each group's path and attributes, parents first."""
         groups: dict[str, dict[str, Any]] = {"packings": {}} if self.packing_arrays else {}
-        if self.variants:
-            groups[VARIANTS] = {}
         if self.labels is not None:
             groups["images"] = {"voxel_size": np.divide(self.cell_size, self.labels.shape).tolist()}
         if self.images or self.fields:

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from contextlib import suppress
 
 import numpy as np
 from cases import cell_of, spheres_500, two_phases
@@ -16,6 +17,18 @@ SCHEMES = {
     "hexahedra, hourglass 0.1": {"hourglass": 0.1, "mixing": "reuss", "method": "displacement-cg"},
     "finite-volume": {"green": "finite-volume", "mixing": "reuss", "method": "displacement-cg"},
 }
+
+
+class StoppedError(Exception):
+    pass
+
+
+class Stopper:
+    def restore(self, fields):
+        return None
+
+    def after_iteration(self, count, error, state):
+        raise StoppedError
 
 
 def round_trips(grid, count):
@@ -41,7 +54,12 @@ def iteration(physics, grid, comm=None, **scheme):
     """Return a function that takes one more step for the 500 spheres at a contrast of 1000."""
     cell = cell_of(spheres_500(), two_phases(physics, 1000), grid, comm=comm, **scheme)
     assert cell.precision == scheme.get("precision", "double")
-    iterates = cell.method.iterates(LoadCase(np.eye(6 if physics == "elasticity" else 3)[-1]))
+    load = np.eye(6 if physics == "elasticity" else 3)[-1]
+    if scheme.get("faces") == "plates":
+        # Its method is made for the first load.
+        with suppress(StoppedError):
+            cell.solve(load, watcher=Stopper())
+    iterates = cell.method.iterates(LoadCase(load))
     next(iterates)
     return iterates.__next__
 

@@ -232,7 +232,6 @@ class PointSpec:
             quantities=tuple(self.output.quantities),
             histories=True,
             bracket=self.options.bracket,
-            variants=bool(self.variants),
             **own,
         )
 

@@ -75,6 +75,15 @@ class Array:
             return Vector(out.builder.load(pointer, align=1))
         return Vector(out.call(_masked("load"), out.vector, pointer, INT32(1), out.mask, Vector(0).code))
 
+    def load_bytes(self, index: Int | int = 0) -> Vector:
+        """Return the vector that starts at `index` in an array of bytes from `aligned_zeros`, even in a tail."""
+        out = emitter()
+        pointer = self._address(index, Int(out.lanes))
+        values = out.builder.load(
+            out.builder.bitcast(pointer, ir.VectorType(self.element, out.lanes).as_pointer()), align=1
+        )
+        return Vector(out.builder.uitofp(values, out.vector))
+
     def store(self, index: Int | int, value: Vector) -> None:
         out, pointer = emitter(), self._vector_at(index)
         if out.mask is None or not self.is_masked:

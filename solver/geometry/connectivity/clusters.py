@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Integers
+from .corners import Mask
 from .slabs import Slabs
 
 
@@ -18,18 +19,30 @@ class Reach:
     """In clusters that touch no face."""
 
 
-def reach_of(masks: Slabs, *, through_corners: bool = False) -> Reach:
+def reach_of(masks: Slabs) -> Reach:
     """
     >>> from .slabs import array_slabs
     >>> reach_of(array_slabs(np.array([[1, 0, 0, 0], [1, 0, 1, 0], [1, 0, 0, 0]], bool)).bounded())
     Reach(spanning=(0.75, 0.0), closed=0.25)
     """
+    size, touch = _clusters(masks, through_corners=False, counts_voxels=True)
+    spanning = size @ touch.all(axis=2) / max(size.sum(), 1)
+    closed = size @ ~touch.any(axis=(1, 2)) / max(size.sum(), 1)
+    return Reach(tuple(masks.in_image_order(spanning).tolist()), float(closed))
+
+
+def spanned_axes(masks: Slabs, *, through_corners: bool) -> Mask:
+    return masks.in_image_order(_clusters(masks, through_corners, counts_voxels=False)[1].all(axis=2).any(axis=0))
+
+
+def _clusters(masks: Slabs, through_corners: bool, counts_voxels: bool) -> tuple[Integers, Mask]:
+    """Return the voxels of each slab's clusters, and which faces [cluster, axis, side] each is joined to."""
     from scipy.ndimage import label
 
     sizes, touches, links, count, last = [], [], [], 0, None
     for start, mask in masks.read():
         clusters, found = label(mask, np.ones((3,) * mask.ndim) if through_corners else None)
-        sizes.append(np.bincount(clusters[:-1].ravel(), minlength=found + 1)[1:])
+        sizes.append(np.bincount(clusters[: -1 if counts_voxels else 0].ravel(), minlength=found + 1)[1:])
         own = np.zeros((found + 1, mask.ndim, 2), bool)
         for axis, side in np.ndindex(mask.ndim, 2):
             if axis > 0 or start + side * (len(mask) - 1) == side * masks.period:
@@ -45,9 +58,7 @@ def reach_of(masks: Slabs, *, through_corners: bool = False) -> Reach:
         joined = np.zeros_like(touch)
         np.logical_or.at(joined, groups, touch)
         touch = joined[groups]
-    spanning = size @ touch.all(axis=2) / max(size.sum(), 1)
-    closed = size @ ~touch.any(axis=(1, 2)) / max(size.sum(), 1)
-    return Reach(tuple(masks.in_image_order(spanning).tolist()), float(closed))
+    return size, touch
 
 
 def _groups(links: Integers, count: int) -> Integers:

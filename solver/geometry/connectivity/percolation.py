@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Integers
-from .clusters import reach_of
+from .clusters import spanned_axes
 from .slabs import Slabs
 
 
@@ -29,7 +29,7 @@ def endless_directions(masks: Slabs, *, through_corners: bool = False) -> int:
 def ways_through(masks: Slabs, *, through_corners: bool = False) -> Integers:
     """Return the steps [way, axis], in cells, by which the flagged voxels lead to their own images."""
     if not masks.is_periodic:
-        return np.diag(np.array(reach_of(masks, through_corners=through_corners).spanning) > 0).astype(np.int64)
+        return np.diag(spanned_axes(masks, through_corners=through_corners)).astype(np.int64)
     from scipy.ndimage import label
 
     links, count, ends = [], 0, dict[int, tuple[int, Integers]]()

@@ -72,6 +72,10 @@ class ImageVoxels:
             done = last
         return self._lookup[self._codes(found)]
 
+    def own_phases(self, region: Region) -> Integers:
+        """Return the `centers` of all of a region's voxels, on the image's own grid."""
+        return self._lookup.take(self._codes(self.labels[region]).ravel())
+
     def interfaces(self, region: Region, voxels: Integers) -> Interfaces:
         """The normal points from the voxel's center to the centroid of the phase that is most to one side."""
         integrals = self._integrals(region)[1][..., voxels] / math.prod(self.labels.shape)

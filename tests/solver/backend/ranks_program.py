@@ -6,7 +6,7 @@ import sys
 import tracemalloc
 
 import numpy as np
-from cases import GREENS, METHODS, MIXINGS, anisotropic, material, three_phases, two_phases
+from cases import GREENS, METHODS, MIXINGS, anisotropic, material, porous, three_phases, two_phases
 
 from lippmann.solver import Conductor, ConvergenceError, InputError, MaterialField, hard_spheres, homogenize
 from lippmann.solver.backend.fft import transform
@@ -55,6 +55,13 @@ def tensors(comm):
         for index, (materials, scheme) in enumerate(ON_FACES):
             settings = {"loads": ["x" if isinstance(materials[1], Conductor) else "xy"], "residual": 0.01, **scheme}
             cases[f"{shape} on faces {index}"] = (image(*shape), materials, settings)
+            if "method" not in scheme:
+                cases[f"{shape} between plates {index}"] = (image(*shape), materials, settings | {"faces": "plates"})
+    cases["plates by scipy"] = (
+        image(2, 7, 9),
+        porous("conduction") | {2: material("conduction", 1)},
+        {"faces": "plates", "fft": "library", "green": "finite-volume"},
+    )
     cases["single"] = (image(9, 8, 7), three_phases("conduction", 5), {"precision": "single", "residual": 1e-4})
     cases["single pencils"] = (image(1, 8, 7), three_phases("conduction", 5), cases["single"][2])
     return {
@@ -86,11 +93,11 @@ def fields(comm):
         own = result.fields("xy")
         sums = weighed(own, shape, comm)
         answers[f"{shape} {method}"] = [*sums, *own.phase_means["inclusion"].stress, result.iterations["xy"]]
-    for shape, index in itertools.product([(7, 9), (2, 7, 9)], [0, 3]):
+    for shape, index, faces in itertools.product([(7, 9), (2, 7, 9)], [0, 3], ["periodic", "plates"]):
         (materials, scheme), load = ON_FACES[index], "xy" if index else "x"
-        settings = {"loads": [load], "fields": True, "residual": 0.01, "comm": comm, **scheme}
+        settings = {"loads": [load], "fields": True, "residual": 0.01, "comm": comm, "faces": faces, **scheme}
         result = homogenize(image(*shape), materials, **settings)
-        answers[f"{shape} on faces {index}"] = weighed(result.fields(load), shape, comm).tolist()
+        answers[f"{shape} on faces {index}, {faces}"] = weighed(result.fields(load), shape, comm).tolist()
     bracket = homogenize(image(2, 7, 9), three_phases("conduction", 5), bracket=True, comm=comm).bracket
     answers["bracket"] = [bracket.lower.conductivity, bracket.upper.conductivity]
     return answers

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import zarr
 from campaigns import lippmann_here, start, wait_for
-from cases import ROOT, noise, relative_error, two_phases
+from cases import ROOT, bent_channel, noise, relative_error, two_phases
 from image_writers import WRITERS
 from PIL import Image
 
@@ -199,3 +199,26 @@ class TestPublicFiles:
         assert conductivity[0, 0] == pytest.approx(85.2493, rel=2e-3)
         stiffness = tensor_of(solved(*scan, "-m", "87:E=39.7,nu=0.2225", "-m", "182:E=210,nu=0.3", "--loads", "yy"))
         assert stiffness[:3, 1] == pytest.approx([94.196, 233.161, 92.879], rel=0.01)
+
+
+def test_a_scan_that_is_not_periodic_is_warned_of_and_solved_between_plates(tmp_path):
+    np.save(tmp_path / "scan.npy", bent_channel())
+    arguments = tmp_path / "scan.npy", "-m", "0:k=0", "-m", "1:k=1"
+    assert "--faces plates" in lippmann_here("solve", *arguments).stdout
+    summary = solved(*arguments, "--faces", "plates", "--green", "finite-volume")
+    assert summary["tortuosity"]["value"] == [pytest.approx(bent_channel().mean() / 0.01675, rel=1e-3), None, None]
+    low, high = (ends[0] for ends in summary["tortuosity"]["interval"])
+    assert low < summary["tortuosity"]["value"][0] <= high and not summary["warnings"]
+    assert summary["connectivity"]["1"]["spanning"] == [1, 0, 0]
+
+
+def test_a_thin_sheet_under_a_mixed_load(tmp_path):
+    np.save(tmp_path / "layers.npy", np.indices((4, 2))[0] // 2)
+    materials = "-m", "0:E=1,nu=0.25", "-m", "1:E=3,nu=0.25"
+    summary = solved(
+        tmp_path / "layers.npy", *materials, "--plane", "stress", "--load", "stress_yy=4", "--store", tmp_path / "s"
+    )
+    assert summary["load"]["gradient"] == pytest.approx([-0.5, 2, 0])
+    assert summary["estimate"]["young_modulus_y"]["value"] == pytest.approx(2)
+    assert "The means under stress_yy = 4" in lippmann_here("results", tmp_path / "s").stdout
+    assert "--load has the key 'stress_zz'" in lippmann_here("export", tmp_path / "s", "--load", "stress_zz=1").stderr

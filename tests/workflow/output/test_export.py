@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 from campaigns import lippmann_here, small
-from cases import anisotropic, noise
+from cases import anisotropic, noise, three_phases
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
@@ -105,3 +105,17 @@ def test_disks_in_a_sweep(tmp_path, exported):
     center = hard_spheres(3, 0.3, (0, 1), dimension=2).centers[0]
     assert arrays["label"][0, int(6 * center[0]), int(9 * center[1]), 0] == 1
     assert len((tmp_path / "a-export" / "tensor.csv").read_text().splitlines()) == 1 + 2 * 4
+
+
+@pytest.mark.parametrize("faces", ["periodic", "plates"])
+def test_the_fields_under_a_mixed_load(tmp_path, exported, faces):
+    np.save(tmp_path / "scan.npy", labels := noise((5, 4)))
+    materials, solver = three_phases("elasticity"), {"faces": faces, "residual": 1e-10}
+    keys = {"microstructure": {"kind": "image", "file": tmp_path / "scan.npy"}, "output": {"quantities": ["stress"]}}
+    done = exported("--load", "strain_xx=0.5,stress_xy=2", materials=materials, solver=solver, **keys)
+    assert done.returncode == 0, done.stderr
+    stress = read_vti(tmp_path / "a-export" / "realization-0-5x4.vti")[1]["stress under load"][..., 0]
+    result = homogenize(labels, materials, load={"strain_xx": 0.5, "stress_xy": 2}, fields=True, **solver)
+    np.testing.assert_allclose(stress, result.fields("load").stress, atol=1e-8)
+    load = json.loads((tmp_path / "a-export" / "results.json").read_text())["load"]
+    assert load["flux"] == pytest.approx(result.response("load"), abs=1e-8) and load["gradient"][0] == 0.5

@@ -72,6 +72,13 @@ def field(store):
         {"grids": [[17, 4, 3]], "solver": {"green": "finite-element", "start": "coarse"}},
         {"grids": [[6, 4, 8]], "solver": {"method": "displacement-cg", "precision": "single"}},
         {"grids": [[5, 4, 7]], "solver": {"method": "cg", "precision": "single"}},
+        {"grids": [[7, 6, 5]], "solver": {"faces": "plates"}},
+        {
+            "grids": [[9, 12]],
+            "microstructure__dimension": 2,
+            "materials": CONDUCTORS,
+            "solver": {"faces": "plates", "green": "finite-volume", "tolerance": 1e-8},
+        },
         *({"grids": [5], "materials": CONDUCTORS, "solver": {"method": name, "tolerance": 1e-6}} for name in METHODS),
     ],
 )

@@ -127,7 +127,7 @@ def resolution_bias(factors: Floats, changes: Floats) -> tuple[float, float]:
     Steps on a surface make an error in proportion to the voxel's size.
 
     >>> [round(number, 9) for number in resolution_bias(np.array([3, 2, 1.5]), np.array([0.2, 0.1, 0.05]))]
-    [0.1, 0.04]
+    [0.1, 0.05]
     """
     slopes = changes / (factors - 1)
-    return float(slopes.mean()), math.hypot(0.4 * slopes.mean(), float(slopes.std(ddof=1)))
+    return float(slopes.mean()), math.hypot(slopes.mean() / 2, float(slopes.std(ddof=1)))
