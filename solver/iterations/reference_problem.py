@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, RealType
 from ..backend.fft.choice import new_transform
+from ..backend.fft.transform import Transform
 from ..backend.fft.wave_transform import WaveTransform
 from ..backend.parallel.decomposition import Decomposition
 from ..green.base import Discretization, Maker, OperatorInputs
 from ..green.convolution import Convolution
+from ..green.line_solve import LineSolve
 from ..physics import Physics
 from .plates import Plates
 
@@ -89,10 +92,14 @@ class ReferenceProblem:
 
     def convolution(self, make: Maker | None = None, components: int | None = None) -> Convolution:
         """Return the convolution with Γ, or with another operator."""
+        transform: Transform
         if self.plates is None:
             transform = new_transform(self.fft, self.decomposition, components or len(self.reference), self.dtype)
         else:
-            transform = WaveTransform(self.decomposition, self.plates.waves, self.dtype, self.fft)
+            transform = WaveTransform(
+                self.decomposition, self.plates.waves, self.dtype, self.fft, keeps_x=self.plates.is_on_faces
+            )
+            make = partial(LineSolve, held=self.held_axis == 0) if self.plates.is_on_faces else make
         material, make = (self.physics, self.reference, self.reference_is_isotropic), make or self.green.make
         assert make is not None
         inputs = OperatorInputs(*material, self.proportions, transform, self.kernel_radius, self.hourglass)

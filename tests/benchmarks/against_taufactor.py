@@ -50,7 +50,8 @@ def main(path, python=sys.executable):
         taken = statistics.median(own[index][2] for own in rounds)
         ratio = statistics.median(own[0][2] / own[index][2] for own in rounds)
         print(
-            f"{name:17}: {value:.5f}, off by {value / exact - 1:.0e}; {steps:.0f} steps, {taken:.3f} s, {ratio:.1f} times faster"
+            f"{name:17}: {value:.5f}, off by {value / exact - 1:.0e}; {steps:.0f} steps, {taken:.3f} s, "
+            f"{ratio:.1f} times faster"
         )
 
 

@@ -27,6 +27,13 @@ class Lines(NamedTuple):
         """`planes` is [batch, component, ...] in C order."""
         return cls(planes.reshape(-1), planes.size // len(planes), planes[0, 0].size, place, line)
 
+    @classmethod
+    def in_tile(cls, tile: Reals) -> "Lines":
+        """`tile` is [component, x, 1, lane], and may be a view."""
+        component, place = (stride // tile.itemsize for stride in tile.strides[:2])
+        span = component * (len(tile) - 1) + place * (tile.shape[1] - 1) + tile.shape[3]
+        return cls(as_strided(tile, (span,), (tile.itemsize,)), 0, component, place, 1)
+
 
 class WaveLines(Protocol):
     def __init__(self, waves: Sequence[Waves], dtype: RealType) -> None:

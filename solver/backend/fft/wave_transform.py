@@ -25,11 +25,22 @@ def wave_tiling(shape: Shape, components: int, dtype: RealType, columns: int, ra
 
 
 class WaveTransform(Transform):
-    """`waves` is [component][axis]. The frequencies are those of the mirrored sample, from 0 to 1/2."""
+    """`waves` is [component][axis]. The frequencies are those of the mirrored sample, from 0 to 1/2.
+
+    One that `keeps_x` transforms the planes alone, and its tiles have places along x.
+    """
 
     name = "waves"
 
-    def __init__(self, decomposition: Decomposition, waves: Sequence[Sequence[Waves]], dtype: RealType, fft: str):
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        waves: Sequence[Sequence[Waves]],
+        dtype: RealType,
+        fft: str,
+        *,
+        keeps_x: bool = False,
+    ) -> None:
         super().__init__(decomposition, len(waves), dtype)
         shape, (ranks_x, ranks_y) = decomposition.shape, decomposition.rank_grid
         (_, self._ny, self._nz), self._own_ny = three_axes(shape), three_axes(region_shape(decomposition.region))[1]
@@ -41,6 +52,10 @@ class WaveTransform(Transform):
         block = (len(self._scratch), len(waves), 1, tiles * self.width)
         self._spectrum, self._plane_shape = new_spectrum(decomposition, block, spans, dtype), (self._ny, len(columns))
         self._lines = [_WAVE_LINES[fft](of_axis, dtype) for of_axis in zip(*waves, strict=True)]
+        self._keeps_x = keeps_x
+        # Values at the centers leave one column without a wave, which would cost a whole vector of them.
+        has_waves = np.any([own[-1].amplitudes[columns] for own in waves], axis=0)
+        self._used_columns = np.flatnonzero(has_waves | ~has_waves.any())
         self.tile = aligned_zeros((len(waves), shape[0], 1, self.width), dtype)
 
         ky, column = np.divmod(np.r_[spans[decomposition.position[0]]].reshape(-1, self.width), len(columns))
@@ -68,20 +83,14 @@ class WaveTransform(Transform):
             self._along_y(planes, backward=False)
 
     def tiles(self, *, read: bool = True, write: bool = True) -> Iterator[Reals]:
-        spectrum, tile, along_x = self._spectrum, self.tile, self._lines[0]
-        memory, row = spectrum.by_tile.reshape(-1), spectrum.by_tile.shape[-1]
-        cached = Lines.in_planes(tile[None], place=self.width, line=1)
-        spectrum.send_tiles()
-        for index, (components, lanes) in enumerate(self._absent):
-            stored = Lines(memory[spectrum.first + index * self.width :], 0, row, self.components * row, 1)
+        for stored, (components, lanes) in zip(self._stored_tiles(), self._absent, strict=True):
             if read:
-                along_x.transform(stored, cached, 1, self.width, backward=False)
+                self._along_x(stored, self.tile, backward=False)
                 # Rounding leaves a trace there, which no iteration could remove.
-                tile[components, :, 0, lanes] = 0
-            yield tile
+                self.tile[components, :, 0, lanes] = 0
+            yield self.tile
             if write:
-                along_x.transform(cached, stored, 1, self.width, backward=True)
-        spectrum.return_tiles()
+                self._along_x(self.tile, stored, backward=True)
 
     def backward(self, block: slice) -> Reals:
         values, planes = self._scratch[: block.stop - block.start], self._spectrum.planes(block)
@@ -105,10 +114,17 @@ class WaveTransform(Transform):
         for stored, tile in zip(self._stored_tiles(), tiles, strict=True):
             tile[:] = stored
 
+    def _along_x(self, source: Reals, target: Reals, *, backward: bool) -> None:
+        if self._keeps_x:
+            target[:] = source
+        else:
+            self._lines[0].transform(Lines.in_tile(source), Lines.in_tile(target), 1, self.width, backward=backward)
+
     def _along_y(self, planes: Reals, *, backward: bool) -> None:
         if len(self._lines) == 3:
             lines = Lines.in_planes(planes, place=self._plane_shape[1], line=1)
-            self._lines[1].transform(lines, lines, len(planes), self._plane_shape[1], backward=backward)
+            lines = lines._replace(memory=lines.memory[self._used_columns[0] :])
+            self._lines[1].transform(lines, lines, len(planes), len(self._used_columns), backward=backward)
 
     def _along_z(self, source: Reals, target: Reals, *, backward: bool) -> None:
         ours, theirs = (Lines.in_planes(planes, place=1, line=self._nz) for planes in (source, target))

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .slabs import Slabs
 
 # Each level that is tried takes a pass over the image. Of more than these, only one per doubling is tried.
 _MOST_LEVELS = 8
+_FEW_LABELS = 8
 
 
 class Connectivity(Protocol):
@@ -119,7 +120,9 @@ class ImageConnectivity:
 
     def _masks(self, flags: tuple[bool, ...]) -> list[Slabs]:
         flagged = self._labels[list(flags)]
-        return [image.mapped(lambda slab: np.isin(slab, flagged)) for image in self._images]
+        # For a few labels, the sort is a comparison with each, and far quicker than a table.
+        kind: Any = "sort" if len(flagged) <= _FEW_LABELS else None
+        return [image.mapped(lambda slab: np.isin(slab, flagged, kind=kind)) for image in self._images]
 
 
 @dataclass(frozen=True)
