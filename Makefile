@@ -59,11 +59,13 @@ bench: bench-speed slurm
 	$(BENCH)/gallery.py
 	$(BENCH)/intervals.py
 	$(BENCH)/variance.py
+	$(BENCH)/scan_errors.py
 	$(BENCH)/importing.py
 
 bench-speed: .venv/has-bench .venv/has-mpi
 	$(BENCH)/iteration.py 64 128 256
 	$(BENCH)/transforms.py
+	$(BENCH)/plates.py 128 256
 	$(BENCH)/answer.py
 	$(BENCH)/against_mugrid.py
 	$(BENCH)/memory.py

@@ -9,6 +9,7 @@ from cases import (
     bent_channel,
     blobs,
     electrode,
+    long,
     material,
     mirrored,
     noise,
@@ -208,3 +209,25 @@ class TestTortuosity:
                     for fields in (False, True)
                 )
                 assert quick.tensor == pytest.approx(full.tensor, abs=1e-6)
+
+
+def hard_pores(seed):
+    """Winding channels, chambers that a few voxels join, and pores that barely span."""
+    random = np.random.default_rng(seed)
+    pores = np.ones(random.integers(*[(30, 90), (12, 30)][seed % 2], 2 + seed % 2), bool)
+    if seed % 3 == 0:
+        return random.random(pores.shape) < (0.64, 0.36)[seed % 2]
+    for turn, x in enumerate(range(2, len(pores) - 1, random.integers(2, 12))):
+        pores[x] = False
+        pores[x][(-(turn % 2),) * (pores.ndim - 1) if seed % 3 == 1 else tuple(random.integers(pores.shape[1:]))] = True
+    return pores
+
+
+@pytest.mark.parametrize("seeds", [range(30), long(range(30, 400))], ids=["few", "many"])
+def test_finite_volumes_meet_their_tolerance_behind_narrow_throats(seeds):
+    settings = {"faces": "plates", "green": "finite-volume", "loads": ["x"]}
+    for pores in map(hard_pores, seeds):
+        exact = homogenize(pores, porous("conduction"), tolerance=1e-8, **settings).tensor[0, 0]
+        for tolerance in 1e-2, 1e-3, 1e-4:
+            found = homogenize(pores, porous("conduction"), tolerance=tolerance, **settings).tensor[0, 0]
+            assert found == pytest.approx(exact, rel=tolerance)
