@@ -52,6 +52,7 @@ nav:
   - Explanation:
       - explanation/method.md
       - explanation/errors.md
+      - explanation/scans.md
       - explanation/validation.md
       - explanation/gallery.md
       - explanation/performance.md

@@ -89,7 +89,7 @@ def tutorials(folder: Path) -> None:
     shutil.copy(DOCS.parent / "examples" / "scan.tif", folder)
     for command in (
         "inspect scan.tif --output scan.png",
-        "solve scan.tif -m 0:E=3,nu=0.35 -m 255:E=70,nu=0.2 --store scan.zarr",
+        "solve scan.tif -m 0:E=3,nu=0.35 -m 255:E=70,nu=0.2 --faces plates --store scan.zarr",
         "report scan.zarr",
     ):
         subprocess.run(["lippmann", *command.split()], cwd=folder, check=True, capture_output=True)

@@ -31,6 +31,7 @@ TABLES = {
     "solver": schema.SolverTable,
     "output": schema.OutputTable,
     "target": schema.TargetTable,
+    "scan_errors": schema.ScanErrorsTable,
     "cluster": ClusterTable,
 }
 # Users get these from public functions, and never import them.

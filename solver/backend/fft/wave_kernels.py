@@ -74,9 +74,14 @@ def transform_lines(source: Any, target: Any, batches: Int, count: Int, plans: A
     """Each line is contiguous, so squares of vectors are transposed on the way in and out."""
 
     def lines(view: _Lines, component: Int, first: Int) -> list[Array]:
-        # The last line stands in for those that are missing.
-        numbers = [(first + lane).at_most(batches * count - 1) for lane in range(lanes())]
-        return [view.start(number // count, component).shifted(number % count * view.line) for number in numbers]
+        # The last line stands in for those that are missing. Counting on spares a division for each.
+        last, found = batches * count - 1, []
+        batch, line = first.at_most(last) // count, first.at_most(last) % count
+        for lane in range(lanes()):
+            found.append(view.start(batch, component).shifted(line * view.line))
+            line = Int.choose(first + lane < last, line + 1, line)
+            batch, line = Int.choose(line < count, batch, batch + 1), Int.choose(line < count, line, 0)
+        return found
 
     for component, plan in _plans(plans):
         rows, places = Rows.packed(plan.spare), plan.fft.length + 1

@@ -195,6 +195,8 @@ def test_a_short_solve_that_is_stopped_saves_nothing(tmp_path):
 def on_ranks(folder, nz, method, fft="native"):
     if method == "split nodes":
         return porous_image(folder, "conduction", tolerance=1e-11, bracket=False)
+    if method == "plates":
+        return {"grids": [[3, 7, int(nz)]], "solver": {"tolerance": 1e-11, "faces": "plates", "fft": fft}}
     return {"grids": [[3, 7, int(nz)]], "solver": {"tolerance": 1e-11, "method": method, "fft": fft}}
 
 

@@ -41,8 +41,9 @@ ENDLESS = {
         (3, {"grids": [31], "solver__loads": ["z"], "materials": CONDUCTORS}),
         (4, {"grids": [[3, 7, 6]], "solver__loads": ["y"], "materials": CONDUCTORS, "output__images": False}),
         long(3, {"grids": [[7, 9]], "solver__loads": ["yy"], "microstructure__dimension": 2}),
+        long(4, {"grids": [[3, 7, 6]], "solver__loads": ["xx", "yz"], "solver__faces": "plates"}),
     ],
-    ids=["slabs", "uneven slabs", "pencils", "disks"],
+    ids=["slabs", "uneven slabs", "pencils", "disks", "plates"],
 )
 def test_ranks_write_the_store_that_one_process_writes(tmp_path, client, ranks, changes):
     changes = {"realizations": 1, "solver__tolerance": 1e-11, "materials__inclusion__shear_modulus": 10.0, **changes}
