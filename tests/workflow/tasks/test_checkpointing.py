@@ -207,6 +207,7 @@ def on_ranks(folder, nz, method, fft="native"):
         ("6", "displacement-cg"),
         ("6", "split nodes"),
         ("7", "displacement-cg", "library"),
+        long(("6", "plates")),
         long(("7", "displacement-cg")),
         long(("6", "cg")),
     ],
