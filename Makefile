@@ -66,6 +66,7 @@ bench-speed: .venv/has-bench .venv/has-mpi
 	$(BENCH)/iteration.py 64 128 256
 	$(BENCH)/transforms.py
 	$(BENCH)/plates.py 128 256
+	$(BENCH)/flow.py
 	$(BENCH)/answer.py
 	$(BENCH)/against_mugrid.py
 	$(BENCH)/memory.py

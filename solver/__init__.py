@@ -6,7 +6,7 @@ from .geometry.packing.hard_spheres import hard_spheres
 from .geometry.packing.lattices import lattice
 from .geometry.spheres.spheres import Spheres
 from .homogenization import homogenize
-from .materials import Conductor, Elastic
+from .materials import Conductor, Elastic, Pore, Wall
 from .result import Result
 
 __all__ = [
@@ -15,8 +15,10 @@ __all__ = [
     "Elastic",
     "InputError",
     "MaterialField",
+    "Pore",
     "Result",
     "Spheres",
+    "Wall",
     "hard_spheres",
     "homogenize",
     "lattice",

@@ -72,7 +72,7 @@ def homogenize(
     threads: int = 1,
     comm: Intracomm | None = None,
 ) -> Result:
-    """Return the effective stiffness or conductivity A* of one periodic cell or one sample, on one grid.
+    """Return the effective stiffness, conductivity or permeability A* of one cell or one sample, on one grid.
 
     The materials decide the physics. Each `"auto"` is chosen to suit the microstructure. A scheme that you name runs
     even if it is unfit, and the result then has a warning.
@@ -82,7 +82,8 @@ def homogenize(
     microstructure : Spheres, MaterialField or array_like
         The cell. An array is an image of whole-number labels, indexed `[x, y(, z)]`.
     materials : mapping, optional
-        The `Conductor` or `Elastic` of each phase or label. A `MaterialField` needs none.
+        The `Conductor` or `Elastic` of each phase or label, or for flow its `Pore` or `Wall`.
+        A `MaterialField` needs none.
     grid : int or sequence of int, optional
         The voxels per axis: one number, or one for each axis. Spheres need it. The default is an image's own.
     voxel_size : float or sequence of float, optional
@@ -285,7 +286,7 @@ def _solve(cell: CellSolver, name: str, load: Floats, keep_fields: bool) -> tupl
         raise ConvergenceError(f"load {name if name != 'load' else load.tolist()}: {error}") from None
     if solution.fields is None:
         return solution, None
-    lazy = dataclasses.replace(solution.fields, derived={})
+    lazy = solution.fields.cached()
     means = {phase: PhaseMean(*values) for phase, values in lazy.phase_means().items()}
     fields = Fields(**{name: lazy.field(name) for name in FIELD_NAMES}, region=cell.region, phase_means=means)
     return dataclasses.replace(solution, fields=None), fields

@@ -59,6 +59,9 @@ class Fields(_Pair):
     corrector : ndarray
         The periodic fluctuation w at the voxels' centers, with a mean of zero, in the unit of `voxel_size`. It has one
         component in conduction.
+    velocity, pressure : ndarray
+        In flow, at the voxels' centers and for a viscosity of 1. The load p is minus the mean pressure gradient, and
+        `pressure` is `[x, y(, z)]`: what is added to −p · x. It is 0 in walls. Each closed pore has its own constant.
     phase_means : dict
         For each phase, its `fraction` and its mean `strain` and `stress` (`gradient` and `flux`) over the whole cell. A
         composite voxel is split as its mixing rule has it.
@@ -70,6 +73,14 @@ class Fields(_Pair):
     corrector: Floats
     region: Region
     phase_means: dict[Hashable, PhaseMean]
+
+    @property
+    def velocity(self) -> Floats:
+        return self.flux
+
+    @property
+    def pressure(self) -> Floats:
+        return self.corrector[0]
 
     def __repr__(self) -> str:
         return f"<Fields of shape {self.gradient.shape}>"
@@ -106,7 +117,8 @@ class Result(EffectiveTensor):
     shear_modulus, bulk_modulus, young_modulus, poisson_ratio : float
         In elasticity, the constants of the isotropic part of A*. They are NaN unless all loads were solved.
     conductivity, permeability : float
-        In conduction, two names for the isotropic part of A*.
+        In conduction, two names for the isotropic part of A*. In flow there is only `permeability`, and `tensor` is in
+        the square of the unit of `voxel_size`, or of the spheres' box. It is for the mean velocity over the whole cell.
     tortuosity, formation_factor : ndarray or None
         Where one material conducts and all else is void: φ k / k* and k / k* along each axis. φ is its volume fraction,
         with closed pores. They are infinite along an axis that it does not span, and NaN along one that was not solved.
@@ -117,11 +129,12 @@ class Result(EffectiveTensor):
     engineering_constants : dict
         In elasticity, `young_modulus_x`, `shear_modulus_xy`, `poisson_ratio_xy` and so on.
     physics : str
-        `"elasticity"` or `"conduction"`.
+        `"elasticity"`, `"conduction"` or `"stokes"`.
     components : tuple of str
         The names of the rows and columns, which are also those of the unit loads.
     bounds : dict
-        `reuss`, `hashin_shtrikman_lower`, `hashin_shtrikman_upper` and `voigt`. Each has the attributes above.
+        `reuss`, `hashin_shtrikman_lower`, `hashin_shtrikman_upper` and `voigt`. Each has the attributes above. Flow has
+        none.
     guaranteed_bound : str or None
         `"lower"` or `"upper"` if `tensor` bounds the microstructure's exact A*, whatever the grid.
     bracket : Bracket or None

@@ -39,6 +39,7 @@ SMALL = {
         "inclusion": {"shear_modulus": 100.0, "poisson_ratio": 0.2},
     },
 }
+FLOW_AROUND_KEYS = {"matrix": {"flow": "pore"}, "inclusion": {"flow": "wall"}}
 CONDUCTORS = {"matrix": {"conductivity": 1.0}, "inclusion": {"conductivity": 10.0}}
 
 

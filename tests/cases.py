@@ -8,7 +8,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
-from lippmann.solver import Conductor, Elastic, Spheres
+from lippmann.solver import Conductor, Elastic, Pore, Spheres, Wall
 from lippmann.solver.backend.fft.native import NativeTransform
 from lippmann.solver.backend.parallel.decomposition import Decomposition
 from lippmann.solver.cell.load_cases import open_cell
@@ -164,3 +164,7 @@ def bent_channel():
     pores = np.zeros((20, 20, 20), "u1")
     pores[:11, 3:6, 3:6] = pores[8:11, 3:15, 3:6] = pores[8:, 12:15, 3:6] = 1
     return pores
+
+
+POROUS_FLOW = {0: Wall(), 1: Pore()}
+FLOW_AROUND = {"matrix": Pore(), "inclusion": Wall()}

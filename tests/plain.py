@@ -212,3 +212,42 @@ def potential_between_plates(conductivities):
         matrix[layer, layer] += 2 * k[layer]
         currents[layer] += 2 * k[layer] * potential
     return np.linalg.solve(matrix, currents).reshape(conductivities.shape)
+
+
+def stokes(pores, voxel_size):
+    """Solve a staggered grid's velocities and pressures in the pores alone, as one dense system.
+
+    Return the permeability, the velocities [load, component, x, y(, z)] on the faces before the voxels, and the
+    pressures [load, x, y(, z)].
+    """
+    dimension, steps = pores.ndim, np.eye(pores.ndim, dtype=int)
+
+    def place(voxel):
+        return tuple(np.mod(voxel, pores.shape))
+
+    def open_sides(axis, voxel):
+        return int(pores[place(voxel)]) + int(pores[place(voxel - steps[axis])])
+
+    voxels = list(np.ndindex(pores.shape))
+    faces = [(axis, voxel) for axis in range(dimension) for voxel in voxels if open_sides(axis, voxel) == 2]
+    numbers = {name: index for index, name in enumerate(faces + voxels)}
+    matrix, forces = np.zeros((len(numbers),) * 2), np.zeros((len(numbers), dimension))
+    for row, (axis, voxel) in enumerate(faces):
+        forces[row, axis] = 1
+        for along, sign in itertools.product(range(dimension), (-1, 1)):
+            other, weight = place(voxel + sign * steps[along]), 1 / voxel_size[along] ** 2
+            matrix[row, row] += weight * (1 if open_sides(axis, other) else 2)
+            if (axis, other) in numbers:
+                matrix[row, numbers[axis, other]] -= weight
+        for cell, sign in (voxel, 1), (place(voxel - steps[axis]), -1):
+            matrix[row, numbers[cell]] += sign / voxel_size[axis]
+            matrix[numbers[cell], row] += sign / voxel_size[axis]
+    solved = np.linalg.pinv(matrix, 1e-12, hermitian=True) @ forces
+    velocities = np.zeros((dimension, dimension, *pores.shape))
+    for (axis, voxel), values in zip(faces, solved, strict=False):
+        velocities[:, axis, *voxel] = values
+    return (
+        velocities.reshape(dimension, dimension, -1).mean(axis=2).T,
+        velocities,
+        solved[len(faces) :].T.reshape(-1, *pores.shape),
+    )

@@ -68,8 +68,8 @@ def descriptions(model: type[schema.Table]) -> dict[str, str]:
         for key, text in itertools.pairwise(definition.body):
             if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr) and found.get(key.target.id) == "":
                 found[key.target.id] = ast.literal_eval(text.value)
-    if schema.MaterialTable.model_fields.keys() < found.keys():
-        found |= descriptions(schema.MaterialTable)
+    if model is not schema.MaterialTable and "voigt" in found:
+        found |= {key: text for key, text in descriptions(schema.MaterialTable).items() if key in found}
     return found
 
 

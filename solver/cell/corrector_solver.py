@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import platform
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, Reals, RealType
-from ..backend.machine import machine_bytes, require_memory
+from ..arrays import Floats, Reals
 from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition, rank_grid
 from ..errors import ConvergenceError, InputError
@@ -27,10 +25,10 @@ from ..scheme.composition import Composition
 from ..scheme.fitness import is_cut_off
 from ..scheme.options import Options
 from ..scheme.precision import NeedsDoubleError, double_rounding, first_type, with_rounding
-from ..scheme.solve_memory import solve_bytes
 from ..tensors.resolved_range import magnitudes
 from .base import CellSolver
 from .discretization import discretize
+from .node_memory import require_node_memory
 from .prolongation import prolonged
 from .solution import FieldMaker, LazyFields, Solution
 
@@ -120,7 +118,9 @@ class CorrectorSolver(CellSolver):
             self._is_set_up = False
 
     def _set_up(self) -> None:
-        self._require_memory(self._dtype)
+        require_node_memory(
+            self._decomposition, self._composition, self._options, self._voxel_materials.shape, self._dtype
+        )
         cell = discretize(
             self._voxel_materials, self._composition, self._options, self._decomposition, self._dtype, self._plates
         )
@@ -227,7 +227,7 @@ class CorrectorSolver(CellSolver):
             # Coarse voxels may weld rigid particles together, which says nothing of this grid.
             with suppress(ConvergenceError):
                 solved["load"] = coarser.solve(p * self._composition.physics.mandel_weights, keep_field=True)
-        if not solved or (fields := solved["load"].fields) is None:
+        if not solved or not isinstance(fields := solved["load"].fields, LazyFields):
             return None
         field = fields.as_solved(name).astype(self._problem.dtype, copy=False)
         return prolonged(field, coarser._decomposition, self._decomposition)
@@ -246,13 +246,3 @@ class CorrectorSolver(CellSolver):
             return CorrectorSolver(self._voxel_materials.on_grid(shape), self._composition, rough, self._comm)
         except (InputError, ConvergenceError):
             return None
-
-    def _require_memory(self, dtype: RealType) -> None:
-        decomposition = self._decomposition
-        shape, ranks = self._voxel_materials.shape, decomposition.ranks
-        # Every rank checks every node, so that all of them raise or none does.
-        nodes = decomposition.gather((platform.node(), machine_bytes()))
-        apart = len(set(nodes)) > 1
-        total = solve_bytes(self._composition, self._options, shape, ranks=ranks, apart=apart, dtype=dtype)
-        for node in sorted(set(nodes)):
-            require_memory(shape, total * nodes.count(node) // ranks, node[1])

@@ -16,23 +16,25 @@ from ..scheme.composition import Composition
 from ..scheme.options import Options
 from .base import CellSolver
 from .corrector_solver import CorrectorSolver
+from .flow_solver import FlowSolver
 from .plates_solver import PlatesSolver
 
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
 
-CELL_SOLVERS: dict[str, Callable[[VoxelMaterials, Composition, Options, Comm | None], CellSolver]] = {
-    "conduction": CorrectorSolver,
-    "elasticity": CorrectorSolver,
+_MakeCell = Callable[[VoxelMaterials, Composition, Options, "Comm | None"], CellSolver]
+CELL_SOLVERS: dict[str, dict[str, _MakeCell]] = {
+    "conduction": {"periodic": CorrectorSolver, "plates": PlatesSolver},
+    "elasticity": {"periodic": CorrectorSolver, "plates": PlatesSolver},
+    "stokes": {"periodic": FlowSolver, "plates": FlowSolver},
 }
-"""For periodic cells, by the name of the physics."""
+"""By the name of the physics, and by the faces."""
 
 
 def open_cell(
     voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
 ) -> CellSolver:
-    make = PlatesSolver if options.faces == "plates" else CELL_SOLVERS[composition.physics.name]
-    return make(voxel_materials, composition, options, comm)
+    return CELL_SOLVERS[composition.physics.name][options.faces](voxel_materials, composition, options, comm)
 
 
 def solve_side(make_cell: Callable[[], CellSolver], loads: Sequence[Floats], watcher: Watcher | None = None) -> Floats:

@@ -1,7 +1,8 @@
 """The answer to one load, and the fields that follow from an iteration's unknown."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,15 @@ from ..tensors.base import VoxelTensors
 from ..tensors.faces import center_flux, center_gradient
 
 FIELD_NAMES = ("polarization", "gradient", "flux", "corrector")
+
+
+class LoadFields(Protocol):
+    """The fields under one load. `LazyFields` describes the methods."""
+
+    def cached(self) -> "LoadFields": ...
+    def field(self, name: str) -> Floats: ...
+    def unscaled(self, name: str) -> tuple[Reals, Floats]: ...
+    def phase_means(self) -> dict[Hashable, tuple[Floats, Floats, float]]: ...
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,10 @@ class LazyFields:
     unknown: Reals | None
     derived: dict[str, Reals] | None = None
     """If given, it keeps what `as_solved` derives. That is quicker for several fields, and takes more memory."""
+
+    def cached(self) -> "LazyFields":
+        """Return these with `derived`."""
+        return replace(self, derived={})
 
     def field(self, name: str) -> Floats:
         """Return this rank's region of one of `FIELD_NAMES` as [component, x, y(, z)], in the user's units.
@@ -136,4 +150,4 @@ class Solution:
     error: float
     """The estimated error of `response`, relative to its largest entry."""
     precision: str
-    fields: LazyFields | None
+    fields: LoadFields | None

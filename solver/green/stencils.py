@@ -68,7 +68,7 @@ def gradient_at(
     def combination(unknown: int, prefix: Offset, terms: _Terms) -> Vector:
         # Axis by axis, so that the derivatives share their sums and differences.
         if len(prefix) == 3:
-            return _wrapped(line(unknown, *prefix[:2]), z, prefix[2], nz)
+            return wrapped(line(unknown, *prefix[:2]), z, prefix[2], nz)
         return weighted_sum(
             (weight, combination(unknown, (*prefix, step), rest)) for step, weight, rest in _split(terms)
         )
@@ -153,7 +153,7 @@ def _split(terms: _Terms) -> Iterator[tuple[int, float, _Terms]]:
         yield step, own[0][1], tuple((offset[1:], weight / own[0][1]) for offset, weight in own)
 
 
-def _wrapped(line: Array, z: Int, step: int, nz: Int) -> Vector:
+def wrapped(line: Array, z: Int, step: int, nz: Int) -> Vector:
     """Return the vector at z + step of a periodic line, in a sweep that ends in its tail."""
     values = line.load(z + step)
     if step == 0 or (step > 0 and not is_tail()):

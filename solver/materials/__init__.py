@@ -1,5 +1,8 @@
 """Materials and their constants."""
 
-from .linear import Conductor, Elastic, Material
+from .flow import FlowMaterial, Pore, Wall
+from .linear import Conductor, Elastic
 
-__all__ = ["Conductor", "Elastic", "Material"]
+__all__ = ["Conductor", "Elastic", "Material", "Pore", "Wall"]
+
+Material = Conductor | Elastic | FlowMaterial

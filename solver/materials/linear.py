@@ -19,7 +19,7 @@ DEFINITENESS = 1e-14
 _ISOTROPY_TOLERANCE = 1e-13
 
 
-class _Material:
+class BaseMaterial:
     """Immutable, and equal to any material of the same constants."""
 
     _constants: dict[str, Any]
@@ -52,7 +52,7 @@ class _Material:
         return next(iter(self._constants.values()))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Material) and self.constants() == other.constants()
+        return isinstance(other, BaseMaterial) and self.constants() == other.constants()
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -61,7 +61,7 @@ class _Material:
         return f"{type(self).__name__}({', '.join(f'{key}={value}' for key, value in self.constants().items())})"
 
 
-class Conductor(_Material):
+class Conductor(BaseMaterial):
     """A material whose flux is `conductivity` times the gradient.
 
     Parameters
@@ -101,7 +101,7 @@ class Conductor(_Material):
     permeability = conductivity
 
 
-class Elastic(_Material):
+class Elastic(BaseMaterial):
     """A linear elastic solid, from any two of its four constants or from its stiffness matrix.
 
     A modulus of 0 makes a void, and one of infinity a rigid solid; `young_modulus` alone is enough for these. A
@@ -190,9 +190,6 @@ class Elastic(_Material):
         if not self.is_isotropic:
             raise AttributeError("an anisotropic material has voigt and mandel, but no single moduli")
         return self._constants[name]
-
-
-Material = Conductor | Elastic
 
 
 def _is_one_of(value: object, *numbers: float) -> bool:

@@ -43,18 +43,18 @@ class MaterialsOfPhases:
     """`voxels` must be `Shapes` for another grid, and for a mixing rule that needs geometry."""
 
     def __init__(self, voxels: Voxels, materials: Sequence[Material], physics: Physics) -> None:
-        self._voxels, self._materials, self._physics = cast(Shapes, voxels), materials, physics
+        self.voxels, self._materials, self._physics = cast(Shapes, voxels), materials, physics
         self.shape, self.voxel_size, self.phases = voxels.shape, voxels.voxel_size, voxels.phases
         self._is_pure = isinstance(voxels, ImageVoxels) and splits_voxels(voxels.shape, voxels.labels.shape)
-        self.numbers_per_voxel, self._table = len(materials), physics.table(materials)
+        self.numbers_per_voxel, self.table = len(materials), physics.table(materials)
         if isinstance(voxels, ImageVoxels):
             self.numbers_per_voxel = 2 if self._is_pure else min(len(materials), USUAL_PARTS)
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
-        return MaterialsOfPhases(self._voxels.on_grid(shape), self._materials, self._physics)
+        return MaterialsOfPhases(self.voxels.on_grid(shape), self._materials, self._physics)
 
     def mixture(self, region: Region) -> Mixture:
-        voxels = self._voxels
+        voxels = self.voxels
         if self._is_pure:
             if isinstance(voxels, ImageVoxels) and voxels.shape == voxels.labels.shape:
                 entries = voxels.own_phases(region)
@@ -75,7 +75,7 @@ class MaterialsOfPhases:
         used = np.count_nonzero(shares, axis=0).max(initial=1)
         return Mixture(
             self._physics,
-            self._table,
+            self.table,
             entries,
             mixed,
             parts[:used],

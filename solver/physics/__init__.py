@@ -8,10 +8,11 @@ from ..materials import Material
 from .base import Physics
 from .conduction import Conduction
 from .elasticity import Elasticity
+from .stokes import Stokes
 
 __all__ = ["PHYSICS", "Physics", "material_of", "physics_of"]
 
-PHYSICS: dict[str, type[Physics]] = {physics.name: physics for physics in (Conduction, Elasticity)}
+PHYSICS: dict[str, type[Physics]] = {physics.name: physics for physics in (Stokes, Conduction, Elasticity)}
 
 
 def physics_of(materials: Mapping[Any, Any], dimension: int, plane: str = "strain") -> Physics:
@@ -20,7 +21,9 @@ def physics_of(materials: Mapping[Any, Any], dimension: int, plane: str = "strai
     for phase, material in materials.items():
         physics = next((p for p in PHYSICS.values() if isinstance(material, p.material_type)), None)
         if physics is None:
-            raise InputError(f"the material of {phase!r} is {material!r}; it must be a Conductor or Elastic.")
+            raise InputError(
+                f"the material of {phase!r} is {material!r}; it must be a Conductor or Elastic, or a Pore or a Wall."
+            )
         examples.setdefault(physics, phase)
     if len(examples) > 1:
         found = " and ".join(f"{phase!r} is for {physics.name}" for physics, phase in examples.items())
@@ -37,6 +40,8 @@ def physics_of(materials: Mapping[Any, Any], dimension: int, plane: str = "strai
 def material_of(constants: Mapping[str, Any]) -> Material:
     """Return the material of the physics that has these constants."""
     fitting = [physics for physics in PHYSICS.values() if set(constants) <= set(physics.constants)]
+    if "flow" in constants and len(constants) > 1:
+        raise InputError(f"a pore or a wall has no constants; it has {', '.join(constants)}.")
     if not fitting:
         raise InputError(f"a material is a conductor or elastic, not both; it has {', '.join(constants)}.")
     return fitting[-1].material_type(**constants)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,8 +19,8 @@ class Conduction(Physics):
     """With n = q/|q|, the Green operator is Γ̂0(q) = n ⊗ n / k0."""
 
     name = "conduction"
-    material_type = Conductor
-    constants = ("conductivity", "permeability")
+    material_type: ClassVar[type] = Conductor
+    constants: ClassVar[tuple[str, ...]] = ("conductivity", "permeability")
     moduli = ("conductivity",)
     gradient_name, flux_name = "gradient", "flux"
     green_degree = 2

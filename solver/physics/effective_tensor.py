@@ -36,7 +36,9 @@ class EffectiveTensor:
     def conductivity(self) -> float:
         return self._modulus("conductivity")
 
-    permeability = conductivity
+    @property
+    def permeability(self) -> float:
+        return self._modulus("permeability" if self._physics.is_flow else "conductivity")
 
     @property
     def shear_modulus(self) -> float:

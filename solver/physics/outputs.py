@@ -35,6 +35,8 @@ class Outputs(ABC):
     """How to read the matrix of A*, if that is not plain."""
     gradient_name: ClassVar[str]
     flux_name: ClassVar[str]
+    is_flow: ClassVar[bool] = False
+    """Whether A* is a permeability, which has the unit of a length squared, and no bounds."""
 
     @property
     @abstractmethod
@@ -44,6 +46,11 @@ class Outputs(ABC):
     @abstractmethod
     def fields(self) -> dict[str, FieldKind]:
         """By their names in a store."""
+
+    @property
+    def usual_fields(self) -> list[str]:
+        """Those that most users look at."""
+        return [self.gradient_name, self.flux_name]
 
     @property
     def axis_moduli(self) -> list[str]:

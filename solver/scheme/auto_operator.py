@@ -53,6 +53,8 @@ def leaking_contacts(composition: Composition) -> int:
 def needs_bracket(composition: Composition) -> bool:
     """Whether necks, thin parts or contacts may make the trend of three grids an accident."""
     morphology = composition.morphology
+    if composition.physics.is_flow:
+        return False
     if composition.own_grid is None:
         # The first phase is the matrix.
         return bool(morphology.parts) and (morphology.first != 0 or morphology.host != 0)

@@ -130,6 +130,8 @@ class Composition:
 def phase_bounds(
     physics: Physics, phases: Sequence[Material], fractions: Sequence[float], conditions: Conditions
 ) -> dict[str, Floats]:
+    if physics.is_flow:
+        return {}
     shares = np.array(fractions)
     table = physics.table(phases)[shares > 0]
     envelope = _extended(table, *isotropic_envelope(physics, table))
@@ -149,6 +151,10 @@ def phase_composition(
     """Without `parts`, the first phase is a matrix around particles that do not touch."""
     occurs, whole = np.array(fractions) > 0, physics.table(phases)
     sizes = physics.sizes(whole)
+    if physics.is_flow and sizes[occurs].all():
+        raise InputError("the cell has no wall, so nothing resists the flow and the permeability is infinite.")
+    if physics.is_flow and not sizes[occurs].any():
+        raise InputError("the cell has no pore, so nothing flows.")
     if isinstance(parts, ImageConnectivity) and conditions.has_plates:
         parts = parts.between_plates
     morphology = Morphology(0, 0, float(sizes[0])) if parts is None else examine(parts, sizes, physics.dimension)
@@ -181,7 +187,7 @@ def phase_composition(
 def _pores(physics: Physics, table: Floats, fractions: Floats) -> Pores | None:
     conducts = ~is_zero(table)
     own = table[conducts]
-    if physics.unknowns > 1 or conducts.all() or (own != own[0]).any():
+    if physics.unknowns > 1 or physics.is_flow or conducts.all() or (own != own[0]).any():
         return None
     return Pores(float(fractions[conducts].sum()), tuple(physics.matrices(own)[0].diagonal().tolist()))
 

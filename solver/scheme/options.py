@@ -19,6 +19,7 @@ from ..physics import Physics
 from .auto import AUTO, Scheme, complete
 from .auto_operator import needs_bracket
 from .composition import Composition
+from .flow import FLOW_SCHEME, require_flow_choices
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
@@ -51,7 +52,11 @@ def resolve_options(
 ) -> Options:
     """Check a user's choices for solves on `grids`."""
     wish, settings = checked_choices(composition.physics, **choices)
-    scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
+    if composition.physics.is_flow:
+        require_flow_choices(reference=reference)
+        scheme, settings["precision"] = FLOW_SCHEME, "double"
+    else:
+        scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
         settings["bracket"] = needs_bracket(composition)
     if composition.conditions.has_plates:
@@ -84,6 +89,20 @@ def checked_choices(
         raise BadValueError(f"precondition is {precondition!r}; it must be true or false.")
     if not isinstance(bracket, bool | np.bool_) and not _is_auto(bracket):
         raise BadValueError(f"bracket is {bracket!r}; it must be true, false or 'auto'.")
+    if physics.is_flow:
+        require_flow_choices(
+            green=green,
+            hourglass=hourglass,
+            contacts=contacts,
+            mixing=mixing,
+            method=method,
+            precondition=precondition,
+            kernel_radius=kernel_radius,
+            reference_grid=reference_grid,
+            start=start,
+            bracket=bracket,
+        )
+        green = AUTO
     wish = Scheme(
         green=one_of("green", green, [AUTO, *GREEN_OPERATORS]),
         hourglass=None if hourglass is None or _is_auto(hourglass) else _hourglass(hourglass),

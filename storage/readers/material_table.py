@@ -20,6 +20,7 @@ _CONSTANTS = {
         "poisson_ratio": "nu ν poisson poissonratio poissonsratio",
         "shear_modulus": "g shearmodulus",
         "bulk_modulus": "bulkmodulus",
+        "flow": "flow",
     }.items()
     for spelling in spellings.split()
 }
@@ -27,7 +28,7 @@ _MODULI = ("young_modulus", "shear_modulus", "bulk_modulus")
 
 
 class MaterialRows(NamedTuple):
-    materials: dict[str, dict[str, float]]
+    materials: dict[str, dict[str, float | str]]
     """By the text that names their labels or phase, with the keys of a campaign file."""
     warnings: list[str]
 
@@ -54,7 +55,7 @@ def read_materials(path: Path) -> MaterialRows:
             )
         rows.append((number, cells + [""] * (len(header.names) - len(cells))))
     require_one_decimal_mark(path, rows, list(header.constants))
-    materials: dict[str, dict[str, float]] = {}
+    materials: dict[str, dict[str, float | str]] = {}
     for number, cells in rows:
         place, phase = f"{path}, line {number}", cells[header.phase]
         require_readable(phase, place)
@@ -101,7 +102,7 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
                     raise StorageError(f"{path}, line {index + 1}: there are materials above the header. Move it up.")
             return _Header(index + 1, delimiter, names, phase, constants)
     raise StorageError(
-        f"{path} has no header. It needs a column label or phase, and the column k or two of E, nu, G and K."
+        f"{path} has no header. It needs a column label or phase, and the column k, or two of E, nu, G and K, or flow."
     )
 
 
@@ -114,7 +115,9 @@ def _require_sound_header(place: str, line: str, delimiter: str, constants: dict
         raise StorageError(f"{place}: the constants are in {' and '.join(sorted(units))}. Use one unit.")
 
 
-def _constant(place: str, key: str, cell: str) -> float:
+def _constant(place: str, key: str, cell: str) -> float | str:
+    if key == "flow":
+        return cell.lower()
     if math.isnan(value := value_of(cell)):
         raise StorageError(f"{place}: {key} is {cell[:40]!r}; it must be a number.")
     return value

@@ -197,7 +197,9 @@ class Layout:
             unknowns = ("potential",) if self.components == axes else axes
             arrays["load"] = _coordinate("load", self.components)
             for name in self.quantities:
-                inner, names = ("unknown", unknowns) if name == "corrector" else ("component", self.components)
+                inner, names = (
+                    ("unknown", unknowns) if name in ("corrector", "pressure") else ("component", self.components)
+                )
                 shape = (self.realizations, len(self.components), len(names), *grid)
                 chunks = (1, 1, len(names), *_voxel_chunks(grid, len(names)))
                 arrays[name] = ArraySpec(("realization", "load", inner, *axes), shape, chunks, math.nan)

@@ -14,7 +14,7 @@ from zarr.storage import LocalStore
 
 from ..arrays import PackingValues, Shape
 from ..durable import UNFINISHED
-from .layout import HISTORY_LENGTH, RESULT_FILLS, ArraySpec, Layout, Status, grid_group
+from .layout import HISTORY_LENGTH, RESULT_FILLS, VARIANTS, ArraySpec, Layout, Status, grid_group
 from .locking import LockedFolder
 from .reader import StoreReader, holds_store
 from .solve_files import SolveKey, delete_solve_files
@@ -55,8 +55,7 @@ class StoreWriter(LockedFolder):
             "libraries": used if libraries in used else [*used, libraries],
         }
         with self._writing():
-            for leftover in self.path.rglob(UNFINISHED):
-                leftover.unlink(missing_ok=True)
+            self.delete_leftovers()
             root = self._root(attributes)
             for name, group_attributes in layout.groups().items():
                 if name not in root:
@@ -68,6 +67,13 @@ class StoreWriter(LockedFolder):
         self._table = state.results()
         delete_solve_files(self.path, self._is_done)
         return state
+
+    def delete_leftovers(self) -> None:
+        """Delete the files that killed processes were writing. A variant has a writer of its own."""
+        with self._writing():
+            for leftover in self.path.rglob(UNFINISHED):
+                if not leftover.is_relative_to(self.path / VARIANTS):
+                    leftover.unlink(missing_ok=True)
 
     def add_packings(self, packings: Mapping[int, PackingValues]) -> None:
         """Write the shapes of each realization, and then their marks."""

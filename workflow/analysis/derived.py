@@ -1,4 +1,4 @@
-"""What follows from the estimate of A*: the tortuosity, and the answer to a load that the campaign names."""
+"""What follows from the estimate of A*: the tortuosity, a permeability's units, and the answer to a load."""
 
 from typing import Any
 
@@ -9,9 +9,14 @@ from ...solver.arrays import Floats
 from ...solver.cell.mixed_loads import MixedLoad
 from ...solver.physics import Physics
 from ...solver.scheme.composition import Pores
+from ...storage.readers.images.spacing import metres_in
 from .statistics import as_json
 
 Json = dict[str, Any]
+
+# In m².
+_DARCY = 9.869233e-13
+_KOZENY = 5
 
 
 def pore_estimates(stored: Json | None, tensor: Json) -> Json:
@@ -30,6 +35,21 @@ def pore_estimates(stored: Json | None, tensor: Json) -> Json:
         return {"value": as_json(factor * numbers[0]), "interval": as_json(factor * numbers[1:]), "spans": spans}
 
     return {"porosity": pores.fraction, "tortuosity": entry(pores.fraction), "formation_factor": entry(1.0)}
+
+
+def flow_facts(campaign: Json) -> Json | None:
+    """Return what goes with a permeability. `square_metres` and `darcy` are those in one of its units."""
+    if not (space := campaign.get("pore_space")):
+        return None
+    unit, surface = campaign["length_unit"], space["specific_surface"]
+    metres = metres_in(unit)
+    return space | {
+        "unit": unit or None,
+        "square_metres": metres and metres**2,
+        "darcy": metres and metres**2 / _DARCY,
+        "kozeny_carman": space["porosity"] ** 3 / (_KOZENY * surface**2) if surface else None,
+        "diameter": campaign["geometry"]["diameter"],
+    }
 
 
 def load_estimate(given: Json | None, physics: Physics, tensor: Json) -> Json | None:

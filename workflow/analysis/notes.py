@@ -73,6 +73,8 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
     if solves.campaign["solver"].get("kernel_radius"):
         yield "The grid error does not cover that of kernel_radius."
+    if point["flow"]:
+        yield from _flow_notes(point["flow"], solves.ensemble.has_plates)
     if solves.ensemble.has_plates:
         yield "Between plates, the entries of A* that a mirror would cancel are 0. So it shows no skew to the axes."
     if point["load"] and point["load"]["note"]:
@@ -92,6 +94,20 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield "A* is anisotropic, so no isotropic constants describe it. Use those along the axes, or the whole tensor."
     elif distance is not None and distance > _NOTABLE_ANISOTROPY + (noise or 0):
         yield "A* is anisotropic. The moduli are those of the nearest isotropic tensor."
+
+
+def _flow_notes(flow: dict[str, Any], has_plates: bool) -> Iterator[str]:
+    yield (
+        "The permeability K is Darcy's: the velocity, averaged over the whole cell with its walls, is K times minus "
+        "the pressure gradient, over the viscosity. Divide by the porosity for the mean in the pores."
+    )
+    if flow["square_metres"] is None:
+        unit = {"voxels": "voxels squared", None: "the square of the unit of the voxel size or the box"}.get(
+            flow["unit"], f"{flow['unit']} squared"
+        )
+        yield f"It is in {unit}. For m² and darcy, give the size with --length-unit (length_unit)."
+    if has_plates:
+        yield "The pressure is held on the two faces across the flow. The others are sealed, and let the fluid slip."
 
 
 def _bracket_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:

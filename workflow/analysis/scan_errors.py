@@ -110,7 +110,7 @@ class _Study:
             (self.scan,) = own
             self._values = self.values(self.scan)
             self.names = [name for name, value in self._values.items() if value and math.isfinite(value)]
-            self._windows = [[*map(self._linear, each.solved(0))] for each in self.of_kind("sub-volumes")]
+            self._windows = [[*map(self._linear, self._parts(each))] for each in self.of_kind("sub-volumes")]
             self.partitions = Partitions(self._shape, [*map(self._sub_volumes, self.of_kind("sub-volumes"))])
 
     def of_kind(self, kind: str) -> list[_Variant]:
@@ -203,16 +203,27 @@ class _Study:
         )
         return {name: self._values[name] + (moved[name] - self._values[name]) / _STEP for name in self.names}
 
+    def _parts(self, variant: _Variant) -> list[_Solved]:
+        """Permeabilities scatter over decades. Side by side, their cube roots add up, so each counts by its root."""
+        parts, own = variant.solved(0), self.scan.tensor.diagonal()
+        for index, (tensor, porosity) in enumerate(parts if self._solves.physics.is_flow else ()):
+            ratios = np.divide(tensor.diagonal(), own, out=np.ones_like(own), where=own > 0)
+            parts[index] = _Solved(tensor + np.diag(own * (3 * np.cbrt(ratios) - 2) - tensor.diagonal()), porosity)
+        return parts
+
     def _sub_volumes(self, variant: _Variant) -> SubVolumes:
         is_done = variant.table.usable[:, 0]
         corners, contents = (
             np.array(each)[is_done] for each in (variant.description["corners"], variant.table.campaign["contents"])
         )
         shape: Shape = variant.table.grids[0]
-        return SubVolumes(shape, corners, np.array([each.tensor[self._block] for each in variant.solved(0)]), contents)
+        return SubVolumes(
+            shape, corners, np.array([each.tensor[self._block] for each in self._parts(variant)]), contents
+        )
 
     def _joined(self, variant: _Variant, size: SubVolumes) -> _Solved:
-        tensors, porosities = zip(*variant.solved(0), strict=True)
+        tensors, porosities = zip(*self._parts(variant), strict=True)
         tensor = np.mean(tensors, axis=0)
-        tensor[self._block] = size.joined(self._solves.physics)
+        if not self._solves.physics.is_flow:
+            tensor[self._block] = size.joined(self._solves.physics)
         return _Solved(tensor, float(np.mean(porosities)))

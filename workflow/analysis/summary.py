@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...storage.store.layout import Status
-from .derived import load_estimate, pore_estimates
+from .derived import flow_facts, load_estimate, pore_estimates
 from .estimation.allocation import achieved
 from .estimation.cell_size import PRECISIONS, cell_size
 from .estimation.estimate import bracket, estimate
@@ -77,6 +77,7 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "failures": failures(solves),
     }
     point |= pore_estimates(campaign.get("pores"), point["estimate"]["tensor"])
+    point["flow"] = flow_facts(campaign)
     point["connectivity"] = campaign.get("connectivity")
     point["load"] = load_estimate(campaign.get("load"), solves.physics, point["estimate"]["tensor"])
     point["scan_errors"] = scan_errors(solves)

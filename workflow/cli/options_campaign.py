@@ -7,7 +7,8 @@ from typing import Any
 
 from ...solver import InputError
 from ...solver.backend.machine import machine_bytes
-from ...solver.physics import PHYSICS
+from ...solver.physics import PHYSICS, Physics
+from ...solver.physics.conduction import Conduction
 from ...storage.store.locking import refuse_other_content
 from ...storage.store.reader import holds_store
 from ..output.ticker import showing_activity
@@ -42,7 +43,7 @@ def spec_of_options(keys: CampaignKeys, *, refine: bool, store: Path | None) -> 
             source = open_microstructure(keys["microstructure"], Path())
             # A store that has begun keeps what it has, and may need no more memory.
             has_begun = store is not None and holds_store(store)
-            if source.own_grid is not None and not has_begun:
+            if source.own_grid is not None and not has_begun and not _physics_of(keys).is_flow:
                 keys = keys | {"solver": {"bracket": True} | keys["solver"]}
             table = _with_defaults(keys, source, refine=refine, keeps_fields=store is not None)
             room = None if has_begun else machine_bytes()
@@ -55,13 +56,17 @@ def spec_of_options(keys: CampaignKeys, *, refine: bool, store: Path | None) -> 
 def _with_defaults(keys: CampaignKeys, source: Microstructure, *, refine: bool, keeps_fields: bool) -> CampaignKeys:
     coarsest = _coarsest_grid(source) if source.has_shapes else source.own_grid if refine else None
     grids = {} if coarsest is None else {"grids": [[factor * n for n in coarsest] for factor in _REFINEMENTS]}
-    tables = with_file(read_table(CampaignTable, keys), Path())[0].materials.values()
-    keys_given = {key for table in tables for key in table}
-    physics = next((each for each in PHYSICS.values() if keys_given & set(each.constants)), None)
-    kept = {} if physics is None else {"quantities": [physics.gradient_name, physics.flux_name]}
+    kept = {"quantities": _physics_of(keys).usual_fields}
     output: CampaignKeys = kept if keeps_fields else {"packings": False, "images": False, "fields": "none"}
     name = "".join(filter(str.isprintable, Path(keys["microstructure"]["file"][0]).absolute().name)).strip()
     return {"name": name or "solve", **grids, **keys, "output": output}
+
+
+def _physics_of(keys: CampaignKeys) -> Physics:
+    """Return a guess. The campaign checks the materials."""
+    tables = with_file(read_table(CampaignTable, keys), Path())[0].materials.values()
+    given = {key for table in tables for key in table}
+    return next((each for each in PHYSICS.values() if given & set(each.constants)), Conduction)(3)
 
 
 def _request_for_materials(source: Microstructure) -> str:

@@ -23,7 +23,9 @@ def solve(
     ],
     material: Annotated[
         list[str] | None,
-        typer.Option("--material", "-m", metavar="PHASE:KEY=X", help="As 0:k=1.5, 1-20:E=70,nu=0.2, default:k=1."),
+        typer.Option(
+            "--material", "-m", metavar="PHASE:KEY=X", help="As 0:k=1.5, 1-20:E=70,nu=0.2, default:k=1, 0:pore."
+        ),
     ] = None,
     materials_file: Annotated[Path | None, option("FILE", "A table with a row of constants for each label.")] = None,
     faces: Annotated[str | None, option("periodic|plates", "Plates are for a scan, which is not periodic.")] = None,
@@ -46,6 +48,9 @@ def solve(
     dataset: on_file.Dataset = None,
     axes: on_file.Axes = None,
     voxel_size: on_file.VoxelSize = None,
+    length_unit: Annotated[
+        str | None, option("m|mm|um|nm", "That of the voxel size or the box, for a permeability.")
+    ] = None,
     thresholds: on_file.Thresholds = None,
     crop: on_file.Crop = None,
     mirror: on_file.Mirror = None,
@@ -106,6 +111,7 @@ def solve(
             microstructure=on_file.microstructure(files, context.params),
             materials=values.materials(material or []),
             scan_errors=scan_errors or None,
+            length_unit=length_unit,
             materials_file=materials_file and str(materials_file),
             solver=solver | given(loads=loads and [load.strip().lower() for load in loads.split(",")]),
         )

@@ -14,6 +14,7 @@ _SHORT_NAMES = {
     "K": "bulk_modulus",
     "k": "conductivity",
 }
+_FLOW = ("pore", "wall")
 
 
 def numbers(option: str, text: str) -> list[float]:
@@ -43,9 +44,11 @@ def materials(texts: list[str]) -> dict[str, dict[str, Any]]:
     tables: dict[str, dict[str, Any]] = {}
     for text in texts:
         phase, _, constants = (part.strip() for part in text.rpartition(":"))
-        pairs = _pairs(constants)
+        pairs = [["flow", constants]] if constants.lower() in _FLOW else _pairs(constants)
         if not phase or any(len(pair) != 2 for pair in pairs):
-            raise InputError(f"--material is {text!r}; it must be like 0:k=1.5, 1-20:k=2 or inclusion:E=70,nu=0.2.")
+            raise InputError(
+                f"--material is {text!r}; it must be like 0:k=1.5, 1-20:k=2, 0:pore or inclusion:E=70,nu=0.2."
+            )
         table = {
             _SHORT_NAMES.get(key.strip(), key.strip().lower()): _constant(f"--material {text}", value)
             for key, value in pairs
@@ -75,6 +78,8 @@ def _pairs(text: str) -> list[list[str]]:
 
 
 def _constant(option: str, value: str) -> Any:
+    if value.strip().lower() in _FLOW:
+        return value.strip().lower()
     if "," in value and may_be_thousands(value.strip()):
         raise InputError(f"{option}: {value} may be a fraction or thousands. Write it without the comma.")
     try:

@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.estimation.directions import is_clearly_anisotropic
 from ..analysis.notes import percent
 from ..spec.campaign_spec import parameters_text
-from .sample_tables import connectivity_table, load_table, scan_tables, tortuosity_table
+from .sample_tables import connectivity_table, load_table, permeability_table, scan_tables, tortuosity_table
 from .tables import (
     Json,
     TextTable,
@@ -41,7 +41,9 @@ def main_tables(summary: Json) -> list[TextTable]:
     tables.insert(1, tortuosity_table(summary))
     tables.insert(2, load_table(summary, summary))
     tables += [connectivity_table(summary), phases_table(summary)]
-    return [table for table in (*scan_tables(summary, summary), *tables) if table.rows]
+    return [
+        table for table in (*scan_tables(summary, summary), permeability_table(summary, summary), *tables) if table.rows
+    ]
 
 
 def own_notes(point: Json) -> list[str]:

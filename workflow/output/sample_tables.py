@@ -1,7 +1,7 @@
-"""The tables of one sample: its tortuosity, how its phases hang together, a load on it, and a scan's errors."""
+"""The tables of one sample: its tortuosity or permeability, its connectivity, a load on it, and a scan's errors."""
 
 from ..analysis.notes import percent
-from .tables import UNKNOWN, Json, TextTable, headline, physics_in, plus_minus, rounded
+from .tables import UNKNOWN, Json, TextTable, errors_of, headline, physics_in, plus_minus, rounded, total
 
 
 def tortuosity_table(point: Json) -> TextTable:
@@ -27,6 +27,30 @@ def _value_and_interval(entry: Json, index: int, spans: bool) -> tuple[str, str]
     error = max(value - low, (high or value) - value)
     value_text, low_text, high_text = (rounded(each or 0, error, scale=value)[0] for each in (value, low, high))
     return value_text, f"{low_text} to {high_text if high else 'infinite'}"
+
+
+def permeability_table(summary: Json, point: Json) -> TextTable:
+    if (flow := point["flow"]) is None:
+        return TextTable("", [], [])
+    unit = {None: "length²", "voxels": "voxel²"}.get(flow["unit"], f"{flow['unit']}²")
+    factors = {unit: 1.0, "m²": flow["square_metres"], "darcy": flow["darcy"]}
+    if flow["diameter"]:
+        factors["diameter²"] = flow["diameter"] ** -2
+    factors, rows = {name: factor for name, factor in factors.items() if factor}, []
+    for each in headline(summary):
+        if (value := each.of(point["estimate"], "value")) is not None:
+            errors = [] if (error := total(errors_of(each, point))) is None else [error]
+            rows.append(
+                [
+                    each.label,
+                    *(plus_minus(value * factor, *(own * factor for own in errors)) for factor in factors.values()),
+                ]
+            )
+    if rows and flow["kozeny_carman"]:
+        rows.append(
+            ["Kozeny–Carman, φ³ / 5 S²", *(f"{flow['kozeny_carman'] * factor:.3g}" for factor in factors.values())]
+        )
+    return TextTable(f"The permeability, at a porosity φ of {flow['porosity']:.4f}", ["", *factors], rows)
 
 
 def connectivity_table(point: Json) -> TextTable:

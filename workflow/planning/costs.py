@@ -15,6 +15,8 @@ _SECONDS_PER_TASK = 0.005
 _SECONDS_PER_BYTE_AND_ITERATION = 1.5e-9
 _SECONDS_PER_VOXELIZED = 1e-7
 _MOST_STEPS_PER_DIGIT = 30
+# Per digit.
+_FLOW_STEPS_IN_IMAGES, _FLOW_STEPS_AROUND_SPHERES = 70, 12
 _NUMBER_BYTES = 8
 
 
@@ -41,6 +43,9 @@ def _scheme_seconds(spec: PointSpec, options: Options, grid: Shape) -> float:
 
 def _iterations(spec: PointSpec, options: Options, grid: Shape) -> float:
     """A fit: a digit takes about √contrast steps, up to a limit."""
+    if spec.physics.is_flow:
+        per_digit: float = _FLOW_STEPS_IN_IMAGES if spec.composition.own_grid else _FLOW_STEPS_AROUND_SPHERES
+        return min(1 - math.log10(options.residual or options.tolerance) * per_digit, options.max_iterations)
     least, greatest = stiffness_around_host(spec.composition)
     contrast = greatest / least if least else math.inf
     per_digit = contrast if options.method == "basic" else 1.3 * math.sqrt(contrast)

@@ -21,7 +21,17 @@ _GROWING = ("solver.loads",)
 _FREE = (
     *("physics", "automatic", "guaranteed_bound", "bounds", "geometry", "fitness", "solver.max_iterations"),
     *("text", "target", "steering", "realizations", "grids", "reading", "phase_fractions"),
-    *("input_warnings", "length_unit", "solver.fft", "load", "pores", "connectivity", "contents", "scan_errors"),
+    *(
+        "input_warnings",
+        "length_unit",
+        "solver.fft",
+        "load",
+        "pores",
+        "pore_space",
+        "connectivity",
+        "contents",
+        "scan_errors",
+    ),
 )
 # What these keys are in a store that does not record them.
 _DEFAULTS = {

@@ -188,6 +188,9 @@ class PointRun:
     def close(self) -> None:
         with self._lock:
             self.record(at_once=True)
+            if self.graph.is_finished:
+                with suppress(StorageError):
+                    self._writer.delete_leftovers()
 
     def _complete(self, task: Task, answer: Any, seconds: float) -> None:
         if task.kind == TaskKind.PACK and answer is None:

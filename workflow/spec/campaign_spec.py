@@ -24,7 +24,7 @@ from .schema import CampaignTable, MaterialTable, read_table
 
 # A run holds one lock, and so one open file, for each point.
 _MOST_POINTS = 256
-_CONSTANTS = [key for key in MaterialTable.model_fields if key not in ("voigt", "mandel")]
+_CONSTANTS = [key for key in MaterialTable.model_fields if key not in ("voigt", "mandel", "flow")]
 
 
 @dataclass(frozen=True)

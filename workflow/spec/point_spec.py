@@ -25,6 +25,7 @@ from ...solver.scheme.options import Options, fine_grid, resolve_options
 from ...solver.tensors.tables import is_zero
 from ...storage.key_names import key_name
 from ...storage.store.layout import Layout
+from .flow_facts import length_unit, pore_space
 from .grids import fineness, read_grids
 from .materials import phase_materials, read_material
 from .microstructures import Microstructure
@@ -68,6 +69,7 @@ class PointSpec:
     is_kept: bool = False
     """Whether its store holds it to another scheme than `auto` picks now."""
     material_warnings: tuple[str, ...] = ()
+    length_unit: str = ""
     load: dict[str, Any] | None = None
     """One to report, as the campaign gives it."""
     phase_shapes: dict[Any, PhaseShape] | None = None
@@ -132,7 +134,12 @@ class PointSpec:
         for name, source, grids, _ in self.variants:
             bounds = phase_bounds(self.physics, self.phases, source.fractions, self.composition.conditions)
             composition = dataclasses.replace(
-                self.composition, own_grid=source.own_grid, bounds=bounds, closed_axes=None, unmatched_axes=()
+                self.composition,
+                own_grid=source.own_grid,
+                bounds=bounds,
+                closed_axes=None,
+                unmatched_axes=(),
+                morphology=dataclasses.replace(self.composition.morphology, is_complete=False),
             )
             output = self.output.model_copy(update={"fields": "none"})
             counts = dict.fromkeys(grids, source.file_count)
@@ -168,7 +175,8 @@ class PointSpec:
             },
             "reading": [*source.notes, *source.warnings],
             "input_warnings": self.input_warnings,
-            "length_unit": source.length_unit,
+            "length_unit": self.length_unit,
+            "pore_space": pore_space(source, self.phases, self.phase_shapes) if self.physics.is_flow else None,
             "phase_fractions": dict(zip(map(str, source.phases), source.fractions, strict=True)),
             "load": self.load,
             "contents": self._contents() if self.variant_name else None,
@@ -287,6 +295,7 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         target=None if table.target is None else _target(table.target, options),
         is_steered=table.target is not None,
         material_warnings=tuple(warnings),
+        length_unit=length_unit(table.length_unit, source),
         load=keys.load,
         phase_shapes=source.phase_shapes(keys.conditions),
         scan_errors=scan_table,
@@ -296,6 +305,8 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
 
 def _quantities(output: OutputTable, physics: Physics) -> list[str]:
     known = list(physics.fields)
+    if physics.is_flow and "quantities" not in output.model_fields_set:
+        return known
     if not output.quantities or not set(output.quantities) <= set(known):
         raise InputError(f"output.quantities is {output.quantities}; it must name one or more of {', '.join(known)}.")
     return [name for name in known if name in output.quantities]

@@ -34,6 +34,9 @@ class CampaignTable(Table):
     """A whole number from 0. Realization i depends on `seed` and i alone."""
     microstructure: dict[str, Any]
     """A table: the geometry of the cell."""
+    length_unit: str | None = None
+    """That of the voxel size or the box, if no file states it: `"m"`, `"cm"`, `"mm"`, `"um"` or `"nm"`. With it, a
+    permeability is also given in m² and darcy."""
     materials: dict[str, Any] = {}
     """A table for each phase: its material."""
     materials_file: str | None = None
@@ -65,6 +68,8 @@ class MaterialTable(Table):
     """For an anisotropic solid: its 6 × 6 stiffness matrix in Voigt notation. In 2-D it may be 3 × 3."""
     mandel: list[list[float]] | None = None
     """The same in Mandel notation."""
+    flow: str | None = None
+    """For a Stokes permeability, in place of any constant: `"pore"` or `"wall"`."""
 
 
 class SolverTable(Table):
@@ -132,7 +137,7 @@ class OutputTable(Table):
     """Keep the local fields under each load: of the `"first"` realization, of `"all"` or of `"none"`."""
     quantities: list[str] = ["polarization"]
     """Which fields to keep: `"polarization"`, `"corrector"`, and `"strain"` and `"stress"` or `"gradient"` and
-    `"flux"`."""
+    `"flux"`. Flow has `"velocity"` and `"pressure"` instead, and keeps both by default."""
 
 
 class TargetTable(Table):

@@ -38,11 +38,14 @@ class _Plan(NamedTuple):
 
 
 def _plans(fields: Any) -> Iterator[tuple[Int, _Plan]]:
-    """Go over the components. The first three fields have one for each."""
-    rows, matrices, odd_waves, is_on_nodes, starts_from_spectrum, fft, folded, spare = fields
+    """Go over the components. The first four fields have one for each."""
+    rows, matrices, odd_waves, forms, fft, folded, spare = fields
     for component in loop(rows.shape[0]):
         tables = rows[component], matrices[component], odd_waves[component]
-        yield component, _Plan(*tables, is_on_nodes, starts_from_spectrum, FftPlan(*fft), folded, spare)
+        yield (
+            component,
+            _Plan(*tables, forms[component].integer(0), forms[component].integer(1), FftPlan(*fft), folded, spare),
+        )
 
 
 @vector_kernel

@@ -45,13 +45,14 @@ class WaveLines(Protocol):
 
 class NativeWaveLines:
     def __init__(self, waves: Sequence[Waves], dtype: RealType) -> None:
-        length, self._is_on_nodes = waves[0].voxels, waves[0].is_on_nodes
+        length = waves[0].voxels
         work = (plan(length, dtype), *aligned_zeros((2, length + SPARE_ROWS, 2, MOST_LANES), dtype))
         self._plans: list[tuple[Any, ...]] = []
         for backward in False, True:
             rows, *numbers = zip(*(tables_of(own, backward) for own in waves), strict=True)
             tables = np.array(rows, order="C"), *(np.array(table, dtype, order="C") for table in numbers)
-            self._plans.append((*tables, int(self._is_on_nodes), int(backward and not self._is_on_nodes), *work))
+            forms = np.array([[own.is_on_nodes, backward and not own.is_on_nodes] for own in waves], np.int64)
+            self._plans.append((*tables, forms, *work))
 
     def transform(self, source: Lines, target: Lines, batches: int, count: int, *, backward: bool) -> None:
         kernel = transform_lines if source.place == 1 else transform_columns

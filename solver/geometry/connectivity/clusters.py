@@ -32,7 +32,8 @@ def reach_of(masks: Slabs) -> Reach:
 
 
 def spanned_axes(masks: Slabs, *, through_corners: bool) -> Mask:
-    return masks.in_image_order(_clusters(masks, through_corners, counts_voxels=False)[1].all(axis=2).any(axis=0))
+    touch = _clusters(masks, through_corners, counts_voxels=False)[1]
+    return masks.in_image_order(np.asarray(touch.all(axis=2).any(axis=0)))
 
 
 def _clusters(masks: Slabs, through_corners: bool, counts_voxels: bool) -> tuple[Integers, Mask]:

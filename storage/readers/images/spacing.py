@@ -39,6 +39,10 @@ class Spacing:
     """Why the sizes cannot be used. Neither this nor the warnings matter if the user gives a size."""
 
 
+def metres_in(unit: str) -> float | None:
+    return _METRES.get(unit.lower().removesuffix("s"))
+
+
 def in_one_unit(sizes: Sequence[float | None], units: Sequence[str]) -> Spacing:
     """Return sizes that each have a unit of their own in that of the fastest axis.
 
@@ -49,7 +53,7 @@ def in_one_unit(sizes: Sequence[float | None], units: Sequence[str]) -> Spacing:
     stated = list(dict.fromkeys(unit for size, unit in zip(sizes, units, strict=True) if size is not None))
     if len(stated) < 2:
         return Spacing(sizes, stated[0]) if stated else Spacing()
-    metres = {unit: _METRES.get(unit.lower().removesuffix("s"), 0.0) for unit in stated}
+    metres = {unit: metres_in(unit) or 0.0 for unit in stated}
     if not all(metres.values()):
         return Spacing(fault=f"its voxel sizes are in {' and '.join(unit or 'no unit' for unit in stated)}")
     common = units[-1] if sizes[-1] is not None else stated[-1]

@@ -6,7 +6,18 @@ import sys
 import tracemalloc
 
 import numpy as np
-from cases import GREENS, METHODS, MIXINGS, anisotropic, material, porous, three_phases, two_phases
+from cases import (
+    FLOW_AROUND,
+    GREENS,
+    METHODS,
+    MIXINGS,
+    POROUS_FLOW,
+    anisotropic,
+    material,
+    porous,
+    three_phases,
+    two_phases,
+)
 
 from lippmann.solver import Conductor, ConvergenceError, InputError, MaterialField, hard_spheres, homogenize
 from lippmann.solver.backend.fft import transform
@@ -62,6 +73,14 @@ def tensors(comm):
         porous("conduction") | {2: material("conduction", 1)},
         {"faces": "plates", "fft": "library", "green": "finite-volume"},
     )
+    for shape in (7, 9), (4, 5, 6), (2, 7, 9):
+        for faces in "periodic", "plates":
+            cases[f"flow {shape} {faces}"] = (
+                np.minimum(image(*shape), 1),
+                POROUS_FLOW,
+                {"faces": faces, "residual": 1e-9},
+            )
+    cases["flow around spheres"] = (spheres, FLOW_AROUND, {"grid": (3, 10, 14), "loads": ["y"], "residual": 1e-9})
     cases["single"] = (image(9, 8, 7), three_phases("conduction", 5), {"precision": "single", "residual": 1e-4})
     cases["single pencils"] = (image(1, 8, 7), three_phases("conduction", 5), cases["single"][2])
     return {
@@ -98,14 +117,17 @@ def fields(comm):
         settings = {"loads": [load], "fields": True, "residual": 0.01, "comm": comm, "faces": faces, **scheme}
         result = homogenize(image(*shape), materials, **settings)
         answers[f"{shape} on faces {index}, {faces}"] = weighed(result.fields(load), shape, comm).tolist()
+    for shape, faces in itertools.product([(7, 9), (2, 7, 9)], ["periodic", "plates"]):
+        pores = np.random.default_rng(0).random(shape) < 0.85
+        result = homogenize(pores, POROUS_FLOW, faces=faces, loads=["x"], fields=True, residual=1e-12, comm=comm)
+        answers[f"flow {shape} {faces}"] = weighed(result.fields("x"), shape, comm, ("velocity", "pressure")).tolist()
     bracket = homogenize(image(2, 7, 9), three_phases("conduction", 5), bracket=True, comm=comm).bracket
     answers["bracket"] = [bracket.lower.conductivity, bracket.upper.conductivity]
     return answers
 
 
-def weighed(own, shape, comm):
+def weighed(own, shape, comm, names=("gradient", "flux", "polarization", "corrector")):
     weights = np.random.default_rng(0).random(shape)[own.region]
-    names = ("gradient", "flux", "polarization", "corrector")
     sums = np.array([np.sum(getattr(own, name) * weights) for name in names])
     return sums if comm is None else comm.allreduce(sums)
 

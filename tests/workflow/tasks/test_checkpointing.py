@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zarr
-from campaigns import CONDUCTORS, mpi_output, small, wait_for
+from campaigns import CONDUCTORS, FLOW_AROUND_KEYS, mpi_output, small, wait_for
 from cases import METHODS, long, porous
 
 from lippmann.storage.store.solve_files import Checkpoint, SolveKey
@@ -59,7 +59,8 @@ def porous_image(folder, physics, **solver):
 
 
 def field(store):
-    return zarr.open_array(next(store.glob("grids/*/polarization")), mode="r")[0, -1]
+    (path,) = [*store.glob("grids/*/polarization"), *store.glob("grids/*/velocity")]
+    return zarr.open_array(path, mode="r")[0, -1]
 
 
 @pytest.mark.parametrize(
@@ -79,6 +80,8 @@ def field(store):
             "materials": CONDUCTORS,
             "solver": {"faces": "plates", "green": "finite-volume", "tolerance": 1e-8},
         },
+        {"grids": [[7, 6, 9]], "materials": FLOW_AROUND_KEYS},
+        {"grids": [[7, 6, 9]], "materials": FLOW_AROUND_KEYS, "solver": {"faces": "plates"}},
         *({"grids": [5], "materials": CONDUCTORS, "solver": {"method": name, "tolerance": 1e-6}} for name in METHODS),
     ],
 )
@@ -195,6 +198,8 @@ def test_a_short_solve_that_is_stopped_saves_nothing(tmp_path):
 def on_ranks(folder, nz, method, fft="native"):
     if method == "split nodes":
         return porous_image(folder, "conduction", tolerance=1e-11, bracket=False)
+    if method == "flow":
+        return {"grids": [[3, 7, int(nz)]], "materials": FLOW_AROUND_KEYS, "solver": {"residual": 1e-11, "fft": fft}}
     if method == "plates":
         return {"grids": [[3, 7, int(nz)]], "solver": {"tolerance": 1e-11, "faces": "plates", "fft": fft}}
     return {"grids": [[3, 7, int(nz)]], "solver": {"tolerance": 1e-11, "method": method, "fft": fft}}
@@ -208,6 +213,7 @@ def on_ranks(folder, nz, method, fft="native"):
         ("6", "split nodes"),
         ("7", "displacement-cg", "library"),
         long(("6", "plates")),
+        long(("9", "flow")),
         long(("7", "displacement-cg")),
         long(("6", "cg")),
     ],

@@ -41,6 +41,8 @@ def as_json(summary: Json) -> str:
 def as_abaqus(summary: Json) -> str:
     """Return a material for each point of a sweep, or just one."""
     points, cards = summary.get("points", [summary]), []
+    if points[0]["flow"]:
+        raise InputError("There is no Abaqus card for a permeability, which there depends on the fluid.")
     if len(points[0]["grids"][0]["shape"]) == 2:
         raise InputError("An Abaqus card needs a 3-D cell: one in 2-D says nothing of the entries along z.")
     for index, point in enumerate(points):

@@ -13,7 +13,14 @@ from ...analysis.solve_table import SolveTable
 from ...spec.campaign_spec import parameters_text
 from ..narrative import all_notes, own_notes, remarks, solves_text
 from ..progress import failure_text
-from ..sample_tables import connectivity_table, load_table, scan_quantities, scan_tables, tortuosity_table
+from ..sample_tables import (
+    connectivity_table,
+    load_table,
+    permeability_table,
+    scan_quantities,
+    scan_tables,
+    tortuosity_table,
+)
 from ..tables import (
     Json,
     TextTable,
@@ -81,10 +88,12 @@ def render(points: Sequence[SolveTable], summary: Json) -> str:
         more = [f"And {len(failures) - _FAILURES_SHOWN} more."] if len(failures) > _FAILURES_SHOWN else []
         sections.append(Section("Failed solves", notes=[*map(failure_text, failures[:_FAILURES_SHOWN]), *more]))
     spent = cost.duration(sum(table.core_seconds.sum() for solves in points for table in solves.with_variants))
-    kind = f"{summary['physics'].capitalize()} in {points[0].physics.dimension}-D"
+    subject = "Stokes flow" if points[0].physics.is_flow else summary["physics"].capitalize()
+    kind = f"{subject} in {points[0].physics.dimension}-D"
+    units = "in units of length squared" if points[0].physics.is_flow else "in the units of the materials"
     return template("report.html").render(
         name=summary["name"],
-        subtitle=f"{kind} · solves: {solves_text(summary)} · {spent} of core time · in the units of the materials",
+        subtitle=f"{kind} · solves: {solves_text(summary)} · {spent} of core time · {units}",
         alarms=list(_alarms(summary)),
         cards=[] if is_sweep else list(_cards(summary)),
         sections=[*sections, _provenance(points)],
@@ -127,7 +136,12 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
         if tables := scan_tables(summary, point):
             pictures = list(scan.figures(summary, point, solves.campaign["geometry"]["voxels"])) if draws else []
             yield Section("From the scan to its material", tables[:1], pictures, tables=tables[1:])
-        lead = _with_rows(answer_table(summary, point), tortuosity_table(point), load_table(summary, point))
+        lead = _with_rows(
+            answer_table(summary, point),
+            permeability_table(summary, point),
+            tortuosity_table(point),
+            load_table(summary, point),
+        )
         yield Section("The answer and its error budget", lead, bars, notes, [tensor_table(summary, point)])
         if is_anisotropic(summary):
             pictures = [directions.polar_curves(summary, point)] if draws else []
@@ -165,6 +179,8 @@ def _with_rows(*tables: TextTable) -> list[TextTable]:
 
 
 def _scheme(point: Json) -> str:
+    if point["flow"]:
+        return "The solver ran conjugate gradients on the forces of the walls."
     solver = point["solver"]
     reference = ", ".join(f"{key} = {_short(value)}" for key, value in solver["reference"].items())
     choices = ", ".join(f"{key} = {solver[key]}" for key in ("green", "mixing", "method"))

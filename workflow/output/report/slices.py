@@ -70,11 +70,12 @@ def fields(solves: SolveTable) -> Iterator[Picture]:
         # The component along the load, or else along the load's first axis.
         components = solves.physics.fields[name].components
         along = next(component for component in (load, load[0], "") if component in components)
-        values = values[components.index(along)]
+        is_speed = solves.physics.is_flow and len(components) > 1
+        values = np.linalg.norm(values, axis=0) if is_speed else values[components.index(along)]
         # A few voxels between particles hold extremes that would leave the rest in one colour.
         low, high = np.quantile(values, [0.005, 0.995])
         figure.colorbar(_show(axes, solves, values, vmin=low, vmax=high), ax=axes, extend="both", shrink=0.85)
-        axes.set_title(f"{name} {along} under the unit load {load}")
+        axes.set_title(f"{'speed' if is_speed else f'{name} {along}'} under the unit load {load}")
     caption = f"The fields of realization 0 on {grid_text(grid)}{_plane_text(solves)}."
     if solves.campaign["solver"]["green"] in ("rotated", "truncated"):
         caption += " Patterns from voxel to voxel come from the Green operator, not from the material."

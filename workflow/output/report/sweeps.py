@@ -10,7 +10,7 @@ from ....solver.arrays import Floats
 from ...analysis.summary import COUNT
 from ...spec.campaign_spec import parameters_text, short_names
 from ..dashboard.chart import COLOURS
-from ..tables import Json, Quantity, errors_of, quantities
+from ..tables import Json, Quantity, errors_of, physics_in, quantities
 from .drawing import BOUND, GRID, SAMPLING, Picture, numbers, panels, picture, plain, shared_legend
 from .errors import BOUNDS
 
@@ -31,7 +31,7 @@ def curves(summary: Json) -> Iterator[Picture]:
 
 
 def _curves(summary: Json, key: str, groups: dict[str, list[Json]]) -> Picture:
-    shown = quantities(summary)
+    shown, is_flow = quantities(summary), physics_in(summary).is_flow
     figure, all_axes = panels(len(shown), 4.2)
     values = sorted({float(point["parameters"][key]) for points in groups.values() for point in points})
     for each, axes in zip(shown, all_axes, strict=True):
@@ -47,12 +47,13 @@ def _curves(summary: Json, key: str, groups: dict[str, list[Json]]) -> Picture:
             axes.errorbar(
                 x, np.where(is_known, y, np.nan), bars, fmt="o", color=paint, capsize=3, markersize=5, label=label
             )
-        _set_value_axis(axes, each, groups, lines)
+        if is_flow:
+            axes.set(yscale="log", ylabel=each.label)
+        else:
+            _set_value_axis(axes, each, groups, lines)
     shared_legend(figure, 3)
-    caption = (
-        "Hashin and Shtrikman's bounds hold for any isotropic mixture. An open marker has an error that is unknown."
-    )
-    return picture(figure, caption)
+    bounds = "" if is_flow else "Hashin and Shtrikman's bounds hold for any isotropic mixture. "
+    return picture(figure, f"{bounds}An open marker has an error that is unknown.")
 
 
 def _set_parameter_axis(axes: Axes, values: list[float], label: str) -> dict[float, float]:

@@ -119,6 +119,11 @@ class Microstructure(ABC):
     @abstractmethod
     def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition: ...
 
+    @property
+    def matrix_surface(self) -> float | None:
+        """Return that of the first phase per volume of the cell, if the shapes tell it."""
+        return None
+
     def phase_shapes(self, conditions: Conditions) -> dict[Any, PhaseShape] | None:
         """Return how each phase of an image hangs together, if that is worth a look."""
         return None

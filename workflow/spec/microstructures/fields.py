@@ -42,7 +42,7 @@ class _ArrayFile:
         return status.st_size, status.st_mtime_ns
 
 
-_CONSTANTS: dict[str, Any] = dict.fromkeys(MaterialTable.model_fields, (Any, None))
+_CONSTANTS: dict[str, Any] = {key: (Any, None) for key in MaterialTable.model_fields if key != "flow"}
 _FieldKeys = create_model(
     "_FieldKeys",
     __base__=Table,

@@ -44,6 +44,11 @@ class ShapeMicrostructure(Microstructure):
         """Undo `to_arrays`."""
         return arrays
 
+    @property
+    def matrix_surface(self) -> float | None:
+        side = float(self.cell_size.prod()) ** (1 / len(self.cell_size))
+        return self.surface / side if self.connectivity is None else None
+
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
         return {"shapes": self.packing_arrays if keeps_packings else ()}
 

@@ -1,0 +1,186 @@
+"""The permeability of one cell, or of one sample between plates, and its fields."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ..arrays import Floats, Reals, region_shape
+from ..backend.fft.choice import chosen_fft, new_transform
+from ..backend.fft.transform import Transform
+from ..backend.fft.wave_transform import WaveTransform
+from ..backend.fft.waves import Waves
+from ..backend.parallel.collective_property import collective_property
+from ..backend.parallel.decomposition import Decomposition
+from ..flow.stokeslet import InverseLaplacian
+from ..flow.wall_forces import WallForces
+from ..flow.walls import walls_of
+from ..geometry.connectivity.percolation import ways_through
+from ..green.convolution import Convolution
+from ..iterations.base import LoadCase, Watcher
+from ..iterations.stopping import StoppingRule
+from ..mixing.voxel_materials import VoxelMaterials
+from ..scheme.composition import Composition
+from ..scheme.options import Options
+from .base import CellSolver
+from .node_memory import require_node_memory
+from .solution import Solution
+
+if TYPE_CHECKING:
+    from ..backend.parallel.decomposition import Comm
+
+# The permeability, in voxels squared, against which one that is lost in rounding counts as zero.
+_LEAST_PERMEABILITY = 1e-3
+
+
+class FlowSolver(CellSolver):
+    """A load is minus the mean pressure gradient, at a viscosity of 1. Between plates it is along one axis."""
+
+    def __init__(
+        self, voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
+    ) -> None:
+        self._composition, self._options, self._has_plates = composition, options, composition.conditions.has_plates
+        self._walls, self.length = walls_of(voxel_materials, self._has_plates), float(voxel_materials.voxel_size.max())
+        self.decomposition = Decomposition(voxel_materials.shape, comm, has_far_layer=self._has_plates)
+        self.region = self.decomposition.sample_region
+        self._method: WallForces | None = None
+
+    @property
+    def precision(self) -> str:
+        return "double"
+
+    def close(self) -> None:
+        self.decomposition.close()
+
+    def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
+        # The pressure alone balances a load along axes that the pores do not span.
+        size, flows = float(np.abs(load).max()), bool((load * self._is_open).any())
+        if not size or not (flows or keep_field):
+            fields = _FlowFields(self, load, None, flows)
+            return Solution(np.zeros_like(load), 0, 0.0, self.precision, fields if keep_field else None)
+        options, count = self._options, 0
+
+        def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:
+            nonlocal count
+            count, numbers = (watcher and watcher.restore(fields)) or (0, None)
+            return numbers
+
+        residual = options.residual if flows else options.residual or options.tolerance
+        rule = StoppingRule(options.tolerance, residual, options.max_iterations, _LEAST_PERMEABILITY)
+        for iterate in self.method_for(load).iterates(LoadCase(load / size, keep_field, restore)):
+            count, largest = count + 1, float(np.abs(iterate.response).max())
+            if rule.is_met(count, iterate, largest):
+                break
+            if watcher is not None:
+                watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
+        flows = flows and not rule.vanishes(iterate, largest, float(load @ iterate.response))
+        response = np.where(self._is_open & flows, iterate.response * size * self.length**2, 0.0)
+        error, fields = rule.relative_error(iterate, largest), _FlowFields(self, load, iterate.unknown(), flows)
+        return Solution(response, count, error if flows else 0.0, self.precision, fields if keep_field else None)
+
+    def method_for(self, load: Floats) -> WallForces:
+        held = int(np.abs(load).argmax()) if self._has_plates else None
+        if self._method is None or self._method.held_axis != held:
+            self._method = None
+            require_node_memory(self.decomposition, self._composition, self._options, self._walls.shape, np.float64)
+            self._method = WallForces(self._walls, self._transform(held, range(len(load))), held)
+        return self._method
+
+    def _transform(self, held: int | None, components: range | list[None]) -> Transform:
+        """A component lies on the nodes along its own axis. None is the pressure, at the centers."""
+        if held is None:
+            fft = chosen_fft(self._options.fft, self.decomposition, np.float64)
+            return new_transform(fft, self.decomposition, len(components), np.float64)
+        waves = []
+        for own in components:
+            flips = [(axis == held) != (axis == own) for axis in range(len(self.region))]
+            signs = [(-1) ** (sum(flips) // 2), *[1] * (len(flips) - 1)]
+            waves.append(
+                [Waves(count, axis == own, flips[axis], signs[axis]) for axis, count in enumerate(self._walls.shape)]
+            )
+        return WaveTransform(self.decomposition, waves, np.float64, self._options.fft.replace("auto", "native"))
+
+    @collective_property
+    def _is_open(self) -> Any:
+        """For each axis, whether the pores span the cell on this grid."""
+        composition, axes = self._composition, np.arange(len(self.region))
+        if composition.morphology.is_complete and not composition.mixed_share(self._walls.shape):
+            return ~np.isin(axes, composition.closed_axes.through_faces if composition.closed_axes else ())
+        if (
+            composition.own_grid is None
+            and not composition.morphology.parts
+            and composition.host_size
+            and len(axes) == 3
+        ):
+            return np.full(3, True)
+        slabs, is_first = self._walls.slabs(), self.decomposition.position == (0, 0)
+        ways = ways_through(slabs.bounded() if self._has_plates else slabs) if is_first else None
+        return self.decomposition.gather(ways)[0].any(axis=0)
+
+    def pressure(self, forces: Reals) -> Reals:
+        """Return the fluctuation [x, y(, z)], from the forces [component, x, y(, z)] of the latest load."""
+        assert self._method is not None
+        decomposition, held = self.decomposition, self._method.held_axis
+        divergence, is_wet = np.zeros(forces.shape[1:]), np.zeros(forces.shape[1:], bool)
+        for axis, (force, holds) in enumerate(zip(forces, self._method.holds.swapaxes(0, 1), strict=True)):
+            is_free = holds.reshape(force.shape) < 1
+            on_faces = np.r_[decomposition.region[axis]] % self._walls.shape[axis] == 0
+            if axis == held:
+                force = force.copy()
+                np.moveaxis(force, axis, 0)[on_faces] *= 2
+            elif held is not None:
+                np.moveaxis(is_free, axis, 0)[on_faces] = False
+            divergence += (decomposition.neighbours(force, axis, 1) - force) / self._walls.steps[axis]
+            is_wet |= is_free | (decomposition.neighbours(is_free.view(np.uint8), axis, 1) > 0)
+        transform = self._transform(held, [None])
+        Convolution(transform, InverseLaplacian(transform, self._walls.steps)).apply(
+            divergence.reshape(transform.field_shape)
+        )
+        if held is None:
+            total, count = decomposition.sums(np.array([divergence.sum(where=is_wet), is_wet.sum()], dtype=float))
+            divergence -= total / count
+        return np.multiply(divergence, is_wet * self.length, out=divergence)
+
+    def at_centers(self, faces: Reals) -> Reals:
+        """Both are [component, x, y(, z)]."""
+        centers = np.empty(faces.shape)
+        for axis, (own, target) in enumerate(zip(faces, centers, strict=True)):
+            np.add(own, self.decomposition.neighbours(own, axis, 1), out=target)
+        return np.divide(centers, 2, out=centers)
+
+
+@dataclass(frozen=True)
+class _FlowFields:
+    solver: FlowSolver
+    load: Floats
+    unknown: Reals | None
+    """Under a load whose largest entry is 1."""
+    flows: bool
+
+    def cached(self) -> Self:
+        return self
+
+    def phase_means(self) -> dict[Hashable, tuple[Floats, Floats, float]]:
+        return {}
+
+    def field(self, name: str) -> Floats:
+        values, factors = self.unscaled(name)
+        return values * factors
+
+    def unscaled(self, name: str) -> tuple[Reals, Floats]:
+        solver, shape = self.solver, region_shape(self.solver.region)
+        column, in_sample = (-1, *[1] * len(shape)), (slice(None), *map(slice, shape))
+        if name == "gradient":
+            return np.broadcast_to(1.0, (len(shape), *shape)), self.load.reshape(column)
+        if self.unknown is None or (name == "flux" and not self.flows):
+            return np.broadcast_to(0.0, (1 if name == "corrector" else len(shape), *shape)), np.ones(1).reshape(column)
+        size = np.abs(self.load).max()
+        planes, *plane = region_shape(solver.decomposition.region)
+        forces, velocities = np.split(self.unknown.reshape(planes, -1, *plane).swapaxes(0, 1), 2)
+        if name == "corrector":
+            return solver.pressure(forces)[None][in_sample], np.reshape(size, column)
+        factor = size * (solver.length**2 if name == "flux" else 1)
+        return solver.at_centers(velocities if name == "flux" else forces)[in_sample], np.reshape(factor, column)

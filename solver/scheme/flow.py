@@ -1,0 +1,25 @@
+"""The one scheme of Stokes flow, and what it takes."""
+
+import math
+from collections.abc import Collection
+
+from ..arrays import Shape
+from ..errors import BadValueError
+from ..materials import Pore
+from .auto import AUTO, Scheme
+
+FLOW_SCHEME = Scheme("staggered", None, None, "center", Pore(), "cg", True, None)
+_OWN = vars(FLOW_SCHEME) | {"reference_grid": None, "start": "zero", "bracket": False}
+
+
+def require_flow_choices(**choices: object) -> None:
+    for key, value in choices.items():
+        if value != _OWN[key] and not (isinstance(value, str) and value == AUTO):
+            cure = " For a grid error, solve on three grids." if key == "bracket" else ""
+            raise BadValueError(f"{key} is {value!r}, but flow has one scheme and no use for it. Leave it out.{cure}")
+
+
+def flow_bytes(shape: Shape, outputs: Collection[str], *, has_plates: bool, is_copied: bool) -> int:
+    """The holds, the residual, the direction and the spectrum; and the forces, with what fields are made of them."""
+    fields = 4 + is_copied + (3 if outputs else 0)
+    return 8 * len(shape) * fields * math.prod(count + has_plates for count in shape)
