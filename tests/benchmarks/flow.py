@@ -27,7 +27,7 @@ def one_iteration(grid, faces):
     tracemalloc.stop()
     ours, bare = medians([iterates.__next__, round_trips(grid, 3)], ROUNDS)
     print(
-        f"{grid}³ {faces:8}: {1e3 * ours:.0f} ms, {ours / bare:.2f} times 3 round trips; {peak / grid**3:.0f} B per voxel",
+        f"{grid}³ {faces:8}: {1e3 * ours:.0f} ms, {ours / bare:.2f} times FFTW; {peak / grid**3:.0f} B per voxel",
         flush=True,
     )
 
