@@ -1,6 +1,6 @@
 # The manual. `make docs` builds it into site/. It loads nothing from a network.
 site_name: Lippmann
-site_description: Effective stiffness and conductivity of composites, with error bars
+site_description: Effective stiffness, conductivity and permeability of composites, with error bars
 use_directory_urls: false
 exclude_docs: tools/
 hooks: [docs/tools/hooks.py]
@@ -34,6 +34,7 @@ nav:
   - How-to:
       - how-to/install.md
       - how-to/solve-your-files.md
+      - how-to/get-a-permeability.md
       - how-to/reach-a-precision.md
       - how-to/sweep.md
       - how-to/resume.md
@@ -53,6 +54,7 @@ nav:
       - explanation/method.md
       - explanation/errors.md
       - explanation/scans.md
+      - explanation/flow.md
       - explanation/validation.md
       - explanation/gallery.md
       - explanation/performance.md
