@@ -131,7 +131,7 @@ def test_docstring_examples(path):
 
 def test_the_public_names():
     public = {
-        "solver": "Conductor ConvergenceError Elastic InputError MaterialField Result Spheres "
+        "solver": "Conductor ConvergenceError Elastic InputError MaterialField Pore Result Spheres Wall "
         "hard_spheres homogenize lattice",
         "storage": "StorageError read_image",
         "workflow": "Campaign ClusterError Results Service open_results",

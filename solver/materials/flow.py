@@ -24,6 +24,11 @@ class FlowMaterial(BaseMaterial):
 class Pore(FlowMaterial):
     """A phase through which the fluid flows. With `Wall`, it makes the result a Stokes permeability.
 
+    Attributes
+    ----------
+    is_isotropic, is_void, is_rigid : bool
+        As for other materials: a pore is isotropic, and neither of the others.
+
     Examples
     --------
     >>> Pore().constants()
@@ -35,7 +40,13 @@ class Pore(FlowMaterial):
 
 
 class Wall(FlowMaterial):
-    """A solid phase, on which the fluid of a `Pore` does not slip."""
+    """A solid phase, on which the fluid of a `Pore` does not slip.
+
+    Attributes
+    ----------
+    is_isotropic, is_void, is_rigid : bool
+        As for other materials: a wall is isotropic, and is a void since it carries no flow.
+    """
 
     def __init__(self) -> None:
         super().__init__(flow="wall")
