@@ -90,7 +90,8 @@ def render(points: Sequence[SolveTable], summary: Json) -> str:
     spent = cost.duration(sum(table.core_seconds.sum() for solves in points for table in solves.with_variants))
     subject = "Stokes flow" if points[0].physics.is_flow else summary["physics"].capitalize()
     kind = f"{subject} in {points[0].physics.dimension}-D"
-    units = "in units of length squared" if points[0].physics.is_flow else "in the units of the materials"
+    flow = (summary["points"][0] if is_sweep else summary)["flow"]
+    units = f"in {flow['unit'] or 'units of length'} squared" if flow else "in the units of the materials"
     return template("report.html").render(
         name=summary["name"],
         subtitle=f"{kind} · solves: {solves_text(summary)} · {spent} of core time · {units}",

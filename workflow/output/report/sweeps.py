@@ -48,7 +48,7 @@ def _curves(summary: Json, key: str, groups: dict[str, list[Json]]) -> Picture:
                 x, np.where(is_known, y, np.nan), bars, fmt="o", color=paint, capsize=3, markersize=5, label=label
             )
         if is_flow:
-            axes.set(yscale="log", ylabel=each.label)
+            _set_permeability_axis(axes, each, groups, lines)
         else:
             _set_value_axis(axes, each, groups, lines)
     shared_legend(figure, 3)
@@ -66,6 +66,17 @@ def _set_parameter_axis(axes: Axes, values: list[float], label: str) -> dict[flo
         return {value: index for index, value in enumerate(values)}
     axes.set_xscale("log" if is_wide else "linear")
     return dict(zip(values, values, strict=True))
+
+
+def _set_permeability_axis(
+    axes: Axes, quantity: Quantity, groups: dict[str, list[Json]], lines: list[list[float]]
+) -> None:
+    for index, (points, x) in enumerate(zip(groups.values(), lines, strict=True)):
+        y = numbers([point["flow"]["kozeny_carman"] for point in points])
+        axes.plot(x, y, "--", color=BOUND, linewidth=1, label="" if index else "Kozeny–Carman")
+    # A logarithmic axis would hide a cell whose pores do not span.
+    values = numbers([quantity.of(point["estimate"], "value") for points in groups.values() for point in points])
+    axes.set(yscale="linear" if (values <= 0).any() else "log", ylabel=quantity.label)
 
 
 def _set_value_axis(axes: Axes, quantity: Quantity, groups: dict[str, list[Json]], lines: list[list[float]]) -> None:
