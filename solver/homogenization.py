@@ -34,6 +34,7 @@ from .scheme.auto import guaranteed_bound
 from .scheme.bracket import Bracket, Side, enclosure, guarantees, side_options, sides_of
 from .scheme.composition import Composition
 from .scheme.fitness import assess
+from .scheme.flow import closed_throats
 from .scheme.options import MAX_ITERATIONS, TOLERANCE, Options, load_vector, resolve_options
 
 if TYPE_CHECKING:
@@ -208,8 +209,7 @@ def homogenize(
         numbers = 3 * len(physics.components) + physics.unknowns
         require_memory(shape, 8 * numbers * (len(vectors) + 1) * math.prod(shape), machine_bytes())
     fitness = assess(options, composition, shape, is_automatic=green == "auto")
-    for warning in fitness.warnings if comm is None or comm.Get_rank() == 0 else ():
-        logging.getLogger("lippmann").warning(warning)
+    _warn(fitness.warnings, comm)
     sides = side_options(options, composition, shape) if options.bracket else {}
 
     def solve_all(own: Comm | None) -> tuple[list[Floats | None], list[tuple[Solution, Fields | None]]]:
@@ -229,6 +229,8 @@ def homogenize(
         iterations[name], errors[name], precisions[name] = solution.iterations, solution.error, solution.precision
         if name in physics.components:
             tensor[:, physics.components.index(name)] = solution.response
+    throats = tuple(closed_throats(tensor)) if physics.is_flow and composition.own_grid is None else ()
+    _warn(throats, comm)
     mixes, side_tensors = (
         composition.mixed_share(shape) > 0,
         [tensor if own is None else own for own in by_thread[0][0]],
@@ -248,11 +250,16 @@ def homogenize(
         if sides
         else None,
         fitness.choice,
-        fitness.warnings,
+        fitness.warnings + throats,
         None if mixed is None else mixed.gradient(tensor),
         composition.pores,
         _survey(microstructure, voxel_materials, composition),
     )
+
+
+def _warn(warnings: tuple[str, ...], comm: Comm | None) -> None:
+    for warning in warnings if comm is None or comm.Get_rank() == 0 else ():
+        logging.getLogger("lippmann").warning(warning)
 
 
 def _loads_to_solve(

@@ -122,6 +122,15 @@ def test_a_sweep_with_a_target_has_a_report(tmp_path, client):
     assert "Kozeny–Carman" in (tmp_path / "report.html").read_text()
 
 
+def test_a_throat_that_the_finest_grid_closes_has_a_warning(tmp_path, client):
+    (tmp_path / "disk.csv").write_text("x,y,radius\n0.5,0.5,0.49\n")
+    disks = {"kind": "spheres", "file": tmp_path / "disk.csv"}
+    for grids, count in ([8, 16, 32], 1), ([8, 16, 32, 128], 0):
+        campaign = Campaign(microstructure=disks, materials=FLOW_AROUND_KEYS, grids=grids)
+        warnings = campaign.run(tmp_path / "s", client=client, progress=False).summary()["warnings"]
+        assert sum("Nothing flows along x, y" in warning for warning in warnings) == count
+
+
 def test_a_scan_has_its_errors(tmp_path):
     np.save(tmp_path / "scan.npy", blobs(0.6, (24, 20, 22)))
     found = solved(tmp_path / "scan.npy", *FLOW, "--scan-errors", "--loads", "y")["scan_errors"]["quantities"]["yy"]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import shape_text
+from ...solver.scheme.flow import closed_throats
 from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
 from .estimation.directions import is_clearly_anisotropic
@@ -47,6 +48,9 @@ def point_warnings(solves: SolveTable) -> Iterator[str]:
             "The version that made this store did not check its scheme against thin walls or contacts through edges. "
             "Run it again to have that checked, which repeats no solve."
         )
+    if solves.physics.is_flow and not solves.ensemble.geometry.voxels and solves.budget is not None:
+        finest = solves.grids.index(solves.budget.grids[-1])
+        yield from closed_throats(solves.tensors[solves.usable[:, finest], finest])
 
 
 def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:

@@ -140,6 +140,12 @@ def test_no_flow_passes_an_edge_and_a_throat_of_one_voxel_is_open():
     assert k_xx(wall) == pytest.approx(plain.stokes(wall > 0, np.ones(3))[0][0, 0], rel=1e-4) and k_xx(wall) > 0
 
 
+def test_a_throat_that_the_grid_closes_has_a_warning():
+    coarse, fine = (homogenize(Spheres([[0.5, 0.5]], [0.49]), FLOW_AROUND, grid=grid) for grid in (32, 128))
+    assert coarse.permeability == 0 and "Nothing flows along x, y" in coarse.warnings[0]
+    assert fine.permeability > 0 and not fine.warnings
+
+
 def test_pores_that_do_not_span_give_exactly_zero():
     closed = homogenize(hard_spheres(4, 0.3), {"matrix": Wall(), "inclusion": Pore()}, grid=12)
     assert not closed.tensor.any() and closed.permeability == 0
