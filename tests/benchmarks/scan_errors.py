@@ -34,7 +34,9 @@ def truth(medium, make, side, texts):
     materials = {label: material_of(table) for label, table in enumerate(values.materials(options_of(texts)).values())}
     whole = homogenize(medium, materials, loads=["x"], tolerance=1e-3, precision="single")
     scheme = {key: getattr(whole.options, key) for key in ("green", "hourglass", "contacts", "tolerance", "precision")}
-    own, finer, finest = (homogenize(make(side, 8, split), materials, **scheme).permeability for split in (1, 2, 4))
+    own, finer, finest = (
+        homogenize(make(side, 8, split), materials, voxel_size=1 / split, **scheme).permeability for split in (1, 2, 4)
+    )
     return whole.tensor[0, 0] * (2 * finest - finer) / own
 
 
