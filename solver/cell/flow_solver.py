@@ -12,7 +12,7 @@ from ..arrays import Floats, Reals, region_shape
 from ..backend.fft.choice import chosen_fft, new_transform
 from ..backend.fft.transform import Transform
 from ..backend.fft.wave_transform import WaveTransform
-from ..backend.fft.waves import Waves
+from ..backend.fft.waves import waves_of
 from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition
 from ..flow.stokeslet import InverseLaplacian
@@ -94,13 +94,10 @@ class FlowSolver(CellSolver):
         if held is None:
             fft = chosen_fft(self._options.fft, self.decomposition, np.float64)
             return new_transform(fft, self.decomposition, len(components), np.float64)
-        waves = []
+        waves, axes = [], range(len(self.region))
         for own in components:
-            flips = [(axis == held) != (axis == own) for axis in range(len(self.region))]
-            signs = [(-1) ** (sum(flips) // 2), *[1] * (len(flips) - 1)]
-            waves.append(
-                [Waves(count, axis == own, flips[axis], signs[axis]) for axis, count in enumerate(self._walls.shape)]
-            )
+            flips = [(axis == held) != (axis == own) for axis in axes]
+            waves.append(waves_of(self._walls.shape, [axis == own for axis in axes], flips))
         return WaveTransform(self.decomposition, waves, np.float64, self._options.fft.replace("auto", "native"))
 
     @collective_property

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Integers, Shape
-from ..backend.fft.waves import Waves
+from ..backend.fft.waves import Waves, waves_of
 from ..physics import Physics
 from ..physics.mirrors import Flips, component_flips, unknown_flips
 
@@ -26,13 +26,9 @@ class Plates:
 
     @property
     def waves(self) -> list[list[Waves]]:
-        """[unknown][axis]. Two sines are two factors of i, and with their sign the periodic symbols serve."""
-        found = []
-        for flips in unknown_flips(self.physics, self.load):
-            signs = [(-1) ** (sum(flips) // 2), *[1] * (len(flips) - 1)]
-            axes = zip(self.shape, flips, signs, strict=True)
-            found.append([Waves(count, not self.is_on_faces, is_odd, sign) for count, is_odd, sign in axes])
-        return found
+        """[unknown][axis]"""
+        on_nodes = [not self.is_on_faces] * len(self.shape)
+        return [waves_of(self.shape, on_nodes, flips) for flips in unknown_flips(self.physics, self.load)]
 
     @property
     def responds(self) -> NDArray[np.bool_]:

@@ -5,6 +5,7 @@ Values lie on the n + 1 nodes, or at the n centers, after which one place is unu
 values times a wave, and backward the sum of the waves. Each wave has a mean square of 1 over the voxels.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -32,6 +33,12 @@ class Waves:
         amplitudes = np.full(self.voxels + 1, np.sqrt(2))
         amplitudes[0], amplitudes[-1] = not self.is_odd, self.is_odd != self.is_on_nodes
         return self.sign * amplitudes
+
+
+def waves_of(shape: Sequence[int], on_nodes: Sequence[bool], odd: Sequence[bool]) -> list[Waves]:
+    """Return one component's, by axis. Two sines are two factors of i, and with their sign periodic symbols serve."""
+    signs = [(-1) ** (sum(odd) // 2), *[1] * (len(odd) - 1)]
+    return [Waves(*of_axis) for of_axis in zip(shape, on_nodes, odd, signs, strict=True)]
 
 
 class Tables(NamedTuple):
