@@ -1,9 +1,13 @@
 """The effective tensor of one periodic microstructure. The names below are the public interface."""
 
 from .errors import ConvergenceError, InputError
+from .geometry.grains.functions import polycrystal
+from .geometry.level_sets.functions import gaussian_field, tpms
 from .geometry.material_field import MaterialField
 from .geometry.packing.hard_spheres import hard_spheres
 from .geometry.packing.lattices import lattice
+from .geometry.packing.overlapping import overlapping_spheres
+from .geometry.particles.functions import ellipsoids, fibres
 from .geometry.spheres.spheres import Spheres
 from .homogenization import homogenize
 from .materials import Conductor, Elastic, Pore, Wall
@@ -19,7 +23,13 @@ __all__ = [
     "Result",
     "Spheres",
     "Wall",
+    "ellipsoids",
+    "fibres",
+    "gaussian_field",
     "hard_spheres",
     "homogenize",
     "lattice",
+    "overlapping_spheres",
+    "polycrystal",
+    "tpms",
 ]

@@ -1,5 +1,7 @@
 """Names for the array types that the solver passes around."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,3 +25,10 @@ def region_shape(region: Region) -> Shape:
 
 def shape_text(shape: Shape) -> str:
     return "×".join(map(str, shape))
+
+
+def slabs(shape: Shape, voxels: int = 2**18) -> Iterator[Region]:
+    """Yield a grid as regions of whole planes, with about so many voxels each."""
+    step = max(1, voxels // math.prod(shape[1:]))
+    for start in range(0, shape[0], step):
+        yield (slice(start, min(start + step, shape[0])), *(slice(0, count) for count in shape[1:]))

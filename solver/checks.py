@@ -65,3 +65,26 @@ def per_axis(key: str, value: Any, dimension: int) -> list[object]:
 
 def positive_lengths(key: str, value: object, dimension: int) -> Floats:
     return np.array([positive_number(key, length) for length in per_axis(key, value, dimension)])
+
+
+def open_fraction(key: str, value: object) -> float:
+    if not 0 < (number := finite_number(key, value)) < 1:
+        raise BadValueError(f"{key} is {value}; it must lie between 0 and 1.")
+    return number
+
+
+def number_within(key: str, value: object, least: float, most: float) -> float:
+    if not least <= (number := finite_number(key, value)) <= most:
+        raise BadValueError(f"{key} is {value}; it must lie from {least:g} to {most:g}.")
+    return number
+
+
+def finite_array(key: str, value: Any, form: str) -> Floats:
+    """`form` says what the value must be."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        array = np.empty(0)
+    if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
+        raise BadValueError(f"{key} is {value!r:.80}; it must be {form}.")
+    return array.astype(float)

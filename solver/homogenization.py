@@ -7,7 +7,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,19 +16,20 @@ from .arrays import Floats
 from .backend.machine import machine_bytes, require_memory
 from .backend.parallel.thread_ranks import MOST_THREADS, on_threads
 from .cell.base import CellSolver
-from .cell.load_cases import open_cell, solve_side
+from .cell.load_cases import open_cell, open_heated_cell, solve_side
 from .cell.mixed_loads import MixedLoad
 from .cell.on_grid import on_grid
 from .cell.solution import FIELD_NAMES, Solution
 from .checks import whole_number
 from .errors import BadValueError, ConvergenceError
 from .geometry.material_field import MaterialField
+from .geometry.recipes import GeneratedCell
 from .geometry.spheres.spheres import Spheres
 from .materials import Material
 from .mixing.voxel_materials import VoxelMaterials
-from .physics import Physics
 from .physics.conditions import Conditions
 from .physics.effective_tensor import from_mandel
+from .physics.thermal import TEMPERATURE
 from .result import Fields, PhaseMean, Result, Solved, Survey
 from .scheme.auto import guaranteed_bound
 from .scheme.bracket import Bracket, Side, enclosure, guarantees, side_options, sides_of
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 
 
 def homogenize(
-    microstructure: Spheres | MaterialField | ArrayLike,
+    microstructure: Spheres | GeneratedCell | MaterialField | ArrayLike,
     materials: Mapping[Any, Material] | None = None,
     *,
     grid: int | Sequence[int] | None = None,
@@ -80,13 +81,14 @@ def homogenize(
 
     Parameters
     ----------
-    microstructure : Spheres, MaterialField or array_like
-        The cell. An array is an image of whole-number labels, indexed `[x, y(, z)]`.
+    microstructure : Spheres, other shapes, MaterialField or array_like
+        The cell. Other shapes come from `fibres`, `ellipsoids`, `polycrystal`, `gaussian_field` and `tpms`.
+        An array is an image of whole-number labels, indexed `[x, y(, z)]`.
     materials : mapping, optional
         The `Conductor` or `Elastic` of each phase or label, or for flow its `Pore` or `Wall`.
         A `MaterialField` needs none.
     grid : int or sequence of int, optional
-        The voxels per axis: one number, or one for each axis. Spheres need it. The default is an image's own.
+        The voxels per axis: one number, or one for each axis. Shapes need it. The default is an image's own.
     voxel_size : float or sequence of float, optional
         That of an image or a field: one number, or one for each axis. The default is 1.
     faces : str
@@ -136,9 +138,11 @@ def homogenize(
         A load, which the result knows as `"load"`. An array is a mean gradient, or a mean strain in Voigt form. In a
         periodic cell it takes one solve, and unit loads are solved only if `loads` names them. A mapping gives either
         the strain or the stress of each component, as in `{"strain_xx": 0.01, "stress_yy": 5}`, or likewise
-        `gradient_x` and `flux_x`. The others are free of stress or flux. It is put together from unit loads.
+        `gradient_x` and `flux_x`. The others are free of stress or flux. It is put together from unit loads. If the
+        materials expand, the key `temperature` adds a change of that.
     fields : bool
-        Whether to keep the local fields of every load, for `Result.fields`.
+        Whether to keep the local fields of every load, for `Result.fields`. If the materials expand, those under a
+        change of temperature take one more solve.
     bracket : bool or str
         Whether to add a softer and a stiffer solve, which enclose A* and so give a grid error on one grid. `"auto"`
         adds them for images with pores, barriers, thin parts or contacts, and for overlapping spheres that carry the
@@ -177,7 +181,7 @@ def homogenize(
         raise BadValueError(f"threads is {threads}, but each rank of comm has one. Use either.")
     if load is not None and isinstance(loads, list | tuple) and not loads:
         loads = None
-    voxel_materials, composition = on_grid(
+    voxel_materials, composition, constituents = on_grid(
         microstructure, materials, grid, voxel_size, reference_grid, Conditions(faces, plane)
     )
     physics, shape = composition.physics, voxel_materials.shape
@@ -202,7 +206,7 @@ def homogenize(
         max_iterations=max_iterations,
         bracket=bracket,
     )
-    options, vectors, mixed = _loads_to_solve(options, physics, load, are_named=loads is not None)
+    options, vectors, mixed = _loads_to_solve(options, composition, load, are_named=loads is not None)
     if options.bracket and not options.loads:
         raise BadValueError("bracket encloses the columns of the unit loads, and there is none. Name some in loads.")
     if fields and comm is None:
@@ -217,10 +221,15 @@ def homogenize(
             None if side is None else _side_tensor(voxel_materials, composition, side, own) for side in sides.values()
         ]
         with open_cell(voxel_materials, composition, options, own) as cell:
-            return tensors, [_solve(cell, name, vector, bool(fields)) for name, vector in vectors.items()]
+            solutions = [_solve(cell, name, vector, bool(fields)) for name, vector in vectors.items()]
+        if fields and composition.expands:
+            with open_heated_cell(voxel_materials, composition, options, own) as cell:
+                solutions.append(_solve(cell, TEMPERATURE, None, True))
+        return tensors, solutions
 
     by_thread = [solve_all(comm)] if threads == 1 else on_threads(min(int(threads), shape[0]), solve_all)
     tensor = np.full((len(physics.components),) * 2, np.nan)
+    works = np.full(len(tensor), np.nan)
     solved, iterations, errors, precisions = [], {}, {}, {}
     for name, vector in vectors.items():
         solutions, parts = zip(*(own.pop(0) for _, own in by_thread), strict=True)
@@ -229,12 +238,17 @@ def homogenize(
         iterations[name], errors[name], precisions[name] = solution.iterations, solution.error, solution.precision
         if name in physics.components:
             tensor[:, physics.components.index(name)] = solution.response
+            works[physics.components.index(name)] = solution.work
+    heated = _joined([own[0][1] for _, own in by_thread]) if by_thread[0][1] else None  # type: ignore[misc]
     throats = tuple(closed_throats(tensor)) if physics.is_flow and composition.own_grid is None else ()
     _warn(throats, comm)
     mixes, side_tensors = (
         composition.mixed_share(shape) > 0,
         [tensor if own is None else own for own in by_thread[0][0]],
     )
+    if mixed is not None:
+        # It raises if voids keep the cell from carrying the load.
+        mixed.gradient(tensor, works)
     return Result(
         tensor,
         physics,
@@ -251,9 +265,11 @@ def homogenize(
         else None,
         fitness.choice,
         fitness.warnings + throats,
-        None if mixed is None else mixed.gradient(tensor),
+        mixed,
         composition.pores,
         _survey(microstructure, voxel_materials, composition),
+        Solved(np.zeros(len(works)), -works, heated) if composition.expands else None,
+        constituents,
     )
 
 
@@ -263,12 +279,12 @@ def _warn(warnings: tuple[str, ...], comm: Comm | None) -> None:
 
 
 def _loads_to_solve(
-    options: Options, physics: Physics, load: object, *, are_named: bool
+    options: Options, composition: Composition, load: object, *, are_named: bool
 ) -> tuple[Options, dict[str, Floats], MixedLoad | None]:
     """Return the options with the unit loads, each solve's mean gradient, and the load that is made of those."""
-    names, mixed = options.loads if load is None or are_named else (), None
+    physics, names, mixed = composition.physics, options.loads if load is None or are_named else (), None
     if isinstance(load, Mapping):
-        mixed = MixedLoad.of(load, physics)
+        mixed = MixedLoad.of(load, physics, expands=composition.expands)
     elif load is not None and options.faces == "plates":
         mixed = MixedLoad(physics, load_vector(load, physics), np.ones(len(physics.components), bool))
     if mixed is not None:
@@ -283,14 +299,15 @@ def _survey(microstructure: Any, voxel_materials: VoxelMaterials, composition: C
     if composition.own_grid is None or composition.is_field:
         return None
     sizes = voxel_materials.voxel_size * voxel_materials.shape / composition.own_grid
-    return Survey(np.asarray(microstructure), cast(tuple[int, ...], voxel_materials.phases), sizes)
+    return Survey(np.asarray(microstructure), sizes)
 
 
-def _solve(cell: CellSolver, name: str, load: Floats, keep_fields: bool) -> tuple[Solution, Fields | None]:
+def _solve(cell: CellSolver, name: str, load: Floats | None, keep_fields: bool) -> tuple[Solution, Fields | None]:
+    """Without a `load`, it is one degree."""
     try:
-        solution = cell.solve(load, keep_field=keep_fields)
+        solution = cell.solve_heated() if load is None else cell.solve(load, keep_field=keep_fields)
     except ConvergenceError as error:
-        raise ConvergenceError(f"load {name if name != 'load' else load.tolist()}: {error}") from None
+        raise ConvergenceError(f"load {name if name != 'load' or load is None else load.tolist()}: {error}") from None
     if solution.fields is None:
         return solution, None
     lazy = solution.fields.cached()
@@ -307,7 +324,7 @@ def _side_tensor(
     tensor = np.full((len(physics.components),) * 2, np.nan)
     loads = [load_vector(name, physics) for name in options.loads]
     columns = [physics.components.index(name) for name in options.loads]
-    tensor[:, columns] = solve_side(partial(open_cell, voxel_materials, composition, options, comm), loads).T
+    tensor[:, columns] = solve_side(partial(open_cell, voxel_materials, composition, options, comm), loads).T[:-1]
     return tensor
 
 

@@ -13,9 +13,12 @@ from .cell.mixed_loads import MixedLoad
 from .errors import InputError
 from .geometry.connectivity.slabs import array_slabs
 from .geometry.connectivity.survey import PhaseShape, survey
-from .physics.effective_tensor import EffectiveTensor
+from .geometry.images.labels import count_labels
+from .physics.effective_tensor import EffectiveTensor, from_mandel
+from .physics.thermal import TEMPERATURE, effective_expansion
 from .scheme.bracket import Bracket
 from .scheme.composition import Pores
+from .scheme.constituents import Constituents
 from .scheme.options import Options, load_vector
 
 Load = str | ArrayLike | Mapping[str, float]
@@ -64,7 +67,8 @@ class Fields(_Pair):
         `pressure` is `[x, y(, z)]`: what is added to −p · x. It is 0 in walls. Each closed pore has its own constant.
     phase_means : dict
         For each phase, its `fraction` and its mean `strain` and `stress` (`gradient` and `flux`) over the whole cell. A
-        composite voxel is split as its mixing rule has it.
+        composite voxel is split as its mixing rule has it. It is empty with an `interface_resistance`, since the
+        gradient of a voxel then holds the steps at its interfaces.
     region : tuple of slice
         The part of the grid that this MPI rank's arrays cover.
     """
@@ -98,12 +102,11 @@ class Survey:
     """An image, for what is worked out only if it is asked for."""
 
     image: NDArray[Any]
-    labels: tuple[int, ...]
     voxel_size: Floats
 
     @cached_property
     def shapes(self) -> dict[int, PhaseShape]:
-        return survey(array_slabs(self.image), self.labels, self.voxel_size)
+        return survey(array_slabs(self.image), count_labels(self.image).phases, self.voxel_size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +131,9 @@ class Result(EffectiveTensor):
         the image when it is first asked for.
     engineering_constants : dict
         In elasticity, `young_modulus_x`, `shear_modulus_xy`, `poisson_ratio_xy` and so on.
+    thermal_expansion : ndarray or None
+        If the materials have one: the strain of a degree under no mean stress, like a load with engineering shears. It
+        is NaN unless all loads were solved, and for a strain that voids leave free. In plane strain, z stays held.
     physics : str
         `"elasticity"`, `"conduction"` or `"stokes"`.
     components : tuple of str
@@ -135,6 +141,9 @@ class Result(EffectiveTensor):
     bounds : dict
         `reuss`, `hashin_shtrikman_lower`, `hashin_shtrikman_upper` and `voigt`. Each has the attributes above. Flow has
         none.
+    estimates : dict
+        `mori_tanaka` for particles that lie apart in a matrix, and `self_consistent` for shapes and grains that are
+        mixed at random, where they apply. Each is like a bound. They are worked out when they are first asked for.
     guaranteed_bound : str or None
         `"lower"` or `"upper"` if `tensor` bounds the microstructure's exact A*, whatever the grid.
     bracket : Bracket or None
@@ -168,9 +177,21 @@ class Result(EffectiveTensor):
     bracket: Bracket | None = field(default=None, repr=False)
     choice: str = ""
     warnings: tuple[str, ...] = ()
-    _mixed_load: Floats | None = field(default=None, repr=False)
+    _mixed_load: MixedLoad | None = field(default=None, repr=False)
     _pores: Pores | None = field(default=None, repr=False)
     _survey: Survey | None = field(default=None, repr=False)
+    _heated: Solved | None = field(default=None, repr=False)
+    """Under one degree, at a mean strain of zero."""
+    _constituents: Constituents | None = field(default=None, repr=False)
+
+    @property
+    def thermal_expansion(self) -> Floats | None:
+        return None if self._heated is None else effective_expansion(self.tensor, -self._heated.response)
+
+    @property
+    def estimates(self) -> dict[str, EffectiveTensor]:
+        found = {} if self._constituents is None else self._constituents.estimates
+        return {name: from_mandel(matrix, self._physics) for name, matrix in found.items()}
 
     @property
     def formation_factor(self) -> Floats | None:
@@ -211,7 +232,7 @@ class Result(EffectiveTensor):
         load : str, array_like or mapping
             The name of a solved load, such as `"xy"` or `"load"`. Or a mean gradient or Voigt strain: the one given to
             `homogenize` as `load`, or any combination of the solved unit loads. Or a mapping such as
-            `{"stress_xx": 1}`, as `homogenize` takes it.
+            `{"stress_xx": 1}`, as `homogenize` takes it. `"temperature"` is one degree, under no mean stress.
 
         Returns
         -------
@@ -228,7 +249,7 @@ class Result(EffectiveTensor):
         load : str, array_like or mapping
             The name of a solved load, such as `"xy"` or `"load"`. Or a mean gradient or Voigt strain: the one given to
             `homogenize` as `load`, or any combination of the solved unit loads. Or a mapping such as
-            `{"stress_xx": 1}`, as `homogenize` takes it.
+            `{"stress_xx": 1}`, as `homogenize` takes it. `"temperature"` is one degree, under no mean stress.
 
         Returns
         -------
@@ -254,12 +275,21 @@ class Result(EffectiveTensor):
         units = dict(zip(self.iterations, self._solved, strict=True))
         if isinstance(load, str) and load in units:
             return [(1.0, units[load])]
+        if isinstance(load, str) and load == TEMPERATURE:
+            load = {TEMPERATURE: 1.0}
         if isinstance(load, Mapping):
-            (mixed := MixedLoad.of(load, self._physics)).require_solved(tuple(units))
-            load = mixed.gradient(self.tensor)
+            mixed = MixedLoad.of(load, self._physics, expands=self._heated is not None)
+            mixed.require_solved(tuple(units))
         elif isinstance(load, str) and load == "load" and self._mixed_load is not None:
-            load = self._mixed_load
-        vector = load_vector(load, self._physics)
+            mixed = self._mixed_load
+        else:
+            return self._of_gradient(load_vector(load, self._physics), units)
+        if self._heated is None or not mixed.temperature:
+            return self._of_gradient(mixed.gradient(self.tensor), units)
+        gradient = mixed.gradient(self.tensor, -self._heated.response)
+        return [*self._of_gradient(gradient, units), (mixed.temperature, self._heated)]
+
+    def _of_gradient(self, vector: Floats, units: dict[str, Solved]) -> list[tuple[float, Solved]]:
         for solved in self._solved:
             if np.array_equal(solved.load, vector):
                 return [(1.0, solved)]

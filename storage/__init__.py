@@ -1,22 +1,23 @@
 """Bytes on disk: a campaign's zarr store, and readers of users' files. The names below are the public interface."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import StorageError
 
 if TYPE_CHECKING:
     from .readers.images.whole import read_image
+    from .readers.orientations.formats import read_orientations
 
-__all__ = ["StorageError", "read_image"]
+__all__ = ["StorageError", "read_image", "read_orientations"]
+_MODULES = {"read_image": ".readers.images.whole", "read_orientations": ".readers.orientations.formats"}
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `lippmann --help` does not wait for numpy.
-    if name != "read_image":
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .readers.images.whole import read_image
-
-    return read_image
+    return getattr(import_module(_MODULES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

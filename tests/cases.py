@@ -93,7 +93,7 @@ def random_image(random, dimension):
 
 
 def cell_of(microstructure, materials, grid=None, voxel_size=None, comm=None, faces="periodic", **choices):
-    contents, medium = on_grid(microstructure, materials, grid, voxel_size, None, Conditions(faces))
+    contents, medium, _ = on_grid(microstructure, materials, grid, voxel_size, None, Conditions(faces))
     return open_cell(contents, medium, resolve_options(medium, [contents.shape], **choices), comm)
 
 

@@ -37,7 +37,7 @@ ROUTINES = [
     *(method for thing in CLASSES for method in reference.methods(thing).values()),
 ]
 # Users get these from a function, and never make them.
-NOT_CALLED = {"Fields", "Image", "Result", "Results"}
+NOT_CALLED = {"Fields", "Image", "Orientations", "Result", "Results"}
 # These serve only the solver and the workflow.
 INTERNAL_ATTRIBUTES = {"is_overlapping", "surrounding_indices"}
 

@@ -132,8 +132,8 @@ def test_docstring_examples(path):
 def test_the_public_names():
     public = {
         "solver": "Conductor ConvergenceError Elastic InputError MaterialField Pore Result Spheres Wall "
-        "hard_spheres homogenize lattice",
-        "storage": "StorageError read_image",
+        "ellipsoids fibres gaussian_field hard_spheres homogenize lattice overlapping_spheres polycrystal tpms",
+        "storage": "StorageError read_image read_orientations",
         "workflow": "Campaign ClusterError Results Service open_results",
     }
     for package, names in public.items():

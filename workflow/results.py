@@ -66,7 +66,7 @@ class Results:
             It has `tensor` by realization, grid, row and column; `shear_modulus` and `bulk_modulus`, or `conductivity`,
             by realization and grid; and `iterations`, `error`, `seconds`, `ranks`, `status` and `cause` by realization,
             grid and load. A `status` is `"done"`, `"failed"`, `"pending"`, or `"unplanned"` where a grid has fewer
-            realizations.
+            realizations. If the materials expand, it has `thermal_expansion` by realization, grid and row.
         """
         from .output.export.solves import dataset
 

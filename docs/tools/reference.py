@@ -18,6 +18,7 @@ import typer
 
 from lippmann.solver.result import Fields
 from lippmann.storage.readers.images.whole import Image
+from lippmann.storage.readers.orientations.contents import Orientations
 from lippmann.workflow.cli import app
 from lippmann.workflow.clusters.batch.cluster_file import ClusterTable
 from lippmann.workflow.spec import schema
@@ -35,7 +36,7 @@ TABLES = {
     "cluster": ClusterTable,
 }
 # Users get these from public functions, and never import them.
-RETURNED = {"solver": [Fields], "storage": [Image], "workflow": []}
+RETURNED = {"solver": [Fields], "storage": [Image, Orientations], "workflow": []}
 
 
 def regenerated(page: str) -> str:

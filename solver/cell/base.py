@@ -23,6 +23,10 @@ class CellSolver(ABC):
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Return A* · load, or raise `ConvergenceError`. The load has a number for each of the physics's components."""
 
+    def solve_heated(self, watcher: Watcher | None = None) -> Solution:
+        """Return the mean stress and the fields under one degree, at a mean strain of zero."""
+        raise TypeError(f"{type(self).__name__} has no thermal expansion")
+
     @abstractmethod
     def close(self) -> None:
         """Release what the ranks share."""

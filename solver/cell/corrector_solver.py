@@ -21,6 +21,7 @@ from ..iterations.stopping import StoppingRule
 from ..materials.contrast import RIGID_STAND_IN
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.auto import geometric_mixing, is_indefinite
+from ..scheme.auto_reference import stiffness_around_host
 from ..scheme.composition import Composition
 from ..scheme.fitness import is_cut_off
 from ..scheme.options import Options
@@ -40,6 +41,7 @@ _SMALLEST_NESTED_GRID = 16
 _COARSE_TOLERANCE = 1e-2
 # Voxel fractions are not exact, and neither is the iteration.
 _BOUNDS_SLACK = 0.01
+_LEAST_RESIDUAL = 1e-13
 
 _Outcome = tuple[Floats, float, Reals | None]
 """A* p, its relative error, and the unknown if it is kept."""
@@ -104,7 +106,51 @@ class CorrectorSolver(CellSolver):
             except ConvergenceError as failure:
                 raise ConvergenceError(f"{failure}{self._hint()}") from None
         solution = self._solution(p, size, response, error, unknown)
+        if self._composition.expands:
+            solution = dataclasses.replace(solution, work=self._work(solution))
         return solution if keep_field else dataclasses.replace(solution, fields=None)
+
+    def _work(self, solution: Solution) -> float:
+        fields = solution.fields
+        assert isinstance(fields, LazyFields)
+        return fields.work() * fields.size * self._unit if solution.response.any() else 0.0
+
+    def solve_heated(self, watcher: Watcher | None = None) -> Solution:
+        """It stops on its residual, since no entry of A* rests on it."""
+        if not self._is_set_up:
+            self._set_up()
+        self._count = 0
+        strains, options, zero = self._maker.eigenstrains, self._options, np.zeros(len(self._problem.reference))
+        size = max(self._decomposition.gather(float(np.abs(strains.table + strains.common).max()))) or 1.0
+
+        def local(planes: slice) -> Floats:
+            return -(strains.of_planes(planes) + strains.common[:, None]) / size
+
+        def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:
+            self._count, numbers = (watcher and watcher.restore(fields)) or (0, None)
+            return numbers
+
+        # The iteration wants a mean load that is not zero. The local one takes that back.
+        mean = np.eye(len(zero))[0]
+        # Against the host's forces, not those that the stiffest phase starts with.
+        scale = float(np.clip(stiffness_around_host(self._composition)[1], 1, self._composition.rigid_stand_in))
+        rule = StoppingRule(
+            options.tolerance,
+            max(options.residual or options.tolerance, _LEAST_RESIDUAL * scale),
+            options.max_iterations,
+            is_wide=True,
+        )
+        for iterate in self.method.iterates(
+            LoadCase(mean, True, restore, local=lambda planes: local(planes) - mean[:, None])
+        ):
+            self._count, residual = self._count + 1, iterate.residual * scale
+            if rule.is_met(self._count, dataclasses.replace(iterate, error=residual, residual=residual), 1.0):
+                break
+            if watcher is not None:
+                watcher.after_iteration(self._count, residual, iterate.state)
+        solution = self._solution(zero, size, iterate.response, residual, iterate.unknown())
+        assert isinstance(solution.fields, LazyFields)
+        return dataclasses.replace(solution, fields=dataclasses.replace(solution.fields, local=local))
 
     def _solution(self, p: Floats, size: float, response: Floats, error: float, unknown: Reals | None) -> Solution:
         fields, weights = LazyFields(self._maker, p, size, response, unknown), self._composition.physics.mandel_weights
@@ -172,7 +218,7 @@ class CorrectorSolver(CellSolver):
             return State(own.fields, own.numbers | {"precision": precision})
 
         keep_field, rounding = (
-            keep_field or self._stand_in is not None,
+            keep_field or self._stand_in is not None or self._composition.expands,
             double_rounding(self._composition, self._options),
         )
         for iterate in self.method.iterates(LoadCase(p, keep_field, restore, partial(self._guess, p, {}))):

@@ -25,6 +25,8 @@ from ..scheme.options import Options
 from ..scheme.solve_memory import has_isotropic_voxels, has_open_faces
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import face_conductivities
+from ..tensors.general import GeneralTensors
+from ..tensors.tables import relative_spectrum
 from .rigid_stand_in import StandIn
 
 
@@ -59,7 +61,7 @@ def discretize(
     if np.isinf(lowest).any():
         raise ConvergenceError("every voxel is rigid or perfectly conducting, so A* is infinite. Use a finer grid.")
     uniform = None
-    if (composition.table == composition.table[0]).all():
+    if composition.is_uniform:
         uniform = physics.matrices(composition.table)[0] / unit
     elif np.allclose(lowest, highest, rtol=1e-15, atol=0):
         uniform = physics.matrices(lowest[None])[0]
@@ -71,6 +73,8 @@ def discretize(
     if lowest.ndim == 1:
         # Composite voxels may span much less than the phases, which sharpens the error bound.
         spread = Spread(*(values / physics.isotropic_eigenvalues(reference) for values in (lowest, highest)))
+    elif composition.has_resistance or (composition.is_turned and not options.reference.is_isotropic):
+        spread = _spread_of(stiffness, reference, spread, decomposition)
 
     green = GREEN_OPERATORS[options.green]
     open_faces = has_open_faces(composition, options, voxel_materials.shape)
@@ -103,6 +107,14 @@ def discretize(
         has_open_faces=open_faces,
     )
     return _with_stand_in(DiscreteCell(problem, mixer, mix, stiffness, uniform), composition, options)
+
+
+def _spread_of(stiffness: VoxelTensors, reference: Floats, spread: Spread, decomposition: Decomposition) -> Spread:
+    """Widen the `spread` of the composition's tensors to those of the voxels."""
+    assert isinstance(stiffness, GeneralTensors)
+    ratios = stiffness.of_entries(lambda matrices: relative_spectrum(matrices, reference)[0][:, [0, -1]])
+    least, greatest = np.transpose(decomposition.gather((ratios.min(), ratios.max())))
+    return Spread(np.minimum(spread.lowest, max(least.min(), 0)), np.maximum(spread.highest, greatest.max()))
 
 
 def _mixer(

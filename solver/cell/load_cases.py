@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..iterations.base import Watcher
+from ..materials.contrast import HEATED_STAND_IN
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.composition import Composition
 from ..scheme.options import Options
+from ..scheme.thermal import thermal_options
 from .base import CellSolver
 from .corrector_solver import CorrectorSolver
 from .flow_solver import FlowSolver
@@ -37,10 +40,19 @@ def open_cell(
     return CELL_SOLVERS[composition.physics.name][options.faces](voxel_materials, composition, options, comm)
 
 
+def open_heated_cell(
+    voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
+) -> CellSolver:
+    """Return a cell for `solve_heated`."""
+    own = thermal_options(options, composition, voxel_materials.shape)
+    return open_cell(voxel_materials, replace(composition, rigid_stand_in=HEATED_STAND_IN), own, comm)
+
+
 def solve_side(make_cell: Callable[[], CellSolver], loads: Sequence[Floats], watcher: Watcher | None = None) -> Floats:
-    """Return the responses [load, component] of one side of the bracket, with NaN from the first that fails."""
-    responses = np.full(np.shape(loads), np.nan)
+    """Return [load, (response, work)] of one side of the bracket, with NaN from the first that fails."""
+    responses = np.full((len(loads), len(loads[0]) + 1), np.nan)
     with suppress(ConvergenceError), make_cell() as cell:
         for response, load in zip(responses, loads, strict=True):
-            response[:] = cell.solve(load, watcher=watcher).response
+            solution = cell.solve(load, watcher=watcher)
+            response[:] = *solution.response, solution.work
     return responses

@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..checks import finite_number
 from ..errors import BadValueError, InputError
 from ..physics import Physics
+from ..physics.thermal import TEMPERATURE
 
 # An eigenvalue below this share of the largest is zero: voids cut the cell there.
 _SINGULAR = 1e-9
@@ -22,14 +23,20 @@ class MixedLoad:
     values: Floats
     is_gradient: NDArray[np.bool_]
     """For each component, whether its value is that of the gradient."""
+    temperature: float = 0.0
+    """Its change."""
 
     @classmethod
-    def of(cls, given: Mapping[str, object], physics: Physics) -> "MixedLoad":
+    def of(cls, given: Mapping[str, object], physics: Physics, *, expands: bool = True) -> "MixedLoad":
         """A component that is not named has no flux."""
+        if TEMPERATURE in given and (not expands or physics.unknowns == 1):
+            raise BadValueError(f"load has a {TEMPERATURE}, but the materials have no thermal_expansion.")
         names, components = (physics.gradient_name, physics.flux_name), physics.components
         values, is_gradient, named = np.zeros(len(components)), np.zeros(len(components), bool), set()
         usage = f"Its keys are {names[0]}_ or {names[1]}_ and then one of {', '.join(components)}."
         for key, value in given.items():
+            if key == TEMPERATURE:
+                continue
             kind, _, component = str(key).partition("_")
             if kind not in names or component not in components:
                 raise BadValueError(f"load has the key {key!r}. {usage}")
@@ -38,28 +45,32 @@ class MixedLoad:
             place = components.index(component)
             values[place], is_gradient[place] = finite_number(f"load {key}", value), kind == names[0]
             named.add(component)
-        if not named:
+        if not given:
             raise BadValueError(f"load is empty. {usage}")
-        return cls(physics, values, is_gradient)
+        return cls(physics, values, is_gradient, finite_number(f"load {TEMPERATURE}", given.get(TEMPERATURE, 0)))
 
     @property
     def needs(self) -> tuple[str, ...]:
         """The unit loads that it is made of."""
-        is_needed = ~self.is_gradient | (self.values != 0)
+        is_needed = ~self.is_gradient | (self.values != 0) | bool(self.temperature)
         return tuple(name for name, flag in zip(self.physics.components, is_needed, strict=True) if flag)
 
     def require_solved(self, loads: tuple[str, ...]) -> None:
         if lacking := [name for name in self.needs if name not in loads]:
             raise InputError(f"the load needs the unit loads {', '.join(lacking)}. Add them to loads.")
 
-    def gradient(self, tensor: Floats) -> Floats:
-        """Return the mean gradient under a Voigt matrix. Of several that give the flux, it is the least."""
+    def gradient(self, tensor: Floats, works: Floats | None = None) -> Floats:
+        """Return the mean gradient under a Voigt matrix. Of several that give the flux, it is the least.
+
+        The `works` of the unit loads are minus the stress of one degree, at a mean strain of zero.
+        """
         free, tensor = ~self.is_gradient, np.nan_to_num(tensor)
+        fluxes = self.values + self.temperature * (works if self.temperature and works is not None else 0)
         gradient = np.where(free, 0, self.values)
-        wanted = self.values[free] - tensor[free] @ gradient
+        wanted = fluxes[free] - tensor[free] @ gradient
         gradient[free] = self.compliance(tensor)[np.ix_(free, free)] @ wanted
-        size = max(np.abs(self.values[free]).max(initial=0), np.abs(tensor).max() * np.abs(gradient[~free]).sum())
-        missing = np.abs(tensor[free] @ gradient - self.values[free])
+        size = max(np.abs(fluxes[free]).max(initial=0), np.abs(tensor).max() * np.abs(gradient[~free]).sum())
+        missing = np.abs(tensor[free] @ gradient - fluxes[free])
         if missing.max(initial=0) > _UNBALANCED * size:
             name = f"{self.physics.flux_name}_{np.array(self.physics.components)[free][missing.argmax()]}"
             raise InputError(f"the sample cannot carry the load's {name}, since voids cut it apart.")

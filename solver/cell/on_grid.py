@@ -1,90 +1,131 @@
 """A user's microstructure and materials, checked and put on a grid."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Shape
 from ..errors import InputError
-from ..geometry.connectivity.morphology import ImageConnectivity, SphereConnectivity
+from ..geometry.base import Voxels
+from ..geometry.connectivity.morphology import Connectivity, ImageConnectivity, SphereConnectivity
 from ..geometry.connectivity.slabs import array_slabs
+from ..geometry.facts import NESTED_SPHERES, NO_FACTS, ShapeFacts, sphere_facts
 from ..geometry.images.labels import as_labels, count_labels
 from ..geometry.images.voxels import ImageVoxels
 from ..geometry.material_field import MaterialField, field_in_plane
+from ..geometry.recipes import GeneratedCell
 from ..geometry.spheres.spheres import Spheres, total_surface
 from ..geometry.spheres.voxels import SphereVoxels
 from ..materials import Material
-from ..mixing.voxel_materials import MaterialsOfField, MaterialsOfPhases, VoxelMaterials
+from ..mixing.choice import materials_on
+from ..mixing.voxel_materials import MaterialsOfField, VoxelMaterials
 from ..physics import physics_of
 from ..physics.conditions import PERIODIC, Conditions
+from ..physics.oriented import require_expansions
 from ..scheme.composition import Composition, field_composition, phase_composition
+from ..scheme.constituents import Constituents
 from ..scheme.options import fine_grid, grid_shape, voxel_sizes
 
 
+class GriddedCell(NamedTuple):
+    voxel_materials: VoxelMaterials
+    composition: Composition
+    constituents: Constituents | None
+    """A field has none."""
+
+
 def on_grid(
-    microstructure: Spheres | MaterialField | ArrayLike,
+    microstructure: Spheres | GeneratedCell | MaterialField | ArrayLike,
     materials: Mapping[Any, Material] | None,
     grid: object = None,
     voxel_size: object = None,
     reference_grid: object = None,
     conditions: Conditions = PERIODIC,
-) -> tuple[VoxelMaterials, Composition]:
+) -> GriddedCell:
     if reference_grid is not None and not isinstance(microstructure, Spheres):
         raise InputError("reference_grid is for spheres. An image or a field is its own reference grid.")
     if isinstance(microstructure, MaterialField):
         if materials is not None:
             raise InputError("a MaterialField holds its own materials. Leave materials out.")
         field = field_in_plane(microstructure, conditions.plane)
-        return MaterialsOfField(field, *_grid(field.shape, grid, voxel_size)), field_composition(field, conditions)
+        voxel_materials = MaterialsOfField(field, *_grid(field.shape, grid, voxel_size))
+        return GriddedCell(voxel_materials, field_composition(field, conditions), None)
     if not isinstance(materials, Mapping):
         raise InputError(
             "materials must be a dict from each phase to its material. For a coefficient that varies from voxel to "
             "voxel, give a MaterialField."
         )
-    if isinstance(microstructure, Spheres):
-        return _spheres(microstructure, materials, grid, voxel_size, fine_grid(reference_grid), conditions)
+    if isinstance(microstructure, Spheres | GeneratedCell):
+        return _shapes(microstructure, materials, grid, voxel_size, fine_grid(reference_grid), conditions)
     return _image(microstructure, materials, grid, voxel_size, conditions)
 
 
-def _spheres(
-    spheres: Spheres,
+def constituents_of(
+    materials: Mapping[Any, Material],
+    fractions: Mapping[Any, float],
+    dimension: int,
+    conditions: Conditions,
+    shapes: ShapeFacts = NO_FACTS,
+) -> Constituents:
+    """Check the materials, of which each phase of `fractions` has one."""
+    physics, phases = physics_of(materials, dimension, conditions.plane), {name: materials[name] for name in fractions}
+    require_expansions(physics, phases)
+    return Constituents(physics, list(phases.values()), list(fractions.values()), shapes)
+
+
+def fill_voxels(voxels: Voxels, phases: Sequence[Material], composition: Composition) -> VoxelMaterials:
+    host = None if composition.are_grains else composition.morphology.host
+    has_plates = composition.conditions.has_plates
+    return materials_on(
+        voxels, phases, composition.physics, resists=composition.has_resistance, host=host, has_plates=has_plates
+    )
+
+
+def _shapes(
+    cell: Spheres | GeneratedCell,
     materials: Mapping[Any, Material],
     grid: object,
     voxel_size: object,
     fine: int | None,
     conditions: Conditions,
-) -> tuple[VoxelMaterials, Composition]:
-    names, dimension = spheres.phase_names, spheres.dimension
+) -> GriddedCell:
+    names, dimension, noun = cell.phase_names, cell.dimension, "spheres" if isinstance(cell, Spheres) else "shapes"
     if not set(names) <= set(materials):
-        raise InputError(f"these spheres need the materials {' and '.join(map(repr, names))}, not {list(materials)}.")
+        raise InputError(f"these {noun} need the materials {' and '.join(map(repr, names))}, not {list(materials)}.")
     if grid is None:
-        raise InputError("spheres need a grid: the number of voxels per axis, such as grid=64.")
+        raise InputError(f"{noun} need a grid: the number of voxels per axis, such as grid=64.")
     if voxel_size is not None and (voxel_sizes(voxel_size, dimension) != 1).any():
-        raise InputError("voxel_size is for images. Spheres fill their box, so grid sets their voxels' size.")
-    voxels = SphereVoxels(spheres, grid_shape("grid", grid, dimension, fine), fine)
-    physics, phases = physics_of(materials, dimension, conditions.plane), [materials[name] for name in names]
-    fractions, surface = list(spheres.phase_fractions.values()), total_surface(spheres.radii, spheres.box)
-    parts = SphereConnectivity([spheres]) if spheres.overlaps else None
-    return MaterialsOfPhases(voxels, phases, physics), phase_composition(
-        physics, phases, fractions, parts, conditions, surface=surface
-    )
+        raise InputError(
+            f"voxel_size is for images. {noun.capitalize()} fill their box, so grid sets their voxels' size."
+        )
+    voxels: Voxels
+    parts: Connectivity | None
+    if isinstance(cell, Spheres):
+        voxels = SphereVoxels(cell, grid_shape("grid", grid, dimension, fine), fine)
+        parts, surface = SphereConnectivity([cell]) if cell.overlaps else None, total_surface(cell.radii, cell.box)
+        facts = sphere_facts(is_random=True, is_apart=not cell.overlaps) if (cell.parents < 0).all() else NESTED_SPHERES
+    else:
+        voxels = cell.voxels(grid_shape("grid", grid, dimension, uniform_axis=cell.recipe.uniform_axis))
+        parts, surface, facts = cell.connectivity, cell.recipe.surface, cell.facts
+    constituents = constituents_of(materials, cell.phase_fractions, dimension, conditions, facts)
+    composition = phase_composition(constituents, parts, conditions, surface=surface)
+    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents)
 
 
 def _image(
     image: ArrayLike, materials: Mapping[Any, Material], grid: object, voxel_size: object, conditions: Conditions
-) -> tuple[VoxelMaterials, Composition]:
+) -> GriddedCell:
     labels = as_labels(image)
     shape, sizes = _grid(labels.shape, grid, voxel_size)
     counts = count_labels(labels)
     counts.require_materials(materials)
-    physics, phases = (
-        physics_of(materials, labels.ndim, conditions.plane),
-        [materials[label] for label in counts.phases],
-    )
+    fractions = dict(zip(counts.phases, counts.fractions, strict=True))
+    constituents = constituents_of(materials, fractions, labels.ndim, conditions)
     parts = ImageConnectivity([array_slabs(labels)], counts.phases)
-    composition = phase_composition(physics, phases, counts.fractions, parts, conditions, own_grid=labels.shape)
-    return MaterialsOfPhases(ImageVoxels(labels, counts.phases, shape, sizes), phases, physics), composition
+    composition = phase_composition(constituents, parts, conditions, own_grid=labels.shape)
+    voxels = ImageVoxels(labels, counts.phases, shape, sizes)
+    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents)
 
 
 def _grid(own: Shape, grid: object, voxel_size: object) -> tuple[Shape, Floats]:

@@ -32,14 +32,26 @@ class PlatesSolver(CorrectorSolver):
 
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """All of the load's components must hold the faces alike, as the normal strains do."""
-        physics, is_on_faces = self._composition.physics, GREEN_OPERATORS[self._options.green].is_on_faces
-        flips = component_flips(physics)[int(np.abs(load).argmax())]
-        plates = Plates(physics, self._voxel_materials.shape, flips, is_on_faces)
+        plates = self._hold_for(int(np.abs(load).argmax()))
         assert not load[~plates.responds].any()
+        return super().solve(load, keep_field=keep_field, watcher=watcher)
+
+    def solve_heated(self, watcher: Watcher | None = None) -> Solution:
+        self._hold_for(0)
+        return super().solve_heated(watcher)
+
+    def _hold_for(self, component: int) -> Plates:
+        physics, is_on_faces = self._composition.physics, GREEN_OPERATORS[self._options.green].is_on_faces
+        plates = Plates(physics, self._voxel_materials.shape, component_flips(physics)[component], is_on_faces)
         if plates != self._plates:
             self._release()
             self._plates = plates
-        return super().solve(load, keep_field=keep_field, watcher=watcher)
+        return plates
+
+    def _work(self, solution: Solution) -> float:
+        """The mirror images cancel that of a shear."""
+        assert self._plates is not None
+        return 0.0 if any(self._plates.load) else super()._work(solution)
 
     def _solution(self, p: Floats, size: float, response: Floats, error: float, unknown: Reals | None) -> Solution:
         assert self._plates is not None

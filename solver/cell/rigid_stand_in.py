@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Floats, Reals
 from ..errors import ConvergenceError
 from ..iterations.reference_problem import ReferenceProblem
-from ..materials.contrast import RIGID_STAND_IN
 from ..scheme.composition import Composition
 from ..tensors.base import VoxelTensors
 from ..tensors.tables import relative_spectrum
@@ -37,7 +36,7 @@ class StandIn:
         host = np.clip(
             relative_spectrum(composition.host[None], reference)[0].max(), ratios.max(axis=1).min(), ratios.max()
         )
-        return cls(float(max(RIGID_STAND_IN * host, _OVER_THE_STIFFEST * ratios.max())))
+        return cls(float(max(composition.rigid_stand_in * host, _OVER_THE_STIFFEST * ratios.max())))
 
     def replace_rigid(self, stiffness: VoxelTensors, reference: Floats) -> VoxelTensors:
         return stiffness.functions(reference, (lambda ratio, _: np.minimum(ratio, self.ratio), 1))[0]

@@ -1,5 +1,6 @@
 """The answer to one load, and the fields that follow from an iteration's unknown."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -12,8 +13,10 @@ from ..backend.field_kernels import add_uniform_product
 from ..backend.parallel.collective_property import collective_property
 from ..green.convolution import Convolution
 from ..green.corrector import Integration
-from ..iterations.base import Method
+from ..iterations.base import LocalLoad, Method
+from ..iterations.displacement_cg import DisplacementGradients
 from ..iterations.reference_problem import ReferenceProblem
+from ..mixing.eigenstrains import Eigenstrains
 from ..mixing.mixer import Mixer
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import center_flux, center_gradient
@@ -44,6 +47,14 @@ class FieldMaker:
     def integration(self) -> Convolution:
         return self.problem.convolution(Integration)
 
+    @collective_property
+    def eigenstrains(self) -> Eigenstrains:
+        """On the whole region, with any layer beyond the sample."""
+        own = self.mixer.eigenstrains(has_split_nodes=bool(self.problem.split_contrast))
+        if self.problem.plates is None:
+            return own
+        return replace(own, index=self.problem.decomposition.with_far_layer(own.index))
+
 
 @dataclass(frozen=True)
 class LazyFields:
@@ -57,6 +68,16 @@ class LazyFields:
     unknown: Reals | None
     derived: dict[str, Reals] | None = None
     """If given, it keeps what `as_solved` derives. That is quicker for several fields, and takes more memory."""
+    local: LocalLoad | None = None
+    """Minus the expansions over `size`, if the load is one degree. `p` is then zero."""
+
+    def work(self) -> float:
+        """Return ⟨α · σ⟩ under `p`, in the solver's unit."""
+        strains, problem = self.maker.eigenstrains, self.maker.problem
+        flux = self.as_solved("polarization")
+        add_uniform_product(problem.reference, self.as_solved("gradient"), flux)
+        (rest,) = problem.decomposition.means(np.array([strains.work(flux)]))
+        return float(rest + strains.common @ self.response + strains.stress @ self.p)
 
     def cached(self) -> "LazyFields":
         """Return these with `derived`."""
@@ -84,7 +105,8 @@ class LazyFields:
         mixer, problem = self.maker.mixer, self.maker.problem
         if not mixer.voxel_materials.phases:
             return {}
-        sums = problem.decomposition.means(mixer.phase_sums(self.internal("gradient"), self.internal("flux")))
+        degrees = 0.0 if self.local is None else 1 / self.size
+        sums = problem.decomposition.means(mixer.phase_sums(self.internal("gradient"), self.internal("flux"), degrees))
         weights, means = problem.physics.mandel_weights, {}
         for phase, (share, *integrals) in zip(mixer.voxel_materials.phases, sums, strict=True):
             if share > 0:
@@ -133,6 +155,11 @@ class LazyFields:
             value = self.p if name == "gradient" else self.response - problem.reference @ self.p
             return np.tile(value[:, None].astype(problem.dtype), (planes, 1, int(np.prod(plane))))
         derive = method.gradient if name == "gradient" else method.polarization
+        if self.local is not None and name == "polarization":
+            assert isinstance(method, DisplacementGradients)
+            polarization = method.polarization(self.unknown, self.p, self.local)
+            polarization -= self.maker.eigenstrains.stress[:, None] / self.size
+            return polarization
         if self.derived is None:
             return derive(self.unknown, self.p)
         if name not in self.derived:
@@ -151,3 +178,5 @@ class Solution:
     """The estimated error of `response`, relative to its largest entry."""
     precision: str
     fields: LoadFields | None
+    work: float = math.nan
+    """⟨α · σ⟩, if the materials expand."""

@@ -55,9 +55,7 @@ class _VoxelWalls(Walls):
         self._voxel_materials, self._has_plates = voxel_materials, has_plates
 
     def pores(self, planes: slice) -> Mask:
-        mixture = self._voxel_materials.mixture((planes, *(slice(0, count) for count in self.shape[1:])))
-        if len(mixture.mixed):
-            mixture.entries[mixture.mixed] = mixture.centers()
+        mixture = self._voxel_materials.at_centers((planes, *(slice(0, count) for count in self.shape[1:])))
         return (mixture.table[:, 0] > 0)[mixture.entries].reshape(-1, *self.shape[1:])
 
     def drag(self, planes: slice) -> Floats:

@@ -50,6 +50,10 @@ Guess = Callable[[Literal["gradient", "polarization"]], Reals | None]
 """Returns a new field that is near to the solution's, if one is known."""
 
 
+LocalLoad = Callable[[slice], Floats]
+"""Returns a gradient [x, component, voxel of the plane] in some planes, which acts beside the mean one."""
+
+
 @dataclass(frozen=True)
 class LoadCase:
     load: Floats
@@ -57,6 +61,8 @@ class LoadCase:
     keep_field: bool = False
     restore: Restore = lambda fields: None
     guess: Guess = lambda name: None
+    local: LocalLoad | None = None
+    """A part of the load that differs from voxel to voxel. Only displacements take one."""
 
 
 @dataclass(frozen=True)

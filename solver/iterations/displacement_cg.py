@@ -15,7 +15,7 @@ from ..green.hexahedra import locking_limit
 from ..tensors.base import Products, VoxelTensors
 from ..tensors.faces import edge_stiffness
 from ..tensors.open_faces import OpenFaces
-from .base import Iterate, LoadCase, Method, State, Traits
+from .base import Iterate, LoadCase, LocalLoad, Method, State, Traits
 from .cg_error import ErrorEstimate
 from .jumps import Jumps
 from .reference_problem import ReferenceProblem
@@ -131,9 +131,9 @@ class DisplacementGradients(Method):
             return displacement if jumps is None or displacement is None else jumps.after(displacement)
 
         if (saved := load_case.restore(fields)) is None:
-            response, load_squares = self._transform_load(load)
+            response, load_squares = self._transform_load(load, load_case.local)
             if jumps is not None:
-                jumps.apply_load(load)
+                jumps.apply_load(load, load_case.local)
             rho, uniform, keep, excess = advance(1.0), float(np.linalg.norm(response)), 0.0, 0.0
             if rho and (guess_energy := self._transform_guess(load_case, force)) is not None:
                 curvature, mean_flux = multiply(0.0, is_guess=True)
@@ -185,11 +185,17 @@ class DisplacementGradients(Method):
             self._nodes.add_corner_means(self._nodes.unpack(unknown[:, unknowns:], 1)[0], means)
         return means
 
-    def polarization(self, unknown: Reals, load: Floats) -> Reals:
+    def polarization(self, unknown: Reals, load: Floats, local: LocalLoad | None = None) -> Reals:
+        """A `local` load adds to the flux, but not to the gradient."""
         field = self.gradient(unknown, load)
         for block in self._transform.blocks:
             gradient = field[block].copy()
             self._stiffness.add_product(block, gradient, field[block], 0.0)
+            if local is not None:
+                added = np.ascontiguousarray(local(block), self._problem.dtype)
+                self._stiffness.add_product(block, added, field[block], 1.0)
+                if self._has_excess:
+                    add_uniform_product(self._problem.reference, added, field[block])
             if not self._has_excess:
                 add_uniform_product(-self._problem.reference, gradient, field[block])
         return field
@@ -200,7 +206,7 @@ class DisplacementGradients(Method):
         floor = min(float(self._problem.spread.lowest.min()), 1.0 if self._has_excess else math.inf)
         return floor if self._nodes is None else floor * _SPLIT_FLOOR * math.sqrt(self._problem.hourglass)
 
-    def _transform_load(self, load: Floats) -> tuple[Floats, float]:
+    def _transform_load(self, load: Floats, local: LocalLoad | None) -> tuple[Floats, float]:
         """Give the transform Bᵀ A p. Return the means of the flux A p and of flux · A0⁻¹ flux."""
         problem, (first, *_) = self._problem, self._transform.blocks
         uniform, fluxes = aligned_zeros((2, first.stop, len(load), self._transform.field_shape[2]), problem.dtype)
@@ -208,6 +214,8 @@ class DisplacementGradients(Method):
 
         def flux(block: slice) -> Reals:
             gradient, values = (field[: block.stop - block.start] for field in (uniform, fluxes))
+            if local is not None:
+                gradient[:] = load[:, None] + local(block)
             self._stiffness.add_product(block, gradient, values, 0.0)
             if self._has_excess:
                 add_uniform_product(problem.reference, gradient, values)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Reals
+from .base import LocalLoad
 from .split_nodes import SplitNodes
 
 
@@ -16,8 +17,8 @@ class Jumps:
         self.packed = nodes.new_field(len(self._vectors))
         """For a checkpoint."""
 
-    def apply_load(self, load: Floats) -> None:
-        self._forces = self._nodes.load_forces(load)
+    def apply_load(self, load: Floats, local: LocalLoad | None) -> None:
+        self._forces = self._nodes.load_forces(load, local)
 
     def begin_product(self, keep: float | None) -> None:
         """Turn the direction. With None it stays zero, as it is for a guess."""

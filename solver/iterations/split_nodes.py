@@ -18,6 +18,7 @@ from ..backend.simd import aligned_zeros
 from ..geometry.connectivity.corners import around_corners, corner_codes, corner_offsets, face_groups
 from ..green.differences import Differences
 from ..tensors.base import VoxelTensors
+from .base import LocalLoad
 from .reference_problem import ReferenceProblem
 
 # A node has at most four groups.
@@ -71,9 +72,18 @@ class SplitNodes:
         """Whether any rank has a split node."""
         return self._most_in_a_line > 0
 
-    def load_forces(self, load: Floats) -> Floats:
-        """Return the forces of a uniform gradient on the jumps."""
-        return self._summed(load @ self._flux)
+    def load_forces(self, load: Floats, local: LocalLoad | None) -> Floats:
+        """Return the forces of a uniform gradient on the jumps, and those of a `local` one."""
+        forces = (load @ self._flux).reshape(-1, self._unknowns)
+        for index, corners in self._by_block() if local is not None else ():
+            assert local is not None
+            block = self._differences.blocks[index]
+            x, voxel = np.divmod(corners.voxels, math.prod(self._region[1:]))
+            fluxes = np.einsum(
+                "ncd,nd->nc", self._stiffness.matrices(corners.voxels), local(block)[x - block.start, :, voxel]
+            )
+            np.add.at(forces, corners.jumps, np.einsum("nc,cnu->nu", fluxes, self._modes[0][:, corners.places]))
+        return self._summed(forces.ravel())
 
     def couple(self, block: int, jumps: Floats, field: Reals, forces: Reals, jump_forces: Floats) -> None:
         """Add the jumps' forces on a block's nodes to `forces`, and those of its `field` to `jump_forces`."""
@@ -168,7 +178,7 @@ class SplitNodes:
         from scipy.sparse import coo_array
 
         modes, unknowns = self._differences.element_gradients(), np.arange(self._unknowns)
-        self._modes, self._couplings = modes, {}
+        self._modes, self._couplings, self._stiffness = modes, {}, stiffness
         self._flux, self._matrix = np.zeros((len(problem.reference), self.size)), coo_array((self.size, self.size))
         entries = []
         for block, corners in self._by_block():

@@ -13,6 +13,9 @@ UNRESOLVED_CONTRAST = 1e9 * (1 + 1e-9)
 RIGID_STAND_IN = 1e8
 """On displacements, a rigid phase is this many times stiffer than the host. That balances its give against rounding."""
 
+HEATED_STAND_IN = 1e4
+"""The same under a change of temperature. A field needs no more, and its residual would hardly fall."""
+
 LOCKING_RATIO = 15.0
 """Full hexahedra lock if an isotropic stiffness has eigenvalues further apart than this, as from ν = 0.453 on."""
 

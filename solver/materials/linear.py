@@ -1,8 +1,10 @@
 """Linear materials: isotropic or not, voids, and rigid or perfectly conducting ones."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,12 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..checks import finite_number, modulus
 from ..errors import BadValueError, InputError
+from .crystals import CRYSTAL_KEYS, crystal_voigt
 from .elastic_constants import check_poisson_ratio, elastic_keys, mandel_weights, shear_and_bulk
+from .turning import rotation_matrices, turned_stiffnesses, turned_tensors
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
 
 # Wide enough for a matrix that was typed with seven digits.
 SYMMETRY_TOLERANCE = 1e-6
@@ -23,6 +30,8 @@ class BaseMaterial:
     """Immutable, and equal to any material of the same constants."""
 
     _constants: dict[str, Any]
+    _extras: Mapping[str, Any] = MappingProxyType({})
+    """Those that have no part in its tensor."""
 
     def constants(self) -> dict[str, Any]:
         """Return the constants that define this material.
@@ -32,7 +41,7 @@ class BaseMaterial:
         dict
             Keywords that make the material again, as numbers and lists.
         """
-        return {key: np.asarray(value).tolist() for key, value in self._constants.items()}
+        return {key: np.asarray(value).tolist() for key, value in {**self._constants, **self._extras}.items()}
 
     @property
     def is_isotropic(self) -> bool:
@@ -71,11 +80,16 @@ class Conductor(BaseMaterial):
         symmetric, positive definite matrix.
     permeability : float or array_like, optional
         Darcy's name for the same. Give one of the two.
+    interface_resistance : float
+        The step in temperature per unit of flux across the surface between this phase and any other, as Kapitza's. It
+        has the unit of a length over a conductivity. Those of two phases add.
 
     Attributes
     ----------
     conductivity, permeability : float or ndarray
         The number, or the matrix.
+    interface_resistance : float
+        It is 0 unless it was given.
     is_isotropic, is_void, is_rigid : bool
         What kind of material it is. A void is an insulator, and a rigid one a perfect conductor.
 
@@ -85,7 +99,17 @@ class Conductor(BaseMaterial):
     [[1.0, 0.0], [0.0, 2.0]]
     """
 
-    def __init__(self, *, conductivity: ArrayLike | None = None, permeability: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        conductivity: ArrayLike | None = None,
+        permeability: ArrayLike | None = None,
+        interface_resistance: float = 0.0,
+    ) -> None:
+        if (resistance := finite_number("interface_resistance", interface_resistance)) < 0:
+            raise BadValueError(f"interface_resistance is {interface_resistance}; it must be positive or 0.")
+        if resistance:
+            self._extras = {"interface_resistance": resistance}
         if conductivity is not None and permeability is not None:
             raise InputError("permeability is another name for conductivity; give one of them.")
         key, value = ("conductivity", conductivity) if permeability is None else ("permeability", permeability)
@@ -100,9 +124,31 @@ class Conductor(BaseMaterial):
 
     permeability = conductivity
 
+    @property
+    def interface_resistance(self) -> float:
+        return self._extras.get("interface_resistance", 0.0)
+
+    def rotated(self, rotation: "Rotation") -> "Conductor":
+        """Return this material, turned.
+
+        Parameters
+        ----------
+        rotation : scipy.spatial.transform.Rotation
+            It turns the body: the material's own x axis comes to lie along `rotation.apply([1, 0, 0])`.
+
+        Returns
+        -------
+        Conductor
+            Its matrix is in the axes of the cell.
+        """
+        turn = _one_rotation(rotation)
+        if self.is_isotropic:
+            return self
+        return Conductor(conductivity=turned_tensors(self.conductivity, turn)[0], **self._extras)
+
 
 class Elastic(BaseMaterial):
-    """A linear elastic solid, from any two of its four constants or from its stiffness matrix.
+    """A linear elastic solid, from any two of its four moduli, from a crystal's constants or from its stiffness matrix.
 
     A modulus of 0 makes a void, and one of infinity a rigid solid; `young_modulus` alone is enough for these. A
     `bulk_modulus` with a `shear_modulus` of 0 makes a fluid.
@@ -114,6 +160,12 @@ class Elastic(BaseMaterial):
     voigt, mandel : array_like, optional
         In place of the moduli: a symmetric, positive definite stiffness matrix in that notation. It is 6 × 6, or 3 × 3
         for 2-D alone.
+    c11, c12, c13, c14, c22, c23, c33, c44, c55, c66 : float, optional
+        In place of the moduli: a crystal's constants, with z as its main axis. A cubic one has `c11`, `c12` and `c44`.
+        A hexagonal one adds `c13` and `c33`, and to those a tetragonal one adds `c66` and a trigonal one `c14`. An
+        orthorhombic one has all but `c14`.
+    thermal_expansion : float or array_like, optional
+        The free strain per degree: one number, one for each axis, or a symmetric matrix.
 
     Attributes
     ----------
@@ -121,6 +173,8 @@ class Elastic(BaseMaterial):
         Only an isotropic material has them. Poisson's ratio is NaN for a void or a rigid solid.
     voigt, mandel : ndarray
         The stiffness matrix.
+    thermal_expansion : float, ndarray or None
+        The number or the matrix, if it was given.
     is_isotropic, is_void, is_rigid : bool
         What kind of material it is.
 
@@ -139,7 +193,27 @@ class Elastic(BaseMaterial):
         poisson_ratio: float | None = None,
         voigt: ArrayLike | None = None,
         mandel: ArrayLike | None = None,
+        c11: float | None = None,
+        c12: float | None = None,
+        c13: float | None = None,
+        c14: float | None = None,
+        c22: float | None = None,
+        c23: float | None = None,
+        c33: float | None = None,
+        c44: float | None = None,
+        c55: float | None = None,
+        c66: float | None = None,
+        thermal_expansion: ArrayLike | None = None,
     ) -> None:
+        if thermal_expansion is not None:
+            self._extras = {"thermal_expansion": _expansion(thermal_expansion)}
+        values = (c11, c12, c13, c14, c22, c23, c33, c44, c55, c66)
+        if crystal := {key: value for key, value in zip(CRYSTAL_KEYS, values, strict=True) if value is not None}:
+            others = (young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel)
+            if any(value is not None for value in others):
+                raise InputError(f"a crystal has no moduli and no matrix besides its {', '.join(crystal)}.")
+            self._constants = _constants_of_matrix(f"the stiffness of {', '.join(crystal)}", crystal_voigt(crystal))
+            return
         moduli = [value for value in (young_modulus, shear_modulus, bulk_modulus) if value is not None]
         is_alone = len(moduli) == 1 and poisson_ratio is None and voigt is None and mandel is None
         # A shear modulus of 0 may be that of a fluid, and an infinite bulk modulus that of rubber.
@@ -186,10 +260,47 @@ class Elastic(BaseMaterial):
         voigt = self.voigt
         return voigt * mandel_weights(len(voigt))
 
+    @property
+    def thermal_expansion(self) -> Any:
+        return self._extras.get("thermal_expansion")
+
+    def rotated(self, rotation: "Rotation") -> "Elastic":
+        """Return this material, turned, with its thermal expansion.
+
+        Parameters
+        ----------
+        rotation : scipy.spatial.transform.Rotation
+            It turns the body: the material's own x axis comes to lie along `rotation.apply([1, 0, 0])`. For Bunge's
+            angles, it is `Rotation.from_euler("ZXZ", angles)`.
+
+        Returns
+        -------
+        Elastic
+            Its matrices are in the axes of the cell.
+        """
+        turn, expansion = _one_rotation(rotation), self.thermal_expansion
+        if np.ndim(expansion):
+            expansion = turned_tensors(expansion, turn)[0]
+        if self.is_isotropic:
+            return Elastic(**self._constants, thermal_expansion=expansion)
+        return Elastic(mandel=turned_stiffnesses(self.mandel, turn)[0], thermal_expansion=expansion)
+
     def _modulus(self, name: str) -> float:
         if not self.is_isotropic:
             raise AttributeError("an anisotropic material has voigt and mandel, but no single moduli")
         return self._constants[name]
+
+
+def _one_rotation(rotation: object) -> Floats:
+    if len(matrices := rotation_matrices("rotation", rotation)) != 1:
+        raise BadValueError(f"rotation holds {len(matrices)} rotations; it must be one.")
+    return matrices
+
+
+def _expansion(value: Any) -> float | Floats:
+    if isinstance(value, list | tuple) or np.ndim(value):
+        return _symmetric_matrix("thermal_expansion", value, (2, 3), diagonal=True)
+    return finite_number("thermal_expansion", value)
 
 
 def _is_one_of(value: object, *numbers: float) -> bool:
@@ -215,6 +326,14 @@ def _constants_of_matrix(notation: str, entries: object) -> dict[str, Any]:
 
 
 def _definite_matrix(key: str, entries: object, sizes: tuple[int, int], diagonal: bool = False) -> Floats:
+    matrix = _symmetric_matrix(key, entries, sizes, diagonal)
+    least, *_, largest = np.linalg.eigvalsh(matrix)
+    if not least > DEFINITENESS * largest:
+        raise BadValueError(f"{key} is not positive definite: its eigenvalues run from {least:.3g} to {largest:.3g}.")
+    return matrix
+
+
+def _symmetric_matrix(key: str, entries: object, sizes: tuple[int, int], diagonal: bool) -> Floats:
     try:
         matrix = np.array(entries)
     except ValueError:
@@ -233,8 +352,5 @@ def _definite_matrix(key: str, entries: object, sizes: tuple[int, int], diagonal
             f"{key} is not symmetric: entry [{i}][{j}] is {matrix[i, j]:g}, and [{j}][{i}] is {matrix[j, i]:g}."
         )
     matrix = matrix / 2 + matrix.T / 2
-    least, *_, largest = np.linalg.eigvalsh(matrix)
-    if not least > DEFINITENESS * largest:
-        raise BadValueError(f"{key} is not positive definite: its eigenvalues run from {least:.3g} to {largest:.3g}.")
     matrix.flags.writeable = False
     return matrix

@@ -24,15 +24,10 @@ class Voigt(MixingRule):
 class Center(Voigt):
     """A_β is A at the voxel's center."""
 
-    needs_geometry = True
+    needs_geometry = picks_center = True
 
     def mix(self, mixture: Mixture) -> Floats:
         return mixture.table[mixture.centers()]
-
-    def shares(self, mixture: Mixture) -> Floats:
-        # A field's padding may repeat an entry.
-        matches = mixture.parts == mixture.centers()
-        return np.asarray(matches & (matches.cumsum(axis=0) == 1), dtype=float)
 
 
 class Reuss(MixingRule):

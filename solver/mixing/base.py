@@ -36,6 +36,10 @@ class Mixture:
     """A0, in the form of the table's entries."""
     host: float = 0.0
     """The size of the tensor of the phase that carries the load."""
+    expansions: Floats | None = None
+    """[entry, component]: the Mandel strain of a degree, if the materials have one."""
+    entry_phases: Integers | None = None
+    """The phase of each entry, if those are not the phases themselves."""
 
     def among(self, voxels: Integers) -> "Mixture":
         """Return the mixture of some of the mixed voxels."""
@@ -53,6 +57,13 @@ class Mixture:
             interfaces=interfaces,
         )
 
+    def at_centers(self) -> "Mixture":
+        """Return a mixture in which each voxel is wholly of the material at its center."""
+        entries = self.entries.copy()
+        if len(self.mixed):
+            entries[self.mixed] = self.centers()
+        return replace(self, entries=entries, mixed=self.mixed[:0], parts=self.parts[:, :0], shares=self.shares[:, :0])
+
     def average(self, table: Floats) -> Floats:
         """Return each mixed voxel's average of another table with the same entries."""
         shares = self.shares.reshape(self.shares.shape + (1,) * (table.ndim - 1))
@@ -69,6 +80,8 @@ class MixingRule(ABC):
     """Whether it reads more of a voxel than its fractions."""
     is_anisotropic: ClassVar[bool] = False
     """Whether isotropic phases give an anisotropic voxel."""
+    picks_center: ClassVar[bool] = False
+    """Whether each voxel is wholly of the material at its center."""
 
     @abstractmethod
     def mix(self, mixture: Mixture) -> Floats:
@@ -84,7 +97,3 @@ class MixingRule(ABC):
 
         ε and σ are the voxel's, and A is the part's. Where that does not hold, G is not finite.
         """
-
-    def shares(self, mixture: Mixture) -> Floats:
-        """Return the parts' shares as the rule sees them."""
-        return mixture.shares

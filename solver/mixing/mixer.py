@@ -18,8 +18,9 @@ from ..tensors.base import VoxelTensors
 from ..tensors.general import GeneralTensors
 from ..tensors.isotropic import IsotropicTensors
 from ..tensors.resolved_range import ResolvedRange
-from ..tensors.tables import is_infinite, is_zero, packed
+from ..tensors.tables import inverse, is_infinite, is_zero, packed
 from .base import MixingRule, Mixture
+from .eigenstrains import Eigenstrains, balancing_stress, mixed_eigenstrains
 
 if TYPE_CHECKING:
     from .voxel_materials import VoxelMaterials
@@ -71,8 +72,32 @@ class Mixer:
             index[block] = entries.reshape(-1, voxels)
         return GeneralTensors.of(index, tables, self.physics, dtype)
 
-    def phase_sums(self, gradient: Reals, flux: Reals) -> Floats:
-        """Return each phase's volume and its integrals of both fields, as [phase, 1 + 2 · component], in voxels."""
+    def eigenstrains(self, *, has_split_nodes: bool) -> Eigenstrains:
+        planes, *plane = region_shape(self.region)
+        index, tables = np.empty((planes, math.prod(plane)), dtype=np.uint32), list[Floats]()
+        common = stress = np.zeros(len(self.reference))
+        expansions: Floats | None = None
+        for block, mixture in self._mixtures():
+            if expansions is None:
+                expansions = mixture.expansions
+                assert expansions is not None
+                if has_split_nodes and (stress := balancing_stress(mixture)).any():
+                    expansions = expansions - self.physics.matrices(inverse(mixture.table)) @ stress
+                common = expansions[self.physics.sizes(mixture.table).argmax()]
+                tables.append(expansions - common)
+            if len(mixture.mixed):
+                mixture.entries[mixture.mixed] = sum(map(len, tables)) + np.arange(len(mixture.mixed))
+                tables.append(
+                    mixed_eigenstrains(self.rule, dataclasses.replace(mixture, expansions=expansions)) - common
+                )
+            index[block] = mixture.entries.reshape(-1, index.shape[1])
+        return Eigenstrains(index, np.concatenate(tables), common, stress)
+
+    def phase_sums(self, gradient: Reals, flux: Reals, degrees: float = 0.0) -> Floats:
+        """Return each phase's volume and its integrals of both fields, as [phase, 1 + 2 · component], in voxels.
+
+        The fields are under a change of temperature of so many `degrees`.
+        """
         sums = np.zeros((len(self.voxel_materials.phases), 1 + 2 * len(self.reference)))
         for block, mixture in self._mixtures():
             strain, stress = (
@@ -83,28 +108,36 @@ class Mixer:
             # What the iteration leaves of a strain in a rigid phase, or of a stress in a void, is error.
             entries = np.where(whole, mixture.entries, 0)
             is_rigid, is_void = (flags(mixture.table)[entries, None] for flags in (is_infinite, is_zero))
-            items: list[tuple[NDArray[Any], ...]] = [(entries, whole, strain * ~is_rigid, stress * ~is_void)]
+            free = np.zeros((len(mixture.table), len(self.reference)))
+            if mixture.expansions is not None:
+                free = degrees * mixture.expansions
+            own = np.where(is_rigid, free[entries], strain)
+            items: list[tuple[NDArray[Any], ...]] = [(entries, whole, own, stress * ~is_void)]
             if len(mixture.mixed):
-                items += self._parts(mixture, strain[mixture.mixed], stress[mixture.mixed])
+                items += self._parts(mixture, strain[mixture.mixed], stress[mixture.mixed], free[mixture.parts])
             for entries, shares, *fields in items:
+                phases = entries if mixture.entry_phases is None else mixture.entry_phases[entries]
                 for total, values in zip(sums.T, np.column_stack([np.ones(len(shares)), *fields]).T, strict=True):
-                    total += np.bincount(entries, shares * values, len(total))
+                    total += np.bincount(phases, shares * values, len(total))
         return sums
 
-    def _parts(self, mixture: Mixture, strain: Floats, stress: Floats) -> list[tuple[NDArray[Any], ...]]:
-        """Return the entries, shares, gradients and fluxes of the parts of mixed voxels, as the rule has them."""
-        shares, is_rigid = self.rule.shares(mixture), is_infinite(mixture.table)
+    def _parts(self, mixture: Mixture, strain: Floats, stress: Floats, free: Floats) -> list[tuple[NDArray[Any], ...]]:
+        """Return the entries, shares, gradients and fluxes of the parts of mixed voxels, as the rule has them.
+
+        `free` [part, voxel, component] are the strains at which they have no stress.
+        """
+        shares, is_rigid = mixture.shares, is_infinite(mixture.table)
         matrices = np.where(is_rigid[:, None, None], 0, self.physics.matrices(mixture.table))[mixture.parts]
         strains, is_free = np.zeros((*shares.shape, strain.shape[1])), is_zero(mixture.table)[mixture.parts]
         for part, stiffness in enumerate(matrices):
             concentration = self.rule.concentration(mixture, part)
             is_free[part] |= ~np.isfinite(concentration).all(axis=(1, 2))
-            jump = stress - np.einsum("vij,vj->vi", stiffness, strain)
+            jump = stress - np.einsum("vij,vj->vi", stiffness, strain - free[part])
             strains[part] = strain + np.einsum("vij,vj->vi", np.nan_to_num(concentration, posinf=0, neginf=0), jump)
         # A void takes the strain that the other parts leave, and a rigid part their stress.
-        strains[is_rigid[mixture.parts]] = 0
+        strains[is_rigid[mixture.parts]] = free[is_rigid[mixture.parts]]
         _fill_with_rest(strains, is_free, shares, strain)
-        stresses = np.einsum("pvij,pvj->pvi", matrices, strains)
+        stresses = np.einsum("pvij,pvj->pvi", matrices, strains - free)
         _fill_with_rest(stresses, is_rigid[mixture.parts], shares, stress)
         return list(zip(mixture.parts, shares, strains, stresses, strict=True))
 
@@ -115,9 +148,10 @@ class Mixer:
         step = max(
             1, _NUMBERS_AT_ONCE // (self.voxel_materials.numbers_per_voxel * math.prod(region_shape(tuple(plane))))
         )
+        make = self.voxel_materials.at_centers if self.rule.picks_center else self.voxel_materials.mixture
         for start in range(0, planes, step):
             stop = min(start + step, planes)
-            mixture = self.voxel_materials.mixture((slice(along_x.start + start, along_x.start + stop), *plane))
+            mixture = make((slice(along_x.start + start, along_x.start + stop), *plane))
             table, reference = self.resolved.idealized(mixture.table) / self.unit, self.reference
             if table.ndim == 2 and self.reference_is_isotropic:
                 reference = physics.isotropic_eigenvalues(reference)

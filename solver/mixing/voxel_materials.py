@@ -1,9 +1,9 @@
 """The materials in each voxel of a grid, from phases or from a field."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 
@@ -14,32 +14,32 @@ from ..geometry.material_field import MaterialField, field_table, physics_of_fie
 from ..geometry.resampling import center_sources, pieces, splits_voxels
 from ..materials import Material
 from ..physics import Physics
+from ..physics.oriented import expansion_of, oriented_expansions
 from .base import Mixture
 
 
-class VoxelMaterials(Protocol):
+class VoxelMaterials(ABC):
     """It makes any region on demand, so nobody has to hold all of it."""
 
-    @property
-    def shape(self) -> Shape: ...
+    shape: Shape
+    voxel_size: Floats
+    phases: tuple[Hashable, ...]
+    """The names of the phases, if all mixtures have the same table; none if each region has its own."""
+    numbers_per_voxel: int
+    """About how many a mixture needs."""
 
-    @property
-    def voxel_size(self) -> Floats: ...
-
-    @property
-    def phases(self) -> tuple[Hashable, ...]:
-        """The names of the entries of every mixture's table; none if each region has its own."""
-
-    @property
-    def numbers_per_voxel(self) -> int:
-        """About how many a mixture needs."""
-
+    @abstractmethod
     def on_grid(self, shape: Shape) -> "VoxelMaterials": ...
 
+    @abstractmethod
     def mixture(self, region: Region) -> Mixture: ...
 
+    def at_centers(self, region: Region) -> Mixture:
+        """Return `Mixture.at_centers`, which may need no shares."""
+        return self.mixture(region).at_centers()
 
-class MaterialsOfPhases:
+
+class MaterialsOfPhases(VoxelMaterials):
     """`voxels` must be `Shapes` for another grid, and for a mixing rule that needs geometry."""
 
     def __init__(self, voxels: Voxels, materials: Sequence[Material], physics: Physics) -> None:
@@ -49,6 +49,7 @@ class MaterialsOfPhases:
         self.numbers_per_voxel, self.table = len(materials), physics.table(materials)
         if isinstance(voxels, ImageVoxels):
             self.numbers_per_voxel = 2 if self._is_pure else min(len(materials), USUAL_PARTS)
+        self.expansions = phase_expansions(physics, materials)
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
         return MaterialsOfPhases(self.voxels.on_grid(shape), self._materials, self._physics)
@@ -82,25 +83,19 @@ class MaterialsOfPhases:
             shares[:used],
             lambda: voxels.centers(region, mixed),
             lambda: voxels.interfaces(region, mixed),
+            expansions=self.expansions,
         )
 
 
-@dataclass(frozen=True)
-class MaterialsOfField:
+class MaterialsOfField(VoxelMaterials):
     """`field` on a grid of `shape` over the same cell. Its voxels have no interfaces."""
 
-    field: MaterialField
-    shape: Shape
-    field_voxel_size: Floats
-    phases: tuple[Hashable, ...] = ()
+    phases = ()
 
-    @property
-    def voxel_size(self) -> Floats:
-        return self.field_voxel_size * self.field.shape / self.shape
-
-    @property
-    def numbers_per_voxel(self) -> int:
-        return 36 * math.ceil(math.prod(self.field.shape) / math.prod(self.shape))
+    def __init__(self, field: MaterialField, shape: Shape, field_voxel_size: Floats) -> None:
+        self.field, self.shape, self.field_voxel_size = field, shape, field_voxel_size
+        self.voxel_size = field_voxel_size * field.shape / shape
+        self.numbers_per_voxel = 36 * math.ceil(math.prod(field.shape) / math.prod(shape))
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
         return MaterialsOfField(self.field, shape, self.field_voxel_size)
@@ -125,6 +120,12 @@ class MaterialsOfField:
 
         physics, table = physics_of_field(self.field), field_table(self.field, covered)
         return Mixture(physics, table, parts[0], mixed, parts[:, mixed], shares[:, mixed], centers, interfaces)
+
+
+def phase_expansions(physics: Physics, materials: Sequence[Material]) -> Floats | None:
+    if all(expansion_of(material) is None for material in materials):
+        return None
+    return np.concatenate([oriented_expansions(physics, material) for material in materials])
 
 
 def _axis_parts(span: slice, count: int, source_count: int) -> tuple[Integers, Floats]:

@@ -20,7 +20,7 @@ class Conduction(Physics):
 
     name = "conduction"
     material_type: ClassVar[type] = Conductor
-    constants: ClassVar[tuple[str, ...]] = ("conductivity", "permeability")
+    constants: ClassVar[tuple[str, ...]] = ("conductivity", "permeability", "interface_resistance")
     moduli = ("conductivity",)
     gradient_name, flux_name = "gradient", "flux"
     green_degree = 2

@@ -13,6 +13,8 @@ from ..backend.simd.matrices import pairs
 from ..errors import InputError
 from ..materials import Elastic
 from ..materials.contrast import FLUID_SHEAR
+from ..materials.crystals import CRYSTAL_KEYS
+from ..materials.elastic_constants import ELASTIC_KEYS
 from .base import Physics
 from .outputs import FieldKind
 
@@ -32,7 +34,7 @@ class Elasticity(Physics):
 
     name = "elasticity"
     material_type = Elastic
-    constants = ("young_modulus", "shear_modulus", "bulk_modulus", "poisson_ratio", "voigt", "mandel")
+    constants = (*ELASTIC_KEYS, *CRYSTAL_KEYS, "thermal_expansion")
     moduli = ("shear_modulus", "bulk_modulus")
     derived_moduli = ("young_modulus", "poisson_ratio")
     dimensionless = ("poisson_ratio",)

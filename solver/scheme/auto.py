@@ -15,6 +15,7 @@ from ..errors import BadValueError
 from ..green import GREEN_OPERATORS
 from ..iterations import METHODS
 from ..materials import Material
+from ..materials.contrast import HIGH_CONTRAST
 from ..mixing.adaptive import RULES, best_rules
 from ..tensors.tables import couplings, is_orthotropic
 from .auto_operator import best_operator, has_barriers
@@ -91,6 +92,8 @@ def with_operator(wish: Scheme, composition: Composition, mixes: bool) -> Scheme
 
 def _check_operator(wish: Scheme, composition: Composition) -> None:
     green = GREEN_OPERATORS[wish.green]
+    if composition.has_resistance and wish.green != "rotated":
+        raise BadValueError(f"green is {wish.green!r}, but only 'rotated' takes an interface_resistance. Leave it out.")
     if wish.kernel_radius is not None and wish.green != "finite-element":
         raise BadValueError(f"kernel_radius cuts the finite-element operator, but green is {wish.green!r}.")
     for key in "hourglass", "contacts":
@@ -144,10 +147,16 @@ def geometric_mixing(composition: Composition) -> str:
         return "reuss" if not has_pores else "adaptive" if composition.has_rigid else "voigt"
     if composition.is_layered:
         return "laminate"
+    if composition.are_grains and np.divide(*stiffness_around_host(composition)[::-1]) <= HIGH_CONTRAST:
+        # Most voxels of many grains are cut, and their matrices would double a solve's time and memory.
+        return "center"
     sizes = composition.physics.sizes(composition.table)
     rules = set(
         best_rules(sizes[~np.isclose(sizes, composition.host_size, rtol=1e-9, atol=0)], composition.host_size).tolist()
     )
+    if composition.is_slender and rules == {RULES.index("reuss")} and not composition.has_rigid:
+        # Reuss's rule would take the skin off a stiff fibre, and with it much of what it carries along its axis.
+        return "laminate"
     # One rule for all voxels is faster, and stays isotropic.
     return RULES[rules.pop()] if len(rules) == 1 else "adaptive" if rules else "laminate"
 
@@ -191,6 +200,8 @@ def _obstacle(scheme: Scheme, composition: Composition, mixes: bool) -> str | No
     traits, spread = METHODS[scheme.method].traits, composition.spread(composition.physics.mandel(scheme.reference))
     if composition.conditions.has_plates and not traits.on_displacements:
         return "is for periodic faces"
+    if composition.has_resistance and not traits.on_displacements:
+        return "cannot take an interface_resistance"
     if traits.on_displacements and GREEN_OPERATORS[scheme.green].nodal is None:
         nodal = ", ".join(name for name, green in GREEN_OPERATORS.items() if green.nodal)
         return f"needs an operator with a difference formula ({nodal}), not {scheme.green!r}"

@@ -53,11 +53,11 @@ def leaking_contacts(composition: Composition) -> int:
 def needs_bracket(composition: Composition) -> bool:
     """Whether necks, thin parts or contacts may make the trend of three grids an accident."""
     morphology = composition.morphology
-    if composition.physics.is_flow:
+    if composition.physics.is_flow or composition.has_resistance:
         return False
     if composition.own_grid is None:
-        # The first phase is the matrix.
-        return bool(morphology.parts) and (morphology.first != 0 or morphology.host != 0)
+        # The first phase is the matrix. Continuous fibres have no necks.
+        return bool(morphology.parts) and (morphology.first != 0 or morphology.host != 0) and not composition.is_slender
     return morphology.skeleton is not None or _best(composition, mixes=False).green != "rotated"
 
 
@@ -91,6 +91,10 @@ def _best(composition: Composition, mixes: bool) -> Choice:
     def other(green: str, reason: str) -> Choice:
         return Choice(green, None, None, reason)
 
+    if composition.has_resistance:
+        return other("rotated", "it alone takes the resistance of interfaces")
+    if composition.are_grains:
+        return other("rotated", "the grains are of one material")
     if composition.own_grid is None:
         if skeleton is None:
             return other(
@@ -99,7 +103,7 @@ def _best(composition: Composition, mixes: bool) -> Choice:
                 if particles is None
                 else "the particles form no network",
             )
-        return hexahedra(full, "the spheres overlap, and a far softer phase leaves the load to necks and thin walls")
+        return hexahedra(full, "a far softer phase leaves the load to necks, struts or thin walls")
     if skeleton is None and particles is None:
         return other("rotated", "no phase is far stiffer than another")
     if has_barriers(composition):

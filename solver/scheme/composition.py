@@ -1,7 +1,7 @@
 """What is known of a microstructure before it is put on a grid. The automatic choices rest on it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,18 +16,20 @@ from ..geometry.connectivity.slabs import slabs_of
 from ..geometry.material_field import MaterialField, field_table, field_tables, physics_of_field
 from ..geometry.resampling import splits_voxels
 from ..iterations.reference_problem import Spread
-from ..materials import Material
-from ..materials.contrast import HIGH_CONTRAST, LOCKING_RATIO
+from ..materials.contrast import HIGH_CONTRAST, LOCKING_RATIO, RIGID_STAND_IN
 from ..physics import Physics
 from ..physics.conditions import PERIODIC, Conditions
-from ..tensors.bounds import bounds, isotropic_envelope
+from ..physics.oriented import expansion_of
+from ..tensors.bounds import bounds, isotropic_envelope, widened
 from ..tensors.resolved_range import ResolvedRange, magnitudes
 from ..tensors.tables import couplings, is_fluid, is_infinite, is_orthotropic, is_zero, relative_spectrum, solids
+from .constituents import Constituents
 
 # Beyond this, the softer phase is lost in the rounding errors of the stiffer one.
 _LARGEST_CONTRAST = 1e16
 # An image's interfaces are not counted. Few coarse grids cut more of their voxels than this.
 _MIXED_SHARE_OF_IMAGES = 0.5
+_MOST_ORIENTATIONS = 240
 
 
 class ClosedAxes(NamedTuple):
@@ -64,7 +66,7 @@ class Composition:
     resolved: ResolvedRange
     """`table` and `host` are idealized by it. The bounds are not."""
     surface: float = 0.0
-    """That of spheres, in the unit cell."""
+    """That of shapes, in the unit cell."""
     is_field: bool = False
     is_isotropic: bool = True
     is_diagonal: bool = True
@@ -77,6 +79,20 @@ class Composition:
     is_orthotropic: bool = True
     """Whether all tensors have mirror planes across the axes."""
     pores: Pores | None = None
+    is_turned: bool = False
+    """Whether a material turns with its bodies. `table` then has some of its orientations."""
+    is_slender: bool = False
+    """Whether the particles are fibres, needles or platelets."""
+    are_grains: bool = False
+    are_spheres: bool = False
+    has_resistance: bool = False
+    """Whether interfaces resist. The voxels that they cut conduct less than any tensor of `table`."""
+    expands: bool = False
+    rigid_stand_in: float = RIGID_STAND_IN
+
+    @property
+    def is_uniform(self) -> bool:
+        return bool((self.table == self.table[0]).all()) and not self.has_resistance and not self.is_turned
 
     @property
     def host_size(self) -> float:
@@ -127,21 +143,8 @@ class Composition:
         return min(1.0, self.surface * mean_projection * sum(1 / count for count in shape))
 
 
-def phase_bounds(
-    physics: Physics, phases: Sequence[Material], fractions: Sequence[float], conditions: Conditions
-) -> dict[str, Floats]:
-    if physics.is_flow:
-        return {}
-    shares = np.array(fractions)
-    table = physics.table(phases)[shares > 0]
-    envelope = _extended(table, *isotropic_envelope(physics, table))
-    return bounds(physics, lambda: [(shares[shares > 0], table)], *envelope, is_mirrored=conditions.has_plates)
-
-
 def phase_composition(
-    physics: Physics,
-    phases: Sequence[Material],
-    fractions: Sequence[float],
+    constituents: Constituents,
     parts: Connectivity | None,
     conditions: Conditions = PERIODIC,
     *,
@@ -149,7 +152,8 @@ def phase_composition(
     surface: float = 0.0,
 ) -> Composition:
     """Without `parts`, the first phase is a matrix around particles that do not touch."""
-    occurs, whole = np.array(fractions) > 0, physics.table(phases)
+    physics, fractions, shapes = constituents.physics, constituents.fractions, constituents.shapes
+    occurs, whole = np.array(fractions) > 0, constituents.means
     sizes = physics.sizes(whole)
     if physics.is_flow and sizes[occurs].all():
         raise InputError("the cell has no wall, so nothing resists the flow and the permeability is infinite.")
@@ -160,9 +164,10 @@ def phase_composition(
     morphology = Morphology(0, 0, float(sizes[0])) if parts is None else examine(parts, sizes, physics.dimension)
     resolved = ResolvedRange.around(magnitudes(whole)[morphology.first], magnitudes(whole)[occurs])
     whole = resolved.idealized(whole)
-    table, has_fluids = whole[occurs], _has_fluids(physics, whole[occurs])
+    table = resolved.idealized(_thinned(constituents))
+    has_fluids = _has_fluids(physics, table)
     _check(*isotropic_envelope(physics, table), has_fluids)
-    host, limits = physics.matrices(whole)[morphology.host], phase_bounds(physics, phases, fractions, conditions)
+    host, limits = physics.matrices(whole)[morphology.host], constituents.bounds(conditions)
     composition = Composition(
         physics,
         table,
@@ -172,16 +177,33 @@ def phase_composition(
         morphology,
         resolved,
         surface,
-        is_isotropic=whole.ndim == 2,
-        is_diagonal=_is_diagonal(table),
+        is_isotropic=whole.ndim == 2 and not constituents.has_resistance,
+        is_diagonal=_is_diagonal(table) and not constituents.has_resistance,
         has_fluids=has_fluids,
         conditions=conditions,
-        is_orthotropic=is_orthotropic(physics, table),
-        pores=_pores(physics, table, np.array(fractions)[occurs]),
+        is_orthotropic=is_orthotropic(physics, whole[occurs]),
+        pores=None
+        if constituents.has_resistance or constituents.is_turned
+        else _pores(physics, table, np.array(fractions)[occurs]),
+        is_turned=constituents.is_turned,
+        is_slender=shapes.is_slender,
+        are_grains=shapes.are_grains,
+        are_spheres=shapes.are_spheres,
+        has_resistance=constituents.has_resistance,
+        expands=any(expansion_of(phase) is not None for phase in constituents.phases),
     )
-    if not isinstance(parts, ImageConnectivity) or (table == table[0]).all():
+    if not isinstance(parts, ImageConnectivity) or composition.is_uniform:
         return composition
     return replace(composition, unmatched_axes=parts.unmatched_axes, closed_axes=_closed_axes(parts, physics, whole))
+
+
+def _thinned(constituents: Constituents) -> Floats:
+    """Return the tensors that occur. Every task carries them, and a few orientations of a crystal stand for all."""
+    table = constituents.samples[1]
+    if not constituents.is_turned:
+        return table
+    others = len(constituents.phases) - 1
+    return np.r_[table[:others], table[others :: 1 + len(table) // _MOST_ORIENTATIONS]]
 
 
 def _pores(physics: Physics, table: Floats, fractions: Floats) -> Pores | None:
@@ -208,7 +230,7 @@ def field_composition(field: MaterialField, conditions: Conditions = PERIODIC) -
     for own in field_tables(field):
         table = resolved.idealized(own)
         envelopes.append(isotropic_envelope(physics, table))
-        given.append(_extended(own, *(envelopes[-1] if table is own else isotropic_envelope(physics, own))))
+        given.append(widened(own, *(envelopes[-1] if table is own else isotropic_envelope(physics, own))))
         is_diagonal, has_fluids = is_diagonal and _is_diagonal(table), has_fluids or _has_fluids(physics, table)
         is_aligned = is_aligned and is_orthotropic(physics, table)
         is_void, is_rigid = is_zero(table), is_infinite(table)
@@ -294,10 +316,3 @@ def _check(softest: Floats, stiffest: Floats, has_fluids: bool) -> None:
             f"the moduli of the materials differ by more than {_LARGEST_CONTRAST:g} times, which double precision "
             "cannot resolve. Give a void a modulus of 0, and a rigid phase one of inf."
         )
-
-
-def _extended(table: Floats, softest: Floats, stiffest: Floats) -> tuple[Floats, Floats]:
-    """Return the envelope of the solids, widened to the table's voids and rigid phases."""
-    if is_zero(table).any():
-        softest = np.zeros_like(softest)
-    return softest, np.full_like(stiffest, math.inf) if is_infinite(table).any() else stiffest

@@ -50,6 +50,8 @@ def assess(
         origin, cure = "as the other settings ask", "Leave green, method, reference and precondition to auto."
     else:
         origin, cure = "as named", "Leave the scheme to auto."
+    if composition.has_resistance:
+        cure = "No other scheme takes an interface_resistance."
     faults = tuple(f"{fault} {cure}" for fault in _faults(scheme, best, composition, mixes))
     choice = f"The scheme is {_name(scheme, mixes)}, {origin}."
     return Fitness(choice, faults, (*_of_faces(composition), *_limits(scheme, composition, shape)))
@@ -66,7 +68,7 @@ def is_cut_off(load: Floats, scheme: Scheme, composition: Composition, shape: Sh
 
 
 def _of_flow(composition: Composition, shape: Shape) -> Fitness:
-    is_smooth = composition.own_grid is None and not composition.conditions.has_plates
+    is_smooth = composition.are_spheres and not composition.conditions.has_plates
     walls = "at the spheres' own surfaces" if is_smooth else "on the voxels' faces"
     limits = list(_of_faces(composition))
     if composition.own_grid is not None and composition.mixed_share(shape):

@@ -20,11 +20,11 @@ def require_flow_choices(**choices: object) -> None:
 
 
 def closed_throats(tensors: Floats) -> Iterator[str]:
-    """Warn of permeabilities [..., row, column] of spheres that are 0, which a finer grid might not find."""
+    """Warn of permeabilities [..., row, column] of shapes that are 0, which a finer grid might not find."""
     if axes := [name for axis, name in enumerate("xyz"[: tensors.shape[-1]]) if (tensors[..., axis, axis] == 0).any()]:
         yield (
             f"Nothing flows along {', '.join(axes)} on this grid, which may close a throat that is narrower than a "
-            "voxel. If the spheres leave one, the permeability is above 0, and no error covers that. Use a finer grid."
+            "voxel. If the shapes leave one, the permeability is above 0, and no error covers that. Use a finer grid."
         )
 
 

@@ -59,6 +59,8 @@ def resolve_options(
         scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
         settings["bracket"] = needs_bracket(composition)
+    if settings["bracket"] and composition.has_resistance:
+        raise BadValueError("bracket cannot take an interface_resistance. For a grid error, solve on three grids.")
     if composition.conditions.has_plates:
         settings["start"] = "zero"
     return Options(**vars(scheme), **settings, **vars(composition.conditions))
@@ -140,9 +142,13 @@ def load_vector(load: object, physics: Physics) -> Floats:
     return vector
 
 
-def grid_shape(key: str, grid: object, dimension: int, reference_grid: int | None = None) -> Shape:
-    """Return the voxels along each axis, from one number or one per axis."""
+def grid_shape(
+    key: str, grid: object, dimension: int, reference_grid: int | None = None, uniform_axis: int | None = None
+) -> Shape:
+    """Return the voxels along each axis, from one per axis, or from one number for all but a `uniform_axis`."""
     shape = tuple(whole_number(key, count, 1) for count in per_axis(key, grid, dimension))
+    if uniform_axis is not None and not np.ndim(grid):  # type: ignore[arg-type]
+        shape = tuple(1 if axis == uniform_axis else count for axis, count in enumerate(shape))
     if math.prod(shape) > MOST_VOXELS:
         raise BadValueError(f"{key} is {grid}; the limit is {MOST_VOXELS:,} voxels (16384³) in all.")
     if reference_grid is not None and max(shape) > reference_grid:

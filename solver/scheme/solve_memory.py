@@ -24,6 +24,7 @@ from .precision import first_type
 _BYTES_PER_SPLIT_NODE, _BYTES_PER_SPLIT_ENTRY = 550, 12
 # In fields of one component.
 _PFFT_BUFFERS = 5
+_RESISTING_SHARE_OF_IMAGES = 0.5
 
 
 def has_isotropic_voxels(composition: Composition, options: Options, shape: Shape) -> bool:
@@ -42,7 +43,7 @@ def state_numbers(composition: Composition, options: Options, *, keep_field: boo
     """Return the numbers per voxel that an iteration goes on from."""
     physics, traits = composition.physics, METHODS[options.method].traits
     fields = traits.fields
-    if keep_field and not traits.keeps_field:
+    if (keep_field or composition.expands) and not traits.keeps_field:
         fields += 1
     if traits.on_displacements and not GREEN_OPERATORS[options.green].is_projection:
         fields += 1
@@ -81,8 +82,8 @@ def solve_bytes(
     green, has_plates = GREEN_OPERATORS[options.green], composition.conditions.has_plates
     if has_plates:
         voxels = math.prod(count + 1 for count in shape)
-    if composition.has_rigid and traits.on_displacements:
-        # The energy in the stand-in is found from the gradient.
+    if (composition.has_rigid and traits.on_displacements) or composition.expands:
+        # The energy in the stand-in is found from the gradient, and the work of the expansions from the flux.
         outputs = {*outputs, "gradient", "flux"}
     dtype, components = dtype or first_type(composition, options), len(physics.components)
     size, transformed = np.dtype(dtype).itemsize, transformed_components(physics, options)
@@ -105,6 +106,8 @@ def solve_bytes(
         numbers += voxels * components * (2 if apart else 1)
 
     tensors = _tensor_bytes(composition, options, shape, size) + _split_node_bytes(composition, options)
+    if composition.expands:
+        tensors += 4 + 8 * components * composition.mixed_share(shape)
     if outputs and (green.is_on_faces or options.contacts == "faces"):
         # Their gradient needs the voxels' own tensors, and a few numbers beside them.
         numbers += voxels * (len(physics.moduli) + (4 if green.is_on_faces else 0))
@@ -144,7 +147,10 @@ def _tensor_bytes(composition: Composition, options: Options, shape: Shape, size
         count += 1
     if has_isotropic_voxels(composition, options, shape):
         return size * count * len(physics.moduli)
-    return 4 + size * count * triangle(physics) * (1.0 if composition.is_field else composition.mixed_share(shape))
+    share = 0.0 if options.mixing == "center" else composition.mixed_share(shape)
+    if composition.has_resistance:
+        share = composition.mixed_share(shape) or _RESISTING_SHARE_OF_IMAGES
+    return 4 + size * count * triangle(physics) * (1.0 if composition.is_field else share)
 
 
 def _split_node_bytes(composition: Composition, options: Options) -> float:

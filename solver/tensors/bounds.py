@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..physics import Physics
 from ..physics.mirrors import orthotropic_part
-from .tables import infinite_matrix, inverse, is_infinite, relative_spectrum, solids
+from .tables import infinite_matrix, inverse, is_infinite, is_zero, relative_spectrum, solids
 
 Samples = Callable[[], Iterable[tuple[Floats, Floats]]]
 """Yields positive volume fractions that add up to 1, with the table of their tensors."""
@@ -19,8 +19,13 @@ def isotropic_envelope(physics: Physics, table: Floats) -> tuple[Floats, Floats]
     if table.ndim == 3:
         nearest = physics.isotropic_eigenvalues(table)
         root = physics.matrix(nearest**-0.5)
-        ratios = relative_spectrum(root @ table @ root, np.eye(table.shape[-1]))[0]
-        least, greatest = nearest * ratios[:, :1], nearest * ratios[:, -1:]
+        scaled = root @ table @ root
+        ratios = relative_spectrum(scaled, np.eye(table.shape[-1]))[0]
+        # Where pressure only changes the volume, as in a cubic crystal, the bulk modulus needs no margin.
+        is_exact = np.zeros(nearest.shape, bool)
+        if physics.traced:
+            is_exact[:, 1] = np.abs(physics.projections[0] @ scaled @ physics.projections[1]).max(axis=(1, 2)) < 1e-13
+        least, greatest = (nearest * np.where(is_exact, 1, ratios[:, [end]]) for end in (0, -1))
     return least.min(axis=0, initial=np.inf), greatest.max(axis=0, initial=0)
 
 
@@ -56,3 +61,10 @@ def bounds(
         name: infinite_matrix(len(physics.components)) if is_infinite(table)[0] else physics.matrices(table)[0]
         for name, table in tables.items()
     }
+
+
+def widened(table: Floats, softest: Floats, stiffest: Floats) -> tuple[Floats, Floats]:
+    """Return the envelope of the solids, widened to the table's voids and rigid phases."""
+    if is_zero(table).any():
+        softest = np.zeros_like(softest)
+    return softest, np.full_like(stiffest, np.inf) if is_infinite(table).any() else stiffest

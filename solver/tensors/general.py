@@ -80,17 +80,17 @@ class GeneralTensors(VoxelTensors):
         return self.of(index, [self.triangles, void], self.physics, self.triangles.dtype.type)
 
     def unlocked(self, beyond: float) -> Self:
-        eigenvalues = self._of_entries(self.physics.isotropic_eigenvalues)
+        eigenvalues = self.of_entries(self.physics.isotropic_eigenvalues)
         if not (eigenvalues[:, -1] > beyond * eigenvalues[:, 0]).any():
             return self
-        table = self._of_entries(lambda matrices: packed(unlocked(self.physics, matrices, beyond)))
+        table = self.of_entries(lambda matrices: packed(unlocked(self.physics, matrices, beyond)))
         return self.of(self.index, [table], self.physics, self.triangles.dtype.type)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Reals:
         """Return a number that follows from each voxel's matrix, as [x, voxel of the plane]."""
-        return self._of_entries(function).astype(self.triangles.dtype)[self.index]
+        return self.of_entries(function).astype(self.triangles.dtype)[self.index]
 
-    def _of_entries(self, function: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
+    def of_entries(self, function: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
         parts = np.array_split(self.triangles, 1 + len(self.triangles) // _ENTRIES_AT_ONCE)
         return np.concatenate([function(self._matrices(part)) for part in parts])
 

@@ -17,9 +17,17 @@ _NUMBERS_PER_LINE, _LONGEST_NAME, _LINE = 8, 70, 110
 
 
 def material_card(
-    name: str, suffix: str, components: Sequence[str], voigt: NDArray[np.float64], remarks: Sequence[str]
+    name: str,
+    suffix: str,
+    components: Sequence[str],
+    voigt: NDArray[np.float64],
+    remarks: Sequence[str],
+    expansion: NDArray[np.float64] | None = None,
 ) -> str:
-    """Return the upper triangle of a symmetric matrix, column by column, under its keyword."""
+    """Return the upper triangle of a symmetric matrix, column by column, under its keyword.
+
+    The `expansion` is a strain with engineering shears, which is how Abaqus takes its thermal strains.
+    """
     order = next(order for order in _KEYWORDS if set(order) == set(components))
     places = [components.index(component) for component in order]
     numbers = [f"{voigt[i, j]:.9E}" for count, j in enumerate(places, start=1) for i in places[:count]]
@@ -29,6 +37,8 @@ def material_card(
     lines = [f"** {line}" for remark in remarks for line in textwrap.wrap(_ascii(remark), _LINE)]
     lines += [f"*MATERIAL, NAME={label}{suffix}", _KEYWORDS[order]]
     lines += [", ".join(numbers[i : i + _NUMBERS_PER_LINE]) for i in range(0, len(numbers), _NUMBERS_PER_LINE)]
+    if expansion is not None:
+        lines += ["*EXPANSION, TYPE=ANISO", ", ".join(f"{expansion[place]:.9E}" for place in places)]
     return "\n".join(lines) + "\n"
 
 

@@ -21,10 +21,13 @@ _CONSTANTS = {
         "shear_modulus": "g shearmodulus",
         "bulk_modulus": "bulkmodulus",
         "flow": "flow",
+        "thermal_expansion": "alpha α cte thermalexpansion",
+        "interface_resistance": "interfaceresistance",
+        **{key: key for key in ("c11", "c12", "c13", "c14", "c22", "c23", "c33", "c44", "c55", "c66")},
     }.items()
     for spelling in spellings.split()
 }
-_MODULI = ("young_modulus", "shear_modulus", "bulk_modulus")
+_MODULI = ("young_modulus", "shear_modulus", "bulk_modulus", *(key for key in _CONSTANTS if key[-1].isdigit()))
 
 
 class MaterialRows(NamedTuple):
@@ -111,6 +114,10 @@ def _require_sound_header(place: str, line: str, delimiter: str, constants: dict
         raise StorageError(f"{place}: there are two columns for one constant.")
     named = re.findall(rf"([^{re.escape(delimiter)}()\[\]]+)\s*{UNIT.pattern}", line)
     units = {unit.strip() for name, unit in named if _word(name) == "k" or _CONSTANTS.get(_word(name)) in _MODULI}
+    for name, unit in named:
+        # A factor would be lost, and the stresses with it.
+        if _CONSTANTS.get(_word(name)) == "thermal_expansion" and re.search(r"10|ppm|[µμu]|e-|%", unit.lower()):
+            raise StorageError(f"{place}: the thermal expansion is in {unit}. Give it per degree, as in 2.3e-5.")
     if len(units) > 1:
         raise StorageError(f"{place}: the constants are in {' and '.join(sorted(units))}. Use one unit.")
 

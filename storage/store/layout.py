@@ -55,6 +55,8 @@ class PackingArray(NamedTuple):
 RESULT_FILLS: dict[str, Any] = {
     "tensor": math.nan,
     "bracket": math.nan,
+    "work": math.nan,
+    "bracket_work": math.nan,
     "iterations": -1,
     "error": math.nan,
     "seconds": math.nan,
@@ -64,6 +66,8 @@ RESULT_FILLS: dict[str, Any] = {
 }
 """The arrays of results, in the order in which they are written, with what they hold before that."""
 SIDES = ("lower", "upper")
+_RESULT_AXES = {"tensor": ("row", "column"), "bracket": ("side", "row", "column"), "bracket_work": ("side", "load")}
+THERMAL_STRESS, GRAINS = "thermal_stress", "grains"
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,10 @@ class Layout:
     bracket: bool = False
     shapes: tuple[PackingArray, ...] = ()
     """The arrays of packings that are not of spheres."""
+    expands: bool = False
+    """Whether the materials have a thermal expansion."""
+    grains: bool = False
+    """Whether the images also name the grain at each voxel's center."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -127,6 +135,10 @@ class Layout:
     def sources(self) -> str | None:
         """The group that holds what each realization's voxels are made from, if that is kept."""
         return "images" if self.labels is not None else "packings" if self.packing_arrays else None
+
+    @property
+    def has_thermal_stress(self) -> bool:
+        return self.expands and self.fields and "stress" in self.quantities
 
     def groups(self) -> dict[str, dict[str, Any]]:
         """Return each group's path and attributes, parents first."""
@@ -164,9 +176,9 @@ class Layout:
     def results(self) -> dict[str, ArraySpec]:
         arrays = {}
         for name, fill in RESULT_FILLS.items():
-            if name == "bracket" and not self.bracket:
+            if ("bracket" in name and not self.bracket) or ("work" in name and not self.expands):
                 continue
-            inner = {"tensor": ("row", "column"), "bracket": ("side", "row", "column")}.get(name, ("load",))
+            inner = _RESULT_AXES.get(name, ("load",))
             sizes = tuple(len(SIDES if dimension == "side" else self.components) for dimension in inner)
             shape = (self.realizations, len(self.grids), *sizes)
             arrays[name] = ArraySpec(("realization", "grid", *inner), shape, (self._rows_per_chunk(), 1, *sizes), fill)
@@ -180,7 +192,7 @@ class Layout:
 
     def _packing(self, array: PackingArray) -> ArraySpec:
         own = tuple(max(count, 1) for count in array.shape)
-        chunks = (max(1, _SHAPES_PER_CHUNK // math.prod(own[:1])), *own)
+        chunks = (max(1, min(_SHAPES_PER_CHUNK // math.prod(own[:1]), _VALUES_PER_CHUNK // 8 // math.prod(own))), *own)
         fill = math.nan if array.text_fill is None else array.text_fill
         return ArraySpec(("realization", *array.dimensions), (self.realizations, *array.shape), chunks, fill)
 
@@ -192,6 +204,9 @@ class Layout:
             arrays["fractions"] = ArraySpec(("realization", "phase", *axes), shape, chunks, math.nan)
             arrays["stored"] = self._marks()
             arrays["phase"] = _coordinate("phase", self.phases)
+            if self.grains:
+                shape = (self.realizations, *grid)
+                arrays[GRAINS] = ArraySpec(("realization", *axes), shape, (1, *chunks[2:]), np.int32(-1))
         if self.fields:
             # A gradient with one component per axis is that of a potential.
             unknowns = ("potential",) if self.components == axes else axes
@@ -204,6 +219,10 @@ class Layout:
                 chunks = (1, 1, len(names), *_voxel_chunks(grid, len(names)))
                 arrays[name] = ArraySpec(("realization", "load", inner, *axes), shape, chunks, math.nan)
                 arrays[inner] = _coordinate(inner, names)
+        if self.has_thermal_stress:
+            count = len(self.components)
+            shape, chunks = (self.realizations, count, *grid), (1, count, *_voxel_chunks(grid, count))
+            arrays[THERMAL_STRESS] = ArraySpec(("realization", "component", *axes), shape, chunks, math.nan)
         return arrays
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import zarr
@@ -46,6 +46,11 @@ class VoxelArray:
     def field(cls, store: Path, name: str, grid: Shape, realization: int, load: int, *, writable: bool = True) -> Self:
         return cls(store / grid_group(grid) / name, grid, (realization, load), writable)
 
+    @classmethod
+    def named(cls, store: Path, name: str, grid: Shape, realization: int, *, writable: bool = True) -> Self:
+        """Return one that a realization has only once. If it has no components, it is given one."""
+        return cls(store / grid_group(grid) / name, grid, (realization,), writable)
+
     def chunks(self) -> list[Region]:
         """Return the region of each chunk, in an order that is the same in every process."""
         axes = [
@@ -56,15 +61,17 @@ class VoxelArray:
 
     def read(self, region: Region) -> NDArray[np.float64]:
         values = np.asarray(self._array[self._selection(region)])
-        if np.isnan(values).any():
+        if (np.isnan(values) | (values == self._array.fill_value)).any():
             raise StorageError(f"{self._path} is damaged: chunks of realization {self._index[0]} are missing.")
         return values
 
-    def write(self, chunk: Region, values: NDArray[np.float64]) -> None:
+    def write(self, chunk: Region, values: NDArray[Any]) -> None:
         for span, count, size in zip(chunk, self._grid, self._chunk_shape, strict=True):
             if span.start % size or span.stop != min(span.start + size, count):
                 raise ValueError(f"{chunk} is not one chunk of {self._path}")
         self._array[self._selection(chunk)] = values
 
     def _selection(self, region: Region) -> tuple[int | slice, ...]:
+        if self._array.ndim == 1 + len(region):
+            return (slice(self._index[0], self._index[0] + 1), *region)
         return (*self._index, slice(None), *region)

@@ -34,6 +34,10 @@ class Outcome:
     """[step, (iteration, error)], of the first realization."""
     bracket: NDArray[np.float64] | None = None
     """[side, row]"""
+    work: float | None = None
+    """⟨α · σ⟩, if the materials expand."""
+    bracket_work: NDArray[np.float64] | None = None
+    """[side]"""
 
     @property
     def status(self) -> Status:

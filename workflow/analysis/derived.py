@@ -52,26 +52,37 @@ def flow_facts(campaign: Json) -> Json | None:
     }
 
 
-def load_estimate(given: Json | None, physics: Physics, tensor: Json) -> Json | None:
+def load_estimate(given: Json | None, physics: Physics, estimate: Json) -> Json | None:
     """The errors are those of all entries together, to first order."""
     if given is None:
         return None
     answer: Json = {"given": given} | dict.fromkeys(("gradient", "flux", "gradient_error", "flux_error", "note"))
+    tensor, load, size = estimate["tensor"], MixedLoad.of(given, physics), len(physics.components)
     if tensor["value"] is None:
         return answer
-    load, size = MixedLoad.of(given, physics), len(physics.components)
-    value = np.nan_to_num(_matrix(tensor["value"], size))
+    value, (free, free_error) = np.nan_to_num(_matrix(tensor["value"], size)), np.zeros((2, size))
+    if load.temperature:
+        own = [
+            _matrix(estimate["thermal_expansion"][key], size)[0] for key in ("value", "grid_error", "sampling_error")
+        ]
+        free, free_error = (
+            load.temperature * np.nan_to_num(own[0]),
+            abs(load.temperature) * (own[1] + np.nan_to_num(own[2])),
+        )
     try:
-        gradient = load.gradient(value)
+        gradient = load.gradient(value, value @ free / (load.temperature or 1))
     except InputError as error:
         return answer | {"note": f"The load has no answer: {error}"}
     errors = _matrix(tensor["grid_error"], size) + np.nan_to_num(_matrix(tensor["sampling_error"], size))
-    doubt, compliance = errors[:, gradient != 0] @ np.abs(gradient[gradient != 0]), load.compliance(value)
+    elastic, compliance = gradient - free, load.compliance(value)
+    doubt, follows = errors[:, elastic != 0] @ np.abs(elastic[elastic != 0]), compliance @ value
+    of_gradient = np.abs(compliance) @ doubt + np.abs(follows) @ free_error
+    of_flux = doubt + np.abs(value @ compliance) @ doubt + np.abs(value - value @ follows) @ free_error
     return answer | {
         "gradient": gradient.tolist(),
-        "flux": np.where(load.is_gradient, value @ gradient, load.values).tolist(),
-        "gradient_error": as_json(np.where(load.is_gradient, 0, np.abs(compliance) @ doubt)),
-        "flux_error": as_json(np.where(load.is_gradient, doubt + np.abs(value @ compliance) @ doubt, 0)),
+        "flux": np.where(load.is_gradient, value @ elastic, load.values).tolist(),
+        "gradient_error": as_json(np.where(load.is_gradient, 0, of_gradient)),
+        "flux_error": as_json(np.where(load.is_gradient, of_flux, 0)),
     }
 
 

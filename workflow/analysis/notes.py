@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import shape_text
+from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ...solver.scheme.flow import closed_throats
 from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
@@ -91,10 +92,29 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
             yield "To learn whether the scan is large and fine enough, add --scan-errors (scan_errors = true)."
     elif budget.levels.counts.min() < 2:
         yield "One realization cannot tell the sampling error."
-    if geometry.random and geometry.spheres and "microstructure.count" not in solves.parameters:
-        yield f"The errors do not cover the bias of a cell of {geometry.spheres} spheres. A list of counts measures it."
-    distance, noise = point["anisotropy"].values()
-    if is_clearly_anisotropic(distance, noise):
+    if geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:
+        sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
+        yield (
+            f"The errors do not cover the bias of a cell of {geometry.spheres} {geometry.counted}. "
+            f"A list of {sizes} measures it."
+        )
+    if geometry.resists and geometry.diameter:
+        yield f"The interface_resistance is in units in which the shapes have a size of {geometry.diameter:.4g}."
+    if (expansion := point["estimate"].get("thermal_expansion")) and expansion["note"] not in {
+        None,
+        *(a.note for a in answers),
+    }:
+        yield f"The thermal expansion is not all known. {expansion['note']}"
+    yield from _symmetry_notes(solves.ensemble.symmetry, *point["anisotropy"].values())
+
+
+def _symmetry_notes(symmetry: Symmetry | None, distance: float | None, noise: float | None) -> Iterator[str]:
+    if symmetry is not None and symmetry.name == ANISOTROPIC:
+        yield "The material has no mirror planes across the axes, so the moduli along those do not describe all of A*."
+    elif symmetry is not None and symmetry.name != ISOTROPIC:
+        about = "" if symmetry.axis is None else f" about {symmetry.axis}"
+        yield f"The material is {symmetry.name}{about}, and the moduli are those of the nearest such tensor."
+    elif is_clearly_anisotropic(distance, noise) and symmetry is None:
         yield "A* is anisotropic, so no isotropic constants describe it. Use those along the axes, or the whole tensor."
     elif distance is not None and distance > _NOTABLE_ANISOTROPY + (noise or 0):
         yield "A* is anisotropic. The moduli are those of the nearest isotropic tensor."

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Floats
 from ...solver.physics import PHYSICS
+from ...solver.physics.symmetry import Symmetry
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
 from ...storage.store.layout import VARIANTS, Status
@@ -42,6 +43,8 @@ class SolveTable:
         table = {name: values[:, self.grid_places] for name, values in store.results().items()}
         self.tensors, self._errors = table.pop("tensor"), table["error"]
         self._bracket = table.pop("bracket", None)
+        self.works, self.side_works = table.pop("work", None), table.pop("bracket_work", None)
+        """[realization, grid, (side,) any load], if the materials expand."""
         self.table = {name: values[..., self.load_places] for name, values in table.items()}
         """[realization, grid, load], by the names of the store's arrays."""
         counts = np.broadcast_to(store.campaign["realizations"], len(self.grids))[self.grid_places]
@@ -76,6 +79,7 @@ class SolveTable:
             bracket=self._bracket,
             tolerance=self.campaign["solver"]["tolerance"],
             classical=self._classical_bounds(),
+            symmetry=Symmetry(**self.campaign["symmetry"]) if self.campaign.get("symmetry") else None,
             has_plates=self.campaign["solver"].get("faces") == "plates",
             **{key: fitness.get(key, False) for key in ("is_unfit", "is_delicate", "is_idealized")},
         )

@@ -12,13 +12,12 @@ from .derived import flow_facts, load_estimate, pore_estimates
 from .estimation.allocation import achieved
 from .estimation.cell_size import PRECISIONS, cell_size
 from .estimation.estimate import bracket, estimate
+from .estimation.expansion import expansion_estimate
 from .estimation.isotropy import anisotropy
 from .notes import point_notes, point_warnings, target_note
 from .scan_errors import scan_errors, scan_warnings
 from .solve_table import SolveTable
 from .statistics import as_json, statistic
-
-COUNT = "microstructure.count"
 
 
 def summarize(points: Sequence[SolveTable], absent: int) -> dict[str, Any]:
@@ -41,6 +40,9 @@ def summarize(points: Sequence[SolveTable], absent: int) -> dict[str, Any]:
 def grid_summary(solves: SolveTable, index: int) -> dict[str, Any]:
     tensors = solves.tensors[solves.usable[:, index], index]
     samples = {"tensor": tensors, **solves.physics.isotropic_part(tensors)}
+    readouts = solves.ensemble.readouts
+    for name in solves.ensemble.symmetry_moduli:
+        samples[name] = np.tensordot(tensors, readouts[name], 2) if name in readouts else np.full(len(tensors), np.nan)
     counts = {"realizations": len(tensors), "failed": int(solves.failed[:, index].sum())}
     return {"shape": list(solves.grids[index]), **counts, **{name: statistic(each) for name, each in samples.items()}}
 
@@ -63,7 +65,7 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "random": solves.ensemble.geometry.random,
         "solves": solves.counts,
         "grids": [grid_summary(solves, index) for index in range(len(solves.grids))],
-        "estimate": estimate(budget, solves.physics, int(solves.failed.any(axis=1).sum())),
+        "estimate": estimate(budget, solves.ensemble, int(solves.failed.any(axis=1).sum())),
         "bracket": bracket(budget),
         "anisotropy": dict(zip(("value", "sampling_error"), as_json(distance), strict=True)),
         "target": _target(solves),
@@ -74,12 +76,16 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "warnings": list(point_warnings(solves)),
         "guaranteed_bound": campaign.get("guaranteed_bound"),
         "bounds": campaign.get("bounds"),
+        "estimates": campaign.get("estimates", {}),
+        "symmetry": campaign.get("symmetry"),
         "failures": failures(solves),
     }
+    if solves.works is not None:
+        point["estimate"] |= expansion_estimate(budget, solves.works, solves.side_works, campaign["expansion_spread"])
     point |= pore_estimates(campaign.get("pores"), point["estimate"]["tensor"])
     point["flow"] = flow_facts(campaign)
     point["connectivity"] = campaign.get("connectivity")
-    point["load"] = load_estimate(campaign.get("load"), solves.physics, point["estimate"]["tensor"])
+    point["load"] = load_estimate(campaign.get("load"), solves.physics, point["estimate"])
     point["scan_errors"] = scan_errors(solves)
     point["warnings"] += scan_warnings(point["scan_errors"], solves.ensemble.headline)
     return point | {"notes": list(point_notes(solves, point))}
@@ -101,11 +107,11 @@ def _target(solves: SolveTable) -> dict[str, Any] | None:
 
 def _cell_sizes(points: Sequence[SolveTable]) -> list[dict[str, Any]]:
     """Return a study for each combination of the other parameters."""
-    if COUNT not in points[0].parameters:
+    if (key := f"microstructure.{points[0].ensemble.geometry.size_key}") not in points[0].parameters:
         return []
     groups: dict[tuple[tuple[str, Any], ...], list[SolveTable]] = defaultdict(list)
     for solves in points:
-        groups[tuple(item for item in solves.parameters.items() if item[0] != COUNT)].append(solves)
+        groups[tuple(item for item in solves.parameters.items() if item[0] != key)].append(solves)
     target = points[0].campaign["target"]
     precisions = sorted({*PRECISIONS, *([target["relative_error"]] if target else [])}, reverse=True)
     return [

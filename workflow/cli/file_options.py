@@ -42,7 +42,7 @@ Rescale = Annotated[
 
 _IMAGE_KEYS = (
     *("dataset", "axes", "voxel_size", "thresholds", "crop", "mirror", "coarsen", "channel", "palette", "pages"),
-    *("shape", "dtype", "byte_order", "header"),
+    *("shape", "dtype", "byte_order", "header", "orientations"),
 )
 _PACKING_KEYS = ("box", "columns", "radius", "phase", "dimension", "rescale")
 _ALL_AXES = "all"

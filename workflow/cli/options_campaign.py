@@ -43,7 +43,7 @@ def spec_of_options(keys: CampaignKeys, *, refine: bool, store: Path | None) -> 
             source = open_microstructure(keys["microstructure"], Path())
             # A store that has begun keeps what it has, and may need no more memory.
             has_begun = store is not None and holds_store(store)
-            if source.own_grid is not None and not has_begun and not _physics_of(keys).is_flow:
+            if source.own_grid is not None and not has_begun and _takes_bracket(keys):
                 keys = keys | {"solver": {"bracket": True} | keys["solver"]}
             table = _with_defaults(keys, source, refine=refine, keeps_fields=store is not None)
             room = None if has_begun else machine_bytes()
@@ -62,11 +62,19 @@ def _with_defaults(keys: CampaignKeys, source: Microstructure, *, refine: bool, 
     return {"name": name or "solve", **grids, **keys, "output": output}
 
 
+def _given_constants(keys: CampaignKeys) -> set[str]:
+    tables = with_file(read_table(CampaignTable, keys), Path())[0].materials.values()
+    return {key for table in tables for key, value in table.items() if value or key != "interface_resistance"}
+
+
 def _physics_of(keys: CampaignKeys) -> Physics:
     """Return a guess. The campaign checks the materials."""
-    tables = with_file(read_table(CampaignTable, keys), Path())[0].materials.values()
-    given = {key for table in tables for key in table}
+    given = _given_constants(keys)
     return next((each for each in PHYSICS.values() if given & set(each.constants)), Conduction)(3)
+
+
+def _takes_bracket(keys: CampaignKeys) -> bool:
+    return not _given_constants(keys) & {"flow", "interface_resistance"}
 
 
 def _request_for_materials(source: Microstructure) -> str:

@@ -27,7 +27,10 @@ def solve(
             "--material", "-m", metavar="PHASE:KEY=X", help="As 0:k=1.5, 1-20:E=70,nu=0.2, default:k=1, 0:pore."
         ),
     ] = None,
-    materials_file: Annotated[Path | None, option("FILE", "A table with a row of constants for each label.")] = None,
+    materials_file: Annotated[Path | None, option("FILE", "A table of constants, or DAMASK's material.yaml.")] = None,
+    orientations: Annotated[
+        str | None, option("FILE", "Image of grains: DREAM.3D, material.yaml or a table of angles.")
+    ] = None,
     faces: Annotated[str | None, option("periodic|plates", "Plates are for a scan, which is not periodic.")] = None,
     scan_errors: Annotated[
         bool, typer.Option("--scan-errors", help="Image: is it large and fine enough? It implies --faces plates.")

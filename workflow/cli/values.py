@@ -13,6 +13,8 @@ _SHORT_NAMES = {
     "G": "shear_modulus",
     "K": "bulk_modulus",
     "k": "conductivity",
+    "alpha": "thermal_expansion",
+    "R": "interface_resistance",
 }
 _FLOW = ("pore", "wall")
 
@@ -74,7 +76,7 @@ def load(text: str) -> dict[str, Any]:
 
 
 def _pairs(text: str) -> list[list[str]]:
-    return [part.split("=") for part in re.split(r"[,;\s]+(?=[A-Za-z_]+\s*=)", text)]
+    return [part.split("=") for part in re.split(r"[,;\s]+(?=[A-Za-z_]\w*\s*=)", text)]
 
 
 def _constant(option: str, value: str) -> Any:

@@ -8,7 +8,14 @@ import numpy as np
 from ..analysis.estimation.directions import is_clearly_anisotropic
 from ..analysis.notes import percent
 from ..spec.campaign_spec import parameters_text
-from .sample_tables import connectivity_table, load_table, permeability_table, scan_tables, tortuosity_table
+from .sample_tables import (
+    connectivity_table,
+    expansion_table,
+    load_table,
+    permeability_table,
+    scan_tables,
+    tortuosity_table,
+)
 from .tables import (
     Json,
     TextTable,
@@ -33,17 +40,21 @@ def main_tables(summary: Json) -> list[TextTable]:
     if "points" in summary:
         studies = summary["cell_size"]
         return [sweep_table(summary), *(table for study in studies for table in cell_size_tables(summary, study))]
-    tables = [make(summary, summary) for make in (answer_table, tensor_table, grids_table, bracket_table, bounds_table)]
+    answer = answer_table(summary, summary)
     # On one grid, one microstructure's table of grids would repeat the answer.
-    if len(summary["grids"]) == 1 and not summary["random"] and tables[0].rows:
-        del tables[2]
-    tables.insert(2, isotropic_table(summary, summary))
-    tables.insert(1, tortuosity_table(summary))
-    tables.insert(2, load_table(summary, summary))
-    tables += [connectivity_table(summary), phases_table(summary)]
-    return [
-        table for table in (*scan_tables(summary, summary), permeability_table(summary, summary), *tables) if table.rows
+    repeats = len(summary["grids"]) == 1 and not summary["random"] and answer.rows
+    tables = [
+        *scan_tables(summary, summary),
+        permeability_table(summary, summary),
+        answer,
+        tortuosity_table(summary),
+        *(make(summary, summary) for make in (expansion_table, load_table, tensor_table, isotropic_table)),
+        *([] if repeats else [grids_table(summary, summary)]),
+        *(make(summary, summary) for make in (bracket_table, bounds_table)),
+        connectivity_table(summary),
+        phases_table(summary),
     ]
+    return [table for table in tables if table.rows]
 
 
 def own_notes(point: Json) -> list[str]:

@@ -1,7 +1,19 @@
-"""The tables of one sample: its tortuosity or permeability, its connectivity, a load on it, and a scan's errors."""
+"""The tables of one sample: its tortuosity, permeability, expansion and connectivity, a load, a scan's errors."""
 
 from ..analysis.notes import percent
-from .tables import UNKNOWN, Json, TextTable, errors_of, headline, physics_in, plus_minus, rounded, total
+from .tables import (
+    UNKNOWN,
+    Json,
+    TextTable,
+    error_kinds,
+    errors_of,
+    expansion_quantities,
+    headline,
+    physics_in,
+    plus_minus,
+    rounded,
+    total,
+)
 
 
 def tortuosity_table(point: Json) -> TextTable:
@@ -51,6 +63,19 @@ def permeability_table(summary: Json, point: Json) -> TextTable:
             ["Kozeny–Carman, φ³ / 5 S²", *(f"{flow['kozeny_carman'] * factor:.3g}" for factor in factors.values())]
         )
     return TextTable(f"The permeability, at a porosity φ of {flow['porosity']:.4f}", ["", *factors], rows)
+
+
+def expansion_table(summary: Json, point: Json) -> TextTable:
+    values = {each: each.of(point["estimate"], "value") for each in expansion_quantities(summary)}
+    scale = max((abs(value) for value in values.values() if value is not None), default=0)
+    rows = [
+        [each.label, *rounded(value, *errors_of(each, point), scale=scale)]
+        for each, value in values.items()
+        if value is not None
+    ]
+    columns = ["", "value", *(f"{kind} error" for kind in error_kinds(point))]
+    held = ", with z held" if physics_in(summary).dimension == 2 and point["solver"].get("plane") == "strain" else ""
+    return TextTable(f"The thermal expansion per degree{held}", columns, rows)
 
 
 def connectivity_table(point: Json) -> TextTable:

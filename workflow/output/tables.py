@@ -9,6 +9,7 @@ import numpy as np
 
 from ...solver.arrays import shape_text
 from ...solver.physics import PHYSICS, Physics
+from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ...storage.words import counted
 from ..analysis.estimation.directions import is_clearly_anisotropic
 from ..analysis.notes import percent
@@ -26,6 +27,7 @@ _BOUNDS = {
     "hashin_shtrikman_upper": "HS upper",
     "voigt": "Voigt",
 }
+_ESTIMATES = {"mori_tanaka": "Mori–Tanaka", "self_consistent": "self-consistent"}
 
 
 @dataclass(frozen=True)
@@ -58,33 +60,77 @@ class Quantity:
         return mean, None if high is None else high - mean
 
 
+@dataclass(frozen=True)
+class Expansion(Quantity):
+    """An entry of the thermal expansion, which is a vector."""
+
+    def of(self, group: Json, *path: str | int) -> Any:
+        values = Quantity(self.key, self.label).of(group, *path)
+        return values and values[self.index]
+
+
 def physics_in(summary: Json) -> Physics:
     point = summary.get("points", [summary])[0]
     return PHYSICS[summary["physics"]](len(point["grids"][0]["shape"])).in_plane(point["solver"].get("plane", "strain"))
 
 
+def symmetry_in(summary: Json) -> Symmetry | None:
+    """Return that of the material, if all points declare the same."""
+    first, *others = (point["symmetry"] for point in summary.get("points", [summary]))
+    return Symmetry(**first) if first and all(other == first for other in others) else None
+
+
 def quantities(summary: Json, *, derived: bool = False) -> list[Quantity]:
-    """Return the moduli, or without all loads the entries along the loads."""
-    point, physics = summary.get("points", [summary])[0], physics_in(summary)
+    """Return the moduli of the material's symmetry, or without all loads the entries along the loads."""
+    point, physics, symmetry = summary.get("points", [summary])[0], physics_in(summary), symmetry_in(summary)
     if len(loads := point["solver"]["loads"]) < len(physics.components):
         return [Quantity(load + load, f"A* {load}{load}", physics.components.index(load)) for load in loads]
+    if symmetry is not None and (moduli := symmetry.moduli(physics)):
+        return [Quantity(key, label) for key, (label, _) in moduli.items()]
+    return _isotropic_quantities(physics, derived=derived)
+
+
+def _isotropic_quantities(physics: Physics, *, derived: bool) -> list[Quantity]:
     names = (*physics.moduli, *physics.derived_moduli) if derived else physics.moduli
     return [Quantity(name, physics.label(name)) for name in names]
 
 
+def are_isotropic(summary: Json) -> bool:
+    """Whether the `quantities` are those of the isotropic part, for which alone Hashin and Shtrikman's bounds hold."""
+    return quantities(summary)[0].key in physics_in(summary).moduli
+
+
 def is_anisotropic(summary: Json) -> bool:
+    if (symmetry := symmetry_in(summary)) is not None:
+        is_known = summary.get("points", [summary])[0]["anisotropy"]["value"] is not None
+        return symmetry.name != ISOTROPIC and is_known
     return any(is_clearly_anisotropic(*point["anisotropy"].values()) for point in summary.get("points", [summary]))
 
 
 def headline(summary: Json) -> list[Quantity]:
-    """Return the quantities of the answer: those along the axes if A* is clearly anisotropic."""
-    if not is_anisotropic(summary):
+    """Return the quantities of the answer. Without a symmetry, they are along the axes if A* is clearly anisotropic."""
+    if symmetry_in(summary) is not None or not is_anisotropic(summary):
         return quantities(summary, derived=True)
     physics = physics_in(summary)
     if not physics.axis_moduli:
         return [Quantity(name + name, physics.axis_label(name), i) for i, name in enumerate(physics.components)]
     pairs = zip(physics.axis_moduli, physics.components, strict=True)
     return [Quantity(key, physics.axis_label(component)) for key, component in pairs]
+
+
+def expansion_quantities(summary: Json) -> list[Quantity]:
+    """Return the mean thermal expansion, or else that along each axis. Shears are shown only if they may matter."""
+    if "thermal_expansion" not in summary.get("points", [summary])[0]["estimate"]:
+        return []
+    physics, symmetry = physics_in(summary), symmetry_in(summary)
+    if not is_anisotropic(summary) and "points" in summary:
+        return [Quantity("mean_thermal_expansion", "thermal expansion")]
+    has_shears = "points" not in summary and (symmetry is None or symmetry.name == ANISOTROPIC)
+    along: list[Quantity] = [
+        Expansion("thermal_expansion", f"expansion along {name[0]}" if name[0] == name[1] else f"shear {name}", index)
+        for index, name in enumerate(physics.components if has_shears else physics.components[: physics.dimension])
+    ]
+    return along if "points" in summary else [Quantity("mean_thermal_expansion", "mean"), *along]
 
 
 def rounded(value: float, *errors: float | None, scale: float | None = None) -> list[str]:
@@ -146,7 +192,7 @@ def answer_table(summary: Json, point: Json) -> TextTable:
 
 def isotropic_table(summary: Json, point: Json) -> TextTable:
     """It has rows only if the answer is along the axes."""
-    shown = quantities(summary, derived=True) if is_anisotropic(summary) else []
+    shown = _isotropic_quantities(physics_in(summary), derived=True) if is_anisotropic(summary) else []
     return _values_table("The isotropic part of A*", shown, summary, point)
 
 
@@ -250,7 +296,7 @@ def sweep_table(summary: Json) -> TextTable:
     points = summary["points"]
     names = short_names(list(points[0]["parameters"]))
     columns = [(name, [str(point["parameters"][key]) for point in points]) for key, name in names.items()]
-    for each in headline(summary):
+    for each in (*headline(summary), *expansion_quantities(summary)):
         cells = [plus_minus(each.of(point["estimate"], "value"), *errors_of(each, point)) for point in points]
         columns.append((each.label, cells))
     if summary["solves"]["failed"]:
@@ -315,13 +361,14 @@ def phases_table(point: Json, most: int = _PHASES_SHOWN) -> TextTable:
 
 
 def bounds_table(summary: Json, point: Json) -> TextTable:
-    # Hashin and Shtrikman's hold for the isotropic part only.
-    shown, rows = quantities(summary), []
-    names = [name for name in _BOUNDS if shown[0].index is None or not name.startswith("hashin")]
-    for each in shown if point["bounds"] else ():
-        rows.append([each.label, *(_bound_text(each, point["bounds"][name]) for name in names)])
+    names = [name for name in _BOUNDS if are_isotropic(summary) or not name.startswith("hashin")]
+    columns = {_BOUNDS[name]: point["bounds"][name] for name in names} if point["bounds"] else {}
+    columns |= {_ESTIMATES[name]: estimate for name, estimate in point["estimates"].items()}
+    rows = [[each.label, *(_bound_text(each, own) for own in columns.values())] for each in quantities(summary)]
     title = "Bounds (Hashin–Shtrikman: for an isotropic mixture)" if len(names) == len(_BOUNDS) else "Bounds"
-    return TextTable(title, ["", *(_BOUNDS[name] for name in names)], rows)
+    return TextTable(
+        f"{title}, and estimates" if point["estimates"] else title, ["", *columns], rows if columns else []
+    )
 
 
 def bracket_table(summary: Json, point: Json) -> TextTable:

@@ -18,21 +18,12 @@ from ..spec.point_spec import PointSpec
 
 _GROWING = ("solver.loads",)
 # None of these changes a finished result. Realizations and grids are compared apart.
-_FREE = (
-    *("physics", "automatic", "guaranteed_bound", "bounds", "geometry", "fitness", "solver.max_iterations"),
-    *("text", "target", "steering", "realizations", "grids", "reading", "phase_fractions"),
-    *(
-        "input_warnings",
-        "length_unit",
-        "solver.fft",
-        "load",
-        "pores",
-        "pore_space",
-        "connectivity",
-        "contents",
-        "scan_errors",
-    ),
-)
+_FREE = {
+    *("physics", "automatic", "guaranteed_bound", "bounds", "estimates", "symmetry", "expansion_spread", "geometry"),
+    *("fitness", "solver.max_iterations", "solver.fft", "text", "target", "steering", "realizations", "grids"),
+    *("reading", "phase_fractions", "input_warnings", "length_unit", "load", "pores", "pore_space", "connectivity"),
+    *("contents", "scan_errors"),
+}
 # What these keys are in a store that does not record them.
 _DEFAULTS = {
     "microstructure.phases": "inclusion",

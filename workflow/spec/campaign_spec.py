@@ -25,6 +25,7 @@ from .schema import CampaignTable, MaterialTable, read_table
 # A run holds one lock, and so one open file, for each point.
 _MOST_POINTS = 256
 _CONSTANTS = [key for key in MaterialTable.model_fields if key not in ("voigt", "mandel", "flow")]
+_TENSORS = ("conductivity", "permeability", "thermal_expansion")
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _values(key_path: KeyPath, values: list[Any]) -> list[float]:
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{_key(key_path)} holds {value!r}; a sweep's values must be numbers.")
         if values.count(value) > 1:
-            cure = " For a value per axis, give a matrix." if key_path[-1] in ("conductivity", "permeability") else ""
+            cure = " For a value per axis, give a matrix." if key_path[-1] in _TENSORS else ""
             raise InputError(f"{_key(key_path)} holds {json.dumps(value)} twice. A list is a sweep.{cure}")
     return values
 

@@ -24,7 +24,9 @@ def read_grids(table: CampaignTable, source: Microstructure, reference_grid: int
     """Return the realizations of each grid, from coarse to fine."""
     key, entries = _entries(table, source)
     subject = key_name("grid") if keys_are_options() else f"an entry of {key}"
-    grids = [grid_shape(subject, entry, len(source.cell_size), reference_grid) for entry in entries]
+    grids = [
+        grid_shape(subject, entry, len(source.cell_size), reference_grid, source.uniform_axis) for entry in entries
+    ]
     for grid in grids:
         if grids.count(grid) > 1:
             raise InputError(f"{key} holds {shape_text(grid)} twice.")
@@ -59,12 +61,16 @@ def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[An
     if table.grids is not None:
         raise InputError("grids and voxels_per_diameter both set the grids. Give one of them.")
     if not (diameter := source.length_scale):
-        raise InputError("voxels_per_diameter needs spheres. Give grids instead.")
+        raise InputError("voxels_per_diameter needs shapes. Give grids instead.")
     if not table.voxels_per_diameter:
         raise InputError("voxels_per_diameter is empty. Give one number per grid, such as [4, 8, 16].")
     wishes = (positive_number("an entry of voxels_per_diameter", entry) for entry in table.voxels_per_diameter)
     return "voxels_per_diameter", [
-        [fast_length(wish * side / diameter) for side in source.cell_size] for wish in wishes
+        [
+            1 if axis == source.uniform_axis else fast_length(wish * side / diameter)
+            for axis, side in enumerate(source.cell_size)
+        ]
+        for wish in wishes
     ]
 
 

@@ -10,7 +10,8 @@ from ...solver.materials import Material
 from ...solver.physics import material_of
 from ...solver.physics.conditions import Conditions
 from ...solver.scheme.composition import Composition
-from ...storage.readers.material_table import read_materials
+from ...storage.key_names import key_name
+from ...storage.readers.material_table import MaterialRows, read_materials
 from .key_names import material_name, toml_key
 from .microstructures import Microstructure
 from .microstructures.image_labels import listing
@@ -31,7 +32,7 @@ def with_file(table: CampaignTable, folder: Path) -> tuple[CampaignTable, list[s
     """Return a campaign with the rows of its `materials_file` among its materials, and any warnings."""
     if table.materials_file is None:
         return table, []
-    rows = read_materials(folder / table.materials_file)
+    rows = _rows(folder / table.materials_file, table)
     if repeated := [key for key in table.materials if key in rows.materials]:
         key = repeated[0]
         raise InputError(f"{material_name(toml_key(key))} has a row in {table.materials_file} too. Give it once.")
@@ -40,6 +41,19 @@ def with_file(table: CampaignTable, folder: Path) -> tuple[CampaignTable, list[s
             read_material(constants, key)
     keys = table.model_dump(exclude_unset=True, exclude={"materials_file"})
     return read_table(CampaignTable, keys | {"materials": rows.materials | table.materials}), rows.warnings
+
+
+def _rows(path: Path, table: CampaignTable) -> MaterialRows:
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return read_materials(path)
+    from ...storage.readers.orientations.damask import read_damask_materials
+
+    if table.microstructure.get("kind") != "image" or "orientations" not in table.microstructure:
+        raise InputError(
+            f"{path.name} has the constants of phases, and not of labels. Give it as the image's "
+            f"{key_name('orientations')} too."
+        )
+    return MaterialRows(read_damask_materials(path), [])
 
 
 def read_material(data: object, key_path: str) -> Material:
@@ -56,7 +70,7 @@ def phase_materials(tables: Mapping[str, Any], source: Microstructure, condition
     with _naming_revisions(source):
         keys, unused = assign(tables, source.phases, source.phases_named)
     by_key = materials_by_key(tables)
-    materials: dict[Hashable, Material] = {phase: by_key[key] for phase, key in keys.items()}
+    materials: dict[Hashable, Material] = source.oriented({phase: by_key[key] for phase, key in keys.items()})
     with _naming_revisions(source):
         composition = source.composition(materials, conditions)
     warnings = []

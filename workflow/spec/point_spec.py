@@ -14,17 +14,18 @@ from ...solver.errors import BadValueError
 from ...solver.geometry.connectivity.survey import PhaseShape
 from ...solver.materials import Material
 from ...solver.mixing import MIXING_RULES
-from ...solver.physics import PHYSICS, Physics
-from ...solver.physics.effective_tensor import EffectiveTensor, from_mandel
+from ...solver.physics import Physics
 from ...solver.scheme.auto import guaranteed_bound
 from ...solver.scheme.auto_operator import needs_bracket
 from ...solver.scheme.bracket import side_options
-from ...solver.scheme.composition import Composition, phase_bounds
+from ...solver.scheme.composition import Composition
+from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.fitness import assess
 from ...solver.scheme.options import Options, fine_grid, resolve_options
 from ...solver.tensors.tables import is_zero
 from ...storage.key_names import key_name
 from ...storage.store.layout import Layout
+from .expectations import expectations
 from .flow_facts import length_unit, pore_space
 from .grids import fineness, read_grids
 from .materials import phase_materials, read_material
@@ -78,6 +79,8 @@ class PointSpec:
     """Those that `scan_errors` takes."""
     variant_name: str = ""
     """Its own, if it is one."""
+    expected: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """The bounds and the like, in the store's form."""
 
     @property
     def input_warnings(self) -> list[str]:
@@ -98,7 +101,9 @@ class PointSpec:
     @property
     def reads_images(self) -> bool:
         """Whether a solve takes its voxels from the store. Their fractions are all that is there."""
+        composition = self.composition
         needs_geometry = self._mixes and MIXING_RULES[self.options.mixing].needs_geometry
+        needs_geometry |= composition.is_turned or composition.expands or composition.has_resistance
         return self.output.images and not needs_geometry and self.options.start == "zero"
 
     @property
@@ -115,7 +120,7 @@ class PointSpec:
             return self.composition
         return dataclasses.replace(
             self.composition,
-            bounds=phase_bounds(self.physics, self.phases, fractions[realization], self.composition.conditions),
+            bounds=Constituents(self.physics, self.phases, fractions[realization]).bounds(self.composition.conditions),
         )
 
     def sides(self, grid: Shape) -> dict[str, Options | None]:
@@ -132,11 +137,12 @@ class PointSpec:
         options = dataclasses.replace(self.options, bracket=False, tolerance=tolerance, residual=None, mixing="center")
         specs = []
         for name, source, grids, _ in self.variants:
-            bounds = phase_bounds(self.physics, self.phases, source.fractions, self.composition.conditions)
+            constituents = Constituents(self.physics, self.phases, source.fractions)
             composition = dataclasses.replace(
                 self.composition,
                 own_grid=source.own_grid,
-                bounds=bounds,
+                bounds=constituents.bounds(self.composition.conditions),
+                expands=False,
                 closed_axes=None,
                 unmatched_axes=(),
                 morphology=dataclasses.replace(self.composition.morphology, is_complete=False),
@@ -144,7 +150,16 @@ class PointSpec:
             output = self.output.model_copy(update={"fields": "none"})
             counts = dict.fromkeys(grids, source.file_count)
             arguments = source, self.material_tables, self.phases, composition, options, (), output, self.parameters
-            specs.append(PointSpec(self.name, self.seed, counts, *arguments, variant_name=name))
+            specs.append(
+                PointSpec(
+                    self.name,
+                    self.seed,
+                    counts,
+                    *arguments,
+                    variant_name=name,
+                    expected=expectations(constituents, composition),
+                )
+            )
         return specs
 
     def keeps_field(self, realization: int) -> bool:
@@ -172,6 +187,11 @@ class PointSpec:
                 "diameter": source.length_scale,
                 "voxels": plain_data(source.own_grid),
                 "box": source.cell_size.tolist(),
+                "counted": source.counted,
+                "size_key": source.size_key,
+                "uniform_axis": source.uniform_axis,
+                "has_own_bounds": not source.has_exact_fractions or self.composition.is_turned,
+                "resists": self.composition.has_resistance,
             },
             "reading": [*source.notes, *source.warnings],
             "input_warnings": self.input_warnings,
@@ -191,9 +211,7 @@ class PointSpec:
             "automatic": list(self.automatic),
             "fitness": self._fitness(),
             "guaranteed_bound": guaranteed_bound(self.options, self.composition, self._mixes),
-            "bounds": {
-                name: _bound(from_mandel(matrix, self.physics)) for name, matrix in self.composition.bounds.items()
-            },
+            **self.expected,
         }
 
     def _pores(self) -> dict[str, Any] | None:
@@ -240,6 +258,7 @@ class PointSpec:
             quantities=tuple(self.output.quantities),
             histories=True,
             bracket=self.options.bracket,
+            expands=self.composition.expands,
             **own,
         )
 
@@ -264,7 +283,7 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
 
     tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions)
     physics = composition.physics
-    choices = keys.choices_for(physics)
+    choices = keys.choices_for(physics, expands=composition.expands)
     output = output.model_copy(
         update={"images": output.images and source.has_shapes, "quantities": _quantities(output, physics)}
     )
@@ -300,6 +319,7 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         phase_shapes=source.phase_shapes(keys.conditions),
         scan_errors=scan_table,
         variants=variants,
+        expected=expectations(Constituents(physics, phases, source.fractions, source.facts), composition),
     )
 
 
@@ -317,12 +337,6 @@ def spelt_out(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: spelt_out(item) for key, item in value.items()}
     return "inf" if value == math.inf else value
-
-
-def _bound(bound: EffectiveTensor) -> dict[str, Any] | None:
-    if math.isinf(bound.tensor[0, 0]):
-        return None
-    return {"tensor": bound.tensor.tolist(), **{name: getattr(bound, name) for name in PHYSICS[bound.physics].moduli}}
 
 
 def _target(data: object, options: Options) -> TargetTable:

@@ -28,8 +28,8 @@ class CampaignTable(Table):
     """A list of grids. Each is the voxels per axis, as `32` or `[24, 24, 48]`. The default is an image's or a field's
     own."""
     voxels_per_diameter: list[float] | None = None
-    """For spheres, in place of `grids`: a list such as `[4, 8, 16]`. Each grid is the nearest that the FFT is fast on.
-    With several sizes, the diameter is Sauter's mean."""
+    """For shapes, in place of `grids`: a list such as `[4, 8, 16]`. Each grid is the nearest that the FFT is fast on.
+    With spheres of several sizes, the diameter is Sauter's mean. Of other shapes, it is the thinnest feature."""
     seed: int = 0
     """A whole number from 0. Realization i depends on `seed` and i alone."""
     microstructure: dict[str, Any]
@@ -40,7 +40,7 @@ class CampaignTable(Table):
     materials: dict[str, Any] = {}
     """A table for each phase: its material."""
     materials_file: str | None = None
-    """A CSV file of materials, relative to the campaign file."""
+    """A CSV file of materials or DAMASK's `material.yaml`, relative to the campaign file."""
     solver: dict[str, Any] = {}
     """A table: how each load is solved."""
     output: dict[str, Any] = {}
@@ -68,6 +68,31 @@ class MaterialTable(Table):
     """For an anisotropic solid: its 6 × 6 stiffness matrix in Voigt notation. In 2-D it may be 3 × 3."""
     mandel: list[list[float]] | None = None
     """The same in Mandel notation."""
+    c11: float | None = None
+    """For a crystal, whose main axis is z. A cubic one has this, `c12` and `c44`."""
+    c12: float | None = None
+    """For any crystal."""
+    c44: float | None = None
+    """For any crystal."""
+    c13: float | None = None
+    """For a hexagonal crystal, and those below."""
+    c33: float | None = None
+    """For a hexagonal crystal, and those below."""
+    c14: float | None = None
+    """For a trigonal crystal."""
+    c66: float | None = None
+    """For a tetragonal or an orthorhombic crystal."""
+    c22: float | None = None
+    """For an orthorhombic crystal."""
+    c23: float | None = None
+    """For an orthorhombic crystal."""
+    c55: float | None = None
+    """For an orthorhombic crystal."""
+    thermal_expansion: Any = None
+    """For a solid: the free strain per degree, as a number or a 3 × 3 matrix. All phases but voids need it, or none."""
+    interface_resistance: float | None = None
+    """For conduction: the step in temperature per unit of flux across the surface between this phase and any other.
+    Those of two phases add. It is in the unit of the cell's lengths, over a conductivity."""
     flow: str | None = None
     """For a Stokes permeability, in place of any constant: `"pore"` or `"wall"`."""
 
@@ -120,7 +145,8 @@ class SolverTable(Table):
     load: dict[str, Any] | None = None
     """A load to report besides A*: the mean strain or the mean stress of each component, as in
     `{strain_xx = 0.01, stress_yy = 5}`, or likewise `gradient_x` and `flux_x`. The others are free of stress or flux.
-    It is put together from unit loads, so a resumed campaign may change it."""
+    If the materials expand, `temperature` adds a change of that. It is put together from unit loads, so a resumed
+    campaign may change it."""
     max_iterations: int = MAX_ITERATIONS
     """A solve that needs more iterations fails."""
     bracket: Any = "auto"
@@ -130,14 +156,15 @@ class SolverTable(Table):
 
 class OutputTable(Table):
     packings: bool = True
-    """Keep the centers, radii and phases of every realization."""
+    """Keep the shapes of every realization, such as the centers, radii and phases of spheres."""
     images: bool = True
-    """Keep the voxel fractions of spheres, for every realization and grid. The labels of an image are always kept."""
+    """Keep the voxel fractions of shapes, for every realization and grid. The labels of an image are always kept."""
     fields: Literal["first", "all", "none"] = "first"
     """Keep the local fields under each load: of the `"first"` realization, of `"all"` or of `"none"`."""
     quantities: list[str] = ["polarization"]
     """Which fields to keep: `"polarization"`, `"corrector"`, and `"strain"` and `"stress"` or `"gradient"` and
-    `"flux"`. Flow has `"velocity"` and `"pressure"` instead, and keeps both by default."""
+    `"flux"`. Flow has `"velocity"` and `"pressure"` instead, and keeps both by default. If the materials expand,
+    `"stress"` also keeps that under a change of temperature."""
 
 
 class TargetTable(Table):

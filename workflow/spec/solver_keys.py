@@ -20,12 +20,15 @@ class SolverKeys(NamedTuple):
     choices: dict[str, Any]
     """All the others."""
 
-    def choices_for(self, physics: Physics) -> dict[str, Any]:
+    def choices_for(self, physics: Physics, *, expands: bool = True) -> dict[str, Any]:
         """Return them with the unit loads that `load` is made of."""
         if self.load is None:
             return dict(self.choices)
         with inside("solver"):
-            needs, named = MixedLoad.of(self.load, physics).needs, self.choices["loads"]
+            needs, named = (
+                MixedLoad.of(self.load, physics, expands=expands).needs,
+                self.choices["loads"],
+            )
         return self.choices | {"loads": None if named is None else [*named, *needs]}
 
 

@@ -20,7 +20,7 @@ Value = TypeVar("Value")
 class Checkpointer:
     """Watches one solve on one rank. The first rank's clock decides for all.
 
-    A solve with a bracket has stages, one for each scheme. A checkpoint is of one, with the results of those before.
+    A solve with a bracket or a thermal stress has stages. A checkpoint is of one, with the results of those before.
     """
 
     def __init__(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import socket
 import time
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,11 +15,12 @@ import numpy as np
 from ...solver.arrays import Floats, Region, Shape
 from ...solver.backend.parallel.decomposition import own_region, share
 from ...solver.cell.base import CellSolver
-from ...solver.cell.load_cases import open_cell, solve_side
+from ...solver.cell.load_cases import open_cell, open_heated_cell, solve_side
+from ...solver.geometry.bodies.voxels import BodyVoxels
 from ...solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
 from ...solver.scheme.bracket import sides_of
 from ...solver.scheme.options import Options, load_vector
-from ...storage.store.layout import Status
+from ...storage.store.layout import GRAINS, THERMAL_STRESS, Status
 from ...storage.store.reader import StoreReader, holds_store, is_marked
 from ...storage.store.solve_files import Checkpoint, SolveKey
 from ...storage.store.voxel_arrays import VoxelArray
@@ -54,7 +55,7 @@ class PointInputs:
         spec, source = self.spec, self.spec.microstructure
         if not spec.reads_images:
             sample = Sample(self.path, key.realization, packing)
-            return source.voxel_materials(spec.phases, spec.physics, sample, key.grid, spec.options.reference_grid)
+            return source.voxel_materials(spec.phases, spec.composition, sample, key.grid, spec.options.reference_grid)
         image = VoxelArray.image(self.path, key.grid, key.realization)
         voxels = _StoredVoxels(image, key.grid, source.cell_size / key.grid, source.phases)
         return MaterialsOfPhases(voxels, spec.phases, spec.physics)
@@ -89,21 +90,34 @@ def voxelize(inputs: PointInputs, realization: int, grid: Shape, packing: Any, c
     chunks = image.chunks()
     for chunk in chunks if comm is None else chunks[share(len(chunks), comm.Get_size(), comm.Get_rank())]:
         image.write(chunk, voxels.fractions(chunk))
+        if isinstance(voxels, BodyVoxels) and not voxels.have_axes:
+            grains = VoxelArray.named(inputs.path, GRAINS, grid, realization)
+            grains.write(chunk, voxels.bodies_at(chunk, 0.5)[None])
 
 
 def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context: TaskContext) -> Outcome:
     """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
     start, store, spec = time.perf_counter(), inputs.store(), inputs.spec
 
-    def make(options: Options = spec.options) -> CellSolver:
-        return open_cell(
-            inputs.voxel_materials(key, packing), spec.composition_of(key.realization), options, context.comm
-        )
+    def make(options: Options = spec.options, opener: Callable[..., CellSolver] = open_cell) -> CellSolver:
+        return opener(inputs.voxel_materials(key, packing), spec.composition_of(key.realization), options, context.comm)
 
     region = own_region(key.grid, context.comm, has_far_layer=spec.composition.conditions.has_plates)
     checkpointer = Checkpointer(Checkpoint(store, key), region, context, inputs.checkpoint_interval, start)
     load, sides, is_alone = load_vector(key.load, spec.physics), spec.sides(key.grid), context.comm is None
-    columns = _solve_sides(sides, make, load, checkpointer)
+    stages = {
+        side: partial(_solve_side, partial(make, options), load)
+        for side, options in sides.items()
+        if options is not None
+    }
+    if (
+        key.load == spec.physics.components[0]
+        and spec.keeps_field(key.realization)
+        and spec.layout().has_thermal_stress
+    ):
+        heated = partial(make, opener=open_heated_cell)
+        stages[THERMAL_STRESS] = partial(_keep_thermal_stress, heated, store, key, context)
+    columns = _run_stages(stages, checkpointer)
     # The next load's sides need the memory.
     is_kept = is_alone and cores == 1 and not columns
     with cell_for((inputs, key.realization, key.grid, is_alone), make, keep=is_kept) as cell:
@@ -119,23 +133,39 @@ def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context:
                 )
     ranks = 1 if context.comm is None else context.comm.Get_size()
     history = None if key.realization else np.array([*checkpointer.history, (solution.iterations, solution.error)])
-    solved = np.array([columns.get(side, solution.response) for side in sides])
-    bracket = sides_of(solved, spec.options, sides, spec.composition) if sides else None
-    return Outcome(
-        solution.response, solution.iterations, solution.error, seconds, ranks, history=history, bracket=bracket
-    )
+    outcome = Outcome(solution.response, solution.iterations, solution.error, seconds, ranks, history=history)
+    expands = spec.composition.expands
+    if sides:
+        solved = np.array([columns.get(side, [*solution.response, solution.work]) for side in sides])
+        found = sides_of(solved, spec.options, sides, spec.composition)
+        outcome = replace(outcome, bracket=found[:, :-1], bracket_work=found[:, -1] if expands else None)
+    return replace(outcome, work=solution.work) if expands else outcome
 
 
-def _solve_sides(
-    sides: dict[str, Options | None], make: Callable[[Options], CellSolver], load: Floats, checkpointer: Checkpointer
+def _run_stages(
+    stages: Mapping[str, Callable[[Checkpointer], list[float]]], checkpointer: Checkpointer
 ) -> dict[str, list[float]]:
-    """Return the column of each side of the bracket that takes a solve of its own, with NaN if that fails."""
-    stages = {side: options for side, options in sides.items() if options is not None}
+    """Return the numbers of each solve that comes before the load's own."""
     if stages:
         checkpointer.recall_stages()
-    for options in list(stages.values())[len(checkpointer.finished) :]:
-        checkpointer.finish_stage(solve_side(partial(make, options), [load], checkpointer)[0].tolist())
+    for stage in list(stages.values())[len(checkpointer.finished) :]:
+        checkpointer.finish_stage(stage(checkpointer))
     return dict(zip(stages, checkpointer.finished, strict=True))
+
+
+def _solve_side(make: Callable[[], CellSolver], load: Floats, checkpointer: Checkpointer) -> list[float]:
+    return solve_side(make, [load], checkpointer)[0].tolist()
+
+
+def _keep_thermal_stress(
+    make: Callable[[], CellSolver], store: Path, key: SolveKey, context: TaskContext, checkpointer: Checkpointer
+) -> list[float]:
+    with make() as cell:
+        fields = cell.solve_heated(checkpointer).fields
+        assert fields is not None
+        array = VoxelArray.named(store, THERMAL_STRESS, key.grid, key.realization)
+        write_field(array, cell.region, *fields.unscaled("flux"), context.comm)
+    return []
 
 
 def unless_stored(inputs: PointInputs, key: SolveKey, function: Callable[..., Any], *arguments: Any) -> Any:

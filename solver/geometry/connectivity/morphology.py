@@ -149,3 +149,18 @@ class SphereConnectivity:
     def _of_spheres(spheres: Spheres, flags: Mask) -> int:
         chosen = flags[spheres.phase_indices] & spheres.is_overlapping
         return directions_of_graph(*overlap_links(spheres.centers[chosen], spheres.radii[chosen], spheres.box))
+
+
+@dataclass(frozen=True)
+class KnownConnectivity:
+    """Of two smooth phases, each of which runs through the medium in a known number of directions."""
+
+    of_phases: tuple[int, ...]
+    dimension: int
+    is_complete: bool = False
+
+    def directions(self, flags: tuple[bool, ...]) -> int:
+        return self.dimension if all(flags) else self.of_phases[flags.index(True)]
+
+    def features(self, flags: tuple[bool, ...]) -> Features:
+        return Features()

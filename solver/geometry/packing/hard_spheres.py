@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 from ...backend.machine import machine_bytes, size_text
-from ...checks import whole_number
 from ...errors import BadValueError
+from ..seeds import seeded
 from ..spheres.phase_names import INCLUSION
 from ..spheres.spheres import MOST_SPHERES, Spheres
 from .families import Families, read_families
@@ -72,9 +72,7 @@ def hard_spheres(
     """
     families = read_families(count, volume_fraction, phases, dimension)
     check_packing(families)
-    entropy = list(seed) if isinstance(seed, list | tuple) else [seed]
-    first, *rest = [whole_number("seed", number, 0, math.inf) for number in entropy] or [0]
-    random = np.random.default_rng(np.random.SeedSequence(first, spawn_key=rest))
+    random = seeded(seed)
     radii = np.repeat(families.radii, families.counts)
     centers, has_size = np.empty((families.count, dimension)), radii > 0
     if has_size.any():

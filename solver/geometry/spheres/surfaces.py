@@ -25,15 +25,20 @@ def in_three_axes(
     return corner, np.array(three_axes(shape)), box, centers, spheres.radii / unit
 
 
-def surfaces(spheres: SphereArrays, shape: Shape, region: Region, voxels: Integers) -> tuple[Interfaces, Integers]:
+def surfaces(
+    spheres: SphereArrays, shape: Shape, region: Region, voxels: Integers, shift: Floats | None = None
+) -> tuple[Interfaces, Integers]:
     """Return the nearest surface of each of `voxels`, and the smallest sphere that holds its center or −1.
 
-    `voxels` count a region's in C order, and a surface cuts each.
+    `voxels` count a region's in C order, and only one that a surface cuts has a normal.
+    The spheres are moved by `shift`.
     """
     flat = len(shape) == 2
     slots = np.full(three_axes(region_shape(region)), -1)
     slots.reshape(-1)[voxels] = np.arange(len(voxels))
     scene = in_three_axes(spheres, shape, region)
+    if shift is not None:
+        scene[3][:, :: 2 if flat else 1] += shift / spheres.box.max()
     normals, distances, inside = np.zeros((len(voxels), 3)), np.full((2, len(voxels)), np.inf), np.full(len(voxels), -1)
     size = float(np.max(spheres.box / shape) / spheres.box.max())
     for second in (False, True):

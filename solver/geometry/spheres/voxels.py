@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Integers, Region, Shape, region_shape
+from ...arrays import Floats, Integers, Region, Shape, region_shape, slabs
 from ...backend.jit import exact_kernel
 from ...backend.parallel.decomposition import three_axes
 from ...errors import BadValueError
@@ -69,12 +69,7 @@ class SphereVoxels:
 
     def mean_fractions(self) -> Floats:
         """Return each phase's share of the whole cell."""
-        planes, *plane = self.shape
-        step = max(1, _NUMBERS_AT_ONCE // (len(self.phases) * math.prod(plane)))
-        regions = (
-            (slice(start, min(start + step, planes)), *(slice(0, count) for count in plane))
-            for start in range(0, planes, step)
-        )
+        regions = slabs(self.shape, _NUMBERS_AT_ONCE // len(self.phases))
         sums = [self.fractions(region).reshape(len(self.phases), -1).sum(axis=1) for region in regions]
         return np.sum(sums, axis=0) / math.prod(self.shape)
 

@@ -122,7 +122,7 @@ def test_the_anisotropy_is_the_distance_from_the_isotropic_part():
 def test_the_covariance_is_that_of_the_mean_entries(unit):
     tensors = elastic_tensors(0, 12)
     budget = tensor_budget(tensors * unit, "elasticity", GRIDS[:1])
-    found = estimate(budget, budget.ensemble.physics, 0)["tensor"]["covariance"]
+    found = estimate(budget, budget.ensemble, 0)["tensor"]["covariance"]
     assert found["entries"] == ["xxxx", "xxyy", "xxxy", "yyyy", "yyxy", "xyxy"]
     expected = np.cov(tensors[:, 0, *np.triu_indices(3)].T) / 12
     assert np.array(found["matrix"]) / unit**2 == pytest.approx(expected)

@@ -66,7 +66,9 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
         return counts, TOLERANCE
     allowed = target * np.abs([answer.value for answer in answers])
     grid_errors = np.array([answer.grid_error for answer in answers])
-    finer = tuple(count * (1 + (count > 1 or budget.ensemble.geometry.voxels is None)) for count in finest)
+    geometry = budget.ensemble.geometry
+    is_flat = [geometry.voxels is not None or axis == geometry.uniform_axis for axis in range(len(finest))]
+    finer = tuple(count if count == 1 and flat else 2 * count for count, flat in zip(finest, is_flat, strict=True))
     refined = counts | {finer: min(_FEWEST, means.most) if is_random else 1}
     limit = means.obstacle(refined)
     if not is_random:

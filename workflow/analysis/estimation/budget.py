@@ -83,6 +83,8 @@ class ErrorBudget:
         """[grid, side, quantity]"""
         self.objection = trends.objection(ensemble, [self.grids[index] for index in self._fitted])
         """Why no trend is even looked for."""
+        self.has_trend = False
+        """Whether the grids tell the limit."""
         self.is_moved = False
         """Whether the finest grid's tensor lay outside the guaranteed bounds, and the estimate was moved into them."""
         self.answers = dict(zip(self.names, self._answers(), strict=True))
@@ -99,6 +101,7 @@ class ErrorBudget:
     def _answers(self) -> list[Answer]:
         limits = self._limits()
         note, limits = (limits, []) if isinstance(limits, str) else (None, limits)
+        self.has_trend = bool(limits)
         values, weights = self._estimate(limits)
         low, high = self._ranges(limits)
         floors, ceilings = self._classical_ends()

@@ -27,11 +27,17 @@ class _Cell(NamedTuple):
 
 
 def cell_size(budgets: Sequence[ErrorBudget], precisions: Sequence[float]) -> dict[str, Any]:
-    """Return the study of cells that differ in their count of spheres alone."""
+    """Return the study of cells that differ in their size alone."""
     budgets = [b for b in budgets if b.ensemble.geometry.diameter and b.levels.counts.min() > 1]
     budgets.sort(key=lambda budget: budget.ensemble.geometry.spheres or 0)
     if len(budgets) < 2:
-        return _unknown("The effect of the cell's size takes two counts of spheres with two realizations each.")
+        return _unknown("The effect of the cell's size takes two sizes with two realizations each.")
+    geometries = [budget.ensemble.geometry for budget in budgets]
+    if geometries[0].resists and not math.isclose(geometries[0].diameter or 0, geometries[-1].diameter or 0):
+        return _unknown(
+            "In a cell of side 1, more particles are smaller ones, and their interfaces resist more. So these cells "
+            "are of different materials. Give the diameter or the grain_size."
+        )
     common = min(_resolutions(budget)[-1] for budget in budgets)
     if any(_resolutions(budget)[0] > (1 + _NEAR) * common for budget in budgets):
         return _unknown(
@@ -47,7 +53,9 @@ def _unknown(note: str) -> dict[str, Any]:
 
 
 def _resolutions(budget: ErrorBudget) -> Floats:
-    return (budget.ensemble.geometry.diameter or 0) / budget.h
+    geometry = budget.ensemble.geometry
+    sides = [side for side, count in zip(geometry.box or [], budget.grids[-1], strict=False) if count > 1] or [1]
+    return (geometry.diameter or 0) / (budget.h * math.prod(sides) ** (1 / len(sides)))
 
 
 def _at_resolution(budget: ErrorBudget, name: str, resolution: float) -> Floats:

@@ -51,7 +51,7 @@ def _read(readout: Floats, tensor: Floats) -> float:
 def classical_enclosure(ensemble: Ensemble, unit: float) -> Enclosure | None:
     """Several files have bounds that are of all together, and need not hold for those that are solved."""
     geometry = ensemble.geometry
-    if ensemble.classical is None or (geometry.random and geometry.spheres is None):
+    if ensemble.classical is None or (geometry.random and geometry.spheres is None) or geometry.has_own_bounds:
         return None
     return Enclosure(ensemble.classical[0] / unit, ensemble.classical[1] / unit, (True, True))
 

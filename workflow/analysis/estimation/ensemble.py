@@ -7,6 +7,7 @@ import numpy as np
 
 from ....solver.arrays import Floats, Shape
 from ....solver.physics import Physics
+from ....solver.physics.symmetry import Symmetry
 from .levels import Mask
 
 
@@ -18,6 +19,13 @@ class Geometry:
     voxels: list[int] | None = None
     """Those of an image or a field."""
     box: list[float] | None = None
+    counted: str = "spheres"
+    """What `spheres` counts."""
+    size_key: str = "count"
+    uniform_axis: int | None = None
+    has_own_bounds: bool = False
+    """Whether each realization has other bounds than the ensemble, by its fractions or its orientations."""
+    resists: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,8 @@ class Ensemble:
     is_idealized: bool = False
     """Whether some phase was taken for void or rigid."""
     has_plates: bool = False
+    symmetry: Symmetry | None = None
+    """That of the mean A*, if the microstructure declares one."""
 
     @property
     def has_moduli(self) -> bool:
@@ -59,8 +69,14 @@ class Ensemble:
 
     @property
     def headline(self) -> list[str]:
-        """The quantities that a target is about: the moduli, or else the entries along the loads."""
-        return list(self.physics.moduli) if self.has_moduli else [load + load for load in self.loads]
+        """The quantities that a target is about: the moduli of the symmetry, or else the entries along the loads."""
+        if not self.has_moduli:
+            return [load + load for load in self.loads]
+        return list(self.symmetry_moduli or self.physics.moduli)
+
+    @property
+    def symmetry_moduli(self) -> list[str]:
+        return [] if self.symmetry is None else list(self.symmetry.moduli(self.physics))
 
     @cached_property
     def readouts(self) -> dict[str, Floats]:
@@ -68,6 +84,9 @@ class Ensemble:
         size = len(self.physics.components)
         basis, is_solved = np.eye(size * size).reshape((size,) * 4), np.isin(self.physics.components, self.loads)
         readouts = self.physics.isotropic_part(basis) if self.has_moduli else {}
+        if self.symmetry is not None and self.has_moduli and self.usable.any():
+            finest = np.flatnonzero(self.usable.any(axis=0))[-1]
+            readouts |= self.symmetry.readouts(self.physics, self.tensors[self.usable[:, finest], finest].mean(axis=0))
         for name, (i, j) in self.entries.items():
             pair = (basis[i, j] + basis[j, i]) * is_solved
             readouts[name] = pair / pair.sum()

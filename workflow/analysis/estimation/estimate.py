@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ....solver.physics import Physics
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ....storage.store.layout import SIDES
 from ..statistics import as_json
 from .budget import Answer, ErrorBudget
 from .directions import axis_answer, finest_axis_modulus
+from .ensemble import Ensemble
 from .isotropy import derived_answer, derived_gradient, derived_value
 
 _NUMBERS = ("value", "sampling_error", "grid_error", "order", "finest", "finest_error", "low", "high")
 
 
-def estimate(budget: ErrorBudget | None, physics: Physics, failed: int) -> dict[str, Any]:
+def estimate(budget: ErrorBudget | None, ensemble: Ensemble, failed: int) -> dict[str, Any]:
     """`failed` is the number of realizations that have a failed solve."""
-    names = (*physics.moduli, *physics.derived_moduli, *physics.axis_moduli)
+    physics = ensemble.physics
+    isotropic = (*physics.moduli, *physics.derived_moduli)
+    names = dict.fromkeys([*isotropic, *physics.axis_moduli, *ensemble.symmetry_moduli])
     unknown = _entry(dict.fromkeys(_NUMBERS, math.nan), failed)
     if budget is None:
         entries = {name: unknown | {"note": "No realization is complete."} for name in names}
@@ -30,7 +32,7 @@ def estimate(budget: ErrorBudget | None, physics: Physics, failed: int) -> dict[
             answer = budget.answers.get(name) or carried_over(budget, name)
             entries[name] = _entry(_numbers(budget, name, answer), failed) | {"note": answer.note}
         else:
-            note = "It needs all loads." if name in physics.axis_moduli else "The isotropic part needs all loads."
+            note = "The isotropic part needs all loads." if name in isotropic else "It needs all loads."
             entries[name] = unknown | {"note": note}
     return entries | {"tensor": _tensor(budget, failed)}
 
@@ -43,6 +45,8 @@ def bracket(budget: ErrorBudget | None) -> dict[str, Any] | None:
     for side, tensor, is_guaranteed in zip(SIDES, (finest.lower, finest.upper), finest.guaranteed, strict=True):
         own = EffectiveTensor(tensor * budget.unit, physics)
         moduli = {name: as_json(getattr(own, name)) for name in physics.moduli}
+        if (symmetry := budget.ensemble.symmetry) is not None and np.isfinite(tensor).all():
+            moduli |= symmetry.values(physics, own.tensor)
         sides[side] = (
             None if np.isinf(tensor).any() else {"tensor": as_json(own.tensor), **moduli, "guaranteed": is_guaranteed}
         )

@@ -25,7 +25,8 @@ def objection(ensemble: Ensemble, grids: Sequence[Shape]) -> str | None:
             "The grids are too few to tell the grid error: that takes three, each at least 1.3 times as fine as "
             f"the one before.{cure}"
         )
-    density = np.divide(finest, geometry.box or 1).min()
+    densities = np.divide(finest, geometry.box or 1)
+    density = (densities if geometry.uniform_axis is None else np.delete(densities, geometry.uniform_axis)).min()
     if geometry.diameter and (voxels := density * geometry.diameter) < _FEWEST_VOXELS_PER_DIAMETER:
         return (
             f"The grids are too coarse to tell the grid error: {shape_text(finest)} has {voxels:.1f} voxels per "

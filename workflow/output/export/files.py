@@ -34,7 +34,9 @@ class Export:
         self._points, absent = read_points(store)
         for solves in self._points if load is not None else ():
             with keys_as_options(), inside("solver"):
-                MixedLoad.of(load or {}, solves.physics).require_solved(tuple(solves.loads))
+                MixedLoad.of(load or {}, solves.physics, expands=solves.store.layout.expands).require_solved(
+                    tuple(solves.loads)
+                )
             solves.campaign = solves.campaign | {"load": load}
         self._summary, first = summarize(self._points, absent), self._points[0]
         self.has_failures = bool(self._summary["solves"]["failed"])

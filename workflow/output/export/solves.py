@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
+from ....solver.physics.thermal import effective_expansion
 from ....storage.store.layout import Status, grid_name
 from ...analysis.solve_table import STATUS_NAMES, UNPLANNED, SolveTable
 from ...spec.grids import fineness
@@ -42,6 +43,11 @@ def _point_dataset(solves: SolveTable) -> xarray.Dataset:
     variables: dict[str, Any] = {"tensor": (("realization", "grid", "row", "column"), solves.tensors.copy())}
     variables |= {name: (by_solve[:2], values) for name, values in physics.isotropic_part(solves.tensors).items()}
     variables |= {name: (by_solve, np.where(done, solves.table[name], np.nan)) for name in _MEASURES}
+    if solves.works is not None:
+        variables["thermal_expansion"] = (
+            ("realization", "grid", "row"),
+            effective_expansion(solves.tensors, solves.works),
+        )
     variables["status"] = (by_solve, np.array(STATUS_NAMES)[solves.status])
     variables["cause"] = (by_solve, solves.table["cause"].astype(object))
     coordinates = {

@@ -17,7 +17,7 @@ _NUMBERS = ("value", "sampling_error", "grid_error")
 
 
 def as_csv(summary: Json) -> str:
-    """Return one row for each entry of A*."""
+    """Return one row for each entry of A*, and of any thermal expansion."""
     text, points = io.StringIO(), summary.get("points", [summary])
     writer, components = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"), summary["components"]
     writer.writerow(["name", *points[0].get("parameters", ()), "row", "column", *_NUMBERS])
@@ -30,6 +30,17 @@ def as_csv(summary: Json) -> str:
             if tensor["value"] and tensor["value"][i][j] is not None:
                 writer.writerow(
                     [*start, components[i], components[j], *(tensor[key] and tensor[key][i][j] for key in _NUMBERS)]
+                )
+        expansion = point["estimate"].get("thermal_expansion", {})
+        for i, value in enumerate(expansion.get("value") or ()):
+            if value is not None:
+                writer.writerow(
+                    [
+                        *start,
+                        components[i],
+                        "thermal_expansion",
+                        *(expansion[key] and expansion[key][i] for key in _NUMBERS),
+                    ]
                 )
     return text.getvalue()
 
@@ -58,8 +69,16 @@ def as_abaqus(summary: Json) -> str:
             remarks.append(f"The largest {kind} error of an entry is {largest:.3g}.")
         if np.linalg.eigvalsh(matrix)[0] <= 0:
             remarks.append("It is not positive definite, so Abaqus will refuse it.")
+        expansion = np.array(point["estimate"].get("thermal_expansion", {}).get("value"), dtype=float)
         suffix = f"_{index}" if place else ""
         cards.append(
-            material_card(summary["name"], suffix, summary["components"], matrix, [*remarks, *own_notes(point)])
+            material_card(
+                summary["name"],
+                suffix,
+                summary["components"],
+                matrix,
+                [*remarks, *own_notes(point)],
+                expansion if np.isfinite(expansion).all() else None,
+            )
         )
     return "".join(cards)

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from ....solver import InputError
 from ....solver.arrays import Floats, Integers, Region, Shape, region_shape
-from ....solver.cell.mixed_loads import MixedLoad
 from ....solver.geometry.images.voxels import ImageVoxels
 from ....solver.geometry.resampling import splits_voxels
+from ....solver.physics.thermal import TEMPERATURE
 from ....storage.exporters.vti import CellArray
 from ....storage.readers.images.colours import label_named
 from ....storage.store.labels import StoredLabels
-from ....storage.store.layout import Status
+from ....storage.store.layout import GRAINS
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
+from ..stored_fields import Terms, load_terms, loads_with_fields, unit_field
 
 _FLOAT = np.dtype(np.float64)
 # ParaView takes six components for a symmetric tensor in this order.
@@ -50,6 +50,9 @@ def _image(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellAr
         read = _keeping_last(VoxelArray.image(store.path, grid, realization, writable=False).read)
         yield CellArray("label", np.dtype(np.int32), lambda region: read(region).argmax(axis=0)[None])
         yield from _fractions(layout.phases, read)
+        if layout.grains:
+            grains = VoxelArray.named(store.path, GRAINS, grid, realization, writable=False)
+            yield CellArray("grain", np.dtype(np.int32), grains.read)
 
 
 def _keeping_last(read: Callable[[Region], Floats]) -> Callable[[Region], Floats]:
@@ -74,48 +77,27 @@ def _fractions(phases: tuple[str, ...], read: Callable[[Region], Floats]) -> Ite
 
 
 def _fields(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellArray]:
-    store, components, axes = solves.store, solves.physics.components, tuple("xyz"[: len(grid)])
-    kept = solves.campaign["output"]["fields"]
-    if kept == "none" or (kept == "first" and realization > 0):
-        return
-    place = solves.grids.index(grid)
-    done = [
-        load
-        for load, state in zip(solves.loads, solves.status[realization, place], strict=True)
-        if state == Status.DONE
-    ]
-    combinations = {load: {load: 1.0} for load in done} | _own_load(solves, solves.tensors[realization, place], done)
-    for load, amounts in combinations.items():
-        for name in store.layout.quantities:
-            kind = solves.physics.fields[name]
-            stored = kind.components
-            # A vector has three components in ParaView, also in a plane.
-            shown = ("x", "y", "z") if stored == axes else _TENSOR_ORDER if len(stored) == 6 else stored
-            factors = np.array([[a == b for b in stored] for a in shown], dtype=float)
-            if kind.has_engineering_shears:
-                factors /= [1 if a[0] == a[1] else 2 for a in stored]
-            terms = [
-                (
-                    VoxelArray.field(store.path, name, grid, realization, components.index(unit), writable=False),
-                    amount * factors,
-                )
-                for unit, amount in amounts.items()
-            ]
-            yield CellArray(f"{name} under {load}", _FLOAT, partial(_combined, terms), shown)
+    layout = solves.store.layout
+    for load in loads_with_fields(solves, realization, grid):
+        for name in layout.quantities:
+            yield _array(solves, name, load, [(unit_field(solves, realization, grid, name, load), 1.0)])
+    combined = {"load": solves.campaign.get("load"), TEMPERATURE: {TEMPERATURE: 1.0} if layout.expands else None}
+    for load, given in combined.items():
+        for name in layout.quantities if given is not None else ():
+            if terms := load_terms(solves, realization, grid, name, given or {}):
+                yield _array(solves, name, load, terms)
 
 
-def _own_load(solves: SolveTable, tensor: Floats, done: list[str]) -> dict[str, dict[str, float]]:
-    """Return the unit loads that make up the campaign's load in this very solve, if it has an answer there."""
-    if (given := solves.campaign.get("load")) is None or not done:
-        return {}
-    load = MixedLoad.of(given, solves.physics)
-    try:
-        load.require_solved(tuple(done))
-        amounts = dict(zip(solves.physics.components, load.gradient(tensor).tolist(), strict=True))
-    except InputError:
-        return {}
-    return {"load": {name: amounts[name] for name in load.needs or done[:1]}}
+def _array(solves: SolveTable, name: str, load: str, terms: Terms) -> CellArray:
+    kind, axes = solves.physics.fields[name], tuple("xyz"[: solves.physics.dimension])
+    stored = kind.components
+    # A vector has three components in ParaView, also in a plane.
+    shown = ("x", "y", "z") if stored == axes else _TENSOR_ORDER if len(stored) == 6 else stored
+    factors = np.array([[a == b for b in stored] for a in shown], dtype=float)
+    if kind.has_engineering_shears:
+        factors /= [1 if a[0] == a[1] else 2 for a in stored]
+    return CellArray(f"{name} under {load}", _FLOAT, partial(_combined, terms, factors), shown)
 
 
-def _combined(terms: list[tuple[VoxelArray, Floats]], region: Region) -> Floats:
-    return sum((np.tensordot(factors, array.read(region), 1) for array, factors in terms), start=np.zeros(()))
+def _combined(terms: Terms, factors: Floats, region: Region) -> Floats:
+    return sum((np.tensordot(amount * factors, array.read(region), 1) for array, amount in terms), start=np.zeros(()))

@@ -10,7 +10,7 @@ from ...analysis.estimation.budget import ErrorBudget
 from ...analysis.estimation.extrapolation import FASTEST, refining
 from ...analysis.notes import percent
 from ..dashboard.chart import colour
-from ..tables import Json, Quantity, error_kinds, errors_of, headline, quantities
+from ..tables import Json, Quantity, are_isotropic, error_kinds, errors_of, headline, quantities
 from .drawing import BOUND, GRID, SAMPLING, Picture, numbers, panels, picture, shared_legend
 
 BOUNDS = {
@@ -75,12 +75,16 @@ def convergence(summary: Json, point: Json, budget: ErrorBudget) -> Picture:
         axes.set(
             xlim=(-0.04 * budget.h[0], 1.05 * budget.h[0]), xlabel="voxel size h, named by its grid", ylabel=each.label
         )
-        _draw_bounds(axes, point, each)
+        _draw_bounds(axes, point, each, shown_bounds(summary))
     shared_legend(figure, 4 if len(shown) > 1 else 2)
     caption = "The curve is the fitted power of h through the finest grids. Bounds beyond the frame are named above it."
     if len(set(budget.levels.counts)) > 1:
         caption += " The means are multilevel: each also draws on the realizations of the coarser grids."
     return picture(figure, caption)
+
+
+def shown_bounds(summary: Json) -> dict[str, tuple[str, str]]:
+    return {name: style for name, style in BOUNDS.items() if are_isotropic(summary) or not name.startswith("hashin")}
 
 
 def _draw_bracket(axes: Axes, budget: ErrorBudget, quantity: Quantity) -> None:
@@ -105,9 +109,9 @@ def _draw_limit(axes: Axes, budget: ErrorBudget, quantity: Quantity, finest: flo
         axes.plot(h, curve, color=GRID, linewidth=1, label="extrapolation", zorder=1)
 
 
-def _draw_bounds(axes: Axes, point: Json, quantity: Quantity) -> None:
+def _draw_bounds(axes: Axes, point: Json, quantity: Quantity, bounds: dict[str, tuple[str, str]]) -> None:
     (low, high), far, drawn = axes.get_ylim(), [], set()
-    for key, (label, dashes) in BOUNDS.items() if point["bounds"] else ():
+    for key, (label, dashes) in bounds.items() if point["bounds"] else ():
         if (bound := point["bounds"][key]) is None:
             far.append(f"{label} ∞")
         elif abs((value := quantity.of(bound)) - (low + high) / 2) < _BOUND_REACH * (high - low):

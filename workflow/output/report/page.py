@@ -15,6 +15,7 @@ from ..narrative import all_notes, own_notes, remarks, solves_text
 from ..progress import failure_text
 from ..sample_tables import (
     connectivity_table,
+    expansion_table,
     load_table,
     permeability_table,
     scan_quantities,
@@ -141,10 +142,11 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
             answer_table(summary, point),
             permeability_table(summary, point),
             tortuosity_table(point),
+            expansion_table(summary, point),
             load_table(summary, point),
         )
         yield Section("The answer and its error budget", lead, bars, notes, [tensor_table(summary, point)])
-        if is_anisotropic(summary):
+        if is_anisotropic(summary) and point["anisotropy"]["value"] is not None:
             pictures = [directions.polar_curves(summary, point)] if draws else []
             yield Section("A* by direction", pictures=pictures, tables=[isotropic_table(summary, point)])
         has_trend = len(budget.grids) > 1
@@ -163,7 +165,7 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
             for name, is_kept in [("images", layout.images or layout.labels), ("fields", layout.fields)]
             if not is_kept
         ]
-        pictures = [*slices.microstructure(solves), *slices.fields(solves)]
+        pictures = [*slices.microstructure(solves), *slices.fields(solves), *slices.thermal_stress(solves)]
         notes = list(point["reading"])
         if absent:
             notes.append(f"The store keeps no {' and no '.join(absent)}.")
@@ -194,7 +196,10 @@ def _short(value: object) -> str:
 
 def _sweep(points: Sequence[SolveTable], summary: Json) -> Iterator[Section]:
     yield Section(
-        "The answer and its error budget", [sweep_table(summary)], list(sweeps.curves(summary)), all_notes(summary)
+        "The answer and its error budget",
+        [sweep_table(summary)],
+        list(sweeps.curves(summary, points[0].ensemble.geometry.size_key)),
+        all_notes(summary),
     )
     for number, study in enumerate(summary["cell_size"]):
         if tables := list(cell_size_tables(summary, study)):

@@ -32,7 +32,11 @@ def paints_of(phases: Sequence[str]) -> list[str]:
     paints = [_FIRST_PHASE, *map(colour, range(len(phases) - 1))]
     if len(set(paints)) == len(phases):
         return paints
-    return [to_hex(hsv_to_rgb(index * 0.618 % 1, 0.4 + index % 3 / 5, 0.9)) for index in range(len(phases))]
+    return distinct_paints(len(phases))
+
+
+def distinct_paints(count: int) -> list[str]:
+    return [to_hex(hsv_to_rgb(index * 0.618 % 1, 0.4 + index % 3 / 5, 0.9)) for index in range(count)]
 
 
 def rgb_of(paints: Iterable[str]) -> NDArray[np.float64]:

@@ -8,18 +8,21 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from ....solver.arrays import Floats, Region, Shape
+from ....solver.physics.thermal import TEMPERATURE
 from ....storage.readers.images.colours import label_named
 from ....storage.readers.images.middle_planes import MiddlePlanes, planes_of
 from ....storage.store.labels import StoredLabels
-from ....storage.store.layout import LabelLayout, Status
+from ....storage.store.layout import GRAINS, LabelLayout, Status
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
+from ..stored_fields import load_terms
 from . import sections
 from .drawing import Picture, panels, picture
 from .errors import grid_text
 
 _MOST_PIXELS = 512
 _GRIDS_SHOWN = 4
+_TINT = 0.6
 
 
 def microstructure(solves: SolveTable) -> Iterator[Picture]:
@@ -31,12 +34,16 @@ def microstructure(solves: SolveTable) -> Iterator[Picture]:
         figure, all_axes = panels(len(grids), 0.8 + min(3.4, 9 / len(grids)), len(grids))
         for grid, axes in zip(grids, all_axes, strict=True):
             fractions = _section(VoxelArray.image(store.path, grid, 0, writable=False).read, grid)
-            _show(axes, solves, np.tensordot(fractions, sections.rgb_of(paints), (0, 0)).clip(0, 1))
+            colours = np.tensordot(fractions, sections.rgb_of(paints), (0, 0))
+            if store.layout.grains:
+                grains = _section(VoxelArray.named(store.path, GRAINS, grid, 0, writable=False).read, grid)[0]
+                shades = sections.rgb_of(sections.distinct_paints(int(grains.max()) + 1))[grains.astype(int)]
+                colours += (fractions[0] * (grains > 0))[..., None] * _TINT * (shades - 1)
+            _show(axes, solves, colours.clip(0, 1))
             axes.set_title(grid_text(grid))
         sections.name_phases(figure, store.layout.phases, paints)
-        yield picture(
-            figure, f"The phases of realization 0{_plane_text(solves)}. A blend is a voxel that holds several."
-        )
+        key = "Each grain has a tint of its own." if store.layout.grains else "A blend is a voxel that holds several."
+        yield picture(figure, f"The phases of realization 0{_plane_text(solves)}. {key}")
 
 
 def _labels(solves: SolveTable, labels: LabelLayout) -> Picture:
@@ -82,17 +89,49 @@ def fields(solves: SolveTable) -> Iterator[Picture]:
     yield picture(figure, caption)
 
 
+def thermal_stress(solves: SolveTable) -> Iterator[Picture]:
+    for grid in reversed(solves.grids) if solves.store.layout.has_thermal_stress else ():
+        if terms := load_terms(solves, 0, grid, "stress", {TEMPERATURE: 1.0}):
+            values = sum(amount * _section(array.read, grid) for array, amount in terms)
+            d = solves.physics.dimension
+            figure, (axes,) = panels(1, 3.9)
+            mean = np.mean(np.asarray(values)[:d], axis=0)
+            reach = float(np.quantile(np.abs(mean), 0.995)) or 1.0
+            image = _show(axes, solves, mean, vmin=-reach, vmax=reach)
+            image.set_cmap("RdBu_r")
+            figure.colorbar(image, ax=axes, extend="both", shrink=0.85)
+            axes.set_title("mean normal stress per degree")
+            yield picture(
+                figure, f"The stress of realization 0 on {grid_text(grid)} as it expands freely{_plane_text(solves)}."
+            )
+            return
+
+
 def _section(read: Callable[[Region], Floats], grid: Shape) -> Floats:
     """Return [component, across, up]. Chunks are thin along x, so a plane of constant x reads the fewest."""
     plane = tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid[-2:])
+    if len(grid) == 3 and 1 in grid[1:]:
+        # Continuous fibres are seen across.
+        return read(tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid)).squeeze(
+            1 + grid.index(1, 1)
+        )
     middle = grid[0] // 2
     return read(plane) if len(grid) == 2 else read((slice(middle, middle + 1), *plane))[:, 0]
 
 
 def _show(axes: Axes, solves: SolveTable, values: Floats, **style: float) -> AxesImage:
-    plane, unit = planes_of(solves.physics.dimension)[-1], solves.campaign.get("length_unit", "")
+    plane, unit = _plane(solves), solves.campaign.get("length_unit", "")
     return sections.show(axes, values, plane, solves.store.layout.cell_size, unit, **style)
 
 
+def _plane(solves: SolveTable) -> tuple[int, int]:
+    grid = solves.grids[-1]
+    return (0, 3 - grid.index(1, 1)) if len(grid) == 3 and 1 in grid[1:] else planes_of(len(grid))[-1]
+
+
 def _plane_text(solves: SolveTable) -> str:
-    return ", in the plane through the middle of x" if solves.physics.dimension == 3 else ""
+    return (
+        f", in the plane through the middle of {'xyz'[3 - sum(_plane(solves))]}"
+        if solves.physics.dimension == 3
+        else ""
+    )

@@ -7,21 +7,23 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ....solver.arrays import Floats
-from ...analysis.summary import COUNT
 from ...spec.campaign_spec import parameters_text, short_names
 from ..dashboard.chart import COLOURS
-from ..tables import Json, Quantity, errors_of, physics_in, quantities
+from ..tables import Json, Quantity, are_isotropic, errors_of, physics_in, quantities
 from .drawing import BOUND, GRID, SAMPLING, Picture, numbers, panels, picture, plain, shared_legend
-from .errors import BOUNDS
+from .errors import shown_bounds
 
 # Values that span more than this ratio get a logarithmic axis.
 _WIDE = 30
 
 
-def curves(summary: Json) -> Iterator[Picture]:
+def curves(summary: Json, size_key: str) -> Iterator[Picture]:
     """Draw the moduli against the parameter with the most values, with a curve for each value of the others."""
     points = summary["points"]
-    key = max(points[0]["parameters"], key=lambda k: (k != COUNT, len({point["parameters"][k] for point in points})))
+    key = max(
+        points[0]["parameters"],
+        key=lambda k: (k != f"microstructure.{size_key}", len({point["parameters"][k] for point in points})),
+    )
     groups = defaultdict(list)
     for point in sorted(points, key=lambda point: float(point["parameters"][key])):
         groups[parameters_text({k: value for k, value in point["parameters"].items() if k != key})].append(point)
@@ -50,9 +52,13 @@ def _curves(summary: Json, key: str, groups: dict[str, list[Json]]) -> Picture:
         if is_flow:
             _set_permeability_axis(axes, each, groups, lines)
         else:
-            _set_value_axis(axes, each, groups, lines)
+            _set_value_axis(axes, each, groups, lines, shown_bounds(summary))
     shared_legend(figure, 3)
-    bounds = "" if is_flow else "Hashin and Shtrikman's bounds hold for any isotropic mixture. "
+    bounds = (
+        ""
+        if is_flow or not are_isotropic(summary)
+        else "Hashin and Shtrikman's bounds hold for any isotropic mixture. "
+    )
     return picture(figure, f"{bounds}An open marker has an error that is unknown.")
 
 
@@ -79,12 +85,18 @@ def _set_permeability_axis(
     axes.set(yscale="linear" if (values <= 0).any() else "log", ylabel=quantity.label)
 
 
-def _set_value_axis(axes: Axes, quantity: Quantity, groups: dict[str, list[Json]], lines: list[list[float]]) -> None:
+def _set_value_axis(
+    axes: Axes,
+    quantity: Quantity,
+    groups: dict[str, list[Json]],
+    lines: list[list[float]],
+    bounds: dict[str, tuple[str, str]],
+) -> None:
     """Draw the bounds. The frame reaches the lower one, and the upper one unless that would flatten the curves."""
     low, high = axes.get_ylim()
     ends: list[Floats] = []
     for points, x, paint in zip(groups.values(), lines, COLOURS if len(groups) > 1 else [BOUND], strict=False):
-        for name, (_, dashes) in BOUNDS.items():
+        for name, (_, dashes) in bounds.items():
             y = numbers([(bound := point["bounds"][name]) and quantity.of(bound) for point in points])
             if name.startswith("hashin"):
                 label = "Hashin–Shtrikman bounds" if len(groups) == 1 else ""
@@ -124,4 +136,4 @@ def cell_sizes(summary: Json, study: Json) -> Iterator[Picture]:
     shared_legend(figure)
     place = f", {parameters_text(study['parameters'])}" if study["parameters"] else ""
     resolution = f"{study['voxels_per_diameter']:.1f} voxels per diameter{place}"
-    yield picture(figure, f"The bias and the scatter of a cell against its number of spheres, at {resolution}.")
+    yield picture(figure, f"The bias and the scatter of a cell against its count, at {resolution}.")

@@ -8,14 +8,23 @@ from ..schema import suggestion
 from .base import TABLE_NAME, Microstructure, Sample
 from .fields import FieldFiles
 from .images import ImageFiles
+from .level_sets import GaussianFields, MinimalSurfaces
 from .packing_files import PackingFiles
-from .spheres import HardSpheres, Lattice
+from .particles import Ellipsoids, Fibres
+from .polycrystals import Polycrystals
+from .spheres import HardSpheres, Lattice, OverlappingSpheres
 
 __all__ = ["KINDS", "Microstructure", "Sample", "open_microstructure"]
 
 KINDS: dict[str, type[Microstructure]] = {
     "hard-spheres": HardSpheres,
     "lattice": Lattice,
+    "overlapping-spheres": OverlappingSpheres,
+    "fibres": Fibres,
+    "ellipsoids": Ellipsoids,
+    "polycrystal": Polycrystals,
+    "gaussian-field": GaussianFields,
+    "tpms": MinimalSurfaces,
     "spheres": PackingFiles,
     "image": ImageFiles,
     "field": FieldFiles,

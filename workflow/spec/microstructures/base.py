@@ -7,13 +7,15 @@ from typing import Any, ClassVar, NamedTuple
 
 from ....solver import InputError
 from ....solver.arrays import Floats, Shape
+from ....solver.cell.on_grid import constituents_of, fill_voxels
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.connectivity.survey import PhaseShape
+from ....solver.geometry.facts import NO_FACTS, ShapeFacts
 from ....solver.materials import Material
-from ....solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
-from ....solver.physics import Physics, physics_of
+from ....solver.mixing.voxel_materials import VoxelMaterials
 from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition
+from ....solver.scheme.constituents import Constituents
 from ....storage.arrays import PackingValues
 from ....storage.key_names import key_name
 from ....storage.store.reader import StoreReader
@@ -56,7 +58,15 @@ class Microstructure(ABC):
     length_scale: float | None = None
     """The size of its features, which `voxels_per_diameter` and the grid error go by."""
     particle_count: int | None = None
-    """That of a random cell whose fractions are exact. The cell's bias falls as 1 / count."""
+    """That of a random cell. The cell's bias falls as 1 / count."""
+    counted: str = "spheres"
+    """What that counts."""
+    size_key: ClassVar[str] = "count"
+    """The key whose sweep is a study of the cell's size."""
+    has_exact_fractions: bool = True
+    """Whether each cell that is counted has just the `fractions`."""
+    uniform_axis: int | None = None
+    """One along which nothing changes."""
     pack_seconds: float = 0.0
     """A rough cost of `pack`."""
     own_grid: Shape | None = None
@@ -74,6 +84,15 @@ class Microstructure(ABC):
 
     @abstractmethod
     def __init__(self, data: dict[str, Any], folder: Path) -> None: ...
+
+    @property
+    def facts(self) -> ShapeFacts:
+        """Those of all realizations together."""
+        return NO_FACTS
+
+    def oriented(self, materials: dict[Hashable, Material]) -> dict[Hashable, Material]:
+        """Return the phases' materials in the axes of the cell."""
+        return materials
 
     @classmethod
     def swept_lists(cls, data: dict[str, Any]) -> Iterator[tuple[KeyPath, list[Any]]]:
@@ -135,18 +154,19 @@ class Microstructure(ABC):
     def voxel_materials(
         self,
         phases: tuple[Material, ...],
-        physics: Physics,
+        composition: Composition,
         sample: Sample,
         shape: Shape,
         reference_grid: int | None,
     ) -> VoxelMaterials:
-        return MaterialsOfPhases(self.voxels(sample, shape, reference_grid), phases, physics)
+        return fill_voxels(self.voxels(sample, shape, reference_grid), phases, composition)
 
-    def _materials(self, given: Mapping[Hashable, Material], conditions: Conditions) -> tuple[Physics, list[Material]]:
+    def _constituents(self, given: Mapping[Hashable, Material], conditions: Conditions) -> Constituents:
         for phase in self.phases:
             if phase not in given:
                 raise InputError(f"{self._mention(phase)} has no material. {request_for_material(phase)}")
-        return physics_of(given, len(self.cell_size), conditions.plane), [given[phase] for phase in self.phases]
+        fractions = dict(zip(self.phases, self.fractions, strict=True))
+        return constituents_of(given, fractions, len(self.cell_size), conditions, self.facts)
 
     def _mention(self, phase: Hashable) -> str:
         return f"the phase {phase}"

@@ -12,14 +12,14 @@ from ....solver.arrays import Shape
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.material_field import field_in_plane
 from ....solver.materials import Material
+from ....solver.materials.elastic_constants import ELASTIC_KEYS
 from ....solver.mixing.voxel_materials import MaterialsOfField, VoxelMaterials
-from ....solver.physics import Physics
 from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, field_composition
 from ....solver.scheme.options import voxel_sizes
 from ....storage.readers.field_file import file_digest, map_field
 from ..key_names import material_name
-from ..schema import MaterialTable, Table, inside, read_table
+from ..schema import Table, inside, read_table
 from .base import TABLE_NAME, Microstructure, Sample
 
 
@@ -42,7 +42,7 @@ class _ArrayFile:
         return status.st_size, status.st_mtime_ns
 
 
-_CONSTANTS: dict[str, Any] = {key: (Any, None) for key in MaterialTable.model_fields if key != "flow"}
+_CONSTANTS: dict[str, Any] = dict.fromkeys(("conductivity", "permeability", *ELASTIC_KEYS), (Any, None))
 _FieldKeys = create_model(
     "_FieldKeys",
     __base__=Table,
@@ -88,12 +88,12 @@ class FieldFiles(Microstructure):
     def voxel_materials(
         self,
         phases: tuple[Material, ...],
-        physics: Physics,
+        composition: Composition,
         sample: Sample,
         shape: Shape,
         reference_grid: int | None,
     ) -> VoxelMaterials:
-        return MaterialsOfField(field_in_plane(self._field(), physics.plane), shape, self._voxel_size)
+        return MaterialsOfField(field_in_plane(self._field(), composition.physics.plane), shape, self._voxel_size)
 
     def _field(self) -> MaterialField:
         return MaterialField(**self._numbers, **{key: file.mapped() for key, file in self._files.items()})

@@ -36,6 +36,7 @@ from .files import SourceFile, file_names, options_as_keys, reading_notes, readi
 from .image_contents import VOXELS_IN_MEMORY, ImageContents, digested, new_digest, palettes_disagree, read_contents
 from .image_labels import labels_named, listing, meaning_of
 from .image_variants import Reading, image_variants
+from .orientations import GrainOrientations
 from .phase_keys import assign
 
 # With this many labels that have no material, an image may be grey rather than short of materials.
@@ -80,6 +81,9 @@ class ImageFiles(Microstructure):
         default is the indices, unless slices or files show one index in different colours."""
         pages: str | None = None
         """`"stored"` reads an OME-TIFF file's own pages in turn. The default is the order of its metadata."""
+        orientations: str | None = None
+        """For an image of grains: a file that turns each label's material. It is DREAM.3D's, DAMASK's `material.yaml`,
+        or a table of Bunge's angles or quaternions. The phases that it names may stand under `[materials]`."""
         shape: Any = None
         """For a raw file: the voxels along x, y and z."""
         dtype: str | None = None
@@ -97,7 +101,13 @@ class ImageFiles(Microstructure):
         with inside(TABLE_NAME):
             self.coarsen = whole_number("coarsen", keys.coarsen, 1)
         self._names, self._folder = file_names(keys.file, folder), folder
-        self._options = [keys.model_dump(exclude={"kind", "file", "coarsen"}) for _ in self._names]
+        self._options = [keys.model_dump(exclude={"kind", "file", "coarsen", "orientations"}) for _ in self._names]
+        self._grains = None if keys.orientations is None else GrainOrientations(keys.orientations, folder)
+        if self._grains is not None and (len(self._names) > 1 or keys.mirror):
+            raise InputError(
+                f"{key_name('orientations')} is for one image, without {key_name('mirror')}. For a sample that is not "
+                "periodic, use plates."
+            )
         first = self._scan(0, folder / self._names[0])
         for index, name in list(enumerate(self._names))[1:]:
             _require_alike(self._names[0], first, name, self._scan(index, folder / name))
@@ -144,6 +154,9 @@ class ImageFiles(Microstructure):
             "file": [file.description() for file in self._files],
             "voxel_size": list(first.voxel_size),
         }
+        if self._grains is not None:
+            self.description["orientations"] = self._grains.description
+            self.notes, self.warnings = [*self.notes, *self._grains.notes], [*self.warnings, *self._grains.warnings]
         self._first = None
 
     def _contents(self, index: int, material_keys: Collection[str] = (), scan: Scan | None = None) -> ImageContents:
@@ -152,7 +165,7 @@ class ImageFiles(Microstructure):
 
         def require_materials(colours: dict[int, int], labels: list[int]) -> None:
             """Of several files, one may have other labels once it is read like the rest."""
-            if material_keys and (self.file_count == 1 or not colours):
+            if material_keys and self._grains is None and (self.file_count == 1 or not colours):
                 named = assign(material_keys, labels, lambda key: labels_named(key, labels, colours)).keys
                 if lacking := [label for label in labels if label not in named]:
                     raise InputError(" ".join([_lacking_text("it", lacking, len(labels)), *scan.volume.revisions]))
@@ -210,9 +223,15 @@ class ImageFiles(Microstructure):
         return other
 
     def check_key(self, key: str) -> None:
-        meaning_of(key)
+        if self._grains is None or not self._grains.has_phase(key):
+            meaning_of(key)
+
+    def oriented(self, materials: dict[Hashable, Material]) -> dict[Hashable, Material]:
+        return materials if self._grains is None else self._grains.turned(materials, self.phases)
 
     def phases_named(self, key: str) -> Sequence[int] | None:
+        if self._grains is not None and self._grains.has_phase(key):
+            return self._grains.labels_of(key, self.phases)
         return labels_named(key, self.phases, self._colours)
 
     def pack(self, store: Path, seed: int, realization: int, *, is_stored: bool, check: Callable[[], None]) -> None:
@@ -233,11 +252,9 @@ class ImageFiles(Microstructure):
             raise InputError(_lacking_text(self._name, lacking, len(self.phases)))
         if conditions.has_plates and self.description["mirror"]:
             raise InputError(f"Plates give what {key_name('mirror')} does, at a fraction of the cost. Leave that out.")
-        physics, phases = self._materials(materials, conditions)
+        constituents = self._constituents(materials, conditions)
         activity.report(f"Examining the shapes in {self._name}")
-        return phase_composition(
-            physics, phases, self.fractions, self._connectivity, conditions, own_grid=self.own_grid
-        )
+        return phase_composition(constituents, self._connectivity, conditions, own_grid=self.own_grid)
 
     def phase_shapes(self, conditions: Conditions) -> dict[Any, PhaseShape] | None:
         """Each phase takes passes over the image, which a large one gets only as a sample between plates."""

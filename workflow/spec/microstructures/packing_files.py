@@ -60,6 +60,7 @@ class PackingFiles(SphereMicrostructure):
                 )
             self._files.append(SourceFile(name, (folder / name).absolute(), digest))
             self.overlaps += spheres.overlaps
+            self.is_nested |= bool((spheres.parents >= 0).any())
             if spheres.overlaps and len(overlapping) < _PACKINGS_EXAMINED:
                 overlapping.append(spheres)
             notes.append([*found.notes, *_overlap_notes(spheres)])

@@ -74,5 +74,5 @@ class ShapeMicrostructure(Microstructure):
         )
 
     def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition:
-        physics, phases = self._materials(materials, conditions)
-        return phase_composition(physics, phases, self.fractions, self.connectivity, conditions, surface=self.surface)
+        constituents = self._constituents(materials, conditions)
+        return phase_composition(constituents, self.connectivity, conditions, surface=self.surface)

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ....solver import Spheres, hard_spheres, lattice
+from ....solver import Spheres, hard_spheres, lattice, overlapping_spheres
 from ....solver.arrays import Floats, Shape
+from ....solver.checks import positive_number
 from ....solver.geometry.base import Voxels
+from ....solver.geometry.connectivity.morphology import SphereConnectivity
+from ....solver.geometry.facts import NESTED_SPHERES, ShapeFacts, sphere_facts
 from ....solver.geometry.packing.families import read_families
 from ....solver.geometry.packing.hard_spheres import check_packing
 from ....solver.geometry.packing.lattices import check_lattice
@@ -23,6 +26,8 @@ from .shapes import ShapeMicrostructure
 # Below this count, whether a fraction can be reached is only known by trying.
 _FEW_SPHERES = 32
 _SECONDS_PER_SPHERE = 5e-4
+# So many realizations tell whether overlapping spheres form a network.
+_EXAMINED = 8
 
 
 class SphereMicrostructure(ShapeMicrostructure):
@@ -30,7 +35,18 @@ class SphereMicrostructure(ShapeMicrostructure):
     sphere_phase: str
     """The phase that all spheres have, or "" if they differ."""
     overlaps: int = 0
+    is_nested: bool = False
+    """Whether a sphere holds another."""
     noun = "spheres"
+
+    @property
+    def facts(self) -> ShapeFacts:
+        is_apart = not self.overlaps
+        return (
+            NESTED_SPHERES
+            if self.is_nested and is_apart
+            else sphere_facts(is_random=self.is_random or self.file_count > 0, is_apart=is_apart)
+        )
 
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
         return {"spheres": self.count if keeps_packings else None, "sphere_phase": self.sphere_phase}
@@ -43,10 +59,24 @@ class SphereMicrostructure(ShapeMicrostructure):
         return {"centers": packing.centers, "radii": packing.radii, "phases": np.array(packing.phases)}
 
     def from_arrays(self, arrays: PackingValues) -> Spheres:
-        return Spheres(arrays["centers"], arrays["radii"], arrays["phases"].tolist())
+        return Spheres(arrays["centers"], arrays["radii"], arrays["phases"].tolist(), box=self.cell_size.tolist())
 
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
         return SphereVoxels(sample.packing.among(self.phases), shape, reference_grid)
+
+    def _scaled(self, spheres: Spheres) -> Spheres:
+        """Return spheres of the unit cell in this one."""
+        side = float(self.cell_size[0])
+        return spheres if side == 1 else Spheres(side * spheres.centers, side * spheres.radii, spheres.phases, box=side)
+
+    def _scale_to(self, diameter: float | None) -> None:
+        """Give the unit cell the size at which the spheres have this diameter."""
+        if diameter is None:
+            del self.description["diameter"]
+        elif self.length_scale:
+            with inside(TABLE_NAME):
+                self.cell_size = self.cell_size * positive_number("diameter", diameter) / self.length_scale
+            self.length_scale = diameter
 
     def _measure(self, radii: Floats) -> None:
         d = len(self.cell_size)
@@ -57,7 +87,7 @@ class SphereMicrostructure(ShapeMicrostructure):
 
 class HardSpheres(SphereMicrostructure):
     class Keys(Table):
-        """Random spheres that do not overlap, in the unit cell. The phases are `matrix` and those of `phases`."""
+        """Random spheres that do not overlap. The phases are `matrix` and those of `phases`."""
 
         kind: str
         count: Any
@@ -69,15 +99,17 @@ class HardSpheres(SphereMicrostructure):
         phases: Any = INCLUSION
         """The name of their phase. A list makes a mixture, and `count` and `volume_fraction` are then lists too, with
         one entry for each family of equal spheres."""
+        diameter: float | None = None
+        """That of the spheres or Sauter's mean, which gives the cell its size. Without it, the cell has a side of 1."""
 
     is_random = True
-    sweepable_keys = ("count", "volume_fraction")
+    sweepable_keys = ("count", "volume_fraction", "diameter")
 
     @classmethod
     def swept_lists(cls, data: dict[str, Any]) -> Iterator[tuple[KeyPath, list[Any]]]:
         """With a list of phases, a key has one entry per family of spheres, and it is the entries that are swept."""
         for path, values in super().swept_lists(data):
-            if isinstance(data.get("phases"), list):
+            if isinstance(data.get("phases"), list) and path != ("diameter",):
                 yield from (((*path, index), entry) for index, entry in enumerate(values) if isinstance(entry, list))
             else:
                 yield path, values
@@ -87,6 +119,7 @@ class HardSpheres(SphereMicrostructure):
         with inside(TABLE_NAME):
             families = self._families = read_families(keys.count, keys.volume_fraction, keys.phases, keys.dimension)
             check_packing(families)
+            self.cell_size = np.ones(keys.dimension)
             if families.count < _FEW_SPHERES:
                 self.packing(0, 0)
         # One spelling of each, so that `count = [8]` and `count = 8` are the same microstructure.
@@ -101,24 +134,22 @@ class HardSpheres(SphereMicrostructure):
         shares = list(zip(families.phases, families.fractions, strict=True))
         filled = (sum((share for name, share in shares if name == phase), 0.0) for phase in self.phases[1:])
         self.fractions = (1 - families.volume_fraction, *filled)
-        self.count, self.cell_size = families.count, np.ones(keys.dimension)
+        self.count = families.count
         self.particle_count, self.pack_seconds = self.count, _SECONDS_PER_SPHERE * self.count
         self._measure(np.repeat(families.radii, families.counts))
+        self._scale_to(keys.diameter)
 
     def packing(self, seed: int, realization: int) -> Spheres:
         families = self._families
-        return hard_spheres(
-            families.counts,
-            families.fractions,
-            (seed, realization),
-            dimension=families.dimension,
-            phases=families.phases,
+        seeds, dimension = (seed, realization), families.dimension
+        return self._scaled(
+            hard_spheres(families.counts, families.fractions, seeds, dimension=dimension, phases=families.phases)
         )
 
 
 class Lattice(SphereMicrostructure):
     class Keys(Table):
-        """A cubic lattice of equal spheres, in the unit cell. The phases are `matrix` and `inclusion`."""
+        """A cubic lattice of equal spheres. The phases are `matrix` and `inclusion`."""
 
         kind: str
         lattice: str
@@ -127,8 +158,10 @@ class Lattice(SphereMicrostructure):
         """The share of the cell that the spheres fill, up to where they touch."""
         dimension: int = 3
         """3, or 2 for disks."""
+        diameter: float | None = None
+        """That of the spheres, which gives the cell its size. Without it, the cell has a side of 1."""
 
-    sweepable_keys = ("volume_fraction",)
+    sweepable_keys = ("volume_fraction", "diameter")
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         keys = read_table(self.Keys, data, TABLE_NAME)
@@ -139,9 +172,49 @@ class Lattice(SphereMicrostructure):
         self.phases, self.fractions = spheres.phase_names, tuple(spheres.phase_fractions.values())
         self.sphere_phase = INCLUSION
         self._measure(spheres.radii)
+        self._scale_to(keys.diameter)
 
     def packing(self, seed: int, realization: int) -> Spheres:
-        return self._spheres
+        return self._scaled(self._spheres)
+
+
+class OverlappingSpheres(SphereMicrostructure):
+    class Keys(Table):
+        """Equal spheres at independent places, which may overlap. The phases are `matrix` and `inclusion`."""
+
+        kind: str
+        count: int
+        """The number of spheres."""
+        volume_fraction: float
+        """The share of the cell that their union fills, in the mean. That of one realization scatters around it."""
+        diameter: float | None = None
+        """That of the spheres, which gives the cell its size. Without it, the cell has a side of 1."""
+        dimension: int = 3
+        """3, or 2 for disks."""
+
+    is_random, has_exact_fractions, overlaps = True, False, 1
+    sweepable_keys = ("count", "volume_fraction", "diameter")
+
+    def __init__(self, data: dict[str, Any], folder: Path) -> None:
+        keys = self._keys = read_table(self.Keys, data, TABLE_NAME)
+        with inside(TABLE_NAME):
+            examined = [self.packing(0, realization) for realization in range(1 if keys.count > 1000 else _EXAMINED)]
+        self.description, self.cell_size, self.sphere_phase = keys.model_dump(), examined[0].box, INCLUSION
+        self.phases, self.fractions = examined[0].phase_names, (1 - keys.volume_fraction, keys.volume_fraction)
+        self.count = self.particle_count = keys.count
+        self.connectivity = SphereConnectivity(examined)
+        self._measure(examined[0].radii)
+        self.surface *= 1 - keys.volume_fraction
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Tasks have their composition already."""
+        return vars(self) | {"connectivity": None}
+
+    def packing(self, seed: int, realization: int) -> Spheres:
+        keys = self._keys
+        return overlapping_spheres(
+            keys.count, keys.volume_fraction, (seed, realization), diameter=keys.diameter, dimension=keys.dimension
+        )
 
 
 def common_phase(phases: Sequence[str]) -> str:

@@ -1,0 +1,1 @@
+"""Convex bodies that do not overlap, on a grid: capsules, spheroids and grains."""

@@ -1,0 +1,148 @@
+"""The kernels that put convex bodies on a region of a grid.
+
+A voxel that a surface may cut is divided into columns, in each of which the body's chord is exact. Indices run past the
+cell and are wrapped, so each periodic image is seen once. Bodies count from 1, since 0 is what lies around them.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...backend.jit import exact_kernel
+from .convex import POLYTOPE, Bodies, beyond, chord, set_normal
+
+# Along each side of a voxel: at least the first, and the second for each radius of the finest detail.
+_FEWEST_COLUMNS, _COLUMNS_PER_RADIUS, _MOST_COLUMNS = 4, 10, 64
+# In 2-D, columns cost little.
+_MORE_IN_A_PLANE = 4
+ROUNDING = 1e-10
+
+
+@exact_kernel
+def paint_points(
+    owners: Integers, bodies: Bodies, corner: Integers, shape: Integers, size: Floats, flat: bool, place: float
+) -> None:
+    """Name the body that holds the point at `place` within each voxel, where 0 is its first corner and 1 its last."""
+    point = np.zeros(3)
+    for body in range(len(bodies.centers)):
+        center, extent, rows = _one(bodies, body)
+        for i in _reached(center, extent, size, 0):
+            x = (i - corner[0]) % shape[0]
+            if x >= owners.shape[0]:
+                continue
+            for j in _reached(center, extent, size, 1):
+                y = (j - corner[1]) % shape[1]
+                if y >= owners.shape[1]:
+                    continue
+                point[0], point[1] = (i + place) * size[0] - center[0], (j + place) * size[1] - center[1]
+                point[1] *= not flat
+                point[2] = place * size[2] - center[2]
+                low, high = chord(bodies.kind, rows, point, 2, ROUNDING * bodies.least_radius)
+                for k in _within(low, high, size[2], _reached(center, extent, size, 2)):
+                    z = (k - corner[2]) % shape[2]
+                    if z < owners.shape[2]:
+                        owners[x, y, z] = body + 1
+
+
+@exact_kernel
+def paint_voxels(
+    owners: Integers, cuts: Floats, bodies: Bodies, corner: Integers, shape: Integers, size: Floats, flat: bool
+) -> int:
+    """Name the body that fills each voxel, and list the others in `cuts` [cut, (voxel, body, share, normal)].
+
+    Return the number of cuts, which may be more than there is room for.
+    """
+    reach = math.sqrt(size[0] ** 2 + size[2] ** 2 + (0.0 if flat else size[1] ** 2)) / 2
+    point, normal, scratch, count = np.zeros(3), np.zeros(3), np.zeros(3), 0
+    near = np.empty((np.diff(bodies.starts).max(), bodies.rows.shape[1]))
+    columns = np.ceil(_COLUMNS_PER_RADIUS * size / bodies.least_radius).clip(_FEWEST_COLUMNS, _MOST_COLUMNS)
+    if flat:
+        columns *= _MORE_IN_A_PLANE
+        columns[1] = 1
+    for body in range(len(bodies.centers)):
+        center, extent, rows = _one(bodies, body)
+        for i in _reached(center, extent, size, 0):
+            x = (i - corner[0]) % shape[0]
+            if x >= owners.shape[0]:
+                continue
+            for j in _reached(center, extent, size, 1):
+                y = (j - corner[1]) % shape[1]
+                if y >= owners.shape[1]:
+                    continue
+                point[0], point[1] = (i + 0.5) * size[0] - center[0], (j + 0.5) * size[1] - center[1]
+                point[2] = size[2] / 2 - center[2]
+                low, high = chord(bodies.kind, rows, point, 2, reach)
+                inner_low, inner_high = chord(bodies.kind, rows, point, 2, -reach)
+                for k in _within(low, high, size[2], _reached(center, extent, size, 2)):
+                    z = (k - corner[2]) % shape[2]
+                    if z >= owners.shape[2]:
+                        continue
+                    share = 1.0
+                    if not inner_low <= k * size[2] <= inner_high:
+                        point[2] = (k + 0.5) * size[2] - center[2]
+                        own = near[: _near_faces(near, rows, point, size)] if bodies.kind == POLYTOPE else rows
+                        if len(own):
+                            set_normal(normal, bodies.kind, own, point)
+                            share = _share(bodies.kind, own, point, normal, size, columns, scratch)
+                    if share > 1 - ROUNDING:
+                        owners[x, y, z] = body + 1
+                    elif share > ROUNDING:
+                        if count < len(cuts):
+                            cuts[count, 0] = (x * owners.shape[1] + y) * owners.shape[2] + z
+                            cuts[count, 1], cuts[count, 2] = body + 1, share
+                            cuts[count, 3], cuts[count, 4], cuts[count, 5] = normal[0], normal[1], normal[2]
+                        count += 1
+    return count
+
+
+@exact_kernel
+def _one(bodies: Bodies, body: int) -> tuple[Floats, Floats, Floats]:
+    return bodies.centers[body], bodies.extents[body], bodies.rows[bodies.starts[body] : bodies.starts[body + 1]]
+
+
+@exact_kernel
+def _reached(center: Floats, extent: Floats, size: Floats, axis: int) -> range:
+    low, high = (center[axis] + extent[0, axis]) / size[axis], (center[axis] + extent[1, axis]) / size[axis]
+    return range(math.floor(low), math.floor(high) + 1)
+
+
+@exact_kernel
+def _within(low: float, high: float, step: float, limits: range) -> range:
+    """Return the multiples of `step` from `low` to `high`."""
+    if low > high:
+        return range(0)
+    return range(math.ceil(max(low / step, limits.start)), math.floor(min(high / step, limits.stop - 1)) + 1)
+
+
+@exact_kernel
+def _near_faces(near: Floats, rows: Floats, point: Floats, size: Floats) -> int:
+    """List the faces that the voxel around a point is not wholly inside of, and return their number."""
+    count = 0
+    for face in range(len(rows)):
+        reach = (abs(rows[face, 0]) * size[0] + abs(rows[face, 1]) * size[1] + abs(rows[face, 2]) * size[2]) / 2
+        if beyond(rows, face, point) > -reach:
+            for place in range(4):
+                near[count, place] = rows[face, place]
+            count += 1
+    return count
+
+
+@exact_kernel
+def _share(
+    kind: int, rows: Floats, point: Floats, normal: Floats, size: Floats, columns: Floats, foot: Floats
+) -> float:
+    # Along the axis nearest to the normal, the chord varies smoothly from column to column.
+    along = 0
+    for axis in range(1, 3):
+        if abs(normal[axis]) * size[axis] > abs(normal[along]) * size[along]:
+            along = axis
+    first, second, half, length = (along + 1) % 3, (along + 2) % 3, size[along] / 2, 0.0
+    foot[along] = point[along]
+    for u in range(int(columns[first])):
+        foot[first] = point[first] + ((u + 0.5) / columns[first] - 0.5) * size[first]
+        for v in range(int(columns[second])):
+            foot[second] = point[second] + ((v + 0.5) / columns[second] - 0.5) * size[second]
+            low, high = chord(kind, rows, foot, along, 0.0)
+            length += max(min(high, half) - max(low, -half), 0.0)
+    return length / (size[along] * columns[first] * columns[second])

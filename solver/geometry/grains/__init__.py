@@ -1,0 +1,1 @@
+"""Polycrystals, and the foams that their boundaries or edges make."""

@@ -1,0 +1,1 @@
+"""Fibres and ellipsoids that do not overlap."""

@@ -1,0 +1,96 @@
+"""The interface of the microstructures that are generated, other than those of spheres."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Shape
+from ..checks import whole_number
+from .base import Shapes
+from .connectivity.morphology import Connectivity
+from .facts import ShapeFacts
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class Recipe(ABC):
+    """The checked parameters of a kind of cell. Its facts are those of all its realizations."""
+
+    box: Floats
+    phase_names: tuple[str, ...]
+    count: int | None = None
+    """Of particles, grains or correlated volumes."""
+    length_scale: float
+    """The size of the features that a grid must resolve."""
+    surface: float
+    """About the area of all interfaces, in a cell that is scaled to a volume of 1."""
+    uniform_axis: int | None = None
+    """One along which nothing changes."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Every task carries a recipe, and none needs the orientations that stand for all its cells."""
+        return {key: value for key, value in vars(self).items() if key != "facts"}
+
+    @property
+    @abstractmethod
+    def facts(self) -> ShapeFacts: ...
+
+    @abstractmethod
+    def arrays(self, random: np.random.Generator) -> Arrays:
+        """Return all that tells one realization from another."""
+
+    @abstractmethod
+    def cell(self, arrays: Arrays) -> "GeneratedCell": ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GeneratedCell(ABC):
+    """One realization, in a periodic box."""
+
+    recipe: Any
+    arrays: Arrays
+
+    @property
+    def box(self) -> Floats:
+        return self.recipe.box.copy()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.recipe.box)
+
+    @property
+    def phase_names(self) -> tuple[str, ...]:
+        return self.recipe.phase_names
+
+    @property
+    def phase_fractions(self) -> dict[str, float]:
+        fraction = self.volume_fraction
+        return dict(zip(self.phase_names, (1 - fraction, fraction), strict=False))
+
+    @property
+    @abstractmethod
+    def volume_fraction(self) -> float:
+        """That of the second phase."""
+
+    @property
+    def facts(self) -> ShapeFacts:
+        return self.recipe.facts
+
+    @property
+    @abstractmethod
+    def connectivity(self) -> Connectivity | None:
+        """None for a matrix around particles that do not touch."""
+
+    @abstractmethod
+    def voxels(self, shape: Shape) -> Shapes: ...
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{name} {share:.4g}" for name, share in self.phase_fractions.items())
+        return f"<{type(self).__name__} in {self.dimension}-D: {shares}>"
+
+
+def checked_dimension(dimension: object) -> int:
+    return whole_number("dimension", dimension, 2, 3)

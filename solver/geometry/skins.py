@@ -1,0 +1,195 @@
+"""The surfaces of bodies as the nodes of a grid see them, for a resistance that lies in those surfaces."""
+
+import itertools
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Integers, Region, Shape, region_shape
+from .base import Shapes
+from .bodies.voxels import BodyVoxels
+from .connectivity.corners import corner_offsets
+from .images.voxels import ImageVoxels
+from .level_sets.voxels import LevelSetVoxels
+from .spheres.surfaces import surfaces
+from .spheres.voxels import SphereVoxels
+
+# A plane's normal is never further than this cosine from the gradient of the corners that it cuts off. Where it is
+# another body's normal, the cosine is taken at its mean.
+_LEAST_COSINE, _MEAN_COSINE = 0.55, 0.92
+_LEAST_COSINE_OF_STEPS = 0.1
+_SURVEYED_VOXELS = 2**18
+
+
+class Skins(ABC):
+    """Entries are those of the table of the voxels' materials."""
+
+    shape: Shape
+    body_entries: Integers
+    surfaces: Floats
+    """[entry, axis, axis]: about the integral of n ⊗ n over its surface, per volume."""
+    is_stepped: bool = False
+    """Whether the bodies at a voxel's corners may be others than those that it holds."""
+
+    def __init__(self, voxels: Shapes, has_plates: bool) -> None:
+        self._voxels, self.shape, self._has_plates = voxels, voxels.shape, has_plates
+
+    def at_corners(self, region: Region) -> Integers:
+        """Return the body at each corner [corner, voxel], in the order of `corner_offsets`."""
+
+        def joined(chosen: Region) -> Integers:
+            if len(chosen) == len(region):
+                return self._at_nodes(chosen)
+            span, count = region[len(chosen)], self.shape[len(chosen)]
+            following = min(span.stop, count - 1) if self._has_plates else span.stop % count
+            return np.concatenate(
+                [joined((*chosen, own)) for own in (span, slice(following, following + 1))], len(chosen)
+            )
+
+        nodes = joined(())
+        views = (
+            nodes[tuple(map(slice, offset, np.add(offset, region_shape(region))))]
+            for offset in corner_offsets(len(region))
+        )
+        return np.array([view.ravel() for view in views])
+
+    def areas(self, region: Region, voxels: Integers, bodies: Integers, gradients: Floats) -> Floats:
+        """Return the surface per volume of a body in each voxel, from the gradient [voxel, axis] of its corners."""
+        lengths = np.linalg.norm(gradients, axis=1)
+        along = np.abs(np.sum(gradients * self._voxels.interfaces(region, voxels).normals.T, axis=1))
+        return np.where(along < _LEAST_COSINE * lengths, _MEAN_COSINE * lengths, along)
+
+    @abstractmethod
+    def _at_nodes(self, region: Region) -> Integers:
+        """Return [x, y(, z)]: the body at each voxel's first corner."""
+
+
+def skins_of(voxels: Any, has_plates: bool) -> Skins:
+    kinds: dict[type, type[Skins]] = {
+        SphereVoxels: _OfSpheres,
+        BodyVoxels: _OfBodies,
+        LevelSetVoxels: _OfLevelSet,
+        ImageVoxels: _OfImage,
+    }
+    return kinds.get(type(voxels), _OfPhases)(voxels, has_plates)
+
+
+class _OfPhases(Skins):
+    """Each phase is one body, and a voxel's center stands for its first corner."""
+
+    is_stepped = True
+
+    def __init__(self, voxels: Shapes, has_plates: bool) -> None:
+        super().__init__(voxels, has_plates)
+        self.body_entries = np.arange(len(voxels.phases))
+        self.surfaces = self._surveyed()
+
+    def _at_nodes(self, region: Region) -> Integers:
+        return self._voxels.centers(region, np.arange(np.prod(region_shape(region)))).reshape(region_shape(region))
+
+    def _surveyed(self) -> Floats:
+        """From a block in the middle of the grid."""
+        side, d = round(_SURVEYED_VOXELS ** (1 / len(self.shape))), len(self.shape)
+        region = tuple(slice(max(0, (n - side) // 2), min(n, (n + side) // 2)) for n in self.shape)
+        corners, found = self.at_corners(region), np.zeros((len(self.body_entries), d, d))
+        for bodies, gradients in body_gradients(
+            corners[:, (corners != corners[0]).any(axis=0)], self._voxels.voxel_size
+        ):
+            lengths = np.linalg.norm(gradients, axis=1).clip(1e-300)
+            np.add.at(found, bodies, gradients[:, :, None] * (gradients / lengths[:, None])[:, None])
+        return found / np.bincount(corners[0], minlength=len(found)).clip(1)[:, None, None]
+
+
+class _OfLevelSet(_OfPhases):
+    _voxels: LevelSetVoxels
+    is_stepped = False
+
+    def _at_nodes(self, region: Region) -> Integers:
+        return self._voxels.bodies_at(region, 0.0)
+
+
+class _OfImage(_OfPhases):
+    _voxels: ImageVoxels
+
+    def areas(self, region: Region, voxels: Integers, bodies: Integers, gradients: Floats) -> Floats:
+        """The steps of an image have up to 1.7 times the area of the surface that they sample. So the normal is that
+        of the body in the 4 × 4 × 4 voxels of the image around the place."""
+        image, d = self._voxels.on_grid(self._voxels.labels.shape), len(region)
+        places = np.unravel_index(voxels, region_shape(region))
+        first = [
+            ((own + span.start + 1) * 2 * theirs - ours) // (2 * ours) - 1
+            for own, span, ours, theirs in zip(places, region, self.shape, image.shape, strict=True)
+        ]
+        starts = [int(own.min(initial=0)) for own in first]
+        block = self._block(
+            image, [np.arange(start, own.max(initial=0) + 4) for start, own in zip(starts, first, strict=True)]
+        )
+        normals, smoothing, slope = np.zeros((len(voxels), d)), np.array([1, 3, 3, 1]), np.array([-1, -1, 1, 1])
+        for offset in itertools.product(range(4), repeat=d):
+            is_own = (
+                block[tuple(own - start + k for own, start, k in zip(first, starts, offset, strict=True))] == bodies
+            )
+            normals[is_own] += slope[list(offset)] / smoothing[list(offset)] * smoothing[list(offset)].prod()
+        normals /= image.voxel_size
+        lengths, sizes = np.linalg.norm(gradients, axis=1), np.linalg.norm(normals, axis=1)
+        along = np.divide(np.abs(np.sum(gradients * normals, axis=1)), sizes, out=lengths.copy(), where=sizes > 0)
+        return np.maximum(along, _LEAST_COSINE_OF_STEPS * lengths)
+
+    def _block(self, image: ImageVoxels, indices: list[Integers]) -> Integers:
+        """Return the phases at indices that may lie beyond the image."""
+        x, *plane = (
+            own.clip(0, count - 1) if self._has_plates else own % count
+            for own, count in zip(indices, image.shape, strict=True)
+        )
+        whole = [slice(0, count) for count in image.shape[1:]]
+        planes = {
+            i: image.own_phases((slice(i, i + 1), *whole)).reshape(image.shape[1:])[np.ix_(*plane)]
+            for i in set(x.tolist())
+        }
+        return np.array([planes[i] for i in x.tolist()])
+
+
+class _OfBodies(Skins):
+    _voxels: BodyVoxels
+
+    def __init__(self, voxels: BodyVoxels, has_plates: bool) -> None:
+        super().__init__(voxels, has_plates)
+        self.surfaces = np.r_[np.zeros_like(voxels.surfaces[:1]), voxels.surfaces]
+        self.body_entries = np.arange(len(self.surfaces))
+
+    def _at_nodes(self, region: Region) -> Integers:
+        return self._voxels.bodies_at(region, 0.0)
+
+
+class _OfSpheres(Skins):
+    """Each sphere is a body, but those of one phase that overlap are one."""
+
+    _voxels: SphereVoxels
+
+    def __init__(self, voxels: SphereVoxels, has_plates: bool) -> None:
+        super().__init__(voxels, has_plates)
+        spheres, count, d = voxels.spheres, len(voxels.phases), len(voxels.shape)
+        is_merged = spheres.is_overlapping | (spheres.phase_indices == spheres.surrounding_indices)
+        self._bodies = np.r_[np.where(is_merged, spheres.phase_indices, count + np.arange(len(is_merged))), 0]
+        self.body_entries = np.r_[np.arange(count), spheres.phase_indices]
+        areas, volumes = (np.bincount(spheres.phase_indices, spheres.radii**power, count) for power in (d - 1, d))
+        self.surfaces = (areas / volumes.clip(1e-300))[:, None, None] * np.eye(d)
+
+    def _at_nodes(self, region: Region) -> Integers:
+        voxels = np.arange(np.prod(region_shape(region)))
+        inside = surfaces(self._voxels.spheres, self.shape, region, voxels, self._voxels.voxel_size / 2)[1]
+        return self._bodies[inside].reshape(region_shape(region))
+
+
+def body_gradients(corners: Integers, voxel_size: Floats) -> list[tuple[Integers, Floats]]:
+    """For each corner, return its body in each voxel, and the mean gradient [voxel, axis] of 1 at that body's corners.
+
+    The gradient is zero if an earlier corner has the same body.
+    """
+    d, found = len(voxel_size), []
+    slopes = (2 * corner_offsets(d) - 1) / (2 ** (d - 1) * voxel_size)
+    for place, bodies in enumerate(corners):
+        is_own = corners == bodies
+        found.append((bodies, (is_own.T @ slopes) * ~is_own[:place].any(axis=0)[:, None]))
+    return found

@@ -1,0 +1,100 @@
+"""A material's tensor and its thermal expansion in the axes of the cell, for many orientations at once."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..materials import Conductor, Elastic, Material
+from ..materials.turning import mandel_basis, turned_stiffnesses, turned_tensors
+from .base import Physics
+
+UNTURNED = np.eye(3)[None]
+# They take y and z to x.
+_CYCLES = np.array([np.roll(np.eye(3), -axis, axis=0) for axis in range(3)])
+_QUARTER_ABOUT_X = np.array([[[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]])
+# Wide enough for constants that were typed with three digits.
+_ALIKE = 5e-3
+
+
+def expansion_of(material: Material) -> Any:
+    return material.thermal_expansion if isinstance(material, Elastic) else None
+
+
+def resistance_of(material: Material) -> float:
+    return material.interface_resistance if isinstance(material, Conductor) else 0.0
+
+
+def turns_matter(material: Material) -> bool:
+    return not material.is_isotropic or np.ndim(expansion_of(material)) > 0
+
+
+def oriented_tensors(physics: Physics, material: Material, rotations: Floats) -> Floats:
+    """Return the Mandel matrices [rotation, row, column]."""
+    if material.is_isotropic:
+        return np.tile(physics.mandel(material), (len(rotations), 1, 1))
+    turned = _turned(material, rotations)
+    return physics.anisotropic_matrix(SimpleNamespace(conductivity=turned, mandel=turned))
+
+
+def oriented_expansions(physics: Physics, material: Material, rotations: Floats = UNTURNED) -> Floats:
+    """Return the Mandel strains [rotation, component] at which a degree leaves no stress in the cell's components.
+
+    In plane strain, what is held back along z adds to the expansion in the plane.
+    """
+    given, d = expansion_of(material), physics.dimension
+    if given is None:
+        return np.zeros((len(rotations), len(physics.components)))
+    assert isinstance(material, Elastic)
+    tensors = turned_tensors(given if np.ndim(given) else given * np.eye(3), rotations)
+    if tensors.shape[-1] < d:
+        raise InputError("its thermal_expansion is 2 × 2; in 3-D it must be 3 × 3.")
+    strains = np.einsum("cij,nij->nc", mandel_basis(len(physics.components)), tensors[:, :d, :d])
+    is_solid = not material.is_void and not material.is_rigid
+    if d == 3 or physics.plane == "stress" or tensors.shape[-1] == 2 or len(material.voigt) == 3 or not is_solid:
+        return strains
+    inside, outside = [0, 1, 5], [2, 3, 4]
+    held = np.einsum("cij,nij->nc", mandel_basis(6)[outside], tensors)
+    stresses = turned_stiffnesses(material.mandel, rotations)[:, inside][:, :, outside] @ held[..., None]
+    return strains + np.linalg.solve(oriented_tensors(physics, material, rotations), stresses)[..., 0]
+
+
+def require_expansions(physics: Physics, materials: Mapping[Any, Material]) -> bool:
+    """Return whether these phases expand. If one does, all but the voids must say how."""
+    having = [phase for phase, material in materials.items() if expansion_of(material) is not None]
+    for phase, material in materials.items() if having else ():
+        if expansion_of(material) is None and not material.is_void:
+            raise InputError(
+                f"the material of {having[0]!r} has a thermal_expansion, and that of {phase!r} has none. Give it one, "
+                "which may be 0."
+            )
+        try:
+            oriented_expansions(physics, material)
+        except InputError as error:
+            raise InputError(f"the material of {phase!r} does not fit: {error}") from None
+    return bool(having)
+
+
+def onto_own_axis(material: Material) -> Floats:
+    """Return the rotation that lays a material's axis of symmetry along x. One that has none is left as it is."""
+    expansion, size = expansion_of(material), 6 if isinstance(material, Elastic) else 3
+    is_flat = not material.is_isotropic and len(_turned(material, UNTURNED)[0]) < size
+    if is_flat or np.shape(expansion) == (2, 2):
+        return np.eye(3)
+    for cycle in _CYCLES:
+        both = np.concatenate([cycle[None], _QUARTER_ABOUT_X @ cycle])
+        pairs = [] if material.is_isotropic else [_turned(material, both)]
+        pairs += [turned_tensors(expansion, both)] if np.ndim(expansion) else []
+        if all(np.abs(first - second).max() <= _ALIKE * np.abs(first).max() for first, second in pairs):
+            return cycle
+    return np.eye(3)
+
+
+def _turned(material: Material, rotations: Floats) -> Floats:
+    if isinstance(material, Elastic):
+        return turned_stiffnesses(material.mandel, rotations)
+    assert isinstance(material, Conductor)
+    return turned_tensors(material.conductivity, rotations)

@@ -1,0 +1,120 @@
+"""The phases of a microstructure, each in all the orientations that it has there, and what follows from those alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry.facts import NO_FACTS, ShapeFacts
+from ..materials import Material
+from ..physics import Physics
+from ..physics.conditions import Conditions
+from ..physics.oriented import UNTURNED, onto_own_axis, oriented_tensors, resistance_of
+from ..physics.symmetry import ISOTROPIC, Symmetry, symmetry_of
+from ..tensors.bounds import bounds, isotropic_envelope, widened
+from ..tensors.estimates import Ellipsoids, mori_tanaka, self_consistent
+from ..tensors.tables import is_infinite, is_zero, solids
+
+# In the estimates, of the stiffest other phase, and for an endless fibre.
+_RIGID, _LONGEST = 1e9, 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Constituents:
+    physics: Physics
+    phases: Sequence[Material]
+    fractions: Sequence[float]
+    shapes: ShapeFacts = NO_FACTS
+
+    @cached_property
+    def has_resistance(self) -> bool:
+        present = [phase for phase, share in zip(self.phases, self.fractions, strict=True) if share > 0]
+        return any(map(resistance_of, present)) and (len(present) > 1 or self.shapes.are_grains)
+
+    @property
+    def is_turned(self) -> bool:
+        return self.shapes.turns is not None and not self.phases[self.shapes.turns.phase].is_isotropic
+
+    @cached_property
+    def samples(self) -> tuple[Floats, Floats]:
+        """The positive fractions, and the table of their tensors."""
+        shares, table = np.array(self.fractions), self.physics.table(self.phases)
+        if self.is_turned:
+            shares, table = self._with_bodies(shares, table)
+        return shares[shares > 0], table[shares > 0]
+
+    @cached_property
+    def means(self) -> Floats:
+        """The table of each phase's tensor, in the mean over its orientations."""
+        table = self.physics.table(self.phases)
+        if self.is_turned:
+            assert self.shapes.turns is not None
+            table[self.shapes.turns.phase] = np.einsum("b,bij->ij", self.shapes.turns.weights, self._of_bodies)
+        return table
+
+    def bounds(self, conditions: Conditions) -> dict[str, Floats]:
+        if self.physics.is_flow:
+            return {}
+        table = self.samples[1]
+        envelope = widened(table, *isotropic_envelope(self.physics, table))
+        found = bounds(self.physics, lambda: [self.samples], *envelope, is_mirrored=conditions.has_plates)
+        if self.has_resistance:
+            # The fractions do not tell how much of the way the interfaces block.
+            found["reuss"] = found["hashin_shtrikman_lower"] = np.zeros_like(found["reuss"])
+        return found
+
+    def symmetry(self) -> Symmetry | None:
+        """Return that of the mean A* over all realizations, if the shapes declare theirs."""
+        if self.shapes.fabric is None:
+            return None
+        return symmetry_of(self.physics, self.shapes.fabric, self.physics.matrices(solids(self.means)))
+
+    @cached_property
+    def estimates(self) -> dict[str, Floats]:
+        """The Mandel matrices of those that apply."""
+        shapes, physics, found = self.shapes, self.physics, dict[str, Floats | None]()
+        if physics.is_flow or self.has_resistance or not (shapes.has_matrix or shapes.is_mixture):
+            return {}
+        first = self.physics.table(self.phases)[:1]
+        families, has_rigid = self._families(), bool(is_infinite(self.samples[1]).any())
+        if shapes.has_matrix and not is_zero(first)[0] and not is_infinite(first)[0]:
+            found["mori_tanaka"] = mori_tanaka(physics, families, 0)
+        if shapes.is_mixture and not has_rigid:
+            fabric = np.eye(physics.dimension) if shapes.fabric is None else shapes.fabric
+            symmetry = symmetry_of(physics, fabric, physics.matrices(solids(self.means)))
+            found["self_consistent"] = self_consistent(physics, families, is_isotropic=symmetry.name == ISOTROPIC)
+        return {name: matrix for name, matrix in found.items() if matrix is not None}
+
+    @cached_property
+    def _of_bodies(self) -> Floats:
+        turns = self.shapes.turns
+        assert turns is not None
+        material = self.phases[turns.phase]
+        rotations = turns.rotations @ onto_own_axis(material) if turns.has_axis else turns.rotations
+        return oriented_tensors(self.physics, material, rotations)
+
+    def _with_bodies(self, shares: Floats, matrices: Floats) -> tuple[Floats, Floats]:
+        """Return both with the bodies at the end, in place of their phase."""
+        turns = self.shapes.turns
+        assert turns is not None
+        return (
+            np.r_[np.delete(shares, turns.phase), shares[turns.phase] * turns.weights],
+            np.r_[np.delete(matrices, turns.phase, axis=0), self._of_bodies],
+        )
+
+    def _families(self) -> Ellipsoids:
+        shapes, d = self.shapes, self.physics.dimension
+        shares, matrices = np.array(self.fractions), self.physics.matrices(self.physics.table(self.phases))
+        if shapes.turns is not None:
+            shares, matrices = self._with_bodies(shares, matrices)
+        rigid = _RIGID * solids(matrices).max() * np.eye(matrices.shape[-1])
+        matrices = np.where(is_infinite(matrices)[:, None, None], rigid, matrices)
+        semi_axes = np.ones((len(shares), d)) * (1 if shapes.stretch is None else shapes.stretch)
+        rotations = np.repeat(UNTURNED, len(shares), axis=0)
+        if shapes.aspect_ratios is not None and shapes.turns is not None:
+            semi_axes[1:, 0], rotations[1:] = shapes.aspect_ratios.clip(max=_LONGEST), shapes.turns.rotations
+            if np.isinf(shapes.aspect_ratios).all():
+                semi_axes[0], rotations[0] = semi_axes[1], rotations[1]
+        return Ellipsoids(shares, matrices, semi_axes, rotations)

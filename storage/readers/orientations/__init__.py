@@ -1,0 +1,1 @@
+"""The orientations of grains, from DREAM.3D, DAMASK and tables."""

@@ -1,0 +1,60 @@
+"""Microstructures of fibres and of ellipsoids."""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+from ....solver.geometry.particles.particles import ParticleRecipe
+from ....solver.geometry.recipes import Recipe
+from ..schema import Table
+from .generated import GeneratedMicrostructure
+
+
+class _ParticleKeys(Table):
+    kind: str
+    count: int
+    """The number of particles."""
+    volume_fraction: float
+    """The share of the cell that they fill."""
+    aspect_ratio: float | None = None
+    """Their length along the axis over their diameter."""
+    lengths: list[float] | None = None
+    """In place of `aspect_ratio`: measured lengths, or the classes of a histogram."""
+    length_shares: list[float] | None = None
+    """How many particles each class of `lengths` holds, in any unit."""
+    diameter: float | None = None
+    """It gives the cell its size, and `lengths` need it. Without it, the cell has a side of 1."""
+    orientation: Any = None
+    """The orientation tensor ⟨p ⊗ p⟩ of the axes p, weighted by volume: a matrix of trace 1, or its diagonal. Or
+    `"random"`, which is the default, an axis such as `"x"`, or a plane such as `"xy"`."""
+    gap: float = 0.0
+    """The least distance between two surfaces, in diameters."""
+    dimension: int = 3
+    """3, or 2 for their sections along the axis."""
+
+
+class _Particles(GeneratedMicrostructure):
+    is_capsule: ClassVar[bool]
+    sweepable_keys = ("count", "volume_fraction", "aspect_ratio", "diameter", "gap")
+    array_axes: ClassVar = {"centers": ("particle", "axis"), "axes": ("particle", "axis"), "rolls": ("particle",)}
+    seconds_each = 7e-4
+
+    def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
+        return ParticleRecipe(**keys, is_capsule=self.is_capsule)
+
+
+class Fibres(_Particles):
+    class Keys(_ParticleKeys):
+        """Straight fibres with rounded ends, which do not overlap. The phases are `matrix` and `inclusion`. An
+        `aspect_ratio` of `inf` makes continuous fibres along z, or along the axis that `orientation` names."""
+
+    is_capsule = True
+    noun = counted = "fibres"
+
+
+class Ellipsoids(_Particles):
+    class Keys(_ParticleKeys):
+        """Ellipsoids of revolution that do not overlap. The phases are `matrix` and `inclusion`. An `aspect_ratio`
+        below 1 makes platelets, whose axis is their normal."""
+
+    is_capsule = False
+    noun = counted = "ellipsoids"

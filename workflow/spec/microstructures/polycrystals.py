@@ -1,0 +1,94 @@
+"""Polycrystals and foams."""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ....solver.checks import finite_array
+from ....solver.errors import BadValueError
+from ....solver.geometry.grains.polycrystal import GrainRecipe
+from ....solver.geometry.recipes import GeneratedCell, Recipe
+from ..schema import Table
+from .generated import GeneratedMicrostructure
+from .orientations import GrainOrientations
+
+# A foam's mean fractions are those of realizations with about so many cells in all.
+_CELLS_EXAMINED, _MOST_EXAMINED = 200, 8
+
+
+class Polycrystals(GeneratedMicrostructure):
+    class Keys(Table):
+        """Grains of the phase `grain`, whose material is turned in each. Walls or struts add the phase `boundary`."""
+
+        kind: str
+        count: int
+        """The number of grains."""
+        tessellation: str = "voronoi"
+        """`"voronoi"` grows the grains from independent points. `"laguerre"` grows them from densely packed spheres,
+        which makes them rounder."""
+        size_spread: float = 0.0
+        """For `"laguerre"`: the standard deviation of the spheres' log-normal diameters, over their mean."""
+        stretch: Any = 1.0
+        """The proportions of the grains along the axes, such as `[4, 2, 1]`. The cell is stretched with them."""
+        grain_size: float | None = None
+        """The side of a cube with a grain's mean volume. Without it, the cell has a volume of 1."""
+        orientations: Any = None
+        """A file of orientations, or a list of Bunge's angles in degrees, such as `[[0, 0, 0], [35, 45, 0]]`. Each is
+        used about equally often. The default is `"random"`: no texture, or in 2-D any angle about z."""
+        fibre_texture: list[float] | None = None
+        """In place of `orientations`: the direction of the crystal, such as `[1, 1, 1]`, that lies along `fibre_axis`.
+        It is in the crystal's Cartesian axes."""
+        fibre_axis: str = "z"
+        """`"x"`, `"y"` or `"z"`."""
+        fibre_spread: float = 0.0
+        """The root mean square of the angle between the two, in degrees."""
+        wall_thickness: float | None = None
+        """That of walls between the grains, in multiples of the grain size. With void grains, it is a closed foam."""
+        strut_thickness: float | None = None
+        """That of round struts along the grains' edges, likewise. With void grains, it is an open foam."""
+        dimension: int = 3
+        """3 or 2."""
+
+    noun, counted, has_exact_fractions = "a polycrystal", "grains", False
+    sweepable_keys = ("count", "size_spread", "grain_size", "fibre_spread", "wall_thickness", "strut_thickness")
+    array_axes: ClassVar = {"seeds": ("grain", "axis"), "radii": ("grain",), "rotations": ("grain", "to", "from")}
+    seconds_each = 3e-4
+
+    def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
+        return GrainRecipe(**keys | {"orientations": self._orientations(keys["orientations"], folder)})
+
+    def mean_fractions(self, first: GeneratedCell) -> tuple[float, ...]:
+        others = range(1, min(_CELLS_EXAMINED // first.recipe.count, _MOST_EXAMINED))
+        cells = [first, *(self.packing(0, index) for index in others)]
+        return tuple(np.mean([list(cell.phase_fractions.values()) for cell in cells], axis=0).tolist())
+
+    def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
+        return super().layout_keys(keeps_packings=keeps_packings) | {"grains": self.facts.turns is not None}
+
+    @property
+    def matrix_surface(self) -> None:
+        return None
+
+    def packing(self, seed: int, realization: int) -> GeneratedCell:
+        """Its faces are found here, once for all grids."""
+        cell: Any = super().packing(seed, realization)
+        _ = cell.tessellation
+        return cell
+
+    def _orientations(self, given: Any, folder: Path) -> Any:
+        from scipy.spatial.transform import Rotation
+
+        if given is None or given == "random":
+            self.description["orientations"] = None
+            return None
+        if isinstance(given, str):
+            file = GrainOrientations(given, folder)
+            self.description["orientations"], self.notes, self.warnings = file.description, file.notes, file.warnings
+            if len(set(file.phases or ())) > 1:
+                self.warnings = [*self.warnings, f"{given} has several phases, but all grains get one material."]
+            return file.rotations
+        form = "a file, or a list of Bunge's angles such as [[0, 0, 0], [35, 45, 0]]"
+        if (angles := finite_array("orientations", given, form)).shape[1:] != (3,):
+            raise BadValueError(f"orientations has shape {angles.shape}; it must be {form}.")
+        return Rotation.from_euler("ZXZ", angles, degrees=True)
