@@ -57,6 +57,8 @@ bench: bench-speed slurm
 	$(BENCH)/forecast.py
 	$(BENCH)/grid_error.py
 	$(BENCH)/gallery.py
+	$(BENCH)/kinds.py
+	$(BENCH)/materials.py
 	$(BENCH)/intervals.py
 	$(BENCH)/variance.py
 	$(BENCH)/scan_errors.py

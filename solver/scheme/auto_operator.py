@@ -56,8 +56,8 @@ def needs_bracket(composition: Composition) -> bool:
     if composition.physics.is_flow or composition.has_resistance:
         return False
     if composition.own_grid is None:
-        # The first phase is the matrix. Continuous fibres have no necks.
-        return bool(morphology.parts) and (morphology.first != 0 or morphology.host != 0) and not composition.is_slender
+        # The first phase is the matrix. Only spheres meet in cusps. Other shapes are smooth, and converge regularly.
+        return composition.are_spheres and bool(morphology.parts) and (morphology.first != 0 or morphology.host != 0)
     return morphology.skeleton is not None or _best(composition, mixes=False).green != "rotated"
 
 
@@ -96,6 +96,8 @@ def _best(composition: Composition, mixes: bool) -> Choice:
     if composition.are_grains:
         return other("rotated", "the grains are of one material")
     if composition.own_grid is None:
+        if not composition.morphology.parts and not composition.are_spheres and not composition.is_slender:
+            return other("rotated", "the shapes are smooth, and leave no thin parts in a far softer phase")
         if skeleton is None:
             return other(
                 "rotated",
