@@ -23,6 +23,8 @@ from lippmann.storage import StorageError
 from lippmann.storage.arrays import SphereList
 from lippmann.workflow import open_results
 from lippmann.workflow.cli import app
+from lippmann.workflow.scheduling.in_process import run_in_threads
+from lippmann.workflow.spec.campaign_spec import make_campaign_spec
 from lippmann.workflow.workers.launchers import local_launcher, process_environment
 from lippmann.workflow.workers.tls import TlsKeys
 
@@ -80,6 +82,12 @@ def lippmann_here(*arguments):
     """Run the command in this process, which spares seconds of imports."""
     done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
+
+
+def run_here(store, **keys):
+    """Run a campaign in this process's threads, which spares the start of dask."""
+    run_in_threads(make_campaign_spec(keys, Path()), Path(store))
+    return open_results(store)
 
 
 def start(*arguments):

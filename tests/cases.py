@@ -150,9 +150,7 @@ def porous(physics, pore=0):
 
 def electrode():
     """Return the labels of a public scan, which is not part of the project."""
-    if not (path := ROOT.parent / "shared" / "reference" / "taufactor" / "electrode-96.npz").exists():
-        pytest.skip("TauFactor's scan is not beside the checkout")
-    return np.load(path)["labels"]
+    return np.load(shared_file("taufactor/electrode-96.npz"))["labels"]
 
 
 def mirrored(image):
@@ -168,3 +166,24 @@ def bent_channel():
 
 POROUS_FLOW = {0: Wall(), 1: Pore()}
 FLOW_AROUND = {"matrix": Pore(), "inclusion": Wall()}
+
+COPPER = Elastic(c11=168.4, c12=121.4, c44=75.4)
+
+
+def spheres_16():
+    table = np.loadtxt(DATA / "spheres-16.csv", delimiter=",", skiprows=1)
+    return Spheres(table[:, :3], table[:, 3])
+
+
+def expanding(young_modulus, poisson_ratio, thermal_expansion):
+    return Elastic(young_modulus=young_modulus, poisson_ratio=poisson_ratio, thermal_expansion=thermal_expansion)
+
+
+def whole(shape):
+    return tuple(slice(0, count) for count in shape)
+
+
+def shared_file(name):
+    if not (path := ROOT.parent / "shared" / "reference" / name).exists():
+        pytest.skip(f"{name} is not beside the checkout")
+    return path

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape
 from .base import Shapes
+from .bodies.painting import IMAGES
 from .bodies.voxels import BodyVoxels
 from .connectivity.corners import corner_offsets
 from .images.voxels import ImageVoxels
@@ -43,8 +44,9 @@ class Skins(ABC):
                 return self._at_nodes(chosen)
             span, count = region[len(chosen)], self.shape[len(chosen)]
             following = min(span.stop, count - 1) if self._has_plates else span.stop % count
+            own, beyond = (joined((*chosen, each)) for each in (span, slice(following, following + 1)))
             return np.concatenate(
-                [joined((*chosen, own)) for own in (span, slice(following, following + 1))], len(chosen)
+                [own, beyond if following or self._has_plates else self._moved(beyond, len(chosen))], len(chosen)
             )
 
         nodes = joined(())
@@ -59,6 +61,10 @@ class Skins(ABC):
         lengths = np.linalg.norm(gradients, axis=1)
         along = np.abs(np.sum(gradients * self._voxels.interfaces(region, voxels).normals.T, axis=1))
         return np.where(along < _LEAST_COSINE * lengths, _MEAN_COSINE * lengths, along)
+
+    def _moved(self, bodies: Integers, axis: int) -> Integers:
+        """Return the bodies one cell further on."""
+        return bodies
 
     @abstractmethod
     def _at_nodes(self, region: Region) -> Integers:
@@ -156,10 +162,16 @@ class _OfBodies(Skins):
     def __init__(self, voxels: BodyVoxels, has_plates: bool) -> None:
         super().__init__(voxels, has_plates)
         self.surfaces = np.r_[np.zeros_like(voxels.surfaces[:1]), voxels.surfaces]
-        self.body_entries = np.arange(len(self.surfaces))
+        self.body_entries = np.repeat(np.arange(len(self.surfaces)), IMAGES)
 
     def _at_nodes(self, region: Region) -> Integers:
-        return self._voxels.bodies_at(region, 0.0)
+        """A grain may border on its own image, but a continuous fibre goes on in that."""
+        bodies = self._voxels.images_at(region, 0.0)
+        return bodies - bodies % IMAGES if self._voxels.have_axes else bodies
+
+    def _moved(self, bodies: Integers, axis: int) -> Integers:
+        bit = 2 ** (axis if len(self.shape) == 3 else 2 * axis)
+        return bodies if self._voxels.have_axes else np.where(bodies > 0, bodies ^ bit, 0)
 
 
 class _OfSpheres(Skins):

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from campaigns import run_here
 
 from lippmann.solver import homogenize
 from lippmann.solver.physics import material_of
-from lippmann.workflow import open_results
-from lippmann.workflow.scheduling.in_process import run_in_threads
-from lippmann.workflow.spec.campaign_spec import make_campaign_spec
 from lippmann.workflow.spec.microstructures import open_microstructure
 
 FILE = Path(__file__).with_name("kinds.json")
@@ -111,8 +109,7 @@ def judged(case, fineness):
     keys = {"microstructure": case.table, "materials": case.materials(phases), "solver": {"loads": case.loads}}
     keys |= {"voxels_per_diameter": VOXELS_PER_DIAMETER[fineness], "output": {"fields": "none", "images": False}}
     with tempfile.TemporaryDirectory() as folder:
-        run_in_threads(make_campaign_spec(keys, Path()), Path(folder))
-        summary = open_results(folder).summary()
+        summary = run_here(folder, **keys).summary()
     assert not summary["failures"], case.key
     entry = summary["estimate"]["thermal_expansion" if case.load == "alpha" else "tensor"]
     return tuple(float(np.array(entry[key], dtype=float).flat[0]) for key in ("value", "grid_error"))

@@ -17,13 +17,17 @@ _FEWEST_COLUMNS, _COLUMNS_PER_RADIUS, _MOST_COLUMNS = 4, 10, 64
 # In 2-D, columns cost little.
 _MORE_IN_A_PLANE = 4
 ROUNDING = 1e-10
+IMAGES = 8
 
 
 @exact_kernel
 def paint_points(
     owners: Integers, bodies: Bodies, corner: Integers, shape: Integers, size: Floats, flat: bool, place: float
 ) -> None:
-    """Name the body that holds the point at `place` within each voxel, where 0 is its first corner and 1 its last."""
+    """Name the body that holds the point at `place` within each voxel, where 0 is its first corner and 1 its last.
+
+    The last three bits tell along which axes the body is an odd number of cells away.
+    """
     point = np.zeros(3)
     for body in range(len(bodies.centers)):
         center, extent, rows = _one(bodies, body)
@@ -42,7 +46,8 @@ def paint_points(
                 for k in _within(low, high, size[2], _reached(center, extent, size, 2)):
                     z = (k - corner[2]) % shape[2]
                     if z < owners.shape[2]:
-                        owners[x, y, z] = body + 1
+                        image = i // shape[0] % 2 + j // shape[1] % 2 * 2 + k // shape[2] % 2 * 4
+                        owners[x, y, z] = IMAGES * (body + 1) + image
 
 
 @exact_kernel

@@ -11,7 +11,7 @@ from ...arrays import Floats, Integers, Region, Shape, region_shape, slabs
 from ...backend.parallel.decomposition import three_axes
 from ..base import Interfaces
 from .convex import POLYTOPE, Bodies, in_three_axes
-from .painting import ROUNDING, paint_points, paint_voxels
+from .painting import IMAGES, ROUNDING, paint_points, paint_voxels
 
 
 class Contents(NamedTuple):
@@ -77,6 +77,10 @@ class BodyVoxels:
 
     def bodies_at(self, region: Region, place: float) -> Integers:
         """Return [x, y(, z)]: the body at each voxel's first corner for a `place` of 0, or its center for 0.5."""
+        return self.images_at(region, place) // IMAGES
+
+    def images_at(self, region: Region, place: float) -> Integers:
+        """Return those bodies times `IMAGES`, plus bits that tell a body from its periodic images next to it."""
         owners = np.zeros(three_axes(region_shape(region)), np.int64)
         paint_points(owners, self.bodies, *self._scene(region), place)
         return owners.reshape(region_shape(region))

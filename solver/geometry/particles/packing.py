@@ -14,7 +14,7 @@ from .contacts import spring_energy
 from .directions import principal_space, tensor_of, unit
 from .neighbours import near_pairs
 
-TENSOR_TOLERANCE = 2e-3
+TENSOR_TOLERANCE = 5e-3
 # The springs reach a little further than the gap, so the last overlap ends after finitely many steps.
 _EXTRA_REACH = 0.02
 # Pairs are listed again when a particle may have moved by half of this.
@@ -41,7 +41,7 @@ class Relaxation:
         # An axis is scaled so that a step in it moves the particle as much as one in its center.
         self._arms = np.maximum(self.lengths, 1)[:, None] / math.sqrt(12)
         self._listed: Floats | None = None
-        self._dimension = dimension
+        self._dimension, self._turns = dimension, len(principal_space(self.tensor)[0]) > 1
         state = np.array([np.pad(centers, padding), np.pad(axes, padding) * self._arms])
         velocity, time_step, steering, downhill = np.zeros_like(state), 0.1, 0.1, 0
         best, idle = math.inf, 0
@@ -85,8 +85,8 @@ class Relaxation:
         excess = tensor_of(own, self.weights) - self.tensor
         stiffness = 1 / np.sum((self.weights / self._arms[:, 0]) ** 2)
         by_axis += 2 * stiffness * self.weights[:, None] * (own @ excess)
-        space = principal_space(self.tensor)[1]
-        by_axis[:] = (by_axis - own * np.sum(by_axis * own, axis=1, keepdims=True)) @ (space.T @ space)
+        # Parallel particles stay so. Those in a plane must tilt a little to get past each other.
+        by_axis[:] = (by_axis - own * np.sum(by_axis * own, axis=1, keepdims=True)) * self._turns
         gradient[1] /= self._arms
         is_done = least > self.gap and np.abs(excess).max() < TENSOR_TOLERANCE
         return energy + stiffness * np.sum(excess**2) / 2, -gradient, bool(is_done)

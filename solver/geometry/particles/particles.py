@@ -59,6 +59,10 @@ class ParticleRecipe(Recipe):
         self.gap = number_within("gap", gap, 0, 1)
         size = None if diameter is None else positive_number("diameter", diameter)
         self.is_endless = is_capsule and isinstance(aspect_ratio, Real) and aspect_ratio == math.inf and lengths is None
+        if self.is_endless and d == 2:
+            raise BadValueError(
+                "aspect_ratio is inf, which needs 3-D. Across such fibres, a cell is one of hard disks."
+            )
         self.tensor = orientation_tensor(
             ("z" if self.is_endless else "random") if orientation is None else orientation, d
         )
@@ -219,10 +223,6 @@ class Particles(GeneratedCell):
 
 
 def _axis_of(tensor: Floats) -> int:
-    if len(tensor) == 2:
-        raise BadValueError(
-            "aspect_ratio is inf, which needs 3-D. Across such fibres, a 2-D cell is one of hard disks."
-        )
     if not np.isclose(tensor.diagonal().max(), 1, rtol=0, atol=1e-12):
         raise BadValueError('orientation must be "x", "y" or "z" for continuous fibres.')
     return int(tensor.diagonal().argmax())

@@ -13,13 +13,24 @@ from cases import (
     MIXINGS,
     POROUS_FLOW,
     anisotropic,
+    expanding,
     material,
     porous,
     three_phases,
     two_phases,
 )
 
-from lippmann.solver import Conductor, ConvergenceError, InputError, MaterialField, hard_spheres, homogenize
+from lippmann.solver import (
+    Conductor,
+    ConvergenceError,
+    InputError,
+    MaterialField,
+    fibres,
+    gaussian_field,
+    hard_spheres,
+    homogenize,
+    polycrystal,
+)
 from lippmann.solver.backend.fft import transform
 from lippmann.solver.backend.parallel import decomposition
 from lippmann.solver.backend.parallel.shared_memory import shared_zeros
@@ -81,6 +92,15 @@ def tensors(comm):
                 {"faces": faces, "residual": 1e-9},
             )
     cases["flow around spheres"] = (spheres, FLOW_AROUND, {"grid": (3, 10, 14), "loads": ["y"], "residual": 1e-9})
+    crystal = Conductor(conductivity=[3, 1, 2], interface_resistance=0.1)
+    for name, shapes in {
+        "fibres": fibres(4, 0.15, aspect_ratio=3),
+        "grains": polycrystal(5),
+        "field": gaussian_field(0.4, 0.4),
+    }.items():
+        materials = {"matrix": material("conduction", 1), "inclusion": crystal, "grain": crystal}
+        cases[f"resisting {name}"] = (shapes, materials, {"grid": (3, 7, 9), "loads": ["y"], "residual": 1e-9})
+    cases["resisting image"] = (image(2, 7, 9) > 0, {0: material("conduction", 1), 1: crystal}, {"residual": 1e-9})
     cases["single"] = (image(9, 8, 7), three_phases("conduction", 5), {"precision": "single", "residual": 1e-4})
     cases["single pencils"] = (image(1, 8, 7), three_phases("conduction", 5), cases["single"][2])
     return {
@@ -121,6 +141,14 @@ def fields(comm):
         pores = np.random.default_rng(0).random(shape) < 0.85
         result = homogenize(pores, POROUS_FLOW, faces=faces, loads=["x"], fields=True, residual=1e-12, comm=comm)
         answers[f"flow {shape} {faces}"] = weighed(result.fields("x"), shape, comm, ("velocity", "pressure")).tolist()
+    # Between plates, and with split nodes.
+    heated = {label: expanding(modulus, 0.3, label) for label, modulus in enumerate([1, 2, 100])}
+    for faces in "periodic", "plates":
+        result = homogenize(image(2, 5, 6), heated, faces=faces, fields=True, residual=1e-11, comm=comm)
+        answers[f"heated, {faces}"] = [
+            *weighed(result.fields("temperature"), (2, 5, 6), comm),
+            *result.thermal_expansion[:3],
+        ]
     bracket = homogenize(image(2, 7, 9), three_phases("conduction", 5), bracket=True, comm=comm).bracket
     answers["bracket"] = [bracket.lower.conductivity, bracket.upper.conductivity]
     return answers

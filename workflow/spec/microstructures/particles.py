@@ -39,7 +39,13 @@ class _Particles(GeneratedMicrostructure):
     seconds_each = 7e-4
 
     def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
-        return ParticleRecipe(**keys, is_capsule=self.is_capsule)
+        recipe = ParticleRecipe(**keys, is_capsule=self.is_capsule)
+        if not recipe.is_endless and (longest := max(recipe.ratios.max(), 1) / recipe.side) > 1:
+            self.warnings = [
+                f"The largest of the {self.noun} is {longest:.2g} times as long as the cell, so it lies beside its own "
+                "images. Use more, or a list of counts to see what that does."
+            ]
+        return recipe
 
 
 class Fibres(_Particles):

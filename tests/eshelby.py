@@ -1,0 +1,27 @@
+"""Eshelby's closed form for a spheroid along x in an isotropic solid."""
+
+import numpy as np
+
+
+def eshelby(ratio, nu):
+    """Return the Mandel matrix from an eigenstrain to the strain in the spheroid."""
+    a2, m = ratio**2, ratio**2 - 1
+    if ratio > 1:
+        g = ratio / m**1.5 * (ratio * m**0.5 - np.arccosh(ratio))
+    else:
+        g = ratio / (-m) ** 1.5 * (np.arccos(ratio) - ratio * (-m) ** 0.5)
+    s, c = np.zeros((6, 6)), 1 - 2 * nu
+    s[0, 0] = (c + (3 * a2 - 1) / m - (c + 3 * a2 / m) * g) / 2
+    s[1, 1] = s[2, 2] = 3 * a2 / (8 * m) + (c - 9 / (4 * m)) * g / 4
+    s[1, 2] = s[2, 1] = (a2 / (2 * m) - (c + 3 / (4 * m)) * g) / 4
+    s[1, 0] = s[2, 0] = -a2 / (2 * m) + (3 * a2 / m - c) * g / 4
+    s[0, 1] = s[0, 2] = -(c + 1 / m) / 2 + (c + 3 / (2 * m)) * g / 2
+    s[3, 3] = s[1, 1] - s[1, 2]
+    s[4, 4] = s[5, 5] = (c - (a2 + 1) / m - (c - 3 * (a2 + 1) / m) * g / 2) / 2
+    return s / (1 - nu)
+
+
+def dilute_effect(matrix, inclusion, ratio):
+    """Return what the Mandel matrix gains per volume fraction."""
+    jump = inclusion.mandel - matrix.mandel
+    return jump @ np.linalg.inv(np.eye(6) + eshelby(ratio, matrix.poisson_ratio) @ np.linalg.inv(matrix.mandel) @ jump)
