@@ -1,6 +1,7 @@
 """A quick part of the gallery: each family, on its coarsest image. `benchmarks/gallery.py` runs all of it."""
 
 import pytest
+from gallery import kinds
 from gallery.families import FAMILIES, INF, all_cases
 from gallery.judging import judge
 from gallery.truth import stored
@@ -37,3 +38,24 @@ def test_thin_sheets_are_near_their_smooth_shape(verdicts):
 
 def test_what_is_far_from_its_smooth_shape_says_so(verdicts):
     assert not [each.case.key for each in verdicts if abs(each.deviation) > each.allowed and not each.says_so]
+
+
+@pytest.mark.parametrize("name", kinds.KINDS)
+def test_the_interval_of_a_generated_kind_holds(name):
+    """Its first case, on the coarse grids."""
+    case = next(case for case in kinds.all_cases() if case.name == name)
+    assert kinds.miss(case, *kinds.judged(case, "coarse")) <= 0
+    assert {case.key for case in kinds.all_cases()} == set(kinds.stored())
+
+
+@pytest.mark.parametrize(
+    ("name", "moduli", "fineness"),
+    [
+        ("Gaussian field", (1, 10, 0.05), "fine"),
+        ("fibres, 2-D", (1, 10, 0.002), "fine"),
+        ("fibres, 2-D", (1, 100), "coarse"),
+    ],
+)
+def test_an_error_that_stands_still_over_three_grids_is_covered(name, moduli, fineness):
+    case = kinds.Case(name, moduli, "x")
+    assert kinds.miss(case, *kinds.judged(case, fineness)) <= 0

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Shape
+from ..materials.contrast import HIGH_CONTRAST
 from .auto import Scheme, geometric_mixing
-from .auto_operator import Choice, best_operator, has_barriers, is_thin, leaking_contacts
+from .auto_operator import Choice, best_operator, has_barriers, is_thin, leaking_contacts, needs_bracket
+from .auto_reference import stiffness_around_host
 from .composition import Composition
 
 # These give a wall one or two voxels thick only part of its stiffness, or none.
@@ -55,6 +57,21 @@ def assess(
     faults = tuple(f"{fault} {cure}" for fault in _faults(scheme, best, composition, mixes))
     choice = f"The scheme is {_name(scheme, mixes)}, {origin}."
     return Fitness(choice, faults, (*_of_faces(composition), *_limits(scheme, composition, shape)))
+
+
+def is_delicate(composition: Composition) -> bool:
+    """Whether three grids may show an order that finer ones do not keep."""
+    if needs_bracket(composition) or composition.has_resistance:
+        return True
+    # In a plane, the near contacts of stiff slender particles lie in the way of all the load.
+    is_packed = composition.is_slender and composition.physics.dimension == 2 and not composition.physics.is_flow
+    return is_packed and bool(stiffness_around_host(composition)[1] > HIGH_CONTRAST)
+
+
+def resisting_surface(composition: Composition) -> float:
+    """Return that of the unit cell, unless it is of spheres that lie apart, which converge regularly."""
+    are_apart = composition.are_spheres and not composition.morphology.parts
+    return composition.surface if composition.has_resistance and not are_apart else 0.0
 
 
 def is_cut_off(load: Floats, scheme: Scheme, composition: Composition, shape: Shape) -> bool:

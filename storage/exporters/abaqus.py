@@ -26,7 +26,7 @@ def material_card(
 ) -> str:
     """Return the upper triangle of a symmetric matrix, column by column, under its keyword.
 
-    The `expansion` is a strain with engineering shears, which is how Abaqus takes its thermal strains.
+    The `expansion` is a strain with engineering shears, as Abaqus writes all its strains.
     """
     order = next(order for order in _KEYWORDS if set(order) == set(components))
     places = [components.index(component) for component in order]

@@ -8,10 +8,10 @@ import sys
 import tracemalloc
 
 import numpy as np
+from benchmarks.timing import medians, timed
 from cases import COPPER, anisotropic, cell_of, relative_error, spheres_16
 from eshelby import dilute_effect
 from particles import least_distance_of_axes
-from timing import medians, timed
 
 from lippmann.solver import Conductor, Elastic, InputError, ellipsoids, fibres, homogenize, lattice, polycrystal
 from lippmann.solver.iterations.base import LoadCase
@@ -74,10 +74,10 @@ def eshelby():
 
 def aligned():
     print("| aspect ratio | E₁ | Mori–Tanaka |")
-    for ratio, count in (4, 30), (8, 40), (16, 150):
+    for ratio in 4, 8, 16:
         values = []
         for seed in range(3):
-            packed = ellipsoids(count, 0.2, seed, aspect_ratio=ratio, orientation="x")
+            packed = ellipsoids(150, 0.2, seed, aspect_ratio=ratio, orientation="x")
             keys = {"tolerance": 1e-3, "precision": "single", "load": {"stress_xx": 1}}
             results = [
                 homogenize(packed, {"matrix": POLYMER, "inclusion": GLASS}, grid=(across // 2, across, across), **keys)
@@ -119,7 +119,7 @@ def resistance():
 
 
 def grains():
-    two = np.indices((128,) * 3).sum(axis=0).astype(np.uint8) // 16 % 2
+    two = np.kron(np.random.default_rng(0).integers(2, size=(16,) * 3), np.ones((8,) * 3)).astype(np.uint8)
     cases = [(two, {0: COPPER, 1: anisotropic("elasticity", 3, 0, 60)}), (polycrystal(10_000), {"grain": COPPER})]
     steps, peaks = [], []
     for microstructure, materials in cases:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from cases import COPPER, FLOW_AROUND, long, relative_error, two_phases
+from cases import COPPER, FLOW_AROUND, relative_error, two_phases
 from eshelby import dilute_effect
 from scipy.spatial.transform import Rotation
 
@@ -25,12 +25,12 @@ CARBON = Elastic(c11=20, c12=10, c13=6.5, c33=235, c44=24, thermal_expansion=[10
 EPOXY = Elastic(young_modulus=3.5, poisson_ratio=0.35, thermal_expansion=60)
 
 
-@pytest.mark.parametrize("ratio", [3, long(1 / 3)])
+@pytest.mark.parametrize("ratio", [3, 1 / 3])
 def test_a_dilute_ellipsoid_meets_eshelby_within_a_percent_of_its_effect(ratio):
     stiffer = Elastic(young_modulus=3, poisson_ratio=0.2)
-    one = ellipsoids(1, 0.005, aspect_ratio=ratio, orientation="x")
-    result = homogenize(one, {"matrix": POLYMER, "inclusion": stiffer}, grid=64, tolerance=1e-6)
-    assert relative_error((result.mandel - POLYMER.mandel) / 0.005, dilute_effect(POLYMER, stiffer, ratio)) < 0.01
+    one, loads = ellipsoids(1, 0.002, aspect_ratio=ratio, orientation="x"), ["xx", "yy", "xy", "yz"]
+    result = homogenize(one, {"matrix": POLYMER, "inclusion": stiffer}, grid=128, loads=loads, tolerance=1e-6)
+    assert relative_error((result.mandel - POLYMER.mandel) / 0.002, dilute_effect(POLYMER, stiffer, ratio)) < 0.01
 
 
 @pytest.mark.parametrize(("ratio", "expected"), [(4, 2.2916), (8, 3.3737), (16, 4.8125)])

@@ -100,11 +100,9 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         )
     if geometry.resists and geometry.diameter:
         yield f"The interface_resistance is in units in which the shapes have a size of {geometry.diameter:.4g}."
-    if (expansion := point["estimate"].get("thermal_expansion")) and expansion["note"] not in {
-        None,
-        *(a.note for a in answers),
-    }:
-        yield f"The thermal expansion is not all known. {expansion['note']}"
+    note = point["estimate"].get("thermal_expansion", {}).get("note")
+    if note and all(note != answer.note for answer in answers):
+        yield f"The thermal expansion is not all known. {note}"
     yield from _symmetry_notes(solves.ensemble.symmetry, *point["anisotropy"].values())
 
 

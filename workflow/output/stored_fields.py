@@ -30,11 +30,8 @@ def load_terms(solves: SolveTable, realization: int, grid: Shape, name: str, giv
 
     Of the fields under a change of temperature, only the stress is stored.
     """
-    load, done, index = (
-        MixedLoad.of(given, solves.physics),
-        loads_with_fields(solves, realization, grid),
-        solves.grids.index(grid),
-    )
+    load, index = MixedLoad.of(given, solves.physics), solves.grids.index(grid)
+    done = loads_with_fields(solves, realization, grid)
     if not done or (load.temperature and not (name == "stress" and solves.store.layout.has_thermal_stress)):
         return []
     try:

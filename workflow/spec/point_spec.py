@@ -16,11 +16,10 @@ from ...solver.materials import Material
 from ...solver.mixing import MIXING_RULES
 from ...solver.physics import Physics
 from ...solver.scheme.auto import guaranteed_bound
-from ...solver.scheme.auto_operator import needs_bracket
 from ...solver.scheme.bracket import side_options
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
-from ...solver.scheme.fitness import assess
+from ...solver.scheme.fitness import assess, is_delicate, resisting_surface
 from ...solver.scheme.options import Options, fine_grid, resolve_options
 from ...solver.tensors.tables import is_zero
 from ...storage.key_names import key_name
@@ -192,6 +191,7 @@ class PointSpec:
                 "uniform_axis": source.uniform_axis,
                 "has_own_bounds": not source.has_exact_fractions or self.composition.is_turned,
                 "resists": self.composition.has_resistance,
+                "resisting_surface": resisting_surface(self.composition),
             },
             "reading": [*source.notes, *source.warnings],
             "input_warnings": self.input_warnings,
@@ -239,7 +239,7 @@ class PointSpec:
             "warnings": list(fitness.warnings),
             # Around particles that lie apart, any rule converges regularly.
             "is_unfit": bool(fitness.faults and self.composition.morphology.parts),
-            "is_delicate": needs_bracket(self.composition),
+            "is_delicate": is_delicate(self.composition),
             "is_idealized": self.composition.resolved.is_limited,
         }
 

@@ -25,10 +25,8 @@ class SolverKeys(NamedTuple):
         if self.load is None:
             return dict(self.choices)
         with inside("solver"):
-            needs, named = (
-                MixedLoad.of(self.load, physics, expands=expands).needs,
-                self.choices["loads"],
-            )
+            needs = MixedLoad.of(self.load, physics, expands=expands).needs
+        named = self.choices["loads"]
         return self.choices | {"loads": None if named is None else [*named, *needs]}
 
 

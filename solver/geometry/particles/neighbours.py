@@ -12,6 +12,8 @@ from ...arrays import Floats, Integers
 from ...backend.jit import exact_kernel
 
 _BEAD_SPACING = 1.5
+# Room for so many is enough for most packings.
+_PAIRS_PER_BEAD = 8
 
 
 def near_pairs(centers: Floats, axes: Floats, lengths: Floats, side: float, dimension: int, reach: float) -> Integers:
@@ -24,48 +26,63 @@ def near_pairs(centers: Floats, axes: Floats, lengths: Floats, side: float, dime
     distance = 1 + reach + float((spans / counts).max())
     per_axis = np.ones(3, np.int64)
     per_axis[:dimension] = max(1, int(min(side / distance, (2 * len(beads)) ** (1 / dimension))))
-    room = 16 * len(centers)
+    turns = np.floor(beads / side)
+    inside = beads / side - turns
+    cells = np.minimum((inside * per_axis).astype(np.int64), per_axis - 1)
+    names = np.ravel_multi_index(tuple(cells.T), tuple(per_axis))
+    starts, order = np.r_[0, np.cumsum(np.bincount(names, minlength=per_axis.prod()))], np.argsort(names, kind="stable")
+    rows = np.column_stack([inside, turns, owners])
+    room = _PAIRS_PER_BEAD * len(beads)
     while True:
         pairs = np.empty((room, 5), np.int64)
-        if (room := _list_pairs(pairs, beads / side, owners, per_axis, dimension, distance / side)) <= len(pairs):
+        room = _list_pairs(pairs, rows, cells, rows[order], starts, per_axis, dimension, distance / side)
+        if room <= len(pairs):
             return pairs[:room]
 
 
 @exact_kernel
 def _list_pairs(
-    pairs: Integers, beads: Floats, owners: Integers, per_axis: Integers, dimension: int, distance: float
+    pairs: Integers,
+    beads: Floats,
+    cells: Integers,
+    by_cell: Floats,
+    starts: Integers,
+    per_axis: Integers,
+    dimension: int,
+    distance: float,
 ) -> int:
-    """The cell has a side of 1. Return the number of pairs, which may be more than there is room for."""
-    turns = np.floor(beads)
-    inside = beads - turns
-    cells = np.minimum((inside * per_axis).astype(np.int64), per_axis - 1)
-    first, following = np.full((per_axis[0], per_axis[1], per_axis[2]), -1), np.full(len(beads), -1)
-    for bead in range(len(beads)):
-        cell = cells[bead, 0], cells[bead, 1], cells[bead, 2]
-        following[bead], first[cell] = first[cell], bead
+    """Return the number of pairs, which may be more than there is room for.
+
+    A bead's row is its place in a box of side 1, the boxes that it lies beyond that, and its particle. `by_cell` has
+    them sorted, so that neighbours lie together in memory.
+    """
     layers, count, start = math.ceil(distance * per_axis[0]), 0, 0
     deep = layers if dimension == 3 else 0
     for bead in range(len(beads)):
-        own = owners[bead]
-        if bead and own != owners[bead - 1]:
+        x, y, z, own = beads[bead, 0], beads[bead, 1], beads[bead, 2], beads[bead, 6]
+        if bead and own != beads[bead - 1, 6]:
             start = count
         for i in range(cells[bead, 0] - layers, cells[bead, 0] + layers + 1):
+            a = i // per_axis[0]
             for j in range(cells[bead, 1] - layers, cells[bead, 1] + layers + 1):
+                b = j // per_axis[1]
+                line = ((i - a * per_axis[0]) * per_axis[1] + j - b * per_axis[1]) * per_axis[2]
                 for k in range(cells[bead, 2] - deep, cells[bead, 2] + deep + 1):
-                    a, b, c = i // per_axis[0], j // per_axis[1], k // per_axis[2]
-                    other = first[i - a * per_axis[0], j - b * per_axis[1], k - c * per_axis[2]]
-                    # Chains descend, so this meets each pair of particles from the first alone.
-                    while other >= 0 and owners[other] >= own:
-                        dx, dy = inside[other, 0] + a - inside[bead, 0], inside[other, 1] + b - inside[bead, 1]
-                        if dx * dx + dy * dy + (inside[other, 2] + c - inside[bead, 2]) ** 2 < distance**2:
+                    c = k // per_axis[2]
+                    cell = line + k - c * per_axis[2]
+                    for other in range(starts[cell + 1] - 1, starts[cell] - 1, -1):
+                        # Particles descend, so this meets each pair of them from the first alone.
+                        if by_cell[other, 6] < own:
+                            break
+                        dx, dy = by_cell[other, 0] + a - x, by_cell[other, 1] + b - y
+                        if dx * dx + dy * dy + (by_cell[other, 2] + c - z) ** 2 < distance**2:
                             shift = (
-                                a + int(turns[bead, 0] - turns[other, 0]),
-                                b + int(turns[bead, 1] - turns[other, 1]),
-                                c + int(turns[bead, 2] - turns[other, 2]),
+                                a + int(beads[bead, 3] - by_cell[other, 3]),
+                                b + int(beads[bead, 4] - by_cell[other, 4]),
+                                c + int(beads[bead, 5] - by_cell[other, 5]),
                             )
-                            if owners[other] > own or shift > (0, 0, 0):
-                                count = _add_once(pairs, start, count, own, owners[other], shift)
-                        other = following[other]
+                            if by_cell[other, 6] > own or shift > (0, 0, 0):
+                                count = _add_once(pairs, start, count, int(own), int(by_cell[other, 6]), shift)
     return count
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import StorageError
+from ...words import counted
 from ..table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
 from ..text import read_text, require_readable
 from .contents import Orientations, from_bunge, from_quaternions
@@ -39,9 +40,7 @@ def read_table(path: Path) -> Orientations:
             continue
         needed = len(header.words) if header.delimiter == " " else max(header.values) + 1
         if not needed <= len(cells) <= len(header.words):
-            raise StorageError(
-                f"{path}, line {number}: there are {len(cells)} values under {len(header.words)} columns."
-            )
+            raise StorageError(f"{path}, line {number} has {counted(len(cells), 'value')}, not {len(header.words)}.")
         rows.append((number, cells + [""] * (len(header.words) - len(cells))))
         if faulty := [cells[place] for place in header.values if not is_number(cells[place])]:
             raise StorageError(f"{path}, line {number}: {faulty[0][:40]!r} is not a number.")
@@ -104,9 +103,8 @@ def _labels(path: Path, header: _Header, rows: list[tuple[int, list[str]]]) -> t
 
 
 def _phases(path: Path, header: _Header, rows: list[tuple[int, list[str]]]) -> tuple[str, ...] | None:
-    if (
-        place := next((header.words.index(word) for word in ("phase", "phases") if word in header.words), None)
-    ) is None:
+    place = next((header.words.index(word) for word in ("phase", "phases") if word in header.words), None)
+    if place is None or not any(cells[place] for _, cells in rows):
         return None
     for number, cells in rows:
         require_readable(cells[place], f"{path}, line {number}")

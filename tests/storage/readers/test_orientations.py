@@ -64,7 +64,7 @@ def test_a_table_with_labels_and_phases(tmp_path):
         ("1,0,0,0\n", "has no header"),
         ("qw,qx,qy,qz\n1,1,0,0\n", "has the length 1.414"),
         ("phi1,Phi,phi2\n10,x,30\n", "line 2: 'x' is not a number"),
-        ("phi1,Phi,phi2\n10,30\n", "2 values under 3 columns"),
+        ("phi1,Phi,phi2\n10,30\n", "line 2 has 2 values, not 3"),
         ("label,phi1,Phi,phi2\n1,10,20,30\n1,0,0,0\n", "a new whole number"),
         ("phi1,Phi,phi2\n", "no orientations"),
     ],

@@ -26,6 +26,8 @@ class Geometry:
     has_own_bounds: bool = False
     """Whether each realization has other bounds than the ensemble, by its fractions or its orientations."""
     resists: bool = False
+    resisting_surface: float = 0.0
+    """In a cell of volume 1, if it converges irregularly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Ensemble:
     is_unfit: bool = False
     """Whether the scheme is known to get this microstructure wrong."""
     is_delicate: bool = False
-    """Whether the microstructure has necks, thin parts or contacts, on which three grids can mislead."""
+    """Whether the microstructure has necks, thin parts, contacts or resistances, on which three grids can mislead."""
     is_idealized: bool = False
     """Whether some phase was taken for void or rigid."""
     has_plates: bool = False

@@ -13,6 +13,9 @@ from .extrapolation import Limit, extrapolate, slowest_remainder
 _FEWEST_VOXELS_PER_DIAMETER = 4
 # The error of this operator often turns back on finer grids, which three grids cannot show.
 _CAUTION = {"finite-difference": 4}
+# Times the surface and h, this is about a tenth of the share of voxels that resisting interfaces cut. Their errors have
+# both signs, so three grids can agree by accident.
+_LEAST_ERROR_OF_RESISTANCE = 0.15
 
 
 def objection(ensemble: Ensemble, grids: Sequence[Shape]) -> str | None:
@@ -46,8 +49,8 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
     blurs = own is not None and any(count < most for count, most in zip(grids[-1], own, strict=True))
     found = []
     for index, name in enumerate(ensemble.readouts):
-        values = means[:, index]
-        limit = extrapolate(h, values, noise[:, index], scale(ensemble, name, means[-1]))
+        values, size = means[:, index], scale(ensemble, name, means[-1])
+        limit = extrapolate(h, values, noise[:, index], size)
         if name in ensemble.headline and math.isnan(limit.error):
             return "The grids are too coarse to tell the grid error: the changes between them do not die down."
         if name in ensemble.headline and math.isnan(limit.order) and blurs:
@@ -55,6 +58,7 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
         error = limit.error
         if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
             error = np.fmax(error, slowest_remainder(h, values))
+        error = max(error, _LEAST_ERROR_OF_RESISTANCE * ensemble.geometry.resisting_surface * h[-1] * size)
         found.append(Limit(limit.value, error * _CAUTION.get(ensemble.green, 1), limit.order, limit.gradient))
     return found
 

@@ -7,6 +7,7 @@ import json
 import numpy as np
 
 from ....solver import InputError
+from ....solver.arrays import Floats
 from ....storage.exporters.abaqus import material_card
 from ...spec.campaign_spec import parameters_text
 from ..narrative import own_notes
@@ -34,14 +35,8 @@ def as_csv(summary: Json) -> str:
         expansion = point["estimate"].get("thermal_expansion", {})
         for i, value in enumerate(expansion.get("value") or ()):
             if value is not None:
-                writer.writerow(
-                    [
-                        *start,
-                        components[i],
-                        "thermal_expansion",
-                        *(expansion[key] and expansion[key][i] for key in _NUMBERS),
-                    ]
-                )
+                numbers = [expansion[key] and expansion[key][i] for key in _NUMBERS]
+                writer.writerow([*start, components[i], "thermal_expansion", *numbers])
     return text.getvalue()
 
 
@@ -69,16 +64,14 @@ def as_abaqus(summary: Json) -> str:
             remarks.append(f"The largest {kind} error of an entry is {largest:.3g}.")
         if np.linalg.eigvalsh(matrix)[0] <= 0:
             remarks.append("It is not positive definite, so Abaqus will refuse it.")
-        expansion = np.array(point["estimate"].get("thermal_expansion", {}).get("value"), dtype=float)
+        if (expansion := _whole_expansion(point)) is not None:
+            remarks.append("The last three numbers of its expansion are engineering shears. For CalculiX, halve them.")
         suffix = f"_{index}" if place else ""
-        cards.append(
-            material_card(
-                summary["name"],
-                suffix,
-                summary["components"],
-                matrix,
-                [*remarks, *own_notes(point)],
-                expansion if np.isfinite(expansion).all() else None,
-            )
-        )
+        remarks += own_notes(point)
+        cards.append(material_card(summary["name"], suffix, summary["components"], matrix, remarks, expansion))
     return "".join(cards)
+
+
+def _whole_expansion(point: Json) -> Floats | None:
+    values = np.array(point["estimate"].get("thermal_expansion", {}).get("value"), dtype=float)
+    return values if np.isfinite(values).all() else None

@@ -61,6 +61,7 @@ def histories(solves: SolveTable) -> Iterator[Picture]:
                 np.prod(grid), middle, spread, fmt="o", color=colour(index), capsize=3, label=grid_text(grid)
             )
     right.set(xscale="log", yscale="log", xlabel="voxels", ylabel="core-seconds per solve")
+    right.tick_params(axis="x", which="minor", labelrotation=45)
     shared_legend(figure, 8)
     yield picture(
         figure, "Left: the iteration of each load of realization 0. Right: the median and the range of all solves."

@@ -110,17 +110,20 @@ def _draw_limit(axes: Axes, budget: ErrorBudget, quantity: Quantity, finest: flo
 
 
 def _draw_bounds(axes: Axes, point: Json, quantity: Quantity, bounds: dict[str, tuple[str, str]]) -> None:
-    (low, high), far, drawn = axes.get_ylim(), [], set()
+    (low, high), far, drawn = axes.get_ylim(), [], list[float]()
     for key, (label, dashes) in bounds.items() if point["bounds"] else ():
         if (bound := point["bounds"][key]) is None:
             far.append(f"{label} ∞")
         elif abs((value := quantity.of(bound)) - (low + high) / 2) < _BOUND_REACH * (high - low):
             axes.axhline(value, color=BOUND, linestyle=dashes, linewidth=1)
             place = axes.get_yaxis_transform()
-            # With voids, both lower bounds are zero.
-            at, side = (0.01, "left") if value in drawn else (0.99, "right")
-            axes.text(at, value, label, transform=place, color=BOUND, ha=side, va="bottom", fontsize=9)
-            drawn.add(value)
+            # With voids, both lower bounds are zero. Cubic grains have one bulk modulus for all four.
+            taken = sum(math.isclose(value, other) for other in drawn)
+            at, side = (0.01, "left") if taken % 2 else (0.99, "right")
+            axes.text(
+                at, value, label, transform=place, color=BOUND, ha=side, va="top" if taken > 1 else "bottom", fontsize=9
+            )
+            drawn.append(value)
             axes.update_datalim([(0, value)])
         else:
             far.append(f"{label} {value:.4g}")

@@ -112,9 +112,8 @@ def _section(read: Callable[[Region], Floats], grid: Shape) -> Floats:
     plane = tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid[-2:])
     if len(grid) == 3 and 1 in grid[1:]:
         # Continuous fibres are seen across.
-        return read(tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid)).squeeze(
-            1 + grid.index(1, 1)
-        )
+        whole = tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid)
+        return read(whole).squeeze(1 + grid.index(1, 1))
     middle = grid[0] // 2
     return read(plane) if len(grid) == 2 else read((slice(middle, middle + 1), *plane))[:, 0]
 
@@ -130,8 +129,6 @@ def _plane(solves: SolveTable) -> tuple[int, int]:
 
 
 def _plane_text(solves: SolveTable) -> str:
-    return (
-        f", in the plane through the middle of {'xyz'[3 - sum(_plane(solves))]}"
-        if solves.physics.dimension == 3
-        else ""
-    )
+    if solves.physics.dimension == 2:
+        return ""
+    return f", in the plane through the middle of {'xyz'[3 - sum(_plane(solves))]}"
