@@ -34,6 +34,7 @@ nav:
   - How-to:
       - how-to/install.md
       - how-to/solve-your-files.md
+      - how-to/describe-a-material.md
       - how-to/get-a-permeability.md
       - how-to/reach-a-precision.md
       - how-to/sweep.md
@@ -54,6 +55,7 @@ nav:
       - explanation/method.md
       - explanation/errors.md
       - explanation/scans.md
+      - explanation/materials.md
       - explanation/flow.md
       - explanation/validation.md
       - explanation/gallery.md

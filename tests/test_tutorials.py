@@ -14,7 +14,7 @@ from campaigns import lippmann
 from cases import ROOT
 from nbclient import NotebookClient
 
-LONG_HOW_TOS = ["choose-a-scheme", "export", "reach-a-precision", "sweep"]
+LONG_HOW_TOS = ["choose-a-scheme", "describe-a-material", "export", "reach-a-precision", "sweep"]
 
 
 @pytest.fixture

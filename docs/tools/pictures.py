@@ -20,7 +20,7 @@ from nbclient import NotebookClient
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from lippmann.solver import Elastic, hard_spheres, homogenize
+from lippmann.solver import Elastic, ellipsoids, fibres, gaussian_field, hard_spheres, homogenize, polycrystal, tpms
 from lippmann.workflow import Campaign, open_results
 
 DOCS = Path(__file__).resolve().parents[1]
@@ -81,6 +81,31 @@ def method() -> None:
     save("method", figure)
 
 
+def kinds() -> None:
+    cells = {
+        "fibres": fibres(60, 0.25, aspect_ratio=10, orientation=[0.8, 0.2], dimension=2),
+        "ellipsoids": ellipsoids(60, 0.25, aspect_ratio=0.25, orientation=[0.1, 0.8, 0.1]),
+        "polycrystal": polycrystal(200),
+        "closed foam": polycrystal(60, tessellation="laguerre", size_spread=0.3, wall_thickness=0.08),
+        "Gaussian field": gaussian_field([0.1, 0.05, 0.05], 0.4),
+        "gyroid sheet": tpms("gyroid", 0.3),
+    }
+    figure, side = Figure(figsize=(11, 2.2), layout="constrained"), 300
+    for axes, (name, cell) in zip(figure.subplots(1, len(cells)), cells.items(), strict=True):
+        voxels, region = (
+            cell.voxels((side,) * cell.dimension),
+            (slice(0, side), slice(0, side), slice(40, 41))[: cell.dimension],
+        )
+        if name == "polycrystal":
+            axes.imshow(
+                voxels.bodies_at(region, 0.5).squeeze().T % 20, cmap="tab20", origin="lower", interpolation="nearest"
+            )
+        else:
+            axes.imshow(voxels.fractions(region)[1].squeeze().T, cmap="Blues", vmin=-0.1, vmax=1.2, origin="lower")
+        axes.set(title=name, xticks=[], yticks=[])
+    figure.savefig(DOCS / "images" / "kinds.png", dpi=90)
+
+
 def tutorials(folder: Path) -> None:
     """Figures of the reports that the tutorials make."""
     *_, text = re.findall(r"```toml\n(.*?)```", (DOCS / "tutorials" / "first-composite.md").read_text(), re.DOTALL)
@@ -132,6 +157,7 @@ def notebook(folder: Path) -> None:
 if __name__ == "__main__":
     fields()
     method()
+    kinds()
     with tempfile.TemporaryDirectory() as scratch:
         tutorials(Path(scratch))
         dashboard(Path(scratch))

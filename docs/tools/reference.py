@@ -102,7 +102,7 @@ def kinds() -> Iterator[str]:
         yield inspect.cleandoc(keys_of(kind).__doc__ or kind.__doc__ or "")
         yield key_table(keys_of(kind))
         if kind.sweepable_keys:
-            yield f"A list of numbers for {' or '.join(f'`{key}`' for key in kind.sweepable_keys)} makes a sweep."
+            yield f"A list of numbers makes a sweep for: {', '.join(f'`{key}`' for key in kind.sweepable_keys)}."
 
 
 def commands() -> Iterator[str]:

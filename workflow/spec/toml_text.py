@@ -15,19 +15,8 @@ _TYPOGRAPHY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b"
 _COMMA_NUMBER = r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?"
 # The keys whose values are Lippmann's own words, not a user's names.
 _WORDS = {
-    *(
-        "kind",
-        "lattice",
-        "axes",
-        "mirror",
-        "dtype",
-        "byte_order",
-        "columns",
-        "palette",
-        "pages",
-        "fields",
-        "quantities",
-    ),
+    *("kind", "lattice", "axes", "mirror", "dtype", "byte_order", "columns", "palette", "pages", "fields"),
+    *("quantities", "orientation", "tessellation", "fibre_axis", "surface", "form"),
     *("green", "mixing", "method", "reference", "start", "precision", "loads", "scheduler", "ranks"),
 }
 
