@@ -42,9 +42,9 @@ def test_what_is_far_from_its_smooth_shape_says_so(verdicts):
 
 @pytest.mark.parametrize("name", kinds.KINDS)
 def test_the_interval_of_a_generated_kind_holds(name):
-    """Its first case, on the coarse grids."""
+    """Its first case, and in 3-D on the coarse grids."""
     case = next(case for case in kinds.all_cases() if case.name == name)
-    assert kinds.miss(case, *kinds.judged(case, "coarse")) <= 0
+    assert kinds.miss(case, *kinds.judged(case, "coarse" if case.dimension == 3 else "fine")) <= 0
     assert {case.key for case in kinds.all_cases()} == set(kinds.stored())
 
 

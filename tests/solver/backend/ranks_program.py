@@ -144,7 +144,7 @@ def fields(comm):
     # Between plates, and with split nodes.
     heated = {label: expanding(modulus, 0.3, label) for label, modulus in enumerate([1, 2, 100])}
     for faces in "periodic", "plates":
-        result = homogenize(image(2, 5, 6), heated, faces=faces, fields=True, residual=1e-11, comm=comm)
+        result = homogenize(image(2, 5, 6), heated, faces=faces, fields=True, residual=1e-13, comm=comm)
         answers[f"heated, {faces}"] = [
             *weighed(result.fields("temperature"), (2, 5, 6), comm),
             *result.thermal_expansion[:3],
