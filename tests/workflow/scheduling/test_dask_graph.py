@@ -141,7 +141,7 @@ def test_the_edges_on_slurm(slurm, clusters, tmp_path):
     ],
 )
 def test_a_death_restarts_only_its_own_solve(slurm, clusters, client, tmp_path, launcher, ranks):
-    keys, store = small(**LONG | {"realizations": 2, "grids": [32]}), tmp_path / "store"
+    keys, store = small(**LONG | {"realizations": 2, "grids": [48]}), tmp_path / "store"
     cluster = slurm.cluster_file(tmp_path, tasks_per_node=ranks, launcher=launcher, ranks=ranks, max_jobs=1)
 
     def iterating():
@@ -153,10 +153,10 @@ def test_a_death_restarts_only_its_own_solve(slurm, clusters, client, tmp_path, 
         try:
             # In slow motion, or the solves could be over before they are seen.
             while len(iterating()) < 2:
-                for number in (signal.SIGCONT, signal.SIGSTOP):
+                for number, seconds in (signal.SIGCONT, 0.05), (signal.SIGSTOP, 0.1):
                     for rank in first:
                         os.kill(rank.pid, number)
-                    time.sleep(0.1)
+                    time.sleep(seconds)
                 assert not run.done()
             victims, others = ([r for r in first if r.environ()["SLURMD_NODENAME"] == n] for n in ("n1", "n2"))
             victims[0].kill()
