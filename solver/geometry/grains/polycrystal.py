@@ -33,8 +33,9 @@ _FACE_AREA, _EDGE_LENGTH = {2: 2.0, 3: 2.91}, 5.83
 _PACKED = {2: 0.8, 3: 0.6}
 _PACKING_STEPS, _SIZE_CLASSES = 300, 32
 _STEPS_PER_STRUT = 6
-# Composite voxels stand for a wall that is thinner than this share of a grain.
-_LEAST_DETAIL = 1 / 6
+# The detail that a grid must resolve is this share of a grain, within one to so many walls. A wall that is thinner than
+# a voxel is far too soft, and three such grids can agree.
+_DETAIL, _MOST_WALLS = 1 / 6, 3
 # Volumes are integrated on a grid with so many voxels across a grain, as far as these numbers of voxels allow.
 _VOXELS_PER_GRAIN, _FEWEST_VOXELS, _MOST_VOXELS = 4, 2**15, 2**21
 
@@ -82,7 +83,8 @@ class GrainRecipe(Recipe):
         self.wall, self.strut = wall * self.grain_size, strut * self.grain_size
         self.phase_names = (GRAIN, BOUNDARY) if wall or strut else (GRAIN,)
         narrowest = self.grain_size * float(self.stretch.min())
-        self.length_scale = max(self.wall, _LEAST_DETAIL * narrowest) if wall else self.strut or narrowest
+        of_walls = min(max(self.wall, _DETAIL * narrowest), _MOST_WALLS * self.wall)
+        self.length_scale = of_walls or self.strut or narrowest
         self.surface = per_side * (math.pi * strut * _EDGE_LENGTH if strut else _FACE_AREA[d] * (2 if wall else 1))
 
     @cached_property

@@ -213,3 +213,12 @@ def test_what_cannot_be_packed_is_refused_before_any_work():
             materials=SOLIDS,
             grids=[4],
         )
+
+
+def test_walls_that_are_thinner_than_a_voxel_get_no_grid_error(tmp_path):
+    """On these grids, A* is under two thirds of its limit."""
+    honeycomb = {"kind": "polycrystal", "count": 12, "wall_thickness": 0.015, "dimension": 2}
+    materials = {"grain": {"young_modulus": 0}, "boundary": {"young_modulus": 70, "poisson_ratio": 0.33}}
+    keys = {"grids": [29, 58, 116], "solver": {"loads": ["xx"], "tolerance": 1e-2}}
+    summary = run_here(tmp_path, microstructure=honeycomb, materials=materials, **keys).summary()
+    assert any("voxels per diameter" in note for note in summary["notes"])
