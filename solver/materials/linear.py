@@ -212,7 +212,7 @@ class Elastic(BaseMaterial):
             others = (young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel)
             if any(value is not None for value in others):
                 raise InputError(f"a crystal has no moduli and no matrix besides its {', '.join(crystal)}.")
-            self._constants = _constants_of_matrix(f"the stiffness of {', '.join(crystal)}", crystal_voigt(crystal))
+            self._constants = _constants_of_matrix(f"{', '.join(crystal)}: their matrix", crystal_voigt(crystal))
             return
         moduli = [value for value in (young_modulus, shear_modulus, bulk_modulus) if value is not None]
         is_alone = len(moduli) == 1 and poisson_ratio is None and voigt is None and mandel is None

@@ -28,6 +28,8 @@ _DENSEST = {2: 0.8, 3: 0.7}
 _BYTES_PER_DIAMETER = 1000
 # A few particles can jam by chance, and are quick to try again.
 _PARTICLES_IN_ALL_ATTEMPTS, _MOST_ATTEMPTS = 200, 8
+# Platelets that start with more take minutes to show that they jam.
+_MOST_CROSSINGS = 32
 _DIRECTIONS_SAMPLED, _LENGTHS_SAMPLED = 240, 8
 # Of an endless fibre, in sides of the cell.
 _ENDLESS = 4
@@ -139,9 +141,18 @@ class ParticleRecipe(Recipe):
                     f"count is {self.count}, too few to have this orientation. Use more, or align them, as with "
                     'orientation = "x".'
                 )
+            if self._crossings(axes) > _MOST_CROSSINGS:
+                break
             if found := relaxation.separated(self.side * random.random(axes.shape), axes):
                 return found
         raise self._jammed()
+
+    def _crossings(self, axes: Floats) -> float:
+        """Return about how many others each platelet cuts at the start. Two disks exclude (π/2) sin γ."""
+        if len(self.box) == 2 or self.ratios.min() >= 1:
+            return 0.0
+        sines = np.linalg.norm(np.cross(axes, np.roll(axes, 1, axis=0)), axis=1)
+        return math.pi / 2 * float(sines[self.ratios < 1].sum()) / self.side**3
 
     def _require_room_along_the_axis(self) -> None:
         if (excess := (self.ratios.max() + self.gap) / self.side) >= 1:

@@ -128,3 +128,9 @@ def test_continuous_fibres_are_disks_along_their_axis():
 def test_what_cannot_be_packed_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         fibres(**{"count": 30, "volume_fraction": 0.1, "aspect_ratio": 5} | keys)
+
+
+def test_platelets_that_are_far_too_many_are_refused_before_they_are_moved():
+    with pytest.raises(InputError, match="jam"):
+        ellipsoids(2000, 0.5, aspect_ratio=0.01)
+    assert ellipsoids(200, 0.2, aspect_ratio=0.05, orientation="z").volume_fraction == 0.2
