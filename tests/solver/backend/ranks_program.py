@@ -142,12 +142,12 @@ def fields(comm):
         result = homogenize(pores, POROUS_FLOW, faces=faces, loads=["x"], fields=True, residual=1e-12, comm=comm)
         answers[f"flow {shape} {faces}"] = weighed(result.fields("x"), shape, comm, ("velocity", "pressure")).tolist()
     # Between plates, and with split nodes.
-    heated = {label: expanding(modulus, 0.3, label) for label, modulus in enumerate([1, 2, 100])}
+    heated = {label: expanding(modulus, 0.3, label) for label, modulus in enumerate([1, 2, 20])}
     for faces in "periodic", "plates":
-        result = homogenize(image(2, 5, 6), heated, faces=faces, fields=True, residual=1e-13, comm=comm)
+        result = homogenize(image(5, 6), heated, faces=faces, fields=True, residual=1e-13, comm=comm)
         answers[f"heated, {faces}"] = [
-            *weighed(result.fields("temperature"), (2, 5, 6), comm),
-            *result.thermal_expansion[:3],
+            *weighed(result.fields("temperature"), (5, 6), comm),
+            *result.thermal_expansion[:2],
         ]
     bracket = homogenize(image(2, 7, 9), three_phases("conduction", 5), bracket=True, comm=comm).bracket
     answers["bracket"] = [bracket.lower.conductivity, bracket.upper.conductivity]

@@ -9,8 +9,9 @@ from ....solver.arrays import Floats
 from ....solver.physics.thermal import effective_expansion
 from ..statistics import as_json
 from .budget import ErrorBudget
-from .extrapolation import extrapolate, refining, slowest_remainder
+from .extrapolation import extrapolate, refining
 from .levels import Levels
+from .trends import cautious_error
 
 _KEYS = ("value", "sampling_error", "grid_error")
 # An eigenvalue below this share of the largest is zero: voids cut the cell there.
@@ -83,7 +84,7 @@ def _by_trend(budget: ErrorBudget, levels: Levels, noise: Floats) -> tuple[Float
         h, own = budget.h[fitted], means[fitted, index]
         limit = extrapolate(h, own, np.nan_to_num(levels.half_widths(changes)) + noise[index], np.abs(means[-1]).max())
         values[index], weights[index] = limit.value, weights_of(index, fitted, limit.gradient)
-        errors[index] = slowest_remainder(h, own) if math.isnan(limit.error) else limit.error
+        errors[index] = cautious_error(budget.ensemble, limit, h, own)
     return values, errors, weights
 
 

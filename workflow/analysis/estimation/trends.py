@@ -55,12 +55,18 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
             return "The grids are too coarse to tell the grid error: the changes between them do not die down."
         if name in ensemble.headline and math.isnan(limit.order) and blurs:
             return "The grids are too coarse to tell the grid error: they blur the image, and show no order."
-        error = limit.error
-        if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
-            error = np.fmax(error, slowest_remainder(h, values))
-        error = max(error, _LEAST_ERROR_OF_RESISTANCE * ensemble.geometry.resisting_surface * h[-1] * size)
-        found.append(Limit(limit.value, error * _CAUTION.get(ensemble.green, 1), limit.order, limit.gradient))
+        least = _LEAST_ERROR_OF_RESISTANCE * ensemble.geometry.resisting_surface * h[-1] * size
+        error = max(cautious_error(ensemble, limit, h, values), least)
+        found.append(Limit(limit.value, error, limit.order, limit.gradient))
     return found
+
+
+def cautious_error(ensemble: Ensemble, limit: Limit, h: Floats, values: Floats) -> float:
+    """Return the error of a fit, widened where the microstructure or the scheme makes three grids mislead."""
+    error = limit.error
+    if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
+        error = np.fmax(error, slowest_remainder(h, values))
+    return error * _CAUTION.get(ensemble.green, 1)
 
 
 def scale(ensemble: Ensemble, name: str, values: Floats) -> float:
