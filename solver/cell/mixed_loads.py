@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..checks import finite_number
 from ..errors import BadValueError, InputError
+from ..materials.contrast import SINGULAR
 from ..physics import Physics
 from ..physics.thermal import TEMPERATURE
 
-# An eigenvalue below this share of the largest is zero: voids cut the cell there.
-_SINGULAR = 1e-9
 _UNBALANCED = 1e-4
 
 
@@ -79,4 +78,4 @@ class MixedLoad:
     def compliance(self, tensor: Floats) -> Floats:
         """Return how the gradient changes with the fluxes that are given, and zeros for the other components."""
         free = np.outer(~self.is_gradient, ~self.is_gradient)
-        return np.asarray(np.linalg.pinv(np.where(free, np.nan_to_num(tensor), 0), _SINGULAR) * free, dtype=float)
+        return np.asarray(np.linalg.pinv(np.where(free, np.nan_to_num(tensor), 0), SINGULAR) * free, dtype=float)

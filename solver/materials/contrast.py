@@ -10,6 +10,9 @@ SPLIT_CONTRASTS = {"faces": HIGH_CONTRAST, "voids": float("inf"), "corners": Non
 UNRESOLVED_CONTRAST = 1e9 * (1 + 1e-9)
 """Beyond this, the softer phase drowns in the rounding errors of the stiffer one."""
 
+SINGULAR = 1e-9
+"""An eigenvalue of A* below this share of the largest is zero: voids cut the cell there."""
+
 RIGID_STAND_IN = 1e8
 """On displacements, a rigid phase is this many times stiffer than the host. That balances its give against rounding."""
 

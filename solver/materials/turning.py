@@ -7,6 +7,10 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import BadValueError, InputError
 
+STEPS_AROUND = 6
+"""Turns by this many equal steps about an axis average any tensor of fourth order exactly."""
+ALIKE = 5e-3
+"""A tensor that a turn changes by less has that symmetry. It is wide enough for constants typed with three digits."""
 _PAIRS = {6: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)), 3: ((0, 0), (1, 1), (0, 1))}
 _IN_THE_PLANE = 1e-9
 

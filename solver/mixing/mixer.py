@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Reals, RealType, Region, region_shape
+from ..arrays import Floats, Reals, RealType, Region, region_shape, slabs
 from ..backend.simd import aligned_zeros
 from ..physics import Physics
 from ..tensors.base import VoxelTensors
@@ -144,20 +144,16 @@ class Mixer:
     def _mixtures(self) -> Iterator[tuple[slice, Mixture]]:
         """Yield blocks of this rank's planes with their mixtures."""
         along_x, *plane = self.region
-        planes, physics = along_x.stop - along_x.start, self.physics
-        step = max(
-            1, _NUMBERS_AT_ONCE // (self.voxel_materials.numbers_per_voxel * math.prod(region_shape(tuple(plane))))
-        )
+        physics, voxels = self.physics, _NUMBERS_AT_ONCE // self.voxel_materials.numbers_per_voxel
         make = self.voxel_materials.at_centers if self.rule.picks_center else self.voxel_materials.mixture
-        for start in range(0, planes, step):
-            stop = min(start + step, planes)
-            mixture = make((slice(along_x.start + start, along_x.start + stop), *plane))
+        for block, *_ in slabs(region_shape(self.region), voxels):
+            mixture = make((slice(along_x.start + block.start, along_x.start + block.stop), *plane))
             table, reference = self.resolved.idealized(mixture.table) / self.unit, self.reference
             if table.ndim == 2 and self.reference_is_isotropic:
                 reference = physics.isotropic_eigenvalues(reference)
             else:
                 table = physics.matrices(table)
-            yield slice(start, stop), dataclasses.replace(mixture, table=table, reference=reference, host=self.host)
+            yield block, dataclasses.replace(mixture, table=table, reference=reference, host=self.host)
 
 
 def _fill_with_rest(values: Floats, is_free: NDArray[Any], shares: Floats, mean: Floats) -> None:

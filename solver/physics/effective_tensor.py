@@ -6,11 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
+from ..materials.contrast import SINGULAR
 from . import Physics
 from .elasticity import Elasticity
-
-# An eigenvalue below this share of the largest is zero: voids cut the cell there.
-_SINGULAR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +76,7 @@ class EffectiveTensor:
         if not np.isfinite(self.tensor).all():
             return np.full_like(self.tensor, np.nan if np.isnan(self.tensor).any() else 0)
         values, vectors = np.linalg.eigh(self.tensor / 2 + self.tensor.T / 2)
-        holds = values > _SINGULAR * values[-1]
+        holds = values > SINGULAR * values[-1]
         compliance = (vectors[:, holds] / values[holds]) @ vectors[:, holds].T
         is_free = np.linalg.norm(vectors[:, ~holds], axis=1) > 1e-3
         compliance[is_free] = compliance[:, is_free] = np.nan

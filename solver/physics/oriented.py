@@ -9,15 +9,13 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..materials import Conductor, Elastic, Material
-from ..materials.turning import mandel_basis, turned_stiffnesses, turned_tensors
+from ..materials.turning import ALIKE, mandel_basis, turned_stiffnesses, turned_tensors
 from .base import Physics
 
 UNTURNED = np.eye(3)[None]
 # They take y and z to x.
 _CYCLES = np.array([np.roll(np.eye(3), -axis, axis=0) for axis in range(3)])
 _QUARTER_ABOUT_X = np.array([[[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]])
-# Wide enough for constants that were typed with three digits.
-_ALIKE = 5e-3
 
 
 def expansion_of(material: Material) -> Any:
@@ -62,8 +60,8 @@ def oriented_expansions(physics: Physics, material: Material, rotations: Floats 
     return strains + np.linalg.solve(oriented_tensors(physics, material, rotations), stresses)[..., 0]
 
 
-def require_expansions(physics: Physics, materials: Mapping[Any, Material]) -> bool:
-    """Return whether these phases expand. If one does, all but the voids must say how."""
+def require_expansions(physics: Physics, materials: Mapping[Any, Material]) -> None:
+    """If one phase expands, all but the voids must say how."""
     having = [phase for phase, material in materials.items() if expansion_of(material) is not None]
     for phase, material in materials.items() if having else ():
         if expansion_of(material) is None and not material.is_void:
@@ -75,7 +73,6 @@ def require_expansions(physics: Physics, materials: Mapping[Any, Material]) -> b
             oriented_expansions(physics, material)
         except InputError as error:
             raise InputError(f"the material of {phase!r} does not fit: {error}") from None
-    return bool(having)
 
 
 def onto_own_axis(material: Material) -> Floats:
@@ -88,7 +85,7 @@ def onto_own_axis(material: Material) -> Floats:
         both = np.concatenate([cycle[None], _QUARTER_ABOUT_X @ cycle])
         pairs = [] if material.is_isotropic else [_turned(material, both)]
         pairs += [turned_tensors(expansion, both)] if np.ndim(expansion) else []
-        if all(np.abs(first - second).max() <= _ALIKE * np.abs(first).max() for first, second in pairs):
+        if all(np.abs(first - second).max() <= ALIKE * np.abs(first).max() for first, second in pairs):
             return cycle
     return np.eye(3)
 

@@ -5,17 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..materials.turning import turned_stiffnesses, turned_tensors
+from ..materials.contrast import SINGULAR
+from ..materials.turning import ALIKE, STEPS_AROUND, turned_stiffnesses, turned_tensors
 from .base import Physics
 from .conduction import Conduction
 from .mirrors import orthotropic_part
 
 ISOTROPIC, TRANSVERSE, ORTHOTROPIC, ANISOTROPIC = "isotropic", "transversely isotropic", "orthotropic", "anisotropic"
-# Turns by this many equal steps about an axis average any tensor of fourth order exactly.
-_STEPS_AROUND = 6
-_ALIKE = 5e-3
-# An eigenvalue below this share of the largest is raised to it: voids cut the cell there.
-_SINGULAR = 1e-9
 
 
 class Symmetry(NamedTuple):
@@ -64,7 +60,7 @@ class Symmetry(NamedTuple):
         if physics.unknowns > 1:
             values, vectors = np.linalg.eigh(self.projected(physics, (tensor + tensor.T) / 2 * weights) / weights)
             if values[-1] > 0:
-                strains = (vectors / np.maximum(values / values[-1], _SINGULAR)) @ vectors.T
+                strains = (vectors / np.maximum(values / values[-1], SINGULAR)) @ vectors.T
         found = {}
         for key, (_, component) in self.moduli(physics).items():
             place = physics.components.index(component)
@@ -82,15 +78,13 @@ def symmetry_of(physics: Physics, fabric: Floats, matrices: Floats) -> Symmetry:
     tensors = [(Conduction(physics.dimension), fabric), *((physics, own) for own in matrices)]
     transverse = [Symmetry(TRANSVERSE, axis) for axis in "xyz"] if physics.dimension == 3 else []
     for symmetry in Symmetry(ISOTROPIC), *transverse, Symmetry(ORTHOTROPIC):
-        if all(
-            np.abs(symmetry.projected(kind, own) - own).max() <= _ALIKE * np.abs(own).max() for kind, own in tensors
-        ):
+        if all(np.abs(symmetry.projected(kind, own) - own).max() <= ALIKE * np.abs(own).max() for kind, own in tensors):
             return symmetry
     return Symmetry(ANISOTROPIC)
 
 
 def _turns_about(axis: str) -> Floats:
-    angles, turns = 2 * np.pi * np.arange(_STEPS_AROUND) / _STEPS_AROUND, np.zeros((_STEPS_AROUND, 3, 3))
+    angles, turns = 2 * np.pi * np.arange(STEPS_AROUND) / STEPS_AROUND, np.zeros((STEPS_AROUND, 3, 3))
     i, j, k = np.roll(range(3), -"xyz".index(axis))
     turns[:, i, i], turns[:, j, j], turns[:, k, k] = 1, np.cos(angles), np.cos(angles)
     turns[:, j, k], turns[:, k, j] = -np.sin(angles), np.sin(angles)

@@ -6,11 +6,10 @@ By reciprocity, α* · ⟨σ⟩ = ⟨α · σ⟩ for the stress σ under any loa
 import numpy as np
 
 from ..arrays import Floats
+from ..materials.contrast import SINGULAR
 
 TEMPERATURE = "temperature"
 """The name of the load of one degree, under which the cell expands freely."""
-# A singular value below this share of the largest is zero: voids cut the cell there.
-_SINGULAR = 1e-9
 
 
 def effective_expansion(tensors: Floats, works: Floats) -> Floats:
@@ -20,6 +19,6 @@ def effective_expansion(tensors: Floats, works: Floats) -> Floats:
     """
     is_known = np.asarray(np.isfinite(tensors).all(axis=(-2, -1)) & np.isfinite(works).all(axis=-1))
     tensors, works = np.where(is_known[..., None, None], tensors, 0), np.where(is_known[..., None], works, 0)
-    compliances = np.linalg.pinv(tensors, _SINGULAR)
+    compliances = np.linalg.pinv(tensors, SINGULAR)
     is_held = np.diagonal(tensors @ compliances, axis1=-2, axis2=-1) > 1 - 1e-4
     return np.where(is_held, np.einsum("...j,...ji->...i", works, compliances), np.nan)

@@ -8,10 +8,8 @@ import numpy as np
 from ...arrays import Floats
 from ...checks import finite_array, number_within, one_of
 from ...errors import BadValueError, InputError
-from ...materials.turning import rotation_matrices
+from ...materials.turning import STEPS_AROUND, rotation_matrices
 
-# Turns by this many equal steps about an axis average any tensor of fourth order exactly.
-_STEPS_AROUND = 6
 _TILTS = 6
 
 
@@ -69,10 +67,10 @@ class _Fibre(Texture):
         return self._rotations(first, self.spread * np.sqrt(random.exponential(size=count)), last)
 
     def sample(self) -> tuple[Floats, Floats]:
-        around = 2 * np.pi * np.arange(_STEPS_AROUND) / _STEPS_AROUND
+        around = 2 * np.pi * np.arange(STEPS_AROUND) / STEPS_AROUND
         squares, weights = np.polynomial.laguerre.laggauss(_TILTS)
         first, tilts, last = (each.ravel() for each in np.meshgrid(around, self.spread * np.sqrt(squares), around))
-        return self._rotations(first, tilts, last), np.repeat(weights, _STEPS_AROUND**2) / _STEPS_AROUND**2
+        return self._rotations(first, tilts, last), np.repeat(weights, STEPS_AROUND**2) / STEPS_AROUND**2
 
     def _rotations(self, first: Floats, tilts: Floats, last: Floats) -> Floats:
         from scipy.spatial.transform import Rotation

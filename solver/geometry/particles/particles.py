@@ -132,15 +132,15 @@ class ParticleRecipe(Recipe):
         return self.side * np.insert(centers, axis, 0.5, axis=1), np.tile(np.eye(3)[axis], (self.count, 1))
 
     def _packed(self, random: np.random.Generator) -> tuple[Floats, Floats]:
+        values = principal_space(self.tensor)[0]
+        if self.weights.max() > values.max() + TENSOR_TOLERANCE:
+            raise BadValueError(
+                f"count is {self.count}, too few to have this orientation. Use more, or align them, as with "
+                'orientation = "x".'
+            )
         relaxation = Relaxation(self.ratios, self.weights, self.tensor, self.side, self.is_capsule, self.gap)
         for _ in range(int(np.clip(_PARTICLES_IN_ALL_ATTEMPTS // self.count, 1, _MOST_ATTEMPTS))):
-            even = random.standard_normal((self.count, len(principal_space(self.tensor)[0])))
-            axes = matched(even, self.weights, self.tensor)
-            if self.weights.max() > principal_space(self.tensor)[0].max() + TENSOR_TOLERANCE:
-                raise BadValueError(
-                    f"count is {self.count}, too few to have this orientation. Use more, or align them, as with "
-                    'orientation = "x".'
-                )
+            axes = matched(random.standard_normal((self.count, len(values))), self.weights, self.tensor)
             if self._crossings(axes) > _MOST_CROSSINGS:
                 break
             if found := relaxation.separated(self.side * random.random(axes.shape), axes):

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from ....solver.arrays import Floats
+from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
 from ....solver.physics.effective_tensor import EffectiveTensor
 from .budget import Answer, ErrorBudget
 
-# An eigenvalue below this share of the largest is zero: voids cut the cell there.
-_SINGULAR = 1e-9
 _CLEAR_ANISOTROPY = 0.05
 
 
@@ -67,6 +66,6 @@ def _modulus(tensor: Floats, physics: Physics, name: str) -> float:
 def _gradient(budget: ErrorBudget, tensor: Floats, name: str) -> Floats:
     """By the entries. The modulus is the energy of the strain that its stress causes, scaled to 1 along it."""
     physics = budget.ensemble.physics
-    compliance = np.linalg.pinv(tensor, _SINGULAR, hermitian=True)
+    compliance = np.linalg.pinv(tensor, SINGULAR, hermitian=True)
     strain = compliance[physics.axis_moduli.index(name)] * _modulus(tensor, physics, name)
     return np.array([strain[i] * strain[j] * (1 if i == j else 2) for i, j in budget.ensemble.entries.values()])

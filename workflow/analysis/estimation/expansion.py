@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....solver.arrays import Floats
+from ....solver.materials.contrast import SINGULAR
 from ....solver.physics.thermal import effective_expansion
 from ..statistics import as_json
 from .budget import ErrorBudget
@@ -14,8 +15,6 @@ from .levels import Levels
 from .trends import cautious_error
 
 _KEYS = ("value", "sampling_error", "grid_error")
-# An eigenvalue below this share of the largest is zero: voids cut the cell there.
-_SINGULAR = 1e-9
 
 
 def expansion_estimate(
@@ -64,7 +63,7 @@ def _iteration_errors(budget: ErrorBudget, chain: list[int], spread: float) -> F
     ensemble, rows = budget.ensemble, budget.usable[:, -1]
     tensors, errors = ensemble.tensors[rows, chain[-1]], ensemble.iteration_errors[rows, chain[-1]]
     of_works = (np.nan_to_num(errors, posinf=0) * np.abs(tensors).max(axis=1)).mean(axis=0)
-    own = ensemble.physics.dimension * spread * of_works @ np.abs(np.linalg.pinv(tensors.mean(axis=0), _SINGULAR))
+    own = ensemble.physics.dimension * spread * of_works @ np.abs(np.linalg.pinv(tensors.mean(axis=0), SINGULAR))
     return _with_mean(own, ensemble.physics.dimension)
 
 

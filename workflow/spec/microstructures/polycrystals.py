@@ -77,7 +77,7 @@ class Polycrystals(GeneratedMicrostructure):
         return cell
 
     def _orientations(self, given: Any, folder: Path) -> Any:
-        from scipy.spatial.transform import Rotation
+        from ....storage.readers.orientations.contents import from_bunge
 
         if given is None or given == "random":
             self.description["orientations"] = None
@@ -91,4 +91,4 @@ class Polycrystals(GeneratedMicrostructure):
         form = "a file, or a list of Bunge's angles such as [[0, 0, 0], [35, 45, 0]]"
         if (angles := finite_array("orientations", given, form)).shape[1:] != (3,):
             raise BadValueError(f"orientations has shape {angles.shape}; it must be {form}.")
-        return Rotation.from_euler("ZXZ", angles, degrees=True)
+        return from_bunge(np.radians(angles))
