@@ -76,6 +76,7 @@ class SolveTable:
             self._errors,
             self.usable,
             green,
+            mixing=self.campaign["solver"]["mixing"],
             bracket=self._bracket,
             tolerance=self.campaign["solver"]["tolerance"],
             classical=self._classical_bounds(),

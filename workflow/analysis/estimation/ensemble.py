@@ -44,6 +44,7 @@ class Ensemble:
     usable: Mask
     """[realization, grid]"""
     green: str = "rotated"
+    mixing: str = ""
     bracket: Floats | None = None
     """[realization, grid, side, row, column], with NaN for a side that has failed."""
     tolerance: float = 0.0
