@@ -127,8 +127,8 @@ def homogenize(
     precondition : bool
         Whether `cg`, `minres` and `symmlq` are preconditioned.
     precision : str
-        `"double"` or `"single"`. Single takes half the time and memory, and goes over to double where it cannot meet
-        `tolerance`.
+        `"double"`, `"single"` or `"auto"`. Single takes half the time and memory, and goes over to double where it
+        cannot meet `tolerance`. `"auto"` is single where that is expected to suffice, and double with a `residual`.
     fft : str
         `"native"` is the solver's own FFT. `"library"` is scipy's, or on several ranks mpi4py-fft's. They give the same
         A*, and `"auto"` takes the faster.

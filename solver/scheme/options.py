@@ -120,7 +120,7 @@ def checked_choices(
         "start": one_of("start", start, ["zero", "coarse"]),
         "tolerance": _relative_error("tolerance", tolerance),
         "residual": None if residual is None else _relative_error("residual", residual),
-        "precision": one_of("precision", precision, ["double", "single"]),
+        "precision": one_of("precision", precision, [AUTO, "double", "single"]),
         "fft": one_of("fft", fft, [AUTO, *FFTS]),
         "loads": _loads(loads, physics.components),
         "max_iterations": whole_number("max_iterations", max_iterations, 1),

@@ -1,6 +1,7 @@
 """When a solve can run in single precision, and what that adds to its error."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -21,6 +22,9 @@ _ROUNDING_SHARE = 0.75
 _LARGEST_CONTRAST = 1e6
 # Nearer to A0 than this, rounding spoils (A − A0)⁻¹.
 _NEAREST_REFERENCE = 1e-2
+# Few porous solids keep less of the stiffness that Voigt's bound gives them.
+_LEAST_SHARE_OF_SKELETON = 0.05
+_SPREAD_OF_ENTRIES, _SPREAD_OF_POLARIZATIONS = 1.4, 20
 
 
 class NeedsDoubleError(Exception):
@@ -28,17 +32,53 @@ class NeedsDoubleError(Exception):
 
 
 def first_type(composition: Composition, options: Options) -> RealType:
-    """Return the numbers that a solve starts with: double, if single is not asked for or is sure to fall short."""
+    """Return the numbers that a solve starts with. `"single"` is tried unless it is sure to fall short."""
+    if options.precision == "single" and _may_suffice(composition, options):
+        return np.float32
+    return last_type(composition, options)
+
+
+def last_type(composition: Composition, options: Options) -> RealType:
+    """Return the numbers that a solve is expected to end in."""
+    if options.precision == "double" or not _may_suffice(composition, options):
+        return np.float64
+    # Nothing watches the rounding of the fields, for which a residual is named, or of a shear beside a far larger bulk.
+    if options.precision == "auto" and (options.residual is not None or composition.is_nearly_incompressible):
+        return np.float64
+    rounding = _ROUNDING * _expected_growth(composition, options)
+    return np.float32 if rounding <= _ROUNDING_SHARE * _goal(options) else np.float64
+
+
+def _may_suffice(composition: Composition, options: Options) -> bool:
     traits = METHODS[options.method].traits
-    if options.precision == "double" or not traits.takes_single or _goal(options) * _ROUNDING_SHARE <= _ROUNDING:
-        return np.float64
+    if not traits.takes_single or _goal(options) * _ROUNDING_SHARE <= _ROUNDING:
+        return False
     if traits.on_displacements and composition.has_rigid:
-        return np.float64
+        return False
     ratios = relative_spectrum(
         composition.physics.matrices(composition.solids), composition.physics.mandel(options.reference)
     )[0]
     is_near = not traits.on_displacements and np.abs(ratios - 1).min() < _NEAREST_REFERENCE
-    return np.float64 if is_near or max(ratios.max(), 1) > _LARGEST_CONTRAST * min(ratios.min(), 1) else np.float32
+    return not is_near and max(ratios.max(), 1) <= _LARGEST_CONTRAST * min(ratios.min(), 1)
+
+
+def _expected_growth(composition: Composition, options: Options) -> float:
+    """Return about how many times `Iterate.rounded` exceeds the response, under the worst load."""
+    physics, morphology = composition.physics, composition.morphology
+    lower, voigt, reference = (
+        float(physics.sizes(matrix[None])[0])
+        for matrix in (
+            composition.bounds["hashin_shtrikman_lower"],
+            composition.bounds["voigt"],
+            physics.mandel(options.reference),
+        )
+    )
+    least = max(lower, _LEAST_SHARE_OF_SKELETON * min(voigt, composition.host_size))
+    if not least > 0:
+        return math.inf
+    if METHODS[options.method].traits.on_displacements:
+        return _SPREAD_OF_ENTRIES * voigt / least
+    return _SPREAD_OF_POLARIZATIONS * max(reference / least, morphology.spanning_size / reference)
 
 
 def with_rounding(iterate: Iterate, largest: float, options: Options) -> Iterate:

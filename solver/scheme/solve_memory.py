@@ -18,7 +18,7 @@ from ..physics import Physics
 from .composition import Composition
 from .flow import flow_bytes
 from .options import Options
-from .precision import first_type
+from .precision import last_type
 
 # Measured at their peak: for a split node, and for each entry that a node has in the stiffness matrix.
 _BYTES_PER_SPLIT_NODE, _BYTES_PER_SPLIT_ENTRY = 550, 12
@@ -57,7 +57,7 @@ def transformed_components(physics: Physics, options: Options) -> int:
 
 def least_bytes(physics: Physics, shape: Shape, precision: str) -> int:
     """Return what a solve takes at the least, whatever its scheme: two fields, a spectrum and a modulus per voxel."""
-    return math.prod(shape) * (4 if precision == "single" else 8) * 3 * physics.unknowns + 4 * math.prod(shape)
+    return math.prod(shape) * (8 if precision == "double" else 4) * 3 * physics.unknowns + 4 * math.prod(shape)
 
 
 def solve_bytes(
@@ -73,7 +73,7 @@ def solve_bytes(
     """Return the most bytes that the arrays of one solve take at once, summed over its ranks.
 
     `outputs` are the fields that are made of it, one at a time. Ranks are `apart` if they are on several machines.
-    `dtype` is by default what the solve starts with.
+    `dtype` is by default what the solve is expected to end in.
     """
     physics, traits, voxels = composition.physics, METHODS[options.method].traits, math.prod(shape)
     if physics.is_flow:
@@ -85,7 +85,7 @@ def solve_bytes(
     if (composition.has_rigid and traits.on_displacements) or composition.expands:
         # The energy in the stand-in is found from the gradient, and the work of the expansions from the flux.
         outputs = {*outputs, "gradient", "flux"}
-    dtype, components = dtype or first_type(composition, options), len(physics.components)
+    dtype, components = dtype or last_type(composition, options), len(physics.components)
     size, transformed = np.dtype(dtype).itemsize, transformed_components(physics, options)
     numbers = voxels * (
         state_numbers(composition, options, keep_field=bool(outputs)) + traits.scratch_fields * transformed

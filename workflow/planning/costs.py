@@ -7,7 +7,7 @@ import numpy as np
 from ...solver.arrays import Shape
 from ...solver.scheme.auto_reference import stiffness_around_host
 from ...solver.scheme.options import Options
-from ...solver.scheme.precision import first_type
+from ...solver.scheme.precision import last_type
 from ...solver.scheme.solve_memory import state_numbers, transformed_components
 from ..spec.point_spec import PointSpec
 
@@ -36,7 +36,7 @@ def solve_seconds(spec: PointSpec, grid: Shape) -> float:
 def _scheme_seconds(spec: PointSpec, options: Options, grid: Shape) -> float:
     physics, voxels = spec.physics, math.prod(grid)
     transformed = transformed_components(physics, options)
-    per_iteration = np.dtype(first_type(spec.composition, options)).itemsize * transformed * voxels
+    per_iteration = np.dtype(last_type(spec.composition, options)).itemsize * transformed * voxels
     setting_up = _SECONDS_PER_VOXELIZED * voxels * (1 + (not spec.reads_images))
     return setting_up + _SECONDS_PER_BYTE_AND_ITERATION * per_iteration * _iterations(spec, options, grid)
 

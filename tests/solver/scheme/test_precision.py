@@ -79,6 +79,21 @@ def test_what_single_cannot_do_is_done_in_double_from_the_start(contrast, settin
     assert np.array_equal(single.tensor, double.tensor)
 
 
+@pytest.mark.parametrize(
+    ("cell", "materials", "settings", "expected"),
+    [
+        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 16}, "single"),
+        (hard_spheres(8, 0.4), two_phases("conduction", 0), {"grid": 16}, "single"),
+        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 16, "residual": 1e-3}, "double"),
+        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 16, "mixing": "center", "tolerance": 1e-5}, "double"),
+        (np.arange(50)[:, None].repeat(3, 1) // 25, three_phases("conduction", 1e5), {}, "double"),
+    ],
+)
+def test_auto_starts_in_the_precision_that_it_ends_in(cell, materials, settings, expected):
+    auto, named = (homogenize(cell, materials, precision=name, **settings) for name in ("auto", expected))
+    assert precisions(auto) == {expected} and auto.iterations == named.iterations
+
+
 def test_voids_that_cut_the_cell_give_an_exact_zero():
     materials = {0: material("conduction", 1), 1: material("conduction", 0)}
     result = homogenize(np.arange(9)[:, None].repeat(4, 1) // 6, materials, precision="single")
