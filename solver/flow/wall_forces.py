@@ -19,7 +19,7 @@ from ..backend.fft.transform import Transform
 from ..backend.field_kernels import combine
 from ..errors import ConvergenceError
 from ..iterations.base import Iterate, LoadCase, State
-from ..iterations.cg_error import ErrorEstimate
+from ..iterations.singular_error import SingularError
 from .force_kernels import SELF, descend, precondition
 from .stokeslet import Stokeslet
 from .walls import Walls
@@ -106,7 +106,7 @@ class WallForces:
         else:
             (first, keep), (velocity, response) = saved["scalars"], np.array(saved["means"])
         rho = measure()
-        estimate = ErrorEstimate(0.0, rho, load, saved and saved["error"], is_steady=True)
+        estimate = SingularError(rho, load, saved and saved["error"], is_steady=True)
         scale = max(first, SELF) ** 2 * self._geometry[2][-1] * self._held.sum()
 
         while rho > _BALANCED * scale:

@@ -31,7 +31,7 @@ class Iterate:
     response: Floats
     """A* p."""
     error: float
-    """The estimated error of `response`, in norm, erring on the large side."""
+    """The estimated error of the worst entry of `response`, in Voigt form, erring on the large side."""
     residual: float
     """The norm of the equation's residual, relative to the load."""
     state: Callable[[], State]

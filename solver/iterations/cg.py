@@ -9,8 +9,10 @@ import numpy as np
 from ..arrays import Floats, Reals
 from ..backend.field_kernels import combine, dot
 from .base import Iterate, LoadCase, State, Traits
-from .cg_error import Caution, ErrorEstimate
+from .cg_error import ErrorEstimate
 from .krylov import OnPolarizations
+from .radau_error import Caution, RadauError
+from .singular_error import LEAST_FLOOR, SingularError
 
 # So few steps cannot tell a plateau from the end.
 _BLIND_STEPS = 6
@@ -71,15 +73,13 @@ class ConjugateGradients(OnPolarizations):
         else:
             (load_squares, rho, keep, *rest), response = saved["scalars"], np.array(saved["response"])
             lengths = _Lengths(*rest)
-        # Under any unit load, τ · K τ is the distance between A0 and A*.
-        longest = max(self._problem.stiffest_response, float(np.linalg.norm(self._problem.reference, 2)))
-        caution = Caution(longest, math.inf if self._problem.is_spanned else _BLIND_STEPS)
-        estimate = ErrorEstimate(system.eigenvalue_floor(), rho, load, saved and saved["error"], caution=caution)
+        estimate = self._estimate(rho, load, saved and saved["error"])
+        uniform, load_size = float(np.linalg.norm(self._problem.reference @ load)), float(np.linalg.norm(load))
 
         def outcome(error: float, residual: float) -> Iterate:
             # An error in K of relative size e changes p · A* p by about e τ · M⁻¹ τ.
-            rounded = np.linalg.norm(self._problem.reference @ load) + lengths.solution / np.linalg.norm(load)
-            return Iterate(response, error, residual, state, lambda: polarization, float(rounded), estimate.drift)
+            rounded = uniform + lengths.solution / load_size
+            return Iterate(response, error, residual, state, lambda: polarization, rounded, estimate.drift)
 
         while rho != 0:
             for block in system.blocks:
@@ -93,6 +93,15 @@ class ConjugateGradients(OnPolarizations):
             keep, rho = next_rho / rho, next_rho
             yield outcome(error, math.sqrt(abs(squares) / load_squares))
         yield outcome(0.0, 0.0)
+
+    def _estimate(self, rho: float, load: Floats, state: object) -> ErrorEstimate:
+        problem, floor = self._problem, self._system.eigenvalue_floor()
+        if not floor > LEAST_FLOOR:
+            return SingularError(rho, load, state)
+        # Under any unit load, τ · K τ is the distance between A0 and A*.
+        longest = max(problem.stiffest_response, float(np.linalg.norm(problem.reference, 2)))
+        caution = Caution(longest, math.inf if problem.is_spanned else _BLIND_STEPS)
+        return RadauError(rho, load, state, floor, problem.physics.mandel_weights, caution)
 
     def _best_multiple(self, guess: Reals, load: Floats) -> tuple[float, Floats]:
         """Begin the product with a guess. Return the factor that gives it the least error, and its mean."""

@@ -18,7 +18,9 @@ from ..tensors.open_faces import OpenFaces
 from .base import Iterate, LoadCase, LocalLoad, Method, State, Traits
 from .cg_error import ErrorEstimate
 from .jumps import Jumps
+from .radau_error import RadauError
 from .reference_problem import ReferenceProblem
+from .singular_error import LEAST_FLOOR, SingularError
 from .split_nodes import SplitNodes
 
 # A residual below so many rounding errors of the load is that of a flux which is already in balance.
@@ -145,9 +147,7 @@ class DisplacementGradients(Method):
             if jumps is not None:
                 jumps.unpack()
             rho = resume(saved["fft"])
-        green = self._problem.green
-        is_steady = (green.has_hourglass or green.is_on_faces) and not self._problem.has_fluids
-        estimate = ErrorEstimate(self._eigenvalue_floor(), rho, load, saved and saved["error"], is_steady=is_steady)
+        estimate = self._estimate(rho, load, saved and saved["error"])
         # The response falls from that of a uniform gradient, and keeps the rounding errors of that.
         rounded = uniform + self._has_excess * float(np.linalg.norm(self._problem.reference @ load))
 
@@ -199,6 +199,13 @@ class DisplacementGradients(Method):
             if not self._has_excess:
                 add_uniform_product(-self._problem.reference, gradient, field[block])
         return field
+
+    def _estimate(self, rho: float, load: Floats, state: object) -> ErrorEstimate:
+        problem, green, floor = self._problem, self._problem.green, self._eigenvalue_floor()
+        if floor > LEAST_FLOOR:
+            return RadauError(rho, load, state, floor, problem.physics.mandel_weights)
+        is_steady = (green.has_hourglass or green.is_on_faces) and not problem.has_fluids
+        return SingularError(rho, load, state, is_steady=is_steady)
 
     def _eigenvalue_floor(self) -> float:
         if self._problem.has_fluids:

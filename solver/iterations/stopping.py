@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..errors import ConvergenceError
 from .base import Iterate
 
@@ -42,7 +40,7 @@ class StoppingRule:
     """Whether the error includes the rounding of a very high contrast."""
 
     def __post_init__(self) -> None:
-        self._best, self._last_progress = np.full(2, np.inf), 0
+        self._best, self._last_progress = [math.inf, math.inf], 0
 
     def relative_error(self, iterate: Iterate, largest: float) -> float:
         """Return the error over the largest entry of the converged response, which may be smaller than `largest`."""
@@ -90,7 +88,7 @@ class StoppingRule:
         return False
 
     def _stagnates(self, count: int, iterate: Iterate) -> bool:
-        measures = np.array([iterate.error, iterate.residual])
-        if (progress := measures < _PROGRESS * self._best).any():
-            self._best[progress], self._last_progress = measures[progress], count
+        for index, measure in enumerate((iterate.error, iterate.residual)):
+            if measure < _PROGRESS * self._best[index]:
+                self._best[index], self._last_progress = measure, count
         return count - self._last_progress > max(_PATIENCE, count / 2)
