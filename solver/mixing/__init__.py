@@ -3,6 +3,7 @@
 from .adaptive import Adaptive
 from .averages import Center, Consistent, Reuss, Voigt
 from .base import MixingRule
+from .contact import Contact
 from .laminate import Gap, Laminate
 
 MIXING_RULES: dict[str, MixingRule] = {
@@ -11,6 +12,7 @@ MIXING_RULES: dict[str, MixingRule] = {
     "voigt": Voigt(),
     "laminate": Laminate(),
     "gap": Gap(),
+    "contact": Contact(),
     "adaptive": Adaptive(),
     "center": Center(),
 }

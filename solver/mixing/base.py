@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..geometry.base import Interfaces
+from ..geometry.spheres.gaps import Gaps
 from ..physics import Physics
 from ..tensors.tables import packed
 
@@ -40,6 +41,8 @@ class Mixture:
     """[entry, component]: the Mandel strain of a degree, if the materials have one."""
     entry_phases: Integers | None = None
     """The phase of each entry, if those are not the phases themselves."""
+    gaps: Callable[[Floats], Gaps] | None = None
+    """For spheres, from each entry's contrast to the matrix."""
 
     def among(self, voxels: Integers) -> "Mixture":
         """Return the mixture of some of the mixed voxels."""
@@ -55,6 +58,7 @@ class Mixture:
             shares=self.shares[:, voxels],
             centers=lambda: self.centers()[voxels],
             interfaces=interfaces,
+            gaps=None,
         )
 
     def at_centers(self) -> "Mixture":

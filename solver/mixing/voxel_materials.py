@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..geometry.base import Interfaces, Shapes, Voxels
 from ..geometry.images.voxels import USUAL_PARTS, ImageVoxels
 from ..geometry.material_field import MaterialField, field_table, physics_of_field
 from ..geometry.resampling import center_sources, pieces, splits_voxels
+from ..geometry.spheres.gaps import gaps
+from ..geometry.spheres.voxels import SphereVoxels
 from ..materials import Material
 from ..physics import Physics
 from ..physics.oriented import expansion_of, oriented_expansions
@@ -49,6 +52,8 @@ class MaterialsOfPhases(VoxelMaterials):
         self.numbers_per_voxel, self.table = len(materials), physics.table(materials)
         if isinstance(voxels, ImageVoxels):
             self.numbers_per_voxel = 2 if self._is_pure else min(len(materials), USUAL_PARTS)
+        is_smooth = isinstance(voxels, SphereVoxels) and voxels.reference_grid is None
+        self._spheres = cast(SphereVoxels, voxels).spheres if is_smooth else None
         self.expansions = phase_expansions(physics, materials)
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
@@ -84,6 +89,7 @@ class MaterialsOfPhases(VoxelMaterials):
             lambda: voxels.centers(region, mixed),
             lambda: voxels.interfaces(region, mixed),
             expansions=self.expansions,
+            gaps=None if self._spheres is None else partial(gaps, self._spheres, self.shape, region, mixed),
         )
 
 

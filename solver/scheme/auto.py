@@ -48,7 +48,7 @@ class Scheme:
 def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape]) -> Scheme:
     """Fill in every `auto`, or raise if the wishes cannot work together."""
     mixes = any(map(composition.mixed_share, grids))
-    if composition.is_field and wish.mixing in ("laminate", "gap"):
+    if composition.is_field and wish.mixing in ("laminate", "gap", "contact"):
         raise BadValueError(f"mixing is {wish.mixing!r}, but a field has no interfaces. Use 'reuss' or 'voigt'.")
     if wish.green != AUTO:
         return _checked(wish, composition, mixes)
@@ -136,7 +136,7 @@ def is_indefinite(scheme: Scheme, composition: Composition, mixes: bool) -> bool
 
 
 def geometric_mixing(composition: Composition) -> str:
-    """Return the most accurate rule that does not involve A0."""
+    """Return the most accurate rule that involves neither A0 nor the operator."""
     if has_barriers(composition) and (
         composition.is_field or any(part.is_stepped for part in composition.morphology.parts)
     ):
@@ -161,9 +161,18 @@ def geometric_mixing(composition: Composition) -> str:
     return RULES[rules.pop()] if len(rules) == 1 else "adaptive" if rules else "laminate"
 
 
+def suits_contact(composition: Composition) -> bool:
+    """Whether the microstructure is one on which the rule `contact` is shown to beat Reuss's."""
+    is_plain = composition.is_isotropic and len(composition.table) == 2 and not composition.conditions.has_plates
+    if not (is_plain and composition.are_spheres and composition.are_apart) or geometric_mixing(composition) != "reuss":
+        return False
+    matrix, spheres = composition.table
+    return bool(spheres.min() > matrix.max()) and not (composition.is_nearly_incompressible or composition.has_fluids)
+
+
 def _methods(wish: Scheme, composition: Composition, mixes: bool) -> list[str]:
     """Return the methods in the order of preference. One of them works for any operator with a Γ."""
-    is_reuss = mixes and (geometric_mixing(composition) if wish.mixing == AUTO else wish.mixing) == "reuss"
+    is_reuss = mixes and (geometric_mixing(composition) if wish.mixing == AUTO else wish.mixing) in ("reuss", "contact")
     is_stiff = stiffness_around_host(composition)[1] > (_POLARIZATIONS_FASTER if is_reuss else _POLARIZATIONS_SAFER)
     if composition.has_rigid and not composition.has_fluids:
         # On displacements, a rigid phase is only very stiff.
@@ -183,9 +192,12 @@ def _filled(wish: Scheme, composition: Composition) -> Scheme:
             is_outside = rule == "outside" and not (composition.has_voids and composition.has_rigid)
         else:
             is_outside = composition.spread(composition.physics.mandel(reference)).is_definite
-        mixing = (
-            "consistent" if is_outside and wish.green in ("filtered", "consistent") else geometric_mixing(composition)
-        )
+        if is_outside and wish.green in ("filtered", "consistent"):
+            mixing = "consistent"
+        elif wish.green == "rotated" and suits_contact(composition):
+            mixing = "contact"
+        else:
+            mixing = geometric_mixing(composition)
     if reference is None:
         is_free = is_projection and mixing != "consistent" and wish.precondition
         margin = _SPEED_MARGIN if is_free else _ACCURACY_MARGIN

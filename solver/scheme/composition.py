@@ -85,6 +85,8 @@ class Composition:
     """Whether the particles are fibres, needles or platelets."""
     are_grains: bool = False
     are_spheres: bool = False
+    are_apart: bool = False
+    """Whether the first phase lies around particles that neither overlap nor hold others."""
     has_resistance: bool = False
     """Whether interfaces resist. The voxels that they cut conduct less than any tensor of `table`."""
     expands: bool = False
@@ -189,6 +191,7 @@ def phase_composition(
         is_slender=shapes.is_slender,
         are_grains=shapes.are_grains,
         are_spheres=shapes.are_spheres,
+        are_apart=shapes.has_matrix,
         has_resistance=constituents.has_resistance,
         expands=any(expansion_of(phase) is not None for phase in constituents.phases),
     )

@@ -25,6 +25,9 @@ class SphereArrays(Protocol):
     def phase_indices(self) -> Integers: ...
 
     @property
+    def parents(self) -> Integers: ...
+
+    @property
     def surrounding_indices(self) -> Integers: ...
 
     @property

@@ -12,7 +12,7 @@ from ...errors import InputError
 
 # It admits touching spheres whose coordinates were rounded in a file. It is relative to the distance at contact, or
 # to the outer radius for a sphere that touches from inside.
-_OVERLAP_TOLERANCE = 1e-3
+OVERLAP_TOLERANCE = 1e-3
 _SPHERES_AT_ONCE = 256
 _MOST_PAIRS, _MOST_PAIRS_PER_SPHERE = 10_000_000, 200
 
@@ -33,8 +33,8 @@ def find_nesting(centers: Floats, radii: Floats, box: Floats) -> Nesting:
     for large, small in _near_pairs(centers, radii, box):
         offsets, outer, inner = centers[small] - centers[large], radii[large], radii[small]
         distances = np.linalg.norm(offsets - box * np.rint(offsets / box), axis=1)
-        inside = (np.maximum(inner, distances) < outer) & (distances + inner <= outer * (1 + _OVERLAP_TOLERANCE))
-        cuts = ~inside & (distances < (inner + outer) * (1 - _OVERLAP_TOLERANCE))
+        inside = (np.maximum(inner, distances) < outer) & (distances + inner <= outer * (1 + OVERLAP_TOLERANCE))
+        cuts = ~inside & (distances < (inner + outer) * (1 - OVERLAP_TOLERANCE))
         is_overlapping[large[cuts]] = is_overlapping[small[cuts]] = True
         overlaps += int(cuts.sum())
         children, last = np.unique(small[inside][::-1], return_index=True)
@@ -46,7 +46,7 @@ def overlap_links(centers: Floats, radii: Floats, box: Floats) -> tuple[Integers
     """Return pairs of spheres that share some volume, and by how many cells [pair, axis] the second is moved."""
     links = [np.empty((0, 2 + len(box)), np.int64)]
     for large, small in _near_pairs(centers, radii, box):
-        offsets, contact = centers[small] - centers[large], (radii[large] + radii[small]) * (1 - _OVERLAP_TOLERANCE)
+        offsets, contact = centers[small] - centers[large], (radii[large] + radii[small]) * (1 - OVERLAP_TOLERANCE)
         # A large sphere may meet another on both sides.
         for sides in product((0, 1), repeat=len(box)):
             steps = -np.floor(offsets / box).astype(np.int64) - sides
@@ -64,7 +64,7 @@ def _near_pairs(centers: Floats, radii: Floats, box: Floats) -> Iterator[tuple[I
 
     tree, pairs = KDTree(centers, boxsize=box), 0
     # Of two spheres that overlap, the larger has the other's center within its own diameter.
-    reach = 2 * radii * (1 - _OVERLAP_TOLERANCE)
+    reach = 2 * radii * (1 - OVERLAP_TOLERANCE)
     crowded = np.flatnonzero(tree.query(centers, k=2)[0][:, 1] < reach)
     crowded = crowded[np.argsort(-radii[crowded], kind="stable")]
     for start in range(0, len(crowded), _SPHERES_AT_ONCE):

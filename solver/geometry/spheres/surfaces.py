@@ -68,18 +68,18 @@ def _survey(
         if radius == 0:
             continue
         # The indices run past the cell and are wrapped, so each periodic image is seen once.
-        for i in _centers_reached(center[0], radius + reach, density[0]):
+        for i in centers_reached(center[0], radius + reach, density[0]):
             x = i % shape[0] - corner[0]
             if not 0 <= x < slots.shape[0]:
                 continue
             dx = (i + 0.5) / density[0] - center[0]
-            for j in range(1) if flat else _centers_reached(center[1], radius + reach, density[1]):
+            for j in range(1) if flat else centers_reached(center[1], radius + reach, density[1]):
                 y = j % shape[1] - corner[1]
                 if not 0 <= y < slots.shape[1]:
                     continue
                 dy = (j + 0.5) / density[1] - center[1]
                 chord = math.sqrt(max((radius + reach) ** 2 - dx * dx - dy * dy, 0.0))
-                for k in _centers_reached(center[2], chord, density[2]):
+                for k in centers_reached(center[2], chord, density[2]):
                     z = k % shape[2] - corner[2]
                     if not 0 <= z < slots.shape[2] or slots[x, y, z] < 0:
                         continue
@@ -100,5 +100,5 @@ def _survey(
 
 
 @exact_kernel
-def _centers_reached(center: float, reach: float, density: float) -> range:
+def centers_reached(center: float, reach: float, density: float) -> range:
     return range(math.ceil((center - reach) * density - 0.5), math.floor((center + reach) * density - 0.5) + 1)

@@ -135,7 +135,7 @@ def test_the_automatic_rule_is_the_best_of_the_three_and_the_adaptive_one_equals
     fine = homogenize(disks, materials, grid=384)
     values = {rule: homogenize(disks, materials, grid=48, mixing=rule).conductivity for rule in MIXINGS}
     errors = {rule: abs(values[rule] - fine.conductivity) for rule in ("reuss", "voigt", "laminate")}
-    assert fine.options.mixing == mixing
+    assert fine.options.mixing == {"reuss": "contact"}.get(mixing, mixing)
     # With voids, the laminate rule is nearly Voigt's.
     assert errors[mixing] < 1.1 * min(errors.values())
     assert values["adaptive"] == pytest.approx(values[mixing], rel=2e-4)

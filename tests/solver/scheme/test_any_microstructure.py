@@ -99,7 +99,7 @@ def test_narrow_necks_between_spheres_conduct():
 def test_hard_spheres_keep_their_scheme(physics, contrast):
     materials = {"matrix": material(physics, 1), "inclusion": material(physics, contrast)}
     options = homogenize(hard_spheres(4, 0.3), materials, grid=8, loads=first_load(physics)).options
-    assert (options.green, options.mixing) == ("rotated", {0: "voigt", 10: "laminate", 1000: "reuss"}[contrast])
+    assert (options.green, options.mixing) == ("rotated", {0: "voigt", 10: "laminate", 1000: "contact"}[contrast])
 
 
 @pytest.mark.long
