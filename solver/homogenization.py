@@ -19,9 +19,10 @@ from .cell.base import CellSolver
 from .cell.load_cases import open_cell, open_heated_cell, solve_side
 from .cell.mixed_loads import MixedLoad
 from .cell.on_grid import on_grid
+from .cell.several_loads import naming, solve_loads
 from .cell.solution import FIELD_NAMES, Solution
 from .checks import whole_number
-from .errors import BadValueError, ConvergenceError
+from .errors import BadValueError
 from .geometry.material_field import MaterialField
 from .geometry.recipes import GeneratedCell
 from .geometry.spheres.spheres import Spheres
@@ -37,6 +38,8 @@ from .scheme.composition import Composition
 from .scheme.fitness import assess
 from .scheme.flow import closed_throats
 from .scheme.options import MAX_ITERATIONS, TOLERANCE, Options, load_vector, resolve_options
+from .scheme.precision import with_precision
+from .scheme.tolerance import grid_tolerance
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -61,10 +64,10 @@ def homogenize(
     kernel_radius: float | None = None,
     method: str = "auto",
     start: str = "zero",
-    tolerance: float = TOLERANCE,
+    tolerance: float | str = TOLERANCE,
     residual: float | None = None,
     precondition: bool = True,
-    precision: str = "double",
+    precision: str = "auto",
     fft: str = "auto",
     loads: Sequence[str] | None = None,
     load: ArrayLike | Mapping[str, float] | None = None,
@@ -120,15 +123,17 @@ def homogenize(
         `"augmented-lagrangian"` or `"monchiet-bonnet"`.
     start : str
         The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine. Between plates it is zero.
-    tolerance : float
-        The error that the iteration may leave in any entry of A*, relative to the largest entry.
+    tolerance : float or str
+        The error that the iteration may leave in any entry of A*, relative to the largest entry. `"auto"` is a small
+        share of the error that the grid is likely to leave: from 1e-3 to 1e-5, by the grid and the contrast.
     residual : float, optional
         Stop at this relative residual, in place of `tolerance`.
     precondition : bool
         Whether `cg`, `minres` and `symmlq` are preconditioned.
     precision : str
         `"double"`, `"single"` or `"auto"`. Single takes half the time and memory, and goes over to double where it
-        cannot meet `tolerance`. `"auto"` is single where that is expected to suffice, and double with a `residual`.
+        cannot meet `tolerance`. `"auto"` is single where that is expected to suffice. It is double with `fields` or a
+        `residual`, and below 16,384 voxels.
     fft : str
         `"native"` is the solver's own FFT. `"library"` is scipy's, or on several ranks mpi4py-fft's. They give the same
         A*, and `"auto"` takes the faster.
@@ -185,6 +190,8 @@ def homogenize(
         microstructure, materials, grid, voxel_size, reference_grid, Conditions(faces, plane)
     )
     physics, shape = composition.physics, voxel_materials.shape
+    if isinstance(tolerance, str) and tolerance == "auto":
+        tolerance = grid_tolerance(composition, shape)
     options = resolve_options(
         composition,
         [shape],
@@ -206,6 +213,7 @@ def homogenize(
         max_iterations=max_iterations,
         bracket=bracket,
     )
+    options = with_precision(options, composition, shape, keeps_fields=bool(fields))
     options, vectors, mixed = _loads_to_solve(options, composition, load, are_named=loads is not None)
     if options.bracket and not options.loads:
         raise BadValueError("bracket encloses the columns of the unit loads, and there is none. Name some in loads.")
@@ -220,11 +228,13 @@ def homogenize(
         tensors = [
             None if side is None else _side_tensor(voxel_materials, composition, side, own) for side in sides.values()
         ]
+        if not fields:
+            return tensors, [(each, None) for each in solve_loads(voxel_materials, composition, options, vectors, own)]
         with open_cell(voxel_materials, composition, options, own) as cell:
-            solutions = [_solve(cell, name, vector, bool(fields)) for name, vector in vectors.items()]
-        if fields and composition.expands:
+            solutions = [_with_fields(cell, name, vector) for name, vector in vectors.items()]
+        if composition.expands:
             with open_heated_cell(voxel_materials, composition, options, own) as cell:
-                solutions.append(_solve(cell, TEMPERATURE, None, True))
+                solutions.append(_with_fields(cell, TEMPERATURE, None))
         return tensors, solutions
 
     by_thread = [solve_all(comm)] if threads == 1 else on_threads(min(int(threads), shape[0]), solve_all)
@@ -302,12 +312,10 @@ def _survey(microstructure: Any, voxel_materials: VoxelMaterials, composition: C
     return Survey(np.asarray(microstructure), sizes)
 
 
-def _solve(cell: CellSolver, name: str, load: Floats | None, keep_fields: bool) -> tuple[Solution, Fields | None]:
+def _with_fields(cell: CellSolver, name: str, load: Floats | None) -> tuple[Solution, Fields | None]:
     """Without a `load`, it is one degree."""
-    try:
-        solution = cell.solve_heated() if load is None else cell.solve(load, keep_field=keep_fields)
-    except ConvergenceError as error:
-        raise ConvergenceError(f"load {name if name != 'load' or load is None else load.tolist()}: {error}") from None
+    with naming(name, load):
+        solution = cell.solve_heated() if load is None else cell.solve(load, keep_field=True)
     if solution.fields is None:
         return solution, None
     lazy = solution.fields.cached()

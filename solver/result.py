@@ -155,7 +155,7 @@ class Result(EffectiveTensor):
         What may make `tensor` wrong for this microstructure. They also go to the logger `lippmann`, and so to standard
         error.
     iterations : dict
-        For each load, the number of iterations.
+        For each load, the number of iterations. It is 0 for one that follows from another by the image's symmetry.
     errors : dict
         For each load, the estimated error that the iteration left, relative to the column's largest entry.
     precisions : dict

@@ -47,6 +47,11 @@ def dot(first: Array, second: Array) -> Sum:
     return total
 
 
+def products(field: Reals, others: Sequence[Reals]) -> Floats:
+    """Return its `dot` with each of `others`, which may be in another precision, and have no ghosts."""
+    return np.array([dot(other.astype(field.dtype, copy=False), field) for other in others])
+
+
 @vector_kernel
 def add_components(values: Array, sums: Array) -> None:
     """Add the sum of each component to `sums`."""

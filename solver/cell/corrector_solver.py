@@ -28,8 +28,9 @@ from ..scheme.options import Options
 from ..scheme.precision import NeedsDoubleError, double_rounding, first_type, with_rounding
 from ..tensors.resolved_range import magnitudes
 from .base import CellSolver
+from .cross_entries import CrossEntries
 from .discretization import discretize
-from .node_memory import require_node_memory
+from .node_memory import has_room_for_all_loads, require_node_memory
 from .prolongation import prolonged
 from .solution import FieldMaker, LazyFields, Solution
 
@@ -61,6 +62,7 @@ class CorrectorSolver(CellSolver):
         )
         self._dtype, self._is_set_up = first_type(composition, options), False
         self._plates: Plates | None = None
+        self._cross: CrossEntries | None = None
         self._begin(comm)
 
     def _begin(self, comm: Comm | None) -> None:
@@ -84,6 +86,19 @@ class CorrectorSolver(CellSolver):
     def _close_coarser(self) -> None:
         if coarser := self.__dict__.pop("_coarser", None):
             coarser.close()
+
+    def begin_whole_tensor(self) -> CrossEntries | None:
+        """Expect each unit load in turn, and return what completes their solutions. With None, they need nothing."""
+        composition, options = self._composition, self._options
+        is_singular = composition.has_voids or composition.has_rigid or composition.has_fluids
+        # Plates change the problem with the load. The work of an expansion converges no sooner than a plain entry.
+        if is_singular or composition.conditions.has_plates or composition.expands or options.residual is not None:
+            return None
+        if not METHODS[options.method].traits.takes_corrections or options.contacts not in (None, "corners"):
+            return None
+        if has_room_for_all_loads(self._decomposition, composition, options, self._voxel_materials.shape):
+            self._cross = CrossEntries(composition.physics.mandel_weights)
+        return self._cross
 
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Solve for a mean gradient, or a mean strain with engineering shears."""
@@ -217,12 +232,13 @@ class CorrectorSolver(CellSolver):
             own = iterate.state()
             return State(own.fields, own.numbers | {"precision": precision})
 
-        keep_field, rounding = (
-            keep_field or self._stand_in is not None or self._composition.expands,
-            double_rounding(self._composition, self._options),
-        )
+        cross, rounding = self._cross, double_rounding(self._composition, self._options)
+        keep_field = keep_field or self._stand_in is not None or self._composition.expands
+        keep_field = keep_field or (cross is not None and cross.needs_field)
         for iterate in self.method.iterates(LoadCase(p, keep_field, restore, partial(self._guess, p, {}))):
             largest = float(np.abs(iterate.response / weights).max())
+            if cross is not None:
+                iterate = cross.judged(iterate, largest)
             if precision == "single":
                 iterate = with_rounding(iterate, largest, self._options)
             elif rounding:
@@ -235,11 +251,14 @@ class CorrectorSolver(CellSolver):
                 break
             if watcher is not None:
                 watcher.after_iteration(self._count, rule.relative_error(iterate, largest), state)
-        response, error = iterate.response, rule.relative_error(iterate, largest)
+        response = iterate.response if cross is None else cross.response(iterate)
+        error = rule.relative_error(iterate, largest)
         if rule.vanishes(iterate, largest, float(p @ response)):
             response, error = np.zeros_like(p), largest / rule.softest
         self._require_plausible(p, response)
         unknown = iterate.unknown() if keep_field else None
+        if cross is not None and unknown is not None:
+            cross.keep(unknown, iterate, largest)
         if self._stand_in is not None and unknown is not None and response.any():
             error += self._stand_in(self.method.gradient(unknown, p), float(p @ response), self._options.tolerance)
         return response, float(error), unknown

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -41,6 +41,10 @@ class Iterate:
     """The size that rounding errors in `response` are relative to."""
     drift: float = 0.0
     """The part of `error` that is seen to come from rounding, or from a guess."""
+    energy_error: float = math.inf
+    """A bound on the error of p · A* p, if the method has one."""
+    corrections: Callable[[Sequence[Reals]], Floats] | None = None
+    """Returns, for the unknowns of other loads p', what makes p' · A* p an energy. Calling it ends the iteration."""
 
 
 Restore = Callable[[dict[str, Reals]], dict[str, Any] | None]
@@ -87,6 +91,8 @@ class Traits:
     takes_rigid: bool = True
     takes_single: bool = False
     """Whether its iterates say what rounding does to them."""
+    takes_corrections: bool = False
+    """Whether its iterates have them."""
     largest_ratio: float = np.inf
     """What the eigenvalues of A0⁻¹ A must stay below."""
 

@@ -1,13 +1,13 @@
 """Conjugate gradients on polarizations."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Reals
-from ..backend.field_kernels import combine, dot
+from ..backend.field_kernels import combine, dot, products
 from .base import Iterate, LoadCase, State, Traits
 from .cg_error import ErrorEstimate
 from .krylov import OnPolarizations
@@ -38,7 +38,15 @@ class ConjugateGradients(OnPolarizations):
     The step length comes from the spectrum, before the inverse FFT, so K · direction is never stored whole.
     """
 
-    traits = Traits("outside", fields=2, tensors=2, keeps_field=False, needs_definite=True, takes_single=True)
+    traits = Traits(
+        "outside",
+        fields=2,
+        tensors=2,
+        keeps_field=False,
+        needs_definite=True,
+        takes_single=True,
+        takes_corrections=True,
+    )
 
     def iterates(self, load_case: LoadCase) -> Iterator[Iterate]:
         system, load, means = self._system, load_case.load, self._problem.decomposition.means
@@ -56,6 +64,9 @@ class ConjugateGradients(OnPolarizations):
                 if polarization is not None:
                     combine(polarization[block], 1.0, direction[block], step)
             return means(sums).tolist()
+
+        def corrections(unknowns: Sequence[Reals]) -> Floats:
+            return means(products(residual, unknowns))
 
         def state() -> State:
             scalars = [load_squares, rho, keep, *astuple(lengths)]
@@ -79,7 +90,8 @@ class ConjugateGradients(OnPolarizations):
         def outcome(error: float, residual: float) -> Iterate:
             # An error in K of relative size e changes p · A* p by about e τ · M⁻¹ τ.
             rounded = uniform + lengths.solution / load_size
-            return Iterate(response, error, residual, state, lambda: polarization, rounded, estimate.drift)
+            drift, energy = estimate.drift, estimate.energy + estimate.drift
+            return Iterate(response, error, residual, state, lambda: polarization, rounded, drift, energy, corrections)
 
         while rho != 0:
             for block in system.blocks:

@@ -17,6 +17,9 @@ from ..arrays import Floats
 class ErrorEstimate(ABC):
     """Follows one run of the iteration. `rho` is the residual's product with its preconditioned form."""
 
+    energy = math.inf
+    """A bound on |e|², if there is one."""
+
     def __init__(self, rho: float, load: Floats, state: Any) -> None:
         self._rho, self._load_size = rho, float(np.linalg.norm(load))
         self._along = load / self._load_size

@@ -1,14 +1,14 @@
 """Conjugate gradients on displacements, or on the potential."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Floats, Reals, region_shape
 from ..backend.fft.choice import unpack_from
 from ..backend.fft.transform import Transform
-from ..backend.field_kernels import add_components, add_uniform_product, combine, uniform_energy
+from ..backend.field_kernels import add_components, add_uniform_product, combine, products, uniform_energy
 from ..backend.simd import Array, Sum, Vector, aligned_zeros, lanes, loop, vector_kernel
 from ..green.differences import Differences
 from ..green.hexahedra import locking_limit
@@ -49,7 +49,15 @@ class DisplacementGradients(Method):
     K0 · direction and its energy, since the preconditioned residual times K0 is the residual.
     """
 
-    traits = Traits("geometric", fields=2, tensors=1, keeps_field=False, on_displacements=True, takes_single=True)
+    traits = Traits(
+        "geometric",
+        fields=2,
+        tensors=1,
+        keeps_field=False,
+        on_displacements=True,
+        takes_single=True,
+        takes_corrections=True,
+    )
 
     def __init__(self, problem: ReferenceProblem, stiffness: VoxelTensors) -> None:
         assert problem.green.nodal is not None
@@ -132,6 +140,14 @@ class DisplacementGradients(Method):
         def unknown() -> Reals | None:
             return displacement if jumps is None or displacement is None else jumps.after(displacement)
 
+        def corrections(unknowns: Sequence[Reals]) -> Floats:
+            transform.to_voxels(residual.tiles, direction.voxels)
+            return -means(products(direction.planes, unknowns))
+
+        def outcome(error: float, size: float) -> Iterate:
+            drift, energy = estimate.drift, estimate.energy + estimate.drift
+            return Iterate(response, error, size, state, unknown, rounded, drift, energy, corrections)
+
         if (saved := load_case.restore(fields)) is None:
             response, load_squares = self._transform_load(load, load_case.local)
             if jumps is not None:
@@ -161,8 +177,8 @@ class DisplacementGradients(Method):
             response = response + step * mean_flux
             error = estimate.after_step(step, next_rho, -step * mean_flux)
             keep, rho = next_rho / rho, next_rho
-            yield Iterate(response, error, math.sqrt(abs(rho) / load_squares), state, unknown, rounded, estimate.drift)
-        yield Iterate(response, estimate.drift, 0.0, state, unknown, rounded, estimate.drift)
+            yield outcome(error, math.sqrt(abs(rho) / load_squares))
+        yield outcome(estimate.drift, 0.0)
 
     def gradient(self, unknown: Reals, load: Floats) -> Reals:
         unknowns = self._problem.physics.unknowns

@@ -46,7 +46,7 @@ class RadauError(ErrorEstimate):
     def _error(self, step: float, ratio: float) -> float:
         slack = self._inverse_eigenvalue - step
         self._inverse_eigenvalue = slack / (self._node * slack + ratio) if slack > 0 else 1 / self._node
-        energy = self._inverse_eigenvalue * abs(self._rho)
+        self.energy = energy = self._inverse_eigenvalue * abs(self._rho)
         error = float((self._shares @ (energy, self._across(energy))).max()) + self.drift
         return max(error, math.sqrt(energy * self._caution.energy)) if self._count <= self._caution.steps else error
 

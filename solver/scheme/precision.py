@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..arrays import RealType
+from ..arrays import RealType, Shape
 from ..iterations import METHODS
 from ..iterations.base import Iterate
 from ..tensors.resolved_range import magnitudes
@@ -24,7 +24,10 @@ _LARGEST_CONTRAST = 1e6
 _NEAREST_REFERENCE = 1e-2
 # Few porous solids keep less of the stiffness that Voigt's bound gives them.
 _LEAST_SHARE_OF_SKELETON = 0.05
-_SPREAD_OF_ENTRIES, _SPREAD_OF_POLARIZATIONS = 1.4, 20
+_SPREAD_OF_ENTRIES, _SPREAD_OF_POLARIZATIONS = 1.2, 20
+
+SMALL_CELL = 2**14
+"""With fewer voxels, a solve takes milliseconds. `homogenize` then trades no digits for speed."""
 
 
 class NeedsDoubleError(Exception):
@@ -47,6 +50,15 @@ def last_type(composition: Composition, options: Options) -> RealType:
         return np.float64
     rounding = _ROUNDING * _expected_growth(composition, options)
     return np.float32 if rounding <= _ROUNDING_SHARE * _goal(options) else np.float64
+
+
+def with_precision(options: Options, composition: Composition, shape: Shape, *, keeps_fields: bool) -> Options:
+    """Resolve `"auto"` for one grid. Fields are kept in double, and nothing watches their rounding."""
+    if options.precision != "auto":
+        return options
+    pays = math.prod(shape) >= SMALL_CELL and not keeps_fields
+    is_single = pays and last_type(composition, options) is np.float32
+    return dataclasses.replace(options, precision="single" if is_single else "double")
 
 
 def _may_suffice(composition: Composition, options: Options) -> bool:

@@ -119,7 +119,7 @@ def test_unsolved_columns_are_nan():
 
 def test_the_recorded_options_repeat_the_solve():
     result = homogenize(SPHERE, PAPER_MATERIALS, grid=6)
-    assert (result.options.green, result.options.mixing, result.options.method) == ("rotated", "reuss", "cg")
+    assert (result.options.green, result.options.mixing, result.options.method) == ("rotated", "contact", "cg")
     options = {field.name: getattr(result.options, field.name) for field in dataclasses.fields(result.options)}
     assert np.array_equal(homogenize(SPHERE, PAPER_MATERIALS, grid=6, **options).tensor, result.tensor)
 

@@ -47,6 +47,47 @@ class TestDefaultTolerance:
         assert_within_tolerance(((x + y) % 48 < 3).astype(int), three_phases(physics, contrast))
 
 
+def column_errors(result, exact):
+    """Return the true error of each load over the reported one."""
+    solved = ~np.isnan(exact[0])
+    true = np.abs(result.tensor - exact).max(axis=0) / np.abs(exact).max(axis=0)
+    return true[solved] / list(result.errors.values())
+
+
+@pytest.mark.parametrize("physics", PHYSICS)
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_the_reported_error_holds_and_is_sharp_on_stiff_spheres(physics, precision):
+    ratios = []
+    for seed in range(200, 204):
+        arguments = hard_spheres(32, 0.4, seed=seed), two_phases(physics, 1000)
+        exact = homogenize(*arguments, grid=16, residual=1e-11).tensor
+        for tolerance in 1e-2, 1e-3, 2e-4:
+            ratios += [*column_errors(homogenize(*arguments, grid=16, tolerance=tolerance, precision=precision), exact)]
+    assert max(ratios) < 1 and np.median(ratios) > 0.07
+
+
+@pytest.mark.parametrize("method", ["cg", "displacement-cg"])
+def test_the_reported_error_holds_under_any_load(method):
+    random = np.random.default_rng(3)
+    for _ in range(10):
+        arguments, load = (random_image(random, 3), three_phases("elasticity")), random.normal(size=6)
+        exact = homogenize(*arguments, green="rotated", residual=1e-11).tensor @ load
+        result = homogenize(*arguments, green="rotated", method=method, load=load, tolerance=1e-3)
+        assert relative_error(result.response("load"), exact) <= result.errors["load"] <= 1e-3
+
+
+def test_the_automatic_tolerance_follows_the_grid_and_the_contrast():
+    def chosen(grid, contrast):
+        disks = hard_spheres(4, 0.4, dimension=2)
+        result = homogenize(disks, two_phases("conduction", contrast), grid=grid, tolerance="auto")
+        assert max(result.errors.values()) <= result.options.tolerance
+        return result.options.tolerance
+
+    assert (
+        1e-3 == chosen(16, 1000) == chosen(16, np.inf) > chosen(256, 1000) > chosen(256, 2) > chosen(256, 1.01) == 1e-5
+    )
+
+
 def test_the_preconditioner_takes_fewer_iterations_than_the_plain_iteration():
     def solved(**settings):
         return homogenize(spheres_500(), PAPER_MATERIALS, grid=64, green="filtered", loads=["xy"], **settings)

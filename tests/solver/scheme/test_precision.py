@@ -82,15 +82,18 @@ def test_what_single_cannot_do_is_done_in_double_from_the_start(contrast, settin
 @pytest.mark.parametrize(
     ("cell", "materials", "settings", "expected"),
     [
-        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 16}, "single"),
-        (hard_spheres(8, 0.4), two_phases("conduction", 0), {"grid": 16}, "single"),
-        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 16, "residual": 1e-3}, "double"),
-        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 16, "mixing": "center", "tolerance": 1e-5}, "double"),
-        (np.arange(50)[:, None].repeat(3, 1) // 25, three_phases("conduction", 1e5), {}, "double"),
+        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 32}, "single"),
+        (hard_spheres(8, 0.4), two_phases("conduction", 0), {"grid": 32}, "single"),
+        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 32, "residual": 1e-3}, "double"),
+        (hard_spheres(8, 0.4), PAPER_MATERIALS, {"grid": 32, "mixing": "center", "tolerance": 1e-5}, "double"),
+        (np.arange(128)[:, None].repeat(128, 1) // 64, three_phases("conduction", 1e5), {}, "double"),
+        (hard_spheres(8, 0.4), two_phases("conduction", 10), {"grid": 32, "fields": True}, "double"),
+        (hard_spheres(8, 0.4), two_phases("conduction", 10), {"grid": 16}, "double"),
     ],
 )
 def test_auto_starts_in_the_precision_that_it_ends_in(cell, materials, settings, expected):
-    auto, named = (homogenize(cell, materials, precision=name, **settings) for name in ("auto", expected))
+    auto, named = homogenize(cell, materials, **settings), homogenize(cell, materials, precision=expected, **settings)
+    assert auto.tensor.dtype == float and auto.options.precision == expected
     assert precisions(auto) == {expected} and auto.iterations == named.iterations
 
 
