@@ -8,7 +8,7 @@ import numpy as np
 from lippmann.solver.physics import PHYSICS
 from lippmann.workflow.analysis.estimation.allocation import Means, next_round
 from lippmann.workflow.analysis.estimation.budget import ErrorBudget
-from lippmann.workflow.analysis.estimation.ensemble import Ensemble, Geometry
+from lippmann.workflow.analysis.estimation.ensemble import Ensemble, Geometry, Stage
 
 GRIDS = [(8, 8), (16, 16), (32, 32)]
 TRUTH = 2.0
@@ -42,10 +42,16 @@ class Model:
         """Return the last budget, its counts and the limit."""
         while True:
             budget = self.budget(counts)
-            wanted, limit = next_round(budget, counts, target, Means(math.prod, obstacle))
+            means = Means(lambda stage: math.prod(stage.grid), lambda stages: obstacle(by_grid(stages)))
+            stages, limit = next_round(budget, {Stage(grid): count for grid, count in counts.items()}, target, means)
+            wanted = by_grid(stages)
             if wanted == counts:
                 return budget, counts, limit
             counts = wanted
+
+
+def by_grid(counts):
+    return {stage.grid: count for stage, count in counts.items()}
 
 
 def budget_of(values, grids=GRIDS, green="rotated", **geometry):

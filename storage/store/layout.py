@@ -20,7 +20,8 @@ _VALUES_PER_CHUNK = 2**20
 _SHAPES_PER_CHUNK = 2**14
 HISTORY_LENGTH = 128
 VARIANTS = "status/variants"
-"""The stores of a scan's sub-volumes and the like. Outside an array's folder, xarray would take them for groups."""
+"""The stores of a scan's sub-volumes, of larger cells and the like. Outside an array's folder, xarray would take them
+for groups."""
 
 
 class Status(IntEnum):
@@ -67,6 +68,7 @@ RESULT_FILLS: dict[str, Any] = {
 """The arrays of results, in the order in which they are written, with what they hold before that."""
 SIDES = ("lower", "upper")
 _RESULT_AXES = {"tensor": ("row", "column"), "bracket": ("side", "row", "column"), "bracket_work": ("side", "load")}
+CONTROL, CONTROL_SECONDS = "control", "control_seconds"
 THERMAL_STRESS, GRAINS = "thermal_stress", "grains"
 
 
@@ -86,7 +88,7 @@ class ArraySpec:
 
 @dataclass(frozen=True)
 class Layout:
-    """What decides the shapes of the arrays. Between runs, `realizations` and `grids` may grow at their ends."""
+    """What decides the shapes of the arrays. Between runs, `realizations`, `grids` and `controls` may grow."""
 
     realizations: int
     grids: tuple[Shape, ...]
@@ -110,6 +112,8 @@ class Layout:
     """Whether the materials have a thermal expansion."""
     grains: bool = False
     """Whether the images also name the grain at each voxel's center."""
+    controls: int = 0
+    """The realizations that have a control variate: none, or all that are solved and perhaps more."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -159,6 +163,9 @@ class Layout:
         arrays |= {name: _coordinate(name, self.components) for name in ("row", "column", "load")}
         if self.bracket:
             arrays["side"] = _coordinate("side", SIDES)
+        if self.controls:
+            numbers = ArraySpec(("packing",), (self.controls,), (_RESULT_CHUNK[1],), math.nan)
+            arrays |= dict.fromkeys((CONTROL, CONTROL_SECONDS), numbers)
         if self.histories:
             shape: Shape = (len(self.grids), len(self.components), HISTORY_LENGTH, 2)
             arrays["history"] = ArraySpec(("grid", "load", "step", "pair"), shape, (1, *shape[1:]), math.nan)
@@ -228,6 +235,11 @@ class Layout:
 
 def grid_name(grid: Shape) -> str:
     return "x".join(map(str, grid))
+
+
+def cell_name(scale: int) -> str:
+    """Return the variant's name of a cell whose side is `scale` times as long."""
+    return f"cell-x{scale}"
 
 
 def grid_group(grid: Shape) -> str:

@@ -11,7 +11,17 @@ from numpy.typing import NDArray
 from ..arrays import PackingValues, Shape
 from ..errors import StorageError, reason
 from ..interrupts import interrupts_deferred
-from .layout import FORMAT, FORMAT_VERSION, OLDEST_VERSION, ArraySpec, Layout, Status, grid_group
+from .layout import (
+    CONTROL,
+    CONTROL_SECONDS,
+    FORMAT,
+    FORMAT_VERSION,
+    OLDEST_VERSION,
+    ArraySpec,
+    Layout,
+    Status,
+    grid_group,
+)
 
 ResultTable = dict[str, NDArray[Any]]
 """The arrays of results, by name."""
@@ -98,6 +108,10 @@ class StoreReader:
     def histories(self) -> NDArray[np.float64] | None:
         """Return [grid, load, step, (iteration, error)]. It holds where the first realization's solve is done."""
         return self._read("history") if self.layout.histories else None
+
+    def controls(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return each realization's control, which is NaN until done and infinite if it failed, and its seconds."""
+        return (self._read(CONTROL), self._read(CONTROL_SECONDS)) if self.layout.controls else (np.empty(0),) * 2
 
     def stored_sources(self) -> NDArray[np.bool_]:
         """Return whether each realization's packing, or the labels of its file, are stored."""

@@ -14,7 +14,17 @@ from zarr.storage import LocalStore
 
 from ..arrays import PackingValues, Shape
 from ..durable import UNFINISHED
-from .layout import HISTORY_LENGTH, RESULT_FILLS, VARIANTS, ArraySpec, Layout, Status, grid_group
+from .layout import (
+    CONTROL,
+    CONTROL_SECONDS,
+    HISTORY_LENGTH,
+    RESULT_FILLS,
+    VARIANTS,
+    ArraySpec,
+    Layout,
+    Status,
+    grid_group,
+)
 from .locking import LockedFolder
 from .reader import StoreReader, holds_store
 from .solve_files import SolveKey, delete_solve_files
@@ -93,6 +103,22 @@ class StoreWriter(LockedFolder):
                         values[place][tuple(slice(count) for count in np.shape(own))] = own
                     array.oindex[rows] = values
                 self._arrays["packings/stored"].oindex[rows] = True
+
+    def add_controls(self, controls: Mapping[int, tuple[float, float]]) -> None:
+        """Write each realization's control and its seconds. The control is its own mark."""
+        if controls:
+            rows = np.array(sorted(controls))
+            values, seconds = np.array([controls[row] for row in rows]).T
+            with self._writing():
+                self._arrays[CONTROL_SECONDS].oindex[rows] = seconds
+                self._arrays[CONTROL].oindex[rows] = values
+
+    def unmark(self, solves: NDArray[np.bool_]) -> None:
+        """Make some solves [realization, grid, load] pending again. This comes before `prepare`."""
+        with self._writing():
+            status = zarr.open_array(self.path / "status", mode="r+")
+            marks = np.asarray(status[...])
+            status[...] = np.where(solves[tuple(map(slice, marks.shape))], Status.PENDING, marks)
 
     def mark_labels(self, realizations: Sequence[int]) -> None:
         if realizations:

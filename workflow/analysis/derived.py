@@ -73,7 +73,8 @@ def load_estimate(given: Json | None, physics: Physics, estimate: Json) -> Json 
         gradient = load.gradient(value, value @ free / (load.temperature or 1))
     except InputError as error:
         return answer | {"note": f"The load has no answer: {error}"}
-    errors = _matrix(tensor["grid_error"], size) + np.nan_to_num(_matrix(tensor["sampling_error"], size))
+    others = (np.nan_to_num(_matrix(tensor[key], size)) for key in ("sampling_error", "cell_error"))
+    errors = sum(others, _matrix(tensor["grid_error"], size))
     elastic, compliance = gradient - free, load.compliance(value)
     doubt, follows = errors[:, elastic != 0] @ np.abs(elastic[elastic != 0]), compliance @ value
     of_gradient = np.abs(compliance) @ doubt + np.abs(follows) @ free_error

@@ -11,7 +11,9 @@ from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ...solver.scheme.flow import closed_throats
 from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
+from .estimation.controls import FEWEST_TO_FIT
 from .estimation.directions import is_clearly_anisotropic
+from .estimation.infinite_medium import InfiniteMedium
 from .solve_table import SolveTable
 
 MEMORY, DISK, GRID, SOLVES = "memory", "disk", "grid", "solves"
@@ -62,7 +64,7 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
             f"{failed} of {len(solves.failed)} realizations have a failed solve, and are left out on that grid. "
             "Hard solves are often the stiff realizations, so the statistics may be biased."
         )
-    if point["solves"]["pending"]:
+    if not solves.is_finished:
         yield "The campaign is not finished. If it is not running, run it again to go on."
     if budget is None:
         return
@@ -92,18 +94,35 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
             yield "To learn whether the scan is large and fine enough, add --scan-errors (scan_errors = true)."
     elif budget.levels.counts.min() < 2:
         yield "One realization cannot tell the sampling error."
-    if geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:
-        sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
+    if (controls := point["controls"]) and budget.levels.counts.max() >= FEWEST_TO_FIT:
         yield (
-            f"The errors do not cover the bias of a cell of {geometry.spheres} {geometry.counted}. "
-            f"A list of {sizes} measures it."
+            "The estimate allows for each realization's own volume fraction, so it is not their plain mean."
+            if controls["exact_mean"] is not None
+            else f"The estimate uses the near contacts of {controls['count']:,} packings, so it is not a plain mean."
         )
+    yield from _cell_notes(solves, budget)
     if geometry.resists and geometry.diameter:
         yield f"The interface_resistance is in units in which the shapes have a size of {geometry.diameter:.4g}."
     note = point["estimate"].get("thermal_expansion", {}).get("note")
     if note and all(note != answer.note for answer in answers):
         yield f"The thermal expansion is not all known. {note}"
     yield from _symmetry_notes(solves.ensemble.symmetry, *point["anisotropy"].values())
+
+
+def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
+    geometry = solves.ensemble.geometry
+    own = f"a cell of {geometry.spheres} {geometry.counted}"
+    if isinstance(budget, InfiniteMedium) and len(budget.cells) > 1:
+        counts = " and ".join(f"{cell.ensemble.geometry.spheres:,}" for cell in budget.cells[1:])
+        yield f"The values are those of an infinite medium: cells of {counts} correct the bias of {own}."
+        if solves.works is not None:
+            yield "The thermal expansion is not corrected, and its errors do not cover that bias."
+    elif isinstance(budget, InfiniteMedium):
+        yield f"The values are those of {own}. Its bias is not known until a larger cell is solved on two grids."
+    elif geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:
+        sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
+        cure = "" if solves.ensemble.has_plates else ", and a target with cell_bias = true removes it"
+        yield f"The errors do not cover the bias of {own}. A list of {sizes} measures it{cure}."
 
 
 def _symmetry_notes(symmetry: Symmetry | None, distance: float | None, noise: float | None) -> Iterator[str]:
@@ -164,6 +183,8 @@ def _shortfall(budget: ErrorBudget | None, wanted: float) -> str:
     errors = {"grid": [a.relative(a.grid_error) for a in answers]}
     if is_random:
         errors["sampling"] = [a.relative(a.sampling_error) for a in answers]
+    if isinstance(budget, InfiniteMedium):
+        errors["cell"] = [a.relative(a.cell_error) for a in answers]
     faults = [
         f"the {kind} error unknown"
         if any(map(math.isnan, sizes))

@@ -12,12 +12,14 @@ from ...solver.physics import PHYSICS
 from ...solver.physics.symmetry import Symmetry
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
-from ...storage.store.layout import VARIANTS, Status
+from ...storage.store.layout import VARIANTS, Status, cell_name
 from ...storage.store.reader import StoreReader, holds_store
 from ...storage.store.sweeps import point_path, read_sweep
 from ..spec.grids import fineness
 from .estimation.budget import ErrorBudget
+from .estimation.controls import Controls
 from .estimation.ensemble import Ensemble, Geometry
+from .estimation.infinite_medium import InfiniteMedium
 
 UNPLANNED = len(Status)
 """The status of a realization on a grid that has fewer."""
@@ -41,6 +43,8 @@ class SolveTable:
         self.grid_places = [store.layout.grids.index(grid) for grid in self.grids]
         self.load_places = [self.physics.components.index(load) for load in self.loads]
         table = {name: values[:, self.grid_places] for name, values in store.results().items()}
+        # After the solves, which were written after their controls.
+        self.controls, self.control_seconds = store.controls()
         self.tensors, self._errors = table.pop("tensor"), table["error"]
         self._bracket = table.pop("bracket", None)
         self.works, self.side_works = table.pop("work", None), table.pop("bracket_work", None)
@@ -60,6 +64,16 @@ class SolveTable:
     def core_seconds(self) -> NDArray[np.float64]:
         """[realization, grid, load], and 0 for what is not done."""
         return np.where(self.status == Status.DONE, self.table["seconds"] * self.table["ranks"], 0)
+
+    @property
+    def spent_core_seconds(self) -> float:
+        """On its solves and controls, and on those of its variants."""
+        return float(sum(table.core_seconds.sum() + np.nansum(table.control_seconds) for table in self.with_variants))
+
+    @property
+    def is_finished(self) -> bool:
+        has_pending = (self.status == Status.PENDING).any() or np.isnan(self.controls).any()
+        return not has_pending and all(table is not None and table.is_finished for table in self.variants.values())
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -82,8 +96,16 @@ class SolveTable:
             classical=self._classical_bounds(),
             symmetry=Symmetry(**self.campaign["symmetry"]) if self.campaign.get("symmetry") else None,
             has_plates=self.campaign["solver"].get("faces") == "plates",
+            controls=self._usable_controls(),
             **{key: fitness.get(key, False) for key in ("is_unfit", "is_delicate", "is_idealized")},
         )
+
+    def _usable_controls(self) -> Controls | None:
+        """Return them if every usable realization has one. As with solves, none beyond a missing one counts."""
+        values = np.where(np.logical_or.accumulate(np.isnan(self.controls)), np.nan, self.controls)
+        if len(values) < len(self.usable) or not np.isfinite(values[: len(self.usable)][self.usable.any(axis=1)]).all():
+            return None
+        return Controls(values, self.campaign["control_mean"]) if np.isfinite(values).any() else None
 
     def _classical_bounds(self) -> tuple[Floats, Floats] | None:
         if not (bounds := self.campaign.get("bounds")):
@@ -96,10 +118,25 @@ class SolveTable:
 
     @cached_property
     def variants(self) -> dict[str, "SolveTable | None"]:
-        """Those that tell a scan's errors. One that has no store yet is None."""
-        names = (self.campaign.get("scan_errors") or {}).get("variants", ())
+        """Those that tell a scan's errors, or the larger cells. One that has no store yet is None."""
+        names = [*(self.campaign.get("scan_errors") or {}).get("variants", ()), *map(cell_name, self._scales)]
         paths = {name: self.store.path / VARIANTS / name for name in names}
         return {name: SolveTable(StoreReader(path)) if holds_store(path) else None for name, path in paths.items()}
+
+    @property
+    def _scales(self) -> list[int]:
+        return [cell["scale"] for cell in (self.campaign.get("steering") or {}).get("cells", ())]
+
+    @property
+    def cells(self) -> dict[int, "SolveTable"]:
+        """The larger cells that have a store, by the scale of their sides."""
+        return {scale: table for scale in self._scales if (table := self.variants[cell_name(scale)])}
+
+    @property
+    def is_infinite(self) -> bool:
+        """Whether the estimate is that of the infinite medium. It stays so if the target is removed."""
+        target = self.campaign.get("target")
+        return target.get("cell_bias", False) if target else bool(self._scales)
 
     @property
     def with_variants(self) -> list["SolveTable"]:
@@ -112,7 +149,11 @@ class SolveTable:
 
     @cached_property
     def budget(self) -> ErrorBudget | None:
-        return ErrorBudget(self.ensemble) if self.usable.any() else None
+        if not self.usable.any():
+            return None
+        if self.is_infinite:
+            return InfiniteMedium(self.ensemble, {scale: table.ensemble for scale, table in self.cells.items()})
+        return ErrorBudget(self.ensemble)
 
 
 def read_points(store: Path) -> tuple[list[SolveTable], int]:

@@ -69,6 +69,8 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "bracket": bracket(budget),
         "anisotropy": dict(zip(("value", "sampling_error"), as_json(distance), strict=True)),
         "target": _target(solves),
+        "controls": _controls(solves),
+        "larger_cells": _larger_cells(solves),
         "phase_fractions": campaign.get("phase_fractions", {}),
         "reading": campaign.get("reading", []),
         "solver": campaign["solver"],
@@ -94,15 +96,31 @@ def _point(solves: SolveTable) -> dict[str, Any]:
 def _target(solves: SolveTable) -> dict[str, Any] | None:
     if not (target := solves.campaign.get("target")):
         return None
-    error, is_finished = achieved(solves.budget), not (solves.status == Status.PENDING).any()
+    error, is_finished = achieved(solves.budget), solves.is_finished
     limit = solves.campaign["steering"]["limit"] if is_finished else None
     state = target | {
         "achieved": as_json(error),
-        "spent_core_hours": float(solves.core_seconds.sum()) / 3600,
+        "spent_core_hours": solves.spent_core_seconds / 3600,
         "met": bool(is_finished and limit is None and error <= target["relative_error"]),
         "limit": limit,
     }
     return state | {"note": target_note(state, solves.budget)}
+
+
+def _controls(solves: SolveTable) -> dict[str, Any] | None:
+    if (controls := solves.ensemble.controls) is None:
+        return None
+    return {"count": int(np.isfinite(controls.values).sum()), "exact_mean": controls.mean}
+
+
+def _larger_cells(solves: SolveTable) -> list[dict[str, Any]] | None:
+    if not solves.is_infinite:
+        return None
+    return [
+        {"count": table.ensemble.geometry.spheres, "controls": _controls(table)}
+        | {"grids": [grid_summary(table, index) for index in range(len(table.grids))]}
+        for table in solves.cells.values()
+    ]
 
 
 def _cell_sizes(points: Sequence[SolveTable]) -> list[dict[str, Any]]:

@@ -79,7 +79,7 @@ def solve(
     contacts: Annotated[str | None, option("faces|corners", "Hexahedra: through what stiff voxels join.")] = None,
     mixing: Annotated[str | None, option("NAME", "The rule in composite voxels.")] = None,
     method: Annotated[str | None, option("NAME", "The iteration.")] = None,
-    precision: Annotated[str | None, option("double|single", "Single takes half the time and memory.")] = None,
+    precision: Annotated[str | None, option("double|single", "Default: single wherever it suffices.")] = None,
     fft: Annotated[str | None, option("native|library", "The FFT. Default: the faster.")] = None,
 ) -> None:
     """Print A* of an image or a packing. Several files are realizations of one material."""

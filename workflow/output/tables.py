@@ -155,7 +155,9 @@ def plus_minus(value: float | None, *errors: float | None, scale: float | None =
 
 
 def error_kinds(point: Json) -> list[str]:
-    """Return the errors that a point can have: from sampling if it is random, and from the grid."""
+    """Return the errors that a point can have: from sampling if it is random, from the grid, and from the cell."""
+    if point.get("larger_cells") is not None:
+        return ["sampling", "grid", "cell"]
     return ["sampling", "grid"] if point["random"] else ["grid"]
 
 
@@ -233,7 +235,8 @@ def _title(subject: str, summary: Json, points: list[Json]) -> str:
 
 def known_errors(tensor: Json) -> list[str]:
     """Return the kinds of error that an estimated tensor has."""
-    return [kind for kind in ("sampling", "grid") if not np.isnan(np.array(tensor[f"{kind}_error"], dtype=float)).all()]
+    kinds = ("sampling", "grid", "cell")
+    return [kind for kind in kinds if not np.isnan(np.array(tensor[f"{kind}_error"], dtype=float)).all()]
 
 
 def tensor_table(summary: Json, point: Json) -> TextTable:
@@ -265,7 +268,7 @@ def tensor_table(summary: Json, point: Json) -> TextTable:
     if is_uneven:
         title += ", with the distances to the ends of its interval"
     elif kinds:
-        title += f", ± its {kinds[0]} error" if len(kinds) == 1 else f", ± its {' and '.join(kinds)} errors"
+        title += f", ± its {', '.join(kinds[:-1])} and {kinds[-1]} errors" if kinds[1:] else f", ± its {kinds[0]} error"
     rows = [[name, *(cell(i, j) for j in solved)] for i, name in enumerate(components)]
     return TextTable(title + _failed_text(tensor["failed"]), ["", *point["solver"]["loads"]], rows)
 

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...solver.arrays import Shape
+from ...solver.scheme.options import TOLERANCE
 from ...storage import StorageError
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader
+from ..spec.cells import LargerCell
 from ..spec.grids import fineness
 from ..spec.point_spec import PointSpec
 
@@ -22,7 +25,7 @@ _FREE = {
     *("physics", "automatic", "guaranteed_bound", "bounds", "estimates", "symmetry", "expansion_spread", "geometry"),
     *("fitness", "solver.max_iterations", "solver.fft", "text", "target", "steering", "realizations", "grids"),
     *("reading", "phase_fractions", "input_warnings", "length_unit", "load", "pores", "pore_space", "connectivity"),
-    *("contents", "scan_errors"),
+    *("contents", "scan_errors", "controls", "control_mean"),
 }
 # What these keys are in a store that does not record them.
 _DEFAULTS = {
@@ -35,6 +38,10 @@ _DEFAULTS = {
 }
 # These follow the store whenever they are left to `auto`, even if the store has them by name or not at all.
 _FOLLOWING = ("hourglass", "contacts", "bracket")
+# Release 0.1.0 took these where a file named none, so they go together with `auto`.
+_FORMER_DEFAULTS = {"tolerance": TOLERANCE, "precision": "double"}
+# An automatic tolerance is so small a share of the target that a solve is repeated only if it is this far off.
+_LOOSENESS = 4
 _ONLY_GROW = "A store can only grow; restore it"
 
 
@@ -43,7 +50,8 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
     spec, stored = dataclasses.replace(spec, microstructure=spec.microstructure.continued_in(store)), store.campaign
     automatic = tuple(stored["automatic"])
     if stored["physics"] == spec.physics.name:
-        kept = [key for key in spec.automatic if key in automatic or key in _FOLLOWING]
+        spec, stored, automatic = _with_stopping_of(spec, stored)
+        kept = [key for key in spec.automatic if key in {*automatic, *_FOLLOWING} - _FORMER_DEFAULTS.keys()]
         spec = spec.with_choices({key: stored["solver"].get(key, _DEFAULTS.get(f"solver.{key}")) for key in kept})
     description = spec.description()
     _require_same_reading(spec, store)
@@ -70,7 +78,51 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
                 key = "realizations" if grid in spec.counts else "grids"
                 raise other_campaign(store.path, changed(key, stored[key], description[key]), grows=True)
     counts = {grid: max(there.get(grid, 0), spec.counts.get(grid, 0)) for grid in (*grids, *spec.grids)}
-    return dataclasses.replace(spec, counts=counts, automatic=automatic, is_steered=is_steered or spec.is_steered)
+    scales = {cell.scale for cell in spec.cells}
+    cells = [cell for cell in (stored.get("steering") or {}).get("cells", ()) if cell["scale"] not in scales]
+    return dataclasses.replace(
+        spec,
+        counts=counts,
+        controls=_controls(spec, stored, max(counts.values())),
+        cells=(*spec.cells, *(LargerCell.described(spec.microstructure, cell) for cell in cells)),
+        automatic=automatic,
+        is_steered=is_steered or spec.is_steered,
+    )
+
+
+def _with_stopping_of(spec: PointSpec, stored: dict[str, Any]) -> tuple[PointSpec, dict[str, Any], tuple[str, ...]]:
+    """Settle the tolerance and the precision. Return the spec, and the store's description and automatic keys.
+
+    Left to `auto`, they follow the store, except that a target may tighten the tolerance.
+    """
+    solver, automatic = dict(stored["solver"]), list(stored["automatic"])
+    for key, former in _FORMER_DEFAULTS.items():
+        old, new, is_automatic = solver[key], getattr(spec.options, key), key in spec.automatic
+        if (key in automatic or old == former) and (is_automatic or new == former):
+            if key == "tolerance" and (spec.target or spec.variant_name or not is_automatic):
+                solver[key] = min(old, new)
+            elif not is_automatic:
+                solver[key] = new
+            spec = spec.with_choices({key: solver[key]})
+            automatic = [each for each in automatic if each != key] + [key] * is_automatic
+    order = [*stored["automatic"], *_FORMER_DEFAULTS]
+    return spec, stored | {"solver": solver}, tuple(sorted(automatic, key=order.index))
+
+
+def _controls(spec: PointSpec, stored: dict[str, Any], realizations: int) -> int:
+    """A store keeps its controls. One whose target has done without them gets none, unless they are asked for."""
+    there = stored.get("controls", 0)
+    if not there and (not spec.controls or (stored.get("steering") and not spec.names_controls)):
+        return 0
+    return max(there, spec.controls, realizations)
+
+
+def too_loose(spec: PointSpec, store: StoreReader) -> NDArray[np.bool_] | None:
+    """Return the finished solves [realization, grid, load] to repeat, if `spec` tightens the store's tolerance."""
+    tolerance = spec.options.tolerance
+    if tolerance >= store.campaign["solver"]["tolerance"] or spec.options.residual:
+        return None
+    return store.results()["error"] > tolerance * (_LOOSENESS if "tolerance" in spec.automatic else 1)
 
 
 def _require_same_reading(spec: PointSpec, store: StoreReader) -> None:
@@ -144,10 +196,15 @@ class Backlog:
         self._images = planned & spec.output.images
         self._keeps_sources = spec.layout().sources is not None
         self._sources = np.full(spec.realizations, self._keeps_sources)
+        self._controls = np.ones(spec.controls, dtype=bool)
         self.has_failures = False
         if store is not None:
             count, status = store.layout.realizations, store.results()["status"]
-            self.has_failures = bool((status == Status.FAILED).any())
+            controls = store.controls()[0]
+            self.has_failures = bool((status == Status.FAILED).any() or np.isinf(controls).any())
+            self._controls[: len(controls)] = ~np.isfinite(controls) if retry else np.isnan(controls)
+            if (repeated := too_loose(spec, store)) is not None:
+                status = np.where(repeated, Status.PENDING, status)
             self._solves[:count, : len(store.layout.grids)] &= (
                 status != Status.DONE if retry else status == Status.PENDING
             )
@@ -173,18 +230,26 @@ class Backlog:
         return dict(zip(self._spec.grids, self._solves[:keeping].sum(axis=(0, 2)).tolist(), strict=True))
 
     def realizations(self) -> list[int]:
-        return np.flatnonzero(self._solves.any(axis=(1, 2)) | self._images.any(axis=1) | self._sources).tolist()
+        solved = np.flatnonzero(self._solves.any(axis=(1, 2)) | self._images.any(axis=1) | self._sources)
+        return np.union1d(solved, np.flatnonzero(self._controls)).tolist()
+
+    @property
+    def controls(self) -> int:
+        return int(self._controls.sum())
+
+    def needs_control(self, realization: int) -> bool:
+        return realization < len(self._controls) and bool(self._controls[realization])
 
     def needs_source(self, realization: int) -> bool:
-        return bool(self._sources[realization])
+        return realization < len(self._sources) and bool(self._sources[realization])
 
     def has_source(self, realization: int) -> bool:
-        return self._keeps_sources and not self._sources[realization]
+        return self._keeps_sources and realization < len(self._sources) and not self._sources[realization]
 
     def work(self, realization: int) -> Iterator[GridWork]:
         """Yield what is left of a realization, from coarse grids to fine ones."""
         components = self._spec.physics.components
-        for grid in sorted(self._spec.grids, key=fineness):
+        for grid in sorted(self._spec.grids, key=fineness) if realization < len(self._solves) else ():
             index = self._spec.grids.index(grid)
             loads = tuple(components[load] for load in np.flatnonzero(self._solves[realization, index]))
             if loads or self._images[realization, index]:

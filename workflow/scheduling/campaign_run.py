@@ -1,12 +1,15 @@
 """A whole campaign while it runs: one `PointRun` for each of its points."""
 
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ...storage import StorageError
+from ...storage.store.layout import VARIANTS
 from ...storage.store.sweeps import SweepWriter
 from ..output.progress import Progress
 from ..planning.campaign_plan import CampaignPlan, continued_sweep
+from ..spec.point_spec import PointSpec
 from .point_run import PointRun
 
 if TYPE_CHECKING:
@@ -30,6 +33,10 @@ class CampaignRun:
             for point in plan.points:
                 self.runs.append(PointRun(point.spec, point.store, plan.policy, self.progress, len(plan.points)))
                 stack.callback(self.runs[-1].close)
+            leaders = {run.store / VARIANTS: run for run in self.runs if run.spec.cells}
+            for run in self.runs:
+                if run.store.parent in leaders:
+                    leaders[run.store.parent].lead(run)
             if self._root is not None:
                 self._root.publish()
                 stack.callback(self._publish)
@@ -43,7 +50,17 @@ class CampaignRun:
 
     def join(self, submitter: "Submitter") -> None:
         for run in self.runs:
+            run.open_cell = partial(self._open_cell, submitter, run)
             submitter.add(run)
+
+    def _open_cell(self, submitter: "Submitter", leader: PointRun, spec: PointSpec) -> PointRun:
+        store = leader.store / VARIANTS / spec.variant_name
+        run = PointRun(spec, store, leader.policy, self.progress, leader.siblings)
+        self._locks.callback(run.close)
+        self.runs.append(run)
+        self._going.add(run)
+        submitter.add(run)
+        return run
 
     def note_end(self, run: PointRun) -> bool:
         """Return whether all points have ended. An error at one stops the others."""

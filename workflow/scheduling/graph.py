@@ -17,6 +17,7 @@ class TaskKind(IntEnum):
     VOXELIZE = 1
     SOLVE = 2
     REDUCE = 3
+    CONTROL = 4
 
 
 class Task(NamedTuple):
@@ -31,7 +32,8 @@ class Task(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.realization} {grid_name(self.grid)} {self.load}".rstrip()
+        place = "control" if self.kind == TaskKind.CONTROL else grid_name(self.grid)
+        return f"{self.realization} {place} {self.load}".rstrip()
 
 
 class Graph:
@@ -48,6 +50,15 @@ class Graph:
     @property
     def is_unfolded(self) -> bool:
         return not self._later
+
+    @property
+    def realizations_left(self) -> int:
+        return len(self._later) + len(self.open)
+
+    @property
+    def has_only_controls_left(self) -> bool:
+        """Whether no realization that is still to be unfolded is solved."""
+        return bool(self._later) and self._later[-1] >= self._spec.realizations
 
     @property
     def is_finished(self) -> bool:
@@ -73,6 +84,8 @@ class Graph:
         return not any(map(self.lacks, self.needs(task)))
 
     def takes_packing(self, task: Task) -> bool:
+        if task.kind == TaskKind.CONTROL:
+            return bool(self.needs(task))
         makes_voxels = task.kind == TaskKind.VOXELIZE or not self._spec.reads_images
         return makes_voxels and self._spec.microstructure.has_shapes
 
@@ -86,7 +99,7 @@ class Graph:
         self.open[task.realization].add(task)
 
     def abandon(self, task: Task) -> list[Task]:
-        """Drop a task that failed with all that need it, and return the solves among them."""
+        """Drop a task that failed with all that need it, and return them."""
         dropped = [task]
         for other, needs in self._needs[task.realization].items():
             if any(need in dropped for need in needs):
@@ -94,13 +107,15 @@ class Graph:
         dropped = list(filter(self.lacks, dropped))
         for each in dropped:
             self.finish(each)
-        return [each for each in dropped if each.kind == TaskKind.SOLVE]
+        return dropped
 
     def _tasks_of(self, realization: int) -> dict[Task, tuple[Task, ...]]:
         work, has_shapes = list(self._backlog.work(realization)), self._spec.microstructure.has_shapes
-        needs_shapes = has_shapes and (not self._spec.reads_images or any(item.needs_image for item in work))
+        needs_shapes = has_shapes and any(item.needs_image or not self._spec.reads_images for item in work)
         packs = [Task(TaskKind.PACK, realization)] if needs_shapes or self._backlog.needs_source(realization) else []
         tasks: dict[Task, tuple[Task, ...]] = dict.fromkeys(packs, ())
+        if self._backlog.needs_control(realization):
+            tasks[Task(TaskKind.CONTROL, realization)] = tuple(packs)
         for item in work:
             needs = tuple(packs)
             if item.needs_image:

@@ -1,10 +1,11 @@
 """One campaign, or one point of a sweep, while it runs: it turns tasks into requests, and reports into results."""
 
+import math
 import pickle
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from importlib import metadata
 from pathlib import Path
@@ -22,8 +23,8 @@ from ..analysis.solve_table import SolveTable
 from ..output.progress import Progress
 from ..planning import costs
 from ..planning.policy import Policy
-from ..planning.resume import Backlog, continued
-from ..planning.target import round_text, steered
+from ..planning.resume import Backlog, continued, too_loose
+from ..planning.target import asks_for_more, round_text, steered
 from ..planning.task_size import TaskSize
 from ..spec.campaign_spec import point_text
 from ..spec.point_spec import PointSpec
@@ -51,6 +52,11 @@ class PointRun:
         self.table: SolveTable | None = None
         """All solves, if `reduce` has returned them since the store last changed."""
         self.sizes: dict[Shape, TaskSize] = {}
+        self.cells: dict[str, PointRun] = {}
+        """The runs of the larger cells that its target has added, by their names. It steers them."""
+        self.open_cell: Callable[[PointSpec], PointRun] | None = None
+        self.leader: PointRun | None = None
+        """The run that steers this one."""
         self._crashes: Counter[Task] = Counter()
         self._saved: dict[Task, int] = {}
         self._seconds: dict[tuple[TaskKind, Shape], float] = {}
@@ -63,11 +69,15 @@ class PointRun:
         self._recorder = Recorder(self._writer)
 
     def _begin(self, spec: PointSpec, *, retry: bool) -> None:
+        if holds_store(self.store) and (repeated := too_loose(spec, StoreReader(self.store))) is not None:
+            self._writer.unmark(repeated)
         state = self._writer.prepare(spec.description(), spec.layout(), _library_versions())
         self.spec, self._backlog = spec, Backlog(spec, state, retry=retry)
         self._solves_left, self.table = self._backlog.solves_by_grid(), None
         # `reduce` tells by the marks that all is recorded, which an earlier failure's mark would spoil.
         self.can_reduce = bool(self._solves_left) and not (retry and self._backlog.has_failures)
+        self.can_reduce &= not spec.cells and not (spec.variant_name and spec.microstructure.has_shapes)
+        self._controls_left = self._backlog.controls
         self.sizes |= {grid: self.policy.size(spec, grid) for grid in self._solves_left}
         self.graph = Graph(spec, self._backlog)
         self._shared = pickle.dumps(functions.PointInputs(spec, self.store, self.policy.checkpoint_interval))
@@ -76,19 +86,37 @@ class PointRun:
             self.progress.expect(count, self._costs[grid])
 
     def steer(self) -> None:
-        """Once all solves have ended and are recorded, begin the round that the target asks for, if any."""
+        """Once all its tasks and those of its cells have ended, begin the round that the target asks for, if any."""
         if self.spec.target is None or self.is_stopping or self._is_over:
             return
         try:
+            for cell in self.cells.values():
+                cell.record(at_once=True)
             solves = self.table or SolveTable(StoreReader(self.store))
             spec = steered(self.spec, solves, self.policy.size)
-            self._is_over = spec.counts == self.spec.counts
+            self._is_over = not asks_for_more(spec, self.spec)
             if not self._is_over:
-                news = round_text(spec, solves)
+                news = round_text(spec, self.spec, solves)
                 self.progress.say(f"{self.point_name}: {news}" if self.point_name else news)
             self._begin(spec, retry=False)
+            for own in () if self._is_over else spec.variant_specs():
+                self._go_on_in_cell(own)
         except (InputError, StorageError) as error:
             self.stop(error)
+
+    def _go_on_in_cell(self, spec: PointSpec) -> None:
+        if spec.variant_name in self.cells:
+            self.cells[spec.variant_name]._begin(spec, retry=False)
+        else:
+            assert self.open_cell is not None
+            self.lead(self.open_cell(spec))
+
+    def lead(self, cell: "PointRun") -> None:
+        self.cells[cell.spec.variant_name], cell.leader = cell, self
+
+    @property
+    def has_ended_round(self) -> bool:
+        return all(run.graph.is_finished for run in (self, *self.cells.values()))
 
     @property
     def solves_left(self) -> int:
@@ -115,7 +143,8 @@ class PointRun:
             return 0, 0.0
         cores = {grid: count * self.sizes[grid].cores for grid, count in self._solves_left.items()}
         seconds = sum(count * self.expected_seconds(Task(TaskKind.SOLVE, grid=grid)) for grid, count in cores.items())
-        return max(1, sum(cores.values())), seconds
+        seconds += self._controls_left * self.expected_seconds(Task(TaskKind.CONTROL))
+        return max(1, sum(cores.values()), self._controls_left), seconds
 
     def is_alone(self, task: Task) -> bool:
         """Alone, a last try can neither be blamed for another's crash nor lack memory because of another."""
@@ -128,13 +157,15 @@ class PointRun:
         match task.kind:
             case TaskKind.PACK:
                 call = functions.pack, task.realization, self._backlog.has_source(task.realization)
+            case TaskKind.CONTROL:
+                call = functions.control, task.realization, self._backlog.has_source(task.realization), packing
             case TaskKind.VOXELIZE:
                 call = functions.voxelize, task.realization, task.grid, packing
             case _:
                 call = functions.solve, task.key, packing, size.cores
                 label = {"realization": task.realization, "shape": list(task.grid), "load": task.load}
                 label |= {"parameters": self.spec.parameters} if self.spec.parameters else {}
-        if may_be_stored and not (task.kind == TaskKind.PACK and self.spec.microstructure.has_shapes):
+        if may_be_stored and (task.grid or not self.spec.microstructure.has_shapes):
             call = functions.unless_stored, task.key, *call
         needs_mpi = any(each.ranks > 1 for each in (size, *self.sizes.values()))
         return TaskRequest(
@@ -197,6 +228,8 @@ class PointRun:
             self._recorder.labels.append(task.realization)
         elif task.kind == TaskKind.PACK and self._backlog.needs_source(task.realization):
             self._recorder.packings[task.realization] = self.spec.microstructure.to_arrays(answer)
+        elif task.kind == TaskKind.CONTROL:
+            self._end_control(task, answer, seconds)
         elif task.kind == TaskKind.VOXELIZE:
             self._recorder.images.append((task.realization, task.grid))
         elif task.kind == TaskKind.SOLVE:
@@ -208,10 +241,17 @@ class PointRun:
     def _fail(self, task: Task, cause: str) -> None:
         if task.kind != TaskKind.SOLVE:
             source = "packing" if self.spec.microstructure.has_shapes else "image"
-            what = source if task.kind == TaskKind.PACK else f"{shape_text(task.grid)} image"
+            what = f"{shape_text(task.grid)} image" if task.grid else source
             self.progress.complain(f"Failed: the {what} of realization {task.realization}: {cause}")
-        for solve in self.graph.abandon(task):
-            self._end_solve(solve, Outcome(cause=cause))
+        for each in self.graph.abandon(task):
+            if each.kind == TaskKind.SOLVE:
+                self._end_solve(each, Outcome(cause=cause))
+            elif each.kind == TaskKind.CONTROL:
+                self._end_control(each, math.inf, 0.0)
+
+    def _end_control(self, task: Task, value: float, seconds: float) -> None:
+        self._controls_left -= 1
+        self._recorder.controls[task.realization] = value, seconds
 
     def _end_solve(self, task: Task, outcome: Outcome) -> None:
         self._solves_left[task.grid] -= 1

@@ -20,6 +20,7 @@ class Recorder:
         self._writer, self._has_solves = writer, False
         self._due = time.monotonic() + _FIRST_WAIT
         self.packings: dict[int, PackingValues] = {}
+        self.controls: dict[int, tuple[float, float]] = {}
         self.labels: list[int] = []
         self.images: list[tuple[int, Shape]] = []
         self._solves: list[tuple[SolveKey, Outcome]] = []
@@ -32,7 +33,8 @@ class Recorder:
             self._due = 0.0
 
     def flush_if_due(self) -> None:
-        if (self.packings or self.labels or self.images or self._solves) and (start := time.monotonic()) >= self._due:
+        has_news = self.packings or self.controls or self.labels or self.images or self._solves
+        if has_news and (start := time.monotonic()) >= self._due:
             self.flush()
             self._due = start + min((time.monotonic() - start) / _SHARE_OF_TIME, _LONGEST_WAIT)
 
@@ -40,6 +42,8 @@ class Recorder:
         # In the graph's order, so that nothing is marked before what it was made from.
         self._writer.add_packings(self.packings)
         self.packings.clear()
+        self._writer.add_controls(self.controls)
+        self.controls.clear()
         self._writer.mark_labels(self.labels)
         self.labels.clear()
         self._writer.mark_images(self.images)

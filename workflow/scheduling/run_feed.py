@@ -69,8 +69,10 @@ class RunFeed:
         run, window = self.run, max(_SMALLEST_WINDOW, _WINDOW_PER_CORE * self._cluster.capacity)
         while not run.graph.is_unfolded and len(self.submitted) + len(self.large) < window / run.siblings:
             longest = min(self._length(Task(TaskKind.SOLVE, grid=grid)) for grid in run.spec.grids)
-            alike = defaultdict(list)
-            for task in run.graph.unfold(max(1, longest // len(run.spec.options.loads))):
+            realizations, alike = max(1, longest // len(run.spec.options.loads)), defaultdict(list)
+            if run.graph.has_only_controls_left:
+                realizations = self._length(Task(TaskKind.CONTROL))
+            for task in run.graph.unfold(realizations):
                 alike[task.kind, task.grid].append(task)
             # An image comes before its solves, though the first realization may have it already.
             for _, tasks in sorted(alike.items(), key=lambda item: item[0][0]):
@@ -94,10 +96,10 @@ class RunFeed:
                 self._futures[task.realization][task] = dask_task.future
 
     def reduce_if_due(self) -> None:
-        """Solves that have ended are in the store, so `reduce` needs only those that are under way."""
+        """Results that have come are in the store, so `reduce` needs only those that are under way."""
         run = self.run
         if self.reduction is None and run.can_reduce and run.graph.is_unfolded and not self.large:
-            solves = [each for each in self.submitted if each.tasks[0].kind == TaskKind.SOLVE]
+            solves = [each for each in self.submitted if each.tasks[0].kind in (TaskKind.SOLVE, TaskKind.CONTROL)]
             self.reduction = DaskTask([Task(TaskKind.REDUCE)], min((each.turn for each in solves), default=0))
             bundle = TaskBundle([run.reduce_request(task for each in solves for task in each.tasks)])
             self._send(self.reduction, bundle, [each.future for each in solves if each.future is not None], 0)
@@ -109,7 +111,8 @@ class RunFeed:
 
     def _length(self, task: Task) -> int:
         run, cores = self.run, self._cluster.capacity / self.run.size(task).cores
-        return bundle_length(run.expected_seconds(task), self.solves_to_submit, max(1, round(cores)))
+        left = run.graph.realizations_left if task.kind == TaskKind.CONTROL else self.solves_to_submit
+        return bundle_length(run.expected_seconds(task), left, max(1, round(cores)))
 
     def _add(self, tasks: list[Task], turn: float | None = None) -> None:
         run, first = self.run, tasks[0]

@@ -51,7 +51,7 @@ class Submitter:
             for run in self._feeds:
                 run.stop(fault)
         self._follow_workers()
-        over = [run for run, feed in self._feeds.items() if self._is_over(feed)]
+        over = [run for run, feed in list(self._feeds.items()) if self._is_over(feed)]
         for run in over:
             self._close(run)
         demands = [run.demand() for run in self._feeds]
@@ -88,7 +88,10 @@ class Submitter:
         if run.is_stopping:
             self._stop_tasks(run)
             return not feed.submitted or self._cluster.is_lost or now > self._deadlines[run]
-        if not run.graph.is_finished:
+        if run.leader is not None:
+            feed.turn = max(feed.turn, self._present_turn())
+            return run.graph.is_finished and run.leader not in self._feeds
+        if not run.has_ended_round:
             return False
         deadline = self._deadlines.setdefault(run, now + _REDUCE_SECONDS)
         if feed.reduction in feed.submitted and self._workers and now < deadline:
@@ -97,7 +100,7 @@ class Submitter:
         run.steer()
         del self._deadlines[run]
         feed.turn = max(feed.turn, self._present_turn())
-        return run.graph.is_finished
+        return run.has_ended_round
 
     def _stop_tasks(self, run: PointRun) -> None:
         def when_saved() -> None:

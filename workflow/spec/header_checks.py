@@ -33,6 +33,8 @@ def check_before_reading(table: CampaignTable, source: Microstructure, room: int
         return
     physics = physics_of(materials_by_key(table.materials), len(finest))
     choices = keys.choices_for(physics)
+    if choices["tolerance"] == "auto":
+        del choices["tolerance"]
     with inside("solver"):
         physics.in_plane(keys.conditions.plane)
         checked_choices(physics, **choices)

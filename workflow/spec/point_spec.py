@@ -9,8 +9,7 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Shape
-from ...solver.checks import finite_number, positive_number, whole_number
-from ...solver.errors import BadValueError
+from ...solver.checks import whole_number
 from ...solver.geometry.connectivity.survey import PhaseShape
 from ...solver.materials import Material
 from ...solver.mixing import MIXING_RULES
@@ -20,10 +19,11 @@ from ...solver.scheme.bracket import side_options
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.fitness import assess, is_delicate, resisting_surface
-from ...solver.scheme.options import Options, fine_grid, resolve_options
+from ...solver.scheme.options import TOLERANCE, Options, fine_grid, resolve_options
 from ...solver.tensors.tables import is_zero
 from ...storage.key_names import key_name
 from ...storage.store.layout import Layout
+from .cells import LargerCell, cell_spec
 from .expectations import expectations
 from .flow_facts import length_unit, pore_space
 from .grids import fineness, read_grids
@@ -32,10 +32,11 @@ from .microstructures import Microstructure
 from .microstructures.base import Variant
 from .schema import CampaignTable, OutputTable, ScanErrorsTable, TargetTable, inside, plain_data, read_table
 from .solver_keys import scan_errors, solver_keys
+from .target_keys import control_count, read_target, require_tolerance
+from .tolerance import automatic_tolerance
 
 # The driver holds the table of results in memory.
 MOST_SOLVES = 10_000_000
-_TARGET_OVER_TOLERANCE = 10
 _TOLERANCE_OF_VARIANTS = 1e-3
 _SCHEME_KEYS = ("green", "hourglass", "contacts", "mixing")
 
@@ -80,6 +81,12 @@ class PointSpec:
     """Its own, if it is one."""
     expected: dict[str, Any] = dataclasses.field(default_factory=dict)
     """The bounds and the like, in the store's form."""
+    controls: int = 0
+    """The realizations that get a control variate: none, or all that are solved and perhaps more."""
+    cells: tuple[LargerCell, ...] = ()
+    """Those that a target has added."""
+    names_controls: bool = False
+    """Whether the campaign gives `controls`."""
 
     @property
     def input_warnings(self) -> list[str]:
@@ -122,6 +129,12 @@ class PointSpec:
             bounds=Constituents(self.physics, self.phases, fractions[realization]).bounds(self.composition.conditions),
         )
 
+    def options_of(self, realization: int) -> Options:
+        """Fields converge more slowly than A* does, so an automatic tolerance is not loosened for those."""
+        if "tolerance" in self.automatic and self.keeps_field(realization):
+            return dataclasses.replace(self.options, tolerance=min(self.options.tolerance, TOLERANCE))
+        return self.options
+
     def sides(self, grid: Shape) -> dict[str, Options | None]:
         """Return the `side_options` of the bracket, if there is one."""
         return side_options(self.options, self.composition, grid) if self.options.bracket else {}
@@ -131,6 +144,9 @@ class PointSpec:
         return [*filter(None, self.sides(grid).values()), self.options]
 
     def variant_specs(self) -> list["PointSpec"]:
+        return [*self._scan_variants(), *(cell_spec(self, cell) for cell in self.cells)]
+
+    def _scan_variants(self) -> list["PointSpec"]:
         """Each is solved by this point's scheme, without a bracket or fields, and no further than its use needs."""
         tolerance = max(self.options.tolerance, _TOLERANCE_OF_VARIANTS)
         options = dataclasses.replace(self.options, bracket=False, tolerance=tolerance, residual=None, mixing="center")
@@ -167,6 +183,7 @@ class PointSpec:
     def description(self) -> dict[str, Any]:
         """Return what the store records, with the keys of a campaign file."""
         source, counts = self.microstructure, list(self.counts.values())
+        cells = [cell.description() for cell in self.cells]
         return {
             "name": self.name,
             "seed": self.seed,
@@ -177,7 +194,9 @@ class PointSpec:
             "solver": plain_data(self.options),
             "output": self.output.model_dump(),
             "target": self.target and self.target.model_dump(),
-            "steering": {"limit": self.limit} if self.is_steered else None,
+            "steering": {"limit": self.limit, "cells": cells} if self.is_steered else None,
+            "controls": self.controls,
+            "control_mean": source.control_mean,
             "text": self.text,
             "physics": self.physics.name,
             "geometry": {
@@ -199,7 +218,7 @@ class PointSpec:
             "pore_space": pore_space(source, self.phases, self.phase_shapes) if self.physics.is_flow else None,
             "phase_fractions": dict(zip(map(str, source.phases), source.fractions, strict=True)),
             "load": self.load,
-            "contents": self._contents() if self.variant_name else None,
+            "contents": self._contents() if self.variant_name and source.file_count else None,
             "pores": self._pores(),
             "connectivity": self.phase_shapes
             and {str(key): plain_data(shape) for key, shape in self.phase_shapes.items()},
@@ -259,6 +278,7 @@ class PointSpec:
             histories=True,
             bracket=self.options.bracket,
             expands=self.composition.expands,
+            controls=self.controls,
             **own,
         )
 
@@ -292,8 +312,13 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     if "reference" not in automatic:
         choices["reference"] = read_material(choices["reference"], "solver.reference")
     counts = read_grids(table, source, reference_grid)
+    target = None if table.target is None else read_target(table.target, source, keys.conditions)
+    if "tolerance" in automatic:
+        choices["tolerance"] = automatic_tolerance(source, composition, counts, target)
     with inside("solver"):
         options = resolve_options(composition, tuple(counts), **choices)
+    if target is not None:
+        require_tolerance(target, options)
 
     if max(counts.values()) * len(counts) * len(physics.components) > MOST_SOLVES:
         raise InputError(f"realizations is {table.realizations}, which makes over {MOST_SOLVES:,} solves, the limit.")
@@ -311,7 +336,9 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         options=options,
         automatic=automatic,
         output=output,
-        target=None if table.target is None else _target(table.target, options),
+        target=target,
+        controls=control_count(table, source, max(counts.values()), MOST_SOLVES),
+        names_controls=table.controls is not None,
         is_steered=table.target is not None,
         material_warnings=tuple(warnings),
         length_unit=length_unit(table.length_unit, source),
@@ -337,18 +364,3 @@ def spelt_out(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: spelt_out(item) for key, item in value.items()}
     return "inf" if value == math.inf else value
-
-
-def _target(data: object, options: Options) -> TargetTable:
-    target = read_table(TargetTable, data, "target")
-    with inside("target"):
-        if not 0 < finite_number("relative_error", target.relative_error) < 1:
-            raise BadValueError(f"relative_error is {target.relative_error}; it must lie between 0 and 1: 1 % is 0.01.")
-        if target.core_hours is not None:
-            positive_number("core_hours", target.core_hours)
-    if options.residual is None and target.relative_error < _TARGET_OVER_TOLERANCE * options.tolerance * (1 - 1e-9):
-        raise InputError(
-            f"target.relative_error is {target.relative_error:g}, which the iteration's own error would use up. "
-            f"Set solver.tolerance to {target.relative_error / _TARGET_OVER_TOLERANCE:g} or less."
-        )
-    return target

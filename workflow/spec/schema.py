@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ...solver.errors import BadValueError, InputError
 from ...solver.materials import Material
-from ...solver.scheme.options import MAX_ITERATIONS, TOLERANCE
+from ...solver.scheme.options import MAX_ITERATIONS
 from .key_names import key_in, with_table
 
 
@@ -24,6 +24,10 @@ class CampaignTable(Table):
     realizations: Any = None
     """The number of random packings, or one number for each grid with no more on a finer one. A lattice has 1, and
     files give at most one each. The default is 1, or the number of files."""
+    controls: int | None = None
+    """For hard spheres and continuous fibres: how many realizations to pack, solved or not. Their near contacts then
+    take most of the scatter out of the estimate. A target adds them by itself, and 0 keeps it from that. Overlapping
+    spheres use their volume fractions in this way, unless it is 0."""
     grids: list[Any] | None = None
     """A list of grids. Each is the voxels per axis, as `32` or `[24, 24, 48]`. The default is an image's or a field's
     own."""
@@ -128,15 +132,17 @@ class SolverTable(Table):
     `"augmented-lagrangian"` or `"monchiet-bonnet"`."""
     start: str = "zero"
     """The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine. Between plates it is zero."""
-    tolerance: float = TOLERANCE
-    """The error that the iteration may leave in any entry of A*, relative to the largest entry."""
+    tolerance: Any = "auto"
+    """The error that the iteration may leave in any entry of A*, relative to the largest entry. `"auto"` is a twentieth
+    of the target, or of the other errors that a random microstructure is expected to have, and at most 1e-3. It is 1e-4
+    for other microstructures, and no more than that where fields are kept."""
     residual: float | None = None
     """Stop at this relative residual, in place of `tolerance`."""
     precondition: bool = True
     """Whether `cg`, `minres` and `symmlq` are preconditioned."""
-    precision: str = "double"
+    precision: str = "auto"
     """`"double"` or `"single"`. Single takes half the time and memory, and goes over to double where it cannot meet
-    `tolerance`."""
+    `tolerance`. `"auto"` is single wherever that is expected to suffice."""
     fft: str = "auto"
     """`"native"` is the solver's own FFT. `"library"` is scipy's, or on several ranks mpi4py-fft's. They give the same
     A*, so a resumed campaign may change this. `"auto"` takes the faster."""
@@ -169,8 +175,10 @@ class OutputTable(Table):
 
 class TargetTable(Table):
     relative_error: float
-    """The sampling error and the grid error together, as a share of each modulus. It is at least 10 times
-    `solver.tolerance`."""
+    """All errors together, as a share of each modulus. It is at least 10 times a `solver.tolerance` that you give."""
+    cell_bias: bool = False
+    """Whether to aim at the infinite medium. Larger cells are then added, which correct the bias of the cell, and what
+    is left of it counts as a third error."""
     core_hours: float | None = None
     """The budget, of which the points of a sweep get equal shares. The default is no limit."""
 

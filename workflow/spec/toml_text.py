@@ -17,7 +17,7 @@ _COMMA_NUMBER = r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?"
 _WORDS = {
     *("kind", "lattice", "axes", "mirror", "dtype", "byte_order", "columns", "palette", "pages", "fields"),
     *("quantities", "orientation", "tessellation", "fibre_axis", "surface", "form"),
-    *("green", "mixing", "method", "reference", "start", "precision", "loads", "scheduler", "ranks"),
+    *("green", "mixing", "method", "reference", "start", "precision", "tolerance", "loads", "scheduler", "ranks"),
 }
 
 

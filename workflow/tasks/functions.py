@@ -20,7 +20,7 @@ from ...solver.geometry.bodies.voxels import BodyVoxels
 from ...solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
 from ...solver.scheme.bracket import sides_of
 from ...solver.scheme.options import Options, load_vector
-from ...storage.store.layout import GRAINS, THERMAL_STRESS, Status
+from ...storage.store.layout import GRAINS, THERMAL_STRESS
 from ...storage.store.reader import StoreReader, holds_store, is_marked
 from ...storage.store.solve_files import Checkpoint, SolveKey
 from ...storage.store.voxel_arrays import VoxelArray
@@ -78,6 +78,12 @@ def pack(inputs: PointInputs, realization: int, is_stored: bool, context: TaskCo
     return spec.microstructure.pack(inputs.store(), spec.seed, realization, is_stored=is_stored, check=check)
 
 
+def control(inputs: PointInputs, realization: int, is_stored: bool, packing: Any, context: TaskContext) -> float:
+    """Return a realization's control variate. Without a `packing`, it makes its own."""
+    packing = pack(inputs, realization, is_stored, context) if packing is None else packing
+    return inputs.spec.microstructure.control(packing)
+
+
 def _stop_if_asked(context: TaskContext) -> None:
     if context.must_stop():
         raise PostponedError
@@ -98,8 +104,9 @@ def voxelize(inputs: PointInputs, realization: int, grid: Shape, packing: Any, c
 def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context: TaskContext) -> Outcome:
     """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
     start, store, spec = time.perf_counter(), inputs.store(), inputs.spec
+    own_options = spec.options_of(key.realization)
 
-    def make(options: Options = spec.options, opener: Callable[..., CellSolver] = open_cell) -> CellSolver:
+    def make(options: Options = own_options, opener: Callable[..., CellSolver] = open_cell) -> CellSolver:
         return opener(inputs.voxel_materials(key, packing), spec.composition_of(key.realization), options, context.comm)
 
     region = own_region(key.grid, context.comm, has_far_layer=spec.composition.conditions.has_plates)
@@ -182,7 +189,7 @@ def reduce(inputs: PointInputs, context: TaskContext) -> SolveTable | None:
     deadline = time.monotonic() + _MARKING_SECONDS
     while time.monotonic() < deadline and not context.must_stop():
         table = SolveTable(StoreReader(inputs.store()), inputs.spec.parameters)
-        if table.store.layout == inputs.spec.layout() and not (table.status == Status.PENDING).any():
+        if table.store.layout == inputs.spec.layout() and table.is_finished:
             _ = table.budget  # here, so that the driver need not work it out
             return table
         time.sleep(0.02)

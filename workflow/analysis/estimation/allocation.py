@@ -1,40 +1,48 @@
-"""Where the next solves buy the most: more realizations on some grids, or a finer grid."""
+"""Where the next solves buy the most: more realizations at some stages, a finer grid, or a larger cell."""
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ....solver.arrays import Floats, Shape
 from .budget import ErrorBudget
-from .levels import Levels
+from .ensemble import Stage
+from .infinite_medium import InfiniteMedium
 
-Counts = dict[Shape, int]
+Counts = dict[Stage, int]
 
 BUDGET, FAILURES, FILES, TOLERANCE = "budget", "failures", "files", "tolerance"
 
 # A campaign that may stop on fewer stops when its scatter is small by chance, and its intervals are too short.
 _FEWEST, _FEWEST_ON_THE_COARSEST = 8, 32
-# A round at most multiplies a grid's realizations by this, so that it does not act on a poor variance.
+# A round at most multiplies a stage's realizations by this, so that it does not act on a poor variance.
 _MOST_GROWTH = 4
 # A round aims a little beyond the target, which spares a row of small ones.
 _AIM = 0.9
 _STEP = 1.15
-_MOST_STEPS = 200
+_MOST_STEPS = 400
 
 
 @dataclass(frozen=True)
 class Means:
     """What a campaign can spend."""
 
-    cost: Callable[[Shape], float]
-    """Of one realization on a grid, in any unit."""
+    cost: Callable[[Stage], float]
+    """Of one realization, in any unit."""
     obstacle: Callable[[Counts], str | None]
     """The limit that these counts would exceed."""
     most: int = sys.maxsize
     """The realizations that there are."""
+
+
+class _Refinement(NamedTuple):
+    added: Counts
+    gain: Floats
+    """By how much it should lower the errors that sampling cannot."""
 
 
 def achieved(budget: ErrorBudget | None) -> float:
@@ -44,43 +52,46 @@ def achieved(budget: ErrorBudget | None) -> float:
     return float(np.max([budget.answers[name].relative_error for name in budget.ensemble.headline]))
 
 
+def iteration_error(budget: ErrorBudget) -> float:
+    """Return the iterations' part of what is `achieved`."""
+    answers = [budget.answers[name] for name in budget.ensemble.headline]
+    return max(answer.relative(answer.iteration_error) for answer in answers)
+
+
 def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means: Means) -> tuple[Counts, str | None]:
     """Return the counts to go on with. If they are `counts`, the target is met or the limit beside them is reached.
 
-    `counts` go from coarse to fine, and all their solves have ended. So their order of finishing plays no part.
+    Each cell's `counts` go from coarse to fine, and all their tasks have ended. So their order of finishing plays no
+    part.
     """
-    finest = list(counts)[-1]
-    if budget is None or budget.grids[-1] != finest or 2 * budget.usable[:, -1].sum() < counts[finest]:
+    if budget is None or _has_failed(budget, counts):
         return counts, FAILURES
     is_random = budget.ensemble.geometry.random
-    enough = {
-        grid: max(count, min(means.most, _FEWEST if index else _FEWEST_ON_THE_COARSEST))
-        for index, (grid, count) in enumerate(counts.items())
-    }
-    if is_random and enough != counts:
+    if is_random and (enough := _enough(budget, counts, means)) != counts:
         return _affordable(counts, enough, means)
     if achieved(budget) <= target:
         return counts, None
-    answers = [budget.answers[name] for name in budget.ensemble.headline]
-    if any(answer.relative(answer.iteration_error) > target / 2 for answer in answers):
+    if iteration_error(budget) > target / 2:
         return counts, TOLERANCE
+    answers = [budget.answers[name] for name in budget.ensemble.headline]
     allowed = target * np.abs([answer.value for answer in answers])
-    grid_errors = np.array([answer.grid_error for answer in answers])
-    geometry = budget.ensemble.geometry
-    is_flat = [geometry.voxels is not None or axis == geometry.uniform_axis for axis in range(len(finest))]
-    finer = tuple(count if count == 1 and flat else 2 * count for count, flat in zip(finest, is_flat, strict=True))
-    refined = counts | {finer: min(_FEWEST, means.most) if is_random else 1}
+    fixed, refinements = _refinements(budget, min(_FEWEST, means.most) if is_random else 1)
+    added, gain = refinements[0]
+    if not np.isnan(fixed).any():
+        worst = np.argmax(fixed / np.maximum(allowed, 1e-150))
+        added, gain = max(refinements, key=lambda refinement: refinement.gain[worst])
+    refined = _nested(counts | added)
     limit = means.obstacle(refined)
     if not is_random:
         return (counts, limit) if limit else (refined, None)
 
     sampler = _Sampler(budget, counts, means)
-    if (grid_errors < allowed).all():
-        wanted, cost = sampler.reach(allowed - grid_errors)
-        # A grid twice as fine at least halves the grid error.
-        if limit or cost <= sampler.reach(allowed - grid_errors / 2)[1] + _FEWEST * means.cost(finer):
+    if (fixed < allowed).all():
+        wanted, cost = sampler.reach(allowed - fixed)
+        price = sum(count * means.cost(stage) for stage, count in added.items())
+        if limit or cost <= sampler.reach(allowed - fixed + gain)[1] + price:
             # After failures, the forecast can be met although the target is not.
-            more = {grid: math.ceil(_STEP * count) for grid, count in counts.items()}
+            more = {stage: math.ceil(_STEP * count) for stage, count in counts.items()}
             found = _affordable(counts, more if wanted == counts else wanted, means)
             # With all files in use, only a finer grid can still make room for the sampling error.
             if limit or found != (counts, FILES) or ([answer.sampling_error for answer in answers] >= allowed).any():
@@ -91,45 +102,110 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     return _affordable(counts, sampler.reach(allowed / 2)[0], means)[0], limit
 
 
+def _has_failed(budget: ErrorBudget, counts: Counts) -> bool:
+    """Whether over half of the realizations on some cell's finest grid are not usable."""
+    finest, usable = {stage.scale: stage for stage in counts}, budget.stage_counts()
+    return any(2 * usable.get(stage, 0) < counts[stage] for stage in finest.values())
+
+
+def _enough(budget: ErrorBudget, counts: Counts, means: Means) -> Counts:
+    """Return the least with which the errors can be trusted."""
+    coarsest = next(stage for stage in counts if stage.grid)
+    enough = {
+        stage: max(count, min(means.most, _FEWEST_ON_THE_COARSEST if stage == coarsest else _FEWEST))
+        for stage, count in counts.items()
+    }
+    if isinstance(budget, InfiniteMedium) and len(budget.cells) == 1 and len(budget.grids) > 1:
+        enough = _larger_cell(budget) | enough
+    return _nested(enough)
+
+
+def _larger_cell(budget: InfiniteMedium) -> Counts:
+    """Return one with twice the side of the largest, on the coarsest two of its sizes of voxels."""
+    largest, geometry = budget.cells[-1], budget.ensemble.geometry
+    grids = [geometry.enlarged(grid, 2) for grid in largest.grids[:2]]
+    return dict.fromkeys(largest.ensemble.stages(grids, 2 * largest.scale), _FEWEST)
+
+
+def _refinements(budget: ErrorBudget, count: int) -> tuple[Floats, list[_Refinement]]:
+    """Return the headline's errors that sampling cannot lower, and the ways to lower them: a finer grid first."""
+    names, geometry = budget.ensemble.headline, budget.ensemble.geometry
+    fixed = np.array([budget.answers[name].grid_error for name in names])
+    # A grid twice as fine at least halves the grid error.
+    found = [_Refinement({Stage(_finer(budget.grids[-1], budget)): count}, fixed / 2)]
+    if isinstance(budget, InfiniteMedium) and len(budget.cells) > 1:
+        *of_voxels, of_law = sure = budget.sure_errors[:, [budget.names.index(name) for name in names]]
+        found.append(_Refinement(_larger_cell(budget), of_law / 2))
+        for index, (cell, error) in enumerate(zip(budget.cells[1:], of_voxels, strict=True), start=1):
+            # The cells before it need the same size of voxels.
+            place = max(cell.rows) + 1
+            grid = budget.grids[place] if place < len(budget.grids) else _finer(budget.grids[-1], budget)
+            lacking = [each.scale for each in budget.cells[: index + 1] if place not in each.rows]
+            found.append(_Refinement({Stage(geometry.enlarged(grid, k), k): count for k in lacking}, error / 2))
+        fixed = fixed + sure.sum(axis=0)
+    elif isinstance(budget, InfiniteMedium):
+        # The cell error is not known until there is a second grid.
+        fixed = np.full(len(names), math.nan)
+    return fixed, found
+
+
+def _finer(grid: Shape, budget: ErrorBudget) -> Shape:
+    geometry = budget.ensemble.geometry
+    is_flat = [geometry.voxels is not None or axis == geometry.uniform_axis for axis in range(len(grid))]
+    return tuple(count if count == 1 and flat else 2 * count for count, flat in zip(grid, is_flat, strict=True))
+
+
+def _nested(counts: Counts) -> Counts:
+    """Return the counts, with a control for each realization where a cell has them."""
+    return {
+        stage: count if stage.grid else max(n for other, n in counts.items() if other.scale == stage.scale)
+        for stage, count in counts.items()
+    }
+
+
 class _Sampler:
     def __init__(self, budget: ErrorBudget, counts: Counts, means: Means) -> None:
-        self._counts, self._grids = counts, budget.grids
-        self._levels = Levels(budget.values, budget.usable, base=0)
-        self._weights = np.array([budget.answers[name].weights for name in budget.ensemble.headline])
-        self._costs = np.array([means.cost(grid) for grid in budget.grids])
+        self._counts, usable = counts, budget.stage_counts()
+        self._stages, self._errors = list(usable), budget.forecast(budget.ensemble.headline)
+        self._costs = np.array([means.cost(stage) for stage in self._stages])
+        scales, index = np.array([stage.scale for stage in self._stages]), np.arange(len(usable))
+        self._needs = (scales[:, None] == scales) & (index <= index[:, None])
+        """[stage, stage]: a realization at the one must be at the other too."""
+        self._start = np.where(self._needs, list(usable.values()), math.inf).min(axis=1)
 
     def reach(self, allowed: Floats) -> tuple[Counts, float]:
-        """Return a round on the cheapest way to these sampling errors, and the cost of the whole way."""
+        """Return a round on the cheapest way to these errors, and the cost of the whole way."""
 
         def excess(counts: Floats) -> float:
-            errors = self._levels.half_widths(self._weights, counts.tolist())
-            return float(np.max(errors / np.maximum(allowed, 1e-150))) ** 2
+            return float(np.max(self._errors(counts) / np.maximum(allowed, 1e-150))) ** 2
 
-        start = usable = np.minimum.accumulate(self._levels.counts).astype(float)
-        now = excess(start)
+        usable, now = self._start, excess(self._start)
         for _ in range(_MOST_STEPS if now > 1 else 0):
-            index = np.arange(len(usable))
-            options = [np.maximum(usable, (index <= k) * np.ceil(_STEP * n)) for k, n in enumerate(usable)]
-            # More on one grid alone can add to the variance. More on all never does.
-            options.append(np.ceil(_STEP * usable))
+            options = np.array(list(self._steps(usable)))
             excesses = np.array([excess(option) for option in options])
-            best = int(np.argmax((now - excesses) / ((np.array(options) - usable) @ self._costs)))
+            best = int(np.argmax((now - excesses) / ((options - usable) @ self._costs)))
             usable, now = options[best], excesses[best]
-            if now <= _AIM**2:
+            if now <= _AIM**2 or usable.max() > 1e15:
                 break
         wanted = dict(self._counts)
-        for grid, added in zip(self._grids, usable - start, strict=True):
-            wanted[grid] = int(min(wanted[grid] + added, _MOST_GROWTH * wanted[grid]))
-        return wanted, float((usable - start) @ self._costs)
+        for stage, added in zip(self._stages, usable - self._start, strict=True):
+            wanted[stage] = int(min(wanted[stage] + added, _MOST_GROWTH * wanted[stage]))
+        return _nested(wanted), float((usable - self._start) @ self._costs)
+
+    def _steps(self, counts: Floats) -> Iterator[Floats]:
+        for needs, count in zip(self._needs, counts, strict=True):
+            yield np.maximum(counts, needs * np.ceil(_STEP * count))
+        # More at one stage alone can add to the variance. More at all never does.
+        yield np.ceil(_STEP * counts)
 
 
 def _affordable(counts: Counts, wanted: Counts, means: Means) -> tuple[Counts, str | None]:
-    """Return as much of the way to `wanted` as the limits allow."""
+    """Return as much of the way to `wanted` as the limits allow. A new stage is begun whole or not at all."""
     limit = FILES if max(wanted.values()) > means.most else None
-    wanted = {grid: min(count, means.most) for grid, count in wanted.items()}
+    wanted = {stage: min(count, means.most) for stage, count in wanted.items()}
     for share in 0.8 ** np.arange(16):
-        part = {grid: count + int(share * (wanted[grid] - count)) for grid, count in counts.items()}
-        if (obstacle := means.obstacle(part)) is None:
-            return part, limit
+        part = {stage: count + int(share * (wanted[stage] - count)) for stage, count in counts.items()}
+        if (obstacle := means.obstacle(_nested(wanted | part))) is None:
+            return _nested(wanted | part), limit
         limit = obstacle
     return counts, limit

@@ -6,7 +6,7 @@ its trend and from any bracket, and its grid error reaches both ends of that.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +14,9 @@ import numpy as np
 from ....solver.arrays import Floats
 from . import trends
 from .enclosure import bracket_enclosures, classical_enclosure
-from .ensemble import Ensemble
+from .ensemble import Ensemble, Stage
 from .extrapolation import Limit, extrapolate, refining, spacing
-from .levels import Levels, Mask
+from .levels import Levels, Mask, SampledMeans, half_widths
 
 # The voxels' fractions miss those of spheres by this much, and with them the bounds of Reuss and Voigt.
 _SLACK_OF_FRACTIONS = 1e-3
@@ -40,16 +40,18 @@ class Answer:
     floor: float = -math.inf
     ceiling: float = math.inf
     """By the bounds and the bracket."""
+    cell_error: float = 0.0
+    """What is left of the cell's bias, if the value is that of the infinite medium."""
 
     @property
     def relative_error(self) -> float:
-        """Of both errors together. One microstructure has no sampling error."""
-        return self.relative(self.grid_error + np.nan_to_num(self.sampling_error))
+        """Of all errors together. One microstructure has no sampling error."""
+        return self.relative(self.grid_error + self.cell_error + np.nan_to_num(self.sampling_error))
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The value ± both errors, cut at the floor and the ceiling."""
-        error = self.grid_error + np.nan_to_num(self.sampling_error)
+        """The value ± all errors, cut at the floor and the ceiling."""
+        error = self.grid_error + self.cell_error + np.nan_to_num(self.sampling_error)
         low, high = np.maximum(self.value - error, self.floor), np.minimum(self.value + error, self.ceiling)
         return np.minimum(low, self.value), np.maximum(high, self.value)
 
@@ -61,20 +63,15 @@ class ErrorBudget:
     """It needs one usable realization. All its numbers are in `unit`, so that their squares stay in range."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self.ensemble, chain = ensemble, _chain(ensemble.usable)
+        self.ensemble, chain = ensemble, shared_grids(ensemble.usable)
         self.grids = [ensemble.grids[index] for index in chain]
         self.h = np.array([spacing(grid, self.grids[-1]) for grid in self.grids])
         self.usable = ensemble.usable[:, chain]
-        tensors = np.where(self.usable[..., None, None], np.nan_to_num(ensemble.tensors[:, chain]), 0)
-        self.unit = 2.0 ** (math.frexp(np.abs(tensors).max())[1] - 1)
-        tensors /= self.unit
-        self.names, readouts = list(ensemble.readouts), np.array(list(ensemble.readouts.values()))
-        self.values = np.tensordot(tensors, readouts, ((2, 3), (1, 2)))
-        self.levels = Levels(self.values, self.usable)
+        largest = np.abs(np.nan_to_num(ensemble.tensors[:, chain][self.usable])).max()
+        self.unit, self.names = 2.0 ** (math.frexp(largest)[1] - 1), list(ensemble.readouts)
+        self.values, errors = self.read(ensemble, chain)
+        self.levels: SampledMeans = self._sampled()
         self._fitted = refining(self.grids)
-        # A solve that met its residual may have no bound on its error.
-        columns = np.nan_to_num(ensemble.iteration_errors[:, chain], posinf=0) * np.abs(tensors).max(axis=2)
-        errors = (columns.sum(axis=0) / self.usable.sum(axis=0)[:, None]) @ np.abs(readouts).sum(1).T
         self._iteration_errors = errors[self._fitted].max(axis=0)
         self._classical = classical_enclosure(ensemble, self.unit)
         self.brackets = bracket_enclosures(ensemble, chain, self.unit)
@@ -88,6 +85,27 @@ class ErrorBudget:
         self.is_moved = False
         """Whether the finest grid's tensor lay outside the guaranteed bounds, and the estimate was moved into them."""
         self.answers = dict(zip(self.names, self._answers(), strict=True))
+
+    def read(self, ensemble: Ensemble, chain: list[int]) -> tuple[Floats, Floats]:
+        """Return the quantities [realization, grid, quantity] on some grids, and their mean iteration errors."""
+        usable, readouts = ensemble.usable[:, chain], np.array(list(self.ensemble.readouts.values()))
+        tensors = np.where(usable[..., None, None], np.nan_to_num(ensemble.tensors[:, chain]), 0) / self.unit
+        # A solve that met its residual may have no bound on its error.
+        columns = np.nan_to_num(ensemble.iteration_errors[:, chain], posinf=0) * np.abs(tensors).max(axis=2)
+        errors = (columns.sum(axis=0) / usable.sum(axis=0)[:, None]) @ np.abs(readouts).sum(1).T
+        return np.tensordot(tensors, readouts, ((2, 3), (1, 2))), errors
+
+    def stage_counts(self) -> dict[Stage, int]:
+        """Return the usable realizations of each stage."""
+        return dict(zip(self.ensemble.stages(self.grids), self._sampled(0).stage_counts.tolist(), strict=True))
+
+    def forecast(self, names: list[str]) -> Callable[[Floats], Floats]:
+        """Return the sampling errors of some answers, as a function of the realizations of each stage."""
+        variances = self._sampled(0).forecast(np.array([self.answers[name].weights for name in names]))
+        return lambda counts: half_widths(*variances(counts))
+
+    def _sampled(self, base: int | None = None) -> Levels:
+        return Levels(self.values, self.usable, base, self.ensemble.controls)
 
     def weights(self, name: str, by_grid: Mapping[int, float]) -> Floats:
         weights = np.zeros(self.levels.means.shape)
@@ -227,7 +245,7 @@ def _share_within(start: Floats, end: Floats, floors: Floats, ceilings: Floats) 
     return float(np.clip((room[moves] / way[moves]).min(initial=1), 0, 1))
 
 
-def _chain(usable: Mask) -> list[int]:
+def shared_grids(usable: Mask) -> list[int]:
     """Return the grids that share enough realizations with the next: two, unless no grid has two."""
     counts = usable.sum(axis=0)
     enough = min(counts.max(), 2)

@@ -10,6 +10,7 @@ from scipy.special import digamma, polygamma
 from ....solver.arrays import Floats
 from ..statistics import as_json, student
 from .budget import ErrorBudget
+from .infinite_medium import InfiniteMedium
 
 PRECISIONS = (0.01, 0.003, 0.001)
 # A grid whose voxels per diameter are off by less than this stands for the common resolution.
@@ -28,6 +29,8 @@ class _Cell(NamedTuple):
 
 def cell_size(budgets: Sequence[ErrorBudget], precisions: Sequence[float]) -> dict[str, Any]:
     """Return the study of cells that differ in their size alone."""
+    if any(isinstance(budget, InfiniteMedium) for budget in budgets):
+        return _unknown("With target.cell_bias, each point gives the infinite medium, whatever its cell's size.")
     budgets = [b for b in budgets if b.ensemble.geometry.diameter and b.levels.counts.min() > 1]
     budgets.sort(key=lambda budget: budget.ensemble.geometry.spheres or 0)
     if len(budgets) < 2:

@@ -63,7 +63,8 @@ def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> lis
     physics, usable = ensemble.physics, ensemble.usable[:, chain]
     columns, sides = [physics.components.index(load) for load in ensemble.loads], ensemble.bracket[:, chain] / unit
     solved = np.where(usable[..., None, None, None], sides, 0)
-    means = Levels(np.nan_to_num(solved).reshape(*usable.shape, -1), usable).means.reshape(sides.shape[1:])
+    levels = Levels(np.nan_to_num(solved).reshape(*usable.shape, -1), usable, controls=ensemble.controls)
+    means = levels.means.reshape(sides.shape[1:])
     means[np.isnan(solved).any(axis=0)] = np.nan
     classical = ensemble.classical[0] / unit, ensemble.classical[1] / unit
     found = []

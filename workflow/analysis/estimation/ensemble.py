@@ -2,13 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ....solver.arrays import Floats, Shape
 from ....solver.physics import Physics
 from ....solver.physics.symmetry import Symmetry
+from .controls import Controls
 from .levels import Mask
+
+
+class Stage(NamedTuple):
+    """Where a realization can be: on a grid, or without one among those that are packed for their control."""
+
+    grid: Shape
+    scale: int = 1
+    """The cell's side, over that of the campaign's own."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,10 @@ class Geometry:
     resists: bool = False
     resisting_surface: float = 0.0
     """In a cell of volume 1, if it converges irregularly."""
+
+    def enlarged(self, grid: Shape, scale: int) -> Shape:
+        """Return the grid with the same voxels in a cell whose side is `scale` times as long."""
+        return tuple(count if axis == self.uniform_axis else scale * count for axis, count in enumerate(grid))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +73,18 @@ class Ensemble:
     has_plates: bool = False
     symmetry: Symmetry | None = None
     """That of the mean A*, if the microstructure declares one."""
+    controls: Controls | None = None
+
+    def stages(self, grids: list[Shape], scale: int = 1) -> list[Stage]:
+        draws_controls = self.controls is not None and self.controls.mean is None
+        return [Stage(grid, scale) for grid in ([(), *grids] if draws_controls else grids)]
+
+    def symmetric(self, entries: Floats) -> Floats:
+        """Return the tensor that has these values of the `entries`."""
+        tensor = np.zeros((len(self.physics.components),) * 2)
+        for (i, j), entry in zip(self.entries.values(), entries, strict=True):
+            tensor[i, j] = tensor[j, i] = entry
+        return tensor
 
     @property
     def has_moduli(self) -> bool:

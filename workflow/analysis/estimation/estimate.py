@@ -11,9 +11,10 @@ from ..statistics import as_json
 from .budget import Answer, ErrorBudget
 from .directions import axis_answer, finest_axis_modulus
 from .ensemble import Ensemble
+from .infinite_medium import InfiniteMedium
 from .isotropy import derived_answer, derived_gradient, derived_value
 
-_NUMBERS = ("value", "sampling_error", "grid_error", "order", "finest", "finest_error", "low", "high")
+_NUMBERS = ("value", "sampling_error", "grid_error", "order", "finest", "finest_error", "low", "high", "cell_error")
 
 
 def estimate(budget: ErrorBudget | None, ensemble: Ensemble, failed: int) -> dict[str, Any]:
@@ -73,6 +74,7 @@ def _numbers(budget: ErrorBudget, name: str, answer: Answer) -> dict[str, float]
         finest,
         finest_error,
         *answer.interval,
+        answer.cell_error if isinstance(budget, InfiniteMedium) else math.nan,
     )
     return {key: number * (1 if key == "order" else unit) for key, number in zip(_NUMBERS, numbers, strict=True)}
 
@@ -82,6 +84,7 @@ def _entry(numbers: dict[str, Any], failed: int) -> dict[str, Any]:
         return None if np.isnan(values).all() else as_json(values)
 
     return {key: known(numbers[key]) for key in _NUMBERS[:4]} | {
+        "cell_error": known(numbers["cell_error"]),
         "interval": None if np.isnan(numbers["low"]).all() else [known(numbers["low"]), known(numbers["high"])],
         "finest": {"value": known(numbers["finest"]), "sampling_error": known(numbers["finest_error"])},
         "failed": failed,

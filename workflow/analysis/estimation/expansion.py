@@ -26,13 +26,13 @@ def expansion_estimate(
     phases' expansions.
     """
     if budget is None or not budget.ensemble.has_moduli:
-        unknown = dict.fromkeys((*_KEYS, "interval")) | {"note": "It needs all loads of a realization."}
+        unknown = dict.fromkeys((*_KEYS, "cell_error", "interval")) | {"note": "It needs all loads of a realization."}
         return {"thermal_expansion": unknown, "mean_thermal_expansion": unknown}
     ensemble = budget.ensemble
     chain, d = [ensemble.grids.index(grid) for grid in budget.grids], ensemble.physics.dimension
     own = _with_mean(effective_expansion(ensemble.tensors[:, chain], works[:, chain]), d)
     is_free, unit = np.isnan(own[budget.usable]).any(axis=0), np.nanmax(np.abs(own), initial=0) or 1.0
-    levels = Levels(np.nan_to_num(own) / unit, budget.usable)
+    levels = Levels(np.nan_to_num(own) / unit, budget.usable, controls=ensemble.controls)
     iteration = _iteration_errors(budget, chain, spread / unit)
     values, errors, weights = _by_trend(budget, levels, iteration)
     if budget.brackets and side_works is not None:
@@ -108,4 +108,4 @@ def _entry(numbers: Floats, note: str | None) -> dict[str, Any]:
     error = grid + np.nan_to_num(sampling)
     entry = {key: None if np.isnan(own).all() else as_json(own) for key, own in zip(_KEYS, numbers, strict=True)}
     interval = None if np.isnan(error).all() else [as_json(value - error), as_json(value + error)]
-    return entry | {"interval": interval, "note": note}
+    return entry | {"cell_error": None, "interval": interval, "note": note}

@@ -1,8 +1,8 @@
 """What follows from the isotropic part of A*, and how far A* is from it."""
 
-import dataclasses
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import fdtri
@@ -40,10 +40,12 @@ def derived_answer(budget: ErrorBudget, name: str) -> Answer:
     iteration_error = float(np.abs(gradient) @ [answer.iteration_error for answer in answers])
     note = next((answer.note for answer in answers if answer.note), None)
     value = derived_value(budget, name, moduli)
-    by_grid = _extremes(budget, name, [dataclasses.replace(answer, sampling_error=0).interval for answer in answers])
+    by_grid = _extremes(budget, name, [replace(each, sampling_error=0, cell_error=0).interval for each in answers])
     floor, ceiling = _extremes(budget, name, [answer.interval for answer in answers])
     grid_error = float(np.abs(by_grid - value).max())
-    return Answer(value, budget.mean(weights)[1], grid_error, iteration_error, math.nan, weights, note, floor, ceiling)
+    cell_error = float(np.abs(gradient) @ [answer.cell_error for answer in answers])
+    errors_and_order = budget.mean(weights)[1], grid_error, iteration_error, math.nan
+    return Answer(value, *errors_and_order, weights, note, floor, ceiling, cell_error)
 
 
 def _extremes(budget: ErrorBudget, name: str, ranges: list[tuple[float, float]]) -> Floats:

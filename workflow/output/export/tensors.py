@@ -21,7 +21,8 @@ def as_csv(summary: Json) -> str:
     """Return one row for each entry of A*, and of any thermal expansion."""
     text, points = io.StringIO(), summary.get("points", [summary])
     writer, components = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"), summary["components"]
-    writer.writerow(["name", *points[0].get("parameters", ()), "row", "column", *_NUMBERS])
+    keys = _NUMBERS if points[0].get("larger_cells") is None else (*_NUMBERS, "cell_error")
+    writer.writerow(["name", *points[0].get("parameters", ()), "row", "column", *keys])
     for point in points:
         start, tensor = (
             [as_text(summary["name"]), *map(float, point.get("parameters", {}).values())],
@@ -30,12 +31,12 @@ def as_csv(summary: Json) -> str:
         for i, j in np.ndindex(len(components), len(components)):
             if tensor["value"] and tensor["value"][i][j] is not None:
                 writer.writerow(
-                    [*start, components[i], components[j], *(tensor[key] and tensor[key][i][j] for key in _NUMBERS)]
+                    [*start, components[i], components[j], *(tensor[key] and tensor[key][i][j] for key in keys)]
                 )
         expansion = point["estimate"].get("thermal_expansion", {})
         for i, value in enumerate(expansion.get("value") or ()):
             if value is not None:
-                numbers = [expansion[key] and expansion[key][i] for key in _NUMBERS]
+                numbers = [expansion[key] and expansion[key][i] for key in keys]
                 writer.writerow([*start, components[i], "thermal_expansion", *numbers])
     return text.getvalue()
 

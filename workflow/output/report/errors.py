@@ -31,7 +31,7 @@ def budget_bars(summary: Json, point: Json) -> Picture:
     shown = [each for each in headline(summary) if each.of(point["estimate"], "value")]
     figure, (axes,) = panels(1, 1.1 + 0.28 * len(shown))
     figure.set_figwidth(10)
-    paints, widest = {"sampling": SAMPLING, "grid": GRID}, 0.0
+    paints, widest = {"sampling": SAMPLING, "grid": GRID, "cell": BOUND}, 0.0
     kinds = [(f"{kind} error", paints[kind]) for kind in error_kinds(point)]
     for row, each in enumerate(shown):
         shares, left = 100 * numbers(errors_of(each, point)) / abs(each.of(point["estimate"], "value")), 0.0
@@ -52,7 +52,7 @@ def budget_bars(summary: Json, point: Json) -> Picture:
         shared_legend(figure)
     return picture(
         figure,
-        "The error budget. The sampling error is at 95 %. The two errors add up."
+        "The error budget. The sampling error is at 95 %. The errors add up."
         if point["random"]
         else "The error budget.",
     )
@@ -80,6 +80,8 @@ def convergence(summary: Json, point: Json, budget: ErrorBudget) -> Picture:
     caption = "The curve is the fitted power of h through the finest grids. Bounds beyond the frame are named above it."
     if len(set(budget.levels.counts)) > 1:
         caption += " The means are multilevel: each also draws on the realizations of the coarser grids."
+    if point["larger_cells"]:
+        caption += " They are corrected for the bias of the cell."
     return picture(figure, caption)
 
 

@@ -65,6 +65,10 @@ class Microstructure(ABC):
     """The key whose sweep is a study of the cell's size."""
     has_exact_fractions: bool = True
     """Whether each cell that is counted has just the `fractions`."""
+    has_control: bool = False
+    """Whether `control` gives a number."""
+    control_mean: float | None = None
+    """Its mean over all realizations, if that is known."""
     uniform_axis: int | None = None
     """One along which nothing changes."""
     pack_seconds: float = 0.0
@@ -116,6 +120,14 @@ class Microstructure(ABC):
         Long work calls `check` now and then, which raises an error if the run is to stop.
         """
         return None
+
+    def control(self, packing: Any) -> float:
+        """Return a number that costs no solve, and goes with a realization's A*."""
+        raise NotImplementedError
+
+    def enlarged(self, scale: int) -> "Microstructure":
+        """Return the same material in a cell whose side is `scale` times as long."""
+        raise InputError("target.cell_bias is not offered for this kind of microstructure.")
 
     def to_arrays(self, packing: Any) -> PackingValues:
         """Return what `pack` has returned, as its arrays in the store."""

@@ -28,6 +28,7 @@ class GeneratedMicrostructure(ShapeMicrostructure):
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         self.description = read_table(self.Keys, data, TABLE_NAME).model_dump()
+        self._data, self._folder = data, folder.absolute()
         with inside(TABLE_NAME):
             recipe = self.recipe = self.make_recipe({k: v for k, v in self.description.items() if k != "kind"}, folder)
             first = self.packing(0, 0)
@@ -42,6 +43,14 @@ class GeneratedMicrostructure(ShapeMicrostructure):
 
     @abstractmethod
     def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe: ...
+
+    def enlarged(self, scale: int) -> "GeneratedMicrostructure":
+        volumes = scale ** (len(self.cell_size) - (self.uniform_axis is not None))
+        return type(self)(self._data | self.enlarged_keys(scale, volumes), self._folder)
+
+    def enlarged_keys(self, scale: int, volumes: int) -> dict[str, Any]:
+        """Return the keys that differ in a cell with `scale` times the side, and `volumes` times the content."""
+        raise NotImplementedError
 
     def mean_fractions(self, first: GeneratedCell) -> tuple[float, ...]:
         return tuple(first.phase_fractions.values())

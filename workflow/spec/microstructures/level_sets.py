@@ -44,6 +44,9 @@ class GaussianFields(GeneratedMicrostructure):
     def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
         return FieldRecipe(**keys)
 
+    def enlarged_keys(self, scale: int, volumes: int) -> dict[str, Any]:
+        return {"box": scale * self.description["box"]}
+
 
 class MinimalSurfaces(GeneratedMicrostructure):
     class Keys(Table):

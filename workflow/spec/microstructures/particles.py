@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ....solver.geometry.particles.particles import ParticleRecipe
-from ....solver.geometry.recipes import Recipe
+from ....solver.geometry.recipes import GeneratedCell, Recipe
 from ..schema import Table
+from .controls import contact_sum
 from .generated import GeneratedMicrostructure
 
 
@@ -34,6 +37,7 @@ class _ParticleKeys(Table):
 
 class _Particles(GeneratedMicrostructure):
     is_capsule: ClassVar[bool]
+    recipe: ParticleRecipe
     sweepable_keys = ("count", "volume_fraction", "aspect_ratio", "diameter", "gap")
     array_axes: ClassVar = {"centers": ("particle", "axis"), "axes": ("particle", "axis"), "rolls": ("particle",)}
     seconds_each = 7e-4
@@ -45,7 +49,17 @@ class _Particles(GeneratedMicrostructure):
                 f"The largest of the {self.noun} is {longest:.2g} times as long as the cell, so it lies beside its own "
                 "images. Use more, or a list of counts to see what that does."
             ]
+        self.has_control = recipe.is_endless
         return recipe
+
+    def enlarged_keys(self, scale: int, volumes: int) -> dict[str, Any]:
+        return {"count": volumes * self.recipe.count, "diameter": self.recipe.diameter}
+
+    def control(self, packing: GeneratedCell) -> float:
+        """Across continuous fibres, the cell is one of hard disks."""
+        recipe = self.recipe
+        centers = np.delete(packing.arrays["centers"], recipe.uniform_axis or 0, axis=1)
+        return contact_sum(centers, np.full(recipe.count, recipe.diameter / 2), recipe.box[:2])
 
 
 class Fibres(_Particles):

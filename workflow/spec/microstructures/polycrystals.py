@@ -50,6 +50,7 @@ class Polycrystals(GeneratedMicrostructure):
         dimension: int = 3
         """3 or 2."""
 
+    recipe: GrainRecipe
     noun, counted, has_exact_fractions = "a polycrystal", "grains", False
     sweepable_keys = ("count", "size_spread", "grain_size", "fibre_spread", "wall_thickness", "strut_thickness")
     array_axes: ClassVar = {"seeds": ("grain", "axis"), "radii": ("grain",), "rotations": ("grain", "to", "from")}
@@ -57,6 +58,9 @@ class Polycrystals(GeneratedMicrostructure):
 
     def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
         return GrainRecipe(**keys | {"orientations": self._orientations(keys["orientations"], folder)})
+
+    def enlarged_keys(self, scale: int, volumes: int) -> dict[str, Any]:
+        return {"count": volumes * self.recipe.count, "grain_size": self.recipe.grain_size}
 
     def mean_fractions(self, first: GeneratedCell) -> tuple[float, ...]:
         others = range(1, min(_CELLS_EXAMINED // first.recipe.count, _MOST_EXAMINED))

@@ -21,6 +21,7 @@ from ....solver.geometry.spheres.voxels import SphereVoxels, check_reference_gri
 from ....storage.arrays import PackingValues
 from ..schema import Table, inside, read_table
 from .base import TABLE_NAME, KeyPath, Sample
+from .controls import contact_sum, covered_share
 from .shapes import ShapeMicrostructure
 
 # Below this count, whether a fraction can be reached is only known by trying.
@@ -64,6 +65,10 @@ class SphereMicrostructure(ShapeMicrostructure):
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
         return SphereVoxels(sample.packing.among(self.phases), shape, reference_grid)
 
+    def _enlarged_keys(self, scale: int) -> dict[str, Any]:
+        counts = np.multiply(self.description["count"], scale ** len(self.cell_size))
+        return self.description | {"count": counts.tolist(), "diameter": self.length_scale}
+
     def _scaled(self, spheres: Spheres) -> Spheres:
         """Return spheres of the unit cell in this one."""
         side = float(self.cell_size[0])
@@ -102,7 +107,7 @@ class HardSpheres(SphereMicrostructure):
         diameter: float | None = None
         """That of the spheres or Sauter's mean, which gives the cell its size. Without it, the cell has a side of 1."""
 
-    is_random = True
+    is_random = has_control = True
     sweepable_keys = ("count", "volume_fraction", "diameter")
 
     @classmethod
@@ -145,6 +150,13 @@ class HardSpheres(SphereMicrostructure):
         return self._scaled(
             hard_spheres(families.counts, families.fractions, seeds, dimension=dimension, phases=families.phases)
         )
+
+    def control(self, packing: Spheres) -> float:
+        return contact_sum(packing.centers, packing.radii, packing.box)
+
+    def enlarged(self, scale: int) -> "HardSpheres":
+        keys, phases = self._enlarged_keys(scale), list(self._families.phases)
+        return HardSpheres(keys | ({"phases": phases} if len(phases) > 1 else {}), Path())
 
 
 class Lattice(SphereMicrostructure):
@@ -192,7 +204,8 @@ class OverlappingSpheres(SphereMicrostructure):
         dimension: int = 3
         """3, or 2 for disks."""
 
-    is_random, has_exact_fractions, overlaps = True, False, 1
+    is_random = has_control = True
+    has_exact_fractions, overlaps = False, 1
     sweepable_keys = ("count", "volume_fraction", "diameter")
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
@@ -202,6 +215,7 @@ class OverlappingSpheres(SphereMicrostructure):
         self.description, self.cell_size, self.sphere_phase = keys.model_dump(), examined[0].box, INCLUSION
         self.phases, self.fractions = examined[0].phase_names, (1 - keys.volume_fraction, keys.volume_fraction)
         self.count = self.particle_count = keys.count
+        self.control_mean = keys.volume_fraction
         self.connectivity = SphereConnectivity(examined)
         self._measure(examined[0].radii)
         self.surface *= 1 - keys.volume_fraction
@@ -215,6 +229,12 @@ class OverlappingSpheres(SphereMicrostructure):
         return overlapping_spheres(
             keys.count, keys.volume_fraction, (seed, realization), diameter=keys.diameter, dimension=keys.dimension
         )
+
+    def control(self, packing: Spheres) -> float:
+        return covered_share(packing.centers, packing.radii[0], packing.box[0])
+
+    def enlarged(self, scale: int) -> "OverlappingSpheres":
+        return OverlappingSpheres(self._enlarged_keys(scale), Path())
 
 
 def common_phase(phases: Sequence[str]) -> str:

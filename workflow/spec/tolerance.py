@@ -1,0 +1,45 @@
+"""What `tolerance = "auto"` is in a campaign: a small share of the errors that the answer will have anyway."""
+
+import math
+
+import numpy as np
+
+from ...solver.arrays import Shape
+from ...solver.scheme.composition import Composition
+from ...solver.scheme.options import TOLERANCE
+from .grids import fineness
+from .microstructures import Microstructure
+from .schema import TargetTable
+
+_SHARE, _LOOSEST = 1 / 20, 1e-3
+# Relative errors of stiff spheres: of sampling, times the root of all spheres; of the grid, times the square of the
+# voxels per diameter.
+_SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
+
+
+def automatic_tolerance(
+    source: Microstructure, composition: Composition, counts: dict[Shape, int], target: TargetTable | None
+) -> float:
+    if target is not None:
+        return _rounded_down(min(_SHARE * target.relative_error, _LOOSEST))
+    if not (source.is_random and source.particle_count and source.length_scale) or composition.physics.is_flow:
+        return TOLERANCE
+    per_diameter = source.length_scale * (max(counts, key=fineness) / source.cell_size).max()
+    errors = _SAMPLING_ERROR / math.sqrt(source.particle_count * max(counts.values())) + _GRID_ERROR / per_diameter**2
+    return _rounded_down(float(np.clip(_SHARE * errors * _spread(composition), TOLERANCE, _LOOSEST)))
+
+
+def _spread(composition: Composition) -> float:
+    """From 0 for phases that are alike, whose A* has no errors, to 1."""
+    lower, upper = (float(np.trace(composition.bounds[name])) for name in ("reuss", "voigt"))
+    return 1 - lower / upper if 0 < upper < math.inf else 1.0
+
+
+def _rounded_down(number: float) -> float:
+    """To one digit.
+
+    >>> _rounded_down(2.9e-4), _rounded_down(0.002 / 20)
+    (0.0002, 0.0001)
+    """
+    digits, power = f"{number:.9e}".split("e")
+    return float(f"{digits[0]}e{power}")
