@@ -9,6 +9,7 @@ from lippmann.solver.physics import PHYSICS
 from lippmann.workflow.analysis.estimation.allocation import Means, next_round
 from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 from lippmann.workflow.analysis.estimation.ensemble import Ensemble, Geometry, Stage
+from lippmann.workflow.analysis.estimation.infinite_medium import InfiniteMedium
 
 GRIDS = [(8, 8), (16, 16), (32, 32)]
 TRUTH = 2.0
@@ -48,6 +49,34 @@ class Model:
             if wanted == counts:
                 return budget, counts, limit
             counts = wanted
+
+
+@dataclass
+class Medium:
+    """Cells whose bias falls with a `power` of their side, and in part, the `interaction`, with the voxels' size."""
+
+    seed: int
+    scatter: float = 0.05
+    cell_bias: float = 0.02
+    interaction: float = 0.005
+    power: float = 2
+    order: float = 1.5
+
+    def ensemble(self, scale, counts):
+        model = Model(1000 * self.seed + scale, self.scatter / scale, 0.004, self.scatter / 25 / scale, self.order)
+        values = np.full((max(counts.values()), len(counts)), np.nan)
+        for index, (grid, count) in enumerate(counts.items()):
+            own = grid[0] // scale
+            bias = (self.cell_bias + self.interaction * 8 / own) / scale**self.power
+            values[:count, index] = model.values((own, own), count) + bias
+        return budget_of(values, list(counts)).ensemble
+
+    def budget(self, counts):
+        cells = {
+            scale: self.ensemble(scale, by_grid({stage: n for stage, n in counts.items() if stage.scale == scale}))
+            for scale in {stage.scale for stage in counts}
+        }
+        return InfiniteMedium(cells.pop(1), cells)
 
 
 def by_grid(counts):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -215,6 +215,11 @@ class Backlog:
             # What could not be made has failed with its solves.
             self._images &= self._solves.any(axis=2)
             self._sources &= self._solves.any(axis=(1, 2))
+
+    def leave_out(self, solved: Iterable[tuple[int, Shape]]) -> None:
+        """Drop all loads of some realizations on some grids."""
+        for realization, grid in solved:
+            self._solves[realization, self._spec.grids.index(grid)] = False
 
     def solves_by_grid(self) -> dict[Shape, int]:
         """Return the number of solves on each grid that has any work left."""

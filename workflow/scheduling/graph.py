@@ -18,6 +18,7 @@ class TaskKind(IntEnum):
     SOLVE = 2
     REDUCE = 3
     CONTROL = 4
+    AHEAD = 5
 
 
 class Task(NamedTuple):

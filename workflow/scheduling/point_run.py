@@ -32,6 +32,7 @@ from ..tasks import functions
 from ..tasks.checkpointing import saved_iteration
 from ..tasks.messages import Placeholder, TaskEnding, TaskReport, TaskRequest
 from ..version import VERSION
+from .ahead import WorkAhead
 from .graph import Graph, Task, TaskKind
 from .recorder import Recorder
 
@@ -57,6 +58,7 @@ class PointRun:
         self.open_cell: Callable[[PointSpec], PointRun] | None = None
         self.leader: PointRun | None = None
         """The run that steers this one."""
+        self.ahead = WorkAhead(self.token, self.store, policy)
         self._crashes: Counter[Task] = Counter()
         self._saved: dict[Task, int] = {}
         self._seconds: dict[tuple[TaskKind, Shape], float] = {}
@@ -73,10 +75,13 @@ class PointRun:
             self._writer.unmark(repeated)
         state = self._writer.prepare(spec.description(), spec.layout(), _library_versions())
         self.spec, self._backlog = spec, Backlog(spec, state, retry=retry)
+        if spec.target is not None:
+            self.ahead.begin_round(spec, self._backlog)
         self._solves_left, self.table = self._backlog.solves_by_grid(), None
         # `reduce` tells by the marks that all is recorded, which an earlier failure's mark would spoil.
         self.can_reduce = bool(self._solves_left) and not (retry and self._backlog.has_failures)
-        self.can_reduce &= not spec.cells and not (spec.variant_name and spec.microstructure.has_shapes)
+        # A round is judged with its larger cells and with what was solved ahead, which only the driver can wait for.
+        self.can_reduce &= not (spec.target or spec.cells or (spec.variant_name and spec.microstructure.has_shapes))
         self._controls_left = self._backlog.controls
         self.sizes |= {grid: self.policy.size(spec, grid) for grid in self._solves_left}
         self.graph = Graph(spec, self._backlog)
@@ -87,15 +92,22 @@ class PointRun:
 
     def steer(self) -> None:
         """Once all its tasks and those of its cells have ended, begin the round that the target asks for, if any."""
+        if any(cell.is_stopping for cell in self.cells.values()):
+            self.stop()
         if self.spec.target is None or self.is_stopping or self._is_over:
             return
         try:
-            for cell in self.cells.values():
-                cell.record(at_once=True)
-            solves = self.table or SolveTable(StoreReader(self.store))
+            for key, outcome in self.ahead.hand_over():
+                self._recorder.add_solve(key, outcome)
+                self.progress.expect(1, 0.0)
+                self.progress.advance(key, outcome, 0.0, self.point_name)
+            for run in self, *self.cells.values():
+                run._recorder.flush()
+            solves = SolveTable(StoreReader(self.store))
             spec = steered(self.spec, solves, self.policy.size)
-            self._is_over = not asks_for_more(spec, self.spec)
-            if not self._is_over:
+            # A solve that was under way ahead of this round may have failed, and is then still to do.
+            self._is_over = solves.is_finished and not asks_for_more(spec, self.spec)
+            if asks_for_more(spec, self.spec):
                 news = round_text(spec, self.spec, solves)
                 self.progress.say(f"{self.point_name}: {news}" if self.point_name else news)
             self._begin(spec, retry=False)
@@ -116,7 +128,16 @@ class PointRun:
 
     @property
     def has_ended_round(self) -> bool:
-        return all(run.graph.is_finished for run in (self, *self.cells.values()))
+        return all(run.graph.is_finished for run in (self, *self.cells.values())) and not self.ahead.is_awaited
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it has no more to do, in this round or another."""
+        return self.has_ended_round and (self.spec.target is None or self._is_over or self.is_stopping)
+
+    @property
+    def needs_mpi(self) -> bool:
+        return any(size.ranks > 1 for size in self.sizes.values())
 
     @property
     def solves_left(self) -> int:
@@ -167,13 +188,12 @@ class PointRun:
                 label |= {"parameters": self.spec.parameters} if self.spec.parameters else {}
         if may_be_stored and (task.grid or not self.spec.microstructure.has_shapes):
             call = functions.unless_stored, task.key, *call
-        needs_mpi = any(each.ranks > 1 for each in (size, *self.sizes.values()))
         return TaskRequest(
             self.token,
             pickle.dumps(call),
             self._shared,
             size,
-            needs_mpi,
+            self.needs_mpi or size.ranks > 1,
             name=task.name,
             needs=tuple(need.name for need in self.graph.needs(task)),
             alone=self.is_alone(task),
@@ -182,10 +202,8 @@ class PointRun:
         )
 
     def reduce_request(self, solves: Iterable[Task]) -> TaskRequest:
-        needs_mpi, needs = any(size.ranks > 1 for size in self.sizes.values()), tuple(task.name for task in solves)
-        return TaskRequest(
-            self.token, pickle.dumps((functions.reduce,)), self._shared, TaskSize(), needs_mpi, "", needs
-        )
+        call, needs = pickle.dumps((functions.reduce,)), tuple(task.name for task in solves)
+        return TaskRequest(self.token, call, self._shared, TaskSize(), self.needs_mpi, "", needs)
 
     def receive(self, task: Task, report: TaskReport) -> bool:
         """Act on the report of a task, and return whether the campaign got any further."""

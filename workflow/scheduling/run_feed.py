@@ -21,6 +21,7 @@ _SMALLEST_WINDOW, _WINDOW_PER_CORE = 512, 8
 _BUNDLE_SECONDS = 2.0
 _LARGEST_BUNDLE = 32
 _BUNDLES_LEFT_PER_CORE = 16
+_LAST_TURN = 1e18
 
 
 def bundle_length(seconds: float, tasks_left: int, cores: int) -> int:
@@ -57,6 +58,8 @@ class RunFeed:
         self.large: list[DaskTask] = []
         """Those that wait for room. dask counts a task as one thread, and would crowd them on one worker."""
         self.reduction: DaskTask | None = None
+        self.ahead: set[DaskTask] = set()
+        """They outlast a round."""
         self.may_widen = run.policy.widened is not None
         self._futures: dict[int, dict[Task, Future[Any] | None]] = defaultdict(dict)
         self._solves_under_way = 0
@@ -94,6 +97,22 @@ class RunFeed:
         else:
             for task in tasks:
                 self._futures[task.realization][task] = dask_task.future
+
+    def work_ahead(self) -> bool:
+        """Submit a task that a later round may need, after all others. Return whether there was one."""
+        run = self.run
+        if run.spec.target is None or (task := run.ahead.next_task()) is None:
+            return False
+        dask_task = DaskTask([task], _LAST_TURN)
+        bundle = TaskBundle([run.ahead.request(task, run.needs_mpi)])
+        self._send(dask_task, bundle, [], array_bytes(run.spec, task.grid, 1))
+        return True
+
+    def drop_work_ahead(self) -> None:
+        if self.ahead:
+            self._cluster.cancel([each.future for each in self.ahead if each.future is not None])
+            self._cluster.stop_tasks(self.run.token)
+            self.ahead.clear()
 
     def reduce_if_due(self) -> None:
         """Results that have come are in the store, so `reduce` needs only those that are under way."""
@@ -136,9 +155,12 @@ class RunFeed:
         dask_task.future = self._cluster.submit(
             bundle, key, on_reports, needed=needed, priority=-dask_task.turn, memory=memory, worker=dask_task.worker
         )
-        self.submitted.add(dask_task)
+        (self.ahead if first.kind == TaskKind.AHEAD else self.submitted).add(dask_task)
 
     def _receive(self, dask_task: DaskTask, reports: list[TaskReport]) -> None:
+        if dask_task in self.ahead:
+            self.ahead.remove(dask_task)
+            self.run.ahead.receive(dask_task.tasks[0], reports[0])
         if dask_task not in self.submitted:
             return
         self.submitted.remove(dask_task)

@@ -70,6 +70,17 @@ class Submitter:
         admit_large_tasks(going, self._cluster)
         for feed in going:
             feed.reduce_if_due()
+        self._fill_idle_cores(going)
+
+    def _fill_idle_cores(self, going: list[RunFeed]) -> None:
+        """A caller's cluster declares no cores, and is not ours to fill."""
+        cores = len(self._workers) * (self._cluster.cores_per_worker or 0)
+        idle = cores - sum(each.size.cores for feed in going for each in feed.submitted)
+        # One more for each core lasts while the next round is worked out.
+        room = idle + cores - sum(len(feed.ahead) for feed in going)
+        for feed in going if idle > 0 and not any(feed.large for feed in going) else ():
+            while room > 0 and feed.work_ahead():
+                room -= 1
 
     def _present_turn(self) -> float:
         return min((each.turn for feed in self._feeds.values() for each in (*feed.submitted, *feed.large)), default=0)
@@ -100,7 +111,7 @@ class Submitter:
         run.steer()
         del self._deadlines[run]
         feed.turn = max(feed.turn, self._present_turn())
-        return run.has_ended_round
+        return run.is_over
 
     def _stop_tasks(self, run: PointRun) -> None:
         def when_saved() -> None:
@@ -113,7 +124,9 @@ class Submitter:
             self._cluster.stop_tasks(run.token, lambda: self.call_soon(when_saved))
 
     def _close(self, run: PointRun) -> None:
-        self._feeds.pop(run).cancel()
+        feed = self._feeds.pop(run)
+        feed.cancel()
+        feed.drop_work_ahead()
         self._deadlines.pop(run, None)
         self._stopped.discard(run)
         run.close()

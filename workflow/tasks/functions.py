@@ -149,6 +149,14 @@ def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context:
     return replace(outcome, work=solution.work) if expands else outcome
 
 
+def solve_ahead(
+    inputs: PointInputs, realization: int, grid: Shape, is_stored: bool, context: TaskContext
+) -> list[Outcome]:
+    """Solve all loads of a realization for which the store may have no room yet."""
+    packing = pack(inputs, realization, is_stored, context)
+    return [solve(inputs, SolveKey(realization, grid, load), packing, 1, context) for load in inputs.spec.options.loads]
+
+
 def _run_stages(
     stages: Mapping[str, Callable[[Checkpointer], list[float]]], checkpointer: Checkpointer
 ) -> dict[str, list[float]]:
