@@ -54,6 +54,7 @@ nav:
   - Explanation:
       - explanation/method.md
       - explanation/errors.md
+      - explanation/precision.md
       - explanation/scans.md
       - explanation/materials.md
       - explanation/flow.md

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 import xarray
 from campaigns import CONDUCTORS, lippmann_here, run_here, small, snapshot
-from cases import long
 
 from lippmann.solver import InputError, overlapping_spheres
 from lippmann.storage import StorageError
 from lippmann.workflow import Campaign, open_results
+from lippmann.workflow.analysis.estimation.controls import Controls
+from lippmann.workflow.analysis.estimation.levels import Levels
 from lippmann.workflow.output.export.tensors import as_csv
 from lippmann.workflow.scheduling.ahead import WorkAhead
 from lippmann.workflow.scheduling.point_run import PointRun
@@ -120,18 +121,32 @@ def test_the_covered_share_follows_each_union_and_has_its_mean():
     assert shares.mean() == pytest.approx(0.5, abs=3 * shares.std() / 20)
 
 
-def test_controls_bring_a_few_solves_near_to_the_mean_of_many(run, store, tmp_path):
-    spheres = {"microstructure": {"kind": "hard-spheres", "count": 12, "volume_fraction": 0.3}, "grids": [16]}
-    many = run_here(tmp_path / "many", **small(**DISKS | spheres | {"realizations": 120})).summary()
-    plain = run(**spheres, realizations=12).summary()
+SPHERES = {"microstructure": {"kind": "hard-spheres", "count": 12, "volume_fraction": 0.3}, "grids": [16]}
+
+
+def test_controls_added_to_a_store_give_the_regression_on_all_packings(run, store):
+    plain = run(**SPHERES, realizations=12)
     solved = snapshot(store / "tensor")
-    controlled = run(**spheres, realizations=12, controls=120).summary()
-    assert snapshot(store / "tensor") == solved and controlled["grids"] == plain["grids"]
-    assert controlled["controls"] == {"count": 120, "exact_mean": None} and plain["controls"] is None
-    found, truth, before = (each["estimate"]["conductivity"] for each in (controlled, many, plain))
-    assert abs(found["value"] - truth["value"]) < found["sampling_error"] < 0.6 * before["sampling_error"]
-    assert xarray.open_zarr(store).control.notnull().sum() == 120
-    assert run(**spheres, realizations=12).summary()["estimate"] == controlled["estimate"]
+    controlled = run(**SPHERES, realizations=12, controls=120).summary()
+    assert snapshot(store / "tensor") == solved and controlled["grids"] == plain.summary()["grids"]
+    assert controlled["controls"] == {"count": 120, "exact_mean": None} and plain.summary()["controls"] is None
+    controls, found = xarray.open_zarr(store).control.values, controlled["estimate"]["conductivity"]
+    line = np.polynomial.Polynomial.fit(controls[:12], plain.to_xarray().conductivity.values[:, 0], 1)
+    assert found["value"] == pytest.approx(line(controls.mean()), abs=found["sampling_error"] / 4)
+    assert found["sampling_error"] < 0.6 * plain.summary()["estimate"]["conductivity"]["sampling_error"]
+    assert run(**SPHERES, realizations=12).summary()["estimate"] == controlled["estimate"]
+
+
+@pytest.mark.long
+def test_intervals_from_real_controls_cover_the_mean_of_many_solves(store):
+    results = run_here(store, **small(**DISKS | SPHERES | {"realizations": 300, "controls": 300}))
+    values, controls = results.to_xarray().conductivity.values, xarray.open_zarr(store).control.values
+
+    def covers(rows):
+        levels = Levels(values[rows[:12], :, None], np.ones((12, 1), dtype=bool), controls=Controls(controls[rows]))
+        return abs(levels.means[0, 0] - values.mean()) <= levels.half_widths(np.ones((1, 1, 1)))[0]
+
+    assert 0.93 <= np.mean([covers(rows) for rows in np.random.default_rng(0).integers(300, size=(2000, 120))]) <= 0.98
 
 
 def test_overlapping_spheres_allow_for_their_fractions_by_themselves(tmp_path):
@@ -199,11 +214,11 @@ def test_a_target_with_the_cells_bias_adds_larger_cells_and_survives_an_interrup
     assert own["larger_cells"] is None and own["estimate"]["conductivity"]["cell_error"] is None
 
 
-@pytest.mark.parametrize("target", [long(0.01)])
-def test_the_infinite_medium_is_reached_from_a_cell_of_one_disk(run, target):
-    """One disk is a square lattice, with 2.155 at this fraction. Torquato's three-point estimate is 2.29."""
+@pytest.mark.long
+def test_the_infinite_medium_is_reached_from_a_cell_of_one_disk(run):
+    """One disk is a square lattice, 5 % below Torquato's three-point estimate for the random medium."""
     microstructure = DISKS["microstructure"] | {"count": 1, "volume_fraction": 0.45}
-    summary = run(microstructure=microstructure, target=INFINITE | {"relative_error": target}).summary()
+    summary = run(microstructure=microstructure, target=INFINITE | {"relative_error": 0.01}).summary()
     ratio, three_point = 9 / 11, 0.45 / 3 - 0.05707 * 0.45**2
     rest = 0.55 * three_point * ratio**2
     low, high = summary["estimate"]["conductivity"]["interval"]
