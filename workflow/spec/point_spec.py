@@ -20,6 +20,7 @@ from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.fitness import assess, is_delicate, resisting_surface
 from ...solver.scheme.options import TOLERANCE, Options, fine_grid, resolve_options
+from ...solver.scheme.precision import with_precision
 from ...solver.tensors.tables import is_zero
 from ...storage.key_names import key_name
 from ...storage.store.layout import Layout
@@ -129,15 +130,22 @@ class PointSpec:
             bounds=Constituents(self.physics, self.phases, fractions[realization]).bounds(self.composition.conditions),
         )
 
-    def options_of(self, realization: int) -> Options:
-        """Fields converge more slowly than A* does, so an automatic tolerance is not loosened for those."""
-        if "tolerance" in self.automatic and self.keeps_field(realization):
-            return dataclasses.replace(self.options, tolerance=min(self.options.tolerance, TOLERANCE))
-        return self.options
+    def options_on(self, grid: Shape, realization: int | None = None) -> Options:
+        """Return those of a solve. Fields converge more slowly than A*, so `auto` loosens no tolerance for those.
+
+        Nor does it for the first realization, so that its result is the same whether or not its fields are kept.
+        """
+        options, has_fields = self.options, realization == 0 or self.output.fields == "all"
+        if "tolerance" in self.automatic and has_fields:
+            options = dataclasses.replace(options, tolerance=min(options.tolerance, TOLERANCE))
+        return with_precision(options, self.composition, grid, keeps_fields=False)
 
     def sides(self, grid: Shape) -> dict[str, Options | None]:
         """Return the `side_options` of the bracket, if there is one."""
-        return side_options(self.options, self.composition, grid) if self.options.bracket else {}
+        if not self.options.bracket:
+            return {}
+        sides = side_options(self.options, self.composition, grid).items()
+        return {side: own and with_precision(own, self.composition, grid, keeps_fields=False) for side, own in sides}
 
     def schemes(self, grid: Shape) -> list[Options]:
         """Return those that one solve goes through, in turn."""

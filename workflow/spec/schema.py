@@ -118,8 +118,8 @@ class SolverTable(Table):
     """For `hexahedra`: `"faces"` keeps stiff voxels apart that share only an edge or a corner, and `"corners"` joins
     them. Either selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is `"corners"`."""
     mixing: str = "auto"
-    """The rule for a voxel that holds several phases: `"reuss"`, `"voigt"`, `"laminate"`, `"gap"`, `"adaptive"`,
-    `"center"` or `"consistent"`."""
+    """The rule for a voxel that holds several phases: `"reuss"`, `"voigt"`, `"laminate"`, `"gap"`, `"contact"`,
+    `"adaptive"`, `"center"` or `"consistent"`."""
     reference: Any = "auto"
     """The reference material A0, given like the material of a phase."""
     reference_grid: int | None = None
@@ -135,14 +135,14 @@ class SolverTable(Table):
     tolerance: Any = "auto"
     """The error that the iteration may leave in any entry of A*, relative to the largest entry. `"auto"` is a twentieth
     of the target, or of the other errors that a random microstructure is expected to have, and at most 1e-3. It is 1e-4
-    for other microstructures, and no more than that where fields are kept."""
+    for other microstructures and on small grids, and no more than that where fields are kept."""
     residual: float | None = None
     """Stop at this relative residual, in place of `tolerance`."""
     precondition: bool = True
     """Whether `cg`, `minres` and `symmlq` are preconditioned."""
     precision: str = "auto"
     """`"double"` or `"single"`. Single takes half the time and memory, and goes over to double where it cannot meet
-    `tolerance`. `"auto"` is single wherever that is expected to suffice."""
+    `tolerance`. `"auto"` is single wherever that is expected to suffice, on grids of 16,384 voxels or more."""
     fft: str = "auto"
     """`"native"` is the solver's own FFT. `"library"` is scipy's, or on several ranks mpi4py-fft's. They give the same
     A*, so a resumed campaign may change this. `"auto"` takes the faster."""
@@ -176,11 +176,11 @@ class OutputTable(Table):
 class TargetTable(Table):
     relative_error: float
     """All errors together, as a share of each modulus. It is at least 10 times a `solver.tolerance` that you give."""
+    core_hours: float | None = None
+    """The budget, of which the points of a sweep get equal shares. The default is no limit."""
     cell_bias: bool = False
     """Whether to aim at the infinite medium. Larger cells are then added, which correct the bias of the cell, and what
     is left of it counts as a third error."""
-    core_hours: float | None = None
-    """The budget, of which the points of a sweep get equal shares. The default is no limit."""
 
 
 class ScanErrorsTable(Table):

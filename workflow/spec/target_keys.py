@@ -18,7 +18,7 @@ def read_target(data: object, source: Microstructure, conditions: Conditions) ->
             raise BadValueError(f"relative_error is {target.relative_error}; it must lie between 0 and 1: 1 % is 0.01.")
         if target.core_hours is not None:
             positive_number("core_hours", target.core_hours)
-        if target.cell_bias and not (source.is_random and source.particle_count and not source.file_count):
+        if target.cell_bias and not source.can_grow:
             raise BadValueError("cell_bias needs a random microstructure that Lippmann makes, so that it can grow.")
         if target.cell_bias and conditions.has_plates:
             raise BadValueError("cell_bias is for periodic faces. Plates leave a bias that falls far more slowly.")

@@ -7,6 +7,7 @@ import numpy as np
 from ...solver.arrays import Shape
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import TOLERANCE
+from ...solver.scheme.precision import SMALL_CELL
 from .grids import fineness
 from .microstructures import Microstructure
 from .schema import TargetTable
@@ -22,9 +23,11 @@ def automatic_tolerance(
 ) -> float:
     if target is not None:
         return _rounded_down(min(_SHARE * target.relative_error, _LOOSEST))
-    if not (source.is_random and source.particle_count and source.length_scale) or composition.physics.is_flow:
+    finest = max(counts, key=fineness)
+    gains = source.is_random and math.prod(finest) >= SMALL_CELL and not composition.physics.is_flow
+    if not (gains and source.particle_count and source.length_scale):
         return TOLERANCE
-    per_diameter = source.length_scale * (max(counts, key=fineness) / source.cell_size).max()
+    per_diameter = source.length_scale * (finest / source.cell_size).max()
     errors = _SAMPLING_ERROR / math.sqrt(source.particle_count * max(counts.values())) + _GRID_ERROR / per_diameter**2
     return _rounded_down(float(np.clip(_SHARE * errors * _spread(composition), TOLERANCE, _LOOSEST)))
 

@@ -104,7 +104,7 @@ def voxelize(inputs: PointInputs, realization: int, grid: Shape, packing: Any, c
 def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context: TaskContext) -> Outcome:
     """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
     start, store, spec = time.perf_counter(), inputs.store(), inputs.spec
-    own_options = spec.options_of(key.realization)
+    own_options = spec.options_on(key.grid, key.realization)
 
     def make(options: Options = own_options, opener: Callable[..., CellSolver] = open_cell) -> CellSolver:
         return opener(inputs.voxel_materials(key, packing), spec.composition_of(key.realization), options, context.comm)

@@ -52,10 +52,11 @@ def spec_of(**changes):
 @pytest.mark.parametrize(
     ("changes", "tolerance"),
     [
-        ({}, 1e-3),
+        ({}, 1e-4),
+        ({"grids": [32]}, 1e-3),
         ({"realizations": 100_000, "grids": [128]}, 1e-4),
-        ({"materials__inclusion": {"shear_modulus": 1.01, "poisson_ratio": 0.3}}, 1e-4),
-        ({"microstructure": {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.3}, "realizations": 1}, 1e-4),
+        ({"grids": [32], "materials__inclusion": {"shear_modulus": 1.01, "poisson_ratio": 0.3}}, 1e-4),
+        ({"microstructure": {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.3}, "realizations": 1, "grids": [32]}, 1e-4),
         ({"target": {"relative_error": 0.005}}, 2e-4),
         ({"target": {"relative_error": 1e-4}}, 5e-6),
         ({"target": {"relative_error": 0.1}, "solver__tolerance": 1e-6}, 1e-6),
@@ -67,37 +68,37 @@ def test_the_tolerance_is_a_share_of_the_other_errors_unless_it_is_named(changes
 
 def test_an_automatic_tolerance_stays_within_its_error_and_spares_the_fields(tmp_path):
     automatic, exact = (
-        run_here(tmp_path / name, **small(grids=[12], solver=solver)).to_xarray()
+        run_here(tmp_path / name, **small(grids=[27], realizations=2, solver=solver | {"loads": ["xy"]})).to_xarray()
         for name, solver in [("auto", {}), ("exact", {"tolerance": 1e-9})]
     )
     errors = abs(automatic.tensor - exact.tensor).max("row") / abs(exact.tensor).max("row")
-    assert (errors.values <= automatic.error.values).all()
+    assert (errors.sel(column="xy") <= automatic.error.sel(load="xy")).all()
     assert automatic.error[0].max() <= 1e-4 < automatic.error[1:].max() <= 1e-3
 
 
 def test_a_store_keeps_its_tolerance_until_a_target_needs_more(run, store):
-    materials = {"matrix": {"conductivity": 1.0}, "inclusion": {"conductivity": 100.0}}
-    first = run(materials=materials).to_xarray()
-    grown = run(materials=materials, realizations=3, grids=[12, 24, 48, 96])
+    keys = {"materials": CONDUCTORS | {"inclusion": {"conductivity": 100.0}}, "grids": [128]}
+    first = run(**keys).to_xarray()
+    keys |= {"realizations": 3, "grids": [128, 160]}
+    grown = run(**keys)
     assert grown.summary()["solver"]["tolerance"] == 1e-3 and first.error.max() > 2e-4
-    assert (grown.to_xarray().seconds[:2, :3].values == first.seconds.values).all()
+    assert (grown.to_xarray().seconds[:2, :1].values == first.seconds.values).all()
 
-    target = {"relative_error": 1e-3, "core_hours": 1e-9}
-    tight = run(materials=materials, realizations=3, grids=[12, 24, 48, 96], target=target)
+    tight = run(**keys, target={"relative_error": 1e-3, "core_hours": 1e-9})
     assert tight.summary()["solver"]["tolerance"] == 5e-5 and tight.to_xarray().error.max() <= 2e-4
-    assert tight.summary()["solves"] == {"done": 24, "failed": 0, "pending": 0}
+    assert tight.summary()["solves"] == {"done": 12, "failed": 0, "pending": 0}
     before = snapshot(store / "tensor")
-    assert run(materials=materials).summary()["solver"]["tolerance"] == 5e-5 and snapshot(store / "tensor") == before
+    assert run(**keys).summary()["solver"]["tolerance"] == 5e-5 and snapshot(store / "tensor") == before
     with pytest.raises(StorageError, match=r"solver\.tolerance is 1e-06, but 5e-05 there"):
-        run(materials=materials, solver={"tolerance": 1e-6})
+        run(**keys, solver={"tolerance": 1e-6})
 
 
 def test_the_former_defaults_may_be_named_or_left_out(run, tmp_path):
     named = {"tolerance": 1e-4, "precision": "double"}
     run(solver=named)
     assert named.items() <= run(realizations=3).summary()["solver"].items()
-    run(tmp_path / "other")
-    results = run(tmp_path / "other", solver=named)
+    assert run(tmp_path / "other", grids=[128]).to_xarray().error.max() > 1e-4
+    results = run(tmp_path / "other", grids=[128], solver=named)
     assert named.items() <= results.summary()["solver"].items() and results.to_xarray().error.max() <= 1e-4
 
 

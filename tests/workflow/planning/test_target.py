@@ -162,7 +162,7 @@ def test_a_budget_is_used_up_and_not_exceeded():
         ({"target": {"relative_error": 1}}, "target.relative_error is 1.0; it must lie between 0 and 1: 1 % is 0.01"),
         ({"target": {"relative_error": math.nan}}, "target.relative_error is nan"),
         ({"target": {"relative_error": "1 %"}}, "target.relative_error is '1 %'; it must be a number"),
-        ({"target": {"relative_error": 1e-4}}, "Set solver.tolerance to 1e-05 or less"),
+        ({"target": {"relative_error": 1e-4}, "solver__tolerance": 1e-4}, "Set solver.tolerance to 1e-05 or less"),
         ({"target": {"relative_error": 0.01, "core_hours": 0}}, "target.core_hours is 0.0; it must be positive"),
         ({"target": {"relative_error": 0.01, "budget": 2}}, "The choices are relative_error, core_hours"),
         ({"realizations": [4]}, "one number, or one for each entry of grids"),

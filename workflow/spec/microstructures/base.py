@@ -65,6 +65,8 @@ class Microstructure(ABC):
     """The key whose sweep is a study of the cell's size."""
     has_exact_fractions: bool = True
     """Whether each cell that is counted has just the `fractions`."""
+    can_grow: ClassVar[bool] = False
+    """Whether it can be `enlarged`."""
     has_control: bool = False
     """Whether `control` gives a number."""
     control_mean: float | None = None
@@ -127,7 +129,7 @@ class Microstructure(ABC):
 
     def enlarged(self, scale: int) -> "Microstructure":
         """Return the same material in a cell whose side is `scale` times as long."""
-        raise InputError("target.cell_bias is not offered for this kind of microstructure.")
+        raise NotImplementedError
 
     def to_arrays(self, packing: Any) -> PackingValues:
         """Return what `pack` has returned, as its arrays in the store."""

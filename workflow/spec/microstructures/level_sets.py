@@ -32,6 +32,7 @@ class GaussianFields(GeneratedMicrostructure):
     sweepable_keys = ("volume_fraction", "box")
     array_axes: ClassVar = _ARRAY_AXES
     seconds_each = 1.5e-4
+    can_grow = True
 
     @classmethod
     def swept_lists(cls, data: dict[str, Any]) -> Iterator[tuple[KeyPath, list[Any]]]:

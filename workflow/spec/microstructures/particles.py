@@ -38,6 +38,7 @@ class _ParticleKeys(Table):
 class _Particles(GeneratedMicrostructure):
     is_capsule: ClassVar[bool]
     recipe: ParticleRecipe
+    can_grow = True
     sweepable_keys = ("count", "volume_fraction", "aspect_ratio", "diameter", "gap")
     array_axes: ClassVar = {"centers": ("particle", "axis"), "axes": ("particle", "axis"), "rolls": ("particle",)}
     seconds_each = 7e-4

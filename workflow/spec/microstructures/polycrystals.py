@@ -51,6 +51,7 @@ class Polycrystals(GeneratedMicrostructure):
         """3 or 2."""
 
     recipe: GrainRecipe
+    can_grow = True
     noun, counted, has_exact_fractions = "a polycrystal", "grains", False
     sweepable_keys = ("count", "size_spread", "grain_size", "fibre_spread", "wall_thickness", "strut_thickness")
     array_axes: ClassVar = {"seeds": ("grain", "axis"), "radii": ("grain",), "rotations": ("grain", "to", "from")}

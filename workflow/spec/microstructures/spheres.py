@@ -107,7 +107,7 @@ class HardSpheres(SphereMicrostructure):
         diameter: float | None = None
         """That of the spheres or Sauter's mean, which gives the cell its size. Without it, the cell has a side of 1."""
 
-    is_random = has_control = True
+    is_random = has_control = can_grow = True
     sweepable_keys = ("count", "volume_fraction", "diameter")
 
     @classmethod
@@ -204,7 +204,7 @@ class OverlappingSpheres(SphereMicrostructure):
         dimension: int = 3
         """3, or 2 for disks."""
 
-    is_random = has_control = True
+    is_random = has_control = can_grow = True
     has_exact_fractions, overlaps = False, 1
     sweepable_keys = ("count", "volume_fraction", "diameter")
 
