@@ -56,7 +56,14 @@ def spec_of(**changes):
         ({"grids": [32]}, 1e-3),
         ({"realizations": 100_000, "grids": [128]}, 1e-4),
         ({"grids": [32], "materials__inclusion": {"shear_modulus": 1.01, "poisson_ratio": 0.3}}, 1e-4),
-        ({"microstructure": {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.3}, "realizations": 1, "grids": [32]}, 1e-4),
+        (
+            {
+                "microstructure": {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.3},
+                "realizations": 1,
+                "grids": [32],
+            },
+            1e-4,
+        ),
         ({"target": {"relative_error": 0.005}}, 2e-4),
         ({"target": {"relative_error": 1e-4}}, 5e-6),
         ({"target": {"relative_error": 0.1}, "solver__tolerance": 1e-6}, 1e-6),
