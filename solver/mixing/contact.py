@@ -18,10 +18,10 @@ from .base import Mixture
 # By dimension and number of moduli: for each modulus, the factors of the terms in `_shift`. They are fitted by least
 # squares, so that random cells on grids of 5 to 30 voxels per diameter come nearest to their own values on fine grids.
 _FACTORS = {
-    (3, 1): [[-1.18, 0.0, 1.04, 0.81, -5.51]],
-    (3, 2): [[-1.32, -0.52, 0.32, 3.26, -1.02], [-0.91, 0.53, 1.54, 0.29, -1.39]],
-    (2, 1): [[-0.54, 0.0, 0.30, 0.44, -3.49]],
-    (2, 2): [[-0.28, -0.52, 0.25, 0.32, -1.12], [-1.00, 0.37, 0.67, 1.37, -0.71]],
+    (3, 1): [[-1.18, 0, 0, 1.04, 0.81, -5.51, 0]],
+    (3, 2): [[-1.25, -0.50, -0.03, 0.39, 3.07, -0.84, -3.21], [-1.56, 1.69, -0.41, 1.43, 0.25, -2.35, -0.40]],
+    (2, 1): [[-0.54, 0, 0, 0.30, 0.44, -3.49, 0]],
+    (2, 2): [[-0.26, -0.45, -0.04, 0.28, 0.29, -0.73, -3.66], [-1.16, 0.91, -0.25, 0.56, 1.18, -1.39, 0.34]],
 }
 # Each phase keeps at least this much of its true share, so that the fields in it stay finite.
 _LEAST = 0.01
@@ -78,10 +78,11 @@ def _layers(mixture: Mixture) -> _Layers | None:
 
 def _shift(dimension: int, radii: Floats, widths: Floats, matrix: Floats, spheres: Floats) -> Floats:
     """Return what is added to the logarithm of the odds of matrix, as [voxel, eigenvalue]. Lengths are in voxels."""
-    factors = np.transpose(_FACTORS[dimension, len(matrix)])
-    incompressibility = np.log(np.clip(matrix[-1] / matrix[0], 1, LOCKING_RATIO))
-    terms = np.broadcast_arrays(1.0, incompressibility, 1 / (1 + widths**2), 1 / radii)
-    return np.einsum("tv,te->ve", terms / radii, factors[:-1]) + factors[-1] * matrix[-1] / spheres
+    # The matrix's ratio of eigenvalues, which grows with its Poisson ratio.
+    ratio, contrasts = np.clip(matrix[-1] / matrix[0], 1, LOCKING_RATIO), spheres[:, 0] / matrix[0]
+    of_curvature = [term / radii for term in (1, np.log(ratio), np.log(ratio) ** 2, 1 / (1 + widths**2), 1 / radii)]
+    of_contrast = [1 / contrasts, 1 / (contrasts / ratio + 30)]
+    return np.einsum("tv,et->ve", [*of_curvature, *of_contrast], _FACTORS[dimension, len(matrix)])
 
 
 def _eigenvalues(mixture: Mixture) -> Floats | None:

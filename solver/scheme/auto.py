@@ -48,8 +48,14 @@ class Scheme:
 def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape]) -> Scheme:
     """Fill in every `auto`, or raise if the wishes cannot work together."""
     mixes = any(map(composition.mixed_share, grids))
-    if composition.is_field and wish.mixing in ("laminate", "gap", "contact"):
+    if composition.is_field and wish.mixing in ("laminate", "gap"):
         raise BadValueError(f"mixing is {wish.mixing!r}, but a field has no interfaces. Use 'reuss' or 'voigt'.")
+    if wish.mixing == "contact" and not suits_contact(composition):
+        # Elsewhere it would be Reuss's rule under another name, and get a grid error that is too narrow.
+        raise BadValueError(
+            "mixing is 'contact', which is for a periodic cell of two isotropic phases: exact spheres that lie apart, "
+            "over 20 times as stiff as their matrix, with Poisson ratios below 0.45. Leave mixing out."
+        )
     if wish.green != AUTO:
         return _checked(wish, composition, mixes)
     if wish.kernel_radius is not None:

@@ -137,17 +137,12 @@ def _faults(scheme: Scheme, best: Choice, composition: Composition, mixes: bool)
         yield f"{unfit}: with hourglass = 1, it locks in a nearly incompressible phase. So A* may be far too high."
     unfit, rules = (
         f"The rule mixing = {scheme.mixing} is unfit for this microstructure",
-        (_plain_rule(scheme), geometric_mixing(composition)),
+        (scheme.mixing, geometric_mixing(composition)),
     )
     if mixes and rules == ("reuss", "voigt"):
         yield f"{unfit}: it eats into the phase that carries the load. So A* may be far too low."
     if mixes and rules == ("voigt", "reuss") and (composition.morphology.parts or not composition.is_field):
         yield f"{unfit}: it welds stiff parts together across the gaps between them. So A* may be far too high."
-
-
-def _plain_rule(scheme: Scheme) -> str:
-    """`contact` is Reuss's rule, except at stiff spheres."""
-    return "reuss" if scheme.mixing == "contact" else scheme.mixing
 
 
 def _keeps_apart(scheme: Scheme) -> bool:
@@ -168,7 +163,7 @@ def _limits(scheme: Scheme, composition: Composition, shape: Shape) -> Iterator[
     if composition.mixed_share(shape) > 0:
         size = _BLURRED * max(own / count for own, count in zip(composition.own_grid, shape, strict=True))
         for part in (part for part in parts if part.is_stepped):
-            is_cut = _plain_rule(scheme) == "reuss" or (
+            is_cut = scheme.mixing == "reuss" or (
                 scheme.mixing == "adaptive" and part is composition.morphology.particles
             )
             if is_cut and part.thicknesses[0] < size:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from cases import PAPER_MATERIALS, PHYSICS, anisotropic, expanding, material, noise, spheres_16, spheres_500, two_phases
+from cases import PAPER_MATERIALS, PHYSICS, anisotropic, expanding, material, spheres_16, spheres_500, two_phases
 from scipy.integrate import quad
 from scipy.special import i0e
 
-from lippmann.solver import Conductor, Spheres, hard_spheres, homogenize
+from lippmann.solver import Conductor, InputError, Spheres, hard_spheres, homogenize
 from lippmann.solver.geometry.spheres.gaps import gaps, mean_inverse
 
 PAIR = [[0.3, 0.4, 0.5], [0.7, 0.5, 0.45]]
@@ -92,36 +92,29 @@ def test_neither_the_reference_nor_the_threads_nor_the_unit_change_it(physics, c
         np.testing.assert_allclose(other, tensor(), atol=2e-5)
 
 
-@pytest.mark.parametrize(
-    ("cell", "contrast", "settings"),
-    [
-        (noise((8, 8, 8), 0, 2), 100, {}),
-        (Spheres(PAIR, 0.2), 0.1, {}),
-        (Spheres(PAIR, 0.1), 100, {}),
-        (Spheres(PAIR, 0.2), 100, {"reference_grid": 60}),
-        (Spheres([PAIR[0]] * 2, [0.4, 0.2], ["inclusion", "matrix"]), 100, {}),
-    ],
-    ids=["image", "soft", "smaller than a voxel", "binary", "hollow"],
-)
-def test_elsewhere_it_is_reusss_rule(cell, contrast, settings):
-    materials = two_phases("conduction", contrast)
-    if not isinstance(cell, Spheres):
-        materials = dict(enumerate(materials.values()))
-    contact, reuss = (homogenize(cell, materials, grid=6, mixing=rule, **settings) for rule in ("contact", "reuss"))
-    np.testing.assert_allclose(contact.tensor, reuss.tensor, atol=1e-12)
+def test_spheres_that_slip_between_the_corners_of_voxels_keep_their_true_shares():
+    cell, materials = Spheres(PAIR, 0.1), two_phases("conduction", 100)
+    contact, reuss = (homogenize(cell, materials, grid=6, mixing=rule).tensor for rule in ("contact", "reuss"))
+    np.testing.assert_allclose(contact, reuss, atol=1e-12)
+
+
+def test_other_operators_keep_reusss_rule():
+    assert homogenize(Spheres(PAIR, 0.2), PAPER_MATERIALS, grid=6, green="finite-difference").options.mixing == "reuss"
 
 
 @pytest.mark.parametrize(
     ("cell", "materials", "settings"),
     [
         (Spheres(PAIR, 0.25), PAPER_MATERIALS, {}),
-        (Spheres(PAIR, 0.2), PAPER_MATERIALS, {"green": "finite-difference"}),
+        (Spheres([PAIR[0]] * 2, [0.4, 0.2], ["inclusion", "matrix"]), PAPER_MATERIALS, {}),
         (Spheres(PAIR, 0.2), PAPER_MATERIALS, {"faces": "plates"}),
         (Spheres(PAIR, 0.2), PAPER_MATERIALS | {"matrix": material("elasticity", 1, 0.49)}, {}),
         (Spheres(PAIR, 0.2), {"matrix": anisotropic("conduction", 3, 0), "inclusion": Conductor(conductivity=1e3)}, {}),
         (Spheres(PAIR, 0.2, ["inclusion", "other"]), PAPER_MATERIALS | {"other": material("elasticity", 99)}, {}),
     ],
-    ids=["overlapping", "operator", "plates", "rubber", "anisotropic", "three phases"],
+    ids=["overlapping", "hollow", "plates", "rubber", "anisotropic", "three phases"],
 )
-def test_auto_keeps_reusss_rule_where_this_is_not_shown_to_be_better(cell, materials, settings):
+def test_where_it_is_not_shown_to_be_better_auto_keeps_reusss_rule_and_its_name_is_refused(cell, materials, settings):
     assert homogenize(cell, materials, grid=6, tolerance=1e-2, **settings).options.mixing == "reuss"
+    with pytest.raises(InputError, match="mixing is 'contact', which is for"):
+        homogenize(cell, materials, grid=6, mixing="contact", **settings)

@@ -1,6 +1,7 @@
 """The value as h → 0 and its grid error: on exact power laws, and through campaigns with a known A*."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from synthetic import GRIDS, budget_of
 
 from lippmann.workflow import Campaign
+from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 from lippmann.workflow.analysis.estimation.extrapolation import extrapolate
 
 LADDERS = st.sampled_from([(16, 32, 64), (16, 24, 32), (10, 40, 60), (8, 12, 64)])
@@ -124,3 +126,27 @@ def test_500_spheres(summarize, contrast, truth, doubt, green):
         assert any("too coarse" in note for note in summary["notes"])
     else:
         assert abs(value - truth) + doubt <= error
+
+
+@pytest.mark.parametrize(
+    ("contrast", "truth", "doubt", "within"),
+    [(10, 2.3786, 5e-5, 0.01), (100, 3.244, 1e-3, 0.01), (math.inf, 3.407, 2e-3, 0.01)],
+)
+def test_random_spheres_have_a_narrow_error_that_holds_the_multipole_value(summarize, contrast, truth, doubt, within):
+    spheres = {"kind": "spheres", "file": DATA / "spheres-16.csv"}
+    tensor = summarize(spheres, two_phases("conduction", contrast), [16, 32, 64], loads=["z"])["estimate"]["tensor"]
+    assert abs(tensor["value"][2][2] - truth) + doubt <= tensor["grid_error"][2][2] < within * truth
+
+
+def test_perfect_conductors_that_touch_get_no_grid_error(summarize, tmp_path):
+    (tmp_path / "touching.csv").write_text("x,y,z,radius\n0.5,0.5,0.5,0.5\n")
+    spheres = {"kind": "spheres", "file": tmp_path / "touching.csv"}
+    summary = summarize(spheres, two_phases("conduction", math.inf), [8, 16, 32])
+    assert summary["estimate"]["conductivity"]["grid_error"] is None
+
+
+@pytest.mark.parametrize("diameter", [0.15, 0.4])
+def test_three_grids_that_agree_by_chance_leave_the_usual_error_of_contact(diameter):
+    ensemble = budget_of([1.0, 1.0, 1.0], spheres=round(0.6 / diameter**2), diameter=diameter).ensemble
+    budget = ErrorBudget(replace(ensemble, mixing="contact"))
+    assert 0.003 < budget.unit * budget.answers["xx"].grid_error < 0.02

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....solver.arrays import Floats, Shape, shape_text
-from .ensemble import Ensemble
+from .ensemble import Ensemble, Geometry
 from .extrapolation import Limit, extrapolate, slowest_remainder
+from .sphere_errors import sphere_limit, usual_error
 
 # With fewer, most voxels hold a mixture, and refining them changes little although the error is large.
 _FEWEST_VOXELS_PER_DIAMETER = 4
@@ -28,14 +29,18 @@ def objection(ensemble: Ensemble, grids: Sequence[Shape]) -> str | None:
             "The grids are too few to tell the grid error: that takes three, each at least 1.3 times as fine as "
             f"the one before.{cure}"
         )
-    densities = np.divide(finest, geometry.box or 1)
-    density = (densities if geometry.uniform_axis is None else np.delete(densities, geometry.uniform_axis)).min()
-    if geometry.diameter and (voxels := density * geometry.diameter) < _FEWEST_VOXELS_PER_DIAMETER:
+    if geometry.diameter and (voxels := _voxels_per_diameter(geometry, finest)) < _FEWEST_VOXELS_PER_DIAMETER:
         return (
             f"The grids are too coarse to tell the grid error: {shape_text(finest)} has {voxels:.1f} voxels per "
             f"diameter, and that takes {_FEWEST_VOXELS_PER_DIAMETER}."
         )
     return None
+
+
+def _voxels_per_diameter(geometry: Geometry, grid: Shape) -> float:
+    densities = np.divide(grid, geometry.box or 1)
+    density = (densities if geometry.uniform_axis is None else np.delete(densities, geometry.uniform_axis)).min()
+    return float(density * (geometry.diameter or 0))
 
 
 def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats, noise: Floats) -> list[Limit] | str:
@@ -47,10 +52,10 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
         return "The grids cannot tell the grid error, since the scheme is unfit for this microstructure."
     own = ensemble.geometry.voxels
     blurs = own is not None and any(count < most for count, most in zip(grids[-1], own, strict=True))
-    found = []
+    found, voxels = [], _voxels_per_diameter(ensemble.geometry, grids[-1])
     for index, name in enumerate(ensemble.readouts):
         values, size = means[:, index], scale(ensemble, name, means[-1])
-        limit = extrapolate(h, values, noise[:, index], size)
+        limit = sphere_limit(ensemble, extrapolate(h, values, noise[:, index], size), h, values, size, voxels)
         if name in ensemble.headline and math.isnan(limit.error):
             return "The grids are too coarse to tell the grid error: the changes between them do not die down."
         if name in ensemble.headline and math.isnan(limit.order) and blurs:
@@ -66,6 +71,9 @@ def cautious_error(ensemble: Ensemble, limit: Limit, h: Floats, values: Floats) 
     error = limit.error
     if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
         error = np.fmax(error, slowest_remainder(h, values))
+    geometry = ensemble.geometry
+    voxels = (geometry.diameter or 0) / (h[-1] * math.prod(geometry.box or [1]) ** (1 / ensemble.physics.dimension))
+    error = max(error, usual_error(ensemble, voxels) * abs(values[-1]))
     return error * _CAUTION.get(ensemble.green, 1)
 
 
