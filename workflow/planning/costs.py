@@ -1,20 +1,27 @@
-"""Rough costs of a campaign's tasks before any is measured. docs/explanation/performance.md says how rough."""
+"""Rough costs of a campaign's tasks, the same on every machine. docs/explanation/performance.md says how rough."""
 
 import math
 
 import numpy as np
 
 from ...solver.arrays import Shape
+from ...solver.materials.contrast import HIGH_CONTRAST
 from ...solver.scheme.auto_reference import stiffness_around_host
+from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import Options
 from ...solver.scheme.precision import last_type
 from ...solver.scheme.solve_memory import state_numbers, transformed_components
 from ..spec.point_spec import PointSpec
 
-_SECONDS_PER_TASK = 0.005
-_SECONDS_PER_BYTE_AND_ITERATION = 1.5e-9
+_SECONDS_PER_TASK, _SECONDS_PER_SET_UP, _SECONDS_PER_ITERATION = 0.005, 0.005, 1e-4
 _SECONDS_PER_VOXELIZED = 1e-7
-_MOST_STEPS_PER_DIGIT = 30
+_SECONDS_PER_FIELD, _SECONDS_PER_FIELD_BYTE = 0.02, 8e-9
+# A core that gets the next load of its cell keeps the set-up.
+_LOADS_PER_SET_UP = 3
+# For each iteration and each byte that it transforms. A smaller field stays in the caches.
+_SECONDS_PER_BYTE, _BYTES_BEYOND_CACHES, _SHARE_IN_CACHE = 1.4e-9, 25e6, 0.35
+# For hexahedra or flow, and again between plates.
+_SLOWER = 1.5
 # Per digit.
 _FLOW_STEPS_IN_IMAGES, _FLOW_STEPS_AROUND_SPHERES = 70, 12
 _NUMBER_BYTES = 8
@@ -28,32 +35,55 @@ def voxelize_seconds(grid: Shape) -> float:
     return _SECONDS_PER_TASK + _SECONDS_PER_VOXELIZED * math.prod(grid)
 
 
-def solve_seconds(spec: PointSpec, grid: Shape) -> float:
-    """Return the core-seconds of one solve."""
-    return _SECONDS_PER_TASK + sum(_scheme_seconds(spec, options, grid) for options in spec.schemes(grid))
+def field_seconds(spec: PointSpec, grid: Shape) -> float:
+    """Return those of making and storing the fields of one solve."""
+    return len(spec.output.quantities) * _SECONDS_PER_FIELD + _SECONDS_PER_FIELD_BYTE * field_bytes(spec, grid)
 
 
-def _scheme_seconds(spec: PointSpec, options: Options, grid: Shape) -> float:
-    physics, voxels = spec.physics, math.prod(grid)
-    transformed = transformed_components(physics, options)
-    per_iteration = np.dtype(last_type(spec.composition, options)).itemsize * transformed * voxels
-    setting_up = _SECONDS_PER_VOXELIZED * voxels * (1 + (not spec.reads_images))
-    return setting_up + _SECONDS_PER_BYTE_AND_ITERATION * per_iteration * _iterations(spec, options, grid)
+def solve_seconds(spec: PointSpec, grid: Shape, factors: tuple[float, float] = (1.0, 1.0)) -> float:
+    """Return the core-seconds of one solve. The `factors` correct those of the set-up and of the iterations."""
+    schemes = spec.schemes(grid)
+    is_shared = len(schemes) == 1 and not spec.composition.conditions.has_plates
+    set_ups = 1 / min(len(spec.options.loads), _LOADS_PER_SET_UP) if is_shared else len(schemes)
+    iterating = sum(iterating_seconds(spec.composition, options, grid) for options in schemes)
+    return _SECONDS_PER_TASK + factors[0] * set_ups * set_up_seconds(grid) + factors[1] * iterating
 
 
-def _iterations(spec: PointSpec, options: Options, grid: Shape) -> float:
-    """A fit: a digit takes about √contrast steps, up to a limit."""
-    if spec.physics.is_flow:
-        per_digit: float = _FLOW_STEPS_IN_IMAGES if spec.composition.own_grid else _FLOW_STEPS_AROUND_SPHERES
-        return min(1 - math.log10(options.residual or options.tolerance) * per_digit, options.max_iterations)
-    least, greatest = stiffness_around_host(spec.composition)
+def set_up_seconds(grid: Shape) -> float:
+    return _SECONDS_PER_SET_UP + _SECONDS_PER_VOXELIZED * math.prod(grid)
+
+
+def iterating_seconds(composition: Composition, options: Options, grid: Shape) -> float:
+    """Return those of one load's iterations."""
+    numbers = transformed_components(composition.physics, options) * math.prod(grid)
+    size = np.dtype(last_type(composition, options)).itemsize * numbers
+    per_byte = _SECONDS_PER_BYTE * min(max((size / _BYTES_BEYOND_CACHES) ** 0.25, _SHARE_IN_CACHE), 1)
+    if options.hourglass or composition.physics.is_flow:
+        per_byte *= _SLOWER
+    if composition.conditions.has_plates:
+        per_byte *= _SLOWER
+    # The first step and the load take about one more.
+    iterations = 1 + min(_iterations(composition, options, grid), options.max_iterations)
+    return iterations * (_SECONDS_PER_ITERATION + per_byte * size)
+
+
+def _iterations(composition: Composition, options: Options, grid: Shape) -> float:
+    """A fit: a digit takes about √contrast steps. At a high contrast, they go by the square of the digits instead."""
+    digits = -math.log10(options.residual or options.tolerance)
+    if composition.physics.is_flow:
+        return digits * (_FLOW_STEPS_IN_IMAGES if composition.own_grid else _FLOW_STEPS_AROUND_SPHERES)
+    least, greatest = stiffness_around_host(composition)
     contrast = greatest / least if least else math.inf
-    per_digit = contrast if options.method == "basic" else 1.3 * math.sqrt(contrast)
-    if options.method in ("cg", "displacement-cg", "minres", "symmlq"):
-        # Consistent mixing hides a high contrast from a coarse grid.
-        limit = 0.75 * max(grid) ** 0.75 if options.mixing == "consistent" else _MOST_STEPS_PER_DIGIT
-        per_digit = 1 / math.hypot(1 / per_digit, 1 / limit)
-    return min(1 - math.log10(options.residual or options.tolerance) * per_digit, options.max_iterations)
+    if options.method not in ("cg", "displacement-cg", "minres", "symmlq"):
+        return digits * (contrast if options.method == "basic" else 1.3 * math.sqrt(contrast))
+    if options.mixing == "consistent":
+        # It hides a high contrast from a coarse grid.
+        per_square = 0.17 * max(grid) ** 0.7
+    elif greatest > HIGH_CONTRAST:
+        per_square = 15 if options.method == "displacement-cg" else 6 if composition.has_rigid else 3
+    else:
+        per_square = min(0.12 * math.sqrt(contrast), 3 * composition.physics.unknowns**0.7)
+    return max(min(math.sqrt(contrast) * (digits - 0.6), max(per_square, 1) * digits**2), 1)
 
 
 def image_bytes(spec: PointSpec, grid: Shape) -> int:

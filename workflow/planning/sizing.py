@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from ...solver import InputError
-from ...solver.arrays import Shape, shape_text
+from ...solver.arrays import RealType, Shape, shape_text
 from ...solver.backend.fft.library import mpi_obstacle
 from ...solver.backend.machine import size_text
 from ...solver.backend.parallel.decomposition import rank_grid, three_axes
@@ -105,7 +105,7 @@ class Machine:
         return f"{start} {size_text(needed)} of memory, and an allocation has {available} for solves. {cure}"
 
 
-def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False) -> int:
+def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, dtype: RealType | None = None) -> int:
     """Return the bytes of a solve's arrays, over all its ranks, which are `apart` if they may be on several nodes."""
     outputs = [spec.physics.fields[name].attribute for name in spec.output.quantities if spec.keeps_field(0)]
     return max(
@@ -116,6 +116,7 @@ def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False) -
             outputs=outputs if options is spec.options else (),
             ranks=ranks,
             apart=apart,
+            dtype=dtype,
         )
         for options in spec.schemes(grid)
     )

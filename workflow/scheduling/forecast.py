@@ -1,10 +1,13 @@
-"""What a campaign would take, worked out without running or writing anything."""
+"""What a campaign would take, from the model of its costs and a short pilot. The store is left as it is."""
 
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...solver.arrays import Shape
+from ...solver.scheme.precision import first_type, last_type
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader, holds_store
 from ..clusters.batch.cluster import BatchProvider, jobs_for
@@ -14,23 +17,31 @@ from ..planning.campaign_plan import CampaignPlan, PointPlan
 from ..planning.disk import free_bytes
 from ..planning.policy import Policy
 from ..planning.sizing import PROCESS_BYTES, array_bytes
-from ..planning.task_size import TaskSize
 from ..spec.campaign_spec import CampaignSpec
 from ..spec.grids import fineness
 from ..spec.point_spec import PointSpec
+from .pilot import Pilot
 
 # What the exchanges between ranks add, on a good network.
 _MPI_FACTOR = 1.5
+# From the command's start to the first task, and from the last task to its end.
+_START_SECONDS = 4.0
+# The driver's own time for each solve. On this machine, it takes that from the same cores.
+_DRIVER_SECONDS = 0.003
 
 
 def forecast(campaign_spec: CampaignSpec, store: Path, provider: LocalProvider | BatchProvider) -> dict[str, Any]:
     """Return what `lippmann plan --json` prints. It covers the work that `store` lacks."""
-    plan = CampaignPlan(campaign_spec, store, provider)
+    plan, pilot = CampaignPlan(campaign_spec, store, provider), Pilot()
+    measured = [_measured_seconds(point.store) for point in plan.points]
+    for point, known in zip(plan.points, measured, strict=True):
+        pilot.run(point.spec, sorted(point.backlog.solves_by_grid().keys() - known, key=fineness, reverse=True))
     apart = not isinstance(provider, LocalProvider) and provider.cluster.machine.nodes > 1
-    grids = [grid for point in plan.points for grid in _grids(point, plan.policy, apart)]
+    points = zip(plan.points, measured, strict=True)
+    grids = [grid for point, known in points for grid in _grids(point, plan.policy, apart, known, pilot)]
     busy = [(point.spec, count) for point in plan.points if (count := len(point.backlog.realizations()))]
     core_hours = sum(grid["core_hours"] for grid in grids)
-    core_hours += sum(count * costs.pack_seconds(spec) for spec, count in busy) / 3600
+    core_hours += sum(count * pilot.pack_seconds(spec) for spec, count in busy) / 3600
     answer = {
         "name": campaign_spec.name,
         "store": str(store),
@@ -42,18 +53,34 @@ def forecast(campaign_spec: CampaignSpec, store: Path, provider: LocalProvider |
         "has_target": campaign_spec.points[0].target is not None,
     }
     if isinstance(provider, LocalProvider):
-        return answer | {"cores": provider.workers * provider.cores, "jobs": None, "job_script": None}
-    jobs = jobs_for(provider.cluster, sum(grid["solves"] * grid["cores"] for grid in grids), 3600 * core_hours)
-    return answer | {"cores": jobs * provider.cluster.machine.cores, "jobs": jobs, "job_script": provider.job_script()}
+        cores, jobs, script = provider.workers * provider.cores, None, None
+    else:
+        jobs = jobs_for(provider.cluster, sum(grid["solves"] * grid["cores"] for grid in grids), 3600 * core_hours)
+        cores, script = jobs * provider.cluster.machine.cores, provider.job_script()
+    seconds = _elapsed(grids, 3600 * core_hours, cores, is_local=jobs is None)
+    return answer | {"seconds": seconds, "cores": cores, "jobs": jobs, "job_script": script}
 
 
-def _grids(point: PointPlan, policy: Policy, apart: bool) -> Iterator[dict[str, Any]]:
-    spec, backlog, measured = point.spec, point.backlog, _measured_seconds(point.store)
+def _elapsed(grids: list[dict[str, Any]], core_seconds: float, cores: int, *, is_local: bool) -> float:
+    if not grids:
+        return 0.0
+    driving = _DRIVER_SECONDS * sum(grid["solves"] for grid in grids)
+    busy = min(cores, sum(grid["solves"] * grid["cores"] for grid in grids))
+    return _START_SECONDS + max((core_seconds + (driving if is_local else 0)) / busy, driving)
+
+
+def _grids(
+    point: PointPlan, policy: Policy, apart: bool, measured: dict[Shape, float], pilot: Pilot
+) -> Iterator[dict[str, Any]]:
+    spec, backlog = point.spec, point.backlog
     solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
     for grid in sorted(solves, key=fineness):
-        size = policy.size(spec, grid)
-        arrays = array_bytes(spec, grid, size.ranks, apart)
-        seconds = solves[grid] * _core_seconds(spec, grid, size, measured.get(grid))
+        size, trial, factors = policy.size(spec, grid), pilot.trial(spec, grid), pilot.factors(spec, grid)
+        is_double = last_type(spec.composition, spec.options) is np.float64 if trial is None else trial.is_double
+        arrays = array_bytes(spec, grid, size.ranks, apart, np.float64 if is_double else None)
+        each = measured.get(grid) or costs.solve_seconds(spec, grid, factors) * (_MPI_FACTOR if size.ranks > 1 else 1)
+        seconds = solves[grid] * size.cores_per_rank * each + fields[grid] * costs.field_seconds(spec, grid)
+        seconds += images[grid] * (costs.voxelize_seconds(grid) + factors[0] * costs.set_up_seconds(grid))
         yield ({"parameters": point.spec.parameters} if point.spec.parameters else {}) | {
             "shape": list(grid),
             "solves": solves[grid],
@@ -63,13 +90,16 @@ def _grids(point: PointPlan, policy: Policy, apart: bool) -> Iterator[dict[str, 
             "array_bytes": arrays,
             "disk_bytes": images[grid] * costs.image_bytes(spec, grid) + fields[grid] * costs.field_bytes(spec, grid),
             "checkpoint_bytes": costs.checkpoint_bytes(spec, grid),
-            "core_hours": (seconds + images[grid] * costs.voxelize_seconds(grid)) / 3600,
+            "core_hours": seconds / 3600,
             "measured": grid in measured,
+            "tried": trial is not None,
+            "precision": "double" if is_double else "single",
+            "falls_back": is_double and (spec.options.precision == "single" or _starts_in_single(spec)),
         }
 
 
-def _core_seconds(spec: PointSpec, grid: Shape, size: TaskSize, measured: float | None) -> float:
-    return size.cores_per_rank * (measured or costs.solve_seconds(spec, grid) * (_MPI_FACTOR if size.ranks > 1 else 1))
+def _starts_in_single(spec: PointSpec) -> bool:
+    return first_type(spec.composition, spec.options) is np.float32
 
 
 def _measured_seconds(store: Path) -> dict[Shape, float]:
