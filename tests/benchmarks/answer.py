@@ -1,4 +1,4 @@
-"""The time to A* under xy shear of the 500 spheres on a binary 128³ image, in FFTW round trips of three components."""
+"""The time to A* of the 500 spheres on a binary 128³ image, in FFTW round trips of three components."""
 
 import statistics
 
@@ -8,20 +8,11 @@ from cases import PAPER_MATERIALS, relative_error, spheres_500
 from lippmann.solver import homogenize
 
 GRID, ROUNDS = 128, 3
-SETTINGS = [
-    {"precision": precision, "method": method, "start": start}
-    for precision, method, start in [
-        ("single", "displacement-cg", "zero"),
-        ("single", "displacement-cg", "coarse"),
-        ("single", "cg", "zero"),
-        ("double", "displacement-cg", "zero"),
-    ]
-]
+SETTINGS = [{"loads": ["xy"]}, {}, {"loads": ["xy"], "precision": "double"}]
 
 
 def solved(grid=GRID, tolerance=1e-3, **settings):
-    scheme = {"green": "rotated", "mixing": "center", "loads": ["xy"], "tolerance": tolerance}
-    return homogenize(spheres_500(), PAPER_MATERIALS, grid=grid, **scheme, **settings)
+    return homogenize(spheres_500(), PAPER_MATERIALS, grid=grid, mixing="center", tolerance=tolerance, **settings)
 
 
 def measure(settings, bare, converged):
@@ -34,13 +25,14 @@ def measure(settings, bare, converged):
     result = results[-1]
     print(
         f"{settings}: {statistics.median(times):.1f} s, {statistics.median(ratios):.0f} round trips "
-        f"({min(ratios):.0f} to {max(ratios):.0f}); {result.iterations['xy']} iterations, finished in "
-        f"{result.precisions['xy']}, leave {relative_error(result.tensor, converged):.0e}",
+        f"({min(ratios):.0f} to {max(ratios):.0f}); {sum(result.iterations.values())} iterations, finished in "
+        f"{result.precisions['xy']}, leave {relative_error(result.response('xy'), converged):.0e} under xy shear",
         flush=True,
     )
+    return statistics.median(ratios)
 
 
 if __name__ == "__main__":
-    bare, converged = round_trips(GRID, 3), solved(tolerance=1e-7).tensor
-    for settings in SETTINGS:
-        measure(settings, bare, converged)
+    bare, converged = round_trips(GRID, 3), solved(tolerance=1e-6, loads=["xy"]).response("xy")
+    one, whole, _ = (measure(settings, bare, converged) for settings in SETTINGS)
+    print(f"The whole tensor takes {whole / one:.1f} times one load.")

@@ -42,9 +42,9 @@ CAMPAIGNS = {
     ),
     "polycrystal": ('kind = "polycrystal", count = 100', 6, [32, 64], "materials.grain = {c11 = 4, c12 = 2, c44 = 3}"),
     "disks": (f"{SPHERES}, dimension = 2", 6, [256, 1024], conducting(matrix=1, inclusion=100)),
-    "a porous scan": ('kind = "image", path = "scan.npy"', 1, [96], elastic(**{"0": 0, "1": 1})),
+    "a porous scan": ('kind = "image", file = "scan.npy"', 1, [96], elastic(**{"0": 0, "1": 1})),
     "a scan between plates": (
-        'kind = "image", path = "scan.npy"',
+        'kind = "image", file = "scan.npy"',
         1,
         [192],
         conducting(**{"0": 0, "1": 1}) + 'solver.faces = "plates"',

@@ -1,11 +1,16 @@
-"""How the error of A* compares with `tolerance`, over random images and packings."""
+"""How the error of A* compares with the reported one and with `tolerance`. Arguments name some of `GROUPS`."""
 
 import logging
+import sys
+from pathlib import Path
 
 import numpy as np
-from cases import METHODS, material, random_image, relative_error
+from cases import METHODS, PHYSICS, material, random_image, relative_error, two_phases
+from gallery import kinds
 
 from lippmann.solver import Conductor, ConvergenceError, InputError, hard_spheres, homogenize
+from lippmann.solver.physics import material_of
+from lippmann.workflow.spec.microstructures import open_microstructure
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
 CONVERGED = {"tolerance": 1e-7, "method": "auto", "precision": "double"}
@@ -25,35 +30,59 @@ def random_case(random):
     return packing, {"matrix": phases[0], "inclusion": phases[1]}, {"grid": 96 if dimension == 2 else 24}
 
 
-def error_ratios(microstructure, materials, settings):
-    """Return nothing for a cell whose A* is zero or infinite, or for a method that does not apply or is too slow."""
+def stiff_spheres(random):
+    packing, grid = hard_spheres(32, 0.4, int(random.integers(2**32))), int(random.choice([16, 24, 32]))
+    materials = two_phases(random.choice(PHYSICS), 1000)
+    loads = ["x", "z"] if isinstance(materials["matrix"], Conductor) else ["xx", "xy"]
+    return packing, materials, {"grid": grid, "loads": loads, "precision": "single"}
+
+
+def generated(random):
+    """They are large enough for single precision, and for loads that share their work."""
+    name = str(random.choice(list(kinds.KINDS)))
+    moduli = kinds.KINDS[name][1]
+    moduli = moduli[random.integers(len(moduli))]
+    case = kinds.Case(name, moduli, "x" if len(moduli) == 3 else str(random.choice(["x", "xx"])))
+    source = open_microstructure(case.table, Path())
+    materials = {phase: material_of(table) for phase, table in case.materials(source.phases).items()}
+    grid = 128 if case.dimension == 2 or source.uniform_axis is not None else 28
+    return source.packing(int(random.integers(2**32)), 0), materials, {"grid": grid}
+
+
+def compared(microstructure, materials, settings):
+    """Return [tolerance, (error / tolerance, error / reported error)] of each load.
+
+    There is nothing for a cell whose A* is zero or infinite, or for a method that does not apply or is too slow.
+    """
     try:
-        converged = homogenize(microstructure, materials, **settings | CONVERGED).tensor
-        tensors = [homogenize(microstructure, materials, tolerance=t, **settings).tensor for t in TOLERANCES]
+        converged = homogenize(microstructure, materials, **settings | CONVERGED)
+        results = [homogenize(microstructure, materials, tolerance=t, **settings) for t in TOLERANCES]
     except (InputError, ConvergenceError) as error:
         if "method" not in settings and "infinite" not in str(error):
             print(f"  {error}")
         return []
-    return (
-        [[relative_error(a, converged) / t for a, t in zip(tensors, TOLERANCES, strict=True)]]
-        if converged.any()
-        else []
-    )
+    rows = []
+    for load, doubt in converged.errors.items():
+        if (exact := converged.response(load)).any():
+            errors = np.array([relative_error(result.response(load), exact) for result in results])
+            reported = [result.errors[load] + doubt + 1e-12 for result in results]
+            rows.append(np.c_[errors / TOLERANCES, errors / reported])
+    return rows
 
 
-def report(name, count, vary):
-    random, ratios = np.random.default_rng(2), []
+def report(name, count, make, vary=lambda *_: None):
+    random, rows = np.random.default_rng(2), []
     for _ in range(count):
-        microstructure, materials, settings = random_case(random)
+        microstructure, materials, settings = make(random)
         vary(random, materials, settings)
-        ratios += error_ratios(microstructure, materials, settings)
-    print(f"{name}: {len(ratios)} of {count} cases")
-    for tolerance, column in zip(TOLERANCES, np.transpose(ratios), strict=True):
-        print(
-            f"  tolerance {tolerance:.0e}: error over tolerance has median {np.median(column):.3f}, "
-            f"maximum {column.max():.2f}; above 1 in {(column > 1).sum()}",
-            flush=True,
-        )
+        rows += compared(microstructure, materials, settings)
+    to_tolerance, to_reported = np.transpose(rows)
+    largest = ", ".join(f"{row.max():.2f} at {t:.0e}" for t, row in zip(TOLERANCES, to_tolerance, strict=True))
+    print(
+        f"{name}: {len(rows)} loads. Error over the reported one: median {np.median(to_reported):.3f}, largest "
+        f"{to_reported.max():.2f}, above 1 in {(to_reported > 1).sum()}. Largest over tolerance: {largest}",
+        flush=True,
+    )
 
 
 def void_or_rigid(random, materials, settings):
@@ -74,9 +103,20 @@ def other_method(random, materials, settings):
     settings.update(green="rotated", method=str(random.choice(METHODS[2:])))
 
 
+def in_single(random, materials, settings):
+    settings.update(precision="single")
+
+
+GROUPS = {
+    "spheres": (60, stiff_spheres),
+    "kinds": (100, generated),
+    "images": (200, random_case),
+    "single": (200, random_case, in_single),
+    "extreme": (100, random_case, void_or_rigid),
+    "sponges": (100, random_case, sponge),
+    "methods": (200, random_case, other_method),
+}
+
 if __name__ == "__main__":
-    report("defaults", 300, lambda *_: None)
-    report("single precision", 300, lambda random, materials, settings: settings.update(precision="single"))
-    report("defaults with voids or rigid phases", 150, void_or_rigid)
-    report("sponges", 150, sponge)
-    report("the six methods that are not conjugate gradients", 300, other_method)
+    for name in sys.argv[1:] or GROUPS:
+        report(name, *GROUPS[name])

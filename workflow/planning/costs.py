@@ -27,8 +27,8 @@ _FLOW_STEPS_IN_IMAGES, _FLOW_STEPS_AROUND_SPHERES = 70, 12
 _NUMBER_BYTES = 8
 
 
-def pack_seconds(spec: PointSpec) -> float:
-    return _SECONDS_PER_TASK + spec.microstructure.pack_seconds
+def pack_seconds(spec: PointSpec, measured: float | None = None) -> float:
+    return _SECONDS_PER_TASK + (measured or spec.microstructure.pack_seconds)
 
 
 def voxelize_seconds(grid: Shape) -> float:

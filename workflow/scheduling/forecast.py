@@ -25,7 +25,7 @@ from .pilot import Pilot
 # What the exchanges between ranks add, on a good network.
 _MPI_FACTOR = 1.5
 # From the command's start to the first task, and from the last task to its end.
-_START_SECONDS = 4.0
+_START_SECONDS = 5.0
 # The driver's own time for each solve. On this machine, it takes that from the same cores.
 _DRIVER_SECONDS = 0.003
 
@@ -41,7 +41,7 @@ def forecast(campaign_spec: CampaignSpec, store: Path, provider: LocalProvider |
     grids = [grid for point, known in points for grid in _grids(point, plan.policy, apart, known, pilot)]
     busy = [(point.spec, count) for point in plan.points if (count := len(point.backlog.realizations()))]
     core_hours = sum(grid["core_hours"] for grid in grids)
-    core_hours += sum(count * pilot.pack_seconds(spec) for spec, count in busy) / 3600
+    core_hours += sum(count * costs.pack_seconds(spec, pilot.pack_seconds(spec)) for spec, count in busy) / 3600
     answer = {
         "name": campaign_spec.name,
         "store": str(store),
