@@ -80,7 +80,9 @@ def _grids(
         arrays = array_bytes(spec, grid, size.ranks, apart, np.float64 if is_double else None)
         each = measured.get(grid) or costs.solve_seconds(spec, grid, factors) * (_MPI_FACTOR if size.ranks > 1 else 1)
         seconds = solves[grid] * size.cores_per_rank * each + fields[grid] * costs.field_seconds(spec, grid)
-        seconds += images[grid] * (costs.voxelize_seconds(grid) + factors[0] * costs.set_up_seconds(grid))
+        # An image is made as in a set-up, and then stored.
+        making = 0.0 if grid in measured else factors[0] * costs.set_up_seconds(grid)
+        seconds += images[grid] * (making + costs.voxelize_seconds(grid))
         yield ({"parameters": point.spec.parameters} if point.spec.parameters else {}) | {
             "shape": list(grid),
             "solves": solves[grid],

@@ -18,7 +18,7 @@ from lippmann.workflow.workers.process_group import SolverProcess
 from lippmann.workflow.workers.process_pool import _share_out
 
 GIB = 2**30
-PLAN = Campaign(**small(solver__green="filtered"))._spec.points[0]
+PLAN = Campaign(**small(solver__precision="double", solver__green="filtered"))._spec.points[0]
 
 pytestmark = pytest.mark.mpi
 
