@@ -18,7 +18,7 @@ from lippmann.solver.scheme import auto as auto_scheme
 
 CONTRASTS = [0, 1e-3, 1e-2, 0.1, 10, 30, 100, 1e3]
 SPHERES = hard_spheres(16, 0.4, seed=1)
-RULES = ["reuss", "voigt", "laminate", "gap", "center"]
+RULES = ["reuss", "voigt", "laminate", "gap", "center", "contact"]
 
 
 def sponge():
@@ -81,11 +81,11 @@ def mixing():
 
         def row(contrast, image=image):
             fine, auto = solved(image, contrast, tolerance=1e-2)[0], solved(image, contrast, grid=24)
-            errors = [percent(solved(image, contrast, grid=24, mixing=rule), fine) for rule in RULES]
+            errors = [percent(solved(image, contrast, grid=24, mixing=rule), fine) for rule in RULES[:-1]]
             return [f"{contrast:g}", *errors, auto[3].mixing]
 
         title = f"{name}, from 96³ to 24³: change in %"
-        table(title, ["contrast", *RULES, "auto"], map(row, [0, 1e-3, 0.1, 10, 1e3]))
+        table(title, ["contrast", *RULES[:-1], "auto"], map(row, [0, 1e-3, 0.1, 10, 1e3]))
 
 
 def operators():

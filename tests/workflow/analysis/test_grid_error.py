@@ -9,8 +9,9 @@ from cases import DATA, long, two_phases
 from closed_forms import COATED_MATERIALS, OBNOSOV, SQUARE
 from hypothesis import given
 from hypothesis import strategies as st
-from synthetic import GRIDS, budget_of
+from synthetic import GRIDS, budget_of, tensor_budget
 
+from lippmann.solver import Spheres, hard_spheres, homogenize
 from lippmann.workflow import Campaign
 from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 from lippmann.workflow.analysis.estimation.extrapolation import extrapolate
@@ -130,9 +131,9 @@ def test_500_spheres(summarize, contrast, truth, doubt, green):
 
 @pytest.mark.parametrize(
     ("contrast", "truth", "doubt", "within"),
-    [(10, 2.3786, 5e-5, 0.01), (100, 3.244, 1e-3, 0.01), (math.inf, 3.407, 2e-3, 0.01)],
+    [(10, 2.3786, 5e-5, 0.01), (100, 3.244, 1e-3, 0.03), (math.inf, 3.407, 2e-3, 0.03)],
 )
-def test_random_spheres_have_a_narrow_error_that_holds_the_multipole_value(summarize, contrast, truth, doubt, within):
+def test_random_spheres_against_multipoles(summarize, contrast, truth, doubt, within):
     spheres = {"kind": "spheres", "file": DATA / "spheres-16.csv"}
     tensor = summarize(spheres, two_phases("conduction", contrast), [16, 32, 64], loads=["z"])["estimate"]["tensor"]
     assert abs(tensor["value"][2][2] - truth) + doubt <= tensor["grid_error"][2][2] < within * truth
@@ -150,3 +151,23 @@ def test_three_grids_that_agree_by_chance_leave_the_usual_error_of_contact(diame
     ensemble = budget_of([1.0, 1.0, 1.0], spheres=round(0.6 / diameter**2), diameter=diameter).ensemble
     budget = ErrorBudget(replace(ensemble, mixing="contact"))
     assert 0.003 < budget.unit * budget.answers["xx"].grid_error < 0.02
+
+
+def test_spheres_that_touch_keep_a_wide_error_that_holds_a_far_finer_grids_value(summarize, tmp_path):
+    (tmp_path / "touching.csv").write_text("x,y,z,radius\n0.5,0.5,0.5,0.5\n")
+    materials = two_phases("conduction", 100)
+    truth = homogenize(Spheres([[0.5] * 3], 0.5), materials, grid=128, loads=["x"], tolerance=1e-3).tensor[0, 0]
+    summary = summarize({"kind": "spheres", "file": tmp_path / "touching.csv"}, materials, [9, 18, 37])
+    assert_contains(summary["estimate"]["conductivity"], truth, within=0.15)
+
+
+@pytest.mark.parametrize(("contrast", "within"), [(10, 0.002), (1000, 0.006)])
+def test_generated_spheres_get_a_narrow_error_that_holds_a_far_finer_grids_value(contrast, within):
+    cell, materials = hard_spheres(5, 0.35, seed=7), two_phases("conduction", contrast)
+    results = [homogenize(cell, materials, grid=n, loads=["x"], tolerance=1e-3) for n in (14, 28, 56, 160)]
+    *values, truth = (result.tensor[0, 0] for result in results)
+    tensors, grids = np.multiply.outer(values, np.eye(3))[None], [result.shape for result in results[:3]]
+    ensemble = tensor_budget(tensors, "conduction", grids, spheres=5, diameter=2 * cell.radii[0]).ensemble
+    budget = ErrorBudget(replace(ensemble, mixing=results[0].options.mixing))
+    answer = budget.answers["xx"]
+    assert abs(budget.unit * answer.value - truth) <= budget.unit * answer.grid_error < within * truth

@@ -11,7 +11,7 @@ from ....solver.arrays import Floats, Shape
 # Between grids that are closer than this, the irregular part of the error outweighs the change.
 _LEAST_REFINEMENT = 1.3
 SLOWEST, FASTEST = 0.5, 2.0
-_SAFETY = 1.25
+SAFETY = 1.25
 # Changes below this share of the quantity are irregular on any grid, and no sign that the grids are coarse.
 _SMALL_CHANGE = 0.005
 
@@ -75,7 +75,7 @@ def extrapolate(h: Floats, values: Floats, noise: Floats, scale: float) -> Limit
         expected = max(abs(last), abs(first) * ratio(FASTEST))
         # Terms of first and second order with opposite signs look like one of another order.
         two_terms = np.polynomial.polynomial.polyfit(h, values - values[2], 2)[0]
-        error = max(_SAFETY * abs(correction), expected * remainder(1), 2 * abs(two_terms - correction))
+        error = max(SAFETY * abs(correction), expected * remainder(1), 2 * abs(two_terms - correction))
         slope = 0.0
         if order < FASTEST:
             slope = (remainder(order + 1e-6) - remainder(order)) / (ratio(order + 1e-6) - ratio(order))
@@ -86,11 +86,11 @@ def extrapolate(h: Floats, values: Floats, noise: Floats, scale: float) -> Limit
     is_shrinking = abs(last) <= abs(first) * ratio(SLOWEST)
     if not is_shrinking and abs(last) > max(noise[1], _SMALL_CHANGE * scale):
         return Limit(values[2], math.nan, math.nan, finest)
-    error = change * (2 * remainder(1) if is_shrinking else _SAFETY * remainder(SLOWEST))
+    error = change * (2 * remainder(1) if is_shrinking else SAFETY * remainder(SLOWEST))
     return Limit(values[2], error, math.nan, finest)
 
 
 def slowest_remainder(h: Floats, values: Floats) -> float:
     """Return the change that is left at the slowest order, after the larger of the two that three grids suggest."""
     h, (first, last) = h / h[2], np.abs(np.diff(values))
-    return _SAFETY * max(last, first * (h[1] - 1) / (h[0] - h[1])) / (h[1] ** SLOWEST - 1)
+    return SAFETY * max(last, first * (h[1] - 1) / (h[0] - h[1])) / (h[1] ** SLOWEST - 1)

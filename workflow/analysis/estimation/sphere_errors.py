@@ -1,4 +1,4 @@
-"""The limit of a quantity for spheres, under the two mixing rules whose errors on them have been measured.
+"""The limit of a quantity for hard spheres, under the two mixing rules that were measured on them.
 
 Three grids say little of an error on their own, so `extrapolation` is cautious. Here they only have to confirm what is
 known of it. tests/benchmarks/sphere_errors.py counts how often that holds, on cells that the constants were not
@@ -12,51 +12,74 @@ import numpy as np
 from ....solver.arrays import Floats
 from ....solver.geometry.spheres.spheres import ball_volume
 from .ensemble import Ensemble
-from .extrapolation import Limit
+from .extrapolation import SAFETY, SLOWEST, Limit
 
 _FEWEST_VOXELS_PER_DIAMETER = 7
 # By dimension: `contact` leaves a relative error below this, times φ/(1 − φ), over a power of the voxels per diameter.
 _ERROR_OF_CONTACT, _ORDER_OF_CONTACT = {2: 0.09, 3: 0.2}, 1.25
-# Those of jammed spheres and disks. It also stands in where the count is not known.
-_DENSEST = {2: 0.85, 3: 0.65}
+# The fractions up to which that was measured. Denser spheres nearly jam, and the errors of their contacts add up.
+_DENSEST = {2: 0.71, 3: 0.56}
+# So do those of a lattice, and a file may hold either. Such spheres get the usual error of this fraction.
+_FRACTION_OF_OTHERS = {2: 0.9, 3: 0.75}
 # The error of `laminate` has one sign, and terms of first and second order. Three grids show an order in this range.
 _ORDER_OF_LAMINATE, _ORDERS_OF_LAMINATE = 1.6, (1.2, 2.6)
 
 
 def sphere_limit(ensemble: Ensemble, fit: Limit, h: Floats, values: Floats, scale: float, voxels: float) -> Limit:
     """Return a sharper limit than the general `fit`, or that. The finest grid has so many `voxels` per diameter."""
-    geometry = ensemble.geometry
-    is_plain = ensemble.green == "rotated" and not (ensemble.is_delicate or ensemble.has_plates or geometry.resists)
+    is_plain = ensemble.green == "rotated" and not (ensemble.is_delicate or ensemble.has_plates)
     if not is_plain or voxels < _FEWEST_VOXELS_PER_DIAMETER:
         return fit
+    h, is_random = h / h[2], _fraction(ensemble) is not None
     if ensemble.mixing == "contact":
-        return _of_contact(fit, h / h[2], values, scale * usual_error(ensemble, voxels))
-    # Disks show no steady order, and spheres that are drawn to overlap have cusps.
-    are_apart = geometry.counted == "spheres" and geometry.spheres and not geometry.has_own_bounds
-    if ensemble.mixing == "laminate" and ensemble.physics.dimension == 3 and are_apart:
-        return _of_laminate(fit, h / h[2], values)
+        return _of_contact(fit, h, values, scale * _usual_error(ensemble, voxels), is_random)
+    # Disks show no steady order.
+    if ensemble.mixing == "laminate" and ensemble.physics.dimension == 3 and is_random:
+        return _of_laminate(fit, h, values)
     return fit
 
 
-def usual_error(ensemble: Ensemble, voxels: float) -> float:
-    """Return the relative error that `contact` may leave even if three grids agree. It is 0 for another rule."""
-    geometry, d = ensemble.geometry, ensemble.physics.dimension
+def least_error(ensemble: Ensemble, h: Floats, values: Floats) -> float:
+    """Return what `contact` may leave whatever a fit says, since its error has either sign. Other rules get 0."""
+    geometry = ensemble.geometry
     if ensemble.mixing != "contact" or not geometry.diameter:
         return 0.0
+    side = h[-1] * math.prod(geometry.box or [1]) ** (1 / ensemble.physics.dimension)
+    usual = _usual_error(ensemble, geometry.diameter / side) * abs(values[-1])
+    return usual if _fraction(ensemble) is not None else usual + _left_by_touching(h / h[2], values)
+
+
+def _fraction(ensemble: Ensemble) -> float | None:
+    """Return that of random hard spheres like those measured, or None. For a mixture of sizes it is too high."""
+    geometry, d = ensemble.geometry, ensemble.physics.dimension
+    if geometry.counted != "spheres" or not geometry.spheres or not geometry.diameter or geometry.has_own_bounds:
+        return None
     radii = np.divide(geometry.diameter / 2, geometry.box or [1] * d)
-    fraction = min((geometry.spheres or math.inf) * ball_volume(d) * math.prod(radii), _DENSEST[d])
+    fraction = float(geometry.spheres * ball_volume(d) * math.prod(radii))
+    return fraction if fraction <= _DENSEST[d] else None
+
+
+def _usual_error(ensemble: Ensemble, voxels: float) -> float:
+    d = ensemble.physics.dimension
+    fraction = _fraction(ensemble) or _FRACTION_OF_OTHERS[d]
     return float(_ERROR_OF_CONTACT[d] * fraction / (1 - fraction) / voxels**_ORDER_OF_CONTACT)
 
 
-def _of_contact(fit: Limit, h: Floats, values: Floats, usual: float) -> Limit:
+def _of_contact(fit: Limit, h: Floats, values: Floats, usual: float, is_random: bool) -> Limit:
     """What this rule leaves has either sign, so nothing is nearer to the limit than the finest grid's value."""
     first, last = np.abs(np.diff(values))
-    # A change that the usual errors of the two grids cannot explain, as where perfect conductors touch.
-    if last > 2 * usual * (1 + h[1] ** _ORDER_OF_CONTACT):
-        return fit
-    # Each change also tells what would be left at second order.
-    error = usual + last / (h[1] ** 2 - 1) / 2 + first / (h[0] ** 2 - h[1] ** 2) / 4
+    if is_random and last <= 2 * usual * (1 + h[1] ** _ORDER_OF_CONTACT):
+        # The last change is as small as expected. Each change also tells what would be left at second order.
+        error = usual + last / (h[1] ** 2 - 1) / 2 + first / (h[0] ** 2 - h[1] ** 2) / 4
+    else:
+        error = math.nan if math.isnan(fit.error) else usual + _left_by_touching(h, values)
     return Limit(values[2], error, math.nan, np.array([0.0, 0.0, 1.0]))
+
+
+def _left_by_touching(h: Floats, values: Floats) -> float:
+    """Where spheres touch, the error may fall at the slowest order. The first change is of coarseness, and faster."""
+    first, last = np.abs(np.diff(values))
+    return float(SAFETY * last / (h[1] ** SLOWEST - 1) + first / (h[0] ** 2 - h[1] ** 2))
 
 
 def _of_laminate(fit: Limit, h: Floats, values: Floats) -> Limit:

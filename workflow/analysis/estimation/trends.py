@@ -8,7 +8,7 @@ import numpy as np
 from ....solver.arrays import Floats, Shape, shape_text
 from .ensemble import Ensemble, Geometry
 from .extrapolation import Limit, extrapolate, slowest_remainder
-from .sphere_errors import sphere_limit, usual_error
+from .sphere_errors import least_error, sphere_limit
 
 # With fewer, most voxels hold a mixture, and refining them changes little although the error is large.
 _FEWEST_VOXELS_PER_DIAMETER = 4
@@ -71,9 +71,7 @@ def cautious_error(ensemble: Ensemble, limit: Limit, h: Floats, values: Floats) 
     error = limit.error
     if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
         error = np.fmax(error, slowest_remainder(h, values))
-    geometry = ensemble.geometry
-    voxels = (geometry.diameter or 0) / (h[-1] * math.prod(geometry.box or [1]) ** (1 / ensemble.physics.dimension))
-    error = max(error, usual_error(ensemble, voxels) * abs(values[-1]))
+    error = max(error, least_error(ensemble, h, values))
     return error * _CAUTION.get(ensemble.green, 1)
 
 
