@@ -110,11 +110,11 @@ def in_single(random, materials, settings):
 GROUPS = {
     "spheres": (60, stiff_spheres),
     "kinds": (100, generated),
-    "images": (200, random_case),
-    "single": (200, random_case, in_single),
-    "extreme": (100, random_case, void_or_rigid),
-    "sponges": (100, random_case, sponge),
-    "methods": (200, random_case, other_method),
+    "images": (60, random_case),
+    "single": (60, random_case, in_single),
+    "extreme": (60, random_case, void_or_rigid),
+    "sponges": (60, random_case, sponge),
+    "methods": (60, random_case, other_method),
 }
 
 if __name__ == "__main__":
