@@ -29,7 +29,9 @@ class Pilot:
 
     def run(self, spec: PointSpec, grids: list[Shape]) -> None:
         """What fails here is left to the run, which says why."""
-        if not grids or self._spent > _SECONDS:
+        # Making shapes cannot be cut short, as reading an image can.
+        is_slow = spec.microstructure.has_shapes and spec.microstructure.pack_seconds > _SECONDS
+        if not grids or is_slow or self._spent > _SECONDS:
             return
         with suppress(TooLongError, InputError, StorageError, OSError), self._first_realization(spec) as sample:
             self._spent += self.pack_seconds(spec)

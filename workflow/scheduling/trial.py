@@ -26,6 +26,8 @@ from ..spec.point_spec import PointSpec
 
 _MOST_VOXELS, _ROUND_LENGTH = 64**3, 8
 _SOLVE_SECONDS = 1.0
+# Shapes cut far more of a coarser grid's voxels, so its set-up says little of a fine one's.
+_SLOWEST_SET_UP = 2.0
 # A solve that is cut short is taken to need at most so many times the iterations that it had.
 _FURTHEST_EXTRAPOLATION = 10
 
@@ -72,7 +74,8 @@ def try_grid(spec: PointSpec, sample: Sample, grid: Shape) -> Trial | None:
     if not iterating:
         return None
     modelled = sum(costs.iterating_seconds(composition, options, small) for options in schemes)
-    return Trial(set_up / (len(schemes) * costs.set_up_seconds(small)), iterating / modelled, is_double, spent)
+    set_up /= len(schemes) * costs.set_up_seconds(small)
+    return Trial(set_up if small == grid else min(set_up, _SLOWEST_SET_UP), iterating / modelled, is_double, spent)
 
 
 def _small_cell(spec: PointSpec, sample: Sample, grid: Shape, small: Shape) -> tuple[VoxelMaterials, Composition]:
