@@ -61,6 +61,7 @@ bench: bench-speed slurm
 	$(BENCH)/materials.py
 	$(BENCH)/intervals.py
 	$(BENCH)/variance.py
+	$(BENCH)/targets.py
 	$(BENCH)/scan_errors.py
 	$(BENCH)/importing.py
 
