@@ -99,7 +99,7 @@ def _with_stopping_of(spec: PointSpec, stored: dict[str, Any]) -> tuple[PointSpe
     for key, former in _FORMER_DEFAULTS.items():
         old, new, is_automatic = solver[key], getattr(spec.options, key), key in spec.automatic
         if (key in automatic or old == former) and (is_automatic or new == former):
-            if key == "tolerance" and (spec.target or spec.variant_name or not is_automatic):
+            if key == "tolerance" and (spec.target or spec.is_larger_cell or not is_automatic):
                 solver[key] = min(old, new)
             elif not is_automatic:
                 solver[key] = new

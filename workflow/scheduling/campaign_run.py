@@ -1,7 +1,6 @@
 """A whole campaign while it runs: one `PointRun` for each of its points."""
 
 from contextlib import ExitStack
-from functools import partial
 from typing import TYPE_CHECKING
 
 from ...storage import StorageError
@@ -11,6 +10,7 @@ from ..output.progress import Progress
 from ..planning.campaign_plan import CampaignPlan, continued_sweep
 from ..spec.point_spec import PointSpec
 from .point_run import PointRun
+from .rounds import Rounds
 
 if TYPE_CHECKING:
     from .submitter import Submitter
@@ -33,10 +33,6 @@ class CampaignRun:
             for point in plan.points:
                 self.runs.append(PointRun(point.spec, point.store, plan.policy, self.progress, len(plan.points)))
                 stack.callback(self.runs[-1].close)
-            leaders = {run.store / VARIANTS: run for run in self.runs if run.spec.cells}
-            for run in self.runs:
-                if run.store.parent in leaders:
-                    leaders[run.store.parent].lead(run)
             if self._root is not None:
                 self._root.publish()
                 stack.callback(self._publish)
@@ -49,18 +45,21 @@ class CampaignRun:
         return next((run.error for run in self.runs if run.error is not None), self._error)
 
     def join(self, submitter: "Submitter") -> None:
+        leaders = {run.store / VARIANTS: run for run in self.runs if run.spec.cells}
         for run in self.runs:
-            run.open_cell = partial(self._open_cell, submitter, run)
-            submitter.add(run)
+            self._submit(submitter, run, leaders.get(run.store.parent))
 
-    def _open_cell(self, submitter: "Submitter", leader: PointRun, spec: PointSpec) -> PointRun:
-        store = leader.store / VARIANTS / spec.variant_name
-        run = PointRun(spec, store, leader.policy, self.progress, leader.siblings)
-        self._locks.callback(run.close)
-        self.runs.append(run)
-        self._going.add(run)
-        submitter.add(run)
-        return run
+    def _submit(self, submitter: "Submitter", run: PointRun, leader: PointRun | None) -> None:
+        def open_cell(spec: PointSpec) -> PointRun:
+            cell = PointRun(spec, run.store / VARIANTS / spec.variant_name, run.policy, self.progress, run.siblings)
+            self._locks.callback(cell.close)
+            self.runs.append(cell)
+            self._going.add(cell)
+            self._submit(submitter, cell, run)
+            return cell
+
+        cells = [each for each in self.runs if run.spec.cells and each.store.parent == run.store / VARIANTS]
+        submitter.add(Rounds(run, cells, open_cell), leader)
 
     def note_end(self, run: PointRun) -> bool:
         """Return whether all points have ended. An error at one stops the others."""

@@ -5,7 +5,7 @@ import pickle
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from importlib import metadata
 from pathlib import Path
@@ -16,7 +16,7 @@ from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
 from ...storage import StorageError
 from ...storage.store.reader import StoreReader, holds_store
-from ...storage.store.solve_files import Checkpoint, add_crash_log
+from ...storage.store.solve_files import Checkpoint, SolveKey, add_crash_log
 from ...storage.store.writer import Outcome, StoreWriter
 from ...storage.words import counted
 from ..analysis.solve_table import SolveTable
@@ -24,7 +24,6 @@ from ..output.progress import Progress
 from ..planning import costs
 from ..planning.policy import Policy
 from ..planning.resume import Backlog, continued, too_loose
-from ..planning.target import asks_for_more, round_text, steered
 from ..planning.task_size import TaskSize
 from ..spec.campaign_spec import point_text
 from ..spec.point_spec import PointSpec
@@ -32,7 +31,6 @@ from ..tasks import functions
 from ..tasks.checkpointing import saved_iteration
 from ..tasks.messages import Placeholder, TaskEnding, TaskReport, TaskRequest
 from ..version import VERSION
-from .ahead import WorkAhead
 from .graph import Graph, Task, TaskKind
 from .recorder import Recorder
 
@@ -53,87 +51,40 @@ class PointRun:
         self.table: SolveTable | None = None
         """All solves, if `reduce` has returned them since the store last changed."""
         self.sizes: dict[Shape, TaskSize] = {}
-        self.cells: dict[str, PointRun] = {}
-        """The runs of the larger cells that its target has added, by their names. It steers them."""
-        self.open_cell: Callable[[PointSpec], PointRun] | None = None
-        self.leader: PointRun | None = None
-        """The run that steers this one."""
-        self.ahead = WorkAhead(self.token, self.store, policy)
         self._crashes: Counter[Task] = Counter()
         self._saved: dict[Task, int] = {}
         self._seconds: dict[tuple[TaskKind, Shape], float] = {}
-        self._is_over = False
         with ExitStack() as stack:
             self._writer = stack.enter_context(StoreWriter(store))
             # Only now is it certain that no other run changes the store.
-            self._begin(continued(point, StoreReader(store)) if holds_store(store) else point, retry=True)
+            self.begin(continued(point, StoreReader(store)) if holds_store(store) else point, retry=True)
             self._lock = stack.pop_all()
         self._recorder = Recorder(self._writer)
 
-    def _begin(self, spec: PointSpec, *, retry: bool) -> None:
+    def begin(self, spec: PointSpec, *, retry: bool = False, solved: Iterable[tuple[int, Shape]] = ()) -> None:
+        """Begin a round. The realizations that are `solved` on a grid come by `add_solved`."""
         if holds_store(self.store) and (repeated := too_loose(spec, StoreReader(self.store))) is not None:
             self._writer.unmark(repeated)
         state = self._writer.prepare(spec.description(), spec.layout(), _library_versions())
-        self.spec, self._backlog = spec, Backlog(spec, state, retry=retry)
-        if spec.target is not None:
-            self.ahead.begin_round(spec, self._backlog)
-        self._solves_left, self.table = self._backlog.solves_by_grid(), None
+        self.spec, self.backlog = spec, Backlog(spec, state, retry=retry)
+        self.backlog.leave_out(solved)
+        self._solves_left, self.table = self.backlog.solves_by_grid(), None
         # `reduce` tells by the marks that all is recorded, which an earlier failure's mark would spoil.
-        self.can_reduce = bool(self._solves_left) and not (retry and self._backlog.has_failures)
+        self.can_reduce = bool(self._solves_left) and not (retry and self.backlog.has_failures)
         # A round is judged with its larger cells and with what was solved ahead, which only the driver can wait for.
-        self.can_reduce &= not (spec.target or spec.cells or (spec.variant_name and spec.microstructure.has_shapes))
-        self._controls_left = self._backlog.controls
+        self.can_reduce &= not (spec.target or spec.cells or spec.is_larger_cell)
+        self._controls_left = self.backlog.controls
         self.sizes |= {grid: self.policy.size(spec, grid) for grid in self._solves_left}
-        self.graph = Graph(spec, self._backlog)
+        self.graph = Graph(spec, self.backlog)
         self._shared = pickle.dumps(functions.PointInputs(spec, self.store, self.policy.checkpoint_interval))
         self._costs = {grid: costs.solve_seconds(spec, grid) for grid in self._solves_left}
         for grid, count in self._solves_left.items():
             self.progress.expect(count, self._costs[grid])
 
-    def steer(self) -> None:
-        """Once all its tasks and those of its cells have ended, begin the round that the target asks for, if any."""
-        if any(cell.is_stopping for cell in self.cells.values()):
-            self.stop()
-        if self.spec.target is None or self.is_stopping or self._is_over:
-            return
-        try:
-            for key, outcome in self.ahead.hand_over():
-                self._recorder.add_solve(key, outcome)
-                self.progress.expect(1, 0.0)
-                self.progress.advance(key, outcome, 0.0, self.point_name)
-            for run in self, *self.cells.values():
-                run._recorder.flush()
-            solves = SolveTable(StoreReader(self.store))
-            spec = steered(self.spec, solves, self.policy.size)
-            # A solve that was under way ahead of this round may have failed, and is then still to do.
-            self._is_over = solves.is_finished and not asks_for_more(spec, self.spec)
-            if asks_for_more(spec, self.spec):
-                news = round_text(spec, self.spec, solves)
-                self.progress.say(f"{self.point_name}: {news}" if self.point_name else news)
-            self._begin(spec, retry=False)
-            for own in () if self._is_over else spec.variant_specs():
-                self._go_on_in_cell(own)
-        except (InputError, StorageError) as error:
-            self.stop(error)
-
-    def _go_on_in_cell(self, spec: PointSpec) -> None:
-        if spec.variant_name in self.cells:
-            self.cells[spec.variant_name]._begin(spec, retry=False)
-        else:
-            assert self.open_cell is not None
-            self.lead(self.open_cell(spec))
-
-    def lead(self, cell: "PointRun") -> None:
-        self.cells[cell.spec.variant_name], cell.leader = cell, self
-
-    @property
-    def has_ended_round(self) -> bool:
-        return all(run.graph.is_finished for run in (self, *self.cells.values())) and not self.ahead.is_awaited
-
-    @property
-    def is_over(self) -> bool:
-        """Whether it has no more to do, in this round or another."""
-        return self.has_ended_round and (self.spec.target is None or self._is_over or self.is_stopping)
+    def add_solved(self, key: SolveKey, outcome: Outcome) -> None:
+        self._recorder.add_solve(key, outcome)
+        self.progress.expect(1, 0.0)
+        self.progress.advance(key, outcome, 0.0, self.point_name)
 
     @property
     def needs_mpi(self) -> bool:
@@ -177,9 +128,9 @@ class PointRun:
         packing = Placeholder.PACKING if self.graph.takes_packing(task) else None
         match task.kind:
             case TaskKind.PACK:
-                call = functions.pack, task.realization, self._backlog.has_source(task.realization)
+                call = functions.pack, task.realization, self.backlog.has_source(task.realization)
             case TaskKind.CONTROL:
-                call = functions.control, task.realization, self._backlog.has_source(task.realization), packing
+                call = functions.control, task.realization, self.backlog.has_source(task.realization), packing
             case TaskKind.VOXELIZE:
                 call = functions.voxelize, task.realization, task.grid, packing
             case _:
@@ -244,7 +195,7 @@ class PointRun:
     def _complete(self, task: Task, answer: Any, seconds: float) -> None:
         if task.kind == TaskKind.PACK and answer is None:
             self._recorder.labels.append(task.realization)
-        elif task.kind == TaskKind.PACK and self._backlog.needs_source(task.realization):
+        elif task.kind == TaskKind.PACK and self.backlog.needs_source(task.realization):
             self._recorder.packings[task.realization] = self.spec.microstructure.to_arrays(answer)
         elif task.kind == TaskKind.CONTROL:
             self._end_control(task, answer, seconds)

@@ -14,7 +14,7 @@ from ..planning.sizing import array_bytes
 from ..planning.task_size import TaskSize
 from ..tasks.messages import TaskBundle, TaskEnding, TaskReport
 from .graph import Task, TaskKind
-from .point_run import PointRun
+from .rounds import Rounds
 
 # dask queues no task that asks for resources, so all that is submitted goes to the workers.
 _SMALLEST_WINDOW, _WINDOW_PER_CORE = 512, 8
@@ -51,16 +51,16 @@ class DaskTask:
 
 class RunFeed:
     def __init__(
-        self, run: PointRun, cluster: DaskCluster, turn: float, call_soon: Callable[[Callable[[], None]], None]
+        self, rounds: Rounds, cluster: DaskCluster, turn: float, call_soon: Callable[[Callable[[], None]], None]
     ) -> None:
-        self.run, self._cluster, self.turn, self._call_soon = run, cluster, turn, call_soon
+        self.rounds, self.run, self._cluster, self.turn, self._call_soon = rounds, rounds.run, cluster, turn, call_soon
         self.submitted: set[DaskTask] = set()
         self.large: list[DaskTask] = []
         """Those that wait for room. dask counts a task as one thread, and would crowd them on one worker."""
         self.reduction: DaskTask | None = None
         self.ahead: set[DaskTask] = set()
         """They outlast a round."""
-        self.may_widen = run.policy.widened is not None
+        self.may_widen = self.run.policy.widened is not None
         self._futures: dict[int, dict[Task, Future[Any] | None]] = defaultdict(dict)
         self._solves_under_way = 0
 
@@ -100,12 +100,10 @@ class RunFeed:
 
     def work_ahead(self) -> bool:
         """Submit a task that a later round may need, after all others. Return whether there was one."""
-        run = self.run
-        if run.spec.target is None or (task := run.ahead.next_task()) is None:
+        if (task := self.rounds.ahead.next_task()) is None:
             return False
-        dask_task = DaskTask([task], _LAST_TURN)
-        bundle = TaskBundle([run.ahead.request(task, run.needs_mpi)])
-        self._send(dask_task, bundle, [], array_bytes(run.spec, task.grid, 1))
+        bundle = TaskBundle([self.rounds.ahead.request(task)])
+        self._send(DaskTask([task], _LAST_TURN), bundle, [], array_bytes(self.run.spec, task.grid, 1))
         return True
 
     def drop_work_ahead(self) -> None:
@@ -160,7 +158,7 @@ class RunFeed:
     def _receive(self, dask_task: DaskTask, reports: list[TaskReport]) -> None:
         if dask_task in self.ahead:
             self.ahead.remove(dask_task)
-            self.run.ahead.receive(dask_task.tasks[0], reports[0])
+            self.rounds.ahead.receive(dask_task.tasks[0], reports[0])
         if dask_task not in self.submitted:
             return
         self.submitted.remove(dask_task)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from ..clusters.base import DaskCluster
 from .large_tasks import admit_large_tasks
 from .point_run import PointRun
+from .rounds import Rounds
 from .run_feed import RunFeed
 
 _TICK_SECONDS = 0.1
@@ -27,6 +28,7 @@ class Submitter:
         self._feeds: dict[PointRun, RunFeed] = {}
         self._deadlines: dict[PointRun, float] = {}
         """Until when a run waits for its last reports."""
+        self._leaders: dict[PointRun, PointRun] = {}
         self._stopped: set[PointRun] = set()
         self._workers: set[str] = set()
 
@@ -34,8 +36,11 @@ class Submitter:
     def runs(self) -> list[PointRun]:
         return list(self._feeds)
 
-    def add(self, run: PointRun) -> None:
-        self._feeds[run] = RunFeed(run, self._cluster, self._present_turn(), self.call_soon)
+    def add(self, rounds: Rounds, leader: PointRun | None = None) -> None:
+        """The run of a larger cell stays open as long as that of its `leader`, which may give it more to do."""
+        self._feeds[rounds.run] = RunFeed(rounds, self._cluster, self._present_turn(), self.call_soon)
+        if leader is not None:
+            self._leaders[rounds.run] = leader
 
     def call_soon(self, call: Callable[[], None]) -> None:
         self._calls.put(call)
@@ -99,19 +104,19 @@ class Submitter:
         if run.is_stopping:
             self._stop_tasks(run)
             return not feed.submitted or self._cluster.is_lost or now > self._deadlines[run]
-        if run.leader is not None:
+        if run in self._leaders:
             feed.turn = max(feed.turn, self._present_turn())
-            return run.graph.is_finished and run.leader not in self._feeds
-        if not run.has_ended_round:
+            return run.graph.is_finished and self._leaders[run] not in self._feeds
+        if not feed.rounds.has_ended:
             return False
         deadline = self._deadlines.setdefault(run, now + _REDUCE_SECONDS)
         if feed.reduction in feed.submitted and self._workers and now < deadline:
             return False
         feed.cancel()
-        run.steer()
+        feed.rounds.go_on()
         del self._deadlines[run]
         feed.turn = max(feed.turn, self._present_turn())
-        return run.is_over
+        return feed.rounds.are_over
 
     def _stop_tasks(self, run: PointRun) -> None:
         def when_saved() -> None:
@@ -128,5 +133,6 @@ class Submitter:
         feed.cancel()
         feed.drop_work_ahead()
         self._deadlines.pop(run, None)
+        self._leaders.pop(run, None)
         self._stopped.discard(run)
         run.close()

@@ -94,6 +94,10 @@ class PointSpec:
         return [*self.microstructure.warnings, *self.material_warnings]
 
     @property
+    def is_larger_cell(self) -> bool:
+        return bool(self.variant_name) and self.microstructure.can_grow
+
+    @property
     def grids(self) -> tuple[Shape, ...]:
         return tuple(self.counts)
 
@@ -226,7 +230,7 @@ class PointSpec:
             "pore_space": pore_space(source, self.phases, self.phase_shapes) if self.physics.is_flow else None,
             "phase_fractions": dict(zip(map(str, source.phases), source.fractions, strict=True)),
             "load": self.load,
-            "contents": self._contents() if self.variant_name and source.file_count else None,
+            "contents": self._contents() if self.variant_name and not self.is_larger_cell else None,
             "pores": self._pores(),
             "connectivity": self.phase_shapes
             and {str(key): plain_data(shape) for key, shape in self.phase_shapes.items()},

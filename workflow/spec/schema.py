@@ -27,7 +27,7 @@ class CampaignTable(Table):
     controls: int | None = None
     """For hard spheres and continuous fibres: how many realizations to pack, solved or not. Their near contacts then
     take most of the scatter out of the estimate. A target adds them by itself, and 0 keeps it from that. Overlapping
-    spheres use their volume fractions in this way, unless it is 0."""
+    spheres use their volume fractions in this way, unless it is 0. A store keeps those that it has."""
     grids: list[Any] | None = None
     """A list of grids. Each is the voxels per axis, as `32` or `[24, 24, 48]`. The default is an image's or a field's
     own."""

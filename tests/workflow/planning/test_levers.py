@@ -209,7 +209,7 @@ def test_a_target_with_the_cells_bias_adds_larger_cells_and_survives_an_interrup
 
     def interrupt(self, *step):
         end_solve(self, *step)
-        if self.leader and self.solves_left == 20 and not self.is_stopping:
+        if self.spec.is_larger_cell and self.solves_left == 20 and not self.is_stopping:
             raise KeyboardInterrupt
 
     end_solve = PointRun._end_solve
