@@ -18,6 +18,7 @@ from ...storage.store.reader import StoreReader
 from ..spec.cells import LargerCell
 from ..spec.grids import fineness
 from ..spec.point_spec import PointSpec
+from ..spec.target_keys import is_within_reach
 
 _GROWING = ("solver.loads",)
 # None of these changes a finished result. Realizations and grids are compared apart.
@@ -98,15 +99,21 @@ def _with_stopping_of(spec: PointSpec, stored: dict[str, Any]) -> tuple[PointSpe
     solver, automatic = dict(stored["solver"]), list(stored["automatic"])
     for key, former in _FORMER_DEFAULTS.items():
         old, new, is_automatic = solver[key], getattr(spec.options, key), key in spec.automatic
-        if (key in automatic or old == former) and (is_automatic or new == former):
-            if key == "tolerance" and (spec.target or spec.is_larger_cell or not is_automatic):
-                solver[key] = min(old, new)
-            elif not is_automatic:
-                solver[key] = new
-            spec = spec.with_choices({key: solver[key]})
-            automatic = [each for each in automatic if each != key] + [key] * is_automatic
-    order = [*stored["automatic"], *_FORMER_DEFAULTS]
-    return spec, stored | {"solver": solver}, tuple(sorted(automatic, key=order.index))
+        if not ((key in automatic or old == former) and (is_automatic or new == former)):
+            continue
+        if not is_automatic:
+            solver[key] = min(old, new) if key == "tolerance" else new
+            automatic = [each for each in automatic if each != key]
+        elif key == "tolerance" and new < old and _needs_tighter(spec, old, was_named=key not in automatic):
+            solver[key], automatic = new, [*dict.fromkeys([*automatic, key])]
+        spec = spec.with_choices({key: solver[key]})
+    return spec, stored | {"solver": solver}, tuple(automatic)
+
+
+def _needs_tighter(spec: PointSpec, tolerance: float, *, was_named: bool) -> bool:
+    if spec.target is None:
+        return spec.is_larger_cell
+    return not was_named or not is_within_reach(spec.target, tolerance)
 
 
 def _controls(spec: PointSpec, stored: dict[str, Any], realizations: int) -> int:

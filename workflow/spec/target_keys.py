@@ -25,8 +25,12 @@ def read_target(data: object, source: Microstructure, conditions: Conditions) ->
     return target
 
 
+def is_within_reach(target: TargetTable, tolerance: float) -> bool:
+    return target.relative_error >= _TARGET_OVER_TOLERANCE * tolerance * (1 - 1e-9)
+
+
 def require_tolerance(target: TargetTable, options: Options) -> None:
-    if options.residual is None and target.relative_error < _TARGET_OVER_TOLERANCE * options.tolerance * (1 - 1e-9):
+    if options.residual is None and not is_within_reach(target, options.tolerance):
         raise InputError(
             f"target.relative_error is {target.relative_error:g}, which the iteration's own error would use up. "
             f"Set solver.tolerance to {target.relative_error / _TARGET_OVER_TOLERANCE:g} or less, or leave it out."
