@@ -200,9 +200,9 @@ def test_solves_that_do_not_converge_are_recorded_left_out_and_tried_again(run, 
 
 
 def test_a_damaged_image_fails_its_own_solves_only(run, store):
-    run(solver__loads=["xx"])
+    run(solver__loads=["xx"], solver__mixing="reuss")
     (store / "grids/8x8x8/fractions/c.1.0.0.0.0").unlink()
-    summary = run(solver__loads=["xx", "yy"]).summary()
+    summary = run(solver__loads=["xx", "yy"], solver__mixing="reuss").summary()
     assert summary["solves"] == {"done": 11, "failed": 1, "pending": 0}
     assert "chunks of realization 1 are missing" in summary["failures"][0]["cause"]
 

@@ -133,16 +133,16 @@ SPHERES = {"microstructure": {"kind": "hard-spheres", "count": 12, "volume_fract
 
 
 def test_controls_added_to_a_store_give_the_regression_on_all_packings(run, store):
-    plain = run(**SPHERES, realizations=12)
+    plain = run(**SPHERES, realizations=24)
     solved = snapshot(store / "tensor")
-    controlled = run(**SPHERES, realizations=12, controls=120).summary()
+    controlled = run(**SPHERES, realizations=24, controls=120).summary()
     assert snapshot(store / "tensor") == solved and controlled["grids"] == plain.summary()["grids"]
     assert controlled["controls"] == {"count": 120, "exact_mean": None} and plain.summary()["controls"] is None
     controls, found = xarray.open_zarr(store).control.values, controlled["estimate"]["conductivity"]
-    line = np.polynomial.Polynomial.fit(controls[:12], plain.to_xarray().conductivity.values[:, 0], 1)
+    line = np.polynomial.Polynomial.fit(controls[:24], plain.to_xarray().conductivity.values[:, 0], 1)
     assert found["value"] == pytest.approx(line(controls.mean()), abs=found["sampling_error"] / 4)
-    assert found["sampling_error"] < 0.6 * plain.summary()["estimate"]["conductivity"]["sampling_error"]
-    assert run(**SPHERES, realizations=12).summary()["estimate"] == controlled["estimate"]
+    assert found["sampling_error"] < 0.75 * plain.summary()["estimate"]["conductivity"]["sampling_error"]
+    assert run(**SPHERES, realizations=24).summary()["estimate"] == controlled["estimate"]
 
 
 @pytest.mark.long

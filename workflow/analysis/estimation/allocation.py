@@ -19,7 +19,9 @@ BUDGET, FAILURES, FILES, TOLERANCE = "budget", "failures", "files", "tolerance"
 
 # A campaign that may stop on fewer stops when its scatter is small by chance, and its intervals are too short.
 _FEWEST, _FEWEST_ON_THE_COARSEST = 8, 32
-# A round at most multiplies a stage's realizations by this, so that it does not act on a poor variance.
+# From the fourth grid on, the changes scatter very little and cost the most.
+_COARSE_GRIDS, _FEWEST_ON_FINE_GRIDS = 3, 4
+# A round at most multiplies a grid's realizations by this, so that it does not act on a poor variance.
 _MOST_GROWTH = 4
 # A round aims a little beyond the target, which spares a row of small ones.
 _AIM = 0.9
@@ -40,7 +42,7 @@ class Means:
 
 
 class _Refinement(NamedTuple):
-    added: Counts
+    added: list[Stage]
     gain: Floats
     """By how much it should lower the errors that sampling cannot."""
 
@@ -75,12 +77,13 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
         return counts, TOLERANCE
     answers = [budget.answers[name] for name in budget.ensemble.headline]
     allowed = target * np.abs([answer.value for answer in answers])
-    fixed, refinements = _refinements(budget, min(_FEWEST, means.most) if is_random else 1)
+    fixed, refinements = _refinements(budget)
     added, gain = refinements[0]
     if not np.isnan(fixed).any():
         worst = np.argmax(fixed / np.maximum(allowed, 1e-150))
         added, gain = max(refinements, key=lambda refinement: refinement.gain[worst])
-    refined = _nested(counts | added)
+    refined = counts | dict.fromkeys(added, 1)
+    refined = _at_least_the_fewest(refined, means) if is_random else refined
     limit = means.obstacle(refined)
     if not is_random:
         return (counts, limit) if limit else (refined, None)
@@ -88,7 +91,7 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     sampler = _Sampler(budget, counts, means)
     if (fixed < allowed).all():
         wanted, cost = sampler.reach(allowed - fixed)
-        price = sum(count * means.cost(stage) for stage, count in added.items())
+        price = sum(refined[stage] * means.cost(stage) for stage in added)
         if limit or cost <= sampler.reach(allowed - fixed + gain)[1] + price:
             # After failures, the forecast can be met although the target is not.
             more = {stage: math.ceil(_STEP * count) for stage, count in counts.items()}
@@ -110,29 +113,33 @@ def _has_failed(budget: ErrorBudget, counts: Counts) -> bool:
 
 def _enough(budget: ErrorBudget, counts: Counts, means: Means) -> Counts:
     """Return the least with which the errors can be trusted."""
-    coarsest = next(stage for stage in counts if stage.grid)
-    enough = {
-        stage: max(count, min(means.most, _FEWEST_ON_THE_COARSEST if stage == coarsest else _FEWEST))
-        for stage, count in counts.items()
-    }
     if isinstance(budget, InfiniteMedium) and len(budget.cells) == 1 and len(budget.grids) > 1:
-        enough = _larger_cell(budget) | enough
-    return _nested(enough)
+        counts = counts | {stage: counts.get(stage, 1) for stage in _larger_cell(budget)}
+    return _at_least_the_fewest(counts, means)
 
 
-def _larger_cell(budget: InfiniteMedium) -> Counts:
+def _at_least_the_fewest(counts: Counts, means: Means) -> Counts:
+    fewest = dict(counts)
+    for scale in {stage.scale for stage in counts}:
+        for place, stage in enumerate(stage for stage in counts if stage.grid and stage.scale == scale):
+            usual = _FEWEST if place < _COARSE_GRIDS else _FEWEST_ON_FINE_GRIDS
+            own = _FEWEST_ON_THE_COARSEST if (place, scale) == (0, 1) else usual
+            fewest[stage] = max(counts[stage], min(own, means.most))
+    return _nested(fewest)
+
+
+def _larger_cell(budget: InfiniteMedium) -> list[Stage]:
     """Return one with twice the side of the largest, on the coarsest two of its sizes of voxels."""
     largest, geometry = budget.cells[-1], budget.ensemble.geometry
-    grids = [geometry.enlarged(grid, 2) for grid in largest.grids[:2]]
-    return dict.fromkeys(largest.ensemble.stages(grids, 2 * largest.scale), _FEWEST)
+    return largest.ensemble.stages([geometry.enlarged(grid, 2) for grid in largest.grids[:2]], 2 * largest.scale)
 
 
-def _refinements(budget: ErrorBudget, count: int) -> tuple[Floats, list[_Refinement]]:
+def _refinements(budget: ErrorBudget) -> tuple[Floats, list[_Refinement]]:
     """Return the headline's errors that sampling cannot lower, and the ways to lower them: a finer grid first."""
     names, geometry = budget.ensemble.headline, budget.ensemble.geometry
     fixed = np.array([budget.answers[name].grid_error for name in names])
     # A grid twice as fine at least halves the grid error.
-    found = [_Refinement({Stage(_finer(budget.grids[-1], budget)): count}, fixed / 2)]
+    found = [_Refinement([Stage(_finer(budget.grids[-1], budget))], fixed / 2)]
     if isinstance(budget, InfiniteMedium) and len(budget.cells) > 1:
         *of_voxels, of_law = sure = budget.sure_errors[:, [budget.names.index(name) for name in names]]
         found.append(_Refinement(_larger_cell(budget), of_law / 2))
@@ -141,7 +148,7 @@ def _refinements(budget: ErrorBudget, count: int) -> tuple[Floats, list[_Refinem
             place = max(cell.rows) + 1
             grid = budget.grids[place] if place < len(budget.grids) else _finer(budget.grids[-1], budget)
             lacking = [each.scale for each in budget.cells[: index + 1] if place not in each.rows]
-            found.append(_Refinement({Stage(geometry.enlarged(grid, k), k): count for k in lacking}, error / 2))
+            found.append(_Refinement([Stage(geometry.enlarged(grid, k), k) for k in lacking], error / 2))
         fixed = fixed + sure.sum(axis=0)
     elif isinstance(budget, InfiniteMedium):
         # The cell error is not known until there is a second grid.
@@ -179,17 +186,22 @@ class _Sampler:
         def excess(counts: Floats) -> float:
             return float(np.max(self._errors(counts) / np.maximum(allowed, 1e-150))) ** 2
 
-        usable, now = self._start, excess(self._start)
+        usable = stop = self._start
+        now = excess(usable)
+        most = np.array([_MOST_GROWTH * self._counts[stage] if stage.grid else math.inf for stage in self._stages])
         for _ in range(_MOST_STEPS if now > 1 else 0):
             options = np.array(list(self._steps(usable)))
             excesses = np.array([excess(option) for option in options])
             best = int(np.argmax((now - excesses) / ((options - usable) @ self._costs)))
             usable, now = options[best], excesses[best]
+            # Each point of the way is the cheapest for its error, so a round ends on it.
+            if (stop < most).all():
+                stop = np.minimum(usable, most)
             if now <= _AIM**2 or usable.max() > 1e15:
                 break
         wanted = dict(self._counts)
-        for stage, added in zip(self._stages, usable - self._start, strict=True):
-            wanted[stage] = int(min(wanted[stage] + added, _MOST_GROWTH * wanted[stage]))
+        for stage, added in zip(self._stages, stop - self._start, strict=True):
+            wanted[stage] += int(added)
         return _nested(wanted), float((usable - self._start) @ self._costs)
 
     def _steps(self, counts: Floats) -> Iterator[Floats]:
