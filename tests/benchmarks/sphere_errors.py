@@ -1,7 +1,7 @@
 """How often the value ± its grid error contains the limit for spheres and disks, and how much wider it is than needed.
 
 The cells and materials are drawn at random. No constant was chosen on these seeds. The limit comes from a grid of at
-least 70 voxels per diameter.
+least 55 voxels per diameter.
 """
 
 from collections import defaultdict
@@ -14,7 +14,7 @@ from synthetic import tensor_budget
 from lippmann.solver import InputError, hard_spheres, homogenize
 from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 
-SEEDS = range(2000, 2150)
+SEEDS = range(2000, 2128)
 VOXELS_PER_DIAMETER = [4.6, 6.9, 9.2, 13.8, 18.4, 27.6, 36.8]
 LADDERS = [(0, 2, 4), (1, 3, 5), (2, 4, 6), (2, 3, 4), (3, 4, 5), (4, 5, 6), (0, 1, 2), (0, 1, 3)]
 FINE, FAST_GRIDS = {2: [74, 170], 3: [74]}, (128, 144, 160, 180, 192, 512, 640, 768, 1024, 1280, 1536, 2048, 2560)

@@ -25,8 +25,9 @@ from .surfaces import centers_reached, in_three_axes
 _REACH, _FOOTPRINT = 2.0, 0.65
 # Spheres that touch give way within this many radii of the contact, divided by the contrast (Batchelor and O'Brien).
 _GIVE = 7.0
-# The same for rigid ones, in voxels. Their A* is infinite, and so it keeps growing with the grid.
-_LEAST_GIVE = 0.01
+# The least of that, in voxels. What a closer contact carries then grows with the grid, and so shows in the grid error.
+# Between disks it is far more, and with less here, coarse grids would agree on a value that is too low.
+_LEAST_GIVE, _LEAST_GIVE_OF_DISKS = 0.01, 0.25
 # The step of the trapezoidal rule in ln t.
 _STEP = 0.8
 
@@ -117,6 +118,7 @@ def _fill(
     contrasts: Floats,
     size: Floats,
 ) -> None:
+    least = _LEAST_GIVE if size[1] else _LEAST_GIVE_OF_DISKS
     for voxel in range(len(shares)):
         first, second = nearest[voxel, 0], nearest[voxel, 1]
         if first < 0 or math.isnan(contrasts[first]) or (second >= 0 and math.isnan(contrasts[second])):
@@ -132,7 +134,7 @@ def _fill(
             continue
         # At the distance r from the axis, w = gap + r²/radius.
         radius = 2 * a * b / (a + b)
-        give = (_GIVE * radius * (1 / contrasts[first] + 1 / contrasts[second]) / 2) ** 2 + _LEAST_GIVE**2
+        give = (_GIVE * radius * (1 / contrasts[first] + 1 / contrasts[second]) / 2) ** 2 + least**2
         mean = mean_inverse(radius * max(gap, 0.0) + give, radius * max(d1 + d2 - gap, 0.0), size[1] == 0)
         nodal = _nodal_share(p, q, a, b, size, max(d2, 1e-9) / (d1 + a), -max(d1, 1e-9) / (d2 + b))
         shares[voxel], widths[voxel] = nodal * max(1 / mean - give, 0.0) / radius, d1 + d2

@@ -139,10 +139,13 @@ def test_random_spheres_against_multipoles(summarize, contrast, truth, doubt, wi
     assert abs(tensor["value"][2][2] - truth) + doubt <= tensor["grid_error"][2][2] < within * truth
 
 
-def test_perfect_conductors_that_touch_get_no_grid_error(summarize, tmp_path):
-    (tmp_path / "touching.csv").write_text("x,y,z,radius\n0.5,0.5,0.5,0.5\n")
+@pytest.mark.parametrize(
+    ("table", "contrast"), [("x,y,z,radius\n0.5,0.5,0.5,0.5\n", math.inf), ("x,y,radius\n0.4,0.2,0.5\n", 1000)]
+)
+def test_contacts_that_the_grids_do_not_resolve_leave_no_grid_error(summarize, tmp_path, table, contrast):
+    (tmp_path / "touching.csv").write_text(table)
     spheres = {"kind": "spheres", "file": tmp_path / "touching.csv"}
-    summary = summarize(spheres, two_phases("conduction", math.inf), [8, 16, 32])
+    summary = summarize(spheres, two_phases("conduction", contrast), [8, 16, 32])
     assert summary["estimate"]["conductivity"]["grid_error"] is None
 
 
