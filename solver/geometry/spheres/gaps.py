@@ -23,7 +23,7 @@ from .surfaces import centers_reached, in_three_axes
 
 # In voxels: how near a second surface counts, and the radius of the Gaussian over which 1/w is averaged.
 _REACH, _FOOTPRINT = 2.0, 0.65
-# Spheres that touch give way within this many radii of the contact, divided by the contrast (Batchelor and O'Brien).
+# Spheres that touch give way within this many radii of the contact, divided by the contrast.
 _GIVE = 7.0
 # The least of that, in voxels. What a closer contact carries then grows with the grid, and so shows in the grid error.
 # Between disks it is far more, and with less here, coarse grids would agree on a value that is too low.
