@@ -36,7 +36,10 @@ def trials(case):
     load, index = ("x", 0) if physics == "conduction" else ("xy", -1)
 
     def value(n, green="rotated"):
-        result = homogenize(cell, materials, grid=n, loads=[load], green=green, tolerance=1e-5, max_iterations=3000)
+        # `contact` has an estimate of its own, which sphere_errors.py measures.
+        mixing = "reuss" if green == "rotated" and kind != "image" and contrast > 20 else "auto"
+        settings = {"green": green, "mixing": mixing, "tolerance": 1e-5, "max_iterations": 3000}
+        result = homogenize(cell, materials, grid=n, loads=[load], **settings)
         return result.tensor[index, index]
 
     def answer(grids, values, green="rotated"):
