@@ -100,6 +100,9 @@ class _Lanczos(OnPolarizations):
                 add_components(polarization, sums[1:])
             size, *mean = means(sums)
             residual, scale = self._residual(factors), factors.load or 1.0
+            if self._problem.is_spanned and math.isfinite(self._problem.stiffest_response):
+                # Under another load, a stiff layer may carry a far larger τ than under this one.
+                size = max(size, self._problem.stiffest_response**2)
             error = error_from_residual(size, residual * residual, scale, math.hypot(*load))
             yield Iterate(self._problem.reference @ load + mean, error, residual / math.sqrt(scale), state, solution)
 

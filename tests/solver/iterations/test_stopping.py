@@ -76,6 +76,17 @@ def test_the_reported_error_holds_under_any_load(method):
         assert relative_error(result.response("load"), exact) <= result.errors["load"] <= 1e-3
 
 
+@pytest.mark.parametrize("method", ["minres", "symmlq"])
+def test_the_error_of_a_soft_column_holds_beside_a_stiff_layer(method):
+    for seed in range(8):
+        labels = ((np.indices((12, 12))[1] < 3) ^ (noise((12, 12), seed, 12) == 0)).astype(int)
+        arguments, settings = (labels, three_phases("elasticity", 1000)), {"green": "rotated", "loads": ["yy", "xy"]}
+        exact = homogenize(*arguments, residual=1e-12, **settings).tensor[:, 1:]
+        result = homogenize(*arguments, method=method, tolerance=1e-2, **settings)
+        errors = np.abs(result.tensor[:, 1:] - exact).max(axis=0) / np.abs(exact).max(axis=0)
+        assert (errors <= list(result.errors.values())).all()
+
+
 def test_the_automatic_tolerance_follows_the_grid_and_the_contrast():
     def chosen(grid, contrast):
         disks = hard_spheres(4, 0.4, dimension=2)
