@@ -111,18 +111,18 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
 
 def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
     geometry = solves.ensemble.geometry
-    own = f"a cell of {geometry.spheres} {geometry.counted}"
+    own = f"{geometry.spheres} {geometry.counted}"
     if isinstance(budget, InfiniteMedium) and len(budget.cells) > 1:
         counts = " and ".join(f"{cell.ensemble.geometry.spheres:,}" for cell in budget.cells[1:])
-        yield f"The values are those of an infinite medium: cells of {counts} correct the bias of {own}."
+        yield f"The values are those of an infinite medium: cells of {counts} correct the bias of a cell of {own}."
         if solves.works is not None:
             yield "The thermal expansion is not corrected, and its errors do not cover that bias."
     elif isinstance(budget, InfiniteMedium):
-        yield f"The values are those of {own}. Its bias is not known until a larger cell is solved on two grids."
+        yield f"The values are those of a cell of {own}. Its bias is not known until a larger one has two grids."
     elif geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:
         sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
         cure = "" if solves.ensemble.has_plates else ", and a target with cell_bias = true removes it"
-        yield f"The errors do not cover the bias of {own}. A list of {sizes} measures it{cure}."
+        yield f"The errors do not cover the bias of a cell of {own}. A list of {sizes} measures it{cure}."
 
 
 def _symmetry_notes(symmetry: Symmetry | None, distance: float | None, noise: float | None) -> Iterator[str]:

@@ -12,7 +12,7 @@ from ..analysis.estimation.allocation import BUDGET, Counts, Means, achieved, it
 from ..analysis.estimation.ensemble import Stage
 from ..analysis.notes import DISK, GRID, MEMORY, SOLVES, percent
 from ..analysis.solve_table import SolveTable
-from ..spec.cells import LargerCell, cell_spec
+from ..spec.cells import LargerCell
 from ..spec.grids import fineness
 from ..spec.point_spec import MOST_SOLVES, PointSpec
 from . import costs
@@ -60,7 +60,7 @@ class _Spending:
         assert spec.target is not None
         self._spec, self._require_fit, self._hours = spec, require_fit, spec.target.core_hours
         self._tables = {1: solves} | solves.cells
-        self._specs = {1: spec} | {cell.scale: cell_spec(spec, cell) for cell in spec.cells if spec.target.cell_bias}
+        self._specs = {1: spec} | {cell.scale: spec.in_cell(cell) for cell in spec.cells if spec.target.cell_bias}
         self._draws_controls = spec.controls > 0 and spec.microstructure.control_mean is None
         self.spent = solves.spent_core_seconds
         self.counts: Counts = {}
@@ -119,7 +119,7 @@ class _Spending:
         """A cell that is too large to make raises `InputError`."""
         if scale not in self._specs:
             cell = LargerCell(scale, self._spec.microstructure.enlarged(scale), {}, 0)
-            self._specs[scale] = cell_spec(self._spec, cell)
+            self._specs[scale] = self._spec.in_cell(cell)
         return self._specs[scale]
 
     def _seconds(self, stage: Stage) -> float:

@@ -23,8 +23,8 @@ from ...solver.scheme.options import TOLERANCE, Options, fine_grid, resolve_opti
 from ...solver.scheme.precision import with_precision
 from ...solver.tensors.tables import is_zero
 from ...storage.key_names import key_name
-from ...storage.store.layout import Layout
-from .cells import LargerCell, cell_spec
+from ...storage.store.layout import Layout, cell_name
+from .cells import LargerCell
 from .expectations import expectations
 from .flow_facts import length_unit, pore_space
 from .grids import fineness, read_grids
@@ -156,7 +156,28 @@ class PointSpec:
         return [*filter(None, self.sides(grid).values()), self.options]
 
     def variant_specs(self) -> list["PointSpec"]:
-        return [*self._scan_variants(), *(cell_spec(self, cell) for cell in self.cells)]
+        return [*self._scan_variants(), *map(self.in_cell, self.cells)]
+
+    def in_cell(self, cell: LargerCell) -> "PointSpec":
+        """A larger cell is solved by this point's scheme, for A* alone."""
+        fine, surface = self.options.reference_grid, self.composition.surface * cell.scale
+        return dataclasses.replace(
+            self,
+            seed=cell.seed(self.seed),
+            counts=cell.counts,
+            controls=cell.controls,
+            microstructure=cell.source,
+            composition=dataclasses.replace(self.composition, surface=surface, expands=False),
+            options=dataclasses.replace(self.options, bracket=False, reference_grid=fine and fine * cell.scale),
+            output=self.output.model_copy(update={"fields": "none", "images": False}),
+            text="",
+            target=None,
+            is_steered=False,
+            limit=None,
+            load=None,
+            cells=(),
+            variant_name=cell_name(cell.scale),
+        )
 
     def _scan_variants(self) -> list["PointSpec"]:
         """Each is solved by this point's scheme, without a bracket or fields, and no further than its use needs."""
