@@ -242,6 +242,7 @@ class PointSpec:
                 "size_key": source.size_key,
                 "uniform_axis": source.uniform_axis,
                 "has_own_bounds": not source.has_exact_fractions or self.composition.is_turned,
+                "fluid_fraction": source.fluid_fraction,
                 "resists": self.composition.has_resistance,
                 "resisting_surface": resisting_surface(self.composition),
             },

@@ -38,6 +38,8 @@ class Geometry:
     resists: bool = False
     resisting_surface: float = 0.0
     """In a cell of volume 1, if it converges irregularly."""
+    fluid_fraction: float | None = None
+    """The share of files' spheres, if those lie as in a fluid of hard spheres."""
 
     def enlarged(self, grid: Shape, scale: int) -> Shape:
         """Return the grid with the same voxels in a cell whose side is `scale` times as long."""

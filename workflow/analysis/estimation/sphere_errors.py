@@ -19,7 +19,7 @@ _FEWEST_VOXELS_PER_DIAMETER = 7
 _ERROR_OF_CONTACT, _ORDER_OF_CONTACT = {2: 0.09, 3: 0.2}, 1.25
 # The fractions up to which that was measured. Denser spheres nearly jam, and the errors of their contacts add up.
 _DENSEST = {2: 0.71, 3: 0.56}
-# So do those of a lattice, and a file may hold either. Such spheres get the usual error of this fraction.
+# So do those of a lattice, and of a file that is not like a fluid. Such spheres get the usual error of this fraction.
 _FRACTION_OF_OTHERS = {2: 0.9, 3: 0.75}
 # The error of `laminate` has one sign, and terms of first and second order. Three grids show an order in this range.
 _ORDER_OF_LAMINATE, _ORDERS_OF_LAMINATE = 1.6, (1.2, 2.6)
@@ -52,11 +52,11 @@ def least_error(ensemble: Ensemble, h: Floats, values: Floats) -> float:
 def _fraction(ensemble: Ensemble) -> float | None:
     """Return that of random hard spheres like those measured, or None. For a mixture of sizes it is too high."""
     geometry, d = ensemble.geometry, ensemble.physics.dimension
-    if geometry.counted != "spheres" or not geometry.spheres or not geometry.diameter or geometry.has_own_bounds:
-        return None
-    radii = np.divide(geometry.diameter / 2, geometry.box or [1] * d)
-    fraction = float(geometry.spheres * ball_volume(d) * math.prod(radii))
-    return fraction if fraction <= _DENSEST[d] else None
+    fraction = geometry.fluid_fraction
+    if geometry.counted == "spheres" and geometry.spheres and geometry.diameter and not geometry.has_own_bounds:
+        radii = np.divide(geometry.diameter / 2, geometry.box or [1] * d)
+        fraction = float(geometry.spheres * ball_volume(d) * math.prod(radii))
+    return fraction if fraction is not None and fraction <= _DENSEST[d] else None
 
 
 def _usual_error(ensemble: Ensemble, voxels: float) -> float:

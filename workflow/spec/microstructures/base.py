@@ -65,6 +65,8 @@ class Microstructure(ABC):
     """The key whose sweep is a study of the cell's size."""
     has_exact_fractions: bool = True
     """Whether each cell that is counted has just the `fractions`."""
+    fluid_fraction: float | None = None
+    """The share of files' spheres, if those lie as in a fluid of hard spheres."""
     can_grow: ClassVar[bool] = False
     """Whether it can be `enlarged`."""
     has_control: bool = False

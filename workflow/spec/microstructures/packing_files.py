@@ -16,6 +16,7 @@ from ....storage.readers.packings.formats import BoxedPacking, read_packing
 from ..schema import Table, read_table
 from .base import TABLE_NAME
 from .files import SourceFile, file_names, options_as_keys, reading_notes, reading_warnings, require_distinct
+from .fluid_like import is_fluid_like
 from .spheres import SphereMicrostructure, common_phase
 
 _PACKINGS_EXAMINED = 8
@@ -49,6 +50,7 @@ class PackingFiles(SphereMicrostructure):
         self._options, names = keys.model_dump(exclude={"kind", "file"}), file_names(keys.file, folder)
         self._files, notes, radii, shares, phases = list[SourceFile](), [], [], [], set[str]()
         overlapping, warnings, revisions = list[Spheres](), [], []
+        are_fluid = True
         for name in activity.reported("Reading the packings", names):
             spheres, digest, found = self._read(name, folder / name)
             if not self._files:
@@ -63,6 +65,7 @@ class PackingFiles(SphereMicrostructure):
             self.is_nested |= bool((spheres.parents >= 0).any())
             if spheres.overlaps and len(overlapping) < _PACKINGS_EXAMINED:
                 overlapping.append(spheres)
+            are_fluid = are_fluid and is_fluid_like(spheres)
             notes.append([*found.notes, *_overlap_notes(spheres)])
             warnings.append(found.warnings)
             revisions += found.revisions
@@ -79,6 +82,7 @@ class PackingFiles(SphereMicrostructure):
         self.count, self.is_random, self.notes = max(map(len, radii)), len(names) > 1, reading_notes(self._files, notes)
         self.warnings, self.revisions = reading_warnings(self._files, warnings), list(dict.fromkeys(revisions))
         self.file_count = len(names)
+        self.fluid_fraction = max(1 - own[0] for own in self.file_fractions) if are_fluid else None
         self._measure(np.concatenate(radii))
         self.surface /= len(names)
         files = [file.description() for file in self._files]
