@@ -53,6 +53,7 @@ nav:
           - how-to/edit-the-manual.md
   - Explanation:
       - explanation/method.md
+      - explanation/stopping.md
       - explanation/errors.md
       - explanation/precision.md
       - explanation/scans.md

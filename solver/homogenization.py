@@ -109,8 +109,8 @@ def homogenize(
         For `hexahedra`: `"faces"` keeps stiff voxels apart that share only an edge or a corner, and `"corners"` joins
         them. Either selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is `"corners"`.
     mixing : str
-        The rule for a voxel that holds several phases: `"reuss"`, `"voigt"`, `"laminate"`, `"gap"`, `"adaptive"`,
-        `"center"` or `"consistent"`.
+        The rule for a voxel that holds several phases: `"reuss"`, `"voigt"`, `"laminate"`, `"gap"`, `"contact"`,
+        `"adaptive"`, `"center"` or `"consistent"`.
     reference : Conductor, Elastic or str
         The reference material A0, given like the material of a phase.
     reference_grid : int, optional

@@ -79,6 +79,22 @@ class Mixture:
         return np.logical_or.reduce(flags[self.parts] & (self.shares > 0))
 
 
+def unmixed(physics: Physics, table: Floats, entries: Integers, expansions: Floats | None) -> Mixture:
+    """Return the mixture of voxels that each hold one entry."""
+    none, interfaces = entries[:0], Interfaces(np.empty((physics.dimension, 0)), np.empty(0, bool))
+    return Mixture(
+        physics,
+        table,
+        entries,
+        none,
+        none[None],
+        np.empty((1, 0)),
+        lambda: none,
+        lambda: interfaces,
+        expansions=expansions,
+    )
+
+
 class MixingRule(ABC):
     needs_geometry: ClassVar[bool] = False
     """Whether it reads more of a voxel than its fractions."""

@@ -1,16 +1,14 @@
 """The materials in each voxel, where one of them turns with each particle or grain."""
 
 from collections.abc import Sequence
-
-import numpy as np
+from dataclasses import replace
 
 from ..arrays import Floats, Region, Shape
-from ..geometry.base import Interfaces
 from ..geometry.bodies.voxels import BodyVoxels
 from ..materials import Material
 from ..physics import Physics
 from ..physics.oriented import onto_own_axis, oriented_expansions, oriented_tensors
-from .base import Mixture
+from .base import Mixture, unmixed
 from .voxel_materials import VoxelMaterials, phase_expansions
 
 
@@ -52,15 +50,4 @@ class MaterialsOfBodies(VoxelMaterials):
 
     def at_centers(self, region: Region) -> Mixture:
         entries = self.voxels.bodies_at(region, 0.5).ravel()
-        return Mixture(
-            self._physics,
-            self.table,
-            entries,
-            entries[:0],
-            entries[None, :0],
-            np.empty((1, 0)),
-            lambda: entries[:0],
-            lambda: Interfaces(np.empty((len(region), 0)), np.empty(0, bool)),
-            expansions=self._expansions,
-            entry_phases=self._entry_phases,
-        )
+        return replace(unmixed(self._physics, self.table, entries, self._expansions), entry_phases=self._entry_phases)

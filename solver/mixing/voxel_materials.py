@@ -14,11 +14,12 @@ from ..geometry.images.voxels import USUAL_PARTS, ImageVoxels
 from ..geometry.material_field import MaterialField, field_table, physics_of_field
 from ..geometry.resampling import center_sources, pieces, splits_voxels
 from ..geometry.spheres.gaps import gaps
+from ..geometry.spheres.surfaces import holders
 from ..geometry.spheres.voxels import SphereVoxels
 from ..materials import Material
 from ..physics import Physics
 from ..physics.oriented import expansion_of, oriented_expansions
-from .base import Mixture
+from .base import Mixture, unmixed
 
 
 class VoxelMaterials(ABC):
@@ -91,6 +92,12 @@ class MaterialsOfPhases(VoxelMaterials):
             expansions=self.expansions,
             gaps=None if self._spheres is None else partial(gaps, self._spheres, self.shape, region, mixed),
         )
+
+    def at_centers(self, region: Region) -> Mixture:
+        if self._spheres is None:
+            return super().at_centers(region)
+        entries = np.append(self._spheres.phase_indices, 0)[holders(self._spheres, self.shape, region)]
+        return unmixed(self._physics, self.table, entries, self.expansions)
 
 
 class MaterialsOfField(VoxelMaterials):

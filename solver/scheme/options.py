@@ -56,6 +56,9 @@ def resolve_options(
         require_flow_choices(reference=reference)
         scheme, settings["precision"] = FLOW_SCHEME, "double"
     else:
+        if settings["reference_grid"] is not None:
+            # Spheres that are made of fine voxels have no smooth gaps.
+            composition = replace(composition, are_apart=False)
         scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
         settings["bracket"] = needs_bracket(composition)

@@ -74,7 +74,7 @@ def compare(name, labels, materials):
     runs = {
         "muGrid": lambda: by_mugrid(labels, materials, exact.options.reference),
         "muGrid, residual 1e-4": lambda: by_mugrid(labels, materials, exact.options.reference, 1e-4),
-        "Lippmann": lambda: by_lippmann(labels, materials),
+        "Lippmann": lambda: by_lippmann(labels, materials, precision="double"),
         "Lippmann, single": lambda: by_lippmann(labels, materials, precision="single"),
     }
     times = []

@@ -42,7 +42,11 @@ def main(path, python=sys.executable):
         return tuple(map(float, peer.stdout.readline().split()))
 
     exact, pipes = ours(tolerance=1e-10)[0], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    runs = {"TauFactor": theirs, "Lippmann": ours, "Lippmann, single": lambda: ours(precision="single")}
+    runs = {
+        "TauFactor": theirs,
+        "Lippmann": lambda: ours(precision="double"),
+        "Lippmann, single": lambda: ours(precision="single"),
+    }
     with subprocess.Popen([python, "-c", TAUFACTOR, path], **pipes) as peer:
         rounds = [[run() for run in runs.values()] for _ in range(1 + ROUNDS)][1:]
     for index, name in enumerate(runs):

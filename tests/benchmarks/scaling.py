@@ -41,7 +41,9 @@ def iterations(comm, grid, wait, labels=tuple(SCHEMES)[:3]):
 
 
 def solve(grid, **place):
-    return lambda: homogenize(spheres_500(), PAPER_MATERIALS, grid=grid, loads=["xy"], tolerance=1e-2, **place)
+    return lambda: homogenize(
+        spheres_500(), PAPER_MATERIALS, grid=grid, loads=["xy"], tolerance=1e-2, precision="double", **place
+    )
 
 
 def on_ranks(grid):

@@ -50,7 +50,7 @@ def plan(
     ranks: Ranks = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print what a run would take, and run nothing."""
+    """Print what a run would take, from a few seconds of trial solves."""
     with errors_as_lines():
         from ..clusters.providers import managed_provider
         from ..scheduling.forecast import forecast

@@ -43,11 +43,15 @@ def _forecast_row(grid: dict[str, Any]) -> list[str]:
 def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
     hours, cores, jobs = forecast["core_hours"], forecast["cores"], forecast["jobs"]
     where = "of this machine" if jobs is None else f"in {counted(jobs, 'job')}, without the wait in the queue"
-    elapsed = hours / min(cores, sum(grid["solves"] * grid["cores"] for grid in forecast["grids"]) or 1)
+    elapsed, grids = forecast["seconds"] / 3600, forecast["grids"]
     duration = next((f"{_rough(elapsed * n)} {unit}" for unit, n in _PER_HOUR.items() if elapsed * n >= 2), "a second")
     yield f"Time: about {_rough(hours)} core-hours, or {duration} on {counted(cores, 'core')} {where}."
-    if modelled := dict.fromkeys(shape_text(grid["shape"]) for grid in forecast["grids"] if not grid["measured"]):
-        yield f"The times on {', '.join(modelled)} come from a model, and can be off by a factor of three."
+    if tried := _shapes(grid for grid in grids if grid["tried"] and not grid["measured"]):
+        yield f"The times on {tried} come from short trial solves on this machine."
+    if modelled := _shapes(grid for grid in grids if not grid["tried"] and not grid["measured"]):
+        yield f"The times on {modelled} come from a model, and can be off by a factor of three."
+    if fallen := _shapes(grid for grid in grids if grid["falls_back"]):
+        yield f"On {fallen}, single precision will not meet the tolerance. The time and memory are those of double."
     if forecast["has_target"]:
         yield "This is the next round. The target may ask for more."
     yield "Memory is that of one solve: its arrays, and an allowance for each of its processes."
@@ -57,6 +61,10 @@ def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
     yield f"Disk: at most {size_text(forecast['disk_bytes'])}; {free}."
     largest = size_text(max(grid["checkpoint_bytes"] for grid in forecast["grids"]))
     yield f"A running solve's checkpoint adds up to {largest}, and twice that while it is replaced."
+
+
+def _shapes(grids: Iterator[dict[str, Any]]) -> str:
+    return ", ".join(dict.fromkeys(shape_text(grid["shape"]) for grid in grids))
 
 
 def _rough(number: float) -> str:

@@ -98,9 +98,10 @@ def field_bytes(spec: PointSpec, grid: Shape) -> int:
 
 
 def checkpoint_bytes(spec: PointSpec, grid: Shape) -> int:
+    schemes = spec.schemes(grid)
     numbers = max(
-        state_numbers(spec.composition, options, keep_field=options is spec.options and spec.keeps_field(0))
-        for options in spec.schemes(grid)
+        state_numbers(spec.composition, options, keep_field=options is schemes[-1] and spec.keeps_field(0))
+        for options in schemes
     )
     return _NUMBER_BYTES * math.prod(grid) * numbers
 

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
 from ...solver import InputError
 from ...solver.arrays import RealType, Shape, shape_text
 from ...solver.backend.fft.library import mpi_obstacle
@@ -106,19 +108,23 @@ class Machine:
 
 
 def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, dtype: RealType | None = None) -> int:
-    """Return the bytes of a solve's arrays, over all its ranks, which are `apart` if they may be on several nodes."""
+    """Return the bytes of a solve's arrays, over all its ranks, which are `apart` if they may be on several nodes.
+
+    An automatic precision gets room for double, since a solve may fall back to that unforeseen.
+    """
+    dtype, schemes = np.float64 if spec.options.precision == "auto" else dtype, spec.schemes(grid)
     outputs = [spec.physics.fields[name].attribute for name in spec.output.quantities if spec.keeps_field(0)]
     return max(
         solve_bytes(
             spec.composition,
             options,
             grid,
-            outputs=outputs if options is spec.options else (),
+            outputs=outputs if options is schemes[-1] else (),
             ranks=ranks,
             apart=apart,
             dtype=dtype,
         )
-        for options in spec.schemes(grid)
+        for options in schemes
     )
 
 

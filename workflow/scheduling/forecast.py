@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Shape
-from ...solver.scheme.precision import first_type, last_type
+from ...solver.scheme.precision import last_type
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader, holds_store
 from ..clusters.batch.cluster import BatchProvider, jobs_for
@@ -19,7 +19,6 @@ from ..planning.policy import Policy
 from ..planning.sizing import PROCESS_BYTES, array_bytes
 from ..spec.campaign_spec import CampaignSpec
 from ..spec.grids import fineness
-from ..spec.point_spec import PointSpec
 from .pilot import Pilot
 
 # What the exchanges between ranks add, on a good network.
@@ -76,7 +75,8 @@ def _grids(
     solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
     for grid in sorted(solves, key=fineness):
         size, trial, factors = policy.size(spec, grid), pilot.trial(spec, grid), pilot.factors(spec, grid)
-        is_double = last_type(spec.composition, spec.options) is np.float64 if trial is None else trial.is_double
+        options = spec.options_on(grid)
+        is_double = last_type(spec.composition, options) is np.float64 if trial is None else trial.is_double
         arrays = array_bytes(spec, grid, size.ranks, apart, np.float64 if is_double else None)
         each = measured.get(grid) or costs.solve_seconds(spec, grid, factors) * (_MPI_FACTOR if size.ranks > 1 else 1)
         seconds = solves[grid] * size.cores_per_rank * each + fields[grid] * costs.field_seconds(spec, grid)
@@ -96,12 +96,8 @@ def _grids(
             "measured": grid in measured,
             "tried": trial is not None,
             "precision": "double" if is_double else "single",
-            "falls_back": is_double and (spec.options.precision == "single" or _starts_in_single(spec)),
+            "falls_back": is_double and options.precision == "single",
         }
-
-
-def _starts_in_single(spec: PointSpec) -> bool:
-    return first_type(spec.composition, spec.options) is np.float32
 
 
 def _measured_seconds(store: Path) -> dict[Shape, float]:

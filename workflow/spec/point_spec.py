@@ -153,7 +153,7 @@ class PointSpec:
 
     def schemes(self, grid: Shape) -> list[Options]:
         """Return those that one solve goes through, in turn."""
-        return [*filter(None, self.sides(grid).values()), self.options]
+        return [*filter(None, self.sides(grid).values()), self.options_on(grid)]
 
     def variant_specs(self) -> list["PointSpec"]:
         return [*self._scan_variants(), *map(self.in_cell, self.cells)]

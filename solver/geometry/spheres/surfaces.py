@@ -46,6 +46,35 @@ def surfaces(
     return Interfaces(normals.T[[0, 2] if flat else [0, 1, 2]], distances[1] < _REACH * size), inside
 
 
+def holders(spheres: SphereArrays, shape: Shape, region: Region) -> Integers:
+    """Return the smallest sphere that holds each voxel's center, or −1, in C order."""
+    inside = np.full(three_axes(region_shape(region)), -1)
+    _hold(inside, *in_three_axes(spheres, shape, region), len(shape) == 2)
+    return inside.ravel()
+
+
+@exact_kernel
+def _hold(
+    inside: Integers, corner: Integers, shape: Integers, box: Floats, centers: Floats, radii: Floats, flat: bool
+) -> None:
+    density = shape / box
+    for sphere in range(len(radii)):
+        center, radius = centers[sphere], radii[sphere]
+        for i in centers_reached(center[0], radius, density[0]):
+            x, dx = i % shape[0] - corner[0], (i + 0.5) / density[0] - center[0]
+            if not 0 <= x < inside.shape[0]:
+                continue
+            for j in range(1) if flat else centers_reached(center[1], radius, density[1]):
+                y, dy = j % shape[1] - corner[1], (j + 0.5) / density[1] - center[1]
+                if not 0 <= y < inside.shape[1]:
+                    continue
+                for k in centers_reached(center[2], radius, density[2]):
+                    z, dz = k % shape[2] - corner[2], (k + 0.5) / density[2] - center[2]
+                    is_held = 0 <= z < inside.shape[2] and math.sqrt(dx * dx + dy * dy + dz * dz) < radius
+                    if is_held and (inside[x, y, z] < 0 or radius < radii[inside[x, y, z]]):
+                        inside[x, y, z] = sphere
+
+
 @exact_kernel
 def _survey(
     slots: Integers,

@@ -79,7 +79,7 @@ def test_a_wider_kernel_comes_closer_to_the_whole_one():
     assert errors[2] < 1e-8
 
 
-def square_inclusion(n, green, physics, reference, tolerance=1e-9):
+def square_inclusion(n, green, physics, reference, tolerance=1e-11):
     materials = {0: material(physics, 1), 1: material(physics, 1e-3)}
     load = "x" if physics == "conduction" else "xx"
     settings = {"green": green, "reference": material(physics, reference), "loads": [load], "tolerance": tolerance}

@@ -118,3 +118,8 @@ def test_where_it_is_not_shown_to_be_better_auto_keeps_reusss_rule_and_its_name_
     assert homogenize(cell, materials, grid=6, tolerance=1e-2, **settings).options.mixing == "reuss"
     with pytest.raises(InputError, match="mixing is 'contact', which is for"):
         homogenize(cell, materials, grid=6, mixing="contact", **settings)
+
+
+def test_spheres_made_of_fine_voxels_keep_reuss():
+    materials = {"matrix": Conductor(conductivity=1), "inclusion": Conductor(conductivity=100)}
+    assert homogenize(hard_spheres(4, 0.3), materials, grid=8, reference_grid=32).options.mixing == "reuss"

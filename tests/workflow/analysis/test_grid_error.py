@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import run_here
 from cases import DATA, long, two_phases
 from closed_forms import COATED_MATERIALS, OBNOSOV, SQUARE
 from hypothesis import given
@@ -15,6 +16,7 @@ from lippmann.solver import Spheres, hard_spheres, homogenize
 from lippmann.workflow import Campaign
 from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 from lippmann.workflow.analysis.estimation.extrapolation import extrapolate
+from lippmann.workflow.spec.microstructures.fluid_like import is_fluid_like
 
 LADDERS = st.sampled_from([(16, 32, 64), (16, 24, 32), (10, 40, 60), (8, 12, 64)])
 
@@ -137,6 +139,31 @@ def test_random_spheres_against_multipoles(summarize, contrast, truth, doubt, wi
     spheres = {"kind": "spheres", "file": DATA / "spheres-16.csv"}
     tensor = summarize(spheres, two_phases("conduction", contrast), [16, 32, 64], loads=["z"])["estimate"]["tensor"]
     assert abs(tensor["value"][2][2] - truth) + doubt <= tensor["grid_error"][2][2] < within * truth
+
+
+@pytest.mark.long
+def test_the_error_of_random_spheres_holds_the_multipole_values_and_is_a_few_times_the_true_one(tmp_path):
+    spheres, ratios = {"kind": "spheres", "file": str(DATA / "spheres-16.csv")}, []
+    ladders = [(16, 32, 64), (24, 48, 96), (16, 24, 32), (24, 32, 48), (32, 48, 64), (48, 64, 96)]
+    for contrast, truth in [(0, 0.48523), (0.1, 0.5515), (10, 2.3786), (100, 3.244), (math.inf, 3.407)]:
+        materials = {"matrix": {"conductivity": 1.0}, "default": {"conductivity": float(contrast)}}
+        for grids in ladders:
+            keys = {"grids": list(grids), "solver": {"loads": ["z"]}, "output": {"images": False, "fields": "none"}}
+            results = run_here(tmp_path / str(len(ratios)), microstructure=spheres, materials=materials, **keys)
+            tensor = results.summary()["estimate"]["tensor"]
+            ratios.append(tensor["grid_error"][2][2] / abs(tensor["value"][2][2] - truth))
+    assert min(ratios) >= 1 and np.median(ratios) < 3.5
+
+
+def test_only_packings_without_a_lattice_or_touching_spheres_pass_for_a_fluid():
+    for seed, (count, fraction, dimension) in enumerate([(16, 0.4, 3), (300, 0.2, 3), (300, 0.5, 3), (200, 0.6, 2)]):
+        assert is_fluid_like(hard_spheres(count, fraction, seed, dimension=dimension))
+    cubic = (np.indices((3, 3, 3)).reshape(3, -1).T + 0.5) / 3
+    centers = hard_spheres(40, 0.3, 0)
+    radius = centers.radii[0] / 2.01
+    pairs = np.concatenate([centers.centers + [sign * radius * 1.0001, 0, 0] for sign in (-1, 1)])
+    mixture = hard_spheres([10, 40], [0.2, 0.1], 0, phases=["a", "a"])
+    assert not any(map(is_fluid_like, [Spheres(cubic, 0.15), Spheres(pairs % 1, radius), mixture]))
 
 
 @pytest.mark.parametrize(
