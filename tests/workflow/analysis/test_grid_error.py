@@ -159,9 +159,10 @@ def test_only_packings_without_a_lattice_or_touching_spheres_pass_for_a_fluid():
     for seed, (count, fraction, dimension) in enumerate([(16, 0.4, 3), (300, 0.2, 3), (300, 0.5, 3), (200, 0.6, 2)]):
         assert is_fluid_like(hard_spheres(count, fraction, seed, dimension=dimension))
     cubic = (np.indices((3, 3, 3)).reshape(3, -1).T + 0.5) / 3
-    centers = hard_spheres(40, 0.3, 0)
-    radius = centers.radii[0] / 2.01
-    pairs = np.concatenate([centers.centers + [sign * radius * 1.0001, 0, 0] for sign in (-1, 1)])
+    hulls = hard_spheres(40, 0.3, 0)
+    radius = hulls.radii[0] / 2.02
+    offsets = np.outer(np.linspace(1, 1.005, 40) * radius, [1, 0, 0])
+    pairs = np.concatenate([hulls.centers - offsets, hulls.centers + offsets])
     mixture = hard_spheres([10, 40], [0.2, 0.1], 0, phases=["a", "a"])
     assert not any(map(is_fluid_like, [Spheres(cubic, 0.15), Spheres(pairs % 1, radius), mixture]))
 
