@@ -56,6 +56,7 @@ bench: bench-speed slurm
 	$(BENCH)/many_workers.py
 	$(BENCH)/forecast.py
 	$(BENCH)/grid_error.py
+	$(BENCH)/sphere_errors.py
 	$(BENCH)/gallery.py
 	$(BENCH)/kinds.py
 	$(BENCH)/materials.py
