@@ -115,7 +115,7 @@ def test_the_coated_sphere(summarize, tmp_path, green, within):
     assert_contains(summary["estimate"]["bulk_modulus"], 4.3053435114, within=within)
 
 
-@pytest.mark.parametrize(("contrast", "truth", "doubt"), [(1000, 2.914, 0.002), long(10, 2.152, 0.005)])
+@pytest.mark.parametrize(("contrast", "truth", "doubt"), [(1000, 2.914, 0.002), (10, 2.152, 0.005)])
 @pytest.mark.parametrize("green", ["auto", long("filtered")])
 def test_500_spheres(summarize, contrast, truth, doubt, green):
     spheres = {"kind": "spheres", "file": DATA / "spheres-500.csv"}

@@ -17,6 +17,8 @@ from .extrapolation import SAFETY, SLOWEST, Limit
 _FEWEST_VOXELS_PER_DIAMETER = 7
 # By dimension: `contact` leaves a relative error below this, times φ/(1 − φ), over a power of the voxels per diameter.
 _ERROR_OF_CONTACT, _ORDER_OF_CONTACT = {2: 0.09, 3: 0.2}, 1.25
+# In 2-D, most of it is in the shear along the grid's axes.
+_FACTOR_OF_SHEAR_OF_DISKS = 2
 # The fractions up to which that was measured. Denser spheres nearly jam, and the errors of their contacts add up.
 _DENSEST = {2: 0.71, 3: 0.56}
 # So do those of a lattice, and of a file that is not like a fluid. Such spheres get the usual error of this fraction.
@@ -25,18 +27,26 @@ _FRACTION_OF_OTHERS = {2: 0.9, 3: 0.75}
 _ORDER_OF_LAMINATE, _ORDERS_OF_LAMINATE = 1.6, (1.2, 2.6)
 
 
-def sphere_limit(ensemble: Ensemble, fit: Limit, h: Floats, values: Floats, scale: float, voxels: float) -> Limit:
+def sphere_limit(
+    ensemble: Ensemble, name: str, fit: Limit, h: Floats, values: Floats, scale: float, voxels: float
+) -> Limit:
     """Return a sharper limit than the general `fit`, or that. The finest grid has so many `voxels` per diameter."""
     is_plain = ensemble.green == "rotated" and not (ensemble.is_delicate or ensemble.has_plates)
     if not is_plain or voxels < _FEWEST_VOXELS_PER_DIAMETER:
         return fit
     h, is_random = h / h[2], _fraction(ensemble) is not None
     if ensemble.mixing == "contact":
-        return _of_contact(fit, h, values, scale * _usual_error(ensemble, voxels), is_random)
+        factor = _FACTOR_OF_SHEAR_OF_DISKS if ensemble.physics.dimension == 2 and name == "xyxy" else 1
+        return _of_contact(fit, h, values, factor * scale * _usual_error(ensemble, voxels), is_random)
     # Disks show no steady order.
-    if ensemble.mixing == "laminate" and ensemble.physics.dimension == 3 and is_random:
+    if ensemble.mixing == "laminate" and ensemble.physics.dimension == 3 and is_random and _is_regular(ensemble, name):
         return _of_laminate(fit, h, values)
     return fit
+
+
+def _is_regular(ensemble: Ensemble, name: str) -> bool:
+    """The grid adds a cubic part to a stiffness, which has another order. Moduli and conductivities have none of it."""
+    return name not in ensemble.entries or name in ("xx", "yy", "zz")
 
 
 def least_error(ensemble: Ensemble, h: Floats, values: Floats) -> float:

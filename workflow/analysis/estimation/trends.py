@@ -55,7 +55,8 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
     found, voxels = [], _voxels_per_diameter(ensemble.geometry, grids[-1])
     for index, name in enumerate(ensemble.readouts):
         values, size = means[:, index], scale(ensemble, name, means[-1])
-        limit = sphere_limit(ensemble, extrapolate(h, values, noise[:, index], size), h, values, size, voxels)
+        fit = extrapolate(h, values, noise[:, index], size)
+        limit = sphere_limit(ensemble, name, fit, h, values, size, voxels)
         if name in ensemble.headline and math.isnan(limit.error):
             return "The grids are too coarse to tell the grid error: the changes between them do not die down."
         if name in ensemble.headline and math.isnan(limit.order) and blurs:
