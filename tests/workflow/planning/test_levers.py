@@ -224,13 +224,12 @@ def test_a_target_with_the_cells_bias_adds_larger_cells_and_survives_an_interrup
 
 @pytest.mark.long
 def test_the_infinite_medium_is_reached_from_a_cell_of_one_disk(run):
-    """One disk is a square lattice, 5 % below Torquato's three-point estimate for the random medium."""
+    """One disk is a square lattice, 5 % below the plain mean of 200 cells of 288 disks (benchmarks/intervals.py)."""
     microstructure = DISKS["microstructure"] | {"count": 1, "volume_fraction": 0.45}
     summary = run(microstructure=microstructure, target=INFINITE | {"relative_error": 0.01}).summary()
-    ratio, three_point = 9 / 11, 0.45 / 3 - 0.05707 * 0.45**2
-    rest = 0.55 * three_point * ratio**2
+    truth, doubt = 2.291, 0.005
     low, high = summary["estimate"]["conductivity"]["interval"]
-    assert summary["target"]["met"] and low < (1 + 0.45 * ratio - rest) / (1 - 0.45 * ratio - rest) < high
+    assert summary["target"]["met"] and low < truth - doubt and truth + doubt < high
 
 
 def test_a_budget_that_has_no_room_for_a_larger_cell_says_that_its_error_is_unknown(run):
