@@ -117,17 +117,17 @@ def test_using_a_cluster_leaves_ctrl_c_alone():
 
 @pytest.mark.mpi
 def test_plan_prints_the_sizes_and_the_script_and_writes_nothing(tmp_path):
-    campaign = write_campaign(tmp_path, grids=[32, 256, 512], name="$(x) [bold]")
+    # Enough work for both jobs, however fast the pilot finds this machine.
+    campaign = write_campaign(tmp_path, grids=[32, 256, 512], realizations=100, name="$(x) [bold]")
     flags = ["--cluster", place(tmp_path, nodes=4, max_jobs=2).cluster.path]
     text, data = (lippmann_here("plan", campaign, *flags, *more).stdout for more in ([], ["--json"]))
     data = json.loads(data)
-    assert [(grid["solves"], grid["ranks"]) for grid in data["grids"]] == [(18, 1), (18, 2), (18, 16)]
-    # Three images of two phases, and six fields of six components.
-    assert data["grids"][2]["disk_bytes"] == 8 * 512**3 * (3 * 2 + 6 * 6)
+    assert [(grid["solves"], grid["ranks"]) for grid in data["grids"]] == [(600, 1), (600, 2), (600, 16)]
+    # 100 images of two phases, and six fields of six components.
+    assert data["grids"][2]["disk_bytes"] == 8 * 512**3 * (100 * 2 + 6 * 6)
     assert (data["jobs"], data["cores"]) == (2, 64)
-    assert (
-        text.startswith("$(x) [bold]: 54 of 54 solves to do") and "core-hours" in text and "#SBATCH --nodes=4" in text
-    )
+    assert text.startswith("$(x) [bold]: 1,800 of 1,800 solves to do")
+    assert "core-hours" in text and "#SBATCH --nodes=4" in text
     assert sorted(path.name for path in tmp_path.iterdir()) == ["campaign.toml", "cluster.toml"]
 
 
