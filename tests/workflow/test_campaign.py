@@ -272,7 +272,7 @@ def test_a_task_before_the_solves_that_fails_gives_them_its_cause(client, store,
     assert "Failed: the image of realization 0" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("event", ["no workers", "scheduler closed"])
+@pytest.mark.parametrize("event", ["no workers", "scheduler closed", "closed while submitting"])
 def test_a_lost_cluster_ends_the_run_and_fails_no_solve(store, event):
     settings = {"n_workers": 0, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -285,6 +285,14 @@ def test_a_lost_cluster_ends_the_run_and_fails_no_solve(store, event):
                 target=lambda: wait_for(lambda: len(cluster.scheduler.tasks) >= 3) and cluster.close()
             )
             closer.start()
+        if event == "closed while submitting":
+
+            def send_once_closed(message, send=client._send_to_scheduler):
+                if message["op"] == "update-graph":
+                    client.close()
+                send(message)
+
+            client._send_to_scheduler = send_once_closed
         with pytest.raises(ConnectionError, match="run again to go on"):
             Campaign(**small()).run(store, client=client, progress=False)
         if event == "scheduler closed":

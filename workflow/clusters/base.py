@@ -106,7 +106,10 @@ class DaskCluster(ABC):
             settings |= {"workers": [worker], "allow_other_workers": True}
         try:
             future = self._client.submit(carry_out, self._plugin_name, bundle, *needed, **settings)
-        except CancelledError:
+        except Exception as error:
+            # The client may have closed since the check, and dask then raises errors of several types.
+            if self._client.status == "running" and not isinstance(error, CancelledError):
+                raise
             self._lose()
             return None
         assert self._client.loop is not None
@@ -116,8 +119,11 @@ class DaskCluster(ABC):
     def cancel(self, futures: Sequence[Future[Any]]) -> None:
         if futures and self._client.status == "running":
             self._cancelled.update(future.key for future in futures)
-            with suppress(OSError):
+            try:
                 self._client.cancel(futures)
+            except Exception as error:
+                if self._client.status == "running" and not isinstance(error, OSError):
+                    raise
 
     def stop_tasks(self, token: str, when_saved: Callable[[], None] = lambda: None) -> None:
         """Stop those of a run or of a bundle. `when_saved` is called in another thread once none is running."""
