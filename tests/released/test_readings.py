@@ -13,15 +13,17 @@ from lippmann.workflow import Campaign, open_results
 from lippmann.workflow.scheduling.in_process import run_in_threads
 
 ARCHIVE = Path(__file__).parent / "0.1.0-files" / "stores.tar.xz"
-MISREAD = {
-    "imagej-100dpi.tif": "voxel_size",
-    "spacing.dream3d": "voxel_size",
-    "units.nrrd": "voxel_size",
-    "palette-slices": "palette",
-    "channels.ome.tif": "axes",
-    "order.ome.tif": "pages",
-    "phase-column.dump": "phase",
-    "xyzd": "rescale",
+# The key that gives a store's reading of the file, as in CHANGELOG.md. None is the voxel size that the refusal names.
+READ_OTHERWISE = {
+    "imagej-100dpi.tif": None,
+    "spacing.dream3d": None,
+    "cubes.dream3d": None,
+    "units.nrrd": None,
+    "palette-slices": {"palette": "indices"},
+    "channels.ome.tif": {"axes": "zyx"},
+    "order.ome.tif": {"pages": "stored"},
+    "phase-column.dump": {"phase": "inclusion"},
+    "xyzd": {"rescale": False},
 }
 with tarfile.open(ARCHIVE) as _archive:
     CASES = [name for name in _archive.getnames() if "/" not in name]
@@ -36,16 +38,16 @@ def resume(**more):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_goes_on_or_names_the_key_that_keeps_its_reading(case, tmp_path, monkeypatch):
+def test_goes_on_only_with_the_reading_that_it_was_made_with(case, tmp_path, monkeypatch):
     with tarfile.open(ARCHIVE) as archive:
         archive.extractall(tmp_path, [each for each in archive if each.name.split("/")[0] == case], filter="data")
     monkeypatch.chdir(tmp_path / case)
     before, more = open_results("campaign.zarr").summary(), {}
-    if case in MISREAD:
-        with pytest.raises(ValueError, match=r"(?i)earlier version") as refusal:
+    if case in READ_OTHERWISE:
+        with pytest.raises(ValueError) as refusal:
             resume()
-        value = re.search(rf'`{MISREAD[case]}` (?:set )?to (".*?"|\[.*?\]|false)', str(refusal.value))[1]
-        more = {MISREAD[case]: json.loads(value)}
+        size = re.search(r"voxel_size is \[.*\], but (\[.*\]) there", str(refusal.value))
+        more = READ_OTHERWISE[case] or {"voxel_size": json.loads(size[1])}
         assert open_results("campaign.zarr").summary() == before
     # The second time, the store has today's description.
     for _ in range(2):
@@ -53,6 +55,6 @@ def test_goes_on_or_names_the_key_that_keeps_its_reading(case, tmp_path, monkeyp
     after = open_results("campaign.zarr").summary()
     assert after["solves"]["done"] == 2 and after["phase_fractions"] == before["phase_fractions"]
     assert after["grids"][0]["tensor"]["mean"][0][0] == before["grids"][0]["tensor"]["mean"][0][0]
-    if case in MISREAD:
-        with pytest.raises(ValueError, match=MISREAD[case]):
+    if case in READ_OTHERWISE:
+        with pytest.raises(ValueError):
             resume()

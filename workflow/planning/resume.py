@@ -48,14 +48,13 @@ _ONLY_GROW = "A store can only grow; restore it"
 
 def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
     """Return the spec that goes on in `store`: with the choices that `auto` made there, and its grids first."""
-    spec, stored = dataclasses.replace(spec, microstructure=spec.microstructure.continued_in(store)), store.campaign
+    stored = store.campaign
     automatic = tuple(stored["automatic"])
     if stored["physics"] == spec.physics.name:
         spec, stored, automatic = _with_stopping_of(spec, stored)
         kept = [key for key in spec.automatic if key in {*automatic, *_FOLLOWING} - _FORMER_DEFAULTS.keys()]
         spec = spec.with_choices({key: stored["solver"].get(key, _DEFAULTS.get(f"solver.{key}")) for key in kept})
     description = spec.description()
-    _require_same_reading(spec, store)
     for key, old, new in _differences(stored, description):
         if key == "microstructure.file" and isinstance(old, list) and isinstance(new, list):
             _require_same_files(store.path, old, new)
@@ -130,19 +129,6 @@ def too_loose(spec: PointSpec, store: StoreReader) -> NDArray[np.bool_] | None:
     if tolerance >= store.campaign["solver"]["tolerance"] or spec.options.residual:
         return None
     return store.results()["error"] > tolerance * (_LOOSENESS if "tolerance" in spec.automatic else 1)
-
-
-def _require_same_reading(spec: PointSpec, store: StoreReader) -> None:
-    source, stored = spec.microstructure, store.campaign["microstructure"]
-    if not source.revisions or stored["kind"] != source.description["kind"]:
-        return
-    for old, new in zip(stored["file"], source.description["file"], strict=False):
-        if old["name"] == new["name"] and old["sha256"] != new["sha256"]:
-            raise StorageError(
-                f"{store.path} holds other values for {new['name']} than are read now. Unless the file has changed, "
-                f"it was misread then, and the store's results are wrong for it. Use a new store. "
-                f"{' '.join(source.revisions)}"
-            )
 
 
 def _require_same_files(store: Path, old: list[dict[str, str]], new: list[dict[str, str]]) -> None:

@@ -1,7 +1,6 @@
 """A campaign's materials: from its tables and its `materials_file` to those of each phase."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,12 +66,10 @@ def materials_by_key(tables: Mapping[str, Any]) -> dict[str, Material]:
 
 
 def phase_materials(tables: Mapping[str, Any], source: Microstructure, conditions: Conditions) -> PhaseMaterials:
-    with _naming_revisions(source):
-        keys, unused = assign(tables, source.phases, source.phases_named)
+    keys, unused = assign(tables, source.phases, source.phases_named)
     by_key = materials_by_key(tables)
     materials: dict[Hashable, Material] = source.oriented({phase: by_key[key] for phase, key in keys.items()})
-    with _naming_revisions(source):
-        composition = source.composition(materials, conditions)
+    composition = source.composition(materials, conditions)
     warnings = []
     if unused and source.own_grid is not None:
         warnings.append(
@@ -80,12 +77,3 @@ def phase_materials(tables: Mapping[str, Any], source: Microstructure, condition
         )
     recorded = {str(phase): tables[key] for phase, key in keys.items()}
     return PhaseMaterials(recorded, tuple(materials[phase] for phase in source.phases), composition, warnings)
-
-
-@contextmanager
-def _naming_revisions(source: Microstructure) -> Iterator[None]:
-    """A campaign that was written for an earlier reading of its files names other phases."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(" ".join([str(error), *source.revisions])) from None

@@ -66,8 +66,6 @@ class Volume:
     """The share of each label, if the file states it."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    revisions: Sequence[str] = ()
-    """Where release 0.1.0 read this file otherwise, with the option that keeps its reading."""
     settled: Callable[[], "Volume"] | None = None
     """Returns the volume to read in place of this one, if only its voxels tell what they mean."""
 

@@ -20,8 +20,6 @@ class Listing:
     box: tuple[float, ...] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    revisions: tuple[str, ...] = ()
-    """Where release 0.1.0 read this file otherwise, with the option that keeps its reading."""
 
 
 def require_count(path: Path, count: int) -> None:

@@ -27,7 +27,6 @@ class BoxedPacking:
     box: tuple[float, ...]
     notes: list[str]
     warnings: list[str]
-    revisions: list[str]
 
 
 def is_packing(path: Path) -> bool:
@@ -90,7 +89,7 @@ def read_packing(
         warnings.append(f"The centers span {numbers_text(spans.tolist())}, and are wrapped into the box.")
     if len(sides) == 3 and len(centers) >= _SOME and not spans[2]:
         warnings.append(f"All have the same z. If they are disks, give a {key_name('dimension')} of 2.")
-    return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings, list(listing.revisions))
+    return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings)
 
 
 def _listing(

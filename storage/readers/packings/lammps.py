@@ -11,7 +11,6 @@ import numpy as np
 
 from ... import activity
 from ...errors import OptionError, StorageError
-from ...key_names import key_set_to
 from ..text import open_text
 from .contents import Listing, require_count, unused_columns
 
@@ -93,7 +92,7 @@ def _listing(path: Path, frame: _Frame, name: str, has_phases: bool) -> Listing:
     centers = centers * sides if _POSITIONS[style] else centers - start
     sizes = [columns[key].astype(float) / part for key, part in [("radius", 1), ("diameter", 2)] if key in columns]
     flags = frame.boundaries[-3:][: centers.shape[1]]
-    warnings, notes, revisions = [], [], []
+    warnings, notes = [], []
     if closed := [axis for axis, flag in zip("xyz", flags, strict=False) if flag != "pp"]:
         warnings.append(f"It is not periodic along {', '.join(closed)}, but is solved as if it were.")
     if (end < start).any():
@@ -101,10 +100,7 @@ def _listing(path: Path, frame: _Frame, name: str, has_phases: bool) -> Listing:
     varied = [key for key in _PHASE_COLUMNS if has_phases and len(set(columns.get(key, ()))) > 1]
     if varied and varied[0] != "type":
         notes.append(f"The phases are those of its column {varied[0]!r}.")
-        revisions.append(
-            f"Earlier versions left out the column {varied[0]}; {key_set_to('phase', 'inclusion')} keeps that."
-        )
     unknown = [key for key in columns if key not in _PHASE_COLUMNS and not _NEEDLESS.fullmatch(key)]
     warnings += unused_columns([*varied[1:], *unknown])
     phases, box = tuple(columns[varied[0]]) if varied else None, tuple(sides.tolist())
-    return Listing(name, centers, next(iter(sizes), None), phases, box, tuple(notes), tuple(warnings), tuple(revisions))
+    return Listing(name, centers, next(iter(sizes), None), phases, box, tuple(notes), tuple(warnings))

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import StorageError
-from ...key_names import key_set_to
 from ..text import read_text
 from .contents import Listing, require_count
 
@@ -63,8 +62,7 @@ def _with_final_diameters(listing: Listing, nominal: float, final: float, source
             f"The diameters are scaled by {scale:.6g}, from the two porosities in {source}, as the generator intends. "
             f"So the spheres fill {100 * own * scale**3:.4g} %, not {100 * own:.4g} %."
         )
-        revision = f"Earlier versions took the diameters as stored; {key_set_to('rescale', False)} keeps that reading."
-        listing, own = dataclasses.replace(listing, radii=listing.radii * scale, revisions=(revision,)), own * scale**3
+        listing, own = dataclasses.replace(listing, radii=listing.radii * scale), own * scale**3
     if not math.isclose(own, final, rel_tol=_SAME_FRACTION):
         warnings.append(f"The spheres fill {100 * own:.4g} %, but {source} states {100 * final:.4g} %.")
     return dataclasses.replace(listing, warnings=tuple(warnings))

@@ -18,7 +18,6 @@ from ....solver.scheme.composition import Composition
 from ....solver.scheme.constituents import Constituents
 from ....storage.arrays import PackingValues
 from ....storage.key_names import key_name
-from ....storage.store.reader import StoreReader
 from ..key_names import request_for_material
 from ..schema import ScanErrorsTable
 
@@ -85,8 +84,6 @@ class Microstructure(ABC):
     """What was taken from the files."""
     warnings: Sequence[str] = ()
     """What deserves a second look in them."""
-    revisions: Sequence[str] = ()
-    """Where release 0.1.0 read them otherwise, with the key that keeps its reading."""
     file_count: int = 0
     length_unit: str = ""
 
@@ -113,10 +110,6 @@ class Microstructure(ABC):
 
     def check_reference_grid(self, reference_grid: int) -> None:
         raise InputError("solver.reference_grid is for spheres. An image or a field is its own reference grid.")
-
-    def continued_in(self, store: StoreReader) -> "Microstructure":
-        """Return this microstructure as it goes on in a store that an earlier version may have made."""
-        return self
 
     def pack(self, store: Path, seed: int, realization: int, *, is_stored: bool, check: Callable[[], None]) -> Any:
         """Do the work that a realization's grids share, and return its geometry if it `has_shapes`.

@@ -34,7 +34,6 @@ class ImageContents:
     """If its shapes are to be examined."""
     notes: list[str]
     warnings: list[str]
-    revisions: list[str]
 
 
 def read_contents(scan: Scan, index: int, check: Callable[[dict[int, int], list[int]], None]) -> ImageContents:
@@ -53,7 +52,7 @@ def read_contents(scan: Scan, index: int, check: Callable[[dict[int, int], list[
         slabs = scan_slabs(scan, kept.copy if is_kept else lambda: scan.blocks("Examining the shapes in"))
     volume = scan.volume
     has_palette = volume.palette is not None and not scan.is_segmented
-    remarks = scan.notes(), scan.warnings(), list(volume.revisions)
+    remarks = scan.notes(), scan.warnings()
     counts, colours = _named(scan, counts), _colours(scan, counts)
     return ImageContents(digest.hexdigest(), counts, colours, has_palette, volume.is_colour, slabs, *remarks)
 

@@ -22,13 +22,12 @@ from ....solver.geometry.images.voxels import ImageVoxels
 from ....solver.materials import Material
 from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, phase_composition
-from ....storage import StorageError, activity
-from ....storage.key_names import key_name, key_set_to
+from ....storage import activity
+from ....storage.key_names import key_name
 from ....storage.readers.images.colours import Colour
 from ....storage.readers.images.scan import Scan
 from ....storage.readers.options import are_close, numbers_text
 from ....storage.store.labels import StoredLabels, label_layout
-from ....storage.store.reader import StoreReader
 from ..key_names import material_to_add, request_for_material
 from ..schema import ScanErrorsTable, Table, inside, read_table
 from .base import TABLE_NAME, Microstructure, Sample, Variant
@@ -118,7 +117,7 @@ class ImageFiles(Microstructure):
         self._variants: dict[str, list[Variant]] = {}
         self.is_random, self.file_count = len(self._names) > 1, len(self._names)
         self.own_grid, self._voxel_size = first.shape, np.array(first.voxel_size)
-        self.cell_size, self._is_size_given = self._voxel_size * first.shape, keys.voxel_size is not None
+        self.cell_size = self._voxel_size * first.shape
         self.length_unit = "voxels" if set(first.size.origins) == {"assumed"} else first.size.unit
 
     def read(self, material_keys: Collection[str] = ()) -> None:
@@ -138,9 +137,8 @@ class ImageFiles(Microstructure):
         self._connectivity = ImageConnectivity(examined, self.phases, is_complete=self.file_count == 1)
         voxels, self._slabs, self._slowest_axis = contents[0].counts.total(), examined[0], first.slowest_axis
         self.file_fractions = [[each.counts[label] / voxels for label in self.phases] for each in contents]
-        self.notes = [*reading_notes(self._files, [each.notes for each in contents]), *remarks[:1]]
+        self.notes = [*reading_notes(self._files, [each.notes for each in contents]), *remarks]
         self.warnings = reading_warnings(self._files, [each.warnings for each in contents])
-        self.revisions = [*dict.fromkeys(line for each in contents for line in each.revisions), *remarks[1:]]
         if self.is_random and len(first.shape) == 2:
             self.warnings.append("Each file is solved in 2-D. If they are the slices of one scan, name their folder.")
         self._labels = label_layout(first.shape, self.phases, first.slowest_axis)
@@ -168,7 +166,7 @@ class ImageFiles(Microstructure):
             if material_keys and self._grains is None and (self.file_count == 1 or not colours):
                 named = assign(material_keys, labels, lambda key: labels_named(key, labels, colours)).keys
                 if lacking := [label for label in labels if label not in named]:
-                    raise InputError(" ".join([_lacking_text("it", lacking, len(labels)), *scan.volume.revisions]))
+                    raise InputError(_lacking_text("it", lacking, len(labels)))
 
         with options_as_keys(), inside(name):
             contents = read_contents(scan, index, require_materials)
@@ -177,13 +175,12 @@ class ImageFiles(Microstructure):
         return contents
 
     def _read_alike(self, contents: list[ImageContents]) -> tuple[list[ImageContents], Sequence[str]]:
-        """Read some files again, if a label would not be the same material in all. Return a note and a revision."""
+        """Read some files again, if a label would not be the same material in all. Return them with any note."""
         remarks: Sequence[str] = ()
         if self._keys.palette is None and palettes_disagree(contents):
-            remarks = (
-                "The files show the same stored value in different colours, so they are read as viewers show them.",
-                f"Earlier versions read the stored values; {key_set_to('palette', 'indices')} keeps that reading.",
-            )
+            remarks = [
+                "The files show the same stored value in different colours, so they are read as viewers show them."
+            ]
             for index in [index for index, each in enumerate(contents) if each.has_palette]:
                 self._options[index]["palette"] = "colours"
                 contents[index] = self._contents(index)
@@ -199,28 +196,6 @@ class ImageFiles(Microstructure):
 
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
         return {"labels": self._labels}
-
-    def continued_in(self, store: StoreReader) -> Microstructure:
-        """Release 0.1.0 overlooked or misread the voxel size of some files. Only its proportions count for A*."""
-        stored = store.campaign["microstructure"]
-        if self._is_size_given or stored["kind"] != "image":
-            return self
-        old, new = stored["voxel_size"], self.description["voxel_size"]
-        if old == new or stored["file"][0]["sha256"] != self.description["file"][0]["sha256"]:
-            return self
-        if not np.allclose(np.divide(old, old[0]), np.divide(new, new[0]), rtol=1e-6, atol=0):
-            raise StorageError(
-                f"{store.path} was made with a voxel size of {numbers_text(old)}, but the file is read as "
-                f"{numbers_text(new)}. Unless that size was given, an earlier version misread the file, and the "
-                f"store's results are wrong for it. Use a new store; {key_set_to('voxel_size', old)} keeps the old "
-                "reading."
-            )
-        other = copy.copy(self)
-        other.notes = [*self.notes, f"The store keeps its voxel size of {numbers_text(old)}, which gives the same A*."]
-        other._voxel_size, other.length_unit = np.array(old), ""
-        other.cell_size = other._voxel_size * self.own_grid
-        other.description = self.description | {"voxel_size": list(old)}
-        return other
 
     def check_key(self, key: str) -> None:
         if self._grains is None or not self._grains.has_phase(key):
@@ -287,7 +262,7 @@ class ImageFiles(Microstructure):
     def _with_readings(self, readings: Sequence[Reading]) -> "ImageFiles":
         """Return a microstructure whose realizations are other readings of the one file."""
         other, (file,) = copy.copy(self), self._files
-        other.notes, other.warnings, other.revisions = [], [], []
+        other.notes, other.warnings = [], []
         if not readings:
             return other
         other._options = [self._options[0] | reading.options for reading in readings]

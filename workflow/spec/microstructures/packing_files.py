@@ -49,7 +49,7 @@ class PackingFiles(SphereMicrostructure):
         keys = read_table(self.Keys, data, TABLE_NAME)
         self._options, names = keys.model_dump(exclude={"kind", "file"}), file_names(keys.file, folder)
         self._files, notes, radii, shares, phases = list[SourceFile](), [], [], [], set[str]()
-        overlapping, warnings, revisions = list[Spheres](), [], []
+        overlapping, warnings = list[Spheres](), []
         are_fluid = True
         for name in activity.reported("Reading the packings", names):
             spheres, digest, found = self._read(name, folder / name)
@@ -68,7 +68,6 @@ class PackingFiles(SphereMicrostructure):
             are_fluid = are_fluid and is_fluid_like(spheres)
             notes.append([*found.notes, *_overlap_notes(spheres)])
             warnings.append(found.warnings)
-            revisions += found.revisions
             radii.append(spheres.radii)
             shares.append(spheres.phase_fractions)
             phases.update(spheres.phases)
@@ -80,7 +79,7 @@ class PackingFiles(SphereMicrostructure):
         self.file_fractions = [[own.get(phase, 0.0) for phase in self.phases] for own in shares]
         self.fractions = tuple(np.mean(self.file_fractions, axis=0).tolist())
         self.count, self.is_random, self.notes = max(map(len, radii)), len(names) > 1, reading_notes(self._files, notes)
-        self.warnings, self.revisions = reading_warnings(self._files, warnings), list(dict.fromkeys(revisions))
+        self.warnings = reading_warnings(self._files, warnings)
         self.file_count = len(names)
         self.fluid_fraction = max(1 - own[0] for own in self.file_fractions) if are_fluid else None
         self._measure(np.concatenate(radii))

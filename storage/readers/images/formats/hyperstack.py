@@ -41,7 +41,7 @@ def one_stack(path: Path, sizes: Sequence[tuple[str, int]], request: Request, *,
                     f'Confirm that by setting {key_name("axes")} to "zyx", or pick one with {key_name(option)}.'
                 )
         else:
-            cure = f' If they are slices along z, as earlier versions took them to be, set {key_name("axes")} to "zyx".'
+            cure = f' If they are slices along z, set {key_name("axes")} to "zyx".'
             start += stride * pick(path, request, option, size, cure=cure if is_only_axis else "")
             picked.append(option)
     if len(runs) > 1:

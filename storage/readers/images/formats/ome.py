@@ -111,15 +111,13 @@ def ome_planes(path: Path, image: OmeImage, own: Planes, request: Request) -> Pl
         fault = f"its metadata has {total:,} planes, and its pages hold {len(located):,}"
         raise StorageError(f"{path} is cut short or damaged: {fault}. {_own_pages()} reads those.")
     parts = [(file, pages[file], index) for file, index in (located[plane] for plane in stack.planes)]
-    notes, warnings, revisions = [], list(stack.warnings), []
+    notes, warnings = [], list(stack.warnings)
     if len(pages) > 1:
         notes.append(f"It is a set of {len(pages):,} files, from {parts[0][0].name} to {parts[-1][0].name}.")
     if image.is_alone and (unused := sum(len(each.looks) for each in pages.values()) - len(located)) > 0:
         warnings.append(f"Its metadata leaves out {unused:,} of its pages. {_own_pages()} reads all.")
-    if [(file, index) for file, _, index in parts] != [(path, index) for index in range(len(own.looks))]:
-        revisions.append(f"Earlier versions read the file's own pages as they are stored; {_own_pages()} keeps that.")
     changes = {"format": own.format, "spacing": image.spacing, "picked": stack.picked}
-    return joined(parts, notes=notes, warnings=warnings, revisions=revisions, **changes)
+    return joined(parts, notes=notes, warnings=warnings, **changes)
 
 
 def _located(path: Path, image: OmeImage, pages: dict[Path, Planes]) -> dict[int, tuple[Path, int]]:
@@ -140,7 +138,7 @@ def _located(path: Path, image: OmeImage, pages: dict[Path, Planes]) -> dict[int
 def _incomplete(path: Path, missing: Path) -> StorageError:
     return StorageError(
         f"{path} is one file of an OME set, and {missing.name} is missing beside it. "
-        f"{_own_pages()} reads this file alone, as earlier versions did."
+        f"{_own_pages()} reads this file alone."
     )
 
 

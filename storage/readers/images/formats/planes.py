@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from .... import activity
 from ....errors import OptionError, StorageError, faults_of
-from ....key_names import key_set_to
 from ...options import numbers_text
 from ..colours import GREY_STEP, WHITE, Colour, packed
 from ..spacing import Spacing
@@ -77,7 +76,6 @@ class Planes:
     picked: Sequence[str] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    revisions: Sequence[str] = ()
 
     def taken(self, indices: Sequence[int], **changes: Any) -> "Planes":
         """Return some of the planes, in a new order."""
@@ -132,7 +130,6 @@ def stacked(path: Path, planes: Planes, request: Request, *, is_stack: bool = Fa
         picked=planes.picked,
         notes=planes.notes,
         warnings=planes.warnings,
-        revisions=planes.revisions,
     )
     is_stored_alike = len({(each.dtype, each.channels, each.has_alpha) for each in looks}) == 1
     if request.palette == "indices":
@@ -196,10 +193,7 @@ def _settled(path: Path, stored: Volume, planes: Planes) -> Volume:
         own = set(zip(map(int, used), map(tuple, look.shown(used)[:, :3].tolist()), strict=True))
         if _disagree(pairs, own):
             note = "Its slices show the same stored value in different colours, so they are read as viewers show them."
-            revision = (
-                f"Earlier versions read the stored values; {key_set_to('palette', 'indices')} keeps that reading."
-            )
-            return _as_shown(stored, planes).remarked([note], revisions=[*stored.revisions, revision])
+            return _as_shown(stored, planes).remarked([note])
         pairs |= own
     if planes.looks[0].shown_type != np.uint8:
         return stored
