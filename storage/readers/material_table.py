@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..errors import StorageError
 from .table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
-from .text import read_text, require_readable
+from .text import read_text
 
 # If a table has several of these, the first names the phases.
 _PHASE_COLUMNS = ("label", "labels", "phase", "colour", "color", "grain", "id", "material", "name")
@@ -61,7 +61,6 @@ def read_materials(path: Path) -> MaterialRows:
     materials: dict[str, dict[str, float | str]] = {}
     for number, cells in rows:
         place, phase = f"{path}, line {number}", cells[header.phase]
-        require_readable(phase, place)
         if not phase or phase in materials:
             raise StorageError(f"{place}: {f'{phase} has a row already' if phase else 'the label is missing'}.")
         materials[phase] = {key: _constant(place, key, cells[i]) for i, key in header.constants.items() if cells[i]}

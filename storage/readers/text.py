@@ -1,26 +1,20 @@
 """The one place where a user's text file is decoded."""
 
-import codecs
 import gzip
 import io
+import math
 import re
 from pathlib import Path
 from typing import IO
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from .. import limits
 from ..errors import StorageError, faults_of
 
-UNREADABLE = "\ufffd"
-# Western words have no three accents in a row, and none of the pairs that UTF-8 makes of one.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0“”„–—]{3,}|[ÂÃ][^\x00-\x7f\xc0-\xff]")
-# UTF-32 first, because its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+# Latin-1 takes any byte, so a comment in another code page does no harm.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_HEAD_BYTES = 4096
 
 
 def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
@@ -32,29 +26,17 @@ def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
 
 
 def decoded(data: bytes, path: Path) -> str:
-    """Text may have a byte-order mark, or be UTF-8, UTF-16 or Windows-1252. Other code pages give `UNREADABLE`."""
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        western = data.decode("cp1252", errors="replace")
-        text = _NOT_WESTERN.sub(UNREADABLE, western) if encoding == "utf-8" else "\0"
-    if "\0" in text:
+    """Return the text of bytes from the file `path`: in UTF-8, in Windows-1252, or with a byte-order mark."""
+    if "\0" in (text := str(_match(data))):
         raise StorageError(f"{path} is not text in a known encoding. Save it as UTF-8.")
     return text
-
-
-def require_readable(name: str, place: object) -> None:
-    """Comments and titles may be in any code page, but a name that is guessed wrong would stay wrong."""
-    if UNREADABLE in name:
-        raise StorageError(f"{place}: {name!r} is in a code page that cannot be told. Save the file as UTF-8.")
 
 
 def open_text(path: Path) -> IO[str]:
     """Open a file that may be too long to hold, and whose words that matter are ASCII."""
     with _open_bytes(path) as file:
-        encoding = _encoding(file.read(64))
-    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
+        encoding = _match(file.read(_HEAD_BYTES)).encoding
+    return io.TextIOWrapper(_open_bytes(path), encoding.replace("utf_8", "utf_8_sig"), errors="replace")
 
 
 def may_be_thousands(number: str) -> bool:
@@ -70,12 +52,11 @@ def _open_bytes(path: Path) -> IO[bytes] | gzip.GzipFile:
     return gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb")
 
 
-def _encoding(data: bytes) -> str:
-    if marked := [name for mark, name in _MARKS.items() if data.startswith(mark)]:
-        return marked[0]
-    # In UTF-16 without a mark, every other byte of plain letters is zero.
-    even, odd = data[0:64:2], data[1:64:2]
-    for name, letters, zeros in [("utf-16-le", even, odd), ("utf-16-be", odd, even)]:
-        if 0 not in letters and 2 * zeros.count(0) > len(zeros):
-            return name
-    return "utf-8"
+def _match(data: bytes) -> CharsetMatch:
+    # The library's score of how much a text looks like prose takes a table's α or ° for garbled UTF-8. With a sample
+    # of one character the score plays no part, and the first encoding in which all bytes are valid wins.
+    match = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    assert match is not None
+    return match

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...solver import InputError
-from ...storage.readers.text import may_be_thousands, require_readable
+from ...storage.readers.text import may_be_thousands
 from .schema import Table
 
 _TEXT = re.compile(r"""(\"\"\"[\s\S]*?\"\"\"|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*)""")
@@ -93,8 +93,6 @@ def _mended_code(code: str) -> str:
 def _tidy(value: Any, key_path: str) -> Any:
     if isinstance(value, list):
         return [_tidy(item, key_path) for item in value]
-    if isinstance(value, str):
-        require_readable(value, key_path)
     if isinstance(value, str) and key_path.rpartition(".")[2] in _WORDS:
         return value.strip().lower()
     if isinstance(value, str) and key_path in ("name", "partition", "account", "interface", "login_interface"):
@@ -103,7 +101,6 @@ def _tidy(value: Any, key_path: str) -> Any:
         return value
     table: dict[str, Any] = {}
     for key, item in value.items():
-        require_readable(key, key_path or "a key")
         # The keys under [materials] are a user's names.
         name = key if key_path == "materials" else key.strip().lower()
         item = _tidy(item, f"{key_path}.{name}".lstrip("."))

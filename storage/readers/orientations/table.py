@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import StorageError
 from ...words import counted
 from ..table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
-from ..text import read_text, require_readable
+from ..text import read_text
 from .contents import Orientations, from_bunge, from_quaternions
 
 _MOST_BYTES = 2**26
@@ -106,7 +106,5 @@ def _phases(path: Path, header: _Header, rows: list[tuple[int, list[str]]]) -> t
     place = next((header.words.index(word) for word in ("phase", "phases") if word in header.words), None)
     if place is None or not any(cells[place] for _, cells in rows):
         return None
-    for number, cells in rows:
-        require_readable(cells[place], f"{path}, line {number}")
     # A bare number would be taken for a label.
     return tuple(f"phase {value_of(cells[place]):g}" if is_number(cells[place]) else cells[place] for _, cells in rows)

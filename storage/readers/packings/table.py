@@ -11,7 +11,7 @@ from ... import activity, limits
 from ...errors import OptionError, StorageError
 from ...key_names import key_name
 from ..table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
-from ..text import read_text, require_readable
+from ..text import read_text
 from .contents import Listing, require_count, unused_columns
 from .counting import refuse_too_many_rows
 
@@ -63,8 +63,6 @@ def read_table(path: Path, columns: list[str] | None) -> Listing:
         names = (cells[header.columns.index(_PHASE)] for _, cells in rows)
         spellings = {"matrix": "matrix", "inclusion": "inclusion"}
         phases = tuple(spellings.setdefault(name.casefold(), name) for name in names)
-        for name in spellings.values():
-            require_readable(name, path)
     radii = numbers["diameter"] / 2 if "diameter" in numbers else numbers.get("radius")
     centers = np.column_stack([numbers[axis] for axis in "xyz" if axis in numbers])
     notes = unused_columns(header.needless)

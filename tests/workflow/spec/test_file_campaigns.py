@@ -145,7 +145,7 @@ def loaded(tmp_path, text):
     "text",
     [
         CAMPAIGN.replace("\n", "\r\n\r\n").encode("utf-16"),
-        CAMPAIGN.encode("utf-16-be"),
+        ("\ufeff" + CAMPAIGN).encode("utf-16-be"),
         CAMPAIGN.replace("coarse", "грубая").encode("cp1251"),
         ("Billes, été 2024\nSecond try\n" + CAMPAIGN).encode("cp1252"),
         CAMPAIGN.replace("0.5", "0,5").replace("0.1, 0.25", "0,1; 0,25").replace("4, 8", "4; 8"),
@@ -169,7 +169,7 @@ def test_a_campaign_file_as_people_save_it(tmp_path, text):
         (CAMPAIGN.replace("inclusion.", "Matrix.conductivity = 1\ninclusion."), "are the same phase"),
         (CAMPAIGN.replace("beads, 2", r"C:\Users"), "backslash needs single quotes"),
         (CAMPAIGN.replace("count = 40", "count = 10_000_001"), "the limit is 10,000,000 spheres"),
-        (CAMPAIGN.replace("beads", "шары").encode("cp1251"), "name: .* code page that cannot be told"),
+        (CAMPAIGN.encode("utf-16-be"), "Save it as UTF-8"),
         ("a = " + "[" * 5000, "too deeply"),
         ("#" * (limits.SETTINGS_BYTES + 1), "larger than 16 MiB"),
     ],
