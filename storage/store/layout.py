@@ -58,6 +58,8 @@ RESULT_FILLS: dict[str, Any] = {
     "bracket": math.nan,
     "work": math.nan,
     "bracket_work": math.nan,
+    "means": math.nan,
+    "bracket_means": math.nan,
     "iterations": -1,
     "error": math.nan,
     "seconds": math.nan,
@@ -67,7 +69,14 @@ RESULT_FILLS: dict[str, Any] = {
 }
 """The arrays of results, in the order in which they are written, with what they hold before that."""
 SIDES = ("lower", "upper")
-_RESULT_AXES = {"tensor": ("row", "column"), "bracket": ("side", "row", "column"), "bracket_work": ("side", "load")}
+_RESULT_AXES = {
+    "tensor": ("row", "column"),
+    "bracket": ("side", "row", "column"),
+    "bracket_work": ("side", "load"),
+    "means": ("window", "mean", "load"),
+    "bracket_means": ("side", "window", "mean", "load"),
+}
+"""Those after the realization and the grid, unless there is only the load. An array with an empty axis is left out."""
 CONTROL, CONTROL_SECONDS = "control", "control_seconds"
 THERMAL_STRESS, GRAINS = "thermal_stress", "grains"
 
@@ -114,6 +123,11 @@ class Layout:
     """Whether the images also name the grain at each voxel's center."""
     controls: int = 0
     """The realizations that have a control variate: none, or all that are solved and perhaps more."""
+    windows: tuple[str, ...] = ()
+    means: tuple[str, ...] = ()
+    """The names of what each solve of a scan averages under each of the `windows`."""
+    all_fields: bool = False
+    """Whether every realization has its fields, and not only the first."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -160,9 +174,7 @@ class Layout:
         """Return each array by its path."""
         arrays = self.results()
         arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
-        arrays |= {name: _coordinate(name, self.components) for name in ("row", "column", "load")}
-        if self.bracket:
-            arrays["side"] = _coordinate("side", SIDES)
+        arrays |= {name: _coordinate(name, values) for name, values in self._result_axes().items() if values}
         if self.controls:
             numbers = ArraySpec(("packing",), (self.controls,), (_RESULT_CHUNK[1],), math.nan)
             arrays |= dict.fromkeys((CONTROL, CONTROL_SECONDS), numbers)
@@ -181,15 +193,19 @@ class Layout:
         return arrays
 
     def results(self) -> dict[str, ArraySpec]:
-        arrays = {}
+        arrays, axes = {}, self._result_axes()
         for name, fill in RESULT_FILLS.items():
-            if ("bracket" in name and not self.bracket) or ("work" in name and not self.expands):
-                continue
             inner = _RESULT_AXES.get(name, ("load",))
-            sizes = tuple(len(SIDES if dimension == "side" else self.components) for dimension in inner)
+            sizes = tuple(len(axes[dimension]) for dimension in inner)
+            if not all(sizes) or ("work" in name and not self.expands):
+                continue
             shape = (self.realizations, len(self.grids), *sizes)
             arrays[name] = ArraySpec(("realization", "grid", *inner), shape, (self._rows_per_chunk(), 1, *sizes), fill)
         return arrays
+
+    def _result_axes(self) -> dict[str, tuple[str, ...]]:
+        own = {"side": SIDES if self.bracket else (), "window": self.windows, "mean": self.means}
+        return dict.fromkeys(("row", "column", "load"), self.components) | own
 
     def _rows_per_chunk(self) -> int:
         return min(max(self.realizations, _RESULT_CHUNK[0]), _RESULT_CHUNK[1])

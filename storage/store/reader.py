@@ -17,6 +17,7 @@ from .layout import (
     FORMAT,
     FORMAT_VERSION,
     OLDEST_VERSION,
+    VARIANTS,
     ArraySpec,
     Layout,
     Status,
@@ -90,6 +91,11 @@ class StoreReader:
         except (AttributeError, KeyError, TypeError) as error:
             raise self._damaged("zarr.json", error) from None
         self._specs = self.layout.arrays()
+
+    def variant(self, name: str) -> "StoreReader | None":
+        """Return the store of a variant, unless it has none yet."""
+        path = self.path / VARIANTS / name
+        return StoreReader(path) if holds_store(path) else None
 
     def results(self) -> ResultTable:
         """Return the results, in which whatever has no mark holds its fill value."""

@@ -48,6 +48,10 @@ class Outcome:
     """⟨α · σ⟩, if the materials expand."""
     bracket_work: NDArray[np.float64] | None = None
     """[side]"""
+    means: NDArray[np.float64] | None = None
+    """[window, mean], of a scan."""
+    bracket_means: NDArray[np.float64] | None = None
+    """[side, window, mean]"""
 
     @property
     def status(self) -> Status:

@@ -38,7 +38,7 @@ _DEFAULTS = {
     "output.quantities": ["polarization"],
 }
 # These follow the store whenever they are left to `auto`, even if the store has them by name or not at all.
-_FOLLOWING = ("hourglass", "contacts", "bracket")
+_FOLLOWING = ("hourglass", "contacts", "bracket", "faces")
 # Release 0.1.0 took these where a file named none, so they go together with `auto`.
 _FORMER_DEFAULTS = {"tolerance": TOLERANCE, "precision": "double"}
 # An automatic tolerance is so small a share of the target that a solve is repeated only if it is this far off.

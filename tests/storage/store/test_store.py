@@ -156,3 +156,16 @@ def test_the_crash_logs_of_a_packing_and_an_image_go_with_the_first_solve_that_u
     assert all(log.exists() for log in logs)
     write(store, LAYOUT, keys[2])
     assert [log.exists() for log in logs] == [False, False, False, True]
+
+
+@pytest.mark.parametrize("bracket", [False, True])
+def test_the_means_of_a_scan_are_kept_by_window(tmp_path, bracket):
+    layout = dataclasses.replace(LAYOUT, windows=("a", "b", "c"), means=("p", "q"), bracket=bracket)
+    means = np.arange(12.0).reshape(2, 3, 2)
+    with StoreWriter(tmp_path) as writer:
+        writer.prepare({}, layout, {})
+        outcome = Outcome(np.ones(2), 7, 1e-5, 0.5, 1, means=means[0], bracket_means=means if bracket else None)
+        writer.record([(FIRST, outcome)])
+    table = StoreReader(tmp_path).results()
+    assert (table["means"][1, 0, ..., 1] == means[0]).all() and ("bracket_means" in table) == bracket
+    assert xarray.open_zarr(tmp_path).means.sel(window="c", mean="q", load="y")[1, 0] == 5
