@@ -16,6 +16,8 @@ class Turns(NamedTuple):
     """[body]: the shares of the phase."""
     has_axis: bool = False
     """Whether the material's axis of symmetry is first laid along x, which is that of a particle."""
+    material_axis: str | None = None
+    """That axis, if the user names it."""
 
 
 @dataclass(frozen=True, eq=False)

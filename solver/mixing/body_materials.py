@@ -6,8 +6,9 @@ from dataclasses import replace
 from ..arrays import Floats, Region, Shape
 from ..geometry.bodies.voxels import BodyVoxels
 from ..materials import Material
+from ..materials.particle_axis import onto_particle_axis
 from ..physics import Physics
-from ..physics.oriented import onto_own_axis, oriented_expansions, oriented_tensors
+from ..physics.oriented import oriented_expansions, oriented_tensors
 from .base import Mixture, unmixed
 from .voxel_materials import VoxelMaterials, phase_expansions
 
@@ -21,7 +22,9 @@ class MaterialsOfBodies(VoxelMaterials):
         self.voxels, self._materials, self._physics = voxels, materials, physics
         self.shape, self.voxel_size, self.phases = voxels.shape, voxels.voxel_size, voxels.phases
         own, self._entry_phases = materials[voxels.own_phase], voxels.body_phases
-        rotations = voxels.rotations @ onto_own_axis(own) if voxels.have_axes else voxels.rotations
+        rotations = (
+            voxels.rotations @ onto_particle_axis(own, voxels.material_axis) if voxels.have_axes else voxels.rotations
+        )
         self.table: Floats = physics.table(materials)[self._entry_phases]
         if not own.is_isotropic:
             self.table[1:] = oriented_tensors(physics, own, rotations)

@@ -9,13 +9,11 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..materials import Conductor, Elastic, Material
-from ..materials.turning import ALIKE, mandel_basis, turned_stiffnesses, turned_tensors
+from ..materials.particle_axis import onto_particle_axis
+from ..materials.turning import mandel_basis, turned_stiffnesses, turned_tensors
 from .base import Physics
 
 UNTURNED = np.eye(3)[None]
-# They take y and z to x.
-_CYCLES = np.array([np.roll(np.eye(3), -axis, axis=0) for axis in range(3)])
-_QUARTER_ABOUT_X = np.array([[[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]])
 
 
 def expansion_of(material: Material) -> Any:
@@ -76,18 +74,7 @@ def require_expansions(physics: Physics, materials: Mapping[Any, Material]) -> N
 
 
 def onto_own_axis(material: Material) -> Floats:
-    """Return the rotation that lays a material's axis of symmetry along x. One that has none is left as it is."""
-    expansion, size = expansion_of(material), 6 if isinstance(material, Elastic) else 3
-    is_flat = not material.is_isotropic and len(_turned(material, UNTURNED)[0]) < size
-    if is_flat or np.shape(expansion) == (2, 2):
-        return np.eye(3)
-    for cycle in _CYCLES:
-        both = np.concatenate([cycle[None], _QUARTER_ABOUT_X @ cycle])
-        pairs = [] if material.is_isotropic else [_turned(material, both)]
-        pairs += [turned_tensors(expansion, both)] if np.ndim(expansion) else []
-        if all(np.abs(first - second).max() <= ALIKE * np.abs(first).max() for first, second in pairs):
-            return cycle
-    return np.eye(3)
+    return onto_particle_axis(material, None)
 
 
 def _turned(material: Material, rotations: Floats) -> Floats:

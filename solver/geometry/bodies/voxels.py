@@ -40,6 +40,8 @@ class BodyVoxels:
     """[body, 3, 3]"""
     surfaces: Floats
     """[body, axis, axis]: about the integral of n ⊗ n over its surface, per volume."""
+    material_axis: str | None = None
+    """The axis of their material that lies along each particle, if the user names it."""
     _last: list[Any] = field(default_factory=list, init=False, repr=False)
 
     @property

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
 from ..seeds import seeded
 from .polycrystal import GrainRecipe, Polycrystal
 
@@ -19,6 +21,7 @@ def polycrystal(
     stretch: float | Sequence[float] = 1.0,
     grain_size: float | None = None,
     orientations: "Rotation | str | None" = None,
+    weights: ArrayLike | None = None,
     fibre_texture: Sequence[float] | None = None,
     fibre_axis: str = "z",
     fibre_spread: float = 0.0,
@@ -44,8 +47,11 @@ def polycrystal(
     grain_size : float, optional
         The side of a cube with a grain's mean volume. Without it, the cell has a volume of 1.
     orientations : scipy.spatial.transform.Rotation, optional
-        A list, of which each turns a crystal as `Elastic.rotated` does. Each is used about equally often. The default
-        is `"random"`: no texture, or in 2-D any angle about z.
+        A list, of which each turns a crystal as `Elastic.rotated` does. The default is `"random"`: no texture, or in
+        2-D any angle about z.
+    weights : array_like, optional
+        The share of the volume that each of the `orientations` has, in any unit, as `read_orientations` returns them.
+        Without them, each is used about equally often.
     fibre_texture : sequence of float, optional
         In place of `orientations`: the direction of the crystal, such as `[1, 1, 1]`, that lies along `fibre_axis`. It
         is in the crystal's Cartesian axes.
@@ -78,6 +84,7 @@ def polycrystal(
         stretch=stretch,
         grain_size=grain_size,
         orientations=orientations,
+        weights=weights,
         fibre_texture=fibre_texture,
         fibre_axis=fibre_axis,
         fibre_spread=fibre_spread,

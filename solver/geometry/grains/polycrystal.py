@@ -52,6 +52,7 @@ class GrainRecipe(Recipe):
         stretch: object = 1.0,
         grain_size: object = None,
         orientations: object = None,
+        weights: object = None,
         fibre_texture: object = None,
         fibre_axis: object = "z",
         fibre_spread: object = 0.0,
@@ -68,7 +69,7 @@ class GrainRecipe(Recipe):
         if self.stretch.max() > _LARGEST_STRETCH * self.stretch.min():
             raise BadValueError(f"stretch is {stretch}; its entries may differ by at most {_LARGEST_STRETCH} times.")
         self.stretch /= np.exp(np.log(self.stretch).mean())
-        self.texture = texture_of(orientations, fibre_texture, fibre_axis, fibre_spread, d)
+        self.texture = texture_of(orientations, weights, fibre_texture, fibre_axis, fibre_spread, d)
         if wall_thickness is not None and strut_thickness is not None:
             raise InputError("wall_thickness makes a closed foam, and strut_thickness an open one. Give one of them.")
         if strut_thickness is not None and d == 2:

@@ -22,7 +22,11 @@ class Texture(ABC):
         """Return rotations and weights that stand for the whole distribution."""
 
 
-def texture_of(orientations: object, fibre: object, fibre_axis: object, spread: object, dimension: int) -> Texture:
+def texture_of(
+    orientations: object, weights: object, fibre: object, fibre_axis: object, spread: object, dimension: int
+) -> Texture:
+    if weights is not None and (orientations is None or isinstance(orientations, str)):
+        raise InputError("weights belong to a list of orientations. Give one, or leave them out.")
     if fibre is not None:
         if orientations is not None:
             raise InputError("orientations and fibre_texture both orient the grains. Give one of them.")
@@ -37,7 +41,12 @@ def texture_of(orientations: object, fibre: object, fibre_axis: object, spread: 
         return _Uniform() if dimension == 3 else _Fibre(np.eye(3)[2], np.eye(3)[2], 0.0)
     if not len(rotations := rotation_matrices("orientations", orientations)):
         raise BadValueError("orientations is empty.")
-    return _Listed(rotations)
+    if weights is None:
+        return _Listed(rotations)
+    shares = finite_array("weights", weights, "a list of numbers")
+    if shares.shape != (len(rotations),) or shares.min() < 0 or not shares.any():
+        raise BadValueError(f"weights must be {len(rotations)} numbers, one for each orientation, and none negative.")
+    return _Weighted(rotations[shares > 0], shares[shares > 0] / shares.sum())
 
 
 class _Uniform(Texture):
@@ -94,3 +103,18 @@ class _Listed(Texture):
 
     def sample(self) -> tuple[Floats, Floats]:
         return self.rotations, np.full(len(self.rotations), 1 / len(self.rotations))
+
+
+@dataclass(frozen=True)
+class _Weighted(Texture):
+    rotations: Floats
+    shares: Floats
+
+    def drawn(self, count: int, random: np.random.Generator) -> Floats:
+        """By systematic sampling: each gets its share of the grains in the mean, and always to within one grain."""
+        order = random.permutation(len(self.shares))
+        places = np.searchsorted(np.cumsum(self.shares[order])[:-1], (np.arange(count) + random.random()) / count)
+        return self.rotations[random.permutation(order[places])]
+
+    def sample(self) -> tuple[Floats, Floats]:
+        return self.rotations, self.shares

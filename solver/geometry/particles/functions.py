@@ -18,12 +18,13 @@ def fibres(
     length_shares: ArrayLike | None = None,
     diameter: float | None = None,
     orientation: str | ArrayLike | None = None,
+    material_axis: str | None = None,
     gap: float = 0.0,
     dimension: int = 3,
 ) -> Particles:
     """Return a random packing of straight fibres that do not overlap. Short ones have rounded ends.
 
-    An anisotropic material turns with each fibre. Its axis of symmetry lies along the fibre, or else its x axis.
+    An anisotropic material turns with each fibre.
 
     Parameters
     ----------
@@ -44,6 +45,9 @@ def fibres(
         The orientation tensor ⟨p ⊗ p⟩ of the axes p, weighted by volume: a matrix of trace 1, or its diagonal. Or
         `"random"`, an axis such as `"x"`, or a plane such as `"xy"`. The default is `"random"`, or `"z"` for continuous
         fibres.
+    material_axis : str, optional
+        The axis of an anisotropic material that lies along each particle's: `"x"`, `"y"` or `"z"`. The default is the
+        material's axis of symmetry. A material that leaves it in doubt is refused.
     gap : float
         The least distance between two surfaces, in diameters.
     dimension : int
@@ -70,6 +74,7 @@ def fibres(
         length_shares=length_shares,
         diameter=diameter,
         orientation=orientation,
+        material_axis=material_axis,
         gap=gap,
         dimension=dimension,
     )
@@ -86,12 +91,13 @@ def ellipsoids(
     length_shares: ArrayLike | None = None,
     diameter: float | None = None,
     orientation: str | ArrayLike | None = None,
+    material_axis: str | None = None,
     gap: float = 0.0,
     dimension: int = 3,
 ) -> Particles:
     """Return a random packing of ellipsoids of revolution that do not overlap: needles, or platelets.
 
-    An anisotropic material turns with each. Its axis of symmetry lies along the ellipsoid's, or else its x axis.
+    An anisotropic material turns with each.
 
     Parameters
     ----------
@@ -111,6 +117,9 @@ def ellipsoids(
     orientation : str or array_like, optional
         The orientation tensor ⟨p ⊗ p⟩ of the axes p, weighted by volume: a matrix of trace 1, or its diagonal. Or
         `"random"`, an axis such as `"x"`, or a plane such as `"xy"`. The default is `"random"`.
+    material_axis : str, optional
+        The axis of an anisotropic material that lies along each particle's: `"x"`, `"y"` or `"z"`. The default is the
+        material's axis of symmetry. A material that leaves it in doubt is refused.
     gap : float
         The least distance between two surfaces, in diameters.
     dimension : int
@@ -136,6 +145,7 @@ def ellipsoids(
         length_shares=length_shares,
         diameter=diameter,
         orientation=orientation,
+        material_axis=material_axis,
         gap=gap,
         dimension=dimension,
     )

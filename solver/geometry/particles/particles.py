@@ -9,8 +9,9 @@ import numpy as np
 
 from ...arrays import Floats, Shape
 from ...backend.machine import machine_bytes, size_text
-from ...checks import finite_array, number_within, open_fraction, positive_number, whole_number
+from ...checks import finite_array, number_within, one_of, open_fraction, positive_number, whole_number
 from ...errors import BadValueError, InputError
+from ...materials.particle_axis import AXES
 from ..bodies.convex import CAPSULE, SPHEROID, Bodies, in_three_axes
 from ..bodies.voxels import BodyVoxels
 from ..connectivity.morphology import Connectivity, KnownConnectivity
@@ -52,6 +53,7 @@ class ParticleRecipe(Recipe):
         length_shares: object = None,
         diameter: object = None,
         orientation: object = None,
+        material_axis: object = None,
         gap: object = 0.0,
         dimension: object = 3,
     ) -> None:
@@ -59,6 +61,7 @@ class ParticleRecipe(Recipe):
         self.count = whole_number("count", count, 1, MOST_PARTICLES)
         self.volume_fraction = open_fraction("volume_fraction", volume_fraction)
         self.gap = number_within("gap", gap, 0, 1)
+        self.material_axis = None if material_axis is None else one_of("material_axis", material_axis, AXES)
         size = None if diameter is None else positive_number("diameter", diameter)
         self.is_endless = is_capsule and isinstance(aspect_ratio, Real) and aspect_ratio == math.inf and lengths is None
         if self.is_endless and d == 2:
@@ -101,7 +104,7 @@ class ParticleRecipe(Recipe):
         weights = np.repeat(counts / (counts.sum() * len(rotations)), len(rotations))
         is_round = bool((self.ratios == 1).all())
         return ShapeFacts(
-            Turns(1, np.tile(rotations, (len(ratios), 1, 1)), weights, has_axis=True),
+            Turns(1, np.tile(rotations, (len(ratios), 1, 1)), weights, True, self.material_axis),
             aspect_ratios=np.repeat(ratios, len(rotations)),
             fabric=np.eye(len(self.box)) if is_round else self.tensor,
             has_matrix=True,
@@ -197,7 +200,7 @@ class Particles(GeneratedCell):
 
     @property
     def facts(self) -> ShapeFacts:
-        turns = Turns(1, self._rotations, self.recipe.weights, has_axis=True)
+        turns = Turns(1, self._rotations, self.recipe.weights, True, self.recipe.material_axis)
         return replace(self.recipe.facts, turns=turns, aspect_ratios=self.recipe.ratios)
 
     @property
@@ -230,7 +233,9 @@ class Particles(GeneratedCell):
         along, ratios = axes[:, :, None] * axes[:, None], recipe.ratios[:, None, None]
         across, lengthwise = np.minimum(ratios, 1), np.where(ratios > 1, ratios**-2.0, 1 / ratios)
         surfaces = (across * (np.eye(self.dimension) - along) + lengthwise * along) / radius
-        return BodyVoxels(bodies, recipe.box, shape, recipe.phase_names, 1, self._rotations, surfaces)
+        return BodyVoxels(
+            bodies, recipe.box, shape, recipe.phase_names, 1, self._rotations, surfaces, recipe.material_axis
+        )
 
 
 def _axis_of(tensor: Floats) -> int:

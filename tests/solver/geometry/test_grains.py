@@ -102,3 +102,14 @@ def test_textures():
 def test_bad_parameters_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         polycrystal(5, **keys)
+
+
+def test_weighted_orientations_get_their_shares_of_the_grains():
+    turns, weights = Rotation.from_euler("z", [[0], [30], [60], [90]], degrees=True), np.array([70, 0, 27.5, 2.5])
+    cells = [polycrystal(10, seed, orientations=turns, weights=weights) for seed in range(400)]
+    counts = np.array(
+        [np.bincount(np.rint(c.orientations.magnitude() * 6 / np.pi).astype(int), minlength=4) for c in cells]
+    )
+    assert np.abs(counts - weights / 10).max() < 1 and counts.mean(axis=0) == pytest.approx(weights / 10, abs=0.07)
+    with pytest.raises(InputError, match="weights must be 4 numbers"):
+        polycrystal(10, orientations=turns, weights=[1, 2])

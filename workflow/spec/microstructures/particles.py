@@ -1,5 +1,6 @@
 """Microstructures of fibres and of ellipsoids."""
 
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from ....solver.geometry.particles.particles import ParticleRecipe
 from ....solver.geometry.recipes import GeneratedCell, Recipe
+from ....solver.geometry.spheres.phase_names import INCLUSION
+from ....solver.materials import Material
+from ....solver.materials.particle_axis import onto_particle_axis
 from ..schema import Table
 from .controls import contact_sum
 from .generated import GeneratedMicrostructure
@@ -29,6 +33,9 @@ class _ParticleKeys(Table):
     orientation: Any = None
     """The orientation tensor ⟨p ⊗ p⟩ of the axes p, weighted by volume: a matrix of trace 1, or its diagonal. Or
     `"random"`, which is the default, an axis such as `"x"`, or a plane such as `"xy"`."""
+    material_axis: str | None = None
+    """The axis of an anisotropic material that lies along each particle's: `"x"`, `"y"` or `"z"`. The default is the
+    material's axis of symmetry. A material that leaves it in doubt is refused."""
     gap: float = 0.0
     """The least distance between two surfaces, in diameters."""
     dimension: int = 3
@@ -50,8 +57,16 @@ class _Particles(GeneratedMicrostructure):
                 f"The largest of the {self.noun} is {longest:.2g} times as long as the cell, so it lies beside its own "
                 "images. Use more, or a list of counts to see what that does."
             ]
+        if recipe.material_axis is None:
+            del self.description["material_axis"]
         self.has_control = recipe.is_endless
         return recipe
+
+    def oriented(self, materials: dict[Hashable, Material]) -> dict[Hashable, Material]:
+        """Each solve turns them. A doubt about the axis is raised here, before any work."""
+        if INCLUSION in materials:
+            onto_particle_axis(materials[INCLUSION], self.recipe.material_axis)
+        return materials
 
     def enlarged_keys(self, scale: int, volumes: int) -> dict[str, Any]:
         return {"count": volumes * self.recipe.count, "diameter": self.recipe.diameter}

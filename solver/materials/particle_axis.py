@@ -1,0 +1,77 @@
+"""Which axis of a material lies along a fibre or an ellipsoid. The user or the constants state it, or it is refused."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from . import Conductor, Elastic, Material
+from .turning import ALIKE, turned_stiffnesses, turned_tensors
+
+AXES = ("x", "y", "z")
+# By the shortest way, so that a material is left as it is where its axis and the particle's are the same.
+_ONTO_X = {
+    "x": np.eye(3),
+    "y": np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
+    "z": np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]]),
+}
+# The turns about x under which a tetragonal or a trigonal material stays the same, and so a transversely isotropic one.
+_ABOUT_X = np.array([[[1, 0, 0], [0, c, -s], [0, s, c]] for c, s in [(1, 0), (0, 1), (-0.5, 0.75**0.5)]])
+_DIGITS = 9
+
+
+class _OddAxis(NamedTuple):
+    """The axis about which a tensor is nearest to symmetric."""
+
+    of: str
+    axis: str
+    is_symmetric: bool
+    matters: bool
+    """False if the tensor is about the same along all three, as a cubic one is."""
+
+
+def onto_particle_axis(material: Material, stated: str | None) -> Floats:
+    """Return the rotation that lays the material's axis along x, which is the particle's."""
+    every = _odd_axes(material)
+    if not (odd := [each for each in every if each.matters]):
+        return _ONTO_X[stated or (every[0].axis if every else "x")]
+    first, last = odd[0], odd[-1]
+    if first.axis != last.axis and (
+        stated is None or (last.is_symmetric and (first.is_symmetric or last.axis != stated))
+    ):
+        raise InputError(
+            f"the particles' material has two axes: {first.axis} in its {first.of}, and {last.axis} in its {last.of}. "
+            f"Give both in the same axes, with the value along the particle in the place of {first.axis}"
+            + ("." if last.is_symmetric else ", or name the axis along the particle as material_axis.")
+        )
+    if stated is None and first.axis != "x" and not any(each.is_symmetric for each in odd):
+        raise InputError(
+            f"the particles' material has no axis of symmetry, so x or {first.axis} could be meant to lie along each "
+            f'particle. Name that axis, as in material_axis = "{first.axis}".'
+        )
+    return _ONTO_X[stated or first.axis]
+
+
+def _odd_axes(material: Material) -> list[_OddAxis]:
+    found = []
+    if isinstance(material, Conductor) and not material.is_isotropic:
+        found.append(_odd_axis("conductivity", material.conductivity, turned_tensors, 3))
+    if isinstance(material, Elastic) and not material.is_isotropic:
+        found.append(_odd_axis("stiffness", material.mandel, turned_stiffnesses, 6))
+    if isinstance(material, Elastic) and np.ndim(material.thermal_expansion):
+        found.append(_odd_axis("thermal_expansion", material.thermal_expansion, turned_tensors, 3))
+    return found
+
+
+def _odd_axis(name: str, tensor: Floats, turned: Callable[[Floats, Floats], Floats], size_in_3d: int) -> _OddAxis:
+    if len(tensor) < size_in_3d:
+        # In a plane, no axis stands out.
+        return _OddAxis(name, "x", is_symmetric=False, matters=True)
+    changes = []
+    for axis in AXES:
+        itself, *others = turned(tensor, _ABOUT_X @ _ONTO_X[axis])
+        change = min(np.abs(other - itself).max() for other in others) / (np.abs(tensor).max() or 1)
+        changes.append(round(change, _DIGITS))
+    return _OddAxis(name, AXES[np.argmin(changes)], min(changes) <= ALIKE, max(changes) > ALIKE)
