@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..materials.contrast import SINGULAR
 from . import Physics
 from .elasticity import Elasticity
+from .symmetry import ISOTROPIC, Symmetry
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,22 @@ class EffectiveTensor:
             for i, j in [(i, j) for i in axes for j in axes if i != j]:
                 constants[f"poisson_ratio_{names[i][0]}{names[j][0]}"] = -compliance[i, j] / compliance[i, i]
         return {name: float(value) + 0.0 for name, value in constants.items()}
+
+    def constants_of(self, symmetry: Symmetry) -> dict[str, float]:
+        """Return the moduli and Poisson's ratios of the nearest tensor of a symmetry."""
+        physics = self._physics
+        if symmetry.name == ISOTROPIC:
+            return {name: getattr(self, name) for name in symmetry.labels(physics)}
+        if not np.isfinite(self.tensor).all():
+            return dict.fromkeys(symmetry.labels(physics), math.nan)
+        constants = symmetry.values(physics, self.tensor)
+        if ratios := symmetry.poisson_ratios(physics):
+            own = EffectiveTensor(symmetry.nearest(physics, self.tensor), physics).engineering_constants
+            # The compliance tells a modulus that is zero from a small one.
+            along = dict(zip(physics.components, physics.axis_moduli, strict=True))
+            constants |= {key: own[along[load]] for key, (_, load) in symmetry.moduli(physics).items() if load in along}
+            constants |= {key: own[f"poisson_ratio_{axes}"] for key, (_, axes) in ratios.items()}
+        return constants
 
     def _compliance(self) -> Floats:
         """Return the Voigt compliance. That of a stress which the cell cannot carry is infinite."""

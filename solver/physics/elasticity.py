@@ -75,6 +75,10 @@ class Elasticity(Physics):
     def directional_name(self) -> str:
         return "Young's modulus" if self.dimension == 3 or self.plane == "stress" else "plane-strain Young's modulus"
 
+    @property
+    def ratio_name(self) -> str:
+        return self.directional_name.replace(_LABELS["young_modulus"], _LABELS["poisson_ratio"])
+
     def axis_label(self, component: str) -> str:
         return super().axis_label(component) if component[0] == component[1] else f"shear modulus in {component}"
 

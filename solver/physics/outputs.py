@@ -66,6 +66,11 @@ class Outputs(ABC):
     def directional_name(self) -> str:
         """The words for what `along` returns."""
 
+    @property
+    def ratio_name(self) -> str:
+        """The words for a contraction over the stretch that causes it; none if A* has no such ratios."""
+        return ""
+
     def axis_label(self, component: str) -> str:
         """Return the words for the result under one component."""
         return f"{self.directional_name} along {component[0]}"
