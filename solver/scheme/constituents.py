@@ -9,9 +9,10 @@ import numpy as np
 from ..arrays import Floats
 from ..geometry.facts import NO_FACTS, ShapeFacts
 from ..materials import Material
+from ..materials.particle_axis import onto_particle_axis
 from ..physics import Physics
 from ..physics.conditions import Conditions
-from ..physics.oriented import UNTURNED, onto_own_axis, oriented_tensors, resistance_of
+from ..physics.oriented import UNTURNED, oriented_tensors, resistance_of
 from ..physics.symmetry import ISOTROPIC, Symmetry, symmetry_of
 from ..tensors.bounds import bounds, isotropic_envelope, widened
 from ..tensors.estimates import Ellipsoids, mori_tanaka, self_consistent
@@ -92,7 +93,9 @@ class Constituents:
         turns = self.shapes.turns
         assert turns is not None
         material = self.phases[turns.phase]
-        rotations = turns.rotations @ onto_own_axis(material) if turns.has_axis else turns.rotations
+        rotations = (
+            turns.rotations @ onto_particle_axis(material, turns.material_axis) if turns.has_axis else turns.rotations
+        )
         return oriented_tensors(self.physics, material, rotations)
 
     def _with_bodies(self, shares: Floats, matrices: Floats) -> tuple[Floats, Floats]:
