@@ -98,6 +98,7 @@ def discretize(
         "native" if plates and options.fft == "auto" else chosen_fft(options.fft, decomposition, dtype),
         hourglass=options.hourglass or 0.0,
         split_contrast=SPLIT_CONTRASTS[options.contacts or "corners"],
+        joins_walls=options.contacts == "walls",
         has_fluids=composition.has_fluids,
         stiffest_response=math.inf
         if composition.has_rigid

@@ -65,6 +65,8 @@ class ReferenceProblem:
     hourglass: float = 0.0
     split_contrast: float | None = None
     """Hexahedra are not joined through a node across a voxel that is this many times softer."""
+    joins_walls: bool = False
+    """Whether they are joined all the same where that node lies between no two grains."""
     has_fluids: bool = False
     stiffest_response: float = math.inf
     """The norm of Voigt's bound."""

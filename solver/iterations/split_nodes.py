@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Reals, region_shape
-from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import aligned_zeros
+from ..geometry.connectivity.contacts import grain_sizes, parts_grains
 from ..geometry.connectivity.corners import around_corners, corner_codes, corner_offsets, face_groups
 from ..green.differences import Differences
 from ..tensors.base import VoxelTensors
@@ -61,7 +62,7 @@ class SplitNodes:
     ) -> None:
         self._decomposition, self._differences, self._dtype = problem.decomposition, differences, problem.dtype
         self._unknowns, self._region = problem.physics.unknowns, region_shape(problem.decomposition.region)
-        self._find(stiffness, problem.split_contrast or math.inf)
+        self._find(stiffness, problem)
         self.size = len(self.names) * self._unknowns
         if self.exist:
             self._share()
@@ -136,9 +137,9 @@ class SplitNodes:
         x, y = np.divmod(lines, math.prod(self._region[1:-1]))
         return x, numbers // nz, y * nz + numbers % nz
 
-    def _find(self, stiffness: VoxelTensors, contrast: float) -> None:
+    def _find(self, stiffness: VoxelTensors, problem: ReferenceProblem) -> None:
         decomposition, region = self._decomposition, self._region
-        nodes, groups = _split_nodes(stiffness.sizes().reshape(region), contrast, decomposition)
+        nodes, groups = _split_nodes(stiffness.sizes().reshape(region), problem)
         start, offsets = [span.start for span in decomposition.region], corner_offsets(len(region))
         everywhere = np.ravel_multi_index(tuple((nodes + start).T), decomposition.shape, mode="wrap")
         node, bit = np.nonzero(groups)
@@ -234,16 +235,23 @@ class SplitNodes:
         return _Coupling(matrix, jumps, in_field, in_forces.ravel()[first])
 
 
-def _split_nodes(sizes: Reals, contrast: float, decomposition: Decomposition) -> tuple[Integers, Integers]:
+def _split_nodes(sizes: Reals, problem: ReferenceProblem) -> tuple[Integers, Integers]:
     """Return the nodes [node, axis] of the region that split, also on its far faces, and their groups [node, bit]."""
+    decomposition, contrast = problem.decomposition, problem.split_contrast or math.inf
     padded, table = decomposition.padded(sizes), face_groups(sizes.ndim)
-    step, splits, nodes, codes = max(1, _NODES_AT_ONCE // padded[0].size), table.max(axis=1) > 0, [], []
+    grains = decomposition.padded(grain_sizes(sizes, decomposition.neighbours)) if problem.joins_walls else padded
+    step, splits, nodes, groups = max(1, _NODES_AT_ONCE // padded[0].size), table.max(axis=1) > 0, [], []
     for start in range(0, len(padded) - 1, step):
         around = around_corners(padded[start : start + step + 1])
         least = np.maximum.reduce(around) / contrast
-        own = corner_codes([(size >= least) & (size > 0) for size in around])
-        found = np.argwhere(splits[own])
-        codes.append(own[tuple(found.T)])
-        found[:, 0] += start
-        nodes.append(found)
-    return np.concatenate(nodes), table[np.concatenate(codes)]
+        codes = _stiff_codes(around, least)
+        found = np.nonzero(splits[codes])
+        own, of_grains = table[codes[found]], [each[found] for each in around_corners(grains[start : start + step + 1])]
+        is_split = parts_grains(own, _stiff_codes(of_grains, least[found]))
+        nodes.append(np.column_stack([found[0] + start, *found[1:]])[is_split])
+        groups.append(own[is_split])
+    return np.concatenate(nodes), np.concatenate(groups)
+
+
+def _stiff_codes(around: list[Reals], least: Reals) -> NDArray[np.uint8]:
+    return corner_codes([(size >= least) & (size > 0) for size in around])

@@ -4,7 +4,7 @@ HIGH_CONTRAST = 12 * (1 + 1e-9)
 """Beyond this, the shape of the stiffer phase matters down to single voxels. A ratio of just 12 must not change sides
 with the rounding of its units."""
 
-SPLIT_CONTRASTS = {"faces": HIGH_CONTRAST, "voids": float("inf"), "corners": None}
+SPLIT_CONTRASTS = {"faces": HIGH_CONTRAST, "walls": HIGH_CONTRAST, "voids": float("inf"), "corners": None}
 """By `contacts`: hexahedra are not joined through an edge or a corner across voxels that are so many times softer."""
 
 UNRESOLVED_CONTRAST = 1e9 * (1 + 1e-9)

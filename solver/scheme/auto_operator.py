@@ -18,6 +18,8 @@ _INCOMPRESSIBLE_HOURGLASS = 0.5
 _THIN = 0.5
 # Up to this share of a surface's corners, contacts hardly change A*, unless the stiff part fills most of the cell.
 _FEW_CONTACTS = 0.01
+# Up to this share of the contacts are in no wall, but at the specks on rough grains.
+_FEW_IN_WALLS = 0.05
 # Shares of the cell. Beyond them, particles act through the gaps between them, those gaps are barriers, and pores are
 # holes in a bulk.
 _CLOSE, _DENSE, _BULK = 0.2, 0.5, 0.75
@@ -71,12 +73,22 @@ def best_operator(composition: Composition, mixes: bool) -> Choice:
     hourglass = max(best.hourglass, _RIGID_HOURGLASS) if composition.has_rigid else best.hourglass
     if composition.is_nearly_incompressible:
         hourglass = min(hourglass, _INCOMPRESSIBLE_HOURGLASS)
-    is_seamless = (
-        composition.morphology.is_complete
-        and not mixes
-        and not any(part.contacts for part in composition.morphology.parts)
-    )
-    return best._replace(hourglass=hourglass, contacts="corners" if is_seamless else "faces")
+    return best._replace(hourglass=hourglass, contacts=_contacts(composition, mixes))
+
+
+def has_broken_walls(composition: Composition) -> bool:
+    """Whether thin walls or struts hang together through edges or corners only."""
+    parts = composition.morphology.parts
+    return not has_barriers(composition) and any(part.wall_contacts > _FEW_IN_WALLS for part in parts)
+
+
+def _contacts(composition: Composition, mixes: bool) -> str:
+    morphology = composition.morphology
+    if mixes:
+        return "faces"
+    if morphology.is_complete and not any(part.contacts for part in morphology.parts):
+        return "corners"
+    return "walls" if has_broken_walls(composition) else "faces"
 
 
 def _best(composition: Composition, mixes: bool) -> Choice:

@@ -83,7 +83,8 @@ def _lower_in_elasticity(staggered: Scheme, composition: Composition, mixes: boo
         return replace(staggered, method="displacement-cg")
     if best.hourglass is None or composition.has_rigid:
         return replace(staggered, green="rotated")
-    return replace(staggered, green="hexahedra", hourglass=SOFT_HOURGLASS, contacts=best.contacts)
+    contacts = "faces" if best.contacts == "walls" else best.contacts
+    return replace(staggered, green="hexahedra", hourglass=SOFT_HOURGLASS, contacts=contacts)
 
 
 def sides_of(solved: Floats, options: Options, sides: dict[str, Options | None], composition: Composition) -> Floats:

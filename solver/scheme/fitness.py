@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Shape
 from ..materials.contrast import HIGH_CONTRAST
 from .auto import Scheme, geometric_mixing
-from .auto_operator import Choice, best_operator, has_barriers, is_thin, leaking_contacts, needs_bracket
+from .auto_operator import Choice, best_operator, has_broken_walls, is_thin, leaking_contacts, needs_bracket
 from .auto_reference import stiffness_around_host
 from .composition import Composition
 
@@ -124,7 +124,7 @@ def _name(scheme: Scheme, mixes: bool) -> str:
 
 def _faults(scheme: Scheme, best: Choice, composition: Composition, mixes: bool) -> Iterator[str]:
     unfit = f"The scheme {scheme.green} is unfit for this microstructure"
-    if (contacts := leaking_contacts(composition)) and not _keeps_apart(scheme):
+    if (contacts := leaking_contacts(composition)) and not _keeps_apart(scheme) and scheme.contacts != "walls":
         yield (
             f"{unfit}: it joins voxels that share only an edge or a corner, at {contacts:,} places. "
             "So A* may be far too high."
@@ -159,7 +159,7 @@ def _limits(scheme: Scheme, composition: Composition, shape: Shape) -> Iterator[
         )
     if composition.own_grid is None:
         return
-    parts, contacts = composition.morphology.parts, leaking_contacts(composition)
+    parts = composition.morphology.parts
     if composition.mixed_share(shape) > 0:
         size = _BLURRED * max(own / count for own, count in zip(composition.own_grid, shape, strict=True))
         for part in (part for part in parts if part.is_stepped):
@@ -170,8 +170,8 @@ def _limits(scheme: Scheme, composition: Composition, shape: Shape) -> Iterator[
                 yield f"This grid's voxels cut the thin stiff parts, so A* may be far too low. {_FINER}"
             if not is_cut and part.thicknesses[1] < size:
                 yield f"This grid's voxels bridge the thin soft parts, so A* may be far too high. {_FINER}"
-    elif contacts and _keeps_apart(scheme) and any(map(is_thin, parts)) and not has_barriers(composition):
+    elif _keeps_apart(scheme) and has_broken_walls(composition):
         yield (
-            f"Thin walls or struts meet through an edge or a corner only, at {contacts:,} places, and count as not "
-            "joined there. If they are in the real material, A* is higher, and the image is too coarse to show it."
+            "Thin walls or struts meet through an edge or a corner only, and this scheme cuts them there. "
+            'So A* may be far too low. Hexahedra with contacts = "walls" join them.'
         )

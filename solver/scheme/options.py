@@ -25,6 +25,7 @@ TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
 MOST_VOXELS = 2**42
 _FINEST_REFERENCE_GRID = 2**16
+_CONTACTS = ("faces", "walls", "corners")
 # Further from the phases than this, A0 hides them in its own rounding errors.
 _FURTHEST_REFERENCE = 1e16
 
@@ -111,7 +112,7 @@ def checked_choices(
     wish = Scheme(
         green=one_of("green", green, [AUTO, *GREEN_OPERATORS]),
         hourglass=None if hourglass is None or _is_auto(hourglass) else _hourglass(hourglass),
-        contacts=None if contacts is None or _is_auto(contacts) else one_of("contacts", contacts, ["faces", "corners"]),
+        contacts=None if contacts is None or _is_auto(contacts) else one_of("contacts", contacts, _CONTACTS),
         mixing=one_of("mixing", mixing, [AUTO, *MIXING_RULES]),
         reference=None,
         method=one_of("method", method, [AUTO, *METHODS]),

@@ -108,7 +108,7 @@ def solve_bytes(
     tensors = _tensor_bytes(composition, options, shape, size) + _split_node_bytes(composition, options)
     if composition.expands:
         tensors += 4 + 8 * components * composition.mixed_share(shape)
-    if outputs and (green.is_on_faces or options.contacts == "faces"):
+    if outputs and (green.is_on_faces or options.contacts in ("faces", "walls")):
         # Their gradient needs the voxels' own tensors, and a few numbers beside them.
         numbers += voxels * (len(physics.moduli) + (4 if green.is_on_faces else 0))
 

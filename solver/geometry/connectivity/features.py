@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Integers
+from .contacts import grain_sizes, parts_grains
 from .corners import Mask, around_corners, corner_codes, corner_offsets, face_groups
 from .percolation import endless_directions, wrapped_in_plane
 from .slabs import Slabs
@@ -33,6 +35,8 @@ class Features:
     """The share of all corners that lie on its surface."""
     is_stepped: bool = False
     """Whether any of that surface is not a plane of the grid."""
+    wall_contacts: float = 0.0
+    """About the share of the contacts that interrupt a thin wall or strut, and lie between no two grains."""
 
     @property
     def thicknesses(self) -> tuple[float, float]:
@@ -45,7 +49,7 @@ class Features:
 def features_of(masks: Slabs, directions: int) -> Features:
     """`directions` are the mask's `endless_directions`."""
     filled = flat = contacts = surface = voxels = dimension = 0
-    thin, counted = np.zeros(2), np.zeros(2)
+    thin, counted, kinds = np.zeros(2), np.zeros(2), np.zeros(2)
     for start, mask in masks.read():
         (around, lead), dimension = _codes(masks, start, mask), mask.ndim
         codes = around[lead:, *[slice(1, None)] * (dimension - 1)]
@@ -53,6 +57,7 @@ def features_of(masks: Slabs, directions: int) -> Features:
         contacts += int(counts[table.any(axis=1)].sum())
         for axis in [] if masks.is_periodic else range(1 - lead, dimension):
             contacts += int(table[around.take(0, axis)].any(axis=-1).sum())
+        kinds += _kinds_of_contacts(mask) if contacts else 0
         sides = corner_offsets(dimension).T
         flat += int(counts[np.r_[sides, 1 - sides] @ 2 ** np.arange(sides.shape[1])].sum())
         filled += int(np.count_nonzero(mask[:-1]))
@@ -73,7 +78,17 @@ def features_of(masks: Slabs, directions: int) -> Features:
         thin_rest=float(thin[1] / max(counted[1], 1)),
         surface=surface / voxels,
         is_stepped=flat < surface,
+        wall_contacts=float(kinds[0] / max(kinds.sum(), 1)),
     )
+
+
+def _kinds_of_contacts(mask: Mask) -> Integers:
+    """Count those inside a slab that interrupt walls, and those between grains."""
+    codes, table = corner_codes(around_corners(mask)), face_groups(mask.ndim)
+    found = table.any(axis=1)[codes]
+    grains = grain_sizes(mask, lambda values, axis, step: np.roll(values, -step, axis))
+    of_grains = corner_codes([each[found] for each in around_corners(grains)])
+    return np.bincount(parts_grains(table[codes[found]], of_grains), minlength=2)
 
 
 def _codes(masks: Slabs, start: int, mask: Mask) -> tuple[NDArray[np.uint8], int]:
