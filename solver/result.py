@@ -14,7 +14,9 @@ from .errors import InputError
 from .geometry.connectivity.slabs import array_slabs
 from .geometry.connectivity.survey import PhaseShape, survey
 from .geometry.images.labels import count_labels
+from .physics.applicable import as_far_as_true, true_bounds
 from .physics.effective_tensor import EffectiveTensor, from_mandel
+from .physics.symmetry import ANISOTROPIC, Symmetry, found_symmetry
 from .physics.thermal import TEMPERATURE, effective_expansion
 from .scheme.bracket import Bracket
 from .scheme.composition import Pores
@@ -117,8 +119,13 @@ class Result(EffectiveTensor):
     ----------
     tensor, mandel : ndarray
         A* as a Voigt matrix and as a Mandel matrix. Columns that were not solved are NaN.
+    symmetry : Symmetry or None
+        That of the material, with its `name` and any `axis`. It is None unless all loads were solved.
+    constants : dict
+        The moduli and all Poisson's ratios of that symmetry, by their names.
     shear_modulus, bulk_modulus, young_modulus, poisson_ratio : float
-        In elasticity, the constants of the isotropic part of A*. They are NaN unless all loads were solved.
+        In elasticity, the constants of the isotropic part of A*, which describe only an isotropic material. They are
+        NaN unless all loads were solved.
     conductivity, permeability : float
         In conduction, two names for the isotropic part of A*. In flow there is only `permeability`, and `tensor` is in
         the square of the unit of `voxel_size`, or of the spheres' box. It is for the mean velocity over the whole cell.
@@ -140,7 +147,8 @@ class Result(EffectiveTensor):
         The names of the rows and columns, which are also those of the unit loads.
     bounds : dict
         `reuss`, `hashin_shtrikman_lower`, `hashin_shtrikman_upper` and `voigt`. Each has the attributes above. Flow has
-        none.
+        none. Unless the material is isotropic, those of Hashin and Shtrikman bound only its isotropic part, and that
+        only if its phases are isotropic. All else in them is NaN.
     estimates : dict
         `mori_tanaka` for particles that lie apart in a matrix, and `self_consistent` for shapes and grains that are
         mixed at random, where they apply. Each is like a bound. They are worked out when they are first asked for.
@@ -172,7 +180,7 @@ class Result(EffectiveTensor):
     precisions: dict[str, str]
     options: Options
     guaranteed_bound: str | None
-    bounds: dict[str, EffectiveTensor] = field(repr=False)
+    _bounds: dict[str, EffectiveTensor] = field(repr=False)
     _solved: tuple[Solved, ...] = field(repr=False)
     bracket: Bracket | None = field(default=None, repr=False)
     choice: str = ""
@@ -188,10 +196,31 @@ class Result(EffectiveTensor):
     def thermal_expansion(self) -> Floats | None:
         return None if self._heated is None else effective_expansion(self.tensor, -self._heated.response)
 
+    @cached_property
+    def symmetry(self) -> Symmetry | None:
+        if not np.isfinite(self.tensor).all():
+            return None
+        declared = self._constituents and self._constituents.symmetry()
+        if declared and declared.name != ANISOTROPIC:
+            return declared
+        return found_symmetry(self._physics, self.tensor, has_couplings=self.options.faces != "plates")
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return self.constants_of(self.symmetry or Symmetry(ANISOTROPIC))
+
+    @property
+    def bounds(self) -> dict[str, EffectiveTensor]:
+        return true_bounds(self._bounds, self._physics, self.symmetry)
+
     @property
     def estimates(self) -> dict[str, EffectiveTensor]:
-        found = {} if self._constituents is None else self._constituents.estimates
-        return {name: from_mandel(matrix, self._physics) for name, matrix in found.items()}
+        if self._constituents is None:
+            return {}
+        found = {name: from_mandel(matrix, self._physics) for name, matrix in self._constituents.estimates.items()}
+        if self._constituents.symmetry() is not None:
+            return found
+        return {name: as_far_as_true(own, self._physics, self.symmetry) for name, own in found.items()}
 
     @property
     def formation_factor(self) -> Floats | None:

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import shape_text
-from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ...solver.scheme.flow import closed_throats
 from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
 from .estimation.controls import FEWEST_TO_FIT
-from .estimation.directions import is_clearly_anisotropic
 from .estimation.infinite_medium import InfiniteMedium
 from .solve_table import SolveTable
 
@@ -28,8 +26,6 @@ _LIMITS = {
     GRID: ("solver.reference_grid", "Leave it out, in a new store."),
     SOLVES: ("the limit on the number of solves", "Use larger cells."),
 }
-# The cube itself makes a cell of a few spheres this anisotropic.
-_NOTABLE_ANISOTROPY = 0.02
 
 
 def percent(share: float) -> str:
@@ -82,8 +78,6 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield "The grid error does not cover that of kernel_radius."
     if point["flow"]:
         yield from _flow_notes(point["flow"], solves.ensemble.has_plates)
-    if solves.ensemble.has_plates:
-        yield "Between plates, the entries of A* that a mirror would cancel are 0. So it shows no skew to the axes."
     if point["load"] and point["load"]["note"]:
         yield point["load"]["note"]
     if point["scan_errors"]:
@@ -106,7 +100,6 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
     note = point["estimate"].get("thermal_expansion", {}).get("note")
     if note and all(note != answer.note for answer in answers):
         yield f"The thermal expansion is not all known. {note}"
-    yield from _symmetry_notes(solves.ensemble.symmetry, *point["anisotropy"].values())
 
 
 def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
@@ -123,18 +116,6 @@ def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
         cure = "" if solves.ensemble.has_plates else ", and a target with cell_bias = true removes it"
         yield f"The errors do not cover the bias of a cell of {own}. A list of {sizes} measures it{cure}."
-
-
-def _symmetry_notes(symmetry: Symmetry | None, distance: float | None, noise: float | None) -> Iterator[str]:
-    if symmetry is not None and symmetry.name == ANISOTROPIC:
-        yield "The material has no mirror planes across the axes, so the moduli along those do not describe all of A*."
-    elif symmetry is not None and symmetry.name != ISOTROPIC:
-        about = "" if symmetry.axis is None else f" about {symmetry.axis}"
-        yield f"The material is {symmetry.name}{about}, and the moduli are those of the nearest such tensor."
-    elif is_clearly_anisotropic(distance, noise) and symmetry is None:
-        yield "A* is anisotropic, so no isotropic constants describe it. Use those along the axes, or the whole tensor."
-    elif distance is not None and distance > _NOTABLE_ANISOTROPY + (noise or 0):
-        yield "A* is anisotropic. The moduli are those of the nearest isotropic tensor."
 
 
 def _flow_notes(flow: dict[str, Any], has_plates: bool) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from ...solver.arrays import Floats, Shape
 from ...solver.physics.effective_tensor import EffectiveTensor
 from ...solver.physics.mirrors import flip_alike
+from ...solver.physics.symmetry import ANISOTROPIC, Symmetry
 from ...storage.store.layout import Status
 from .estimation.extrapolation import spacing
 from .estimation.sub_volumes import Partitions, SubVolumes, resolution_bias
@@ -124,10 +125,9 @@ class _Study:
             for name, readout in ensemble.readouts.items()
             if not (ensemble.has_plates and name in cancelled)
         }
-        if ensemble.has_moduli and physics.axis_moduli:
-            whole = EffectiveTensor(tensor, physics)
-            values |= {name: getattr(whole, name) for name in physics.derived_moduli}
-            values |= {name: whole.engineering_constants[name] for name in physics.axis_moduli}
+        if ensemble.has_moduli and ensemble.symmetry is not None:
+            for symmetry in (Symmetry(ANISOTROPIC), ensemble.symmetry):
+                values |= EffectiveTensor(tensor, physics).constants_of(symmetry)
         if pores := self._solves.campaign["pores"]:
             for load, place in zip(self._solves.loads, self._solves.load_places, strict=True):
                 own = tensor[place, place] / pores["conductivities"][place]

@@ -1,5 +1,6 @@
 """The table of solves in the store of one campaign, or of one point of a sweep."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Floats
 from ...solver.physics import PHYSICS
-from ...solver.physics.symmetry import Symmetry
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
 from ...storage.store.layout import VARIANTS, Status, cell_name
@@ -20,6 +20,7 @@ from .estimation.budget import ErrorBudget
 from .estimation.controls import Controls
 from .estimation.ensemble import Ensemble, Geometry
 from .estimation.infinite_medium import InfiniteMedium
+from .estimation.material_symmetry import declared_symmetry, shown_symmetry
 
 UNPLANNED = len(Status)
 """The status of a realization on a grid that has fewer."""
@@ -81,7 +82,7 @@ class SolveTable:
         geometry = Geometry(**self.campaign.get("geometry", {"random": is_random}))
         loads, grids, green = tuple(self.loads), tuple(self.grids), self.campaign["solver"]["green"]
         fitness = self.campaign.get("fitness", {})
-        return Ensemble(
+        ensemble = Ensemble(
             self.physics,
             loads,
             geometry,
@@ -94,11 +95,17 @@ class SolveTable:
             bracket=self._bracket,
             tolerance=self.campaign["solver"]["tolerance"],
             classical=self._classical_bounds(),
-            symmetry=Symmetry(**self.campaign["symmetry"]) if self.campaign.get("symmetry") else None,
+            symmetry=declared_symmetry(self.campaign, self.physics),
             has_plates=self.campaign["solver"].get("faces") == "plates",
             controls=self._usable_controls(),
             **{key: fitness.get(key, False) for key in ("is_unfit", "is_delicate", "is_idealized")},
         )
+        if ensemble.symmetry is not None:
+            return ensemble
+        kinds = (self.campaign.get("scan_errors") or {}).get("variants", {})
+        parts = [self.variants[name] for name, own in kinds.items() if own["kind"] == "sub-volumes"]
+        shown = shown_symmetry(ensemble, [table.ensemble for table in parts if table])
+        return replace(ensemble, symmetry=shown, declares_symmetry=False)
 
     def _usable_controls(self) -> Controls | None:
         """Return them if every usable realization has one. As with solves, none beyond a missing one counts."""

@@ -130,7 +130,7 @@ class ErrorBudget:
             floors = np.maximum(floors, self.bracket_ends[-1, 0] - reach)
             ceilings = np.minimum(ceilings, self.bracket_ends[-1, 1] + reach)
         errors = np.maximum(values - low, high - values) + self._iteration_errors
-        if np.isfinite(errors[np.isin(self.names, self.ensemble.headline)]).all():
+        if np.isfinite(errors[np.isin(self.names, self.ensemble.leading)]).all():
             note, errors = None, np.where(np.isfinite(errors), errors, np.nan)
         else:
             errors[:] = np.nan
@@ -170,9 +170,9 @@ class ErrorBudget:
     def _common_factor(
         self, limits: list[Limit], last: Floats, finest: Floats, changes: Floats
     ) -> tuple[float, Floats]:
-        """Return the multiple of the `last` change that comes nearest to the headline's limits, and its weights."""
+        """Return the multiple of the `last` change that comes nearest to the leading limits, and its weights."""
         means, total, factor, gradient = self.levels.means[-1], 0.0, 0.0, np.zeros_like(self.levels.means)
-        for index in map(self.names.index, self.ensemble.headline):
+        for index in map(self.names.index, self.ensemble.leading):
             if last[index] and means[index]:
                 limit, importance = limits[index], (last[index] / means[index]) ** 2
                 own = (limit.value - means[index]) / last[index]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....solver.arrays import Floats, Shape
+from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
 from ....solver.physics.symmetry import Symmetry
 from .controls import Controls
@@ -74,7 +75,8 @@ class Ensemble:
     """Whether some phase was taken for void or rigid."""
     has_plates: bool = False
     symmetry: Symmetry | None = None
-    """That of the mean A*, if the microstructure declares one."""
+    """That of the material. Unless it is declared, it takes all loads of a realization."""
+    declares_symmetry: bool = True
     controls: Controls | None = None
 
     def stages(self, grids: list[Shape], scale: int = 1) -> list[Stage]:
@@ -98,12 +100,27 @@ class Ensemble:
         names = list(enumerate(self.physics.components))
         return {a + b: (i, j) for i, a in names for j, b in names[i:] if a in self.loads or b in self.loads}
 
+    @cached_property
+    def finest_tensors(self) -> Floats:
+        """[realization, row, column]: the usable ones on the finest grid that has any."""
+        finest = np.flatnonzero(self.usable.any(axis=0))[-1]
+        return self.tensors[self.usable[:, finest], finest]
+
     @property
-    def headline(self) -> list[str]:
-        """The quantities that a target is about: the moduli of the symmetry, or else the entries along the loads."""
+    def leading(self) -> list[str]:
+        """The quantities whose trend decides for all. They are means over directions, which converge most evenly."""
         if not self.has_moduli:
             return [load + load for load in self.loads]
-        return list(self.symmetry_moduli or self.physics.moduli)
+        return list((self.declares_symmetry and self.symmetry_moduli) or self.physics.moduli)
+
+    @cached_property
+    def headline(self) -> list[str]:
+        """The quantities that a target is about: the moduli of the symmetry, but for those that voids make zero."""
+        if not (self.has_moduli and self.symmetry_moduli and self.usable.any()):
+            return self.leading
+        mean = self.finest_tensors.mean(axis=0)
+        held = [name for name in self.symmetry_moduli if np.sum(self.readouts[name] * mean) > SINGULAR * mean.max()]
+        return held or self.symmetry_moduli
 
     @property
     def symmetry_moduli(self) -> list[str]:
@@ -116,8 +133,7 @@ class Ensemble:
         basis, is_solved = np.eye(size * size).reshape((size,) * 4), np.isin(self.physics.components, self.loads)
         readouts = self.physics.isotropic_part(basis) if self.has_moduli else {}
         if self.symmetry is not None and self.has_moduli and self.usable.any():
-            finest = np.flatnonzero(self.usable.any(axis=0))[-1]
-            readouts |= self.symmetry.readouts(self.physics, self.tensors[self.usable[:, finest], finest].mean(axis=0))
+            readouts |= self.symmetry.readouts(self.physics, self.finest_tensors.mean(axis=0))
         for name, (i, j) in self.entries.items():
             pair = (basis[i, j] + basis[j, i]) * is_solved
             readouts[name] = pair / pair.sum()

@@ -46,7 +46,7 @@ def _voxels_per_diameter(geometry: Geometry, grid: Shape) -> float:
 def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats, noise: Floats) -> list[Limit] | str:
     """Return each quantity's limit, from its `means` [grid, quantity] on three grids. Or return why there is none.
 
-    `noise` [change, quantity] is the uncertainty of the two changes. The headline decides for all quantities.
+    `noise` [change, quantity] is the uncertainty of the two changes. The leading quantities decide for all.
     """
     if ensemble.is_unfit:
         return "The grids cannot tell the grid error, since the scheme is unfit for this microstructure."
@@ -57,9 +57,9 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
         values, size = means[:, index], scale(ensemble, name, means[-1])
         fit = extrapolate(h, values, noise[:, index], size)
         limit = sphere_limit(ensemble, name, fit, h, values, size, voxels)
-        if name in ensemble.headline and math.isnan(limit.error):
+        if name in ensemble.leading and math.isnan(limit.error):
             return "The grids are too coarse to tell the grid error: the changes between them do not die down."
-        if name in ensemble.headline and math.isnan(limit.order) and blurs:
+        if name in ensemble.leading and math.isnan(limit.order) and blurs:
             return "The grids are too coarse to tell the grid error: they blur the image, and show no order."
         least = _LEAST_ERROR_OF_RESISTANCE * ensemble.geometry.resisting_surface * h[-1] * size
         error = max(cautious_error(ensemble, limit, h, values), least)
