@@ -12,7 +12,7 @@ from ...solver.arrays import Floats
 from ...solver.physics import PHYSICS
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
-from ...storage.store.layout import VARIANTS, Status, cell_name
+from ...storage.store.layout import Status, cell_name
 from ...storage.store.reader import StoreReader, holds_store
 from ...storage.store.sweeps import point_path, read_sweep
 from ..spec.grids import fineness
@@ -127,8 +127,7 @@ class SolveTable:
     def variants(self) -> dict[str, "SolveTable | None"]:
         """Those that tell a scan's errors, or the larger cells. One that has no store yet is None."""
         names = [*(self.campaign.get("scan_errors") or {}).get("variants", ()), *map(cell_name, self._scales)]
-        paths = {name: self.store.path / VARIANTS / name for name in names}
-        return {name: SolveTable(StoreReader(path)) if holds_store(path) else None for name, path in paths.items()}
+        return {name: (store := self.store.variant(name)) and SolveTable(store) for name in names}
 
     @property
     def _scales(self) -> list[int]:

@@ -308,6 +308,7 @@ class PointSpec:
             cell_size=tuple(source.cell_size.tolist()),
             images=self.output.images,
             fields=self.output.fields != "none",
+            all_fields=self.output.fields == "all",
             quantities=tuple(self.output.quantities),
             histories=True,
             bracket=self.options.bracket,
