@@ -23,7 +23,8 @@ from ..green.convolution import Convolution
 from ..iterations.base import LoadCase, Watcher
 from ..iterations.stopping import StoppingRule
 from ..mixing.voxel_materials import VoxelMaterials
-from ..scheme.composition import Composition
+from ..scheme.composition import ClosedAxes, Composition
+from ..scheme.flow import drag_rule
 from ..scheme.options import Options
 from .base import CellSolver
 from .node_memory import require_node_memory
@@ -43,7 +44,9 @@ class FlowSolver(CellSolver):
         self, voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
     ) -> None:
         self._composition, self._options, self._has_plates = composition, options, composition.conditions.has_plates
-        self._walls, self.length = walls_of(voxel_materials, self._has_plates), float(voxel_materials.voxel_size.max())
+        self._rule = drag_rule(options.green, composition, voxel_materials.shape)
+        self.length = float(voxel_materials.voxel_size.max())
+        self._walls = walls_of(voxel_materials, self._has_plates, self._rule)
         self.decomposition = Decomposition(voxel_materials.shape, comm, has_far_layer=self._has_plates)
         self.region = self.decomposition.sample_region
         self._method: WallForces | None = None
@@ -102,10 +105,11 @@ class FlowSolver(CellSolver):
 
     @collective_property
     def _is_open(self) -> Any:
-        """For each axis, whether the pores span the cell on this grid."""
+        """For each axis, whether the pores span the cell on this grid. With shortcuts, whether they may."""
         composition, axes = self._composition, np.arange(len(self.region))
+        through_corners, closed = self._rule.has_shortcuts, composition.closed_axes or ClosedAxes((), ())
         if composition.morphology.is_complete and not composition.mixed_share(self._walls.shape):
-            return ~np.isin(axes, composition.closed_axes.through_faces if composition.closed_axes else ())
+            return ~np.isin(axes, closed.through_corners if through_corners else closed.through_faces)
         if (
             composition.own_grid is None
             and not composition.morphology.parts
@@ -114,7 +118,8 @@ class FlowSolver(CellSolver):
         ):
             return np.full(3, True)
         slabs, is_first = self._walls.slabs(), self.decomposition.position == (0, 0)
-        ways = ways_through(slabs.bounded() if self._has_plates else slabs) if is_first else None
+        slabs = slabs.bounded() if self._has_plates else slabs
+        ways = ways_through(slabs, through_corners=through_corners) if is_first else None
         return self.decomposition.gather(ways)[0].any(axis=0)
 
     def pressure(self, forces: Reals) -> Reals:

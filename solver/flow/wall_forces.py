@@ -143,9 +143,9 @@ class WallForces:
     def _fill_holds(self, walls: Walls) -> float:
         """Return how much they change from point to point, which measures the walls' surface."""
         decomposition, (along_x, *plane) = self.transform.decomposition, self.transform.decomposition.region
-        for block in self.transform.blocks:
-            planes = slice(along_x.start + block.start, along_x.start + block.stop)
-            drag = walls.drag(planes)[:, :, *plane]
+        spans = [slice(along_x.start + block.start, along_x.start + block.stop) for block in self.transform.blocks]
+        for block, planes, whole in zip(self.transform.blocks, spans, walls.drags(spans), strict=True):
+            drag = whole[:, :, *plane]
             if self.held_axis is not None:
                 self._end_at_the_faces(drag, (planes, *plane), walls.shape)
             self.holds[block] = (1 - 1 / (1 + SELF * drag)).reshape(*drag.shape[:2], -1).swapaxes(0, 1)

@@ -4,7 +4,9 @@ Component i of the velocity lies on the face before each voxel along axis i. In 
 pore whose neighbour is in a wall has a drag besides, which moves the zero from that neighbour to the wall itself.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,11 @@ from ..geometry.connectivity.slabs import Slabs, slabs_of
 from ..geometry.spheres.crossings import SphereLattice
 from ..geometry.spheres.voxels import SphereVoxels
 from ..mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
+from .drags import DragRule, Pores, drags_of
 
 Mask = NDArray[np.bool_]
+
+_VOXELS_AT_ONCE = 2**16
 
 
 class Walls(ABC):
@@ -26,8 +31,11 @@ class Walls(ABC):
         self.steps = voxel_materials.voxel_size / voxel_materials.voxel_size.max()
 
     @abstractmethod
-    def drag(self, planes: slice) -> Floats:
-        """Return [component, x, y(, z)] for whole planes, with infinity in a wall. Steps of 1 are the longest."""
+    def drags(self, blocks: Sequence[slice]) -> Iterator[Floats]:
+        """Yield [component, x, y(, z)] for blocks of whole planes that follow each other, with infinity in a wall.
+
+        Steps of 1 are the longest.
+        """
 
     @abstractmethod
     def pores(self, planes: slice) -> Mask:
@@ -37,52 +45,44 @@ class Walls(ABC):
         return slabs_of(self.shape, self.pores)
 
 
-def walls_of(voxel_materials: VoxelMaterials, has_plates: bool) -> Walls:
+def walls_of(voxel_materials: VoxelMaterials, has_plates: bool, rule: DragRule) -> Walls:
+    """The `rule` is for all but periodic spheres, whose own surfaces are known."""
     if (
         isinstance(voxel_materials, MaterialsOfPhases)
         and isinstance(voxel_materials.voxels, SphereVoxels)
         and not has_plates
     ):
         return _SphereWalls(voxel_materials, voxel_materials.voxels)
-    return _VoxelWalls(voxel_materials, has_plates)
+    return _VoxelWalls(voxel_materials, has_plates, rule)
 
 
 class _VoxelWalls(Walls):
-    """A face is open if both of its voxels are pores. Between plates, the arrays have the layer of the far faces."""
+    """Between plates, the arrays have the layer of the far faces."""
 
-    def __init__(self, voxel_materials: VoxelMaterials, has_plates: bool) -> None:
+    def __init__(self, voxel_materials: VoxelMaterials, has_plates: bool, rule: DragRule) -> None:
         super().__init__(voxel_materials)
-        self._voxel_materials, self._has_plates = voxel_materials, has_plates
+        self._voxel_materials, self._has_plates, self._rule = voxel_materials, has_plates, rule
 
     def pores(self, planes: slice) -> Mask:
         mixture = self._voxel_materials.at_centers((planes, *(slice(0, count) for count in self.shape[1:])))
         return (mixture.table[:, 0] > 0)[mixture.entries].reshape(-1, *self.shape[1:])
 
-    def drag(self, planes: slice) -> Floats:
+    def drags(self, blocks: Sequence[slice]) -> Iterator[Floats]:
+        first, margins = blocks[0].start, 2 * self._rule.reach
+        pores = self._with_margins(slice(first, blocks[-1].stop))
+        for block in blocks:
+            yield drags_of(pores[block.start - first : block.stop - first + margins], self.steps, self._rule)
+
+    def _with_margins(self, planes: slice) -> Pores:
         mode: Any = "symmetric" if self._has_plates else "wrap"
-        margins, dimension = (1, 1 + self._has_plates), len(self.shape)
-        indices = np.pad(np.arange(self.shape[0]), margins, mode)[planes.start : planes.stop + 2]
-        needed, places = np.unique(indices, return_inverse=True)
-        runs = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1)
-        pores = np.concatenate([self.pores(slice(int(run[0]), int(run[-1]) + 1)) for run in runs])[places]
-        pores = np.pad(pores.view(np.uint8), [(0, 0)] + [margins] * (dimension - 1), mode)
-
-        def open_sides(own: int, shift: NDArray[Any]) -> NDArray[np.uint8]:
-            """Return how many voxels are pores beside the face that lies `shift` away."""
-            first, second = (
-                pores[tuple(slice(1 + k, count - 1 + k) for k, count in zip(way, pores.shape, strict=True))]
-                for way in (shift, shift - np.eye(dimension, dtype=int)[own])
-            )
-            return first + second
-
-        drags = np.zeros((dimension, *np.subtract(pores.shape, 2)))
-        for own, drag in enumerate(drags):
-            for axis in set(range(dimension)) - {own}:
-                for step in np.outer([-1, 1], np.eye(dimension, dtype=int)[axis]):
-                    # Between two wall voxels, the wall is half a step away. On the face of one, it is the neighbour.
-                    drag += (open_sides(own, step) == 0) / self.steps[axis] ** 2
-            drag[open_sides(own, np.zeros(dimension, int)) < 2] = np.inf
-        return drags
+        reach, thickness = self._rule.reach, max(_VOXELS_AT_ONCE // math.prod(self.shape[1:]), 1)
+        along_x, *in_plane = (np.pad(np.arange(count), (reach, reach + self._has_plates), mode) for count in self.shape)
+        along_x = along_x[planes.start : planes.stop + 2 * reach]
+        pores, needed = np.empty((len(along_x), *map(len, in_plane)), np.uint8), np.unique(along_x)
+        for run in np.split(needed, np.flatnonzero((np.diff(needed) > 1) | (needed[1:] % thickness == 0)) + 1):
+            for x, plane in zip(run, self.pores(slice(int(run[0]), int(run[-1]) + 1)), strict=True):
+                pores[along_x == x] = plane[np.ix_(*in_plane)]
+        return pores
 
 
 class _SphereWalls(Walls):
@@ -97,7 +97,10 @@ class _SphereWalls(Walls):
     def pores(self, planes: slice) -> Mask:
         return ~np.reshape([self._centers.in_wall(x) for x in range(planes.start, planes.stop)], (-1, *self.shape[1:]))
 
-    def drag(self, planes: slice) -> Floats:
+    def drags(self, blocks: Sequence[slice]) -> Iterator[Floats]:
+        return map(self._drag, blocks)
+
+    def _drag(self, planes: slice) -> Floats:
         drags = np.zeros((len(self.shape), planes.stop - planes.start, *three_axes(self.shape)[1:]))
         for lattice, drag in zip(self._faces, drags, strict=True):
             in_wall = np.array([lattice.in_wall(x) for x in range(planes.start - 1, planes.stop + 1)])

@@ -1,22 +1,121 @@
-"""The one scheme of Stokes flow, and what it takes."""
+"""The schemes of Stokes flow, their bracket, and what they take. They differ only in the drag at the walls."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..arrays import Floats, Shape
+from ..checks import one_of
 from ..errors import BadValueError
+from ..flow.drags import FITTED, NARROWED, PLAIN, STEPPED, WIDENED, DragRule
 from ..materials import Pore
 from .auto import AUTO, Scheme
+from .composition import Composition
 
-FLOW_SCHEME = Scheme("staggered", None, None, "center", Pore(), "cg", True, None)
+if TYPE_CHECKING:
+    from .options import Options
+
+_PLAIN, _FITTED = "staggered", "staggered-fitted"
+_SIDES = {"lower": "staggered-narrowed", "upper": "staggered-widened"}
+_RULES = {_PLAIN: PLAIN, _FITTED: FITTED, _SIDES["lower"]: NARROWED, _SIDES["upper"]: WIDENED}
+
+FLOW_SCHEME = Scheme(_PLAIN, None, None, "center", Pore(), "cg", True, None)
 _OWN = vars(FLOW_SCHEME) | {"reference_grid": None, "start": "zero", "bracket": False}
+# The sides lie about 1 / (the pores' width in voxels) from the value. Their tolerance is this share of that.
+_SHARE_OF_MARGIN, _ROUGHEST = 0.1, 1e-2
+# The share of its way to the steps that each side goes, where a grid splits the voxels.
+_TO_THE_STEPS = 0.5, 0.1
+# In voxels. Narrower pores are far off with the plain drags, and with any.
+_NARROW, _UNRESOLVED = 4, 2
 
 
 def require_flow_choices(**choices: object) -> None:
     for key, value in choices.items():
         if value != _OWN[key] and not (isinstance(value, str) and value == AUTO):
             cure = " For a grid error, solve on three grids." if key == "bracket" else ""
-            raise BadValueError(f"{key} is {value!r}, but flow has one scheme and no use for it. Leave it out.{cure}")
+            raise BadValueError(f"{key} is {value!r}, but flow has no use for it. Leave it out.{cure}")
+
+
+def flow_green(wish: object) -> str:
+    return one_of("green", wish, [AUTO, _FITTED, _PLAIN])
+
+
+def flow_scheme(green: str, composition: Composition, *, has_bracket: bool) -> Scheme:
+    """Shapes are sampled anew on each grid, so three grids tell their error, and they keep the plain drags."""
+    is_image = composition.own_grid is not None
+    if has_bracket and not is_image:
+        raise BadValueError("bracket is for images in flow. For the grid error of shapes, solve on three grids.")
+    return replace(FLOW_SCHEME, green=green if green != AUTO else _FITTED if is_image else _PLAIN)
+
+
+def drag_rule(green: str, composition: Composition, shape: Shape) -> DragRule:
+    """A grid that splits an image's voxels resolves their steps, so its drags are fitted to those."""
+    is_split = composition.own_grid not in (None, shape) and not composition.mixed_share(shape)
+    return STEPPED if green == _FITTED and is_split else _RULES[green]
+
+
+def flow_sides(options: Options, composition: Composition) -> dict[str, Options | None]:
+    """Their drags are nowhere less, and nowhere more, than the fitted ones. So they enclose that tensor."""
+    width = min(_pore_widths(composition), default=math.inf)
+    tolerance = max(options.tolerance, min(_SHARE_OF_MARGIN / width, _ROUGHEST))
+    return {side: replace(options, green=green, tolerance=tolerance, residual=None) for side, green in _SIDES.items()}
+
+
+def for_smooth_shape(sides: Floats, grids: Sequence[Shape], own_grid: Shape) -> Floats:
+    """Return the sides [grid, side, ...] of an image that hold its smooth shape, from those solved on each grid.
+
+    Splitting the voxels brings both sides to the flow between their steps, and tells no more of the smooth shape. That
+    nearly always lets more through. So they go only part of the way, and the upper side hardly moves.
+    """
+    is_fine = np.greater_equal(grids, own_grid).all(axis=1)
+    held, first = sides.copy(), sides[is_fine.argmax()]
+    for side, share in enumerate(_TO_THE_STEPS):
+        held[is_fine, side] = first[side] + share * (sides[is_fine, side] - first[side])
+    return held
+
+
+def flow_choice(green: str, composition: Composition, shape: Shape) -> str:
+    is_fitted = drag_rule(green, composition, shape) == FITTED
+    walls = "fitted to the shape that the voxels sample" if is_fitted else "on the voxels' faces"
+    if composition.are_spheres and not composition.conditions.has_plates:
+        walls = "at the spheres' own surfaces"
+    return f"The scheme is a staggered grid, with the walls {walls}."
+
+
+def flow_limits(green: str, composition: Composition, shape: Shape) -> Iterator[str]:
+    """Yield what the result for an image cannot tell."""
+    if composition.own_grid is None:
+        return
+    width, closed = min(_pore_widths(composition), default=math.inf), composition.closed_axes
+    if composition.mixed_share(shape):
+        yield (
+            "This grid takes each voxel's phase from its center, which may open or close throats. "
+            "Use a finer grid, or the image's own."
+        )
+    elif green == _PLAIN and shape == composition.own_grid and width < _NARROW:
+        yield (
+            f"The pores are under {_NARROW} voxels wide, so green = {_PLAIN!r} gives a permeability that is some tens "
+            "of percent too high. Leave green to auto, in a new store if you have one."
+        )
+    elif width < _UNRESOLVED:
+        yield (
+            f"The pores are under {_UNRESOLVED} voxels wide. Smooth shapes that give this image differ in permeability "
+            "by a factor of 2 or more, and only a finer scan tells them apart."
+        )
+    if closed and (axes := ["xyz"[axis] for axis in closed.through_faces if axis not in closed.through_corners]):
+        yield (
+            f"Along {', '.join(axes)}, the pores meet only through edges or corners of voxels, and the value counts "
+            "those as closed. If they are throats, the permeability is above 0, as in the bracket's upper side."
+        )
+
+
+def _pore_widths(composition: Composition) -> Iterator[float]:
+    return (part.thicknesses[0] for part in composition.morphology.parts)
 
 
 def closed_throats(tensors: Floats) -> Iterator[str]:

@@ -66,7 +66,6 @@ def test_a_unit_that_the_file_does_not_state(tmp_path):
     for options, words in [
         (["--length-unit", "mm"], "needs a --voxel-size"),
         (["--voxel-size", 2, "--length-unit", "kg"], "unit of length"),
-        (["--bracket"], "three grids"),
     ]:
         assert words in lippmann_here("solve", tmp_path / "scan.npy", *FLOW, *options).stderr
 

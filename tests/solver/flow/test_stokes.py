@@ -25,6 +25,7 @@ SPHERES = {
 }
 # k / a² across and along a square array, by its share of the area.
 CYLINDERS = {0.1: (1.265155, 2.55311), 0.3: (0.101787, 0.2351908), 0.5: (0.01179834, 0.04445153)}
+PLAIN = {"green": "staggered"}
 SIZES = np.array([1, 1.3, 0.8])
 
 
@@ -40,12 +41,12 @@ def disk(count, radius):
     return np.hypot(*((np.indices((count, count)) + 0.5) / count - 0.5)) < radius
 
 
-def test_a_slit_and_a_duct_converge_at_second_order():
+def test_with_the_plain_drags_a_slit_and_a_duct_converge_at_second_order():
     grids, slit, duct = (16, 32, 64), [], []
     for count in grids:
         is_open = np.arange(count) < 0.75 * count
-        slit.append(k_xx(is_open[None], voxel_size=1 / count) / (0.75 * 0.75**2 / 12) - 1)
-        duct.append(k_xx(np.outer(is_open, is_open)[None], voxel_size=1 / count) / (0.03514425 * 0.75**4) - 1)
+        slit.append(k_xx(is_open[None], voxel_size=1 / count, **PLAIN) / (0.75 * 0.75**2 / 12) - 1)
+        duct.append(k_xx(np.outer(is_open, is_open)[None], voxel_size=1 / count, **PLAIN) / (0.03514425 * 0.75**4) - 1)
     for errors in slit, duct:
         assert abs(errors[-1]) < 0.003 and order_of(grids, errors) == pytest.approx(2, abs=0.05)
 
@@ -99,7 +100,7 @@ def test_spheres_in_any_box_and_place():
 def test_a_dense_solve_of_the_same_equations(shape, changes):
     pores, sizes = np.random.default_rng(1).random(shape) < 0.8, SIZES[: len(shape)]
     tensor, velocities, pressures = plain.stokes(pores, sizes)
-    result = homogenize(pores, POROUS_FLOW, voxel_size=sizes, residual=1e-12, fields=True, **changes)
+    result = homogenize(pores, POROUS_FLOW, voxel_size=sizes, residual=1e-12, fields=True, **PLAIN, **changes)
     assert relative_error(result.tensor, tensor) < 1e-8
     for load in np.flatnonzero(tensor.diagonal() > 1e-9):
         fields = result.fields("xyz"[load])
@@ -137,7 +138,8 @@ def test_no_flow_passes_an_edge_and_a_throat_of_one_voxel_is_open():
     wall[3] = 0
     assert k_xx(wall) == 0
     wall[3, 2, 2] = 1
-    assert k_xx(wall) == pytest.approx(plain.stokes(wall > 0, np.ones(3))[0][0, 0], rel=1e-4) and k_xx(wall) > 0
+    assert k_xx(wall, **PLAIN) == pytest.approx(plain.stokes(wall > 0, np.ones(3))[0][0, 0], rel=1e-4)
+    assert k_xx(wall) > 0
 
 
 def test_a_throat_that_the_grid_closes_has_a_warning():
@@ -184,8 +186,8 @@ def test_the_electrode():
         ({0: Pore(), 1: Pore()}, {}, "has no wall"),
         ({0: Wall(), 1: Wall()}, {}, "has no pore"),
         ({0: Wall(), 1: Conductor(conductivity=1)}, {}, "share one physics"),
-        (POROUS_FLOW, {"green": "rotated"}, "green is 'rotated', but flow has one scheme"),
-        (POROUS_FLOW, {"bracket": True}, "solve on three grids"),
+        (POROUS_FLOW, {"green": "rotated"}, "green is 'rotated'"),
+        (POROUS_FLOW, {"start": "coarse"}, "flow has no use for it"),
         (POROUS_FLOW, {"reference": Conductor(conductivity=1)}, "reference is"),
     ],
 )
