@@ -1,13 +1,14 @@
-# Everything is installed into .venv, at the versions of deploy/constraints.txt.
+# Everything is installed into .venv, at the versions that deploy/pins.sh names.
 
 PYTHON ?= python3
 BIN := .venv/bin
+PINS := $(shell deploy/pins.sh)
 INSTALLER ?= $(BIN)/python -m pip install
-INSTALL := $(INSTALLER) --quiet --constraint deploy/constraints.txt --editable
+INSTALL := $(INSTALLER) --quiet --constraint $(PINS) --editable
 SELECTION := -m "not long"
 BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
 
-.PHONY: demo install mpi slurm browser openmpi test test-all check lint docs bench bench-speed pins
+.PHONY: demo install mpi slurm browser openmpi calculix test test-all check lint docs bench bench-speed pins
 .NOTPARALLEL:
 
 demo: install
@@ -17,12 +18,12 @@ install: .venv/has-base
 
 mpi: .venv/has-mpi
 
-slurm browser openmpi:
+slurm browser openmpi calculix:
 	deploy/system-packages.sh $@
 
 # Without one of these parts the other tests still run, and pytest names those it skips. Under CI it fails them.
 test: .venv/has-dev
-	@for part in mpi slurm browser openmpi; do \
+	@for part in mpi slurm browser openmpi calculix; do \
 	$(MAKE) --no-print-directory $$part || echo "The tests that need $$part will be skipped." >&2; done
 	$(BIN)/python -m compileall -q solver storage workflow
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(SELECTION) $(TESTS)
@@ -78,16 +79,21 @@ bench-speed: .venv/has-bench .venv/has-mpi
 	$(BENCH)/overhead.py
 	$(BENCH)/large_model.py
 
+# No NumPy that is new enough has a wheel for an old glibc. `make pins UPGRADE=` keeps the versions that still fit.
+UPGRADE := --upgrade
+COMPILE := $(BIN)/uv pip compile pyproject.toml --python-version 3.11 $(UPGRADE) --quiet --no-annotate \
+	--custom-compile-command "make pins"
 pins: .venv/has-dev
-	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --quiet \
-	--no-annotate --custom-compile-command "make pins" --output-file deploy/constraints.txt
+	$(COMPILE) --all-extras --universal --output-file deploy/constraints.txt
+	$(COMPILE) --extra mpi --python-platform x86_64-manylinux_2_17 --only-binary :all: --no-binary numpy,mpi4py-fft \
+	--output-file deploy/constraints-old-glibc.txt
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 	{ echo "Lippmann needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12" >&2; exit 2; }
 	$(PYTHON) -m venv .venv
 
-.venv/has-base: pyproject.toml deploy/constraints.txt | $(BIN)/pip
+.venv/has-base: pyproject.toml $(PINS) | $(BIN)/pip
 	@echo "Installing into .venv. This takes a minute or two."
 	$(INSTALL) .
 	@touch $@

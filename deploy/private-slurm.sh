@@ -43,7 +43,7 @@ nodes_are_idle() { [[ $(sinfo --noheader --format='%D %t' 2>/dev/null) == "2 idl
 stop() {
     if all_daemons_run; then
         scancel --user="$(id -un)" || true
-        await 20 no_job_runs || true
+        await 60 no_job_runs || true
     fi
     daemons | xargs -r kill
     await 10 no_daemon_runs || daemons | xargs -r kill -KILL
@@ -94,6 +94,7 @@ SchedulerParameters=batch_sched_delay=0,sched_min_interval=0
 MpiDefault=none
 ReturnToService=2
 KillWait=5
+MessageTimeout=60
 MailProg=/bin/true
 NodeName=n1 NodeHostname=$host NodeAddr=$address Port=$((port + 1)) CPUs=$cpus RealMemory=$memory
 NodeName=n2 NodeHostname=$host NodeAddr=$address Port=$((port + 2)) CPUs=$cpus RealMemory=$memory
@@ -130,7 +131,7 @@ start() {
     slurmctld -c
     slurmd -c -N n1
     slurmd -c -N n2
-    await 30 nodes_are_idle || fail "The nodes did not come up. See the logs in $folder."
+    await 180 nodes_are_idle || fail "The nodes did not come up. See the logs in $folder."
     trap - EXIT
     echo "SLURM runs with the nodes n1 and n2. To use it: . $folder/env.sh" >&2
 }

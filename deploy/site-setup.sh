@@ -22,7 +22,7 @@ export MPICC
 [[ ! -e $folder/bin/mpiexec.gforker ]] || fail "$folder has the MPICH wheel, which would hide the site's MPI. Name a new folder."
 
 "$python" -m venv "$folder"
-install=("$folder/bin/python" -m pip install --quiet --constraint "$checkout/deploy/constraints.txt")
+install=("$folder/bin/python" -m pip install --quiet --constraint "$("$checkout/deploy/pins.sh")")
 # From source and past pip's cache, so that it is linked to this MPI and no other.
 "${install[@]}" --force-reinstall --no-cache-dir --no-binary mpi4py mpi4py
 "${install[@]}" "${checkout}[mpi]"

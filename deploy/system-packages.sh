@@ -5,6 +5,7 @@
 #   deploy/system-packages.sh slurm      SLURM's daemons and munge, for deploy/private-slurm.sh
 #   deploy/system-packages.sh browser    Chromium, for the tests of the campaign page
 #   deploy/system-packages.sh openmpi    Open MPI, for one test
+#   deploy/system-packages.sh calculix   CalculiX, which reads the material cards back
 set -eu
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -31,15 +32,19 @@ openmpi)
     has mpiexec.openmpi && exit
     debian=openmpi-bin fedora=openmpi
     ;;
+calculix)
+    has ccx && exit
+    debian=calculix-ccx fedora=
+    ;;
 *)
-    echo "Usage: $0 mpi|slurm|browser|openmpi" >&2
+    echo "Usage: $0 mpi|slurm|browser|openmpi|calculix" >&2
     exit 2
     ;;
 esac
 
 if has apt-get; then
     install="apt-get update -qq && apt-get install -y -qq --no-install-recommends $debian"
-elif has dnf; then
+elif has dnf && [ -n "$fedora" ]; then
     install="dnf install -y $fedora"
 else
     echo "Install this system's equivalents of Debian's $debian. Then run: make $1" >&2
