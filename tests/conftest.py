@@ -23,6 +23,8 @@ def missing_parts(marker):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", ""), "/usr/sbin", "/sbin"])
     if marker == "browser":
         return [] if find_chromium() else ["chromium"]
+    if marker == "calculix":
+        return [] if shutil.which("ccx") else ["ccx"]
     modules = ["mpi4py", "mpi4py_fft"] if marker == "mpi" else []
     programs = ["mpiexec"] if marker == "mpi" else ["munged", "slurmctld", "slurmd", "sbatch"]
     missing = [name for name in modules if importlib.util.find_spec(name) is None]
@@ -30,7 +32,7 @@ def missing_parts(marker):
 
 
 def pytest_runtest_setup(item):
-    for marker in ("mpi", "slurm", "browser"):
+    for marker in ("mpi", "slurm", "browser", "calculix"):
         if item.get_closest_marker(marker) and (missing := missing_parts(marker)):
             skip_unless_ci(f"This needs {', '.join(missing)}. Mend it with: make {marker} (which names any packages)")
 
