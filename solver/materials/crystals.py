@@ -1,6 +1,6 @@
 """The stiffness of a crystal, from the constants that its symmetry leaves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -32,3 +32,15 @@ def crystal_voigt(given: Mapping[str, object]) -> Floats:
         i, j = int(key[1]) - 1, int(key[2]) - 1
         voigt[i, j] = voigt[j, i] = value
     return voigt
+
+
+def require_main_axis_of_expansion(given: Collection[str], expansion: Floats) -> None:
+    """Datasheets put a fibre's axis first, and a crystal with one main axis has it third."""
+    if "c33" not in given or "c22" in given or len(expansion) < 3:
+        return
+    x, y, z = expansion.diagonal()
+    if x != y and z in (x, y):
+        raise InputError(
+            f"the material has two axes: z in its stiffness, and {'x' if z == y else 'y'} in its thermal_expansion. "
+            f"Put the expansion along the axis third, as in the diagonal {z:g}, {z:g}, {x if z == y else y:g}."
+        )

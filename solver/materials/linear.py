@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..checks import finite_number, modulus
 from ..errors import BadValueError, InputError
-from .crystals import CRYSTAL_KEYS, crystal_voigt
+from .crystals import CRYSTAL_KEYS, crystal_voigt, require_main_axis_of_expansion
 from .elastic_constants import check_poisson_ratio, elastic_keys, mandel_weights, shear_and_bulk
 from .turning import rotation_matrices, turned_stiffnesses, turned_tensors
 
@@ -213,6 +213,8 @@ class Elastic(BaseMaterial):
             if any(value is not None for value in others):
                 raise InputError(f"a crystal has no moduli and no matrix besides its {', '.join(crystal)}.")
             self._constants = _constants_of_matrix(f"{', '.join(crystal)}: their matrix", crystal_voigt(crystal))
+            if np.ndim(self.thermal_expansion):
+                require_main_axis_of_expansion(crystal, self.thermal_expansion)
             return
         moduli = [value for value in (young_modulus, shear_modulus, bulk_modulus) if value is not None]
         is_alone = len(moduli) == 1 and poisson_ratio is None and voigt is None and mandel is None

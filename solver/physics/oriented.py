@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..materials import Conductor, Elastic, Material
-from ..materials.particle_axis import onto_particle_axis
 from ..materials.turning import mandel_basis, turned_stiffnesses, turned_tensors
 from .base import Physics
 
@@ -71,10 +70,6 @@ def require_expansions(physics: Physics, materials: Mapping[Any, Material]) -> N
             oriented_expansions(physics, material)
         except InputError as error:
             raise InputError(f"the material of {phase!r} does not fit: {error}") from None
-
-
-def onto_own_axis(material: Material) -> Floats:
-    return onto_particle_axis(material, None)
 
 
 def _turned(material: Material, rotations: Floats) -> Floats:

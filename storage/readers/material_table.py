@@ -6,20 +6,32 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import StorageError
-from .table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
-from .text import read_text
+from .table_cells import (
+    DELIMITERS,
+    SPREADSHEET_ERROR,
+    Row,
+    cells_of,
+    is_number,
+    lines_of,
+    require_closed_quotes,
+    require_one_decimal_mark,
+    unused_columns,
+    value_of,
+    without_totals,
+)
+from .table_header import PRESSURE, Column, columns_of, require_one_unit, with_row_of_units
 
 # If a table has several of these, the first names the phases.
 _PHASE_COLUMNS = ("label", "labels", "phase", "colour", "color", "grain", "id", "material", "name")
 _CONSTANTS = {
     spelling: key
     for key, spellings in {
-        "conductivity": "k conductivity thermalconductivity",
+        "conductivity": "k conductivity thermalconductivity electricalconductivity",
         "permeability": "permeability",
-        "young_modulus": "e young youngmodulus youngsmodulus",
+        "young_modulus": "e young youngmodulus youngsmodulus elasticmodulus modulusofelasticity emodulus",
         "poisson_ratio": "nu ν poisson poissonratio poissonsratio",
-        "shear_modulus": "g shearmodulus",
-        "bulk_modulus": "bulkmodulus",
+        "shear_modulus": "g mu μ µ shear shearmodulus",
+        "bulk_modulus": "bulk bulkmodulus",
         "flow": "flow",
         "thermal_expansion": "alpha α cte thermalexpansion",
         "interface_resistance": "interfaceresistance",
@@ -28,6 +40,12 @@ _CONSTANTS = {
     for spelling in spellings.split()
 }
 _MODULI = ("young_modulus", "shear_modulus", "bulk_modulus", *(key for key in _CONSTANTS if key[-1].isdigit()))
+# No physics here has a use for these. Any other column of numbers may be a constant under another name.
+_NEEDLESS = re.compile(
+    r"(?:mass)?density|rho|ρ|cp|(?:specific)?heat(?:capacity)?|yield\w*|\w*strength|hardness|cost|price"
+    r"|(?:volume|mass)?fraction|volume|voxels|count|index|no|nr|notes?|comments?|remarks?|description|source|reference"
+)
+_RENAME = "Name it as a constant, such as k, E, nu, G, K, c11 or alpha, or name it - to skip it."
 
 
 class MaterialRows(NamedTuple):
@@ -37,27 +55,22 @@ class MaterialRows(NamedTuple):
 
 
 class _Header(NamedTuple):
-    line: int
+    lines: int
+    """How many lines come before the materials."""
     delimiter: str
-    names: list[str]
+    columns: list[Column]
     phase: int
     constants: dict[int, str]
 
 
 def read_materials(path: Path) -> MaterialRows:
-    lines = read_text(path).replace("\xa0", " ").split("\n")
-    header, rows = _find_header(path, lines), []
-    for number, line in enumerate(lines[header.line :], start=header.line + 1):
-        cells = cells_of(line, header.delimiter)
-        if not cells or (cells[0].startswith("#") and not _is_colour_or_error(cells[0])):
-            continue
-        # With spaces between the cells, an empty one could be any.
-        if len(cells) > len(header.names) or (header.delimiter == " " and len(cells) < len(header.names)):
-            raise StorageError(
-                f"{path}, line {number}: there are {len(cells)} values under {len(header.names)} columns."
-            )
-        rows.append((number, cells + [""] * (len(header.names) - len(cells))))
+    lines = lines_of(path)
+    header = _find_header(path, lines)
+    rows, notes = _rows(path, lines, header)
+    if not rows:
+        raise StorageError(f"{path} has no materials below its header.")
     require_one_decimal_mark(path, rows, list(header.constants))
+    unused = _unused(path, header, rows)
     materials: dict[str, dict[str, float | str]] = {}
     for number, cells in rows:
         place, phase = f"{path}, line {number}", cells[header.phase]
@@ -66,59 +79,106 @@ def read_materials(path: Path) -> MaterialRows:
         materials[phase] = {key: _constant(place, key, cells[i]) for i, key in header.constants.items() if cells[i]}
         if not materials[phase]:
             raise StorageError(f"{place}: {phase} has no constants.")
-    if not materials:
-        raise StorageError(f"{path} has no materials below its header.")
-    unknown = [
-        name
-        for place, name in enumerate(header.names)
-        if name and place not in header.constants and _word(name) not in _PHASE_COLUMNS
-    ]
-    return MaterialRows(materials, [f"{path.name}: The column {name!r} is not used." for name in unknown])
+    return MaterialRows(materials, [f"{path.name}: {line}" for line in (*notes, *unused_columns(unused))])
 
 
-def _is_colour_or_error(cell: str) -> bool:
-    return re.fullmatch(r"#(?:[0-9a-fA-F]{3}){1,2}|#N/A|#[A-Z/0]+[!?]", cell) is not None
+def _rows(path: Path, lines: list[str], header: _Header) -> tuple[list[Row], tuple[str, ...]]:
+    require_closed_quotes(path, lines, header.lines)
+    split = [(n, cells_of(line, header.delimiter)) for n, line in enumerate(lines[header.lines :], header.lines + 1)]
+    (rows, notes), width = without_totals([row for row in split if not _is_comment(row[1])]), len(header.columns)
+    for number, cells in rows:
+        # With spaces between the cells, an empty one could be any.
+        if len(cells) > width or (header.delimiter == " " and len(cells) < width):
+            raise StorageError(f"{path}, line {number}: there are {len(cells)} values under {width} columns.")
+    return [(number, cells + [""] * (width - len(cells))) for number, cells in rows], notes
 
 
-def _word(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def _is_comment(cells: list[str]) -> bool:
+    """A colour and a spreadsheet's error start with # too."""
+    return not cells or re.match(rf"(?!(?:#(?:[0-9a-fA-F]{{3}}){{1,2}}|{SPREADSHEET_ERROR})$)#", cells[0]) is not None
+
+
+def _unused(path: Path, header: _Header, rows: list[Row]) -> list[str]:
+    """Return the names of the other columns, and refuse those that could change a material."""
+    names = []
+    for place, column in enumerate(header.columns):
+        cells = [cells[place] for _, cells in rows if cells[place]]
+        # pandas writes its index first, without a name.
+        is_known = place in header.constants or column.word in _PHASE_COLUMNS or (not place and not column.name)
+        if is_known or column.is_skipped or not (cells or column.name):
+            continue
+        if re.fullmatch(r"\w*units?", column.word) or all(re.fullmatch(PRESSURE, c.lower()) for c in cells or [""]):
+            require_one_unit(str(path), "the rows", [Column(column.name, cell) for cell in cells])
+        elif not _NEEDLESS.fullmatch(column.word) and any(re.match(r"[-+−]?\.?\d|inf$", cell) for cell in cells):
+            name = repr(column.name) if column.name else place + 1
+            raise StorageError(f"{path}: the column {name} is not known, and its numbers could matter. {_RENAME}")
+        names.append(column.name)
+    return names
 
 
 def _find_header(path: Path, lines: list[str]) -> _Header:
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
-            names = cells_of(UNIT.sub("", line).lstrip("# "), delimiter)
-            words = list(map(_word, names))
+            columns = columns_of(line, delimiter)
+            words = [column.word for column in columns]
             phase = next((words.index(word) for word in _PHASE_COLUMNS if word in words), None)
-            constants = {place: _CONSTANTS[word] for place, word in enumerate(words) if word in _CONSTANTS}
+            places = [place for place, word in enumerate(words) if word in _CONSTANTS]
             # A title may hold such words, but then mostly others.
-            if phase is None or not constants or (delimiter == " " and len(constants) + 2 < len(words)):
+            others = [word for word in words if word not in _CONSTANTS and not _NEEDLESS.fullmatch(word)]
+            if phase is None or not places or (delimiter == " " and len(others) > 2):
                 continue
-            if {*_MODULI, "poisson_ratio"} & set(constants.values()):
-                # Beside elastic constants, K is the bulk modulus.
-                constants |= {place: "bulk_modulus" for place in constants if names[place] == "K"}
-            _require_sound_header(f"{path}, line {index + 1}", line, delimiter, constants)
+            end, place = index + 1, f"{path}, line {index + 1}"
             for above in lines[:index]:
-                cells = cells_of(above, delimiter)
-                if len(cells) == len(names) and all(is_number(cells[place]) for place in constants):
-                    raise StorageError(f"{path}, line {index + 1}: there are materials above the header. Move it up.")
-            return _Header(index + 1, delimiter, names, phase, constants)
+                if len(cells := cells_of(above, delimiter)) == len(words) and all(is_number(cells[i]) for i in places):
+                    raise StorageError(f"{place}: there are materials above the header. Move it up.")
+            if with_units := with_row_of_units(path, lines, end, delimiter, columns, places):
+                end, columns = with_units
+            constants = _constants({place: columns[place] for place in places})
+            _require_sound_units(place, {key: columns[place] for place, key in constants.items()})
+            if len(set(constants.values())) < len(constants):
+                raise StorageError(f"{place}: there are two columns for one constant.")
+            return _Header(end, delimiter, columns, phase, constants)
     raise StorageError(
         f"{path} has no header. It needs a column label or phase, and the column k, or two of E, nu, G and K, or flow."
     )
 
 
-def _require_sound_header(place: str, line: str, delimiter: str, constants: dict[int, str]) -> None:
-    if len(set(constants.values())) < len(constants):
-        raise StorageError(f"{place}: there are two columns for one constant.")
-    named = re.findall(rf"([^{re.escape(delimiter)}()\[\]]+)\s*{UNIT.pattern}", line)
-    units = {unit.strip() for name, unit in named if _word(name) == "k" or _CONSTANTS.get(_word(name)) in _MODULI}
-    for name, unit in named:
-        # A factor would be lost, and the stresses with it.
-        if _CONSTANTS.get(_word(name)) == "thermal_expansion" and re.search(r"10|ppm|[µμu]|e-|%", unit.lower()):
-            raise StorageError(f"{place}: the thermal expansion is in {unit}. Give it per degree, as in 2.3e-5.")
-    if len(units) > 1:
-        raise StorageError(f"{place}: the constants are in {' and '.join(sorted(units))}. Use one unit.")
+def _constants(columns: dict[int, Column]) -> dict[int, str]:
+    """K is the bulk modulus if its unit says so, or if it has none and stands beside elastic constants."""
+    keys = {place: _CONSTANTS[column.word] for place, column in columns.items()}
+    is_elastic = bool({*_MODULI, "poisson_ratio"} & set(keys.values()))
+    for place, column in columns.items():
+        if column.word == "k" and (_is_pressure(column.unit) if column.unit else is_elastic and column.name == "K"):
+            keys[place] = "bulk_modulus"
+    return keys
+
+
+def _is_pressure(unit: str) -> bool:
+    return re.fullmatch(rf"(?:.*[\d\s⁰-⁹³])?(?:{PRESSURE})", unit.lower()) is not None
+
+
+def _require_sound_units(place: str, columns: dict[str, Column]) -> None:
+    """A* has the unit of the moduli, whatever that is. A factor in the unit of another constant would be lost."""
+    moduli = [column for key, column in columns.items() if key in _MODULI]
+    for key, column in columns.items():
+        unit, is_modulus = column.unit.lower(), key in _MODULI
+        if key in ("conductivity", "permeability") and (moduli or _is_pressure(unit)):
+            other = f"beside the modulus {moduli[0].name}" if moduli else f"in {column.unit}"
+            raise StorageError(
+                f"{place}: {column.name} is a {key}, but stands {other}. A table is for one physics: remove a column, "
+                "or name the bulk modulus K."
+            )
+        if is_modulus and re.search(r"pa[ ·.*]?s\b|\bcp\b|cm\W*[3³]|^w\W", unit):
+            raise StorageError(f"{place}: {column.name} is read as {key}, which is not in {column.unit}. {_RENAME}")
+        if key == "thermal_expansion" and re.search(r"10|ppm|[µμu]|e-|%|mm ?/ ?m\b|²|m\^?2", unit):
+            raise StorageError(f"{place}: the thermal expansion is in {column.unit}. Give it per degree, as in 2.3e-5.")
+        if key in ("poisson_ratio", "interface_resistance") and re.search(r"10|e-|%|[mkMG]W|/ ?[kMG]W", column.unit):
+            raise StorageError(f"{place}: {key} is in {column.unit}. Give it without that factor.")
+    require_one_unit(place, "the moduli", moduli)
+    if "interface_resistance" in columns:
+        conducting = [columns[key] for key in ("conductivity", "interface_resistance") if key in columns]
+        found = [re.search(r"[nµμumc]?m(?=\b|[2²K])", column.unit) for column in conducting]
+        require_one_unit(place, "the lengths in the units", [Column("", each[0]) for each in found if each])
 
 
 def _constant(place: str, key: str, cell: str) -> float | str:

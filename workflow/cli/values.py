@@ -10,10 +10,12 @@ from ...storage.readers.text import may_be_thousands
 _SHORT_NAMES = {
     "E": "young_modulus",
     "nu": "poisson_ratio",
-    "G": "shear_modulus",
+    "ν": "poisson_ratio",
+    **dict.fromkeys(("G", "mu", "μ", "µ"), "shear_modulus"),
     "K": "bulk_modulus",
     "k": "conductivity",
     "alpha": "thermal_expansion",
+    "α": "thermal_expansion",
     "R": "interface_resistance",
 }
 _FLOW = ("pore", "wall")
@@ -76,7 +78,7 @@ def load(text: str) -> dict[str, Any]:
 
 
 def _pairs(text: str) -> list[list[str]]:
-    return [part.split("=") for part in re.split(r"[,;\s]+(?=[A-Za-z_]\w*\s*=)", text)]
+    return [part.split("=") for part in re.split(r"[,;\s]+(?=[^\W\d]\w*\s*=)", text)]
 
 
 def _constant(option: str, value: str) -> Any:

@@ -52,7 +52,7 @@ def _rows(path: Path, table: CampaignTable) -> MaterialRows:
             f"{path.name} has the constants of phases, and not of labels. Give it as the image's "
             f"{key_name('orientations')} too."
         )
-    return MaterialRows(read_damask_materials(path), [])
+    return read_damask_materials(path)
 
 
 def read_material(data: object, key_path: str) -> Material:

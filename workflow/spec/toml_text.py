@@ -1,5 +1,6 @@
 """Campaign and cluster files: TOML, also as people type it."""
 
+import difflib
 import re
 import tomllib
 from collections.abc import Collection
@@ -60,7 +61,7 @@ def _mended(text: str, known: Collection[str]) -> str:
     for index, line in enumerate(lines):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        if "=" in line or line.lstrip().startswith("[") or _lost_key(line) in known:
+        if "=" in line or line.lstrip().startswith("[") or _may_be_a_key(line, known):
             break
         lines[index] = ""
     parts = _TEXT.split(re.sub(r'[“„]([^“”„"\n]*)[”“]', r'"\1"', "\n".join([*lines, ""])))
@@ -68,10 +69,10 @@ def _mended(text: str, known: Collection[str]) -> str:
     return "".join(parts)
 
 
-def _lost_key(line: str) -> str | None:
-    """Return the first word of a line such as "seed: 3" or "grids [8]", which may be a key rather than a title."""
-    found = re.match(r"""\s*(\w+)(\s*:|\s+[\d"'[])""", line)
-    return found[1].lower() if found else None
+def _may_be_a_key(line: str, known: Collection[str]) -> bool:
+    """Tell a title from a line such as "seed: 3", "grid [8]" or "solver.green exact", which must not be dropped."""
+    found = re.match(r"""\s*([\w-]+)(\.\w|\s*:|\s+(?:[-–]\s*)?(?:[\d"'[{]|true|false))""", line.lower())
+    return found is not None and bool(difflib.get_close_matches(found[1], known, cutoff=0.8))
 
 
 def _mended_code(code: str) -> str:

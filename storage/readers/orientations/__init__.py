@@ -1,1 +1,1 @@
-"""The orientations of grains, from DREAM.3D, DAMASK and tables."""
+"""The orientations of grains, from the programs that write them and from tables."""

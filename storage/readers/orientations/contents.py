@@ -1,16 +1,10 @@
 """What a file of orientations holds."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
-
-from ...errors import StorageError
-
-# Quaternions are printed with few digits. Anything further from length 1 is something else.
-_TYPED = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,6 +21,8 @@ class Orientations:
         Each grain's phase, if the file tells it.
     notes, warnings : tuple of str
         How the file was read, and what deserves a second look.
+    weights : ndarray or None
+        Each one's share of the volume, if the file has weights or sizes that differ. Give them to `polycrystal` too.
     """
 
     rotations: Rotation
@@ -34,18 +30,14 @@ class Orientations:
     phases: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    weights: NDArray[np.float64] | None = None
+    image_fault: str | None = field(default=None, repr=False)
+    """Why the rows cannot be given to the labels of an image, and the cure."""
+    texture_fault: str | None = field(default=None, repr=False)
+    """Why they cannot be drawn for the grains of a polycrystal, and the cure."""
 
 
-def from_bunge(radians: ArrayLike) -> Rotation:
-    """Bunge's angles take the sample's axes to the crystal's, by turns about z, the new x and the new z."""
-    return Rotation.from_euler("ZXZ", np.asarray(radians, dtype=float))
-
-
-def from_quaternions(path: Path, scalar_first: ArrayLike) -> Rotation:
-    quaternions = np.asarray(scalar_first, dtype=float)
-    lengths = np.linalg.norm(quaternions, axis=1)
-    if (faulty := np.flatnonzero(~(np.abs(lengths - 1) < _TYPED))).size:
-        raise StorageError(
-            f"{path}: quaternion {faulty[0]} (counted from 0) has the length {lengths[faulty[0]]:.4g}; it must be 1."
-        )
-    return Rotation.from_quat(quaternions, scalar_first=True)
+def shares_of(weights: ArrayLike) -> NDArray[np.float64] | None:
+    """Return None if all are the same."""
+    values = np.asarray(weights, dtype=float)
+    return values / values.sum() if np.ptp(values) > 1e-12 * values.max() else None

@@ -9,39 +9,57 @@ from numpy.typing import NDArray
 
 from ...errors import StorageError, faults_of
 from ..images.formats.hdf5 import opened_hdf5
-from .contents import Orientations, from_bunge
+from .contents import Orientations, shares_of
+from .descriptors import from_bunge
 
 SUFFIXES = (".dream3d", ".h5", ".hdf5")
 _OF_FEATURES = ("AvgEulerAngles", "EulerAngles")
 
 
 def read_dream3d(path: Path) -> Orientations:
-    """Its angles are Bunge's, in radians. Feature 0 is no grain."""
+    """Its angles are Bunge's, in radians. Feature 0 is no grain, nor is one of phase 0, which was not indexed."""
     with faults_of(path), opened_hdf5(path) as file:
         found: list[Any] = []
         file.visititems(lambda name, item: found.append(item) if _is_named(item, name, "FeatureIds") else None)
         if len(found) != 1:
             raise StorageError(f"{path} has {len(found)} arrays FeatureIds; DREAM.3D's grains need one.")
-        cells, warnings = found[0].parent, tuple[str, ...]()
-        labels, first, places = np.unique(found[0][...].ravel(), return_index=True, return_inverse=True)
+        cells, voxels = found[0].parent, found[0][...].ravel()
+        labels, first, places, sizes = np.unique(voxels, return_index=True, return_inverse=True, return_counts=True)
         groups = [group for group in cells.parent.values() if isinstance(group, h5py.Group)]
-        tables = [group[name] for name in _OF_FEATURES for group in groups if name in group and group[name].ndim == 2]
-        if tables:
-            source, rows = tables[0], labels
+        if (source := _table_of_features(path, groups, int(labels[-1]) + 1)) is not None:
+            every, rows = source[...], labels
         elif "EulerAngles" in cells:
-            source, rows = cells["EulerAngles"], first
+            source = cells["EulerAngles"]
+            every, rows = source[...].reshape(-1, 3), first
+            if (np.abs(every - every[first][places])[voxels > 0] > 1e-4).any():
+                raise StorageError(
+                    f"{path}: the angles vary within grains, and there is no AvgEulerAngles. Add it with DREAM.3D's "
+                    "filter for the features' average orientations."
+                )
         else:
             raise StorageError(f"{path} has no EulerAngles or AvgEulerAngles.")
-        every = source[...].reshape(-1, 3)
-        if not tables and (np.abs(every - every[first][places])[labels[places] > 0] > 1e-4).any():
-            warnings = ("The angles vary within grains, and there is no AvgEulerAngles. Each has its first voxel's.",)
-        labels, rows = labels[labels > 0], rows[labels > 0]
-        if not np.abs(every[rows]).max() <= 2 * np.pi + 0.01:
-            raise StorageError(f"{path}: {source.name} reaches {np.abs(every[rows]).max():g}; it must be in radians.")
-        phases = _names(groups, source.parent["Phases"][...].ravel()[rows]) if "Phases" in source.parent else None
+        numbers = source.parent["Phases"][...].ravel()[rows] if "Phases" in source.parent else None
+        if not (is_grain := (labels > 0) & (numbers is None or numbers > 0)).any():
+            raise StorageError(f"{path} has no feature above 0 that was indexed.")
+        labels, angles = labels[is_grain], every[rows[is_grain]]
+        if not np.abs(angles).max() <= 2 * np.pi + 0.01:
+            raise StorageError(f"{path}: {source.name} reaches {np.abs(angles).max():g}; it must be in radians.")
+        phases = None if numbers is None else _names(groups, numbers[is_grain])
         note = f"Bunge's angles of {len(labels):,} grains, from {source.name.strip('/')}"
         note += f", with the phases {', '.join(dict.fromkeys(phases))}." if phases else "."
-        return Orientations(from_bunge(every[rows]), tuple(labels.tolist()), phases, (note,), warnings)
+        return Orientations(from_bunge(angles), tuple(labels.tolist()), phases, (note,), (), shares_of(sizes[is_grain]))
+
+
+def _table_of_features(path: Path, groups: list[Any], count: int) -> Any:
+    """Parent grains and the like have tables too, with other counts of rows. Cropping leaves rows to spare."""
+    for name in _OF_FEATURES:
+        tables = [group[name] for group in groups if name in group and group[name].ndim == 2]
+        fitting = [each for each in tables if len(each) == count] or [each for each in tables if len(each) > count]
+        if any(not np.array_equal(each, fitting[0]) for each in fitting[1:]):
+            raise StorageError(f"{path}: {fitting[0].name} and {fitting[1].name} both fit its FeatureIds. Remove one.")
+        if fitting:
+            return fitting[0]
+    return None
 
 
 def _is_named(item: Any, name: str, wanted: str) -> bool:

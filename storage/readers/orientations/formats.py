@@ -3,9 +3,12 @@
 import os
 from pathlib import Path
 
-from . import damask, dream3d
+from ..table_cells import lines_of
+from . import damask, dream3d, edax, vpsc
 from .contents import Orientations
 from .table import read_table
+
+_MOST_BYTES = 2**26
 
 
 def read_orientations(path: str | os.PathLike[str]) -> Orientations:
@@ -14,12 +17,12 @@ def read_orientations(path: str | os.PathLike[str]) -> Orientations:
     Parameters
     ----------
     path : str or path
-        A DREAM.3D file, DAMASK's `material.yaml`, or a table of Bunge's angles or of quaternions.
+        A file of DREAM.3D, DAMASK, VPSC, MTEX or Neper, an EBSD map, or a table of angles or of quaternions.
 
     Returns
     -------
     Orientations
-        The rotations, with the grains' labels and phases if the file has them.
+        The rotations, with the grains' labels, phases and weights if the file has them.
 
     Raises
     ------
@@ -29,4 +32,9 @@ def read_orientations(path: str | os.PathLike[str]) -> Orientations:
     file = Path(path)
     if file.suffix.lower() in damask.SUFFIXES:
         return damask.read_damask(file)
-    return dream3d.read_dream3d(file) if file.suffix.lower() in dream3d.SUFFIXES else read_table(file)
+    if file.suffix.lower() in dream3d.SUFFIXES:
+        return dream3d.read_dream3d(file)
+    lines = lines_of(file, _MOST_BYTES)
+    if edax.is_ang(file, lines):
+        return edax.read_ang(file, lines)
+    return vpsc.read_vpsc(file, lines) if vpsc.is_vpsc(lines) else read_table(file, lines)

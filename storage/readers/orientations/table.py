@@ -1,110 +1,182 @@
-"""A table with a row of Bunge's angles or a quaternion for each grain."""
+"""A table with a row for each grain, point or component of a texture. Each column is used, refused or named."""
 
-import math
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
 from ...errors import StorageError
 from ...words import counted
-from ..table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
-from ..text import read_text
-from .contents import Orientations, from_bunge, from_quaternions
+from ..table_cells import is_number, unused_columns, value_of
+from .contents import Orientations
+from .descriptors import Values
+from .layout import CURE, FULL_TURN, Layout, find_layout, word_of
+from .rows import not_indexed_notes, numbers_of
+from .weights import TEXTURE_FOR_IMAGE, cell_volumes, checked_shares, sample_symmetry
 
-_MOST_BYTES = 2**26
-_ANGLES = [("phi1", "phi", "phi2"), ("euler1", "euler2", "euler3"), ("eulerangles0", "eulerangles1", "eulerangles2")]
-_ANGLES += [("avgeulerangles0", "avgeulerangles1", "avgeulerangles2")]
-_QUATERNIONS = [("qw", "qx", "qy", "qz"), ("q0", "q1", "q2", "q3"), ("w", "x", "y", "z")]
-_LABELS = ("label", "grain", "grainid", "featureid", "id")
+# Of several columns for one thing, the one whose pattern comes first counts.
+_LABELS = ("labels?", "grains?", "(?:grain|feature|cell)(?:ids?|no|nr|num|number|index|label)|features?|cell", "ids?")
+_PHASES = ("phases?", "phase(?:id|name|no|number|index)|mineral")
+_WEIGHTS = ("weights?|wt|wgt|w", "(?:vol|volume|area)?frac(?:tion)?s?|vf|share|percent(?:age)?|probability|frequency")
+_SIZES = (
+    "(?:grain)?(?:volumes?|vol)",
+    "(?:grain)?areas?",
+    "num(?:cells|elements|pixels?)|(?:n|num)?(?:voxels|pixels)|count",
+)
+_DENSITIES = ("values?|odf|intensity|mrd|mud",)
+# These are neither a grain's number nor its share.
+_NEEDLESS = re.compile(
+    r"[xyz]|centroids?\w*|bands|error|mad|bc|bs|iq|ci|fit|gos|gam|kam|\w*(?:spread|misorientation|neighbou?rs|ratios?\d?)"
+    r"|\w*(?:radius|diameters?)|\w*(?:schmid|taylor)\w*|ipf\w*|surfacefeatures|notes?|comments?|remarks?"
+)
+_NOT_INDEXED = re.compile(r"(?i)(?:not|non|un)[\W_]?indexed|zero solutions?")
 # With fewer rows, small angles in degrees may pass for radians.
 _ROWS_TO_TELL_RADIANS = 8
-_HEADER = "Name the columns phi1, Phi and phi2, each with (deg) or (rad), or qw, qx, qy and qz, and perhaps label."
 
 
-class _Header(NamedTuple):
-    line: int
-    delimiter: str
-    words: list[str]
-    values: list[int]
-    units: set[str]
+def read_table(path: Path, lines: list[str]) -> Orientations:
+    layout = find_layout(path, lines)
+    label, phase, weight = (_place(layout, names) for names in (_LABELS, _PHASES, _WEIGHTS + _DENSITIES + _SIZES))
+    indexed = _are_indexed(layout, phase)
+    notes = [*layout.notes, *not_indexed_notes(path, indexed)]
+    layout = layout._replace(rows=[row for row, is_kept in zip(layout.rows, indexed, strict=True) if is_kept])
+    values, descriptor = numbers_of(path, layout.rows, layout.places), layout.descriptor
+    form = descriptor.noun
+    if (angles := values[:, descriptor.angles]).size:
+        is_degrees = _are_degrees(path, layout, angles)
+        angles *= np.pi / 180 if is_degrees else 1
+        form += f" in {'degrees' if is_degrees else 'radians'}"
+    notes.insert(0, f"{counted(len(values), 'orientation')}, as {form}.")
+    for place, role in (label, "labels"), (weight, "weights"):
+        notes += [] if place is None else [f"The {role} are those of its column {layout.columns[place].name!r}."]
+    rotations, weights, image_fault = descriptor.rotations(path, values), None, None
+    phases, grid = None if phase is None else _phases(layout, phase), None
+    if weight is not None:
+        column, amounts = layout.columns[weight], numbers_of(path, layout.rows, [weight])[:, 0]
+        if (
+            _place(layout, _DENSITIES) == weight
+            and angles.shape[1] == 3
+            and (volumes := cell_volumes(angles)) is not None
+        ):
+            grid, amounts = angles[:, 0], amounts * volumes
+            notes.append("They are densities on a grid of angles, so each counts with the volume of its cell.")
+        weights = checked_shares(path, column.name, amounts)
+        if weights is not None and label is None and _place(layout, _SIZES) != weight:
+            image_fault = TEXTURE_FOR_IMAGE
+    if label is None and (turns := sample_symmetry(path, layout.preamble, grid)) is not None:
+        rotations = Rotation.concatenate([turn * rotations for turn in turns])
+        weights = None if weights is None else np.tile(weights, len(turns)) / len(turns)
+        phases, image_fault = phases and phases * len(turns), TEXTURE_FOR_IMAGE
+        notes.append("The sample is orthotropic, so each also stands for its half turns about x, y and z.")
+    needless, unknown = _other_columns(layout, {label, phase, weight})
+    if label is None:
+        _refuse_possible_labels(path, layout, unknown)
+    return Orientations(
+        rotations,
+        None if label is None else _labels(path, layout, label),
+        phases,
+        (*notes, *unused_columns([layout.columns[place].name for place in needless])),
+        unused_columns([layout.columns[place].name for place in unknown if layout.columns[place].name]),
+        weights,
+        image_fault,
+        _possible_weights(layout, unknown) if weight is None else None,
+    )
 
 
-def read_table(path: Path) -> Orientations:
-    lines = read_text(path, _MOST_BYTES).replace("\xa0", " ").split("\n")
-    header, rows = _find_header(path, lines), []
-    for number, line in enumerate(lines[header.line :], start=header.line + 1):
-        cells = cells_of(line.replace("°", ""), header.delimiter)
-        if not cells or re.match(r"#(?!N/A|[A-Z/0]+[!?])", cells[0]):
-            continue
-        needed = len(header.words) if header.delimiter == " " else max(header.values) + 1
-        if not needed <= len(cells) <= len(header.words):
-            raise StorageError(f"{path}, line {number} has {counted(len(cells), 'value')}, not {len(header.words)}.")
-        rows.append((number, cells + [""] * (len(header.words) - len(cells))))
-        if faulty := [cells[place] for place in header.values if not is_number(cells[place])]:
-            raise StorageError(f"{path}, line {number}: {faulty[0][:40]!r} is not a number.")
-    if not rows:
-        raise StorageError(f"{path} has no orientations below its header.")
-    require_one_decimal_mark(path, rows, header.values)
-    values = np.array([[value_of(cells[place]) for place in header.values] for _, cells in rows])
-    labels, phases = _labels(path, header, rows), _phases(path, header, rows)
-    if len(header.values) == 4:
-        return Orientations(from_quaternions(path, values), labels, phases, (f"{len(rows):,} quaternions.",))
-    is_degrees = _are_degrees(path, header.units, float(np.abs(values).max()), len(rows))
-    note = f"{len(rows):,} triples of Bunge's angles, in {'degrees' if is_degrees else 'radians'}."
-    return Orientations(from_bunge(np.radians(values) if is_degrees else values), labels, phases, (note,))
+def _place(layout: Layout, patterns: tuple[str, ...]) -> int | None:
+    """A name with a unit of angles, as in "grain (rad)", is of something else."""
+    words = {
+        place: column.word
+        for place, column in enumerate(layout.columns)
+        if place not in layout.places and _angle_unit(column.unit) is None
+    }
+    return next((place for pattern in patterns for place, word in words.items() if re.fullmatch(pattern, word)), None)
 
 
-def _find_header(path: Path, lines: list[str]) -> _Header:
-    for index, line in enumerate(lines):
-        for delimiter in DELIMITERS:
-            names = cells_of(UNIT.sub("", line).lstrip("# "), delimiter)
-            words = [
-                re.sub(r"(?:deg|rad)$", "", re.sub(r"[\W_]", "", re.sub("[φϕ]", "phi", name.lower()))) for name in names
-            ]
-            for columns in (*_ANGLES, *_QUATERNIONS):
-                if all(words.count(word) == 1 for word in columns):
-                    if any(
-                        len(cells := cells_of(above, delimiter)) == len(words) and all(map(is_number, cells))
-                        for above in lines[:index]
-                    ):
-                        raise StorageError(f"{path}, line {index + 1}: there are numbers above the header. Move it up.")
-                    units = set(
-                        re.findall(r"[(\[_]\s*(deg|rad|°)", line.lower().replace("(°", "(deg").replace("[°", "[deg"))
-                    )
-                    return _Header(index + 1, delimiter, words, list(map(words.index, columns)), units)
-    first = next((line for line in lines if line.strip() and not line.lstrip().startswith("#")), "")
-    # A decimal comma must not pass for a delimiter, so that is tried last.
-    for delimiter in ";\t| ,":
-        if len(cells := cells_of(first, delimiter)) == 3 and all(map(is_number, cells)):
-            return _Header(0, delimiter, list(_ANGLES[0]), [0, 1, 2], set())
-    raise StorageError(f"{path} has no header, and is not three columns of Bunge's angles. {_HEADER}")
+def _other_columns(layout: Layout, used: set[int | None]) -> tuple[list[int], list[int]]:
+    """Return the places of those that are known not to matter, and of the rest."""
+    needless, unknown = list[int](), list[int]()
+    for place, column in enumerate(layout.columns):
+        if place not in used and place not in layout.places and not column.is_skipped:
+            is_known = _NEEDLESS.fullmatch(column.word) or _angle_unit(column.unit)
+            (needless if is_known else unknown).append(place)
+    return needless, unknown
 
 
-def _are_degrees(path: Path, units: set[str], largest: float, rows: int) -> bool:
-    is_large = largest > 2 * math.pi + 0.01
-    if len(units) > 1 or (units == {"rad"} and is_large) or largest > 720:
-        raise StorageError(f"{path}: the angles reach {largest:g}, and are not all in one unit that fits. {_HEADER}")
-    if not units and not is_large and largest and rows < _ROWS_TO_TELL_RADIANS:
-        raise StorageError(f"{path}: the angles may be in degrees or in radians. {_HEADER}")
-    return is_large or units == {"deg"}
+def _column(layout: Layout, place: int) -> Values:
+    return np.array([value_of(cells[place]) for _, cells in layout.rows])
 
 
-def _labels(path: Path, header: _Header, rows: list[tuple[int, list[str]]]) -> tuple[int, ...] | None:
-    if (place := next((header.words.index(word) for word in _LABELS if word in header.words), None)) is None:
-        return None
+def _refuse_possible_labels(path: Path, layout: Layout, unknown: list[int]) -> None:
+    """Ascending numbers do no harm, since rows without labels go to the image's labels in that order."""
+    for place in unknown:
+        values = _column(layout, place)
+        if (values == values.round()).all() and len(set(values)) == len(values) and (np.diff(values) < 0).any():
+            raise StorageError(
+                f"{path}: the column {layout.columns[place].name or place + 1!r} is not known, and may number the "
+                "grains. Name it label or weight, or - to skip it."
+            )
+
+
+def _possible_weights(layout: Layout, unknown: list[int]) -> str | None:
+    for place in unknown:
+        values = _column(layout, place)
+        if values.min() >= 0 and np.ptp(values) > 0 and not (np.diff(values) == 1).all():
+            name = layout.columns[place].name or place + 1
+            return f"the column {name!r} is not known, and may hold weights. Name it weight, or - to skip it."
+    return None
+
+
+def _are_indexed(layout: Layout, phase: int | None) -> NDArray[np.bool_]:
+    """In an EBSD map, such as a .ctf, phase 0 marks a point without a solution. Elsewhere phases may count from 0."""
+    if phase is None:
+        return np.ones(len(layout.rows), bool)
+    words, numbers = set(map(word_of, layout.columns)), _column(layout, phase)
+    is_marked = np.array([_NOT_INDEXED.fullmatch(cells[phase]) is not None for _, cells in layout.rows]) | (numbers < 0)
+    is_ctf = "bands" in words or layout.preamble.lstrip().startswith("Channel Text File")
+    has_no_angles = not any(np.nan_to_num(_column(layout, place)[numbers == 0]).any() for place in layout.places)
+    is_map = is_ctf or ({"x", "y"} <= words and has_no_angles and _place(layout, _LABELS) is None)
+    return ~is_marked & ~(is_map & (numbers == 0))
+
+
+def _angle_unit(text: str) -> str | None:
+    found = re.fullmatch(r"(?i)(?:in )?(?:(deg(?:rees?)?\.?|[°º˚]|grad)|rad(?:ians?)?\.?)", text)
+    return found and ("deg" if found[1] else "rad")
+
+
+def _are_degrees(path: Path, layout: Layout, angles: Values) -> bool:
+    units = set()
+    for column in (layout.columns[place] for place in layout.places[layout.descriptor.angles]):
+        if column.unit and _angle_unit(column.unit) is None and column.unit.lower() != "bunge":
+            raise StorageError(f"{path}: {column.name} is in {column.unit}; it must be in (deg) or (rad).")
+        units |= {_angle_unit(column.unit) or _angle_unit(column.word[-3:])} - {None}
+    # After a number, as in "turned by 45 degrees", a title speaks of something else.
+    units = units or set(
+        map(_angle_unit, re.findall(r"(?i)(?<!\d )\b(?:deg(?:rees)?|rad(?:ians)?)\b", layout.preamble))
+    )
+    largest = float(np.abs(angles).max())
+    if len(units) > 1 or (units == {"rad"} and largest > FULL_TURN) or largest > 720:
+        raise StorageError(f"{path}: the angles reach {largest:g}, and are not all in one unit that fits. {CURE}")
+    if units or largest > FULL_TURN:
+        return units != {"rad"}
+    fits_radians = np.abs(angles[:, angles.shape[1] // 2]).max() < np.pi + 0.01 and (angles != angles.round()).any()
+    if largest and (len(angles) < _ROWS_TO_TELL_RADIANS or not fits_radians):
+        raise StorageError(f"{path}: the angles may be in degrees or in radians. {CURE}")
+    return False
+
+
+def _labels(path: Path, layout: Layout, place: int) -> tuple[int, ...]:
     labels: dict[int, None] = {}
-    for number, cells in rows:
+    for number, cells in layout.rows:
         if not (value := value_of(cells[place])).is_integer() or int(value) in labels:
             raise StorageError(f"{path}, line {number}: the label is {cells[place]!r}; it must be a new whole number.")
         labels[int(value)] = None
     return tuple(labels)
 
 
-def _phases(path: Path, header: _Header, rows: list[tuple[int, list[str]]]) -> tuple[str, ...] | None:
-    place = next((header.words.index(word) for word in ("phase", "phases") if word in header.words), None)
-    if place is None or not any(cells[place] for _, cells in rows):
-        return None
+def _phases(layout: Layout, place: int) -> tuple[str, ...] | None:
     # A bare number would be taken for a label.
-    return tuple(f"phase {value_of(cells[place]):g}" if is_number(cells[place]) else cells[place] for _, cells in rows)
+    names = [cells[place] for _, cells in layout.rows]
+    return tuple(f"phase {value_of(name):g}" if is_number(name) else name for name in names) if any(names) else None

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import SphereList
 from ...errors import OptionError, StorageError, faults_of
@@ -19,6 +20,8 @@ from .xyzd import read_xyzd
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyzr", ".xyzd", ".dump", ".lammpstrj", ".lmp", ".liggghts", ".atom")
 # So many spheres in so small a corner of the unit cell are in other units.
 _SOME, _CORNER = 8, 0.1
+# So many spheres do not leave this share of a side empty by chance.
+_MANY, _EMPTY = 50, 0.2
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def read_packing(
     frame: int | None = None,
     rescale: bool | None = None,
 ) -> BoxedPacking:
-    """`docs/reference/files.md` describes the formats and the keywords."""
+    """`docs/reference/tables.md` describes the formats and the keywords."""
     listing = _listing(path, columns, frame, rescale, has_radii=radius is None, has_phases=phase is None)
     centers, radii, stated = listing.centers, listing.radii, listing.box
     if dimension not in (None, 2, centers.shape[1]):
@@ -72,11 +75,22 @@ def read_packing(
     else:
         sides = (1.0,) * centers.shape[1]
         is_tiny = len(centers) >= _SOME and spans.max() + 2 * radii.max() < _CORNER
-        if is_tiny or spans.max() > 1 + 1e-6 or radii.max() > 0.5:
+        if is_tiny or _leaves_room(centers, radii, sides).all() or spans.max() > 1 + 1e-6 or radii.max() > 0.5:
             raise StorageError(
                 f"{path} does not fit the unit cell: its centers span {numbers_text(spans.tolist())}, and its radii "
                 f"reach {radii.max():g}. Give the sides of its periodic {key_name('box')}."
             )
+    closed = [axis for axis in listing.closed if axis in "xyz"[: len(sides)]]
+    if box is None and (roomy := [axis for axis in closed if _leaves_room(centers, radii, sides)["xyz".index(axis)]]):
+        raise StorageError(
+            f"{path} is not periodic along {roomy[0]}, and its spheres leave much of the box empty there, which would "
+            f"be solved as a layer of matrix. Give the sides of the {key_name('box')} to repeat."
+        )
+    if dimension is None and len(sides) == 3 and len(centers) >= _SOME and not spans[2]:
+        raise StorageError(
+            f"{path}: all centers have the same z. Give {key_name('dimension')} as 2 for disks, or as 3 for one layer "
+            "of spheres."
+        )
     noun = "disk" if len(sides) == 2 else "sphere"
     notes = [f"{listing.format}: {counted(len(centers), noun)}."]
     notes += [f"The periodic box is {numbers_text(sides)}, {origin_text(box, stated)}.", *listing.notes]
@@ -87,9 +101,15 @@ def read_packing(
     warnings = list(listing.warnings)
     if (spans > np.multiply(sides, 1.05)).any():
         warnings.append(f"The centers span {numbers_text(spans.tolist())}, and are wrapped into the box.")
-    if len(sides) == 3 and len(centers) >= _SOME and not spans[2]:
-        warnings.append(f"All have the same z. If they are disks, give a {key_name('dimension')} of 2.")
+    if closed:
+        warnings.append(f"It is not periodic along {', '.join(closed)}, but is solved as if it were.")
     return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings)
+
+
+def _leaves_room(centers: NDArray[np.float64], radii: NDArray[np.float64], sides: tuple[float, ...]) -> NDArray[Any]:
+    """Return for each axis whether the spheres fall far short of filling the box."""
+    filled = (centers + radii[:, None]).max(axis=0) - (centers - radii[:, None]).min(axis=0)
+    return (filled < (1 - _EMPTY) * np.array(sides)) & (len(centers) >= _MANY)
 
 
 def _listing(

@@ -11,8 +11,9 @@ import numpy as np
 
 from ... import activity
 from ...errors import OptionError, StorageError
+from ..table_cells import unused_columns
 from ..text import open_text
-from .contents import Listing, require_count, unused_columns
+from .contents import Listing, require_count, require_spheres_of_one_time
 
 # Each way to write a position, and whether it is in shares of the box.
 _POSITIONS = {"": False, "u": False, "s": True, "su": True}
@@ -77,6 +78,8 @@ def _frames(path: Path, file: IO[str]) -> Iterator[_Frame]:
 
 def _listing(path: Path, frame: _Frame, name: str, has_phases: bool) -> Listing:
     require_count(path, frame.count)
+    if not frame.bounds:
+        raise StorageError(f"{path} has no line ITEM: BOX BOUNDS above its atoms.")
     if "abc" in frame.boundaries or any(any(row[2:]) for row in frame.bounds):
         raise StorageError(f"{path} has a tilted box. Only boxes with right angles can be solved.")
     table = np.loadtxt(frame.rows, dtype=object, ndmin=2, comments=None)
@@ -92,15 +95,14 @@ def _listing(path: Path, frame: _Frame, name: str, has_phases: bool) -> Listing:
     centers = centers * sides if _POSITIONS[style] else centers - start
     sizes = [columns[key].astype(float) / part for key, part in [("radius", 1), ("diameter", 2)] if key in columns]
     flags = frame.boundaries[-3:][: centers.shape[1]]
-    warnings, notes = [], []
-    if closed := [axis for axis, flag in zip("xyz", flags, strict=False) if flag != "pp"]:
-        warnings.append(f"It is not periodic along {', '.join(closed)}, but is solved as if it were.")
+    closed, notes = "".join(axis for axis, flag in zip("xyz", flags, strict=False) if flag != "pp"), []
     if (end < start).any():
         notes.append("Some of its bounds have the upper one first, and are read as the same range.")
     varied = [key for key in _PHASE_COLUMNS if has_phases and len(set(columns.get(key, ()))) > 1]
     if varied and varied[0] != "type":
         notes.append(f"The phases are those of its column {varied[0]!r}.")
     unknown = [key for key in columns if key not in _PHASE_COLUMNS and not _NEEDLESS.fullmatch(key)]
-    warnings += unused_columns([*varied[1:], *unknown])
+    require_spheres_of_one_time(path, {key: columns[key] for key in unknown})
+    warnings = unused_columns([*varied[1:], *unknown])
     phases, box = tuple(columns[varied[0]]) if varied else None, tuple(sides.tolist())
-    return Listing(name, centers, next(iter(sizes), None), phases, box, tuple(notes), tuple(warnings))
+    return Listing(name, centers, next(iter(sizes), None), phases, box, tuple(notes), warnings, closed)

@@ -10,9 +10,21 @@ import numpy as np
 from ... import activity, limits
 from ...errors import OptionError, StorageError
 from ...key_names import key_name
-from ..table_cells import DELIMITERS, UNIT, cells_of, is_number, require_one_decimal_mark, value_of
-from ..text import read_text
-from .contents import Listing, require_count, unused_columns
+from ..table_cells import (
+    DELIMITERS,
+    SPREADSHEET_ERROR,
+    Row,
+    cells_of,
+    is_number,
+    lines_of,
+    require_closed_quotes,
+    require_one_decimal_mark,
+    unused_columns,
+    value_of,
+    without_totals,
+)
+from ..table_header import columns_of, require_one_unit, with_row_of_units
+from .contents import Listing, require_count, require_spheres_of_one_time
 from .counting import refuse_too_many_rows
 
 _PHASE, _IGNORED = "phase", ""
@@ -23,8 +35,6 @@ _SYNONYMS = {
     **dict.fromkeys(("phase", "material", "type", "label"), _PHASE),
     **dict.fromkeys(("", "-", "id", "index", "no", "nr", "mass", "volume", "vx", "vy", "vz"), _IGNORED),
 }
-_ROW_OF_ONE_UNIT = r"[#\W]*([numcµμ]?m|px|in)(?:\W+\1)+\W*"
-_SPREADSHEET_ERROR = r"#N/A|#[A-Z/0]+[!?]"
 _LINES_PER_REPORT = 2**14
 
 
@@ -33,7 +43,8 @@ class _Header(NamedTuple):
     """How many lines come before the spheres."""
     delimiter: str
     columns: list[str]
-    unknown: tuple[str, ...] = ()
+    unknown: tuple[tuple[int, str], ...] = ()
+    """The place and the name of each column that is not known."""
     needless: tuple[str, ...] = ()
     """The columns that are known to say nothing of the geometry."""
     box: tuple[float, ...] | None = None
@@ -45,13 +56,15 @@ class _Header(NamedTuple):
 
 def read_table(path: Path, columns: list[str] | None) -> Listing:
     refuse_too_many_rows(path)
-    text = read_text(path, limits.TABLE_BYTES)
-    if (count := text.count("\n")) > 2 * limits.SPHERES:
-        require_count(path, count)
-    lines = text.replace("\xa0", " ").split("\n")
+    lines = lines_of(path, limits.TABLE_BYTES)
+    if len(lines) > 2 * limits.SPHERES:
+        require_count(path, len(lines) - 1)
     header = _find_header(path, lines) if columns is None else _given_header(path, lines, columns)
-    rows = list(_rows(path, lines, header))
+    require_closed_quotes(path, lines, header.lines)
+    rows, totals = without_totals(list(_rows(path, lines, header)))
     require_count(path, len(rows))
+    _fill(path, rows, header)
+    require_spheres_of_one_time(path, {name: [cells[place] for _, cells in rows] for place, name in header.unknown})
     numbers = {
         name: _numbers(path, name, [(line, cells[place]) for line, cells in rows])
         for place, name in enumerate(header.columns)
@@ -65,11 +78,13 @@ def read_table(path: Path, columns: list[str] | None) -> Listing:
         phases = tuple(spellings.setdefault(name.casefold(), name) for name in names)
     radii = numbers["diameter"] / 2 if "diameter" in numbers else numbers.get("radius")
     centers = np.column_stack([numbers[axis] for axis in "xyz" if axis in numbers])
-    notes = unused_columns(header.needless)
+    notes = totals + unused_columns(header.needless)
     if header.box is not None:
         notes += (f"Its line of {len(header.box)} numbers above the spheres is assumed to be the box, as in Mérope.",)
     name = f"A table of {', '.join(filter(None, header.columns))}"
-    return Listing(name, centers, radii, phases, header.box, notes, unused_columns(header.unknown))
+    return Listing(
+        name, centers, radii, phases, header.box, notes, unused_columns([name for _, name in header.unknown])
+    )
 
 
 def _column(name: str) -> str | None:
@@ -91,20 +106,20 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
     fault = "has no header"
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
-            names = cells_of(UNIT.sub("", line).lstrip("# "), delimiter)
+            named = columns_of(line, delimiter)
+            names = [column.name for column in named]
             if (columns := _columns(names)) is not None:
                 if any(_is_data(above, delimiter, texts=columns.count(_PHASE)) for above in lines[:index]):
                     raise StorageError(f"{path}, line {index + 1}: there are spheres above the header. Move it up.")
-                units = re.findall(rf"(?i)\b(?:[xyz]|r|rad\w*|d|diam\w*){UNIT.pattern}", line)
-                if len(units := list(dict.fromkeys(unit.strip() for unit in units))) > 1:
-                    raise StorageError(f"{path}, line {index + 1}: lengths are in {' and '.join(units)}. Use one unit.")
-                if re.fullmatch(_ROW_OF_ONE_UNIT, "".join(lines[index + 1 : index + 2])):
-                    index += 1
+                end, places = index + 1, _Header(0, "", columns).places_of_numbers
+                end, named = with_row_of_units(path, lines, end, delimiter, named, places) or (end, named)
+                require_one_unit(f"{path}, line {end}", "lengths", [named[place] for place in places])
                 needless = tuple(name for name in names if name.strip("-") and _column(name) == _IGNORED)
-                return _Header(index + 1, delimiter, columns, tuple(n for n in names if _column(n) is None), needless)
+                unknown = tuple((place, name) for place, name in enumerate(names) if _column(name) is None)
+                return _Header(end, delimiter, columns, unknown, needless)
             if {"x", "y"} <= {name.lower() for name in names}:
-                unknown = [repr(name) for name in names if _column(name) is None]
-                fault = f"has the unknown column {unknown[0]}" if unknown else "has two columns for one thing"
+                other = next((name for name in names if _column(name) is None), None)
+                fault = f"has the unknown column {other!r}" if other else "has two columns for one thing"
         if any(_is_data(line, delimiter) for delimiter in DELIMITERS):
             break
     raise StorageError(
@@ -140,13 +155,22 @@ def _box(splits: Iterable[list[str]], dimension: int) -> tuple[float, ...] | Non
     return None
 
 
-def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, list[str]]]:
-    columns = header.columns
+def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[Row]:
     for number, line in enumerate(lines[header.lines :], start=header.lines + 1):
         if number % _LINES_PER_REPORT == 0:
             activity.report(f"Reading {path}", number, len(lines))
-        if not (cells := cells_of(line, header.delimiter)) or _is_comment(line) or _is_tight_comment(cells, header):
-            continue
+        if (
+            (cells := cells_of(line, header.delimiter))
+            and not _is_comment(line)
+            and not _is_tight_comment(cells, header)
+        ):
+            yield number, cells
+
+
+def _fill(path: Path, rows: list[Row], header: _Header) -> None:
+    """Give each row a cell for each column, or refuse it."""
+    columns = header.columns
+    for number, cells in rows:
         place = f"{path}, line {number}"
         # With spaces between the cells, an empty one could be any.
         if header.delimiter != " " and not any(columns[len(cells) :]):
@@ -157,7 +181,6 @@ def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, 
             raise StorageError(f"{place}: there are {len(cells)} values under {len(columns)} columns.")
         if _PHASE in columns and not cells[columns.index(_PHASE)]:
             raise StorageError(f"{place}: the phase is missing. Fill in every column.")
-        yield number, cells
 
 
 def _is_comment(line: str) -> bool:
@@ -166,7 +189,7 @@ def _is_comment(line: str) -> bool:
 
 def _is_tight_comment(cells: list[str], header: _Header) -> bool:
     """A # with no space after it also starts a spreadsheet's errors, such as #N/A, and a name such as #2."""
-    if not cells[0].startswith("#") or re.fullmatch(_SPREADSHEET_ERROR, cells[0]):
+    if not cells[0].startswith("#") or re.fullmatch(SPREADSHEET_ERROR, cells[0]):
         return False
     places = header.places_of_numbers
     return places[0] == 0 or len(cells) <= places[-1] or not any(is_number(cells[place]) for place in places)

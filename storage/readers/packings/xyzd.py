@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import StorageError
+from ...key_names import key_set_to
 from ..text import read_text
 from .contents import Listing, require_count
 
@@ -63,6 +64,9 @@ def _with_final_diameters(listing: Listing, nominal: float, final: float, source
             f"So the spheres fill {100 * own * scale**3:.4g} %, not {100 * own:.4g} %."
         )
         listing, own = dataclasses.replace(listing, radii=listing.radii * scale), own * scale**3
-    if not math.isclose(own, final, rel_tol=_SAME_FRACTION):
-        warnings.append(f"The spheres fill {100 * own:.4g} %, but {source} states {100 * final:.4g} %.")
+    if rescale and not math.isclose(own, final, rel_tol=_SAME_FRACTION):
+        raise StorageError(
+            f"the spheres fill {100 * own:.4g} %, but {source} states {100 * final:.4g} %, so it may be of another "
+            f"packing. {key_set_to('rescale', False)} takes the diameters as they are stored."
+        )
     return dataclasses.replace(listing, warnings=tuple(warnings))

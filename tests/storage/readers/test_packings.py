@@ -53,6 +53,9 @@ def read(tmp_path, data, **options):
         "x;y;z;r;Remarks\n[mm];[mm];[mm];[mm];\n0,1;0,2;0,3;0,05;\n0,5;0,625;0,7;0,1;large",
         ("Шары, опыт 2\n" + TABLE).encode("cp1251"),
         DUMP,
+        "x（mm）,y（mm）,z（mm）,r（mm）" + TABLE[TABLE.index("\n") :],
+        "x_mm y_mm z_mm r_mm\n# mm mm mm mm\n0.1 0.2 0.3 0.05\n0.5 0.625 0.7 0.1",
+        "phase,x,y,z,r\na,0.1,0.2,0.3,0.05\na,0.5,0.625,0.7,0.1\nMean,0.3,0.4,0.5,0.075\nTotal,,,,0.15",
         DUMP.replace("0.05", "9") + DUMP.replace("\n", "\r\n"),
         DUMP.lower().encode("utf-16"),
         DUMP.split("id type")[0] + "diameter xs ys zs\n0.1 0.05 0.05 0.0375\n0.2 0.25 0.15625 0.0875\n",
@@ -90,6 +93,12 @@ def test_disks(tmp_path):
         (TABLE.replace("radius", "id"), "no column radius or diameter"),
         ("x,y,zz,r\n0,0,0,0.1", "unknown column 'zz'"),
         (TABLE.encode("utf-16-le"), "not text in a known encoding. Save it as UTF-8"),
+        ("x,y,r\nmm,mm,µm\n0,0,0.1", "lengths are in mm and µm"),
+        ("x,y,z,r,aspect ratio\n0,0,0,0.1,3", "'aspect ratio', so its particles may not be"),
+        (DUMP.replace("type", "shapex"), "'shapex', so its particles may not be"),
+        ("step,x,y,z,r\n0,0,0,0,0.1\n1,0.5,0,0,0.1", "several frames"),
+        ("x,y,z,r\n" + "".join(f"0.{i},0.{i},0,0.01\n" for i in range(9)), "2 for disks, or as 3"),
+        ("x,y,r\n" + "".join(f"{i % 8 / 25},{i // 8 / 25},0.01\n" for i in range(64)), "does not fit the unit cell"),
         ("x,y,r,d\n0,0,0.1,0.2", "two columns for one thing"),
         ("x [mm],y [mm],r [µm]\n0,0,0.1", "lengths are in mm and µm"),
         ("x\ty\tr\n1,250\t3\t1", "1,250 may be a fraction or thousands"),
@@ -138,12 +147,24 @@ def test_the_options_of_a_dump(tmp_path):
         packing(tmp_path, DUMP, frame=1)
 
 
+def test_a_bed_that_has_settled_in_a_closed_box_needs_the_box_to_repeat(tmp_path):
+    head = "ITEM: NUMBER OF ATOMS\n64\nITEM: BOX BOUNDS pp pp fm\n0 4\n0 4\n0 9\nITEM: ATOMS x y z radius\n"
+    bed = head + "".join(f"{x} {y} {z + 0.5} 0.5\n" for x, y, z in np.ndindex(4, 4, 4))
+    with pytest.raises(StorageError, match="not periodic along z, and its spheres leave much of the box empty"):
+        packing(tmp_path, bed)
+    assert packing(tmp_path, bed, box=4).box == (4, 4, 4)
+
+
 def test_xyzd_takes_its_box_from_beside_it(tmp_path):
     data = np.column_stack([SPHERES[0], np.multiply(SPHERES[1], 2)]).astype("<f8").tobytes()
     assert read(tmp_path, data, name="a.xyzd") == SPHERES
     (tmp_path / "a.nfo").write_text("N: 2\n Dimensions: 1 2 3.5\n")
     assert packing(tmp_path, data, "a.xyzd").box == (1, 2, 3.5)
     assert packing(tmp_path, data, "a.xyzd", box=4).box == (4, 4, 4)
+    (tmp_path / "b.nfo").write_text("Dimensions: 1 1 1\nTheoretical Porosity: 0.5\nFinal Porosity: 0.4\n")
+    with pytest.raises(StorageError, match=r"b\.nfo states 60 %"):
+        packing(tmp_path, data, "b.xyzd")
+    assert read(tmp_path, data, name="b.xyzd", rescale=False) == SPHERES
     for size, message in [(63, "each sphere takes 32"), (32, "has 1 spheres, but a.nfo says 2"), (0, "no spheres")]:
         with pytest.raises(StorageError, match=message):
             packing(tmp_path, data[:size], "a.xyzd")

@@ -111,11 +111,11 @@ def test_a_comment_and_phases_from_pandas():
 
 
 def test_skipped_columns_are_a_warning(tmp_path):
-    (tmp_path / "a.csv").write_text("id,x,y,z,r,aspect\n1,0.5,0.5,0.5,0.2,3\n")
-    (tmp_path / "a.dump").write_text((FILES / "phase-column.dump").read_text().replace("Phase", "aspect"))
+    (tmp_path / "a.csv").write_text("id,x,y,z,r,charge\n1,0.5,0.5,0.5,0.2,3\n")
+    (tmp_path / "a.dump").write_text((FILES / "phase-column.dump").read_text().replace("Phase", "charge"))
     for name in ("a.csv", "a.dump"):
         (warning,) = answer("solve", tmp_path / name, "-m", "default:k=1", "--grid", 4)["warnings"]
-        assert warning.endswith("The column 'aspect' is not used.")
+        assert warning.endswith("The column 'charge' is not used.")
 
 
 def test_a_threshold_that_leaves_a_label_empty_is_named():

@@ -165,6 +165,8 @@ def test_a_campaign_file_as_people_save_it(tmp_path, text):
         (CAMPAIGN.replace("0.5", "1,500"), "1,500 may be a fraction or thousands"),
         (CAMPAIGN.replace("0.1, 0.25", "0,1, 0,25"), r"line 8: the commas of \[0,1, 0,25\] may be decimal"),
         ("Seed: 3\n" + CAMPAIGN, "line 1.*Seed: 3"),
+        ("realisations: 8\n" + CAMPAIGN, "line 1.*realisations: 8"),
+        ("solver.tolerance 1e-8\n" + CAMPAIGN, "line 1.*solver.tolerance"),
         ("Name = 'a'\n" + CAMPAIGN, "name is given twice"),
         (CAMPAIGN.replace("inclusion.", "Matrix.conductivity = 1\ninclusion."), "are the same phase"),
         (CAMPAIGN.replace("beads, 2", r"C:\Users"), "backslash needs single quotes"),

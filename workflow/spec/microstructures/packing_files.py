@@ -39,7 +39,7 @@ class PackingFiles(SphereMicrostructure):
         phase: str | None = None
         """One phase for all spheres."""
         dimension: int | None = None
-        """2 takes spheres with the same z for disks."""
+        """For centers that all have the same z: 2 takes them for disks, and 3 for one layer of spheres."""
         frame: int | None = None
         """Which frame of a dump to read, counted from 0. The default is the last."""
         rescale: bool | None = None

@@ -11,7 +11,7 @@ from ....solver.geometry.grains.polycrystal import GrainRecipe
 from ....solver.geometry.recipes import GeneratedCell, Recipe
 from ..schema import Table
 from .generated import GeneratedMicrostructure
-from .orientations import GrainOrientations
+from .orientations import TextureFile
 
 # A foam's mean fractions are those of realizations with about so many cells in all.
 _CELLS_EXAMINED, _MOST_EXAMINED = 200, 8
@@ -35,7 +35,8 @@ class Polycrystals(GeneratedMicrostructure):
         """The side of a cube with a grain's mean volume. Without it, the cell has a volume of 1."""
         orientations: Any = None
         """A file of orientations, or a list of Bunge's angles in degrees, such as `[[0, 0, 0], [35, 45, 0]]`. Each is
-        used about equally often. The default is `"random"`: no texture, or in 2-D any angle about z."""
+        used about equally often, or by the file's weights. The default is `"random"`: no texture, or in 2-D any angle
+        about z."""
         fibre_texture: list[float] | None = None
         """In place of `orientations`: the direction of the crystal, such as `[1, 1, 1]`, that lies along `fibre_axis`.
         It is in the crystal's Cartesian axes."""
@@ -58,7 +59,7 @@ class Polycrystals(GeneratedMicrostructure):
     seconds_each = 3e-4
 
     def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
-        return GrainRecipe(**keys | {"orientations": self._orientations(keys["orientations"], folder)})
+        return GrainRecipe(**keys | self._texture(keys["orientations"], folder))
 
     def enlarged_keys(self, scale: int, volumes: int) -> dict[str, Any]:
         return {"count": volumes * self.recipe.count, "grain_size": self.recipe.grain_size}
@@ -81,19 +82,17 @@ class Polycrystals(GeneratedMicrostructure):
         _ = cell.tessellation
         return cell
 
-    def _orientations(self, given: Any, folder: Path) -> Any:
-        from ....storage.readers.orientations.contents import from_bunge
+    def _texture(self, given: Any, folder: Path) -> dict[str, Any]:
+        from ....storage.readers.orientations.descriptors import from_bunge
 
         if given is None or given == "random":
             self.description["orientations"] = None
-            return None
+            return {"orientations": None}
         if isinstance(given, str):
-            file = GrainOrientations(given, folder)
+            file = TextureFile(given, folder)
             self.description["orientations"], self.notes, self.warnings = file.description, file.notes, file.warnings
-            if len(set(file.phases or ())) > 1:
-                self.warnings = [*self.warnings, f"{given} has several phases, but all grains get one material."]
-            return file.rotations
+            return {"orientations": file.rotations, "weights": file.weights}
         form = "a file, or a list of Bunge's angles such as [[0, 0, 0], [35, 45, 0]]"
         if (angles := finite_array("orientations", given, form)).shape[1:] != (3,):
             raise BadValueError(f"orientations has shape {angles.shape}; it must be {form}.")
-        return from_bunge(np.radians(angles))
+        return {"orientations": from_bunge(np.radians(angles))}
