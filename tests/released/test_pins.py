@@ -13,6 +13,10 @@ PINS = {
     "released/0.1.0/program.py": "d956c7b1eefe57268a409c2754f08548839e0eaafaecf65c773526099db2a3d0",
     "released/0.1.0-files/make_stores.py": "95a2426f634bdbbd70f1876cc059ddb480028f87e6798fcfb3cd06ae1a2adfbb",
     "released/0.1.0-files/stores.tar.xz": "dac0a7105fb9504f1c3df2442e1bc1f5a3b6987080e8ece7d0b5536c6c9fd4a9",
+    "data/store-format-2.zip": "ec2779d6af06bc5c11bcdc3726a3ff54649afa6c515e6a82a0878c0f45722148",
+    "released/0.1.0-d14dd3e/make_stores.py": "455b3f8109e4baefdc4985f6abc3dd4f040927dde9ec1ac83cfe52a9bbf1a319",
+    "released/0.1.0-d14dd3e/program.py": "1874651e4098681b5f7cc484c1245476d1583bebb202b9da83923fbc34bdc681",
+    "released/0.1.0-d14dd3e/stores.tar.xz": "00a8a2ec7c891bd9232895f8d468d675b46fe3447e869c45dd41d8fbcf7a0978",
 }
 
 

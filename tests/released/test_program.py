@@ -1,4 +1,4 @@
-"""The program that was written against a release runs today."""
+"""The programs that were written against the releases run today."""
 
 import os
 import subprocess
@@ -12,9 +12,9 @@ from clusters import NEEDS_SLURM
 PROGRAM = Path(__file__).parent / "0.1.0" / "program.py"
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, program=PROGRAM):
     environment = os.environ | {"XDG_STATE_HOME": str(folder / "state-home")}
-    command = [sys.executable, "-P", PROGRAM, *arguments]
+    command = [sys.executable, "-P", program, *arguments]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
@@ -22,6 +22,11 @@ def run(folder, *arguments):
 @pytest.mark.parametrize("part", ["solver", "campaigns", "commands"])
 def test_on_this_machine(part, tmp_path):
     run(tmp_path, part)
+
+
+def test_what_the_second_release_added(tmp_path):
+    program = Path(__file__).parent / "0.1.0-d14dd3e" / "program.py"
+    run(tmp_path, "shapes", "materials", "samples", "commands", "campaigns", program=program)
 
 
 @pytest.mark.mpi
