@@ -32,9 +32,17 @@ def durable_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_durably(path: Path, data: bytes | memoryview) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent)
     with durable_file(path) as file:
         file.write(data)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder with its parents, but none that the path leaves again by `..`: such a one must exist."""
+    if not folder.is_dir():
+        if folder.name != "..":
+            make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
 
 
 def _flush_folder(folder: Path) -> None:

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from ..arrays import Shape
-from ..durable import DurableStore
-from ..errors import StorageError
 from ..readers.images.scan import Scan
+from .contents import open_array
 from .layout import LabelLayout
 
 _ROW_BYTES = 32 * 2**20
@@ -39,8 +37,7 @@ class StoredLabels:
     """One realization's labels [x, y(, z)], which slices read like those of an array."""
 
     def __init__(self, store: Path, realization: int, *, writable: bool = False) -> None:
-        self._path, self._realization = store / "images" / "labels", realization
-        self._array = zarr.open_array(DurableStore(self._path), mode="r+" if writable else "r", zarr_format=3)
+        self._array, self._realization = open_array(store, "images/labels", writable=writable), realization
         self.shape, self.dtype, self._chunks = self._array.shape[1:], self._array.dtype, self._array.chunks[1:]
         self._last_row: tuple[int, NDArray[Any]] | None = None
 
@@ -57,8 +54,6 @@ class StoredLabels:
         if self._last_row is None or self._last_row[0] != first:
             self._last_row = None
             row = np.asarray(self._array[self._realization, first : first + self._chunks[0]])
-            if (row[tuple(slice(None, None, size) for size in self._chunks)] == self._array.fill_value).any():
-                raise StorageError(f"{self._path} is damaged: chunks of realization {self._realization} are missing.")
             self._last_row = first, row
         return self._last_row[1]
 

@@ -1,7 +1,7 @@
 """The arrays of a store. `docs/reference/store.md` describes them for users."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -10,9 +10,7 @@ import numpy as np
 from ..arrays import Shape
 
 FORMAT = "lippmann"
-FORMAT_VERSION = 2
-OLDEST_VERSION = 1
-"""Format 2 only adds to it, and what a store lacks has a default."""
+FORMAT_VERSION = 3
 
 # The realizations in one chunk of the results are those of the campaign that makes the store, within these bounds.
 _RESULT_CHUNK = (1024, 32768)
@@ -81,6 +79,16 @@ CONTROL, CONTROL_SECONDS = "control", "control_seconds"
 THERMAL_STRESS, GRAINS = "thermal_stress", "grains"
 
 
+class Mark(NamedTuple):
+    """What vouches for an array's data: entries of another array, along the dimensions that the two share."""
+
+    array: str
+    value: int | None = Status.DONE
+    """Without one, any entry does."""
+    place: tuple[slice, ...] = ()
+    """The part of that array that counts."""
+
+
 @dataclass(frozen=True)
 class ArraySpec:
     dimensions: tuple[str, ...]
@@ -89,6 +97,16 @@ class ArraySpec:
     fill: Any
     values: tuple[Any, ...] | None = None
     """The content of a coordinate."""
+    mark: Mark | None = None
+
+    @property
+    def is_marks(self) -> bool:
+        return self.mark is None and self.values is None
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether all its chunks have files from the start. In others, only those that have a mark must."""
+        return self.mark is None or self.mark.value is None
 
     @property
     def dtype(self) -> type:
@@ -135,8 +153,8 @@ class Layout:
             return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
         keys = {key: frozen(value) for key, value in data.items()}
-        keys["labels"] = LabelLayout(*keys["labels"]) if keys.get("labels") else None
-        keys["shapes"] = tuple(PackingArray(*array) for array in keys.get("shapes", ()))
+        keys["labels"] = keys["labels"] and LabelLayout(*keys["labels"])
+        keys["shapes"] = tuple(PackingArray(*array) for array in keys["shapes"])
         return cls(**keys)
 
     @property
@@ -177,17 +195,19 @@ class Layout:
         arrays |= {name: _coordinate(name, values) for name, values in self._result_axes().items() if values}
         if self.controls:
             numbers = ArraySpec(("packing",), (self.controls,), (_RESULT_CHUNK[1],), math.nan)
-            arrays |= dict.fromkeys((CONTROL, CONTROL_SECONDS), numbers)
+            arrays |= {CONTROL: numbers, CONTROL_SECONDS: replace(numbers, mark=Mark(CONTROL, None))}
         if self.histories:
             shape: Shape = (len(self.grids), len(self.components), HISTORY_LENGTH, 2)
-            arrays["history"] = ArraySpec(("grid", "load", "step", "pair"), shape, (1, *shape[1:]), math.nan)
+            mark = Mark("status", None, (slice(1),))
+            arrays["history"] = ArraySpec(("grid", "load", "step", "pair"), shape, (1, *shape[1:]), math.nan, mark=mark)
         if self.packing_arrays:
             arrays |= {f"packings/{array.name}": self._packing(array) for array in self.packing_arrays}
             arrays["packings/stored"] = self._marks()
         if (labels := self.labels) is not None:
             dimensions, fill = ("realization", *"xyz"[: len(labels.shape)]), np.dtype(labels.dtype).type(labels.fill)
             shape, chunks = (self.realizations, *labels.shape), (1, *labels.chunks)
-            arrays |= {"images/labels": ArraySpec(dimensions, shape, chunks, fill), "images/stored": self._marks()}
+            arrays["images/labels"] = ArraySpec(dimensions, shape, chunks, fill, mark=Mark("images/stored"))
+            arrays["images/stored"] = self._marks()
         for grid in self.grids:
             arrays |= {f"{grid_group(grid)}/{name}": spec for name, spec in self._on_grid(grid).items()}
         return arrays
@@ -200,7 +220,9 @@ class Layout:
             if not all(sizes) or ("work" in name and not self.expands):
                 continue
             shape = (self.realizations, len(self.grids), *sizes)
-            arrays[name] = ArraySpec(("realization", "grid", *inner), shape, (self._rows_per_chunk(), 1, *sizes), fill)
+            chunks = (self._rows_per_chunk(), 1, *sizes)
+            mark = None if name == "status" else Mark("status", Status.FAILED if name == "cause" else Status.DONE)
+            arrays[name] = ArraySpec(("realization", "grid", *inner), shape, chunks, fill, mark=mark)
         return arrays
 
     def _result_axes(self) -> dict[str, tuple[str, ...]]:
@@ -217,19 +239,24 @@ class Layout:
         own = tuple(max(count, 1) for count in array.shape)
         chunks = (max(1, min(_SHAPES_PER_CHUNK // math.prod(own[:1]), _VALUES_PER_CHUNK // 8 // math.prod(own))), *own)
         fill = math.nan if array.text_fill is None else array.text_fill
-        return ArraySpec(("realization", *array.dimensions), (self.realizations, *array.shape), chunks, fill)
+        dimensions, shape = ("realization", *array.dimensions), (self.realizations, *array.shape)
+        return ArraySpec(dimensions, shape, chunks, fill, mark=Mark("packings/stored"))
 
     def _on_grid(self, grid: Shape) -> dict[str, ArraySpec]:
         arrays, axes = {}, ("x", "y", "z")[: len(grid)]
+        voxelized, place = Mark(f"{grid_group(grid)}/stored"), self.grids.index(grid)
+        solved = Mark("status", place=(slice(None if self.all_fields else 1), slice(place, place + 1)))
         if self.images:
             count = len(self.phases)
             shape, chunks = (self.realizations, count, *grid), (1, count, *_voxel_chunks(grid, count))
-            arrays["fractions"] = ArraySpec(("realization", "phase", *axes), shape, chunks, math.nan)
+            arrays["fractions"] = ArraySpec(("realization", "phase", *axes), shape, chunks, math.nan, mark=voxelized)
             arrays["stored"] = self._marks()
             arrays["phase"] = _coordinate("phase", self.phases)
             if self.grains:
                 shape = (self.realizations, *grid)
-                arrays[GRAINS] = ArraySpec(("realization", *axes), shape, (1, *chunks[2:]), np.int32(-1))
+                arrays[GRAINS] = ArraySpec(
+                    ("realization", *axes), shape, (1, *chunks[2:]), np.int32(-1), mark=voxelized
+                )
         if self.fields:
             # A gradient with one component per axis is that of a potential.
             unknowns = ("potential",) if self.components == axes else axes
@@ -240,12 +267,13 @@ class Layout:
                 )
                 shape = (self.realizations, len(self.components), len(names), *grid)
                 chunks = (1, 1, len(names), *_voxel_chunks(grid, len(names)))
-                arrays[name] = ArraySpec(("realization", "load", inner, *axes), shape, chunks, math.nan)
+                arrays[name] = ArraySpec(("realization", "load", inner, *axes), shape, chunks, math.nan, mark=solved)
                 arrays[inner] = _coordinate(inner, names)
         if self.has_thermal_stress:
             count = len(self.components)
             shape, chunks = (self.realizations, count, *grid), (1, count, *_voxel_chunks(grid, count))
-            arrays[THERMAL_STRESS] = ArraySpec(("realization", "component", *axes), shape, chunks, math.nan)
+            mark = solved._replace(place=(*solved.place, slice(1)))
+            arrays[THERMAL_STRESS] = ArraySpec(("realization", "component", *axes), shape, chunks, math.nan, mark=mark)
         return arrays
 
 

@@ -1,58 +1,30 @@
 """Reading a store, also while it is written or after its writer was killed."""
 
-import json
+import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from ..arrays import PackingValues, Shape
-from ..errors import StorageError, reason
-from ..interrupts import interrupts_deferred
-from .layout import (
-    CONTROL,
-    CONTROL_SECONDS,
-    FORMAT,
-    FORMAT_VERSION,
-    OLDEST_VERSION,
-    VARIANTS,
-    ArraySpec,
-    Layout,
-    Status,
-    grid_group,
-)
+from ..errors import StorageError
+from .contents import Contents, holds_store, open_array
+from .files import Fault, chunk_key, damaged
+from .layout import CONTROL, CONTROL_SECONDS, VARIANTS, Layout, Status, grid_group
+from .metadata import chunk_shape
+from .survey import Survey
+
+__all__ = ["StoreReader", "holds_store", "is_marked"]
 
 ResultTable = dict[str, NDArray[Any]]
 """The arrays of results, by name."""
 
-
-def holds_store(path: Path) -> bool:
-    try:
-        return (path / "zarr.json").exists()
-    except OSError as error:
-        raise StorageError(f"{path} cannot be read: {reason(error)}.") from None
-
-
-def root_attributes(path: Path) -> dict[str, Any]:
-    """Return the attributes of a store of one campaign or of a sweep, in a format that this version reads."""
-    if not holds_store(path):
-        raise StorageError(
-            f"{path} is not a Lippmann store: {'it has no zarr.json' if path.exists() else 'it does not exist'}."
-        )
-    try:
-        attributes = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
-        if attributes.get("format") != FORMAT:
-            raise StorageError(f"{path} holds zarr data that is not a Lippmann store. Choose another path.")
-        if attributes["format_version"] not in range(OLDEST_VERSION, FORMAT_VERSION + 1):
-            raise StorageError(
-                f"{path} has store format {attributes['format_version']}, and this Lippmann reads formats "
-                f"{OLDEST_VERSION} to {FORMAT_VERSION}. Upgrade Lippmann."
-            )
-    except (OSError, json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError) as error:
-        raise damaged(path / "zarr.json", error) from None
-    return attributes
+# No finished solve has the fill value in these.
+_ALWAYS_FILLED = ("tensor", "iterations", "seconds", "ranks")
+# Images and fields of up to this many values take no time to speak of.
+_VALUES_READ_IN_PASSING = 2**24
 
 
 def is_marked(store: Path, layout: Layout, realization: int, grid: Shape, load: str) -> bool:
@@ -60,37 +32,28 @@ def is_marked(store: Path, layout: Layout, realization: int, grid: Shape, load: 
     name = "status" if load else f"{grid_group(grid) if grid else layout.sources}/stored"
     index = (realization, layout.grids.index(grid), layout.components.index(load)) if load else realization
     try:
-        return bool(zarr.open_array(store / name, mode="r", zarr_format=3)[index] == Status.DONE)
-    except (OSError, ValueError, RuntimeError, IndexError):
+        return bool(open_array(store, name, writable=False)[index] == Status.DONE)
+    except (StorageError, IndexError):
         return False
 
 
-def damaged(path: Path, cause: object) -> StorageError:
-    return StorageError(f"{path} is damaged or unreadable ({cause}). Restore it, or use a new store.")
-
-
-def blank(spec: ArraySpec) -> NDArray[Any]:
-    return np.full(spec.shape, spec.fill, dtype=np.dtypes.StringDType() if spec.dtype is str else spec.dtype)
-
-
 class StoreReader:
-    """The state of the store at `path`. It never writes."""
+    """The state of the store at `path`. It never writes, and any damage to what it reads is an error."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        attributes = root_attributes(path)
+        self.path, self.contents = path, Contents(path)
+        attributes = self.contents.attributes
         if "sweep" in attributes:
             raise StorageError(
                 f"{path} holds a sweep over {', '.join(attributes['sweep']['parameters'])}. Make those keys lists "
                 "again, or use a new store."
             )
-        try:
-            self.campaign: dict[str, Any] = attributes["campaign"]
-            self.libraries: list[dict[str, str]] = attributes["libraries"]
-            self.layout = Layout.from_json(attributes["layout"])
-        except (AttributeError, KeyError, TypeError) as error:
-            raise self._damaged("zarr.json", error) from None
-        self._specs = self.layout.arrays()
+        self.campaign: dict[str, Any] = attributes["campaign"]
+        self.libraries: list[dict[str, str]] = attributes["libraries"]
+        self.unstated: list[str] = attributes["unstated"]
+        """The solver's keys of which the store cannot tell whether its campaign named them."""
+        self.layout = Layout.from_json(attributes["layout"])
+        self.specs = self.layout.arrays()
 
     def variant(self, name: str) -> "StoreReader | None":
         """Return the store of a variant, unless it has none yet."""
@@ -99,16 +62,13 @@ class StoreReader:
 
     def results(self) -> ResultTable:
         """Return the results, in which whatever has no mark holds its fill value."""
-        # The marks are read first, so a running writer cannot mark data that was read too early.
-        status = self._read("status")
+        survey = self._surveyed([name for name in self.specs if "/" not in name])
+        status = survey.values("status").copy()
         table = {"status": status}
         for name, spec in self.layout.results().items():
-            if name != "status":
-                marked = status == (Status.FAILED if name == "cause" else Status.DONE)
-                marked = np.expand_dims(marked, tuple(range(2, len(spec.shape) - 1)))
-                table[name] = np.where(marked, self._read(name), spec.fill)
-        if (np.isnan(table["tensor"]).any(axis=2) & (status == Status.DONE)).any():
-            raise self._damaged("tensor", "values of finished solves are missing")
+            if spec.mark is not None:
+                marked = np.expand_dims(status == spec.mark.value, tuple(range(2, len(spec.shape) - 1)))
+                table[name] = np.where(marked, survey.values(name), spec.fill)
         return table
 
     def histories(self) -> NDArray[np.float64] | None:
@@ -128,40 +88,54 @@ class StoreReader:
 
     def packing(self, realization: int) -> PackingValues:
         """Return a packing that is marked as stored, and is as large as the largest."""
-        arrays = {array.name: self._row(f"packings/{array.name}", realization) for array in self.layout.packing_arrays}
-        for values in arrays.values():
+        arrays = {}
+        for name, *_ in self.layout.packing_arrays:
+            array = self.contents.files.array(
+                key := f"packings/{name}", self.contents.nodes[key], blank=[Fault.MISSING]
+            )
+            values = arrays[name] = np.asarray(array[realization])
             if (np.isnan(values) if values.dtype.kind == "f" else values == "").any():
-                shapes = "shapes" if self.layout.spheres is None else "spheres"
-                raise self._damaged("packings", f"{shapes} of realization {realization} are missing")
+                index = (realization // array.chunks[0], *[0] * values.ndim)
+                raise damaged(self.path, {chunk_key(key, index): Fault.MISSING})
         return arrays
 
-    def _row(self, name: str, realization: int) -> NDArray[Any]:
-        spec = self._specs[name]
-        if not (self.path / name / "zarr.json").exists():
-            return np.full(spec.shape[1:], spec.fill)
-        try:
-            return np.asarray(zarr.open_array(self.path / name, mode="r")[realization])
-        except (OSError, ValueError, RuntimeError) as error:
-            raise self._damaged(name, error) from None
+    def faults_beside_results(self) -> dict[str, Fault]:
+        """Return those of the packings, images and fields. In a large store, it only tells what is missing."""
+        survey, nodes = Survey(self.contents, self.specs), self.contents.nodes
+        voxels = [name for name, spec in self.specs.items() if "x" in spec.dimensions]
+        size = sum(
+            len(self.contents.files.chunks(name)) * (2**12 + math.prod(chunk_shape(nodes[name]))) for name in voxels
+        )
+        names = [name for name in nodes if "/" in name or name not in self.specs]
+        survey.check(names, None if size <= _VALUES_READ_IN_PASSING else ())
+        return survey.faults
 
     def _marks(self, name: str) -> NDArray[np.bool_]:
-        return self._read(name) if name in self._specs else np.zeros(self.layout.realizations, dtype=bool)
+        return self._read(name) if name in self.specs else np.zeros(self.layout.realizations, dtype=bool)
 
     def _read(self, name: str) -> NDArray[Any]:
-        """Return an array in the layout's shape, which it may not have reached if its writer was killed."""
-        values = blank(self._specs[name])
-        if (metadata := self.path / name / "zarr.json").exists():
-            try:
-                # Without chunks it holds only its fill value, which zarr is slow to find out.
-                if json.loads(metadata.read_bytes()) and not any(metadata.parent.glob("c*")):
-                    return values
-                with interrupts_deferred():
-                    stored = np.asarray(zarr.open_array(self.path / name, mode="r")[...])
-            except (OSError, ValueError, RuntimeError) as error:
-                raise self._damaged(name, error) from None
-            common = tuple(slice(min(sizes)) for sizes in zip(values.shape, stored.shape, strict=True))
-            values[common] = stored[common]
-        return values
+        return self._surveyed([name]).values(name)
 
-    def _damaged(self, part: str, cause: object) -> StorageError:
-        return damaged(self.path / part, cause)
+    def _surveyed(self, names: Collection[str]) -> Survey:
+        survey = self._survey(names)
+        survey.require_whole()
+        return survey
+
+    def _survey(self, names: Collection[str], suspects: Collection[str] | None = None) -> Survey:
+        survey = Survey(self.contents, self.specs)
+        survey.check(names, suspects)
+        if "status" in names:
+            survey.check_inner_stores()
+            self._find_stale_chunks(survey)
+        return survey
+
+    def _find_stale_chunks(self, survey: Survey) -> None:
+        """A copy that was made during a run may have a chunk that is whole, but older than its marks."""
+        is_done = survey.values("status") == Status.DONE
+        for name in _ALWAYS_FILLED:
+            values, sizes = survey.values(name), chunk_shape(self.contents.nodes[name])
+            is_empty = np.isnan(values) if values.dtype.kind == "f" else values == self.specs[name].fill
+            places = np.argwhere((is_empty.any(axis=tuple(range(2, values.ndim - 1))) & is_done).any(axis=2))
+            for row, grid in np.unique(places // sizes[:2], axis=0).tolist():
+                if (index := (row, grid, *[0] * (values.ndim - 2))) not in survey.lost.get(name, ()):
+                    survey.lose(name, index, Fault.ALTERED)

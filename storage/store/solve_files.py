@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Shape
-from ..durable import durable_file, write_durably
+from ..durable import durable_file, make_folder, write_durably
+from .files import Fault
 from .layout import grid_name
 from .voxel_arrays import Region, overlap, within
 
@@ -27,7 +28,7 @@ _NUMBER = np.dtype("<f8")
 Fields = Mapping[str, NDArray[np.floating[Any]]]
 """One rank's part of each field, as [x, component, voxel of the plane]."""
 SavedRegion = dict[str, Any]
-"""A rank's file: its name, its region, and a checksum for each plane of each field."""
+"""A rank's file: its name, its region, and for each field its components and a checksum for each plane."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,40 @@ def delete_solve_files(store: Path, is_done: Callable[[SolveKey], bool]) -> None
                     entry.unlink()
 
 
+def checkpoint_faults(store: Path, version: str) -> dict[str, Fault]:
+    """Return the damaged files of checkpoints, by their paths in the store. Their solves start afresh.
+
+    Only the `version` of Lippmann that wrote a checkpoint goes on from it, so those of others are not read.
+    """
+    faults = {}
+    for path in sorted(store.glob(f"{CHECKPOINTS}/*/{_INDEX}")):
+        folder = f"{CHECKPOINTS}/{path.parent.name}"
+        if (index := _read_index(path)) is None:
+            faults[f"{folder}/{_INDEX}"] = Fault.ALTERED
+        elif index["version"] == _VERSION and index["state"]["lippmann"] == version:
+            found = {f"{folder}/{part['file']}": _part_fault(path.parent, part) for part in index["parts"]}
+            faults |= {key: fault for key, fault in found.items() if fault is not None}
+    return faults
+
+
+def _part_fault(folder: Path, part: SavedRegion) -> Fault | None:
+    plane = _NUMBER.itemsize * math.prod(stop - start for start, stop in part["region"][1:])
+    try:
+        with (folder / part["file"]).open("rb") as file:
+            planes = [(plane * part["components"][name], crc) for name, sums in part["sums"].items() for crc in sums]
+            return None if all(zlib.crc32(file.read(size)) == crc for size, crc in planes) else Fault.ALTERED
+    except OSError:
+        return Fault.MISSING
+
+
+def _read_index(path: Path) -> dict[str, Any] | None:
+    try:
+        index = json.loads(path.read_bytes())
+        return index if "version" in index and index["crc"] == _index_crc(index) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 class Checkpoint:
     """A solve's latest saved state. Each rank writes a part; any number of ranks can read the parts.
 
@@ -72,15 +107,12 @@ class Checkpoint:
 
     def index(self) -> dict[str, Any] | None:
         """Return the `parts` and the `state` that were committed, if there are any that this version can read."""
-        try:
-            index = json.loads((self._folder / _INDEX).read_bytes())
-            return index if index["version"] == _VERSION and index["crc"] == _index_crc(index) else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+        index = _read_index(self._folder / _INDEX)
+        return index if index is not None and index["version"] == _VERSION else None
 
     def write_part(self, save: str, rank: int, region: Region, fields: Fields) -> SavedRegion:
         path = self._folder / save / str(rank)
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         sums: dict[str, list[int]] = {name: [] for name in fields}
         with durable_file(path) as file:
             for name, field in fields.items():
@@ -88,7 +120,8 @@ class Checkpoint:
                     data = np.ascontiguousarray(plane, _NUMBER).data
                     file.write(data)
                     sums[name].append(zlib.crc32(data))
-        return {"file": f"{save}/{rank}", "region": [[span.start, span.stop] for span in region], "sums": sums}
+        spans, sizes = [[span.start, span.stop] for span in region], {name: fields[name].shape[1] for name in fields}
+        return {"file": f"{save}/{rank}", "region": spans, "components": sizes, "sums": sums}
 
     def commit(self, save: str, parts: Sequence[SavedRegion], state: dict[str, Any]) -> None:
         index = {"version": _VERSION, "parts": list(parts), "state": state}

@@ -5,12 +5,10 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from ..arrays import Shape
-from ..durable import DurableStore
-from ..errors import StorageError
+from .contents import open_array
 from .layout import grid_group
 
 Region = tuple[slice, ...]
@@ -33,23 +31,23 @@ class VoxelArray:
     Any region can be read. Only whole chunks can be written: two writers in one chunk would silently lose data.
     """
 
-    def __init__(self, path: Path, grid: Shape, index: tuple[int, ...], writable: bool) -> None:
-        self._path, self._grid, self._index = path, grid, index
-        self._array = zarr.open_array(DurableStore(path), mode="r+" if writable else "r", zarr_format=3)
+    def __init__(self, store: Path, name: str, grid: Shape, index: tuple[int, ...], writable: bool) -> None:
+        self._name, self._grid, self._index = f"{grid_group(grid)}/{name}", grid, index
+        self._array = open_array(store, self._name, writable=writable)
         self._chunk_shape = self._array.chunks[-len(grid) :]
 
     @classmethod
     def image(cls, store: Path, grid: Shape, realization: int, *, writable: bool = True) -> Self:
-        return cls(store / grid_group(grid) / "fractions", grid, (realization,), writable)
+        return cls(store, "fractions", grid, (realization,), writable)
 
     @classmethod
     def field(cls, store: Path, name: str, grid: Shape, realization: int, load: int, *, writable: bool = True) -> Self:
-        return cls(store / grid_group(grid) / name, grid, (realization, load), writable)
+        return cls(store, name, grid, (realization, load), writable)
 
     @classmethod
     def named(cls, store: Path, name: str, grid: Shape, realization: int, *, writable: bool = True) -> Self:
         """Return one that a realization has only once. If it has no components, it is given one."""
-        return cls(store / grid_group(grid) / name, grid, (realization,), writable)
+        return cls(store, name, grid, (realization,), writable)
 
     def chunks(self) -> list[Region]:
         """Return the region of each chunk, in an order that is the same in every process."""
@@ -60,15 +58,12 @@ class VoxelArray:
         return list(itertools.product(*axes))
 
     def read(self, region: Region) -> NDArray[np.float64]:
-        values = np.asarray(self._array[self._selection(region)])
-        if (np.isnan(values) | (values == self._array.fill_value)).any():
-            raise StorageError(f"{self._path} is damaged: chunks of realization {self._index[0]} are missing.")
-        return values
+        return np.asarray(self._array[self._selection(region)])
 
     def write(self, chunk: Region, values: NDArray[Any]) -> None:
         for span, count, size in zip(chunk, self._grid, self._chunk_shape, strict=True):
             if span.start % size or span.stop != min(span.start + size, count):
-                raise ValueError(f"{chunk} is not one chunk of {self._path}")
+                raise ValueError(f"{chunk} is not one chunk of {self._name}")
         self._array[self._selection(chunk)] = values
 
     def _selection(self, region: Region) -> tuple[int | slice, ...]:

@@ -1,33 +1,27 @@
 """The one writer of a store's metadata, results, packings and marks."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec
-from zarr.storage import LocalStore
 
+from .. import activity
 from ..arrays import PackingValues, Shape
 from ..durable import UNFINISHED
-from .layout import (
-    CONTROL,
-    CONTROL_SECONDS,
-    HISTORY_LENGTH,
-    RESULT_FILLS,
-    VARIANTS,
-    ArraySpec,
-    Layout,
-    Status,
-    grid_group,
-)
+from .contents import Contents, holds_store, open_array
+from .files import ChunkIndex, Fault, chunk_key
+from .layout import CONTROL, CONTROL_SECONDS, HISTORY_LENGTH, RESULT_FILLS, VARIANTS, Layout, Status, grid_group
 from .locking import LockedFolder
-from .reader import StoreReader, holds_store
+from .metadata import nodes_of
+from .reader import StoreReader
+from .salvage import Salvage
 from .solve_files import SolveKey, delete_solve_files
+from .survey import Survey
 
 
 @dataclass(frozen=True)
@@ -64,33 +58,86 @@ class StoreWriter(LockedFolder):
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self._unwritten: dict[str, set[tuple[int, int]]] = {name: set() for name in RESULT_FILLS}
 
+    def restore(self, salvage: Salvage) -> None:
+        """Make the store what `salvage` shows: whole, and in today's format. The next call finishes one cut short."""
+        contents = salvage.contents
+        if contents.is_old:
+            self._migrate(contents, salvage.layout)
+        with self._writing():
+            for name, marks in salvage.marks.items():
+                self._files.array(name, contents.nodes[name], blank=list(Fault))[...] = marks
+            for name, chunks in salvage.lost.items():
+                array, spec = self._files.array(name, contents.nodes[name], blank=list(Fault)), salvage.specs[name]
+                if spec.values is not None:
+                    array[...] = np.array(spec.values, dtype=np.dtypes.StringDType())
+                elif not spec.is_dense:
+                    for index in chunks:
+                        (self.anchor / chunk_key(name, index)).unlink(missing_ok=True)
+                elif not spec.is_marks:
+                    _clear(array, chunks)
+            self._publish(contents.attributes | {"inner_stores": self._variants()}, contents.nodes)
+
+    def _migrate(self, contents: Contents, layout: Layout) -> None:
+        """Write an older format's chunks as they are read. Until the root follows, they are read in either form."""
+        files, survey = contents.files, Survey(contents, specs := layout.arrays())
+        for name in specs:
+            present, document = files.chunks(name), contents.nodes[name]
+            for index in activity.reported(f"Adding checksums to {name}", sorted(present)):
+                with self._writing():
+                    if isinstance(chunk := files.chunk(key := chunk_key(name, index)), bytes):
+                        self._put(key, chunk)
+            with self._writing():
+                left_out = [index for index in survey.needed(name, document) - present if files.may_lack(name, index)]
+                _clear(self._files.array(name, document, blank=[Fault.MISSING]), left_out)
+
     def prepare(self, campaign: dict[str, Any], layout: Layout, libraries: dict[str, str]) -> StoreReader:
-        """Create or grow the arrays, and return the store's state. The next call finishes one cut short."""
-        used = StoreReader(self.path).libraries if holds_store(self.path) else []
-        attributes: dict[str, Any] = {
-            "campaign": campaign,
-            "layout": dataclasses.asdict(layout),
-            "libraries": used if libraries in used else [*used, libraries],
-        }
+        """Create or grow the arrays, and return the store's state. The next call finishes one cut short.
+
+        A store that may be damaged or of an older format needs `restore` first.
+        """
+        attributes = {"campaign": campaign, "layout": dataclasses.asdict(layout)}
+        groups, specs = layout.groups(), layout.arrays()
         with self._writing():
             self.delete_leftovers()
-            root = self._root(attributes)
-            for name, group_attributes in layout.groups().items():
-                if name not in root:
-                    root.create_group(name, attributes=group_attributes)
-            self._arrays = {name: require_array(root, name, spec) for name, spec in layout.arrays().items()}
-            self._consolidate()
-        self._layout = layout
-        state = StoreReader(self.path)
-        self._table = state.results()
-        delete_solve_files(self.path, self._is_done)
+            if not holds_store(self.anchor):
+                first = {"libraries": [libraries], "unstated": [], "inner_stores": [], "is_blank": True}
+                self._put_root(attributes | first, nodes_of(groups, specs, {}))
+            before = StoreReader(self.anchor)
+            assert not before.contents.is_old
+            nodes, survey = (
+                nodes_of(groups, specs, before.contents.nodes),
+                Survey(before.contents, before.specs | specs),
+            )
+            self._arrays = {name: self._files.array(name, nodes[name], blank=[Fault.MISSING]) for name in specs}
+            for name, spec in specs.items():
+                if spec.values is not None:
+                    if np.asarray(self._arrays[name][...]).tolist() != list(spec.values):
+                        self._arrays[name][...] = np.array(spec.values, dtype=np.dtypes.StringDType())
+                # A file with more spheres adds chunks to the rows of the earlier ones.
+                elif spec.is_dense or (name.startswith("packings/") and name in before.specs):
+                    _clear(self._arrays[name], survey.added(name, nodes[name]))
+            used = before.libraries if libraries in before.libraries else [*before.libraries, libraries]
+            attributes |= {"libraries": used, "unstated": before.unstated, "inner_stores": self._variants()}
+            self._publish(attributes, nodes)
+            self._layout, self._attributes, self._nodes = layout, attributes, nodes
+            state = StoreReader(self.anchor)
+            self._table = state.results()
+            delete_solve_files(self.anchor, self._is_done)
         return state
+
+    def note_variants(self) -> None:
+        """List the variants that have a store by now, so that the loss of one shows."""
+        with self._writing():
+            self._put_root(self._attributes | {"inner_stores": self._variants()}, self._nodes)
+
+    def _variants(self) -> list[str]:
+        return [f"{VARIANTS}/{path.name}" for path in sorted(self.anchor.glob(f"{VARIANTS}/*")) if holds_store(path)]
 
     def delete_leftovers(self) -> None:
         """Delete the files that killed processes were writing. A variant has a writer of its own."""
         with self._writing():
-            for leftover in self.path.rglob(UNFINISHED):
-                if not leftover.is_relative_to(self.path / VARIANTS):
+            for leftover in self.anchor.rglob(UNFINISHED):
+                if not leftover.is_relative_to(self.anchor / VARIANTS):
                     leftover.unlink(missing_ok=True)
 
     def add_packings(self, packings: Mapping[int, PackingValues]) -> None:
@@ -120,7 +167,7 @@ class StoreWriter(LockedFolder):
     def unmark(self, solves: NDArray[np.bool_]) -> None:
         """Make some solves [realization, grid, load] pending again. This comes before `prepare`."""
         with self._writing():
-            status = zarr.open_array(self.path / "status", mode="r+")
+            status = open_array(self.anchor, "status", writable=True)
             marks = np.asarray(status[...])
             status[...] = np.where(solves[tuple(map(slice, marks.shape))], Status.PENDING, marks)
 
@@ -141,10 +188,11 @@ class StoreWriter(LockedFolder):
         rows_per_chunk = self._arrays["status"].chunks[0]
         for key, outcome in solves:
             grid, load = self._place(key)
-            for name in RESULT_FILLS:
+            for name, values in self._table.items():
                 value = outcome.column if name == "tensor" else getattr(outcome, name)
-                if value is not None and (name != "cause" or value != self._table[name][key.realization, grid, load]):
-                    self._table[name][key.realization, grid, ..., load] = value
+                # Each array that the mark vouches for gets its chunk, whatever the solve has for it.
+                if name == "status" or (name == "cause") == (outcome.status == Status.FAILED):
+                    values[key.realization, grid, ..., load] = RESULT_FILLS[name] if value is None else value
                     self._unwritten[name].add((key.realization // rows_per_chunk, grid))
         with self._writing():
             for key, outcome in solves:
@@ -156,7 +204,7 @@ class StoreWriter(LockedFolder):
                     self._arrays[name][rows, grid] = self._table[name][rows, grid]
                 chunks.clear()
         if solves:
-            delete_solve_files(self.path, self._is_done)
+            delete_solve_files(self.anchor, self._is_done)
 
     def _is_done(self, key: SolveKey) -> bool:
         """A packing's key has no grid, and an image's no load. Each is done once a solve that needs it is."""
@@ -177,23 +225,6 @@ def _thinned(history: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.pad(history[kept], [(0, HISTORY_LENGTH - len(kept)), (0, 0)], constant_values=np.nan)
 
 
-def require_array(root: zarr.Group, name: str, spec: ArraySpec) -> "zarr.Array[Any]":
-    # Asking zarr for an array that is not there takes nearly as long as making it.
-    array = root.get(name) if (cast(LocalStore, root.store).root / name / "zarr.json").exists() else None
-    if not isinstance(array, zarr.Array):
-        array = root.create_array(
-            name,
-            shape=spec.shape,
-            chunks=spec.chunks,
-            dtype=spec.dtype,
-            fill_value=spec.fill,
-            dimension_names=spec.dimensions,
-            # One folder per array, not one per index.
-            chunk_key_encoding={"name": "default", "separator": "."},
-            compressors=BloscCodec(cname="lz4") if "x" in spec.dimensions else "auto",
-        )
-    elif array.shape != spec.shape:
-        array.resize(spec.shape)
-    if spec.values is not None and np.asarray(array[...]).tolist() != list(spec.values):
-        array[...] = np.array(spec.values, dtype=np.dtypes.StringDType())
-    return array
+def _clear(array: "zarr.Array[Any]", chunks: Iterable[ChunkIndex]) -> None:
+    for index in chunks:
+        array.blocks[index] = array.fill_value

@@ -1,8 +1,9 @@
-"""What a release stored opens whole today, and its campaigns go on. Each `make_fixtures.py` describes its archive."""
+"""What a release stored opens whole today, and its campaigns go on. The script beside each archive describes it."""
 
 import csv
 import io
 import json
+import re
 import shutil
 import tarfile
 from pathlib import Path
@@ -10,22 +11,28 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from campaigns import lippmann_here, stored_spheres
+from campaigns import lippmann_here, snapshot, stored_spheres
 from cases import long
 from clusters import NEEDS_SLURM
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
+from lippmann.storage.store.layout import FORMAT_VERSION
 from lippmann.storage.store.reader import StoreReader
+from lippmann.storage.store.salvage import Salvage
 from lippmann.storage.store.solve_files import Checkpoint, SolveKey
 from lippmann.workflow import Campaign, Service, open_results
+from lippmann.workflow.scheduling.in_process import run_in_threads
 from lippmann.workflow.service.ledger import Ledger
 from lippmann.workflow.tasks.checkpointing import saved_iteration
 from lippmann.workflow.version import VERSION
 
-ARCHIVE = Path(__file__).parent / "0.1.0" / "fixtures.tar.xz"
+# Those of the second release are unpacked into the folder `2`.
+ARCHIVES = {"0.1.0/fixtures.tar.xz": "", "0.1.0-d14dd3e/stores.tar.xz": "2"}
 FINISHED = ["spheres", "insulating-image", "porous-images", "field", "coated", "sweep", "target"]
-CASES = [*FINISHED, "solved", "failed", "unfinished"]
+FINISHED += ["2/bracket", "2/plates", "2/scan-errors", "2/flow", "2/expansion", "2/ellipses", "2/sweep", "2/target"]
+UNFINISHED = ["2/unfinished", "2/unfinished-scan", "2/unfinished-plates", "2/unfinished-flow"]
+CASES = [*FINISHED, *UNFINISHED, "solved", "2/solved", "failed", "unfinished"]
 STORE = Path("campaign.zarr")
 # The other keys hold estimates, notes and bounds, which a later release may improve.
 FACTS = ("name", "physics", "components", "parameters", "solves", "random", "grids", "solver", "phase_fractions")
@@ -34,8 +41,9 @@ FACTS = ("name", "physics", "components", "parameters", "solves", "random", "gri
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+    for name, place in ARCHIVES.items():
+        with tarfile.open(Path(__file__).parent / name) as archive:
+            archive.extractall(folder / place, filter="data")
     return folder
 
 
@@ -93,9 +101,9 @@ def assert_same_summary(new, old):
 
 def assert_nothing_lost(original):
     """Each number of the original is still in its place. Since `seconds` are among them, no solve was repeated."""
-    for root in sorted(original.glob("points/*/")) or [original]:
+    for root in sorted(original.glob("points/*/")) or [original, *original.glob("status/variants/*/")]:
         old = xarray.open_datatree(root, engine="zarr")
-        new = xarray.open_datatree(STORE / root.relative_to(original), engine="zarr")
+        new = xarray.open_datatree(new_root := STORE / root.relative_to(original), engine="zarr")
         assert_holds(new.attrs["campaign"]["automatic"], old.attrs["campaign"]["automatic"])
         was_done = old.status.values == 1
         for group in old.subtree:
@@ -109,6 +117,7 @@ def assert_nothing_lost(original):
                 else:
                     kept = before if name == "stored" else ...
                 assert np.array_equal(after[kept], before[kept]), f"{group.path}/{name}"
+        assert new.attrs["format_version"] == FORMAT_VERSION and not Salvage(new_root, VERSION).faults
 
 
 def csv_rows(text):
@@ -127,18 +136,19 @@ def vti_content(path):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_opens_whole(original):
-    results = open_results(STORE)
+def test_opens_whole(case, original, caplog):
+    before, results = snapshot(STORE), open_results(STORE)
     assert_same_summary(results.summary(), expected("summary.json"))
     assert_holds(json.loads(json.dumps(results.to_xarray().to_dict())), expected("dataset.json"))
     rows = csv_rows(lippmann_here("results", STORE, "--csv").stdout)
     assert_holds(rows, csv_rows(Path("expected/solves.csv").read_text()))
-    for path, packings in expected("packings.json").items():
+    assert snapshot(STORE) == before and "damaged" not in caplog.text
+    for path, packings in () if case.startswith("2/") else expected("packings.json").items():
         for index, packing in packings.items():
             assert_holds(stored_spheres(StoreReader(Path(path)), int(index))._asdict(), packing)
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case != "failed"])
+@pytest.mark.parametrize("case", [case for case in CASES if case not in ("failed", *UNFINISHED)])
 def test_exports_the_same_images_and_fields(original):
     assert lippmann_here("export", STORE, "--output", "export").returncode == 0
     for old in Path("expected/export").iterdir():
@@ -157,13 +167,14 @@ def test_exports_the_same_images_and_fields(original):
 
 
 @pytest.mark.parametrize(
-    "case", [case if case in ("insulating-image", "target", "failed") else long(case) for case in CASES]
+    "case",
+    [case if case in ("insulating-image", "target", "failed", "2/scan-errors") else long(case) for case in CASES],
 )
 def test_has_a_report(original):
     results = open_results(STORE)
     results.write_report("report.html")
     page = Path("report.html").read_text()
-    assert results.summary()["name"] in page and "lippmann 0.1.0," in page
+    assert results.summary()["name"] in page and re.search(r"lippmann 0\.1\.0(\+7d85d4bd17f7)?,", page)
 
 
 @pytest.mark.parametrize("case", FINISHED)
@@ -171,11 +182,11 @@ def test_running_it_again_repeats_nothing(case, original, client):
     summary = Campaign.load("campaign.toml").run(STORE, client=client, progress=False).summary()
     assert_nothing_lost(original)
     # A better estimate of the errors may make a target ask for more.
-    keys = ["solver"] if case == "target" else [*FACTS, "points"]
+    keys = ["solver"] if case.endswith("target") else [*FACTS, "points"]
     assert_holds(summary, {key: value for key, value in facts(expected("summary.json")).items() if key in keys})
 
 
-@pytest.mark.parametrize("case", ["solved"])
+@pytest.mark.parametrize("case", ["solved", "2/solved"])
 def test_solving_it_again_repeats_nothing(original):
     done = lippmann_here(*Path("command.txt").read_text().split(), "--json")
     assert_same_summary(json.loads(done.stdout), expected("summary.json"))
@@ -198,6 +209,13 @@ def assert_ends_as_in_the_release(summary, tolerance):
 def test_grows_with_the_choices_that_it_has(original, client):
     summary = Campaign.load("next.toml").run(STORE, client=client, progress=False).summary()
     assert_ends_as_in_the_release(summary, 3e-4)
+    assert_nothing_lost(original)
+
+
+@pytest.mark.parametrize("case", ["2/bracket", "2/plates", "2/flow", "2/expansion", "2/ellipses", *UNFINISHED])
+def test_goes_on_with_its_faces_and_its_scheme(original):
+    run_in_threads(Campaign.load("next.toml")._spec, STORE)
+    assert_ends_as_in_the_release(open_results(STORE).summary(), 1e-3)
     assert_nothing_lost(original)
 
 

@@ -1,18 +1,23 @@
 """What is left of a campaign in a store, and how a cluster would run it. Nothing is written."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from ...solver.arrays import Shape
+from ...storage.store.files import Fault, damage_text
 from ...storage.store.layout import VARIANTS
 from ...storage.store.locking import refuse_other_content
-from ...storage.store.reader import StoreReader, holds_store
-from ...storage.store.sweeps import Sweep, point_path, read_sweep
+from ...storage.store.reader import holds_store
+from ...storage.store.salvage import Salvage
+from ...storage.store.solve_files import checkpoint_faults
+from ...storage.store.sweeps import Sweep, point_path, surveyed_sweep
 from ..analysis.solve_table import SolveTable
 from ..spec.campaign_spec import CampaignSpec
 from ..spec.point_spec import PointSpec
+from ..version import VERSION
 from .disk import fields_bytes, require_room
 from .policy import Policy
 from .resume import Backlog, changed, continued, other_campaign
@@ -31,6 +36,7 @@ class PointPlan:
     spec: PointSpec
     store: Path
     backlog: Backlog
+    state: Salvage | None
 
 
 class CampaignPlan:
@@ -40,6 +46,8 @@ class CampaignPlan:
         refuse_other_content(store)
         self.name, self.store, self.campaign_spec = campaign_spec.name, store, campaign_spec
         self.sweep = continued_sweep(campaign_spec, store)
+        if self.sweep is not None and holds_store(store):
+            _tell_damage(store, surveyed_sweep(store)[1].faults)
         paths = [store] if self.sweep is None else [point_path(store, index) for index in self.sweep.order]
         self.points: list[PointPlan] = []
         """Each is followed by its variants."""
@@ -70,11 +78,18 @@ class CampaignPlan:
 
 def _point_plan(point: PointSpec, store: Path, provider: PolicySource) -> PointPlan:
     refuse_other_content(store)
-    state = StoreReader(store) if holds_store(store) else None
+    state = Salvage(store, VERSION) if holds_store(store) else None
     spec = point if state is None else continued(point, state)
+    if state is not None:
+        _tell_damage(store, state.faults | checkpoint_faults(store, VERSION))
     if state is not None and spec.target is not None and not Backlog(spec, state, retry=False).realizations():
         spec = steered(spec, SolveTable(state), lambda spec, grid: provider.policy(spec, [grid]))
-    return PointPlan(spec, store, Backlog(spec, state))
+    return PointPlan(spec, store, Backlog(spec, state), state)
+
+
+def _tell_damage(store: Path, faults: Mapping[str, Fault]) -> None:
+    if faults:
+        logging.getLogger("lippmann").warning(f"{damage_text(store, faults)} What is lost is computed again.")
 
 
 def continued_sweep(campaign_spec: CampaignSpec, store: Path) -> Sweep | None:
@@ -83,7 +98,7 @@ def continued_sweep(campaign_spec: CampaignSpec, store: Path) -> Sweep | None:
         return None
     points = []
     if holds_store(store):
-        stored = read_sweep(store)
+        stored, _ = surveyed_sweep(store)
         if stored is None or stored.parameters != campaign_spec.swept:
             there = "nothing" if stored is None else ", ".join(stored.parameters)
             raise other_campaign(store, f"it sweeps {there}, and this one {', '.join(campaign_spec.swept)}")

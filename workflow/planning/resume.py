@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Shape
-from ...solver.scheme.options import TOLERANCE
 from ...storage import StorageError
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader
@@ -28,19 +27,9 @@ _FREE = {
     *("reading", "phase_fractions", "input_warnings", "length_unit", "load", "pores", "pore_space", "connectivity"),
     *("contents", "scan_errors", "controls", "control_mean"),
 }
-# What these keys are in a store that does not record them.
-_DEFAULTS = {
-    "microstructure.phases": "inclusion",
-    "solver.start": "zero",
-    "solver.bracket": False,
-    "solver.faces": "periodic",
-    "solver.plane": "strain",
-    "output.quantities": ["polarization"],
-}
-# These follow the store whenever they are left to `auto`, even if the store has them by name or not at all.
+# These follow the store whenever they are left to `auto`, even if the store has them by name.
 _FOLLOWING = ("hourglass", "contacts", "bracket", "faces")
-# Release 0.1.0 took these where a file named none, so they go together with `auto`.
-_FORMER_DEFAULTS = {"tolerance": TOLERANCE, "precision": "double"}
+_STOPPING = ("tolerance", "precision")
 # An automatic tolerance is so small a share of the target that a solve is repeated only if it is this far off.
 _LOOSENESS = 4
 _ONLY_GROW = "A store can only grow; restore it"
@@ -51,9 +40,9 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
     stored = store.campaign
     automatic = tuple(stored["automatic"])
     if stored["physics"] == spec.physics.name:
-        spec, stored, automatic = _with_stopping_of(spec, stored)
-        kept = [key for key in spec.automatic if key in {*automatic, *_FOLLOWING} - _FORMER_DEFAULTS.keys()]
-        spec = spec.with_choices({key: stored["solver"].get(key, _DEFAULTS.get(f"solver.{key}")) for key in kept})
+        spec, stored, automatic = _with_stopping_of(spec, store)
+        kept = [key for key in spec.automatic if key in {*automatic, *_FOLLOWING} - {*_STOPPING}]
+        spec = spec.with_choices({key: stored["solver"][key] for key in kept})
     description = spec.description()
     for key, old, new in _differences(stored, description):
         if key == "microstructure.file" and isinstance(old, list) and isinstance(new, list):
@@ -72,14 +61,14 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
     grids = store.layout.grids
     there = dict(zip(grids, np.broadcast_to(stored["realizations"], len(grids)).tolist(), strict=True))
     # What a target has added is not in the campaign file.
-    if not (is_steered := bool(stored.get("steering"))):
+    if not (is_steered := bool(stored["steering"])):
         for grid, count in there.items():
             if spec.counts.get(grid, 0) < count:
                 key = "realizations" if grid in spec.counts else "grids"
                 raise other_campaign(store.path, changed(key, stored[key], description[key]), grows=True)
     counts = {grid: max(there.get(grid, 0), spec.counts.get(grid, 0)) for grid in (*grids, *spec.grids)}
     scales = {cell.scale for cell in spec.cells}
-    cells = [cell for cell in (stored.get("steering") or {}).get("cells", ()) if cell["scale"] not in scales]
+    cells = [cell for cell in (stored["steering"] or {}).get("cells", ()) if cell["scale"] not in scales]
     return dataclasses.replace(
         spec,
         counts=counts,
@@ -90,22 +79,19 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
     )
 
 
-def _with_stopping_of(spec: PointSpec, stored: dict[str, Any]) -> tuple[PointSpec, dict[str, Any], tuple[str, ...]]:
+def _with_stopping_of(spec: PointSpec, store: StoreReader) -> tuple[PointSpec, dict[str, Any], tuple[str, ...]]:
     """Settle the tolerance and the precision. Return the spec, and the store's description and automatic keys.
 
     Left to `auto`, they follow the store, except that a target may tighten the tolerance.
     """
+    stored = store.campaign
     solver, automatic = dict(stored["solver"]), list(stored["automatic"])
-    for key, former in _FORMER_DEFAULTS.items():
-        old, new, is_automatic = solver[key], getattr(spec.options, key), key in spec.automatic
-        if not ((key in automatic or old == former) and (is_automatic or new == former)):
-            continue
-        if not is_automatic:
-            solver[key] = min(old, new) if key == "tolerance" else new
-            automatic = [each for each in automatic if each != key]
-        elif key == "tolerance" and new < old and _needs_tighter(spec, old, was_named=key not in automatic):
-            solver[key], automatic = new, [*dict.fromkeys([*automatic, key])]
-        spec = spec.with_choices({key: solver[key]})
+    for key in _STOPPING:
+        if key in spec.automatic and key in (*automatic, *store.unstated):
+            old, new = solver[key], getattr(spec.options, key)
+            if key == "tolerance" and new < old and _needs_tighter(spec, old, was_named=key not in automatic):
+                solver[key], automatic = new, [*dict.fromkeys([*automatic, key])]
+            spec = spec.with_choices({key: solver[key]})
     return spec, stored | {"solver": solver}, tuple(automatic)
 
 
@@ -117,8 +103,8 @@ def _needs_tighter(spec: PointSpec, tolerance: float, *, was_named: bool) -> boo
 
 def _controls(spec: PointSpec, stored: dict[str, Any], realizations: int) -> int:
     """A store keeps its controls. One whose target has done without them gets none, unless they are asked for."""
-    there = stored.get("controls", 0)
-    if not there and (not spec.controls or (stored.get("steering") and not spec.names_controls)):
+    there = stored["controls"]
+    if not there and (not spec.controls or (stored["steering"] and not spec.names_controls)):
         return 0
     return max(there, spec.controls, realizations)
 
@@ -157,8 +143,7 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, 
         for name in {**new, **old}:
             inner = f"{key}.{name}" if key else name
             if inner not in _FREE:
-                default = _DEFAULTS.get(inner)
-                yield from _differences(old.get(name, default), new.get(name, default), inner)
+                yield from _differences(old.get(name), new.get(name), inner)
     # A0 is stored as moduli, which other constants of the same material give only to rounding.
     elif old != new and not (key.startswith("solver.reference.") and _is_close(old, new)):
         yield key, old, new

@@ -71,7 +71,7 @@ class WorkAhead:
     def request(self, task: Task) -> TaskRequest:
         run = self._run
         unstored = dataclasses.replace(run.spec, output=run.spec.output.model_copy(update={"images": False}))
-        shared = pickle.dumps(functions.PointInputs(unstored, run.store, math.inf))
+        shared = pickle.dumps(functions.PointInputs(unstored, run.anchor, math.inf))
         call = pickle.dumps(
             (functions.solve_ahead, task.realization, task.grid, run.backlog.has_source(task.realization))
         )

@@ -9,7 +9,7 @@ import numpy as np
 from ...solver.arrays import Shape
 from ...solver.scheme.precision import last_type
 from ...storage.store.layout import Status
-from ...storage.store.reader import StoreReader, holds_store
+from ...storage.store.reader import StoreReader
 from ..clusters.batch.cluster import BatchProvider, jobs_for
 from ..clusters.local import LocalProvider
 from ..planning import costs
@@ -32,7 +32,7 @@ _DRIVER_SECONDS = 0.003
 def forecast(campaign_spec: CampaignSpec, store: Path, provider: LocalProvider | BatchProvider) -> dict[str, Any]:
     """Return what `lippmann plan --json` prints. It covers the work that `store` lacks."""
     plan, pilot = CampaignPlan(campaign_spec, store, provider), Pilot()
-    measured = [_measured_seconds(point.store) for point in plan.points]
+    measured = [_measured_seconds(point.state) for point in plan.points]
     for point, known in zip(plan.points, measured, strict=True):
         pilot.run(point.spec, sorted(point.backlog.solves_by_grid().keys() - known, key=fineness, reverse=True))
     apart = not isinstance(provider, LocalProvider) and provider.cluster.machine.nodes > 1
@@ -100,11 +100,10 @@ def _grids(
         }
 
 
-def _measured_seconds(store: Path) -> dict[Shape, float]:
+def _measured_seconds(reader: StoreReader | None) -> dict[Shape, float]:
     """Return the mean core-seconds of a solve on each grid that has finished ones."""
-    if not holds_store(store):
+    if reader is None:
         return {}
-    reader = StoreReader(store)
     table = reader.results()
     spent, done = table["seconds"] * table["ranks"], table["status"] == Status.DONE
     grids = enumerate(reader.layout.grids)

@@ -24,18 +24,16 @@ def run_in_foreground(
 ) -> Results:
     plan = CampaignPlan(campaign_spec, store, provider)
     while True:
-        campaign = _run(plan, provider, show_progress)
+        campaign, results = _run(plan, provider, show_progress)
         if not any(run.spec.limit == MEMORY for run in campaign.runs):
-            break
+            return results
         # A finer grid may fit when fewer solves run side by side.
         plan = CampaignPlan(campaign_spec, store, provider)
         if plan.solves == sum(run.spec.solves for run in campaign.runs):
-            break
-    table, is_alone = campaign.runs[0].table, len(campaign.runs) == 1 and plan.sweep is None
-    return Results([table], 0) if table is not None and is_alone else open_results(store)
+            return results
 
 
-def _run(plan: CampaignPlan, provider: ClusterProvider, show_progress: bool) -> CampaignRun:
+def _run(plan: CampaignPlan, provider: ClusterProvider, show_progress: bool) -> tuple[CampaignRun, Results]:
     plan.require_disk()
     with ExitStack() as stack:
         # The cluster first: if it cannot start, the store is as it was.
@@ -59,9 +57,19 @@ def _run(plan: CampaignPlan, provider: ClusterProvider, show_progress: bool) -> 
                                 campaign.note_end(run)
                 finally:
                     wind_down(submitter, progress.say)
+        # Before the store is closed, which checks that it is still this run's own.
+        results = _results(campaign, plan)
     if campaign.error is not None:
         raise campaign.error
-    return campaign
+    assert results is not None
+    return campaign, results
+
+
+def _results(campaign: CampaignRun, plan: CampaignPlan) -> Results | None:
+    if campaign.error is not None:
+        return None
+    table, is_alone = campaign.runs[0].table, len(campaign.runs) == 1 and plan.sweep is None
+    return Results([table], 0) if table is not None and is_alone else open_results(plan.store)
 
 
 def wind_down(submitter: Submitter, say: Callable[[str], None]) -> None:

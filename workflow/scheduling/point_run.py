@@ -5,7 +5,7 @@ import pickle
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack, suppress
 from importlib import metadata
 from pathlib import Path
@@ -16,6 +16,7 @@ from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
 from ...storage import StorageError
 from ...storage.store.reader import StoreReader, holds_store
+from ...storage.store.salvage import Salvage
 from ...storage.store.solve_files import Checkpoint, SolveKey, add_crash_log
 from ...storage.store.writer import Outcome, StoreWriter
 from ...storage.words import counted
@@ -40,7 +41,16 @@ _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed", "mpi4py"
 class PointRun:
     """Holds the store's lock from its creation until `close`. With a target, it goes through several rounds."""
 
-    def __init__(self, point: PointSpec, store: Path, policy: Policy, progress: Progress, siblings: int = 1) -> None:
+    def __init__(
+        self,
+        point: PointSpec,
+        store: Path,
+        policy: Policy,
+        progress: Progress,
+        siblings: int = 1,
+        suspects: Collection[str] | None = None,
+    ) -> None:
+        """`suspects` are the faults that a plan has just found. No other image or field is then read again."""
         self.token, self.store, self.policy = uuid.uuid4().hex[:12], store.absolute(), policy
         self.progress, self.point_name = progress, point_text(point.parameters, point.variant_name)
         self.siblings = siblings
@@ -56,14 +66,18 @@ class PointRun:
         self._seconds: dict[tuple[TaskKind, Shape], float] = {}
         with ExitStack() as stack:
             self._writer = stack.enter_context(StoreWriter(store))
+            self.anchor = self._writer.anchor
             # Only now is it certain that no other run changes the store.
-            self.begin(continued(point, StoreReader(store)) if holds_store(store) else point, retry=True)
+            if holds_store(store):
+                point = continued(point, salvage := Salvage(store, VERSION, suspects))
+                self._writer.restore(salvage)
+            self.begin(point, retry=True)
             self._lock = stack.pop_all()
         self._recorder = Recorder(self._writer)
 
     def begin(self, spec: PointSpec, *, retry: bool = False, solved: Iterable[tuple[int, Shape]] = ()) -> None:
         """Begin a round. The realizations that are `solved` on a grid come by `add_solved`."""
-        if holds_store(self.store) and (repeated := too_loose(spec, StoreReader(self.store))) is not None:
+        if holds_store(self.anchor) and (repeated := too_loose(spec, StoreReader(self.anchor))) is not None:
             self._writer.unmark(repeated)
         state = self._writer.prepare(spec.description(), spec.layout(), _library_versions())
         self.spec, self.backlog = spec, Backlog(spec, state, retry=retry)
@@ -76,10 +90,13 @@ class PointRun:
         self._controls_left = self.backlog.controls
         self.sizes |= {grid: self.policy.size(spec, grid) for grid in self._solves_left}
         self.graph = Graph(spec, self.backlog)
-        self._shared = pickle.dumps(functions.PointInputs(spec, self.store, self.policy.checkpoint_interval))
+        self._shared = pickle.dumps(functions.PointInputs(spec, self.anchor, self.policy.checkpoint_interval))
         self._costs = {grid: costs.solve_seconds(spec, grid) for grid in self._solves_left}
         for grid, count in self._solves_left.items():
             self.progress.expect(count, self._costs[grid])
+
+    def note_variants(self) -> None:
+        self._writer.note_variants()
 
     def add_solved(self, key: SolveKey, outcome: Outcome) -> None:
         self._recorder.add_solve(key, outcome)
@@ -158,6 +175,10 @@ class PointRun:
 
     def receive(self, task: Task, report: TaskReport) -> bool:
         """Act on the report of a task, and return whether the campaign got any further."""
+        if report.ending != TaskEnding.DONE and (loss := self._writer.loss()) is not None:
+            # Whatever the task has met, this is the cause.
+            self.stop(loss)
+            return False
         match report.ending:
             case TaskEnding.DONE:
                 self._complete(task, pickle.loads(report.answer), report.seconds)
@@ -183,7 +204,7 @@ class PointRun:
             self.stop(error)
 
     def stop(self, error: Exception | None = None) -> None:
-        self.is_stopping, self.error = True, self.error or error
+        self.is_stopping, self.error = True, self.error or (error and (self._writer.loss() or error))
 
     def close(self) -> None:
         with self._lock:
@@ -234,14 +255,14 @@ class PointRun:
         count, tries, where = self._crashes[task], self.policy.tries, ""
         with suppress(OSError):
             heading = f"== {time.strftime('%Y-%m-%d %H:%M:%S')}, {task.kind.name.lower()}, try {count} of {tries}"
-            path = add_crash_log(self.store, task.key, f"{heading}\n{report.output}\n{report.cause}\n\n")
-            where = f" Its standard error is in the store, in {path.relative_to(self.store)}."
+            path = add_crash_log(self.anchor, task.key, f"{heading}\n{report.output}\n{report.cause}\n\n")
+            where = f" Its standard error is in the store, in {path.relative_to(self.anchor)}."
         if count >= tries:
             self._fail(task, f"it crashed {counted(count, 'time')}, perhaps for lack of memory. {report.cause}{where}")
 
     def has_new_checkpoint(self, task: Task) -> bool:
         """A solve that has got further starts its count of crashes anew."""
-        iteration = saved_iteration(Checkpoint(self.store, task.key)) if task.kind == TaskKind.SOLVE else 0
+        iteration = saved_iteration(Checkpoint(self.anchor, task.key)) if task.kind == TaskKind.SOLVE else 0
         if iteration <= self._saved.get(task, 0):
             return False
         self._saved[task] = iteration

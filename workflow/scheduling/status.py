@@ -32,6 +32,8 @@ class CampaignEntry:
     """Whether that was a `ClusterError`."""
     overview: dict[str, Any] = field(default_factory=_UNREAD.copy)
     run: CampaignRun | None = None
+    fault: str | None = None
+    """Why its store could not be read the last time."""
     _fresh_until: float = 0.0
     _reading: threading.Lock = field(default_factory=threading.Lock)
 
@@ -39,9 +41,9 @@ class CampaignEntry:
         with self._reading:
             if (start := time.monotonic()) >= self._fresh_until or at_once:
                 try:
-                    self.overview = overview(self.store)
-                except StorageError:
-                    return
+                    self.overview, self.fault = overview(self.store), None
+                except StorageError as error:
+                    self.fault = str(error)
                 self._fresh_until = start + (time.monotonic() - start) / _SHARE_OF_TIME
 
 
@@ -70,7 +72,7 @@ def _describe(entry: CampaignEntry, solves: list[dict[str, Any]]) -> dict[str, A
         "name": entry.name,
         "store": str(entry.store),
         "state": CANCELLING if run is not None and state == CANCELLED else state,
-        "message": entry.message,
+        "message": entry.message or entry.fault,
         "outage": entry.is_outage,
         **entry.overview,
         "running": running,

@@ -58,7 +58,7 @@ class Submitter:
         self._follow_workers()
         over = [run for run, feed in list(self._feeds.items()) if self._is_over(feed)]
         for run in over:
-            self._close(run)
+            self._end(run)
         demands = [run.demand() for run in self._feeds]
         self._cluster.want(sum(cores for cores, _ in demands), sum(seconds for _, seconds in demands))
         return over
@@ -66,7 +66,7 @@ class Submitter:
     def abandon(self) -> None:
         """Close all runs without waiting for their tasks."""
         for run in self.runs:
-            self._close(run)
+            self._end(run)
 
     def _supply(self) -> None:
         going = [feed for feed in self._feeds.values() if not feed.run.is_stopping and not self._cluster.is_lost]
@@ -128,11 +128,11 @@ class Submitter:
             self._deadlines[run] = math.inf
             self._cluster.stop_tasks(run.token, lambda: self.call_soon(when_saved))
 
-    def _close(self, run: PointRun) -> None:
+    def _end(self, run: PointRun) -> None:
         feed = self._feeds.pop(run)
         feed.cancel()
         feed.drop_work_ahead()
         self._deadlines.pop(run, None)
         self._leaders.pop(run, None)
         self._stopped.discard(run)
-        run.close()
+        run.record(at_once=True)

@@ -20,6 +20,7 @@ from ...solver.geometry.bodies.voxels import BodyVoxels
 from ...solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
 from ...solver.scheme.bracket import sides_of
 from ...solver.scheme.options import Options, load_vector
+from ...storage.store.anchors import plain
 from ...storage.store.layout import GRAINS, THERMAL_STRESS
 from ...storage.store.reader import StoreReader, holds_store, is_marked
 from ...storage.store.solve_files import Checkpoint, SolveKey
@@ -44,6 +45,7 @@ class PointInputs:
 
     spec: PointSpec
     path: Path
+    """The run's anchor in its store."""
     checkpoint_interval: float
 
     def store(self) -> Path:
@@ -56,7 +58,7 @@ class PointInputs:
         if not spec.reads_images:
             sample = Sample(self.path, key.realization, packing)
             return source.voxel_materials(spec.phases, spec.composition, sample, key.grid, spec.options.reference_grid)
-        image = VoxelArray.image(self.path, key.grid, key.realization)
+        image = VoxelArray.image(self.path, key.grid, key.realization, writable=False)
         voxels = _StoredVoxels(image, key.grid, source.cell_size / key.grid, source.phases)
         return MaterialsOfPhases(voxels, spec.phases, spec.physics)
 
@@ -196,7 +198,7 @@ def reduce(inputs: PointInputs, context: TaskContext) -> SolveTable | None:
 
     deadline = time.monotonic() + _MARKING_SECONDS
     while time.monotonic() < deadline and not context.must_stop():
-        table = SolveTable(StoreReader(inputs.store()), inputs.spec.parameters)
+        table = SolveTable(StoreReader(plain(inputs.store())), inputs.spec.parameters)
         if table.store.layout == inputs.spec.layout() and table.is_finished:
             _ = table.budget  # here, so that the driver need not work it out
             return table

@@ -12,7 +12,6 @@ import pytest
 import xarray
 import zarr
 from campaigns import stored_spheres
-from cases import long
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -54,11 +53,13 @@ def assert_marked_data_is_whole(path):
     return done.sum()
 
 
-@pytest.mark.parametrize("step", ["create", long("grow")])
-def test_a_disk_that_fills_at_any_file_loses_nothing(store, tmp_path, monkeypatch, step):
+@pytest.mark.parametrize(
+    ("step", "stride"), [("create", 7), *(pytest.param(step, 1, marks=pytest.mark.long) for step in ("create", "grow"))]
+)
+def test_a_disk_that_fills_at_any_file_loses_nothing(store, tmp_path, monkeypatch, step, stride):
     rename = pathlib.Path.replace
     layout, key, earlier = (LAYOUT, FIRST, 0) if step == "create" else (GROWN, LAST, 1)
-    for room in itertools.count():
+    for room in itertools.count(0, stride):
         path, files = tmp_path / f"try-{room}", itertools.count()
         if earlier:
             shutil.copytree(store, path)
@@ -109,14 +110,14 @@ def test_a_mark_without_its_data_is_an_error(store):
 @pytest.mark.parametrize("chunk", ["centers/c.0.0.0", "radii/c.0.0", "phases/c.0.0"])
 def test_a_marked_packing_without_its_data_is_an_error(store, chunk):
     (store / "packings" / chunk).unlink()
-    with pytest.raises(StorageError, match=r"packings is damaged .*realization 1"):
+    with pytest.raises(StorageError, match=f"packings/{chunk.replace('/', ' is damaged: ')} is missing"):
         StoreReader(store).packing(1)
 
 
 @pytest.mark.parametrize("name", ["zarr.json", "status/c.0.0.0", "tensor/zarr.json"])
 def test_a_truncated_file_is_named(store, name):
     (store / name).write_bytes((store / name).read_bytes()[:10])
-    with pytest.raises(StorageError, match=f"{name.split('/')[0]} is damaged"):
+    with pytest.raises(StorageError, match=f"{name.replace('/', ' is damaged: ')} is cut short"):
         StoreReader(store).results()
 
 
