@@ -1,7 +1,6 @@
 """Short solves of a campaign's first realization. They tell `lippmann plan` the iterations and the speed."""
 
 import statistics
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +12,7 @@ from ...storage import StorageError
 from ...storage.store.writer import StoreWriter
 from ..spec.microstructures import Sample
 from ..spec.point_spec import PointSpec
+from ..workers.scratch import scratch_folder
 from .trial import TooLongError, Trial, trial_grid, try_grid
 
 # For all trials, and for making or reading one microstructure. Compiling the kernels does not count.
@@ -65,9 +65,9 @@ class Pilot:
             yield self._packed(spec, Path()) if is_suspect else sample
         else:
             # An image is only ever solved from a store, so it gets one for the moment.
-            with tempfile.TemporaryDirectory(prefix="lippmann-") as folder, StoreWriter(Path(folder)) as writer:
+            with scratch_folder() as folder, StoreWriter(folder) as writer:
                 writer.prepare(spec.description(), spec.layout(), {})
-                yield self._packed(spec, Path(folder))
+                yield self._packed(spec, folder)
 
     def _packed(self, spec: PointSpec, store: Path) -> Sample:
         start = time.perf_counter()

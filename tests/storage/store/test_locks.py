@@ -4,10 +4,8 @@ import errno
 import fcntl
 import subprocess
 import sys
+from contextlib import contextmanager
 
-import pytest
-
-from lippmann.storage import StorageError
 from lippmann.storage.store import locks
 from lippmann.storage.store.writer import StoreWriter
 
@@ -16,17 +14,29 @@ def refuse(*_):
     raise OSError(errno.ENOSYS, "Function not implemented")
 
 
-def test_a_lease_keeps_a_second_writer_out_and_ends_with_a_holder_on_another_host(tmp_path, monkeypatch):
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 1.5)
-    command = [sys.executable, __file__, tmp_path]
+@contextmanager
+def held_on_another_host(store, seconds):
+    command = [sys.executable, __file__, store, str(seconds)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         try:
             assert holder.stdout.readline()
-            with pytest.raises(StorageError, match="being written by another run"), StoreWriter(tmp_path):
-                pass
+            yield
         finally:
             holder.kill()
+
+
+def test_a_lease_keeps_a_second_writer_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 3600.0)
+    with held_on_another_host(tmp_path, 3600):
+        assert not locks.PathLock(tmp_path / "status/writer.lock").acquire(patient=False)
+
+
+def test_a_lease_ends_with_its_holder(tmp_path, monkeypatch):
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 1.5)
+    with held_on_another_host(tmp_path, 1.5):
+        pass
     with StoreWriter(tmp_path):
         assert (tmp_path / "status/writer.lock.lease").exists()
     assert not list(tmp_path.rglob("*.lease"))
@@ -36,7 +46,8 @@ if __name__ == "__main__":
     import socket
     from pathlib import Path
 
-    fcntl.flock, locks.LEASE_SECONDS, socket.gethostname = refuse, 1.5, lambda: "another-host"
-    with StoreWriter(Path(sys.argv[1])):
-        print(flush=True)
-        sys.stdin.read()
+    fcntl.flock, locks.LEASE_SECONDS, socket.gethostname = refuse, float(sys.argv[2]), lambda: "another-host"
+    (path := Path(sys.argv[1], "status/writer.lock")).parent.mkdir()
+    assert (lock := locks.PathLock(path)).acquire()
+    print(flush=True)
+    sys.stdin.read()

@@ -4,13 +4,15 @@ Each archive in tests/data holds a campaign file, the store that its release wro
 """
 
 import json
+import tomllib
 import zipfile
 
 import pytest
 import xarray
-from campaigns import stored_spheres
+from campaigns import run_here, stored_spheres
 from cases import DATA
 
+from lippmann.storage import StorageError
 from lippmann.storage.store.layout import FORMAT_VERSION
 from lippmann.storage.store.reader import StoreReader
 from lippmann.workflow import Campaign, open_results
@@ -34,3 +36,13 @@ def test_opens_and_resumes(version, tmp_path, client):
     assert grown["solves"] == {"done": 12, "failed": 0, "pending": 0}
     assert grown["grids"][0] == grid
     assert (xarray.open_zarr(store, group="packings").phases == "inclusion").all()
+
+
+def test_what_the_first_release_took_by_default_may_be_named_or_left_out(tmp_path):
+    zipfile.ZipFile(DATA / "store-format-1.zip").extractall(tmp_path)
+    campaign, store = tomllib.loads((tmp_path / "campaign.toml").read_text()), tmp_path / "campaign.zarr"
+    named = {"tolerance": 1e-4, "precision": "double"}
+    for solver in ({}, named, {}):
+        assert named.items() <= run_here(store, **campaign | {"solver": solver}).summary()["solver"].items()
+    with pytest.raises(StorageError, match=r"solver\.tolerance is 1e-06, but 0\.0001 there"):
+        run_here(store, **campaign | {"solver": {"tolerance": 1e-6}})

@@ -1,3 +1,4 @@
+import asyncio
 import dataclasses
 import itertools
 import json
@@ -5,7 +6,6 @@ import math
 import os
 import pathlib
 import shutil
-import time
 
 import numpy as np
 import pytest
@@ -38,6 +38,10 @@ def write(path, layout, key):
 def store(tmp_path):
     write(tmp_path / "store", LAYOUT, FIRST)
     return tmp_path / "store"
+
+
+async def others_end():
+    await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
 
 
 def assert_marked_data_is_whole(path):
@@ -77,7 +81,7 @@ def test_a_disk_that_fills_at_any_file_loses_nothing(store, tmp_path, monkeypatc
             except StorageError as error:
                 assert "no space left" in str(error)
                 # zarr's other writes of the same call end in the background.
-                time.sleep(0.02)
+                zarr.core.sync.sync(others_end())
         if holds_store(path):
             assert assert_marked_data_is_whole(path) == earlier
         write(path, layout, key)

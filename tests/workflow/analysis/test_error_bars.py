@@ -166,6 +166,8 @@ def test_a_store_keeps_an_automatic_choice_that_is_unfit_and_says_so(tmp_path, c
         campaign["solver"]["contacts"],
         campaign["solver"]["bracket"],
     )
+    del root["attributes"]["checksum"]
+    root["attributes"]["format_version"] = 1
     (store / "zarr.json").write_text(json.dumps(root))
     assert "did not check its scheme" in open_results(store).summary()["warnings"][0]
 

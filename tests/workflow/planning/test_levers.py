@@ -100,15 +100,6 @@ def test_a_store_keeps_its_tolerance_until_a_target_needs_more(run, store):
         run(**keys, solver={"tolerance": 1e-6})
 
 
-def test_the_former_defaults_may_be_named_or_left_out(run, tmp_path):
-    named = {"tolerance": 1e-4, "precision": "double"}
-    run(solver=named)
-    assert named.items() <= run(realizations=3).summary()["solver"].items()
-    assert run(tmp_path / "other", grids=[128]).to_xarray().error.max() > 1e-4
-    results = run(tmp_path / "other", grids=[128], solver=named)
-    assert named.items() <= results.summary()["solver"].items() and results.to_xarray().error.max() <= 1e-4
-
-
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_contact_sum_is_that_of_all_pairs_in_any_unit(dimension):
     keys = {"count": [12, 40], "volume_fraction": [0.25, 0.15], "phases": ["a", "b"], "dimension": dimension}

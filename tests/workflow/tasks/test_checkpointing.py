@@ -158,11 +158,14 @@ def test_a_solve_that_went_over_to_double_goes_on_in_double(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["displacement-cg", "cg"])
-def test_a_kept_cell_gives_the_very_same_answer_and_is_soon_let_go(tmp_path, method):
+def test_a_kept_cell_gives_the_very_same_answer_and_is_soon_let_go(tmp_path, method, monkeypatch):
+    monkeypatch.setattr(cell_cache, "_SECONDS", 3600)
     solve, _ = prepared(tmp_path / "store", 3600, grids=[[6, 5, 7]], solver={"method": method})
     first, cell = solve(StopsAfter(10**6)), cell_cache._kept[threading.get_ident()][1]
     assert solve(StopsAfter(10**6)).column.tolist() == first.column.tolist()
     assert cell_cache._kept[threading.get_ident()][1] is cell
+    monkeypatch.setattr(cell_cache, "_SECONDS", 0)
+    solve(StopsAfter(10**6))
     wait_for(lambda: threading.get_ident() not in cell_cache._kept)
 
 
