@@ -16,11 +16,12 @@ from .arrays import Floats
 from .backend.machine import machine_bytes, require_memory
 from .backend.parallel.thread_ranks import MOST_THREADS, on_threads
 from .cell.base import CellSolver
+from .cell.columns import Columns
 from .cell.load_cases import open_cell, open_heated_cell, solve_side
 from .cell.mixed_loads import MixedLoad
 from .cell.on_grid import on_grid
 from .cell.several_loads import naming, solve_loads
-from .cell.solution import FIELD_NAMES, Solution
+from .cell.solution import FIELD_NAMES, Numbers, Solution
 from .checks import whole_number
 from .errors import BadValueError
 from .geometry.material_field import MaterialField
@@ -30,11 +31,13 @@ from .materials import Material
 from .mixing.voxel_materials import VoxelMaterials
 from .physics.conditions import Conditions
 from .physics.effective_tensor import from_mandel
+from .physics.medium import Medium, untested_warnings
 from .physics.thermal import TEMPERATURE
 from .result import Fields, PhaseMean, Result, Solved, Survey
 from .scheme.auto import guaranteed_bound
 from .scheme.bracket import Bracket, Side, enclosure, guarantees, side_options, sides_of
 from .scheme.composition import Composition
+from .scheme.faces import wished_faces
 from .scheme.fitness import assess
 from .scheme.flow import closed_throats
 from .scheme.options import MAX_ITERATIONS, TOLERANCE, Options, load_vector, resolve_options
@@ -53,7 +56,7 @@ def homogenize(
     *,
     grid: int | Sequence[int] | None = None,
     voxel_size: float | Sequence[float] | None = None,
-    faces: str = "periodic",
+    faces: str = "auto",
     plane: str = "strain",
     green: str = "auto",
     hourglass: float | str | None = "auto",
@@ -95,8 +98,9 @@ def homogenize(
     voxel_size : float or sequence of float, optional
         That of an image or a field: one number, or one for each axis. The default is 1.
     faces : str
-        `"periodic"` repeats the cell. `"plates"` is for a sample that is not periodic, such as a scan. In conduction,
-        the two faces across the load are held, and the others sealed. In elasticity, the faces stay flat and slide.
+        `"periodic"` repeats the cell. `"scan"` is for a piece of a material that is not periodic: it solves all loads
+        between plates, and works out the material's whole tensor. `"plates"` gives what a laboratory measures on that
+        piece, which has no couplings. `"auto"` is `"scan"` for an image or a field whose opposite faces do not match.
     plane : str
         For elasticity in 2-D: `"strain"` is a section of a long body, and `"stress"` a thin sheet.
     green : str
@@ -107,7 +111,8 @@ def homogenize(
         selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is 1.
     contacts : str
         For `hexahedra`: `"faces"` keeps stiff voxels apart that share only an edge or a corner, and `"corners"` joins
-        them. Either selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is `"corners"`.
+        them. `"walls"` joins those of thin walls and struts, and keeps grains apart. Each selects hexahedra if `green`
+        is `"auto"`. If `green` names them, `"auto"` is `"corners"`.
     mixing : str
         The rule for a voxel that holds several phases: `"reuss"`, `"voigt"`, `"laminate"`, `"gap"`, `"contact"`,
         `"adaptive"`, `"center"` or `"consistent"`.
@@ -138,7 +143,8 @@ def homogenize(
         `"native"` is the solver's own FFT. `"library"` is scipy's, or on several ranks mpi4py-fft's. They give the same
         A*, and `"auto"` takes the faster.
     loads : sequence of str, optional
-        The unit loads to solve, such as `["xx", "xy"]`. Each gives one column of A*. The default is all of them.
+        The unit loads to solve, such as `["xx", "xy"]`. Each gives one column of A*. The default is all of them,
+        and a scan always takes all.
     load : array_like or mapping, optional
         A load, which the result knows as `"load"`. An array is a mean gradient, or a mean strain in Voigt form. In a
         periodic cell it takes one solve, and unit loads are solved only if `loads` names them. A mapping gives either
@@ -150,8 +156,7 @@ def homogenize(
         change of temperature take one more solve.
     bracket : bool or str
         Whether to add a softer and a stiffer solve, which enclose A* and so give a grid error on one grid. `"auto"`
-        adds them for images with pores, barriers, thin parts or contacts, and for overlapping spheres that carry the
-        load.
+        adds them for images and fields, and for overlapping spheres that carry the load.
     max_iterations : int
         A solve that needs more iterations fails.
     threads : int
@@ -186,6 +191,7 @@ def homogenize(
         raise BadValueError(f"threads is {threads}, but each rank of comm has one. Use either.")
     if load is not None and isinstance(loads, list | tuple) and not loads:
         loads = None
+    faces = wished_faces(faces, green=green, method=method, precondition=precondition, kernel_radius=kernel_radius)
     voxel_materials, composition, constituents = on_grid(
         microstructure, materials, grid, voxel_size, reference_grid, Conditions(faces, plane)
     )
@@ -225,37 +231,31 @@ def homogenize(
     sides = side_options(options, composition, shape) if options.bracket else {}
 
     def solve_all(own: Comm | None) -> tuple[list[Floats | None], list[tuple[Solution, Fields | None]]]:
-        tensors = [
-            None if side is None else _side_tensor(voxel_materials, composition, side, own) for side in sides.values()
+        of_sides = [
+            None if side is None else _side_numbers(voxel_materials, composition, side, own) for side in sides.values()
         ]
         if not fields:
-            return tensors, [(each, None) for each in solve_loads(voxel_materials, composition, options, vectors, own)]
+            return of_sides, [(each, None) for each in solve_loads(voxel_materials, composition, options, vectors, own)]
         with open_cell(voxel_materials, composition, options, own) as cell:
             solutions = [_with_fields(cell, name, vector) for name, vector in vectors.items()]
         if composition.expands:
             with open_heated_cell(voxel_materials, composition, options, own) as cell:
                 solutions.append(_with_fields(cell, TEMPERATURE, None))
-        return tensors, solutions
+        return of_sides, solutions
 
     by_thread = [solve_all(comm)] if threads == 1 else on_threads(min(int(threads), shape[0]), solve_all)
-    tensor = np.full((len(physics.components),) * 2, np.nan)
-    works = np.full(len(tensor), np.nan)
-    solved, iterations, errors, precisions = [], {}, {}, {}
-    for name, vector in vectors.items():
-        solutions, parts = zip(*(own.pop(0) for _, own in by_thread), strict=True)
-        solution = solutions[0]
-        solved.append(Solved(vector, solution.response, _joined(parts) if fields else None))
-        iterations[name], errors[name], precisions[name] = solution.iterations, solution.error, solution.precision
-        if name in physics.components:
-            tensor[:, physics.components.index(name)] = solution.response
-            works[physics.components.index(name)] = solution.work
+    solutions, kept = {}, {}
+    for name in vectors:
+        on_each, parts = zip(*(own.pop(0) for _, own in by_thread), strict=True)
+        solutions[name], kept[name] = on_each[0], _joined(parts) if fields else None
     heated = _joined([own[0][1] for _, own in by_thread]) if by_thread[0][1] else None  # type: ignore[misc]
-    throats = tuple(closed_throats(tensor)) if physics.is_flow and composition.own_grid is None else ()
-    _warn(throats, comm)
-    mixes, side_tensors = (
-        composition.mixed_share(shape) > 0,
-        [tensor if own is None else own for own in by_thread[0][0]],
-    )
+    own = _by_load({name: solutions[name].numbers for name in options.loads}, composition)
+    of_sides = np.array([own if side is None else side for side in by_thread[0][0]])
+    columns = Columns.of(np.array([own, *(sides_of(of_sides, options, sides, composition) if sides else ())]))
+    tensor, works, mixes = columns.tensor, columns.works, composition.mixed_share(shape) > 0
+    found = tuple(closed_throats(tensor)) if physics.is_flow and composition.own_grid is None else ()
+    found += () if columns.medium is None else tuple(untested_warnings(columns.medium.untested))
+    _warn(found, comm)
     if mixed is not None:
         # It raises if voids keep the cell from carrying the load.
         mixed.gradient(tensor, works)
@@ -263,22 +263,22 @@ def homogenize(
         tensor,
         physics,
         shape,
-        iterations,
-        errors,
-        precisions,
+        {name: each.iterations for name, each in solutions.items()},
+        {name: each.error for name, each in solutions.items()},
+        {name: each.precision for name, each in solutions.items()},
         options,
         guaranteed_bound(options, composition, mixes),
         {name: from_mandel(matrix, physics) for name, matrix in composition.bounds.items()},
-        tuple(solved),
-        _bracket(sides_of(np.array(side_tensors), options, sides, composition), composition, options, mixes)
-        if sides
-        else None,
+        _solved(vectors, solutions, kept, columns.medium),
+        _bracket(columns.sides, composition, options, mixes) if sides else None,
         fitness.choice,
-        fitness.warnings + throats,
+        fitness.warnings + found,
         mixed,
         composition.pores,
         _survey(microstructure, voxel_materials, composition),
-        Solved(np.zeros(len(works)), -works, heated) if composition.expands else None,
+        Solved(np.zeros(len(works)), -works, () if heated is None else ((1.0, heated),))
+        if composition.expands
+        else None,
         constituents,
     )
 
@@ -292,10 +292,11 @@ def _loads_to_solve(
     options: Options, composition: Composition, load: object, *, are_named: bool
 ) -> tuple[Options, dict[str, Floats], MixedLoad | None]:
     """Return the options with the unit loads, each solve's mean gradient, and the load that is made of those."""
-    physics, names, mixed = composition.physics, options.loads if load is None or are_named else (), None
+    physics, mixed = composition.physics, None
+    names = options.loads if load is None or are_named or composition.conditions.is_scan else ()
     if isinstance(load, Mapping):
         mixed = MixedLoad.of(load, physics, expands=composition.expands)
-    elif load is not None and options.faces == "plates":
+    elif load is not None and composition.conditions.has_plates:
         mixed = MixedLoad(physics, load_vector(load, physics), np.ones(len(physics.components), bool))
     if mixed is not None:
         names = tuple(name for name in physics.components if name in (*names, *mixed.needs)) or physics.components[:1]
@@ -324,23 +325,44 @@ def _with_fields(cell: CellSolver, name: str, load: Floats | None) -> tuple[Solu
     return dataclasses.replace(solution, fields=None), fields
 
 
-def _side_tensor(
+def _solved(
+    loads: dict[str, Floats], solutions: dict[str, Solution], kept: dict[str, Fields | None], medium: Medium | None
+) -> tuple[Solved, ...]:
+    if medium is None:
+        return tuple(
+            Solved(loads[name], solutions[name].response, () if own is None else ((1.0, own),))
+            for name, own in kept.items()
+        )
+    fields = [own for own in kept.values() if own is not None]
+    return tuple(
+        Solved(load, medium.tensor @ load, tuple(zip((medium.tests @ load).tolist(), fields, strict=False)))
+        for load in loads.values()
+    )
+
+
+def _side_numbers(
     voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None
 ) -> Floats:
-    """Return the tensor of one side of the bracket, with NaN for what fails."""
-    physics = composition.physics
-    tensor = np.full((len(physics.components),) * 2, np.nan)
-    loads = [load_vector(name, physics) for name in options.loads]
-    columns = [physics.components.index(name) for name in options.loads]
-    tensor[:, columns] = solve_side(partial(open_cell, voxel_materials, composition, options, comm), loads).T[:-1]
-    return tensor
+    """Return those of one side of the bracket, with NaN for what fails."""
+    loads = [load_vector(name, composition.physics) for name in options.loads]
+    found = solve_side(partial(open_cell, voxel_materials, composition, options, comm), composition, loads)
+    return _by_load(dict(zip(options.loads, found, strict=True)), composition)
+
+
+def _by_load(numbers: dict[str, Floats], composition: Composition) -> Floats:
+    """Return [unit load, number], with NaN for a load that is not solved."""
+    names = composition.physics.components
+    unsolved = np.full(Numbers.count(names, is_scan=composition.conditions.is_scan), np.nan)
+    return np.array([numbers.get(name, unsolved) for name in names])
 
 
 def _bracket(found: Floats, composition: Composition, options: Options, mixes: bool) -> Bracket:
     physics = composition.physics
     reuss, voigt = (from_mandel(composition.bounds[name], physics).tensor for name in ("reuss", "voigt"))
     tensors = enclosure(found, [physics.components.index(name) for name in options.loads], physics, (reuss, voigt))
-    flags = guarantees(physics, mixes, composition.resolved.is_limited)
+    flags = guarantees(
+        physics, is_exact=not (mixes or composition.resolved.is_limited or composition.conditions.is_scan)
+    )
     return Bracket(*(Side(tensor, physics, flag) for tensor, flag in zip(tensors, flags, strict=True)))
 
 

@@ -96,7 +96,8 @@ class Fields(_Pair):
 class Solved:
     load: Floats
     response: Floats
-    fields: Fields | None
+    fields: tuple[tuple[float, Fields], ...]
+    """Those that add up to its own with these factors, if they are kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,7 +286,7 @@ class Result(EffectiveTensor):
         Fields
             The strain and stress, or the gradient and flux, in each voxel.
         """
-        terms = [(factor, solved.fields) for factor, solved in self._combination(load) if solved.fields is not None]
+        terms = [(factor * share, own) for factor, solved in self._combination(load) for share, own in solved.fields]
         if not terms:
             raise InputError("the fields were not kept. Call homogenize with fields=True.")
 

@@ -29,7 +29,7 @@ def alike_loads(
 def _symmetries(voxel_materials: VoxelMaterials, composition: Composition, options: Options) -> list[tuple[int, ...]]:
     """Every scheme treats the axes alike, but the shares and normals of composite voxels do so only nearly."""
     is_isotropic = composition.is_isotropic and options.reference.is_isotropic and not composition.expands
-    if not is_isotropic or not isinstance(voxel_materials, MaterialsOfPhases):
+    if not is_isotropic or composition.conditions.is_scan or not isinstance(voxel_materials, MaterialsOfPhases):
         return []
     voxels = voxel_materials.voxels
     if not isinstance(voxels, ImageVoxels) or composition.mixed_share(voxels.shape):

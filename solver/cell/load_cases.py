@@ -21,15 +21,17 @@ from .base import CellSolver
 from .corrector_solver import CorrectorSolver
 from .flow_solver import FlowSolver
 from .plates_solver import PlatesSolver
+from .scan_solver import ScanSolver
+from .solution import Numbers
 
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
 
 _MakeCell = Callable[[VoxelMaterials, Composition, Options, "Comm | None"], CellSolver]
 CELL_SOLVERS: dict[str, dict[str, _MakeCell]] = {
-    "conduction": {"periodic": CorrectorSolver, "plates": PlatesSolver},
-    "elasticity": {"periodic": CorrectorSolver, "plates": PlatesSolver},
-    "stokes": {"periodic": FlowSolver, "plates": FlowSolver},
+    "conduction": {"periodic": CorrectorSolver, "scan": ScanSolver, "plates": PlatesSolver},
+    "elasticity": {"periodic": CorrectorSolver, "scan": ScanSolver, "plates": PlatesSolver},
+    "stokes": {"periodic": FlowSolver, "scan": FlowSolver, "plates": FlowSolver},
 }
 """By the name of the physics, and by the faces."""
 
@@ -48,11 +50,16 @@ def open_heated_cell(
     return open_cell(voxel_materials, replace(composition, rigid_stand_in=HEATED_STAND_IN), own, comm)
 
 
-def solve_side(make_cell: Callable[[], CellSolver], loads: Sequence[Floats], watcher: Watcher | None = None) -> Floats:
-    """Return [load, (response, work)] of one side of the bracket, with NaN from the first that fails."""
-    responses = np.full((len(loads), len(loads[0]) + 1), np.nan)
+def solve_side(
+    make_cell: Callable[[], CellSolver],
+    composition: Composition,
+    loads: Sequence[Floats],
+    watcher: Watcher | None = None,
+) -> Floats:
+    """Return the `numbers` of each load on one side of the bracket, with NaN from the first that fails."""
+    count = Numbers.count(composition.physics.components, is_scan=composition.conditions.is_scan)
+    found = np.full((len(loads), count), np.nan)
     with suppress(ConvergenceError), make_cell() as cell:
-        for response, load in zip(responses, loads, strict=True):
-            solution = cell.solve(load, watcher=watcher)
-            response[:] = *solution.response, solution.work
-    return responses
+        for numbers, load in zip(found, loads, strict=True):
+            numbers[:] = cell.solve(load, watcher=watcher).numbers
+    return found

@@ -58,10 +58,10 @@ class PlatesSolver(CorrectorSolver):
         dilution = self._plates.dilution if self._count else 1.0
         solution = super()._solution(p, size * dilution, response * dilution, error, unknown)
         assert solution.fields is not None
-        return dataclasses.replace(solution, fields=_PlateFields(**vars(solution.fields)))
+        return dataclasses.replace(solution, fields=PlateFields(**vars(solution.fields)))
 
 
-class _PlateFields(LazyFields):
+class PlateFields(LazyFields):
     def internal(self, name: str) -> Reals:
         problem = self.maker.problem
         if name == "polarization":
@@ -82,8 +82,7 @@ class _PlateFields(LazyFields):
         return self.maker.problem.plates
 
     def _flux(self) -> Reals:
-        problem, flux = self.maker.problem, self.as_solved("polarization")
-        add_uniform_product(problem.reference, self.as_solved("gradient"), flux)
+        problem, flux = self.maker.problem, self.solved_flux()
         if problem.green.is_on_faces:
             center_flux(flux, problem.decomposition)
         return flux

@@ -1,9 +1,9 @@
 """The answer to one load, and the fields that follow from an iteration's unknown."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from ..iterations.displacement_cg import DisplacementGradients
 from ..iterations.reference_problem import ReferenceProblem
 from ..mixing.eigenstrains import Eigenstrains
 from ..mixing.mixer import Mixer
+from ..physics.windows import WINDOWS, mean_names
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import center_flux, center_gradient
 
@@ -74,9 +75,7 @@ class LazyFields:
     def work(self) -> float:
         """Return ⟨α · σ⟩ under `p`, in the solver's unit."""
         strains, problem = self.maker.eigenstrains, self.maker.problem
-        flux = self.as_solved("polarization")
-        add_uniform_product(problem.reference, self.as_solved("gradient"), flux)
-        (rest,) = problem.decomposition.means(np.array([strains.work(flux)]))
+        (rest,) = problem.decomposition.means(np.array([strains.work(self.solved_flux())]))
         return float(rest + strains.common @ self.response + strains.stress @ self.p)
 
     def cached(self) -> "LazyFields":
@@ -121,8 +120,7 @@ class LazyFields:
             self.maker.integration.apply(gradient := self.internal("gradient"))
             return gradient[:, : problem.physics.unknowns].copy()
         if name == "flux":
-            flux = self.as_solved("polarization")
-            add_uniform_product(problem.reference, self.as_solved("gradient"), flux)
+            flux = self.solved_flux()
             if problem.green.is_on_faces:
                 center_flux(flux, problem.decomposition)
             return flux
@@ -146,6 +144,11 @@ class LazyFields:
         share, *mean = self.maker.problem.decomposition.means(sums)
         if share:
             np.add(gradient, ((self.p - mean) * components / share)[:, None], out=gradient, where=is_void[:, None])
+
+    def solved_flux(self) -> Reals:
+        flux = self.as_solved("polarization")
+        add_uniform_product(self.maker.problem.reference, self.as_solved("gradient"), flux)
+        return flux
 
     def as_solved(self, name: str) -> Reals:
         """Return a new gradient or polarization as the scheme has it, which for finite volumes is on the faces."""
@@ -180,3 +183,27 @@ class Solution:
     fields: LoadFields | None
     work: float = math.nan
     """⟨α · σ⟩, if the materials expand."""
+    means: Floats | None = None
+    """[window, mean], if the faces are those of a scan."""
+
+    @property
+    def numbers(self) -> Floats:
+        """All that is linear in the fields, in a row. `Numbers.of` takes it apart."""
+        return np.r_[self.response, self.work, () if self.means is None else self.means.ravel()]
+
+
+class Numbers(NamedTuple):
+    """Those of a `Solution`, after any leading axes."""
+
+    response: Floats
+    work: Floats
+    means: Floats | None
+
+    @classmethod
+    def of(cls, numbers: Floats, components: int) -> "Numbers":
+        response, work, means = np.split(numbers, [components, components + 1], axis=-1)
+        return cls(response, work[..., 0], means.reshape(*means.shape[:-1], len(WINDOWS), -1) if means.size else None)
+
+    @staticmethod
+    def count(components: Sequence[str], *, is_scan: bool) -> int:
+        return len(components) + 1 + is_scan * len(WINDOWS) * len(mean_names(components))

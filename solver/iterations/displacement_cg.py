@@ -181,12 +181,15 @@ class DisplacementGradients(Method):
         yield outcome(estimate.drift, 0.0)
 
     def gradient(self, unknown: Reals, load: Floats) -> Reals:
-        unknowns = self._problem.physics.unknowns
-        self._differences.voxels[:] = unknown[:, :unknowns]
-        gradient = self._differences.gradient(load)
+        gradient, unknowns = self.grid_gradient(unknown, load), self._problem.physics.unknowns
         if self._nodes is not None:
             self._nodes.add_gradient(self._nodes.unpack(unknown[:, unknowns:], 1)[0], gradient)
         return gradient
+
+    def grid_gradient(self, unknown: Reals, load: Floats) -> Reals:
+        """Return it without the jumps of split nodes, so that its mean over any part is that of a continuous field."""
+        self._differences.voxels[:] = unknown[:, : self._problem.physics.unknowns]
+        return self._differences.gradient(load)
 
     def corner_means(self, unknown: Reals) -> Reals:
         """Return the mean of the unknown over each voxel's corners."""

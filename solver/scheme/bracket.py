@@ -97,9 +97,8 @@ def sides_of(solved: Floats, options: Options, sides: dict[str, Options | None],
     return np.array([lower - margin * (upper - lower), upper])
 
 
-def guarantees(physics: Physics, mixes: bool, is_idealized: bool) -> tuple[bool, bool]:
-    """Return whether each side is a bound. Composite voxels are not the microstructure itself."""
-    is_exact = not mixes and not is_idealized
+def guarantees(physics: Physics, *, is_exact: bool) -> tuple[bool, bool]:
+    """Return whether each side is a bound. `is_exact` is whether they are energies of the microstructure itself."""
     return is_exact and physics.unknowns == 1, is_exact
 
 
@@ -113,11 +112,11 @@ def enclosure(found: Floats, columns: list[int], physics: Physics, classical: tu
     for side, own, bound in zip(sides, found[:, :, columns], classical, strict=True):
         side[:, columns] = bound[:, columns] if np.isnan(own).any() else own
     if physics.unknowns > 1:
-        sides[0] = _raised(sides[0], classical[0], physics)
+        sides[0] = raised(sides[0], classical[0], physics)
     return sides
 
 
-def _raised(tensor: Floats, least: Floats, physics: Physics) -> Floats:
+def raised(tensor: Floats, least: Floats, physics: Physics) -> Floats:
     """Return the nearest tensor that is at least `least`, or without all columns one whose diagonal is."""
     if np.isnan(tensor).any():
         return np.where(np.eye(len(tensor), dtype=bool), np.maximum(tensor, least), tensor)

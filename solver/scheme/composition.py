@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Shape
 from ..errors import InputError
 from ..geometry.connectivity.morphology import Connectivity, ImageConnectivity, Morphology, examine
-from ..geometry.connectivity.seams import unmatched_axes
+from ..geometry.connectivity.seams import seams_of
 from ..geometry.connectivity.slabs import slabs_of
 from ..geometry.material_field import MaterialField, field_table, field_tables, physics_of_field
 from ..geometry.resampling import splits_voxels
@@ -74,7 +74,7 @@ class Composition:
     has_fluids: bool = False
     conditions: Conditions = PERIODIC
     unmatched_axes: tuple[int, ...] = ()
-    """Those across which an image's opposite faces do not match, if it is taken as periodic."""
+    """Those across which an image's opposite faces do not match, unless plates were asked for."""
     closed_axes: ClosedAxes | None = None
     is_orthotropic: bool = True
     """Whether all tensors have mirror planes across the axes."""
@@ -161,6 +161,11 @@ def phase_composition(
         raise InputError("the cell has no wall, so nothing resists the flow and the permeability is infinite.")
     if physics.is_flow and not sizes[occurs].any():
         raise InputError("the cell has no pore, so nothing flows.")
+    is_alike = bool((whole[occurs] == whole[occurs][0]).all()) and not constituents.has_resistance
+    unmatched: tuple[int, ...] = ()
+    if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
+        unmatched = parts.unmatched_axes
+    conditions = conditions.settled(is_periodic=not unmatched)
     if isinstance(parts, ImageConnectivity) and conditions.has_plates:
         parts = parts.between_plates
     morphology = Morphology(0, 0, float(sizes[0])) if parts is None else examine(parts, sizes, physics.dimension)
@@ -197,7 +202,7 @@ def phase_composition(
     )
     if not isinstance(parts, ImageConnectivity) or composition.is_uniform:
         return composition
-    return replace(composition, unmatched_axes=parts.unmatched_axes, closed_axes=_closed_axes(parts, physics, whole))
+    return replace(composition, unmatched_axes=unmatched, closed_axes=_closed_axes(parts, physics, whole))
 
 
 def _thinned(constituents: Constituents) -> Floats:
@@ -227,6 +232,8 @@ def _closed_axes(parts: ImageConnectivity, physics: Physics, table: Floats) -> C
 def field_composition(field: MaterialField, conditions: Conditions = PERIODIC) -> Composition:
     """The field is already in the plane of the `conditions`."""
     physics, voxels = physics_of_field(field), math.prod(field.shape)
+    unmatched = () if conditions.has_plates else _unmatched_axes(field)
+    conditions = conditions.settled(is_periodic=not unmatched)
     morphology, resolved = _examine_field(field, conditions)
     is_aligned = True
     envelopes, given, extremes, logarithms, is_diagonal, has_fluids = [], [], set(), [], True, False
@@ -249,7 +256,7 @@ def field_composition(field: MaterialField, conditions: Conditions = PERIODIC) -
         return ((np.full(len(table), 1 / voxels), table) for table in field_tables(field))
 
     limits = bounds(
-        physics, samples, np.min(given, axis=0)[0], np.max(given, axis=0)[1], is_mirrored=conditions.has_plates
+        physics, samples, np.min(given, axis=0)[0], np.max(given, axis=0)[1], is_mirrored=conditions.is_mirrored
     )
     composition = Composition(
         physics, entries, physics.matrix(np.exp(np.array(total) / count)), limits, field.shape, morphology, resolved
@@ -262,7 +269,7 @@ def field_composition(field: MaterialField, conditions: Conditions = PERIODIC) -
         has_fluids=has_fluids,
         conditions=conditions,
         is_orthotropic=is_aligned,
-        unmatched_axes=() if conditions.has_plates else _unmatched_axes(field),
+        unmatched_axes=unmatched,
     )
 
 
@@ -273,7 +280,7 @@ def _unmatched_axes(field: MaterialField) -> tuple[int, ...]:
         with np.errstate(divide="ignore"):
             return np.floor(np.log2(physics.sizes(field_table(field, (span, *plane))))).reshape(-1, *field.shape[1:])
 
-    return unmatched_axes(slabs_of(field.shape, octaves))
+    return tuple(sorted(seams_of(slabs_of(field.shape, octaves)).sure))
 
 
 def _examine_field(field: MaterialField, conditions: Conditions) -> tuple[Morphology, ResolvedRange]:

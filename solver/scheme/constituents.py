@@ -60,7 +60,7 @@ class Constituents:
             return {}
         table = self.samples[1]
         envelope = widened(table, *isotropic_envelope(self.physics, table))
-        found = bounds(self.physics, lambda: [self.samples], *envelope, is_mirrored=conditions.has_plates)
+        found = bounds(self.physics, lambda: [self.samples], *envelope, is_mirrored=conditions.is_mirrored)
         if self.has_resistance:
             # The fractions do not tell how much of the way the interfaces block.
             found["reuss"] = found["hashin_shtrikman_lower"] = np.zeros_like(found["reuss"])

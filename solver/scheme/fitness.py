@@ -55,7 +55,7 @@ def assess(
     if composition.has_resistance:
         cure = "No other scheme takes an interface_resistance."
     faults = tuple(f"{fault} {cure}" for fault in _faults(scheme, best, composition, mixes))
-    choice = f"The scheme is {_name(scheme, mixes)}, {origin}."
+    choice = f"The scheme is {_name(scheme, mixes)}, {origin}.{_why_scan(composition)}"
     return Fitness(choice, faults, (*_of_faces(composition), *_limits(scheme, composition, shape)))
 
 
@@ -66,6 +66,17 @@ def is_delicate(composition: Composition) -> bool:
     # In a plane, the near contacts of stiff slender particles lie in the way of all the load.
     is_packed = composition.is_slender and composition.physics.dimension == 2 and not composition.physics.is_flow
     return is_packed and bool(stiffness_around_host(composition)[1] > HIGH_CONTRAST)
+
+
+def leanings(composition: Composition) -> tuple[bool, bool]:
+    """Return whether a smooth shape is likely to be softer than the steps of its voxels, and whether stiffer.
+
+    Steps weaken the phase that runs through the cell where softer ones border on it, and they fatten stiffer particles.
+    """
+    sizes, carrying = composition.physics.sizes(composition.table), composition.morphology.spanning_size
+    differs = ~np.isclose(sizes, carrying, rtol=1e-6, atol=0)
+    has_stiffer, has_softer = bool((differs & (sizes > carrying)).any()), bool((differs & (sizes < carrying)).any())
+    return has_stiffer or not has_softer, has_softer or not has_stiffer
 
 
 def resisting_surface(composition: Composition) -> float:
@@ -97,20 +108,32 @@ def _of_flow(composition: Composition, shape: Shape) -> Fitness:
             f"The pores are under {_NARROW_PORES} voxels wide, so the permeability on this grid is some tens of "
             "percent too high. Split the voxels by finer grids (solve --refine)."
         )
-    return Fitness(f"The scheme is a staggered grid, with the walls {walls}.", (), tuple(limits))
+    return Fitness(
+        f"The scheme is a staggered grid, with the walls {walls}.{_why_scan(composition)}", (), tuple(limits)
+    )
 
 
 def _of_faces(composition: Composition) -> Iterator[str]:
-    if axes := ["xyz"[axis] for axis in composition.unmatched_axes]:
+    if composition.unmatched_axes and not composition.conditions.has_plates:
         yield (
-            f"The image's opposite faces do not match along {', '.join(axes)}, so it is not periodic. Its phases are "
-            'cut where the faces meet, and A* may be far off. For a scan, use --faces plates (faces = "plates").'
+            f"{_mismatch(composition)}, so it is not periodic. Its phases are cut where the faces meet, and A* may be "
+            "far off. For a scan, leave faces and the scheme to auto, in a new store."
         )
-    if composition.conditions.has_plates and not composition.is_orthotropic:
+    if composition.conditions.is_mirrored and not composition.is_orthotropic:
         yield (
             "A phase's tensor lies askew to the axes. Plates hold back the flux or the shear that this turns aside, so "
-            "A* is that of this sample's test, and not of the material."
+            "A* is that of this sample's test, and not of the material. Leave faces to auto for that."
         )
+
+
+def _why_scan(composition: Composition) -> str:
+    is_found = composition.unmatched_axes and composition.conditions.is_scan
+    return f" {_mismatch(composition)}, so it is solved as a scan." if is_found else ""
+
+
+def _mismatch(composition: Composition) -> str:
+    axes = ", ".join("xyz"[axis] for axis in composition.unmatched_axes)
+    return f"The image's opposite faces do not match along {axes}"
 
 
 def _name(scheme: Scheme, mixes: bool) -> str:

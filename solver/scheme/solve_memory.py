@@ -43,7 +43,7 @@ def state_numbers(composition: Composition, options: Options, *, keep_field: boo
     """Return the numbers per voxel that an iteration goes on from."""
     physics, traits = composition.physics, METHODS[options.method].traits
     fields = traits.fields
-    if (keep_field or composition.expands) and not traits.keeps_field:
+    if (keep_field or composition.expands or composition.conditions.is_scan) and not traits.keeps_field:
         fields += 1
     if traits.on_displacements and not GREEN_OPERATORS[options.green].is_projection:
         fields += 1
@@ -98,6 +98,9 @@ def solve_bytes(
         unknown = 2 * transformed if traits.on_displacements else transformed
         derived = components if "flux" in outputs else physics.unknowns if "corrector" in outputs else 0
         numbers = max(numbers, voxels * (unknown + components + derived))
+    elif composition.conditions.is_scan:
+        # Its means are taken from one field at a time, but finite volumes need both to center the flux.
+        numbers = max(numbers, voxels * (2 * transformed + components * (1 + 2 * green.is_on_faces)))
     if outputs and has_plates:
         # The sample's part is copied out.
         numbers += voxels * components

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import shape_text
+from ...solver.physics.medium import untested_warnings
 from ...solver.scheme.flow import closed_throats
 from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
@@ -26,6 +27,11 @@ _LIMITS = {
     GRID: ("solver.reference_grid", "Leave it out, in a new store."),
     SOLVES: ("the limit on the number of solves", "Use larger cells."),
 }
+_SIDES = (
+    "sides are both estimates",
+    "upper side is guaranteed, and whose lower side is an estimate",
+    "sides are both guaranteed",
+)
 
 
 def percent(share: float) -> str:
@@ -47,6 +53,8 @@ def point_warnings(solves: SolveTable) -> Iterator[str]:
             "The version that made this store did not check its scheme against thin walls or contacts through edges. "
             "Run it again to have that checked, which repeats no solve."
         )
+    if solves.ensemble.is_scan and solves.budget is not None:
+        yield from untested_warnings(solves.ensemble.medium(solves.grids.index(solves.budget.grids[-1])).untested)
     if solves.physics.is_flow and not solves.ensemble.geometry.voxels and solves.budget is not None:
         finest = solves.grids.index(solves.budget.grids[-1])
         yield from closed_throats(solves.tensors[solves.usable[:, finest], finest])
@@ -76,6 +84,8 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
     if solves.campaign["solver"].get("kernel_radius"):
         yield "The grid error does not cover that of kernel_radius."
+    if solves.ensemble.is_scan:
+        yield "A* is that of the material inside the scan. For what a laboratory measures on it, use --faces plates."
     if point["flow"]:
         yield from _flow_notes(point["flow"], solves.ensemble.has_plates)
     if point["load"] and point["load"]["note"]:
@@ -84,7 +94,7 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield from point["scan_errors"]["notes"]
     elif not geometry.random:
         yield "This is one microstructure, so it has a grid error only. Another sample of the material would differ."
-        if solves.ensemble.has_plates and point["connectivity"]:
+        if (solves.ensemble.has_plates or solves.ensemble.is_scan) and point["connectivity"]:
             yield "To learn whether the scan is large and fine enough, add --scan-errors (scan_errors = true)."
     elif budget.levels.counts.min() < 2:
         yield "One realization cannot tell the sampling error."
@@ -114,7 +124,11 @@ def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         yield f"The values are those of a cell of {own}. Its bias is not known until a larger one has two grids."
     elif geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:
         sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
-        cure = "" if solves.ensemble.has_plates else ", and a target with cell_bias = true removes it"
+        cure = (
+            ""
+            if solves.ensemble.has_plates or solves.ensemble.is_scan
+            else ", and a target with cell_bias = true removes it"
+        )
         yield f"The errors do not cover the bias of a cell of {own}. A list of {sizes} measures it{cure}."
 
 
@@ -133,15 +147,13 @@ def _flow_notes(flow: dict[str, Any], has_plates: bool) -> Iterator[str]:
 
 
 def _bracket_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
-    is_lower_sure, is_upper_sure = budget.brackets[-1].guaranteed
-    if is_lower_sure:
-        yield "The interval lies within a bracket whose sides are both guaranteed."
-    elif is_upper_sure:
-        yield "The interval lies within a bracket whose upper side is guaranteed, and whose lower side is an estimate."
+    ensemble, guaranteed = solves.ensemble, budget.brackets[-1].guaranteed
+    if ensemble.geometry.voxels and not ensemble.refines_image(budget.grids[-1]):
+        yield "The interval is an estimate for the smooth material that the voxels sample."
     else:
-        yield "The interval lies within a bracket whose sides are both estimates."
-    if solves.ensemble.geometry.voxels:
-        yield "The interval is of the voxels as they are. A smooth shape that they sample may lie outside it."
+        if ensemble.geometry.voxels:
+            yield "The finer grids take the voxels' steps for the true shape, and so do the value and its interval."
+        yield f"The interval lies within a bracket whose {_SIDES[sum(guaranteed)]}."
     sides = solves.ensemble.bracket
     if sides is not None and np.isnan(sides[solves.usable][..., solves.load_places]).any():
         yield "A solve for the bracket has failed, as where rigid voxels touch. A bound of Reuss or Voigt stands in."

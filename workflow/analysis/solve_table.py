@@ -21,6 +21,7 @@ from .estimation.controls import Controls
 from .estimation.ensemble import Ensemble, Geometry
 from .estimation.infinite_medium import InfiniteMedium
 from .estimation.material_symmetry import declared_symmetry, shown_symmetry
+from .scan_tensors import to_material
 
 UNPLANNED = len(Status)
 """The status of a realization on a grid that has fewer."""
@@ -46,6 +47,7 @@ class SolveTable:
         table = {name: values[:, self.grid_places] for name, values in store.results().items()}
         # After the solves, which were written after their controls.
         self.controls, self.control_seconds = store.controls()
+        self._means = to_material(table) if "means" in table else None
         self.tensors, self._errors = table.pop("tensor"), table["error"]
         self._bracket = table.pop("bracket", None)
         self.works, self.side_works = table.pop("work", None), table.pop("bracket_work", None)
@@ -97,6 +99,8 @@ class SolveTable:
             classical=self._classical_bounds(),
             symmetry=declared_symmetry(self.campaign, self.physics),
             has_plates=self.campaign["solver"].get("faces") == "plates",
+            means=self._means,
+            leans=tuple(fitness.get("leans", Ensemble.leans)),
             controls=self._usable_controls(),
             **{key: fitness.get(key, False) for key in ("is_unfit", "is_delicate", "is_idealized")},
         )

@@ -41,10 +41,8 @@ def spec_of_options(keys: CampaignKeys, *, refine: bool, store: Path | None) -> 
             if store is not None:
                 refuse_other_content(store)
             source = open_microstructure(keys["microstructure"], Path())
-            # A store that has begun keeps what it has, and may need no more memory.
+            # A store that has begun may need no more memory.
             has_begun = store is not None and holds_store(store)
-            if source.own_grid is not None and not has_begun and _takes_bracket(keys):
-                keys = keys | {"solver": {"bracket": True} | keys["solver"]}
             table = _with_defaults(keys, source, refine=refine, keeps_fields=store is not None)
             room = None if has_begun else machine_bytes()
             return make_campaign_spec(table, Path(), source=source, room=room, when_read=when_read)
@@ -71,10 +69,6 @@ def _physics_of(keys: CampaignKeys) -> Physics:
     """Return a guess. The campaign checks the materials."""
     given = _given_constants(keys)
     return next((each for each in PHYSICS.values() if given & set(each.constants)), Conduction)(3)
-
-
-def _takes_bracket(keys: CampaignKeys) -> bool:
-    return not _given_constants(keys) & {"flow", "interface_resistance"}
 
 
 def _request_for_materials(source: Microstructure) -> str:

@@ -31,21 +31,21 @@ def solve(
     orientations: Annotated[
         str | None, option("FILE", "Image of grains: DREAM.3D, material.yaml or a table of angles.")
     ] = None,
-    faces: Annotated[str | None, option("periodic|plates", "Plates are for a scan, which is not periodic.")] = None,
-    scan_errors: Annotated[
-        bool, typer.Option("--scan-errors", help="Image: is it large and fine enough? It implies --faces plates.")
-    ] = False,
+    faces: Annotated[
+        str | None, option("periodic|scan|plates", "Default: scan, if an image's opposite faces do not match.")
+    ] = None,
+    scan_errors: Annotated[bool, typer.Option("--scan-errors", help="Image: is it large and fine enough?")] = False,
     plane: Annotated[str | None, option("strain|stress", "Elasticity in 2-D: a long body, or a thin sheet.")] = None,
     load: Annotated[str | None, option("KEY=X,...", "A load to report, as strain_xx=0.01,stress_yy=5.")] = None,
     grid: Annotated[list[str] | None, option("N|NxNxN", "Voxels per axis. Three grids give a grid error.")] = None,
     refine: Annotated[
-        bool, typer.Option("--refine", help="Image: split its voxels in 2 and 4, for a grid error.")
+        bool, typer.Option("--refine", help="Image: take its steps as the true shape, and split its voxels.")
     ] = False,
     bracket: Annotated[
         bool | None,
         typer.Option("--bracket/--no-bracket", help="Enclose A* by two more solves. Default: for an image."),
     ] = None,
-    loads: Annotated[str | None, option("xx,xy", "The columns of A* to solve. Default: all.")] = None,
+    loads: Annotated[str | None, option("xx,xy", "The columns of A* to solve. Default: all. A scan takes all.")] = None,
     store: Annotated[Path | None, option("DIR", "Keep the results and fields, for report and export.")] = None,
     as_json: AsJson = False,
     dataset: on_file.Dataset = None,
@@ -76,7 +76,7 @@ def solve(
     max_iterations: Annotated[int | None, option("N", "A solve that needs more fails. Default: 10000.")] = None,
     green: Annotated[str | None, option("NAME", "The Green operator.")] = None,
     hourglass: Annotated[float | None, option("X", "Hexahedra: 1 is eight Gauss points, and near 0 one.")] = None,
-    contacts: Annotated[str | None, option("faces|corners", "Hexahedra: through what stiff voxels join.")] = None,
+    contacts: Annotated[str | None, option("faces|walls|corners", "Hexahedra: through what stiff voxels join.")] = None,
     mixing: Annotated[str | None, option("NAME", "The rule in composite voxels.")] = None,
     method: Annotated[str | None, option("NAME", "The iteration.")] = None,
     precision: Annotated[str | None, option("double|single", "Default: single wherever it suffices.")] = None,

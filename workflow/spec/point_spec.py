@@ -14,11 +14,12 @@ from ...solver.geometry.connectivity.survey import PhaseShape
 from ...solver.materials import Material
 from ...solver.mixing import MIXING_RULES
 from ...solver.physics import Physics
+from ...solver.physics.windows import WINDOWS, mean_names
 from ...solver.scheme.auto import guaranteed_bound
 from ...solver.scheme.bracket import side_options
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
-from ...solver.scheme.fitness import assess, is_delicate, resisting_surface
+from ...solver.scheme.fitness import assess, is_delicate, leanings, resisting_surface
 from ...solver.scheme.options import TOLERANCE, Options, fine_grid, resolve_options
 from ...solver.scheme.precision import with_precision
 from ...solver.tensors.tables import is_zero
@@ -88,6 +89,8 @@ class PointSpec:
     """Those that a target has added."""
     names_controls: bool = False
     """Whether the campaign gives `controls`."""
+    choices: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """The solver's keys as the campaign gives them."""
 
     @property
     def input_warnings(self) -> list[str]:
@@ -293,11 +296,12 @@ class PointSpec:
             # Around particles that lie apart, any rule converges regularly.
             "is_unfit": bool(fitness.faults and self.composition.morphology.parts),
             "is_delicate": is_delicate(self.composition),
+            "leans": list(leanings(self.composition)),
             "is_idealized": self.composition.resolved.is_limited,
         }
 
     def layout(self) -> Layout:
-        source = self.microstructure
+        source, is_scan = self.microstructure, self.composition.conditions.is_scan
         own: dict[str, Any] = {"spheres": None, "sphere_phase": ""}
         own |= source.layout_keys(keeps_packings=self.output.packings)
         return Layout(
@@ -314,16 +318,34 @@ class PointSpec:
             bracket=self.options.bracket,
             expands=self.composition.expands,
             controls=self.controls,
+            windows=tuple(WINDOWS) if is_scan else (),
+            means=mean_names(self.physics.components) if is_scan else (),
             **own,
         )
 
     def with_choices(self, choices: dict[str, Any]) -> "PointSpec":
         """Return this spec with some of the solver's keys set, as they stand in a description."""
+        if choices.get("faces", self.options.faces) != self.options.faces:
+            return self._with_faces(choices["faces"]).with_choices(choices)
         if "reference" in choices:
             choices = {**choices, "reference": self.physics.material_type(**choices["reference"])}
         is_kept = any(getattr(self.options, key) != choices[key] for key in _SCHEME_KEYS if key in choices)
         options = dataclasses.replace(self.options, **choices)
         return dataclasses.replace(self, options=options, is_kept=self.is_kept or is_kept)
+
+    def _with_faces(self, faces: str) -> "PointSpec":
+        source, conditions = self.microstructure, dataclasses.replace(self.composition.conditions, faces=faces)
+        composition = source.composition(dict(zip(source.phases, self.phases, strict=True)), conditions)
+        stopping = {"tolerance": self.options.tolerance, "precision": self.options.precision}
+        with inside("solver"):
+            options = resolve_options(composition, self.grids, **self.choices | stopping)
+        return dataclasses.replace(
+            self,
+            composition=composition,
+            options=options,
+            phase_shapes=source.phase_shapes(conditions),
+            expected=expectations(Constituents(self.physics, self.phases, source.fractions, source.facts), composition),
+        )
 
 
 def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
@@ -344,10 +366,11 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     )
 
     automatic = tuple(key for key, value in choices.items() if value == "auto" and key != "fft")
+    automatic += ("faces",) if table.solver.get("faces", "auto") == "auto" else ()
     if "reference" not in automatic:
         choices["reference"] = read_material(choices["reference"], "solver.reference")
     counts = read_grids(table, source, reference_grid)
-    target = None if table.target is None else read_target(table.target, source, keys.conditions)
+    target = None if table.target is None else read_target(table.target, source, composition.conditions)
     if "tolerance" in automatic:
         choices["tolerance"] = automatic_tolerance(source, composition, counts, target)
     with inside("solver"):
@@ -373,12 +396,13 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         output=output,
         target=target,
         controls=control_count(table, source, max(counts.values()), MOST_SOLVES),
+        choices=choices,
         names_controls=table.controls is not None,
         is_steered=table.target is not None,
         material_warnings=tuple(warnings),
         length_unit=length_unit(table.length_unit, source),
         load=keys.load,
-        phase_shapes=source.phase_shapes(keys.conditions),
+        phase_shapes=source.phase_shapes(composition.conditions),
         scan_errors=scan_table,
         variants=variants,
         expected=expectations(Constituents(physics, phases, source.fractions, source.facts), composition),

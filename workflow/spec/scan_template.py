@@ -38,8 +38,7 @@ file = {file}
 {materials}
 
 [solver]
-faces = "plates"          # a scan is not periodic; for an image that is, write "periodic"
-bracket = true            # two more solves enclose A*, which gives one grid an error bar
+# faces = "plates"        # what a laboratory measures on this very sample, in place of the material's tensor
 # tolerance = 1e-4
 """
 

@@ -102,10 +102,11 @@ class MaterialTable(Table):
 
 
 class SolverTable(Table):
-    faces: str = "periodic"
-    """`"periodic"` repeats the cell. `"plates"` is for a sample that is not periodic, such as a scan. In conduction,
-    the two faces across the load are held, and the others sealed. In elasticity, the faces stay flat and slide. With
-    `scan_errors`, the default is `"plates"`."""
+    faces: str = "auto"
+    """`"periodic"` repeats the cell. `"scan"` is for a piece of a material that is not periodic: it solves all loads
+    between plates, and works out the material's whole tensor. `"plates"` gives what a laboratory measures on that
+    piece, which has no couplings. `"auto"` is `"scan"` for an image or a field whose opposite faces do not match, and
+    with `scan_errors`. A store keeps the faces that it was made with."""
     plane: str = "strain"
     """For elasticity in 2-D: `"strain"` is a section of a long body, and `"stress"` a thin sheet."""
     green: str = "auto"
@@ -116,7 +117,8 @@ class SolverTable(Table):
     selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is 1."""
     contacts: str = "auto"
     """For `hexahedra`: `"faces"` keeps stiff voxels apart that share only an edge or a corner, and `"corners"` joins
-    them. Either selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is `"corners"`."""
+    them. `"walls"` joins those of thin walls and struts, and keeps grains apart. Each selects hexahedra if `green` is
+    `"auto"`. If `green` names them, `"auto"` is `"corners"`."""
     mixing: str = "auto"
     """The rule for a voxel that holds several phases: `"reuss"`, `"voigt"`, `"laminate"`, `"gap"`, `"contact"`,
     `"adaptive"`, `"center"` or `"consistent"`."""
@@ -157,7 +159,7 @@ class SolverTable(Table):
     """A solve that needs more iterations fails."""
     bracket: Any = "auto"
     """Whether to add a softer and a stiffer solve, which enclose A* and so give a grid error on one grid. `"auto"` adds
-    them for images with pores, barriers, thin parts or contacts, and for overlapping spheres that carry the load."""
+    them for images and fields, and for overlapping spheres that carry the load."""
 
 
 class OutputTable(Table):

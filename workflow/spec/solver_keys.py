@@ -8,6 +8,7 @@ from ...solver.checks import finite_number
 from ...solver.errors import BadValueError
 from ...solver.physics import Physics
 from ...solver.physics.conditions import Conditions
+from ...solver.scheme.faces import wished_faces
 from ...storage.key_names import key_name
 from .schema import CampaignTable, ScanErrorsTable, SolverTable, inside, read_table
 
@@ -31,10 +32,14 @@ class SolverKeys(NamedTuple):
 
 
 def solver_keys(table: CampaignTable) -> SolverKeys:
-    defaults = {} if scan_errors(table) is None else {"faces": "plates"}
-    choices = read_table(SolverTable, defaults | table.solver, "solver").model_dump()
+    choices = read_table(SolverTable, table.solver, "solver").model_dump()
+    faces = choices.pop("faces")
+    if faces == "auto" and scan_errors(table) is not None:
+        # Its sub-volumes are not periodic, even if the image is.
+        faces = "scan"
+    scheme = {key: choices[key] for key in ("green", "method", "precondition", "kernel_radius")}
     with inside("solver"):
-        conditions = Conditions(choices.pop("faces"), choices.pop("plane"))
+        conditions = Conditions(wished_faces(faces, **scheme), choices.pop("plane"))
     return SolverKeys(conditions, choices.pop("load"), choices)
 
 

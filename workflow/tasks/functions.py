@@ -16,9 +16,11 @@ from ...solver.arrays import Floats, Region, Shape
 from ...solver.backend.parallel.decomposition import own_region, share
 from ...solver.cell.base import CellSolver
 from ...solver.cell.load_cases import open_cell, open_heated_cell, solve_side
+from ...solver.cell.solution import Numbers
 from ...solver.geometry.bodies.voxels import BodyVoxels
 from ...solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
 from ...solver.scheme.bracket import sides_of
+from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import Options, load_vector
 from ...storage.store.anchors import plain
 from ...storage.store.layout import GRAINS, THERMAL_STRESS
@@ -115,7 +117,7 @@ def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context:
     checkpointer = Checkpointer(Checkpoint(store, key), region, context, inputs.checkpoint_interval, start)
     load, sides, is_alone = load_vector(key.load, spec.physics), spec.sides(key.grid), context.comm is None
     stages = {
-        side: partial(_solve_side, partial(make, options), load)
+        side: partial(_solve_side, partial(make, options), spec.composition, load)
         for side, options in sides.items()
         if options is not None
     }
@@ -142,12 +144,14 @@ def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context:
                 )
     ranks = 1 if context.comm is None else context.comm.Get_size()
     history = None if key.realization else np.array([*checkpointer.history, (solution.iterations, solution.error)])
-    outcome = Outcome(solution.response, solution.iterations, solution.error, seconds, ranks, history=history)
+    outcome = Outcome(
+        solution.response, solution.iterations, solution.error, seconds, ranks, history=history, means=solution.means
+    )
     expands = spec.composition.expands
     if sides:
-        solved = np.array([columns.get(side, [*solution.response, solution.work]) for side in sides])
-        found = sides_of(solved, spec.options, sides, spec.composition)
-        outcome = replace(outcome, bracket=found[:, :-1], bracket_work=found[:, -1] if expands else None)
+        solved = np.array([columns.get(side, solution.numbers) for side in sides])
+        responses, works, means = Numbers.of(sides_of(solved, spec.options, sides, spec.composition), len(load))
+        outcome = replace(outcome, bracket=responses, bracket_work=works if expands else None, bracket_means=means)
     return replace(outcome, work=solution.work) if expands else outcome
 
 
@@ -170,8 +174,10 @@ def _run_stages(
     return dict(zip(stages, checkpointer.finished, strict=True))
 
 
-def _solve_side(make: Callable[[], CellSolver], load: Floats, checkpointer: Checkpointer) -> list[float]:
-    return solve_side(make, [load], checkpointer)[0].tolist()
+def _solve_side(
+    make: Callable[[], CellSolver], composition: Composition, load: Floats, checkpointer: Checkpointer
+) -> list[float]:
+    return solve_side(make, composition, [load], checkpointer)[0].tolist()
 
 
 def _keep_thermal_stress(

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,12 +15,13 @@ from ..spheres.spheres import Spheres
 from .corners import Mask
 from .features import Features, features_of
 from .percolation import directions_of_graph, ways_through
-from .seams import unmatched_axes
+from .seams import seams_of
 from .slabs import Slabs
 
 # Each level that is tried takes a pass over the image. Of more than these, only one per doubling is tried.
 _MOST_LEVELS = 8
 _FEW_LABELS = 8
+_SEAMS_EXAMINED = 12
 
 
 class Connectivity(Protocol):
@@ -93,7 +94,18 @@ class ImageConnectivity:
 
     @cached_property
     def unmatched_axes(self) -> tuple[int, ...]:
-        return unmatched_axes(self._images[0]) if self._images[0].is_periodic else ()
+        """One periodic image of many may look like a scan by chance."""
+        found = [self._unmatched_axes(image) for image in self._images[:_SEAMS_EXAMINED] if image.is_periodic]
+        return tuple(sorted(set().union(*found))) if 3 * sum(map(bool, found)) >= len(found) else ()
+
+    def _unmatched_axes(self, image: Slabs) -> set[int]:
+        """A doubtful seam counts if it cuts off a phase that leads from one face to the other."""
+        sure, doubtful = seams_of(image)
+        labels = self._labels if doubtful and not sure and len(self._labels) <= _FEW_LABELS else []
+        for masks in (image.mapped(partial(np.equal, label)) for label in labels):
+            wraps, spans = ways_through(masks, through_corners=True).any(axis=0), ways_through(masks.bounded()).any(0)
+            sure |= doubtful & set(np.flatnonzero(spans & ~wraps).tolist())
+        return sure
 
     def directions(self, flags: tuple[bool, ...]) -> int:
         return max(self._directions(flags))

@@ -13,7 +13,8 @@ import numpy as np
 
 from ....solver.arrays import Floats
 from . import trends
-from .enclosure import bracket_enclosures, classical_enclosure
+from .beyond_voxels import face_margins
+from .enclosure import Enclosure, bracket_enclosures, classical_enclosure, widened
 from .ensemble import Ensemble, Stage
 from .extrapolation import Limit, extrapolate, refining, spacing
 from .levels import Levels, Mask, SampledMeans, half_widths
@@ -73,9 +74,12 @@ class ErrorBudget:
         self.levels: SampledMeans = self._sampled()
         self._fitted = refining(self.grids)
         self._iteration_errors = errors[self._fitted].max(axis=0)
-        self._classical = classical_enclosure(ensemble, self.unit)
-        self.brackets = bracket_enclosures(ensemble, chain, self.unit)
+        self._face_margins = face_margins(ensemble, chain[-1]) / self.unit
+        self._classical = classical_enclosure(ensemble, self.unit, self._face_margins)
+        self.solved_brackets = bracket_enclosures(ensemble, chain, self.unit)
         """On each grid, if the solves have one."""
+        self.brackets = [widened(own, ensemble, chain, k, self.unit) for k, own in enumerate(self.solved_brackets)]
+        """The same, but of the material that an image samples."""
         self.bracket_ends = np.array([bracket.ends(ensemble, self._classical) for bracket in self.brackets])
         """[grid, side, quantity]"""
         self.objection = trends.objection(ensemble, [self.grids[index] for index in self._fitted])
@@ -187,6 +191,8 @@ class ErrorBudget:
         if limits:
             trend[:] = [[limit.value + sign * limit.error for limit in limits] for sign in (-1, 1)]
         bounds = self._classical_ends()
+        if self.ensemble.is_scan and not self.brackets:
+            trend += Enclosure(-self._face_margins[0], self._face_margins[1], (False, False)).ends(self.ensemble)
         if self.brackets:
             bounds = np.clip(self.bracket_ends[-1], *bounds)
             # A trend may be an accident, so it must also reach where the two sides are heading.
@@ -213,7 +219,8 @@ class ErrorBudget:
         ends, geometry = self._classical_ends(), self.ensemble.geometry
         for side, tighter in enumerate([np.maximum, np.minimum]):
             if self.brackets and self.brackets[-1].guaranteed[side]:
-                ends[side] = tighter(ends[side], self.bracket_ends[-1, side])
+                own = self.solved_brackets[-1].ends(self.ensemble, self._classical)
+                ends[side] = tighter(ends[side], own[side])
         # The ends of the entries off the diagonal follow from the others, and are less sure.
         is_coupling = [len(set(self.ensemble.entries.get(name, ()))) > 1 for name in self.names]
         ends[:, is_coupling] = [[-math.inf], [math.inf]]
@@ -226,7 +233,7 @@ class ErrorBudget:
         """Return the quantities of a tensor within the guaranteed bounds, in place of the finest grid's."""
         readouts = list(self.ensemble.readouts.values())
         if self.brackets and self.brackets[-1].guaranteed[is_too_high]:
-            side = self.brackets[-1].upper if is_too_high else self.brackets[-1].lower
+            side = self.solved_brackets[-1].upper if is_too_high else self.solved_brackets[-1].lower
             return np.tensordot(readouts, np.nan_to_num(side), 2)
         assert self._classical is not None
         # Any point on the way to a tensor between the two bounds is a tensor too.

@@ -7,8 +7,10 @@ import numpy as np
 
 from ....solver.arrays import Floats, Shape
 from ....solver.geometry.resampling import splits_voxels
+from ....solver.physics.medium import positive_part
 from ....solver.physics.mirrors import flip_alike
-from ....solver.scheme.bracket import enclosure, guarantees
+from ....solver.scheme.bracket import enclosure, guarantees, raised
+from .beyond_voxels import face_margins, smooth_margins
 from .ensemble import Ensemble
 from .levels import Levels
 
@@ -48,12 +50,18 @@ def _read(readout: Floats, tensor: Floats) -> float:
     return math.inf if np.isinf(entries).any() else float(readout[readout != 0] @ entries)
 
 
-def classical_enclosure(ensemble: Ensemble, unit: float) -> Enclosure | None:
-    """Several files have bounds that are of all together, and need not hold for those that are solved."""
+def classical_enclosure(ensemble: Ensemble, unit: float, margins: Floats) -> Enclosure | None:
+    """Several files have bounds that are of all together, and need not hold for those that are solved.
+
+    A scan's are of its own fractions, which are those of its material only within the `margins` of its faces.
+    """
     geometry = ensemble.geometry
     if ensemble.classical is None or (geometry.random and geometry.spheres is None) or geometry.has_own_bounds:
         return None
-    return Enclosure(ensemble.classical[0] / unit, ensemble.classical[1] / unit, (True, True))
+    reuss, voigt = (bound / unit for bound in ensemble.classical)
+    if ensemble.is_scan:
+        reuss, voigt = positive_part(reuss - margins[0]), voigt + margins[1]
+    return Enclosure(reuss, voigt, (True, True))
 
 
 def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> list[Enclosure]:
@@ -74,7 +82,18 @@ def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> lis
     return found
 
 
+def widened(bracket: Enclosure, ensemble: Ensemble, chain: list[int], place: int, unit: float) -> Enclosure:
+    """Return the range of the material that an image samples, from the bracket on one grid of the `chain`."""
+    margins = face_margins(ensemble, chain[place]) / unit
+    if ensemble.geometry.voxels and not ensemble.refines_image(ensemble.grids[chain[-1]]):
+        margins = margins + smooth_margins(ensemble, bracket.lower, bracket.upper)
+    if not margins.any():
+        return bracket
+    lower = raised(bracket.lower - margins[0], np.zeros_like(bracket.lower), ensemble.physics)
+    return Enclosure(lower, bracket.upper + margins[1], bracket.guaranteed)
+
+
 def _guarantees(ensemble: Ensemble, grid: Shape) -> tuple[bool, bool]:
     own = ensemble.geometry.voxels
     mixes = own is None or not splits_voxels(grid, tuple(own))
-    return guarantees(ensemble.physics, mixes, ensemble.is_idealized)
+    return guarantees(ensemble.physics, is_exact=not (mixes or ensemble.is_idealized or ensemble.is_scan))

@@ -9,6 +9,7 @@ import numpy as np
 from ....solver.arrays import Floats, Shape
 from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
+from ....solver.physics.medium import Medium
 from ....solver.physics.symmetry import Symmetry
 from .controls import Controls
 from .levels import Mask
@@ -74,10 +75,29 @@ class Ensemble:
     is_idealized: bool = False
     """Whether some phase was taken for void or rigid."""
     has_plates: bool = False
+    """Whether the tensors are what plates measure."""
+    means: Floats | None = None
+    """[realization, grid, window, mean, load], if the tensors are those of the material in a scan."""
+    leans: tuple[bool, bool] = (True, True)
+    """Whether a smooth shape is likely to lie below the steps of its voxels, and above them."""
     symmetry: Symmetry | None = None
     """That of the material. Unless it is declared, it takes all loads of a realization."""
     declares_symmetry: bool = True
     controls: Controls | None = None
+
+    @property
+    def is_scan(self) -> bool:
+        return self.means is not None
+
+    def medium(self, grid: int) -> Medium:
+        """Return that of all usable scans on a grid together."""
+        assert self.means is not None
+        return Medium(self.means[self.usable[:, grid], grid].mean(axis=0))
+
+    def refines_image(self, grid: Shape) -> bool:
+        """Whether a grid is finer than the image's own, and so takes its steps for the true shape."""
+        own = self.geometry.voxels
+        return own is not None and any(count > most for count, most in zip(grid, own, strict=True))
 
     def stages(self, grids: list[Shape], scale: int = 1) -> list[Stage]:
         draws_controls = self.controls is not None and self.controls.mean is None

@@ -42,7 +42,7 @@ def bracket(budget: ErrorBudget | None) -> dict[str, Any] | None:
     """Return the `bracket` of the JSON, which is that of the finest grid."""
     if budget is None or not budget.brackets:
         return None
-    finest, physics, sides = budget.brackets[-1], budget.ensemble.physics, {}
+    finest, physics, sides = budget.solved_brackets[-1], budget.ensemble.physics, {}
     for side, tensor, is_guaranteed in zip(SIDES, (finest.lower, finest.upper), finest.guaranteed, strict=True):
         own = EffectiveTensor(tensor * budget.unit, physics)
         moduli = {name: as_json(getattr(own, name)) for name in physics.moduli}

@@ -113,7 +113,7 @@ class InfiniteMedium(ErrorBudget):
         if self.brackets:
             tensor = self.ensemble.symmetric(shift[[self.names.index(name) for name in self.ensemble.entries]])
             self.brackets = [Enclosure(one.lower + tensor, one.upper + tensor, (False, False)) for one in self.brackets]
-            self.bracket_ends = self.bracket_ends + shift
+            self.solved_brackets, self.bracket_ends = self.brackets, self.bracket_ends + shift
 
     def stage_counts(self) -> dict[Stage, int]:
         stages = [stage for cell in self.cells for stage in cell.ensemble.stages(cell.grids, cell.scale)]

@@ -104,8 +104,8 @@ class ImageFiles(Microstructure):
         self._grains = None if keys.orientations is None else GrainOrientations(keys.orientations, folder)
         if self._grains is not None and (len(self._names) > 1 or keys.mirror):
             raise InputError(
-                f"{key_name('orientations')} is for one image, without {key_name('mirror')}. For a sample that is not "
-                "periodic, use plates."
+                f"{key_name('orientations')} is for one image, without {key_name('mirror')}. A sample that is not "
+                "periodic needs no mirror images."
             )
         first = self._scan(0, folder / self._names[0])
         for index, name in list(enumerate(self._names))[1:]:
@@ -225,7 +225,7 @@ class ImageFiles(Microstructure):
         assert self._connectivity is not None
         if len(lacking := [label for label in self.phases if label not in materials]) >= _MANY_LABELS:
             raise InputError(_lacking_text(self._name, lacking, len(self.phases)))
-        if conditions.has_plates and self.description["mirror"]:
+        if conditions.is_mirrored and self.description["mirror"]:
             raise InputError(f"Plates give what {key_name('mirror')} does, at a fraction of the cost. Leave that out.")
         constituents = self._constituents(materials, conditions)
         activity.report(f"Examining the shapes in {self._name}")
