@@ -105,7 +105,8 @@ def homogenize(
         For elasticity in 2-D: `"strain"` is a section of a long body, and `"stress"` a thin sheet.
     green : str
         The discrete Green operator: `"rotated"` (Willot's scheme), `"hexahedra"`, `"finite-volume"`, `"filtered"`,
-        `"truncated"`, `"consistent"`, `"finite-difference"` or `"finite-element"`.
+        `"truncated"`, `"consistent"`, `"finite-difference"` or `"finite-element"`. For flow it is `"staggered-fitted"`
+        or `"staggered"`.
     hourglass : float or str
         For `hexahedra`: 1 is full integration with eight Gauss points, and towards 0 they become `rotated`. A number
         selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is 1.
@@ -358,8 +359,9 @@ def _by_load(numbers: dict[str, Floats], composition: Composition) -> Floats:
 
 def _bracket(found: Floats, composition: Composition, options: Options, mixes: bool) -> Bracket:
     physics = composition.physics
-    reuss, voigt = (from_mandel(composition.bounds[name], physics).tensor for name in ("reuss", "voigt"))
-    tensors = enclosure(found, [physics.components.index(name) for name in options.loads], physics, (reuss, voigt))
+    bounds = composition.bounds
+    classical = [from_mandel(bounds[name], physics).tensor for name in ("reuss", "voigt") if name in bounds]
+    tensors = enclosure(found, [physics.components.index(name) for name in options.loads], physics, classical)
     flags = guarantees(
         physics, is_exact=not (mixes or composition.resolved.is_limited or composition.conditions.is_scan)
     )

@@ -20,7 +20,7 @@ from ..flow.wall_forces import WallForces
 from ..flow.walls import walls_of
 from ..geometry.connectivity.percolation import ways_through
 from ..green.convolution import Convolution
-from ..iterations.base import LoadCase, Watcher
+from ..iterations.base import Iterate, LoadCase, Watcher
 from ..iterations.stopping import StoppingRule
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.composition import ClosedAxes, Composition
@@ -62,7 +62,7 @@ class FlowSolver(CellSolver):
         # The pressure alone balances a load along axes that the pores do not span.
         size, flows = float(np.abs(load).max()), bool((load * self._is_open).any())
         if not size or not (flows or keep_field):
-            fields = _FlowFields(self, load, None, flows)
+            fields = FlowFields(self, load, flows)
             return Solution(np.zeros_like(load), 0, 0.0, self.precision, fields if keep_field else None)
         options, count = self._options, 0
 
@@ -73,7 +73,8 @@ class FlowSolver(CellSolver):
 
         residual = options.residual if flows else options.residual or options.tolerance
         rule = StoppingRule(options.tolerance, residual, options.max_iterations, _LEAST_PERMEABILITY)
-        for iterate in self.method_for(load).iterates(LoadCase(load / size, keep_field, restore)):
+        method = self.method_for(load)
+        for iterate in method.iterates(LoadCase(load / size, keep_field, restore)):
             count, largest = count + 1, float(np.abs(iterate.response).max())
             if rule.is_met(count, iterate, largest):
                 break
@@ -81,8 +82,26 @@ class FlowSolver(CellSolver):
                 watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
         flows = flows and not rule.vanishes(iterate, largest, float(load @ iterate.response))
         response = np.where(self._is_open & flows, iterate.response * size * self.length**2, 0.0)
-        error, fields = rule.relative_error(iterate, largest), _FlowFields(self, load, iterate.unknown(), flows)
-        return Solution(response, count, error if flows else 0.0, self.precision, fields if keep_field else None)
+        fields = FlowFields(self, load, flows, *self._on_faces(method, iterate)) if keep_field else None
+        return Solution(
+            response, count, rule.relative_error(iterate, largest) if flows else 0.0, self.precision, fields
+        )
+
+    def _on_faces(self, method: WallForces, iterate: Iterate) -> tuple[Reals, Reals]:
+        """Return the forces per volume and the velocities, as [component, x, y(, z)]."""
+        (planes, *plane), unknown = region_shape(self.decomposition.region), iterate.unknown()
+        assert unknown is not None
+        forces, velocities = (
+            own.reshape(planes, -1, *plane).swapaxes(0, 1) for own in (unknown, method.velocities(iterate.state()))
+        )
+        if (held := method.held_axis) is not None:
+            # A point on a plate has half a voxel.
+            np.moveaxis(forces[held], held, 0)[self._is_outer(held)] *= 2
+        return forces, velocities
+
+    def _is_outer(self, axis: int) -> Any:
+        """For each of this rank's layers of faces across an axis, whether it is one of the sample's own two."""
+        return np.r_[self.decomposition.region[axis]] % self._walls.shape[axis] == 0
 
     def method_for(self, load: Floats) -> WallForces:
         held = int(np.abs(load).argmax()) if self._has_plates else None
@@ -129,12 +148,8 @@ class FlowSolver(CellSolver):
         divergence, is_wet = np.zeros(forces.shape[1:]), np.zeros(forces.shape[1:], bool)
         for axis, (force, holds) in enumerate(zip(forces, self._method.holds.swapaxes(0, 1), strict=True)):
             is_free = holds.reshape(force.shape) < 1
-            on_faces = np.r_[decomposition.region[axis]] % self._walls.shape[axis] == 0
-            if axis == held:
-                force = force.copy()
-                np.moveaxis(force, axis, 0)[on_faces] *= 2
-            elif held is not None:
-                np.moveaxis(is_free, axis, 0)[on_faces] = False
+            if held not in (None, axis):
+                np.moveaxis(is_free, axis, 0)[self._is_outer(axis)] = False
             divergence += (decomposition.neighbours(force, axis, 1) - force) / self._walls.steps[axis]
             is_wet |= is_free | (decomposition.neighbours(is_free.view(np.uint8), axis, 1) > 0)
         transform = self._transform(held, [None])
@@ -146,21 +161,20 @@ class FlowSolver(CellSolver):
             divergence -= total / count
         return np.multiply(divergence, is_wet * self.length, out=divergence)
 
-    def at_centers(self, faces: Reals) -> Reals:
-        """Both are [component, x, y(, z)]."""
-        centers = np.empty(faces.shape)
-        for axis, (own, target) in enumerate(zip(faces, centers, strict=True)):
-            np.add(own, self.decomposition.neighbours(own, axis, 1), out=target)
-        return np.divide(centers, 2, out=centers)
+    def at_centers(self, faces: Reals, axis: int) -> Reals:
+        """Both are [x, y(, z)], of the component along `axis`."""
+        centers = self.decomposition.neighbours(faces, axis, 1)
+        return np.divide(np.add(centers, faces, out=centers), 2, out=centers)
 
 
 @dataclass(frozen=True)
-class _FlowFields:
+class FlowFields:
     solver: FlowSolver
     load: Floats
-    unknown: Reals | None
-    """Under a load whose largest entry is 1."""
     flows: bool
+    forces: Reals | None = None
+    velocities: Reals | None = None
+    """Both are on the faces, under a load whose largest entry is 1."""
 
     def cached(self) -> Self:
         return self
@@ -177,12 +191,13 @@ class _FlowFields:
         column, in_sample = (-1, *[1] * len(shape)), (slice(None), *map(slice, shape))
         if name == "gradient":
             return np.broadcast_to(1.0, (len(shape), *shape)), self.load.reshape(column)
-        if self.unknown is None or (name == "flux" and not self.flows):
+        if self.forces is None or self.velocities is None or (name == "flux" and not self.flows):
             return np.broadcast_to(0.0, (1 if name == "corrector" else len(shape), *shape)), np.ones(1).reshape(column)
         size = np.abs(self.load).max()
-        planes, *plane = region_shape(solver.decomposition.region)
-        forces, velocities = np.split(self.unknown.reshape(planes, -1, *plane).swapaxes(0, 1), 2)
         if name == "corrector":
-            return solver.pressure(forces)[None][in_sample], np.reshape(size, column)
-        factor = size * (solver.length**2 if name == "flux" else 1)
-        return solver.at_centers(velocities if name == "flux" else forces)[in_sample], np.reshape(factor, column)
+            return solver.pressure(self.forces)[None][in_sample], np.reshape(size, column)
+        faces, factor = (self.velocities, size * solver.length**2) if name == "flux" else (self.forces, size)
+        centers = np.empty(faces.shape)
+        for axis, own in enumerate(faces):
+            centers[axis] = solver.at_centers(own, axis)
+        return centers[in_sample], np.reshape(factor, column)

@@ -19,6 +19,7 @@ from ..scheme.options import Options
 from ..scheme.thermal import thermal_options
 from .base import CellSolver
 from .corrector_solver import CorrectorSolver
+from .flow_scan_solver import FlowScanSolver
 from .flow_solver import FlowSolver
 from .plates_solver import PlatesSolver
 from .scan_solver import ScanSolver
@@ -31,7 +32,7 @@ _MakeCell = Callable[[VoxelMaterials, Composition, Options, "Comm | None"], Cell
 CELL_SOLVERS: dict[str, dict[str, _MakeCell]] = {
     "conduction": {"periodic": CorrectorSolver, "scan": ScanSolver, "plates": PlatesSolver},
     "elasticity": {"periodic": CorrectorSolver, "scan": ScanSolver, "plates": PlatesSolver},
-    "stokes": {"periodic": FlowSolver, "scan": FlowSolver, "plates": FlowSolver},
+    "stokes": {"periodic": FlowSolver, "scan": FlowScanSolver, "plates": FlowSolver},
 }
 """By the name of the physics, and by the faces."""
 

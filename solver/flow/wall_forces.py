@@ -52,7 +52,7 @@ class WallForces:
         self._geometry = self._ghosts.lines, self._ghosts.nz, np.r_[1 / walls.steps**2, mass]
 
     def iterates(self, load_case: LoadCase) -> Iterator[Iterate]:
-        """The unknown is the forces, followed by the velocities."""
+        """The unknown is the forces."""
         load, transform, means = load_case.load, self.transform, self.transform.decomposition.means
         padded, direction = self._new_padded(), transform.new_field()
         forces = transform.new_field() if load_case.keep_field else None
@@ -90,7 +90,7 @@ class WallForces:
             )
 
         def unknown() -> Reals | None:
-            return None if forces is None else np.concatenate([forces, self._velocities(fields, velocity)], axis=1)
+            return forces
 
         if (saved := load_case.restore(fields)) is None:
             np.multiply(
@@ -124,7 +124,9 @@ class WallForces:
             yield Iterate(response, error, math.sqrt(abs(rho) / scale), state, unknown, first)
         yield Iterate(response, estimate.drift, 0.0, state, unknown, first)
 
-    def _velocities(self, fields: dict[str, Reals], mean: Floats) -> Reals:
+    def velocities(self, state: State) -> Reals:
+        """Return those of a solve that keeps its forces. They take the direction's place, which ends the iteration."""
+        fields, mean = state.fields, np.array(state.numbers["means"][0])
         velocities = fields["direction"]
         for x, (residual, forces, holds) in enumerate(
             zip(fields["residual"], fields["forces"], self.holds, strict=True)

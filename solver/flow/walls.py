@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Shape
+from ..arrays import Floats, Integers, Shape
 from ..backend.parallel.decomposition import three_axes
 from ..geometry.connectivity.slabs import Slabs, slabs_of
 from ..geometry.spheres.crossings import SphereLattice
@@ -40,6 +40,13 @@ class Walls(ABC):
     @abstractmethod
     def pores(self, planes: slice) -> Mask:
         """Return whether each voxel's center is in a pore."""
+
+    def few_at_a_time(self, planes: Integers) -> Iterator[slice]:
+        """Yield runs of some rising `planes`, each so short that its `pores` take little memory."""
+        thickness = max(_VOXELS_AT_ONCE // math.prod(self.shape[1:]), 1)
+        for run in np.split(planes, np.flatnonzero((np.diff(planes) > 1) | (planes[1:] % thickness == 0)) + 1):
+            if len(run):
+                yield slice(int(run[0]), int(run[-1]) + 1)
 
     def slabs(self) -> Slabs:
         return slabs_of(self.shape, self.pores)
@@ -75,12 +82,12 @@ class _VoxelWalls(Walls):
 
     def _with_margins(self, planes: slice) -> Pores:
         mode: Any = "symmetric" if self._has_plates else "wrap"
-        reach, thickness = self._rule.reach, max(_VOXELS_AT_ONCE // math.prod(self.shape[1:]), 1)
+        reach = self._rule.reach
         along_x, *in_plane = (np.pad(np.arange(count), (reach, reach + self._has_plates), mode) for count in self.shape)
         along_x = along_x[planes.start : planes.stop + 2 * reach]
-        pores, needed = np.empty((len(along_x), *map(len, in_plane)), np.uint8), np.unique(along_x)
-        for run in np.split(needed, np.flatnonzero((np.diff(needed) > 1) | (needed[1:] % thickness == 0)) + 1):
-            for x, plane in zip(run, self.pores(slice(int(run[0]), int(run[-1]) + 1)), strict=True):
+        pores = np.empty((len(along_x), *map(len, in_plane)), np.uint8)
+        for run in self.few_at_a_time(np.unique(along_x)):
+            for x, plane in enumerate(self.pores(run), run.start):
                 pores[along_x == x] = plane[np.ix_(*in_plane)]
         return pores
 

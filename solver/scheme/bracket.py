@@ -8,6 +8,7 @@ they lie below full ones.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..physics.effective_tensor import EffectiveTensor
 from .auto import Scheme, with_operator
 from .auto_operator import SOFT_HOURGLASS, best_operator, has_barriers, is_thin
 from .composition import Composition
+from .flow import flow_sides
 from .options import Options
 
 # At a high contrast, the lower side of elasticity converges slowly, and lies far from the upper one.
@@ -49,6 +51,8 @@ class Bracket:
 
 def side_options(options: Options, composition: Composition, shape: Shape) -> dict[str, Options | None]:
     """Return how to solve each side, or None for one that the solve of `options` itself gives."""
+    if composition.physics.is_flow:
+        return flow_sides(options, composition)
     mixes = composition.mixed_share(shape) > 0
     # Joined through a barrier, the elements would leave no bound worth having. Elsewhere, a contact may be a thin wall.
     is_sealed = (
@@ -90,7 +94,7 @@ def _lower_in_elasticity(staggered: Scheme, composition: Composition, mixes: boo
 def sides_of(solved: Floats, options: Options, sides: dict[str, Options | None], composition: Composition) -> Floats:
     """Return the two sides [side, ...], from what was `solved` for them."""
     (lower, upper), green = solved, (sides["lower"] or options).green
-    if green == "finite-volume":
+    if green == "finite-volume" or composition.physics.is_flow:
         return solved
     # In a bulky part, soft hexahedra keep more of the excess.
     margin = 2 if green == "hexahedra" and not any(map(is_thin, composition.morphology.parts)) else 1
@@ -99,15 +103,17 @@ def sides_of(solved: Floats, options: Options, sides: dict[str, Options | None],
 
 def guarantees(physics: Physics, *, is_exact: bool) -> tuple[bool, bool]:
     """Return whether each side is a bound. `is_exact` is whether they are energies of the microstructure itself."""
+    is_exact &= not physics.is_flow
     return is_exact and physics.unknowns == 1, is_exact
 
 
-def enclosure(found: Floats, columns: list[int], physics: Physics, classical: tuple[Floats, Floats]) -> Floats:
+def enclosure(found: Floats, columns: list[int], physics: Physics, classical: Sequence[Floats]) -> Floats:
     """Return the Voigt matrices [side, row, column] of the bracket, from the `sides_of` some `columns`.
 
     The `classical` bounds of Reuss and Voigt take the place of a side that has failed, as the upper one does where
-    rigid voxels touch all across the cell.
+    rigid voxels touch all across the cell. Flow has none, so there it is 0 or infinity.
     """
+    classical = classical or (np.zeros_like(found[0]), np.full_like(found[0], math.inf))
     sides = np.full_like(found, math.nan)
     for side, own, bound in zip(sides, found[:, :, columns], classical, strict=True):
         side[:, columns] = bound[:, columns] if np.isnan(own).any() else own

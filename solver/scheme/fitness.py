@@ -12,6 +12,7 @@ from .auto import Scheme, geometric_mixing
 from .auto_operator import Choice, best_operator, has_broken_walls, is_thin, leaking_contacts, needs_bracket
 from .auto_reference import stiffness_around_host
 from .composition import Composition
+from .flow import flow_choice, flow_limits
 
 # These give a wall one or two voxels thick only part of its stiffness, or none.
 _CUTTING = ("rotated", "truncated", "finite-difference", "finite-volume")
@@ -19,7 +20,6 @@ _WITHIN_VOXELS = ("rotated", "hexahedra", "finite-volume")
 _LEAST_HOURGLASS_OF_WALLS = 0.25
 # In voxels of the grid: nearly all of a thinner part lies in composite voxels.
 _BLURRED = 1.5
-_NARROW_PORES = 4
 _FINER = "Use a finer grid, or the image's own."
 
 
@@ -41,7 +41,8 @@ def assess(
 ) -> Fitness:
     """`is_automatic` is whether the operator was left to `auto`, and `is_kept` whether a store holds it to another."""
     if composition.physics.is_flow:
-        return _of_flow(composition, shape)
+        limits = *_of_faces(composition), *flow_limits(scheme.green, composition, shape)
+        return Fitness(flow_choice(scheme.green, composition, shape) + _why_scan(composition), (), limits)
     mixes = composition.mixed_share(shape) > 0
     best = best_operator(composition, mixes)
     if is_kept:
@@ -93,24 +94,6 @@ def is_cut_off(load: Floats, scheme: Scheme, composition: Composition, shape: Sh
     # Split nodes do not keep a poor conductor apart from a good one.
     is_apart = scheme.green == "finite-volume" or (_keeps_apart(scheme) and composition.pores is not None)
     return set(np.flatnonzero(load).tolist()) <= set(closed.through_faces if is_apart else closed.through_corners)
-
-
-def _of_flow(composition: Composition, shape: Shape) -> Fitness:
-    is_smooth = composition.are_spheres and not composition.conditions.has_plates
-    walls = "at the spheres' own surfaces" if is_smooth else "on the voxels' faces"
-    limits = list(_of_faces(composition))
-    if composition.own_grid is not None and composition.mixed_share(shape):
-        limits.append(f"This grid takes each voxel's phase from its center, which may open or close throats. {_FINER}")
-    elif shape == composition.own_grid and any(
-        part.thicknesses[0] < _NARROW_PORES for part in composition.morphology.parts
-    ):
-        limits.append(
-            f"The pores are under {_NARROW_PORES} voxels wide, so the permeability on this grid is some tens of "
-            "percent too high. Split the voxels by finer grids (solve --refine)."
-        )
-    return Fitness(
-        f"The scheme is a staggered grid, with the walls {walls}.{_why_scan(composition)}", (), tuple(limits)
-    )
 
 
 def _of_faces(composition: Composition) -> Iterator[str]:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ..arrays import Floats, Shape
 from ..checks import one_of
 from ..errors import BadValueError
 from ..flow.drags import FITTED, NARROWED, PLAIN, STEPPED, WIDENED, DragRule
 from ..materials import Pore
+from ..physics.conditions import Conditions
 from .auto import AUTO, Scheme
 from .composition import Composition
 
@@ -24,12 +23,10 @@ _PLAIN, _FITTED = "staggered", "staggered-fitted"
 _SIDES = {"lower": "staggered-narrowed", "upper": "staggered-widened"}
 _RULES = {_PLAIN: PLAIN, _FITTED: FITTED, _SIDES["lower"]: NARROWED, _SIDES["upper"]: WIDENED}
 
-FLOW_SCHEME = Scheme(_PLAIN, None, None, "center", Pore(), "cg", True, None)
-_OWN = vars(FLOW_SCHEME) | {"reference_grid": None, "start": "zero", "bracket": False}
+_SCHEME = Scheme(_PLAIN, None, None, "center", Pore(), "cg", True, None)
+_OWN = vars(_SCHEME) | {"reference_grid": None, "start": "zero"}
 # The sides lie about 1 / (the pores' width in voxels) from the value. Their tolerance is this share of that.
 _SHARE_OF_MARGIN, _ROUGHEST = 0.1, 1e-2
-# The share of its way to the steps that each side goes, where a grid splits the voxels.
-_TO_THE_STEPS = 0.5, 0.1
 # In voxels. Narrower pores are far off with the plain drags, and with any.
 _NARROW, _UNRESOLVED = 4, 2
 
@@ -37,8 +34,7 @@ _NARROW, _UNRESOLVED = 4, 2
 def require_flow_choices(**choices: object) -> None:
     for key, value in choices.items():
         if value != _OWN[key] and not (isinstance(value, str) and value == AUTO):
-            cure = " For a grid error, solve on three grids." if key == "bracket" else ""
-            raise BadValueError(f"{key} is {value!r}, but flow has no use for it. Leave it out.{cure}")
+            raise BadValueError(f"{key} is {value!r}, but flow has no use for it. Leave it out.")
 
 
 def flow_green(wish: object) -> str:
@@ -50,7 +46,7 @@ def flow_scheme(green: str, composition: Composition, *, has_bracket: bool) -> S
     is_image = composition.own_grid is not None
     if has_bracket and not is_image:
         raise BadValueError("bracket is for images in flow. For the grid error of shapes, solve on three grids.")
-    return replace(FLOW_SCHEME, green=green if green != AUTO else _FITTED if is_image else _PLAIN)
+    return replace(_SCHEME, green=green if green != AUTO else _FITTED if is_image else _PLAIN)
 
 
 def drag_rule(green: str, composition: Composition, shape: Shape) -> DragRule:
@@ -64,19 +60,6 @@ def flow_sides(options: Options, composition: Composition) -> dict[str, Options 
     width = min(_pore_widths(composition), default=math.inf)
     tolerance = max(options.tolerance, min(_SHARE_OF_MARGIN / width, _ROUGHEST))
     return {side: replace(options, green=green, tolerance=tolerance, residual=None) for side, green in _SIDES.items()}
-
-
-def for_smooth_shape(sides: Floats, grids: Sequence[Shape], own_grid: Shape) -> Floats:
-    """Return the sides [grid, side, ...] of an image that hold its smooth shape, from those solved on each grid.
-
-    Splitting the voxels brings both sides to the flow between their steps, and tells no more of the smooth shape. That
-    nearly always lets more through. So they go only part of the way, and the upper side hardly moves.
-    """
-    is_fine = np.greater_equal(grids, own_grid).all(axis=1)
-    held, first = sides.copy(), sides[is_fine.argmax()]
-    for side, share in enumerate(_TO_THE_STEPS):
-        held[is_fine, side] = first[side] + share * (sides[is_fine, side] - first[side])
-    return held
 
 
 def flow_choice(green: str, composition: Composition, shape: Shape) -> str:
@@ -127,7 +110,7 @@ def closed_throats(tensors: Floats) -> Iterator[str]:
         )
 
 
-def flow_bytes(shape: Shape, outputs: Collection[str], *, has_plates: bool, is_copied: bool) -> int:
+def flow_bytes(shape: Shape, outputs: Collection[str], conditions: Conditions, *, is_copied: bool) -> int:
     """The holds, the residual, the direction and the spectrum; and the forces, with what fields are made of them."""
-    fields = 4 + is_copied + (3 if outputs else 0)
-    return 8 * len(shape) * fields * math.prod(count + has_plates for count in shape)
+    fields = 4 + is_copied + (3 if outputs else 1 if conditions.is_scan else 0)
+    return 8 * len(shape) * fields * math.prod(count + conditions.has_plates for count in shape)

@@ -19,7 +19,7 @@ from ..physics import Physics
 from .auto import AUTO, Scheme, complete
 from .auto_operator import needs_bracket
 from .composition import Composition
-from .flow import FLOW_SCHEME, require_flow_choices
+from .flow import flow_green, flow_scheme, require_flow_choices
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
@@ -55,7 +55,8 @@ def resolve_options(
     wish, settings = checked_choices(composition.physics, **choices)
     if composition.physics.is_flow:
         require_flow_choices(reference=reference)
-        scheme, settings["precision"] = FLOW_SCHEME, "double"
+        scheme = flow_scheme(wish.green, composition, has_bracket=bool(settings["bracket"]))
+        settings["precision"] = "double"
     else:
         if settings["reference_grid"] is not None:
             # Spheres that are made of fine voxels have no smooth gaps.
@@ -74,7 +75,7 @@ def resolve_options(
 
 
 def _is_bracketed_image(composition: Composition) -> bool:
-    return composition.own_grid is not None and not composition.physics.is_flow and not composition.has_resistance
+    return composition.own_grid is not None and not composition.has_resistance
 
 
 def checked_choices(
@@ -104,7 +105,6 @@ def checked_choices(
         raise BadValueError(f"bracket is {bracket!r}; it must be true, false or 'auto'.")
     if physics.is_flow:
         require_flow_choices(
-            green=green,
             hourglass=hourglass,
             contacts=contacts,
             mixing=mixing,
@@ -113,11 +113,9 @@ def checked_choices(
             kernel_radius=kernel_radius,
             reference_grid=reference_grid,
             start=start,
-            bracket=bracket,
         )
-        green = AUTO
     wish = Scheme(
-        green=one_of("green", green, [AUTO, *GREEN_OPERATORS]),
+        green=flow_green(green) if physics.is_flow else one_of("green", green, [AUTO, *GREEN_OPERATORS]),
         hourglass=None if hourglass is None or _is_auto(hourglass) else _hourglass(hourglass),
         contacts=None if contacts is None or _is_auto(contacts) else one_of("contacts", contacts, _CONTACTS),
         mixing=one_of("mixing", mixing, [AUTO, *MIXING_RULES]),

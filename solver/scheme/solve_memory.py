@@ -78,7 +78,7 @@ def solve_bytes(
     physics, traits, voxels = composition.physics, METHODS[options.method].traits, math.prod(shape)
     if physics.is_flow:
         is_copied = ranks > 1 and (apart or rank_grid(shape, ranks)[1] > 1 or not CAN_SHARE or options.fft == "library")
-        return flow_bytes(shape, outputs, has_plates=composition.conditions.has_plates, is_copied=is_copied)
+        return flow_bytes(shape, outputs, composition.conditions, is_copied=is_copied)
     green, has_plates = GREEN_OPERATORS[options.green], composition.conditions.has_plates
     if has_plates:
         voxels = math.prod(count + 1 for count in shape)

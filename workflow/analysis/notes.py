@@ -156,7 +156,11 @@ def _bracket_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         yield f"The interval lies within a bracket whose {_SIDES[sum(guaranteed)]}."
     sides = solves.ensemble.bracket
     if sides is not None and np.isnan(sides[solves.usable][..., solves.load_places]).any():
-        yield "A solve for the bracket has failed, as where rigid voxels touch. A bound of Reuss or Voigt stands in."
+        yield (
+            "A solve for the bracket has failed, which leaves that side open. Raise max_iterations, in a new store."
+            if solves.physics.is_flow
+            else "A solve for the bracket has failed, as where rigid voxels touch. A bound of Reuss or Voigt stands in."
+        )
 
 
 def target_note(target: dict[str, Any], budget: ErrorBudget | None) -> str:

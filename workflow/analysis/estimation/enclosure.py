@@ -66,7 +66,7 @@ def classical_enclosure(ensemble: Ensemble, unit: float, margins: Floats) -> Enc
 
 def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> list[Enclosure]:
     """Return the mean bracket on each grid of the `chain`, if the solves have one."""
-    if ensemble.bracket is None or ensemble.classical is None:
+    if ensemble.bracket is None or (ensemble.classical is None and not ensemble.physics.is_flow):
         return []
     physics, usable = ensemble.physics, ensemble.usable[:, chain]
     columns, sides = [physics.components.index(load) for load in ensemble.loads], ensemble.bracket[:, chain] / unit
@@ -74,7 +74,7 @@ def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> lis
     levels = Levels(np.nan_to_num(solved).reshape(*usable.shape, -1), usable, controls=ensemble.controls)
     means = levels.means.reshape(sides.shape[1:])
     means[np.isnan(solved).any(axis=0)] = np.nan
-    classical = ensemble.classical[0] / unit, ensemble.classical[1] / unit
+    classical = [bound / unit for bound in ensemble.classical or ()]
     found = []
     for mean, index in zip(means, chain, strict=True):
         lower, upper = enclosure(mean, columns, physics, classical)
@@ -85,7 +85,9 @@ def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> lis
 def widened(bracket: Enclosure, ensemble: Ensemble, chain: list[int], place: int, unit: float) -> Enclosure:
     """Return the range of the material that an image samples, from the bracket on one grid of the `chain`."""
     margins = face_margins(ensemble, chain[place]) / unit
-    if ensemble.geometry.voxels and not ensemble.refines_image(ensemble.grids[chain[-1]]):
+    is_smooth = ensemble.geometry.voxels and not ensemble.refines_image(ensemble.grids[chain[-1]])
+    # The sides of flow allow for the smooth shape themselves.
+    if is_smooth and not ensemble.physics.is_flow:
         margins = margins + smooth_margins(ensemble, bracket.lower, bracket.upper)
     if not margins.any():
         return bracket

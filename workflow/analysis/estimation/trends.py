@@ -23,11 +23,10 @@ def objection(ensemble: Ensemble, grids: Sequence[Shape]) -> str | None:
     """Return why the `grids` that refine each other cannot tell the limit, whatever their values."""
     finest, geometry = grids[-1], ensemble.geometry
     if len(grids) < 3:
-        bracket = "" if ensemble.physics.is_flow else ", or ask for a bracket (solver.bracket, solve --bracket)"
-        cure = f" Refine the image's voxels (solve --refine){bracket}." if geometry.voxels else ""
+        cure = " Refine the image's voxels (solve --refine), or ask for a bracket (solver.bracket, solve --bracket)."
         return (
             "The grids are too few to tell the grid error: that takes three, each at least 1.3 times as fine as "
-            f"the one before.{cure}"
+            f"the one before.{cure if geometry.voxels else ''}"
         )
     if geometry.diameter and (voxels := _voxels_per_diameter(geometry, finest)) < _FEWEST_VOXELS_PER_DIAMETER:
         return (
