@@ -17,7 +17,7 @@ _ONTO_X = {
     "y": np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
     "z": np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]]),
 }
-# The turns about x under which a tetragonal or a trigonal material stays the same, and so a transversely isotropic one.
+# No turn, a quarter and a third, which is that of a trigonal crystal.
 _ABOUT_X = np.array([[[1, 0, 0], [0, c, -s], [0, s, c]] for c, s in [(1, 0), (0, 1), (-0.5, 0.75**0.5)]])
 _DIGITS = 9
 
@@ -28,6 +28,7 @@ class _OddAxis(NamedTuple):
     of: str
     axis: str
     is_symmetric: bool
+    """Whether a quarter turn about it leaves the tensor as it is."""
     matters: bool
     """False if the tensor is about the same along all three, as a cubic one is."""
 
@@ -46,10 +47,10 @@ def onto_particle_axis(material: Material, stated: str | None) -> Floats:
             f"Give both in the same axes, with the value along the particle in the place of {first.axis}"
             + ("." if last.is_symmetric else ", or name the axis along the particle as material_axis.")
         )
-    if stated is None and first.axis != "x" and not any(each.is_symmetric for each in odd):
+    if stated is None and first.axis != "x" and not all(each.is_symmetric for each in odd):
         raise InputError(
-            f"the particles' material has no axis of symmetry, so x or {first.axis} could be meant to lie along each "
-            f'particle. Name that axis, as in material_axis = "{first.axis}".'
+            f"the particles' material is not the same in all directions across {first.axis}, so that axis or x could "
+            f'be meant to lie along each particle. Name it, as in material_axis = "{first.axis}".'
         )
     return _ONTO_X[stated or first.axis]
 
@@ -69,9 +70,7 @@ def _odd_axis(name: str, tensor: Floats, turned: Callable[[Floats, Floats], Floa
     if len(tensor) < size_in_3d:
         # In a plane, no axis stands out.
         return _OddAxis(name, "x", is_symmetric=False, matters=True)
-    changes = []
-    for axis in AXES:
-        itself, *others = turned(tensor, _ABOUT_X @ _ONTO_X[axis])
-        change = min(np.abs(other - itself).max() for other in others) / (np.abs(tensor).max() or 1)
-        changes.append(round(change, _DIGITS))
-    return _OddAxis(name, AXES[np.argmin(changes)], min(changes) <= ALIKE, max(changes) > ALIKE)
+    tensors = np.array([turned(tensor, _ABOUT_X @ _ONTO_X[axis]) for axis in AXES]) / (np.abs(tensor).max() or 1)
+    quarter, third = np.abs(tensors[:, 1:] - tensors[:, :1]).max(axis=(2, 3)).round(_DIGITS).T
+    odd = np.minimum(quarter, third).argmin()
+    return _OddAxis(name, AXES[odd], quarter[odd] <= ALIKE, quarter.max() > ALIKE)

@@ -86,6 +86,8 @@ def _below_header(
     if any(len(cells := cells_of(above, delimiter)) == width and all(map(is_number, cells)) for above in lines[:index]):
         raise StorageError(f"{path}, line {end}: there are numbers above the header. Move it up.")
     places = [list(map(word_of, columns)).index(name) for name in names]
+    if descriptor is BUNGE and "bunge" not in preamble.lower() and (other := _named_in(path, preamble, (KOCKS, ROE))):
+        raise StorageError(f"{path} speaks of {other.noun}, but phi1, Phi and phi2 are Bunge's. Correct one of them.")
     if descriptor is None:
         descriptor = _named_in(path, preamble, (BUNGE, KOCKS, ROE)) or (None if "psi" in names else BUNGE)
     if descriptor is None:

@@ -18,7 +18,7 @@ from .weights import TEXTURE_FOR_IMAGE, cell_volumes, checked_shares, sample_sym
 
 # Of several columns for one thing, the one whose pattern comes first counts.
 _LABELS = ("labels?", "grains?", "(?:grain|feature|cell)(?:ids?|no|nr|num|number|index|label)|features?|cell", "ids?")
-_PHASES = ("phases?", "phase(?:id|name|no|number|index)|mineral")
+_PHASES = ("phases?", "phase(?:id|name|no|number|index)")
 _WEIGHTS = ("weights?|wt|wgt|w", "(?:vol|volume|area)?frac(?:tion)?s?|vf|share|percent(?:age)?|probability|frequency")
 _SIZES = (
     "(?:grain)?(?:volumes?|vol)",
@@ -26,9 +26,10 @@ _SIZES = (
     "num(?:cells|elements|pixels?)|(?:n|num)?(?:voxels|pixels)|count",
 )
 _DENSITIES = ("values?|odf|intensity|mrd|mud",)
+_CONFIDENCES = ("ci|confidence(?:index)?",)
 # These are neither a grain's number nor its share.
 _NEEDLESS = re.compile(
-    r"[xyz]|centroids?\w*|bands|error|mad|bc|bs|iq|ci|fit|gos|gam|kam|\w*(?:spread|misorientation|neighbou?rs|ratios?\d?)"
+    r"[xyz]|centroids?\w*|bands|error|mad|bc|bs|iq|fit|gos|gam|kam|\w*(?:spread|misorientation|neighbou?rs|ratios?\d?)"
     r"|\w*(?:radius|diameters?)|\w*(?:schmid|taylor)\w*|ipf\w*|surfacefeatures|notes?|comments?|remarks?"
 )
 _NOT_INDEXED = re.compile(r"(?i)(?:not|non|un)[\W_]?indexed|zero solutions?")
@@ -51,24 +52,16 @@ def read_table(path: Path, lines: list[str]) -> Orientations:
     notes.insert(0, f"{counted(len(values), 'orientation')}, as {form}.")
     for place, role in (label, "labels"), (weight, "weights"):
         notes += [] if place is None else [f"The {role} are those of its column {layout.columns[place].name!r}."]
-    rotations, weights, image_fault = descriptor.rotations(path, values), None, None
-    phases, grid = None if phase is None else _phases(layout, phase), None
-    if weight is not None:
-        column, amounts = layout.columns[weight], numbers_of(path, layout.rows, [weight])[:, 0]
-        if (
-            _place(layout, _DENSITIES) == weight
-            and angles.shape[1] == 3
-            and (volumes := cell_volumes(angles)) is not None
-        ):
-            grid, amounts = angles[:, 0], amounts * volumes
-            notes.append("They are densities on a grid of angles, so each counts with the volume of its cell.")
-        weights = checked_shares(path, column.name, amounts)
-        if weights is not None and label is None and _place(layout, _SIZES) != weight:
-            image_fault = TEXTURE_FOR_IMAGE
+    rotations, phases = descriptor.rotations(path, values), None if phase is None else _phases(layout, phase)
+    weights, is_grid = (None, False) if weight is None else _shares(path, layout, weight, angles)
+    if is_grid:
+        notes.append("They are densities on a grid of angles, so each counts with the volume of its cell.")
+    is_texture = weights is not None and label is None and _place(layout, _SIZES) != weight
+    grid = angles[:, 0] if is_grid else None
     if label is None and (turns := sample_symmetry(path, layout.preamble, grid)) is not None:
         rotations = Rotation.concatenate([turn * rotations for turn in turns])
         weights = None if weights is None else np.tile(weights, len(turns)) / len(turns)
-        phases, image_fault = phases and phases * len(turns), TEXTURE_FOR_IMAGE
+        phases, is_texture = phases and phases * len(turns), True
         notes.append("The sample is orthotropic, so each also stands for its half turns about x, y and z.")
     needless, unknown = _other_columns(layout, {label, phase, weight})
     if label is None:
@@ -80,9 +73,17 @@ def read_table(path: Path, lines: list[str]) -> Orientations:
         (*notes, *unused_columns([layout.columns[place].name for place in needless])),
         unused_columns([layout.columns[place].name for place in unknown if layout.columns[place].name]),
         weights,
-        image_fault,
-        _possible_weights(layout, unknown) if weight is None else None,
+        TEXTURE_FOR_IMAGE if is_texture else None,
+        _texture_fault(layout, unknown, has_weights=weight is not None, has_phases=phase is not None),
     )
+
+
+def _shares(path: Path, layout: Layout, place: int, angles: Values) -> tuple[Values | None, bool]:
+    """Return those of a column of weights, and whether it is a density on a grid of angles."""
+    name, amounts = layout.columns[place].name, numbers_of(path, layout.rows, [place])[:, 0]
+    is_density = _place(layout, _DENSITIES) == place and angles.shape[1] == 3
+    volumes = cell_volumes(angles) if is_density else None
+    return checked_shares(path, name, amounts if volumes is None else amounts * volumes), volumes is not None
 
 
 def _place(layout: Layout, patterns: tuple[str, ...]) -> int | None:
@@ -100,7 +101,8 @@ def _other_columns(layout: Layout, used: set[int | None]) -> tuple[list[int], li
     needless, unknown = list[int](), list[int]()
     for place, column in enumerate(layout.columns):
         if place not in used and place not in layout.places and not column.is_skipped:
-            is_known = _NEEDLESS.fullmatch(column.word) or _angle_unit(column.unit)
+            patterns = (_NEEDLESS.pattern, *_LABELS, *_PHASES, *_WEIGHTS, *_SIZES, *_CONFIDENCES)
+            is_known = re.fullmatch("|".join(patterns), column.word) or _angle_unit(column.unit)
             (needless if is_known else unknown).append(place)
     return needless, unknown
 
@@ -112,7 +114,7 @@ def _column(layout: Layout, place: int) -> Values:
 def _refuse_possible_labels(path: Path, layout: Layout, unknown: list[int]) -> None:
     """Ascending numbers do no harm, since rows without labels go to the image's labels in that order."""
     for place in unknown:
-        values = _column(layout, place)
+        values = np.array([value_of(re.sub(r"^[^\W\d]+[ _#-]?", "", cells[place])) for _, cells in layout.rows])
         if (values == values.round()).all() and len(set(values)) == len(values) and (np.diff(values) < 0).any():
             raise StorageError(
                 f"{path}: the column {layout.columns[place].name or place + 1!r} is not known, and may number the "
@@ -120,25 +122,30 @@ def _refuse_possible_labels(path: Path, layout: Layout, unknown: list[int]) -> N
             )
 
 
-def _possible_weights(layout: Layout, unknown: list[int]) -> str | None:
+def _texture_fault(layout: Layout, unknown: list[int], *, has_weights: bool, has_phases: bool) -> str | None:
     for place in unknown:
-        values = _column(layout, place)
-        if values.min() >= 0 and np.ptp(values) > 0 and not (np.diff(values) == 1).all():
-            name = layout.columns[place].name or place + 1
+        values, name = _column(layout, place), layout.columns[place].name or place + 1
+        if len({cells[place] for _, cells in layout.rows}) == 1:
+            continue
+        if not has_weights and values.min() >= 0 and not (np.diff(values) == 1).all():
             return f"the column {name!r} is not known, and may hold weights. Name it weight, or - to skip it."
+        if not has_phases and np.isnan(values).all() and all(cells[place] for _, cells in layout.rows):
+            return f"the column {name!r} is not known, and may name phases. Name it phase, or - to skip it."
     return None
 
 
 def _are_indexed(layout: Layout, phase: int | None) -> NDArray[np.bool_]:
     """In an EBSD map, such as a .ctf, phase 0 marks a point without a solution. Elsewhere phases may count from 0."""
+    confidence = _place(layout, _CONFIDENCES)
+    is_confident = np.ones(len(layout.rows), bool) if confidence is None else _column(layout, confidence) != -1
     if phase is None:
-        return np.ones(len(layout.rows), bool)
+        return is_confident
     words, numbers = set(map(word_of, layout.columns)), _column(layout, phase)
     is_marked = np.array([_NOT_INDEXED.fullmatch(cells[phase]) is not None for _, cells in layout.rows]) | (numbers < 0)
     is_ctf = "bands" in words or layout.preamble.lstrip().startswith("Channel Text File")
     has_no_angles = not any(np.nan_to_num(_column(layout, place)[numbers == 0]).any() for place in layout.places)
     is_map = is_ctf or ({"x", "y"} <= words and has_no_angles and _place(layout, _LABELS) is None)
-    return ~is_marked & ~(is_map & (numbers == 0))
+    return is_confident & ~is_marked & ~(is_map & (numbers == 0))
 
 
 def _angle_unit(text: str) -> str | None:

@@ -27,11 +27,8 @@ def axis_of(material, stated=None):
     ("material", "axis"),
     [
         (Elastic(**CARBON, thermal_expansion=ALONG_Z), "z"),
-        (Elastic(**CARBON, thermal_expansion=[14e-6, 15e-6, -0.5e-6]), "z"),
         (Elastic(**CARBON, thermal_expansion=[1, 1, 1]), "z"),
-        (Elastic(**SAPPHIRE), "z"),
         (orthorhombic(1.05), "z"),
-        (orthorhombic(1.5, thermal_expansion=ALONG_Z), "z"),
         (Elastic(c11=226, c22=15, c33=18, c12=3, c13=3, c23=1, c44=7, c55=15, c66=14), "x"),
         (Elastic(c11=168, c12=121, c44=75, thermal_expansion=[2, 1, 2]), "y"),
         (Elastic(young_modulus=70, poisson_ratio=0.2, thermal_expansion=ALONG_Z), "z"),
@@ -55,7 +52,16 @@ def test_a_crystal_with_a_datasheets_expansion_is_refused_in_any_microstructure(
         Elastic(**CARBON, thermal_expansion=ALONG_X)
 
 
-@pytest.mark.parametrize("material", [orthorhombic(1.1), orthorhombic(2), Conductor(conductivity=[10, 12, 100])])
+@pytest.mark.parametrize(
+    "material",
+    [
+        orthorhombic(1.1),
+        orthorhombic(2, thermal_expansion=ALONG_Z),
+        Elastic(**SAPPHIRE),
+        Elastic(**CARBON, thermal_expansion=[14e-6, 15e-6, -0.5e-6]),
+        Conductor(conductivity=[10, 12, 100]),
+    ],
+)
 def test_a_material_without_symmetry_needs_its_axis_named(material):
     with pytest.raises(InputError, match='material_axis = "z"'):
         axis_of(material)

@@ -80,6 +80,8 @@ def test_a_table_with_labels_and_phases(tmp_path):
         ("a\nb\nc\nB 2\n10 20 30 1\n", "announces 2"),
         ("a\nb\nc\nB 1\n10 20 30 1\n" * 2, "several textures"),
         ("Korn,phi1,Phi,phi2\n2,0,90,0\n1,0,0,0\n", "'Korn' is not known, and may number the grains"),
+        ("Korn,phi1,Phi,phi2\nG2,0,90,0\nG1,0,0,0\n", "may number the grains"),
+        ("Kocks\nphi1,Phi,phi2\n0,90,0\n", "speaks of Kocks's angles"),
         ("phi1,Phi,phi2,weight\n0,90,0,-1\n", "none may be negative"),
         ("% specimen symmetry: 112\n% phi1 Phi phi2\n0 90 0\n", "only a part of its texture"),
     ],
@@ -166,6 +168,7 @@ MAPS = {
     "angles.ang": "12.56637 12.56637 12.56637 0 0 80 0 0\n" + rows("{} {} {} {i} 0 80 0.9 0", RADIANS),
     "phase.ang": "# Phase 1\n0 0 0 0 0 80 0 0\n" + rows("{} {} {} {i} 0 80 0.9 1", RADIANS),
     "mtex.txt": "phi1 Phi phi2 phase\nNaN NaN NaN notIndexed\n" + rows("{} {} {} iron"),
+    "oim.csv": "phi1,Phi,phi2,CI,phase\n0,0,0,-1,iron\n" + rows("{},{},{},0.8,iron"),
     "map.csv": "x,y,phi1,Phi,phi2,phase\n0,0,0,0,0,0\n" + rows("{i},0,{},{},{},1"),
 }
 

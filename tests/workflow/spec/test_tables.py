@@ -46,6 +46,7 @@ def test_a_polycrystal_follows_the_weights_of_its_texture(folder):
     ("text", "message"),
     [
         (TEXTURE.replace("weight", "Anteil"), "'Anteil' is not known, and may hold weights"),
+        ("phi1 Phi phi2 Stoff\n0 0 0 Fe\n0 90 0 Cu\n", "'Stoff' is not known, and may name phases"),
         ("phi1 Phi phi2 phase\n0 0 0 1\n0 90 0 2\n", "orientations of 2 phases"),
     ],
 )
