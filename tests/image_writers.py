@@ -22,9 +22,9 @@ import tifffile
 import zarr
 from PIL import Image
 from vtkmodules.util.numpy_support import numpy_to_vtk
-from vtkmodules.vtkCommonDataModel import vtkImageData
-from vtkmodules.vtkIOLegacy import vtkStructuredPointsWriter
-from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
+from vtkmodules.vtkCommonDataModel import vtkImageData, vtkRectilinearGrid
+from vtkmodules.vtkIOLegacy import vtkRectilinearGridWriter, vtkStructuredPointsWriter
+from vtkmodules.vtkIOXML import vtkXMLImageDataWriter, vtkXMLRectilinearGridWriter
 
 WRITERS = {}
 
@@ -219,6 +219,28 @@ def _(path, labels, size):
     grid.save(path)
 
 
+for name, kind in {"rectilinear.vtk": vtkRectilinearGridWriter, "grid.vtr": vtkXMLRectilinearGridWriter}.items():
+
+    @writer(name, states_size=True)
+    def _(path, labels, size, kind=kind):
+        grid, vtk_writer = vtkRectilinearGrid(), kind()
+        grid.SetDimensions(np.add(labels.shape, 1))
+        for axis, count, side in zip("XYZ", labels.shape, size, strict=True):
+            getattr(grid, f"Set{axis}Coordinates")(numpy_to_vtk(side * np.arange(count + 1.0) - 1, deep=True))
+        array = numpy_to_vtk(labels.astype("i4").ravel(order="F"), deep=True)
+        array.SetName("FeatureIds")
+        grid.GetCellData().SetScalars(array)
+        vtk_writer.SetFileName(str(path))
+        vtk_writer.SetInputData(grid)
+        vtk_writer.Write()
+
+
+@writer("geometry.dat", states_size=False)
+def _(path, labels, size):
+    np.savetxt(path, labels.T.reshape(-1, len(labels)), "%d")
+    return {"shape": list(labels.shape)}
+
+
 @writer("amitex.vtk", states_size=True)
 def _(path, labels, size):
     points, spacing = (" ".join(map(str, values)) for values in (np.add(labels.shape, 1), size))
@@ -368,6 +390,13 @@ def _(path, labels, size):
 def _(path, labels, size):
     image = dicom_image(labels.T, size, SpacingBetweenSlices=f"{size[2]:.8g}")
     image.compress(pydicom.uid.RLELossless)
+    image.save_as(path, enforce_file_format=True)
+
+
+@writer("deflated.dcm", states_size=True)
+def _(path, labels, size):
+    image = dicom_image(labels.T, size, SpacingBetweenSlices=f"{size[2]:.8g}")
+    image.file_meta.TransferSyntaxUID = pydicom.uid.DeflatedExplicitVRLittleEndian
     image.save_as(path, enforce_file_format=True)
 
 

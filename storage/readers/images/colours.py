@@ -70,15 +70,24 @@ def single_valued(path: Path, volume: Volume, request: Request, *, in_colour: bo
 
 def _survey(path: Path, volume: Volume, colours: int) -> tuple[bool, bool]:
     """Return whether all voxels are grey, and whether all have the same opacity."""
-    is_grey, opacities, done = True, set(), 0
+    is_grey, done = True, 0
+    by_opacity: dict[float, NDArray[Any]] = {}
     for slab in volume.slabs(0, volume.slab_count):
         activity.report(f"Checking the colours of {path}", done := done + len(slab), volume.slab_count)
         is_grey = is_grey and all(np.array_equal(slab[..., 0], slab[..., other]) for other in range(1, colours))
         if volume.has_alpha:
-            opacities |= {slab[..., -1].min(), slab[..., -1].max()}
+            values = packed(slab) if colours == 3 and slab.dtype == np.uint8 else slab[..., 0]
+            for opacity in {slab[..., -1].min(), slab[..., -1].max()}:
+                by_opacity[opacity] = np.union1d(by_opacity.get(opacity, []), values[slab[..., -1] == opacity])
         elif not is_grey:
             break
-    return is_grey, len(opacities) <= 1
+    low, high = min(by_opacity, default=0), max(by_opacity, default=0)
+    if low < high / 2 and len(np.intersect1d(by_opacity[low], by_opacity[high])):
+        raise StorageError(
+            f"{path} has voxels that differ only in their transparency. If that marks the phases, set "
+            f"{key_name('channel')} to {colours}; if the colours do, pick one of those, counted from 0."
+        )
+    return is_grey, low == high
 
 
 def colour_of(volume: Volume, value: int) -> int | None:
@@ -96,6 +105,18 @@ def is_grey_ramp(palette: Mapping[int, int]) -> bool:
     """Whether a higher value is never shown darker. Unused entries at the end may be black."""
     colours = np.trim_zeros(np.array([palette[value] for value in sorted(palette)]), "b")
     return bool((colours % GREY_STEP == 0).all() and (np.diff(colours) >= 0).all())
+
+
+def in_order_of_greys(volume: Volume) -> Volume:
+    """Return the greys that viewers show, if a palette has shuffled them. Thresholds on its indices mean nothing."""
+    palette = volume.palette or {}
+    if volume.dtype != np.uint8 or any(colour % GREY_STEP for colour in palette.values()):
+        return volume
+    if is_grey_ramp(palette) or is_grey_ramp({-value: colour for value, colour in palette.items()}):
+        return volume
+    table = np.array([palette.get(value, 0) // GREY_STEP for value in range(256)], np.uint8)
+    note = "Its palette has the greys out of order, so the thresholds apply to the greys that viewers show."
+    return volume.remarked([note], slabs=mapped_slabs(volume.slabs, table.take), palette=None)
 
 
 def _greys_as_colours(path: Path, volume: Volume) -> Volume:

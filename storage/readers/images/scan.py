@@ -16,7 +16,7 @@ from ...errors import OptionError, StorageError, faults_of
 from ...key_names import key_name
 from ..options import listed, numbers_text, origin_text
 from . import segmenting
-from .colours import is_grey_ramp, single_valued
+from .colours import in_order_of_greys, is_grey_ramp, single_valued
 from .formats import open_volume
 from .histogram import Histogram, histogram_of
 from .scan_options import checked_axes, checked_crop, checked_mirror, checked_thresholds, otsu_classes
@@ -68,8 +68,10 @@ class Scan:
     def volume(self) -> Volume:
         """With one value in each voxel. For a file with colours or several palettes, this reads all voxels."""
         with faults_of(self.path):
-            volume = self._opened if self._opened.settled is None else self._opened.settled()
+            volume = self._opened if self._opened.settled is None else self._opened.settled(self._opened)
             volume = single_valued(self.path, volume, self._request, in_colour=self._in_colour)
+        if self.is_segmented and self._request.palette is None:
+            volume = in_order_of_greys(volume)
         if volume.is_colour and self.is_segmented:
             raise StorageError(
                 f"{self.path} is a colour image, and thresholds need one value in each voxel. "

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...arrays import Shape
 from ...errors import OptionError, StorageError
 from ...key_names import key_name
 from ..options import is_whole
+from .doubts import require_no_picture
 from .volume import Request, Slabs, Volume, mapped_slabs, steps
 
 MOST_CHANNELS = 4
@@ -110,7 +112,8 @@ class Selection:
     """Along the axes that are dropped."""
     channels: int
     picked: list[str]
-    warnings: Sequence[str] = ()
+    possible_picture: Path | None = None
+    """The file, if its last axis is as short as one of colours."""
 
     @property
     def shape(self) -> Shape:
@@ -118,7 +121,14 @@ class Selection:
 
     def volume(self, name: str, slabs: Slabs, dtype: np.dtype[Any], **more: Any) -> Volume:
         volume = Volume(name, self.shape, dtype, slabs, self.letters, channels=self.channels, picked=self.picked)
-        return volume.remarked(more.pop("notes", ()), self.warnings, **more)
+        volume = volume.remarked(more.pop("notes", ()), more.pop("warnings", ()), **more)
+        if self.possible_picture is None:
+            return volume
+        warning = (
+            f"Its last axis, of length {volume.shape[-1]}, is assumed to lie in space; {key_name('axes')} confirms "
+            f"that. If it holds the colours of a 2-D picture, pick one with {key_name('channel')}."
+        )
+        return volume.remarked(warnings=[warning]).settling(partial(require_no_picture, self.possible_picture))
 
     def transposed(self) -> "Selection":
         """Return the same image within the array as Fortran's order stores it."""
@@ -154,16 +164,13 @@ def select(path: Path, shape: Sequence[int], names: Sequence[object] | None, req
     axes = "".join(letters[axis] for axis in kept)
     if len(letters) == len(shape) and sorted(axes) in (["x", "y"], ["x", "y", "z"]):
         return dataclasses.replace(_selection(path, shape, kept, letters, request), letters=axes)
-    kept, letters, warnings = image_axes(shape), [""] * len(shape), []
+    kept, letters, picture = image_axes(shape), [""] * len(shape), None
     if len(kept) > 2 and shape[kept[-1]] <= MOST_CHANNELS:
         if len(kept) == 4 or (request.channel is not None and kept[-1] == len(shape) - 1):
             letters[kept.pop()] = "c"
         elif len(shape) == 3 and shape[-1] > 2 and min(shape[:2]) >= _NARROWEST_PICTURE and request.axes is None:
-            warnings.append(
-                f"Its last axis, of length {shape[-1]}, is assumed to lie in space; {key_name('axes')} confirms that. "
-                f"If it holds the colours of a 2-D picture, pick one with {key_name('channel')}."
-            )
-    return dataclasses.replace(_selection(path, shape, kept, letters, request), warnings=warnings)
+            picture = path
+    return dataclasses.replace(_selection(path, shape, kept, letters, request), possible_picture=picture)
 
 
 def select_unnamed(path: Path, shape: Sequence[int], roles: str, request: Request) -> Selection:

@@ -66,8 +66,14 @@ class Volume:
     """The share of each label, if the file states it."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    settled: Callable[[], "Volume"] | None = None
-    """Returns the volume to read in place of this one, if only its voxels tell what they mean."""
+    settled: Callable[["Volume"], "Volume"] | None = None
+    """From this volume to the one to read, if only its voxels tell what they mean."""
+
+    def settling(self, check: Callable[["Volume"], "Volume"]) -> "Volume":
+        """Return a volume that goes through `check` before its voxels are used."""
+        return dataclasses.replace(
+            self, settled=check if (first := self.settled) is None else lambda it: check(first(it))
+        )
 
     @property
     def slab_count(self) -> int:

@@ -36,6 +36,7 @@ def voxel_size_of(path: Path, given: Any, spacing: Spacing, axes: str) -> VoxelS
         origins = ["stated" if letter in stated else "assumed" for letter in letters]
         reason = f", as {spacing.source} states" if stated else f", {origin_text(None, None)}"
         if stated and (missing := " and ".join(letter for letter in letters if letter not in stated)):
+            _require_one_guess(path, stated, missing, spacing)
             reason = f": stated along {' and '.join(sorted(stated))}, and assumed along {missing}"
             warnings.append(
                 f"The file states no voxel size along {missing}, so it is assumed to be the width of a pixel, "
@@ -48,6 +49,19 @@ def voxel_size_of(path: Path, given: Any, spacing: Spacing, axes: str) -> VoxelS
             f"{key_name('voxel_size')}."
         )
     return VoxelSize(sizes, unit, tuple(origins), f"The voxel size is {_text(sizes, unit)}{reason}.", warnings)
+
+
+def _require_one_guess(path: Path, stated: dict[str, float], missing: str, spacing: Spacing) -> None:
+    """A missing size is taken from the others only if that makes cubes, and nothing else is as likely."""
+    sizes, depth = list(stated.values()), spacing.shown_depth
+    if not math.isclose(min(sizes), max(sizes), rel_tol=1e-3):
+        fault = f"its pixels of {_text(sizes[::-1], spacing.unit)} are not square"
+    elif depth is not None and 1 + 1e-3 < max(depth / sizes[0], sizes[0] / depth) <= _NEEDLE:
+        width, shown = _text(sizes[:1], spacing.unit), _text([depth], spacing.unit)
+        fault = f"it may be the width of a pixel, {width}, or the {shown} that ImageJ shows"
+    else:
+        return
+    raise StorageError(f"{path} states no voxel size along {missing}, and {fault}. Give {key_name('voxel_size')}.")
 
 
 def _stated(path: Path, spacing: Spacing, axes: str) -> dict[str, float]:

@@ -82,9 +82,6 @@ def test_what_the_user_says_comes_first_and_all_is_told(tmp_path):
     turned = read_image(path, axes="XYZ")
     assert np.array_equal(turned.labels, LABELS.T) and turned.voxel_size == pytest.approx(SIZE[::-1])
     assert read_image(path, voxel_size=3).notes[2] == "The voxel size is 3 × 3 × 3, as given."
-    folder, _ = WRITERS["png slices"](tmp_path, LABELS, SIZE)
-    (folder / "slice4.png").unlink()
-    assert "jump from slice3.png to slice5.png" in read_image(folder).notes[-1]
 
 
 @given(st.integers(0, 99), st.permutations("xyz"), st.sets(st.sampled_from("xyz")), st.booleans())

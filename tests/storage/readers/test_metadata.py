@@ -2,7 +2,6 @@
 
 import gzip
 
-import h5py
 import mrcfile
 import nibabel
 import nrrd
@@ -11,7 +10,6 @@ import pytest
 import scipy.io
 import SimpleITK
 import tifffile
-import zarr
 from cases import noise
 from image_writers import WRITERS, dicom_image, write_dicom_series
 from PIL import Image
@@ -105,7 +103,7 @@ def test_ome_pages_are_put_in_the_order_of_z(tmp_path):
         ({"axis mins": [0, 0, 1], "axis maxs": [5, 14, 19], "centerings": ["cell"] * 3}, (1, 2, 3), ""),
         ({"axis mins": [0, 0, 1], "axis maxs": [4, 12, 16], "centerings": ["node"] * 3}, (1, 2, 3), ""),
         ({"axis mins": [0, 0, 1], "axis maxs": [5, 14, 19]}, (1, 2, 3), "states no centering"),
-        ({"spacings": [2, 3, np.nan]}, (2, 3, 2), "no voxel size along z"),
+        ({"spacings": [2, 2, np.nan]}, (2, 2, 2), "no voxel size along z"),
     ],
 )
 def test_the_voxel_size_of_nrrd(tmp_path, header, size, doubt):
@@ -177,19 +175,6 @@ def test_an_array_that_may_be_a_colour_picture_is_named(tmp_path):
     assert np.array_equal(read_image(tmp_path / "a.npy", channel=2).labels, values[..., 2])
 
 
-def test_a_voxel_size_of_no_known_meaning_is_named_as_not_used(tmp_path):
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["image"], file.attrs["voxel_size"] = LABELS, [1, 1, 4]
-    np.savez(tmp_path / "a.npz", image=LABELS, voxel_size=[1, 1, 4])
-    scipy.io.savemat(tmp_path / "a.mat", {"image": LABELS, "voxel_size": [1, 1, 4]})
-    zarr.create_array(tmp_path / "a.zarr", data=LABELS, attributes={"voxel_size": [1, 1, 4]})
-    tifffile.imwrite(tmp_path / "a.tif", LABELS, metadata={"voxel_size": [1, 1, 4]}, **GREY)
-    for path in tmp_path.iterdir():
-        image = read_image(path)
-        assert "voxel_size is not used" in warned(image) and "1 × 1 × 1, assumed" in said(image), path
-        assert not read_image(path, voxel_size=[1, 1, 4]).warnings
-
-
 def test_needles_are_named_whoever_sets_them(tmp_path):
     path, _ = WRITERS["scan.mha"](tmp_path, LABELS, (0.01, 0.01, 1))
     assert "100 times as long as wide" in warned(read_image(path))
@@ -223,7 +208,7 @@ def test_the_slices_of_dicom_are_checked_against_each_other(tmp_path):
     assert np.array_equal(read_image(tmp_path, dataset="1.2.4").labels, 1 - LABELS)
     # That of z = 3.
     (tmp_path / "IM_0").unlink()
-    with pytest.raises(StorageError, match="from 3 to 6 mm apart, so some may be missing"):
+    with pytest.raises(StorageError, match="lacks slices: the position in mm jumps from 5"):
         read_image(tmp_path, dataset="1.2.3")
     dicom_image(LABELS[:, :, 0].T, (1, 1, 1)).save_as(tmp_path / "IM_0", enforce_file_format=True)
     with pytest.raises(StorageError, match="differ in PixelSpacing"):

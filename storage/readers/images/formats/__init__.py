@@ -39,6 +39,7 @@ FORMATS = {
     ".nf": Format("raw", "open_neutral_file", ("dtype", "byte_order", "header")),
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".dream3d"), Format("hdf5", "open_hdf5", ("dataset",))),
     ".vti": Format("vtk_files", "open_vti", ("dataset",)),
+    ".vtr": Format("vtk_files", "open_vtr", ("dataset",)),
     ".vtk": Format("vtk_files", "open_legacy_vtk", ("dataset",)),
     **dict.fromkeys((".mha", ".mhd"), Format("metaimage", "open_metaimage")),
     **dict.fromkeys((".nrrd", ".nhdr"), Format("nrrd_files", "open_nrrd")),

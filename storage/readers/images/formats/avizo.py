@@ -1,5 +1,6 @@
 """The .am files of Avizo and Amira, with a uniform lattice."""
 
+import dataclasses
 import re
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import numpy as np
 from .... import limits
 from ....arrays import Shape
 from ....errors import StorageError
+from ...text import decoded
 from ..selection import choose, select_unnamed
-from ..spacing import Spacing
+from ..spacing import Spacing, directed
 from ..volume import Request, Volume, require_within_limits
 from .stream import file_stream, text_slabs
 
@@ -32,7 +34,7 @@ def open_avizo(path: Path, request: Request) -> Volume:
         raise ValueError("it does not start like a file of Avizo or Amira")
     if (mark := _MARK.search(head)) is None:
         raise ValueError("it has no data")
-    text = head[: mark.start()].decode(errors="replace")
+    text = decoded(head[: mark.start()], path)
     lattice = re.search(r"^\s*define\s+Lattice\s+([\d \t]+)", text, re.MULTILINE)
     kind = re.search(r'CoordType\s+"(\w+)"', text)
     if lattice is None or (kind is not None and kind[1] != "uniform"):
@@ -51,7 +53,14 @@ def open_avizo(path: Path, request: Request) -> Volume:
         start = _binary_start(path, mark.start(), list(fields.values()), field, counts)
         compression = _COMPRESSIONS[field["coding"] or ""]
         slabs = file_stream(path, shape, dtype, start=start, compression=compression, has_tail=True).selected(selection)
-    return selection.volume(f"Avizo, field {name}", slabs, dtype, spacing=_spacing(text, counts), notes=_notes(text))
+    spacing, axes, notes = _spacing(text, counts), None, _notes(text)
+    if (matrix := re.search(r"\bTransformationMatrix\s+([^,\n}]*)", text)) is not None:
+        # Each four numbers are the image of one axis.
+        directions = np.array(matrix[1].split(), float).reshape(4, 4)[: len(counts), :3][::-1]
+        (axes, remarks), stretches = directed(directions), np.linalg.norm(directions, axis=1).tolist()
+        sizes = [size and size * stretch for size, stretch in zip(spacing.sizes, stretches, strict=False)]
+        spacing, notes = dataclasses.replace(spacing, sizes=sizes), notes + remarks
+    return selection.volume(f"Avizo, field {name}", slabs, dtype, axes=axes, spacing=spacing, notes=notes)
 
 
 def _text_start(path: Path, number: str) -> int:
@@ -90,7 +99,7 @@ def _spacing(text: str, counts: Shape) -> Spacing:
     spans = np.diff(np.array(box[1].split(), float).reshape(-1, 2)).ravel()[: len(counts)][::-1].tolist()
     unit = re.search(r'Units\s*\{[^}]*Coordinates\s+"([^"]*)"', text)
     sizes = [abs(span) / (count - 1) if count > 1 else None for span, count in zip(spans, counts, strict=True)]
-    return Spacing(sizes, unit[1].replace("\ufffd", "µ") if unit else "")
+    return Spacing(sizes, unit[1] if unit else "")
 
 
 def _notes(text: str) -> list[str]:
@@ -104,6 +113,4 @@ def _notes(text: str) -> list[str]:
             names.append(name)
     if names:
         notes.append(f"Its materials are, from label 0 on: {', '.join(names[:_MATERIALS_NAMED])}.")
-    if "TransformationMatrix" in text:
-        notes.append("Its TransformationMatrix is not used. A* is given along the image's own axes.")
     return notes

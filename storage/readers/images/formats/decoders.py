@@ -13,8 +13,8 @@ PIECE = 2**20
 class _Inflated(io.RawIOBase):
     """A zlib stream, for which the standard library has no file."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._inflater = file, zlib.decompressobj(zlib.MAX_WBITS | 32)
+    def __init__(self, file: IO[bytes], window: int = zlib.MAX_WBITS | 32) -> None:
+        self._file, self._inflater = file, zlib.decompressobj(window)
 
     def readable(self) -> bool:
         return True
@@ -52,5 +52,6 @@ DECODERS: dict[str, Callable[[IO[bytes]], Any]] = {
     "gzip": lambda file: gzip.GzipFile(fileobj=file),
     "bzip2": bz2.BZ2File,
     "zlib": lambda file: io.BufferedReader(_Inflated(file)),
+    "deflate": lambda file: io.BufferedReader(_Inflated(file, -zlib.MAX_WBITS)),
     "runs": lambda file: io.BufferedReader(_Runs(file)),
 }

@@ -10,27 +10,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
 from numpy.typing import NDArray
-from pydicom.filereader import read_dataset, read_preamble
 from pydicom.pixels.utils import pixel_dtype
-from pydicom.uid import DeflatedExplicitVRLittleEndian
 
 from .... import activity
 from ....errors import StorageError, faults_of
 from ....key_names import key_name
 from ..selection import choose
-from ..spacing import Spacing, directed
+from ..spacing import Spacing, directed, even_pitch, printed_unit
 from ..volume import Request, Volume, require_within_limits, rescaled
 from . import is_dicom
-from .dicom_pixels import BoundedFile, frames_of, require_room
+from .dicom_pixels import frames_of, read_header, require_room
+from .numbering import checked_names, require_no_gap
 from .planes import Look, Planes, joined, stacked
 
-# Positions are text with few digits, so the gaps between slices differ by up to this share.
-_GAP_TOLERANCE = 0.02
-_META_GROUP = 2
+_SAME_PLACE = 0.02
+_MOST_TILT = 0.01
 _GROUPS = {
     "ImagePositionPatient": "PlanePositionSequence",
+    "SliceLocation": "PlanePositionSequence",
     "ImageOrientationPatient": "PlaneOrientationSequence",
     **dict.fromkeys(("PixelSpacing", "SpacingBetweenSlices", "SliceThickness"), "PixelMeasuresSequence"),
     **dict.fromkeys(("RescaleSlope", "RescaleIntercept"), "PixelValueTransformationSequence"),
@@ -86,20 +84,14 @@ def dicom_planes(place: Path, paths: Sequence[Path], request: Request) -> Planes
 
 
 def _frames(path: Path) -> list[_Frame]:
-    with BoundedFile(path) as file:
-        read_preamble(file, force=False)
-        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != _META_GROUP)
-        if meta.get("TransferSyntaxUID") == DeflatedExplicitVRLittleEndian:
-            raise StorageError(f"{path} is deflated as a whole, which hides its size. Save it uncompressed, or as RLE.")
-        file.seek(0)
-        header = pydicom.dcmread(file, stop_before_pixels=True)
+    header, size = read_header(path)
     if "Rows" not in header:
         if "Image" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "Image"):
             raise ValueError("it has no pixels")
         return []
     count, shape = int(header.get("NumberOfFrames") or 1), (header.Rows, header.Columns)
     require_within_limits(path, (count, *shape))
-    require_room(path, header, (count, *shape))
+    require_room(size, header, (count, *shape))
     dtype = pixel_dtype(header, as_float="BitsStored" not in header).newbyteorder("=")
     is_inverted = header.get("PhotometricInterpretation") == "MONOCHROME1"
     look = Look(dtype, header.get("SamplesPerPixel", 1), is_inverted=is_inverted)
@@ -113,6 +105,7 @@ def _frames(path: Path) -> list[_Frame]:
     if count > 1:
         # That of the first frame.
         shared.pop("ImagePositionPatient", None)
+        shared.pop("SliceLocation", None)
     own = [shared | _numbers(None, group) for group in header.get("PerFrameFunctionalGroupsSequence") or ()]
     return [_Frame(path, planes, i, series, instance, own[i] if len(own) == count else shared) for i in range(count)]
 
@@ -134,36 +127,62 @@ def _arranged(place: Path, frames: list[_Frame]) -> tuple[list[_Frame], Spacing,
     # Either sign is a normal. This one keeps the slices in the order of their coordinate.
     normal = normal * np.sign(normal[np.abs(normal).argmax()])
     positions = np.array([frame.numbers.get("ImagePositionPatient", (np.nan,) * 3) for frame in frames])
-    pixel: Sequence[float | None] = first.get("PixelSpacing", (None, None))
-    axes, notes, fault, doubts = None, list[str](), None, []
-    if len(frames) > 1 and np.ptp(positions, axis=0).max() > 0:
-        order = np.argsort(positions @ normal, kind="stable")
-        frames, gaps = [frames[index] for index in order], np.diff(positions[order] @ normal)
-        between: float | None = float(gaps.mean())
-        if gaps.min() <= _GAP_TOLERANCE * gaps.max():
-            pair = frames[gaps.argmin()].path.name, frames[gaps.argmin() + 1].path.name
-            raise StorageError(f"{place} is not one stack: {pair[0]} and {pair[1]} lie at the same place.")
-        if np.ptp(gaps) > _GAP_TOLERANCE * gaps.max():
-            fault = f"its slices are from {gaps.min():g} to {gaps.max():g} mm apart, so some may be missing"
-        across = positions[order[-1]] - positions[order[0]]
-        if np.linalg.norm(np.cross(across, normal)) > 1e-2 * np.linalg.norm(across):
-            raise StorageError(f"{place} is a sheared stack, as from a tilted gantry. Resample it first.")
-        notes.append("The slices are in the order of their stated positions.")
+    if not np.ptp(positions, axis=0).max() > 0:
+        positions = np.outer([frame.numbers.get("SliceLocation", (np.nan,))[0] for frame in frames], normal)
+    if np.ptp(positions, axis=0).max() > 0:
+        frames, between = _by_position(place, frames, positions, normal)
+        notes = ["The slices are in the order of their stated positions."]
     else:
-        is_numbered = all(frame.instance is not None for frame in frames)
-        frames = sorted(frames, key=lambda frame: frame.instance or 0) if is_numbered else frames
-        between = abs(first.get("SpacingBetweenSlices", (0.0,))[0]) or None
-        if len(frames) > 1 and between is None and (between := first.get("SliceThickness", (0.0,))[0] or None):
-            doubts.append(
-                f"The distance between slices is assumed to be their thickness. If not, give {key_name('voxel_size')}."
-            )
-        if frames[0].path != frames[-1].path:
-            notes.append("The slices state no positions, and are assumed to be in the order of their numbers.")
+        frames, between = _by_number(place, frames)
+        is_series = frames[0].path != frames[-1].path
+        notes = ["The slices state no positions, and are assumed to be in the order of their numbers."] * is_series
+    axes = None
     if "ImageOrientationPatient" in first and len(frames) > 1:
         axes, remarks = directed(np.array([normal, along_column, along_row]))
         notes += remarks
-    sizes = [between, *pixel] if between or any(pixel) else []
-    return frames, Spacing(sizes, "mm", warnings=doubts, fault=fault), axes, notes
+    sizes = [*between.sizes, *first.get("PixelSpacing", (None, None))]
+    return frames, dataclasses.replace(between, sizes=sizes if any(sizes) else [], unit="mm"), axes, notes
+
+
+def _by_position(
+    place: Path, frames: list[_Frame], positions: NDArray[Any], normal: NDArray[Any]
+) -> tuple[list[_Frame], Spacing]:
+    """Return the frames in order, and the distance between them."""
+    order = np.argsort(positions @ normal, kind="stable")
+    frames, depths = [frames[index] for index in order], positions[order] @ normal
+    names, gaps = [frame.path.name for frame in frames], np.diff(depths)
+    if gaps.min() <= _SAME_PLACE * np.median(gaps):
+        pair = names[gaps.argmin()], names[gaps.argmin() + 1]
+        raise StorageError(f"{place} is not one stack: {pair[0]} and {pair[1]} lie at the same place.")
+    rounding, across = printed_unit(positions) * np.abs(normal).sum(), positions[order[-1]] - positions[order[0]]
+    if np.linalg.norm(np.cross(across, normal)) > _MOST_TILT * np.linalg.norm(across) + min(rounding, np.ptp(gaps)):
+        raise StorageError(f"{place} is a sheared stack, as from a tilted gantry. Resample it first.")
+    keys = ("SpacingBetweenSlices", "SliceThickness", "PixelSpacing")
+    pitch = even_pitch(depths, [abs(size) for key in keys for size in frames[0].numbers.get(key, ())], rounding)
+    if pitch is not None:
+        return frames, Spacing([pitch])
+    require_no_gap(place, depths.tolist(), names, "the position in mm")
+    return frames, Spacing([None], fault=f"its slices are from {gaps.min():g} to {gaps.max():g} mm apart")
+
+
+def _by_number(place: Path, frames: list[_Frame]) -> tuple[list[_Frame], Spacing]:
+    """Like `_by_position`. Where the files have no InstanceNumber of their own, their names count."""
+    first, numbers = frames[0].numbers, {frame.path: frame.instance for frame in frames}
+    doubts, fault = [], None
+    if None in numbers.values() or len(set(numbers.values())) == 1:
+        doubts = checked_names(place, list(numbers))
+    else:
+        frames = sorted(frames, key=lambda frame: frame.instance or 0)
+        files = {frame.path.name: frame.instance or 0 for frame in frames}
+        require_no_gap(place, list(files.values()), list(files), "the InstanceNumber")
+        if len(files) == len(frames) and (step := np.diff(list(files.values())).min()) > 1:
+            fault = f"its InstanceNumber rises in steps of {step}, so the slices between may have been left out"
+    between = abs(first.get("SpacingBetweenSlices", (0.0,))[0]) or None
+    if len(frames) > 1 and between is None and (between := first.get("SliceThickness", (0.0,))[0] or None):
+        doubts.append(
+            f"The distance between slices is assumed to be their thickness. If not, give {key_name('voxel_size')}."
+        )
+    return frames, Spacing([between], warnings=doubts, fault=fault)
 
 
 def _rescaled(planes: Planes, scales: list[tuple[float, float]]) -> Planes:

@@ -10,17 +10,24 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
+import psutil
 import pydicom
 from numpy.typing import NDArray
 from pydicom import uid
 from pydicom.encaps import get_frame
+from pydicom.filereader import read_dataset, read_preamble
 from pydicom.pixels import iter_pixels
+
+from ....errors import StorageError
+from .decoders import DECODERS, PIECE
 
 _DECODERS = {
     **dict.fromkeys((uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit), "jpeg8_decode"),
     **dict.fromkeys((uid.JPEGLSLossless, uid.JPEGLSNearLossless), "jpegls_decode"),
 }
 _MOST_RUN_LENGTH = 128
+_META_GROUP = 2
+_COPIES_WHEN_INFLATED = 3
 
 
 class BoundedFile(io.BufferedReader):
@@ -34,12 +41,32 @@ class BoundedFile(io.BufferedReader):
         return super().read(size and min(size, self._size))
 
 
-def require_room(path: Path, header: Any, shape: Sequence[int]) -> None:
+def read_header(path: Path) -> tuple[Any, int]:
+    """Return a file's elements up to its pixels, and its size once it is inflated."""
+    with BoundedFile(path) as file:
+        read_preamble(file, force=False)
+        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != _META_GROUP)
+        is_deflated = meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian
+        size = _inflated_size(path, file) if is_deflated else path.stat().st_size
+        file.seek(0)
+        return pydicom.dcmread(file, stop_before_pixels=True), size
+
+
+def _inflated_size(path: Path, file: BoundedFile) -> int:
+    """pydicom inflates a file whole, however large that makes it."""
+    size, most, inflated = 0, psutil.virtual_memory().available // _COPIES_WHEN_INFLATED, DECODERS["deflate"](file)
+    while piece := inflated.read(PIECE):
+        if (size := size + len(piece)) > most:
+            raise StorageError(f"{path} is deflated as a whole, and exceeds the free memory. Save it uncompressed.")
+    return size
+
+
+def require_room(size: int, header: Any, shape: Sequence[int]) -> None:
     syntax = header.file_meta.TransferSyntaxUID
     ratio = _MOST_RUN_LENGTH if syntax == uid.RLELossless else math.inf if syntax.is_compressed else 1
     # Two pixels may share their colour.
     needed = math.prod(shape) * min(header.get("SamplesPerPixel", 1), 2) * header.BitsAllocated / 8
-    if max(shape[0], needed / ratio) > path.stat().st_size:
+    if max(shape[0], needed / ratio) > size:
         raise ValueError("it is too small for the pixels that its header names")
 
 
@@ -55,7 +82,8 @@ def _frames(
     file: BoundedFile, indices: Sequence[int], dtype: np.dtype[Any], syntax: str
 ) -> Generator[NDArray[Any], None, None]:
     if syntax not in _DECODERS:
-        yield from iter_pixels(file, indices=indices)
+        is_deflated = syntax == uid.DeflatedExplicitVRLittleEndian
+        yield from iter_pixels(pydicom.dcmread(file) if is_deflated else file, indices=indices)
         return
     image = pydicom.dcmread(file)
     decode, count = getattr(imagecodecs, _DECODERS[syntax]), image.get("NumberOfFrames")

@@ -10,15 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....arrays import Shape
+from ....errors import StorageError
 from ...options import numbers_text
+from ...text import decoded
 from ..selection import Selection, choose_array, image_axes, select
-from ..spacing import Spacing, unused_sizes
-from ..volume import Request, Slabs, Volume
-
-
-def opened_hdf5(path: Path) -> Any:
-    # Without a lock, which many cluster file systems refuse.
-    return h5py.File(path, "r", locking=False)
+from ..spacing import MOST_SIZES, Spacing, of_positions, unused_sizes
+from ..volume import Request, Slabs, Volume, require_within_limits
+from .hdf5_files import opened_dataset, opened_hdf5, require_values, unwritten_chunks
 
 
 def open_hdf5(path: Path, request: Request) -> Volume:
@@ -27,9 +25,12 @@ def open_hdf5(path: Path, request: Request) -> Volume:
         # Beside its images, DREAM.3D has tables with a row for each grain.
         tables = [name for name, shape in shapes.items() if len(shape) == 2 and _geometry(file[name]) is not None]
         data = file[name := choose_array(path, shapes, request.dataset, "dataset", unlikely=tables)]
-        selection = select(path, data.shape, _axis_names(data), request)
+        selection = select(path, data.shape, _axis_names(path, data), request)
+        require_within_limits(path, selection.shape)
         slabs, spacing = dataset_slabs(path, name, data, selection), _spacing(data, selection)
-        return selection.volume(f"HDF5, dataset {name}", slabs, data.dtype, spacing=spacing)
+        return selection.volume(
+            f"HDF5, dataset {name}", slabs, data.dtype, spacing=spacing, warnings=unwritten_chunks(data)
+        )
 
 
 def array_shapes(file: Any, wanted: str | None) -> dict[str, Shape]:
@@ -44,20 +45,37 @@ def array_shapes(file: Any, wanted: str | None) -> dict[str, Shape]:
     file.visititems(note_array)
     # Links are not visited.
     if wanted and wanted.strip("/") not in shapes:
-        note_array(wanted.strip("/"), file.get(wanted))
+        note_array(wanted.strip("/"), _linked(file, wanted))
+    elif not shapes:
+        names = list[str]()
+        file.visit_links(names.append)
+        for name in names:
+            note_array(name, _linked(file, name))
     return shapes
 
 
+def _linked(file: Any, name: str) -> Any:
+    if (found := file.get(name)) is None and isinstance(link := file.get(name, getlink=True), h5py.ExternalLink):
+        raise StorageError(
+            f"{file.filename}: {name} is a link to {link.path} in {link.filename}, which is missing. Restore it."
+        )
+    return found
+
+
+def small_value(entry: Any) -> Any:
+    """Return what an attribute or a dataset holds, unless that is large."""
+    if isinstance(entry, h5py.Dataset):
+        return entry[()] if entry.shape is not None and entry.size <= MOST_SIZES else None
+    return None if isinstance(entry, h5py.HLObject) else entry
+
+
 def dataset_slabs(path: Path, name: str, data: Any, selection: Selection) -> Slabs:
-    # HDF5 fills in what a virtual dataset's missing sources would hold.
-    for source in data.virtual_sources() if data.is_virtual else ():
-        if source.file_name != "." and not (path.parent / source.file_name).exists():
-            raise ValueError(f"its data is in {source.file_name}, which is missing")
+    require_values(data)
     chunk = data.chunks[selection.kept[0]] if data.chunks else 1
 
     def slabs(start: int, stop: int) -> Iterator[NDArray[Any]]:
         with opened_hdf5(path) as file:
-            yield from selection.slabs(file[name].__getitem__, chunk)(start, stop)
+            yield from selection.slabs(opened_dataset(file, name).__getitem__, chunk)(start, stop)
 
     return slabs
 
@@ -86,20 +104,29 @@ def _spacing(data: Any, selection: Selection) -> Spacing:
         if stated[:count] != selection.shape[::-1]:
             return Spacing(fault=f"its geometry has {numbers_text(stated)} voxels, and this dataset has not")
         return Spacing(np.ravel(geometry[0])[:count][::-1].astype(float).tolist())
+    scales = [data.dims[axis][0] if len(data.dims[axis]) else None for axis in selection.kept]
+    # netCDF leaves one unwritten where an axis has no positions.
+    scales = [
+        scale if scale is not None and scale.ndim == 1 and scale.id.get_storage_size() else None for scale in scales
+    ]
+    if selection.letters and any(scale is not None for scale in scales):
+        units = ["" if scale is None else scale.attrs.get("units", "") for scale in scales]
+        units = [decoded(unit, Path(data.file.filename)) if isinstance(unit, bytes) else str(unit) for unit in units]
+        return of_positions([None if scale is None else scale[()] for scale in scales], units)
     groups = list(_groups_above(data))
-    names = [name for holder in (data, *groups) for name in holder.attrs]
-    names += [name for group in groups for name in group if name != data.name.rpartition("/")[2]]
-    return unused_sizes(dict.fromkeys(names), "entry")
+    holders = [*(each.attrs for each in (data, *groups)), *groups]
+    entries = [(name, (holder, name)) for holder in holders for name in holder if name != data.name.rpartition("/")[2]]
+    return unused_sizes(entries, "entry", lambda entry: small_value(entry[0].get(entry[1])))
 
 
-def _axis_names(data: Any) -> list[str]:
-    """FANS writes permute_order, and ilastik axistags."""
+def _axis_names(path: Path, data: Any) -> list[str]:
+    """FANS writes permute_order, ilastik axistags, and netCDF a dataset of positions for each axis."""
     if (order := data.attrs.get("permute_order")) is not None:
         order = np.ravel(order)[0]
-        letters = (order.decode() if isinstance(order, bytes) else str(order)).strip().lower()
+        letters = (decoded(order, path) if isinstance(order, bytes) else str(order)).strip().lower()
         if sorted(letters) != ["x", "y", "z"]:
             raise ValueError(f"its permute_order is {letters!r}")
         return list(letters if data.ndim > 2 else letters.replace("z", "")) + (["c"] if data.ndim == 4 else [])
     if "axistags" in data.attrs:
         return [axis["key"] for axis in json.loads(data.attrs["axistags"])["axes"]]
-    return [dimension.label for dimension in data.dims]
+    return [each.label or (each[0].name.rpartition("/")[2] if len(each) else "") for each in data.dims]

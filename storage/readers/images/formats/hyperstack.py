@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ....errors import StorageError
 from ....key_names import key_name
 from ...options import numbers_text
-from ..selection import pick
+from ..selection import MOST_CHANNELS, pick
 from ..volume import Request
 
 _OPTIONS = {"C": "channel", "T": "frame"}
@@ -23,7 +23,7 @@ class Stack(NamedTuple):
 def one_stack(path: Path, sizes: Sequence[tuple[str, int]], request: Request, *, is_trusted: bool) -> Stack:
     """`sizes` has the letter and the length of each axis, the slowest first.
 
-    Writers that are not told otherwise call a stack's slices channels or times, and then are not `is_trusted`.
+    Writers that are not told otherwise call a stack's slices channels, and then are not `is_trusted`.
     """
     is_only_axis = sum(size > 1 for _, size in sizes) == 1
     is_called_z = isinstance(request.axes, str) and "z" in request.axes.lower()
@@ -33,7 +33,8 @@ def one_stack(path: Path, sizes: Sequence[tuple[str, int]], request: Request, *,
         if size == 1:
             continue
         may_be_z = option is not None and is_only_axis and getattr(request, option) is None
-        if option is None or (may_be_z and (is_called_z or not is_trusted)):
+        is_misnamed = not is_trusted and letter == "C" and size > MOST_CHANNELS
+        if option is None or (may_be_z and (is_called_z or is_misnamed)):
             runs.append((size, stride))
             if option is not None and not is_called_z:
                 warnings.append(

@@ -4,18 +4,19 @@ import dataclasses
 import math
 import struct
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from scipy.io.matlab import matfile_version
 
 from ....arrays import Shape
 from ....errors import StorageError
+from ...text import decoded
 from ..selection import choose_array, image_axes, select
 from ..spacing import unused_sizes
 from ..volume import Request, Volume, require_within_limits
 from .numpy_files import array_volume
-from .stream import file_stream, opened_at
+from .stream import Stream, file_stream, opened_at
 
 _HEADER_BYTES, _TAG_BYTES, _LONGEST_TEXT = 128, 8, 4096
 _MATRIX, _COMPRESSED = 14, 15
@@ -31,6 +32,10 @@ class _Variable(NamedTuple):
     compression: str | None
     skip: int
 
+    def stream(self, path: Path) -> Stream:
+        place: dict[str, Any] = {"start": self.start, "compression": self.compression, "skip": self.skip}
+        return file_stream(path, self.shape[::-1], np.dtype(self.dtype), **place, has_tail=True)
+
 
 def open_matlab(path: Path, request: Request) -> Volume:
     with path.open("rb") as file:
@@ -41,7 +46,8 @@ def open_matlab(path: Path, request: Request) -> Volume:
 
 
 def _open_hdf5(path: Path, request: Request) -> Volume:
-    from .hdf5 import array_shapes, dataset_slabs, opened_hdf5
+    from .hdf5 import array_shapes, dataset_slabs, small_value
+    from .hdf5_files import opened_hdf5
 
     with opened_hdf5(path) as file:
         shapes = {
@@ -51,7 +57,8 @@ def _open_hdf5(path: Path, request: Request) -> Volume:
             and np.bytes_(file[name].attrs.get("MATLAB_class", "double")).startswith(_NUMERIC_NAMES)
         }
         name = choose_array(path, shapes, request.dataset, "variable")
-        selection, spacing = select(path, shapes[name], None, request), unused_sizes(set(file) - {name}, "variable")
+        selection = select(path, shapes[name], None, request)
+        spacing = unused_sizes([entry for entry in file.items() if entry[0] != name], "variable", small_value)
         stored, dtype = selection.transposed(), file[name].dtype
         slabs = dataset_slabs(path, name, file[name], stored)
     title = f"MATLAB, variable {name}"
@@ -67,13 +74,15 @@ def _open_tagged(path: Path, request: Request) -> Volume:
             "Save the image as a variable of its own, not within a struct or a cell."
         )
     name = choose_array(path, {name: each.shape for name, each in arrays.items()}, request.dataset, "variable")
-    shape, dtype, start, compression, skip = arrays[name]
+    shape = arrays[name].shape
     require_within_limits(path, [shape[axis] for axis in image_axes(shape)[2::-1]])
-    stream = file_stream(
-        path, shape[::-1], np.dtype(dtype), start=start, compression=compression, skip=skip, has_tail=True
-    )
-    volume = array_volume(f"MATLAB, variable {name}", stream, request, is_fortran=True)
-    return dataclasses.replace(volume, spacing=unused_sizes(sorted(set(found) - {name}), "variable"))
+    volume = array_volume(f"MATLAB, variable {name}", arrays[name].stream(path), request, is_fortran=True)
+
+    def value(other: _Variable | None) -> Any:
+        return None if other is None else other.stream(path).few_values()
+
+    others = [entry for entry in found.items() if entry[0] != name]
+    return dataclasses.replace(volume, spacing=unused_sizes(others, "variable", value))
 
 
 def _variables(path: Path) -> dict[str, _Variable | None]:
@@ -87,13 +96,13 @@ def _variables(path: Path) -> dict[str, _Variable | None]:
                 raise ValueError("a variable is not whole")
             start, compression = (start + _TAG_BYTES, "zlib") if kind == _COMPRESSED else (start, None)
             with opened_at(path, start, compression) as own:
-                name, shape, dtype, skip = _matrix(own, order)
+                name, shape, dtype, skip = _matrix(path, own, order)
             if name:
                 found[name] = None if dtype is None else _Variable(shape, order + dtype, start, compression, skip)
     return found
 
 
-def _matrix(file: IO[bytes], order: str) -> tuple[str, Shape, str | None, int]:
+def _matrix(path: Path, file: IO[bytes], order: str) -> tuple[str, Shape, str | None, int]:
     """Return a variable's name, its shape, and the type of its values with the bytes before them."""
     place = len(file.read(_TAG_BYTES))
 
@@ -118,7 +127,7 @@ def _matrix(file: IO[bytes], order: str) -> tuple[str, Shape, str | None, int]:
 
     flags = int(np.frombuffer(element(), f"{order}u4")[0])
     shape = () if flags & 0xFF == _OBJECT_CLASS else tuple(np.frombuffer(element(), f"{order}i4").tolist())
-    name = element().decode(errors="replace")
+    name = decoded(element(), path)
     if flags & 0xFF not in _NUMERIC_CLASSES or flags & _COMPLEX:
         return name, shape, None, place
     kind, length, _ = tag()

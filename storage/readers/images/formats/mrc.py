@@ -34,7 +34,10 @@ def open_mrc(path: Path, request: Request) -> Volume:
     selection = select_unnamed(path, shape, "tsssc" if depth > 1 else "ttssc", request)
     require_within_limits(path, selection.shape)
     skip = HEADER_DTYPE.itemsize + int(header["nsymbt"])
-    slabs = file_stream(path, shape, dtype, compression=gzip_or_none(path), skip=skip).selected(selection)
+    stream = file_stream(path, shape, dtype, compression=gzip_or_none(path), skip=skip, has_tail=True)
+    if gzip_or_none(path) is None and (tail := path.stat().st_size - skip - stream.size):
+        notes.append(f"The {tail:,} bytes after the voxels that its header names are not read.")
+    slabs = stream.selected(selection)
     along = [int(header[key]) - 1 for key in ("maps", "mapr", "mapc")]
     is_named = sorted(along) == [0, 1, 2] and (depth > 1 or along[0] == 2)
     along = (along if is_named else [2, 1, 0])[-len(selection.kept) :]

@@ -36,7 +36,8 @@ def open_nifti(path: Path, request: Request) -> Volume:
     require_within_limits(path, selection.shape)
     # A single file may leave its offset at 0, though the header and four bytes come first.
     skip = max(int(header["vox_offset"]), len(header.binaryblock) + 4 if is_single else 0)
-    slabs = file_stream(source, shape, dtype, compression=gzip_or_none(source), skip=skip).selected(selection)
+    stream = file_stream(source, shape, dtype, compression=gzip_or_none(source), skip=skip, has_tail=is_single)
+    slabs = stream.selected(selection)
     spacing, axes, notes = _geometry(header, len(selection.kept))
     volume = selection.volume(name, slabs, dtype, axes=axes, spacing=spacing, notes=notes, has_alpha=channels == 4)
     slope, intercept = header.get_slope_inter()
@@ -77,21 +78,24 @@ def _geometry(header: Any, dimension: int) -> tuple[Spacing, str | None, list[st
     sizes = np.abs(header["pixdim"][1 : 1 + dimension]).astype(float)
     if not isinstance(header, Nifti1Header):
         return Spacing([size or None for size in sizes[::-1].tolist()]), None, []
-    axes, notes, doubts = None, list[str](), []
+    axes, notes, doubts, fault = None, list[str](), [], None
     if header["sform_code"] > 0:
         directions = header.get_sform()[:3, :dimension].T
         (axes, notes), own = directed(directions[::-1]), np.linalg.norm(directions, axis=1)
         if own.all() and not np.allclose(own, sizes, rtol=1e-3, atol=0):
+            both = f"{numbers_text(sizes)} in pixdim, and {numbers_text(own)} in sform"
             # Sizes of 1 are what a writer leaves in the field that it does not fill.
-            taken = own if np.isin(sizes, (0, 1)).all() else sizes
+            if np.isin(sizes, (0, 1)).all():
+                sizes = own
+            elif not np.allclose(own, 1):
+                fault = f"it states {both}"
             doubts.append(
-                f"It states two voxel sizes: {numbers_text(sizes)} in pixdim, and {numbers_text(own)} in sform. "
-                f"{numbers_text(taken)} is assumed. If that is wrong, give {key_name('voxel_size')}."
+                f"It states two voxel sizes: {both}. {numbers_text(sizes)} is assumed. If that is wrong, give "
+                f"{key_name('voxel_size')}."
             )
-            sizes = taken
     elif header["qform_code"] > 0:
         unscaled = header.copy()
         unscaled["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, 1, 1, 1]
         axes, notes = directed(unscaled.get_qform()[:3, :dimension].T[::-1])
     spacing = Spacing([size or None for size in sizes[::-1].tolist()], _UNITS.get(int(header["xyzt_units"]) & 7, ""))
-    return dataclasses.replace(spacing, warnings=doubts), axes, notes
+    return dataclasses.replace(spacing, warnings=doubts, fault=fault), axes, notes

@@ -11,6 +11,7 @@ from nrrd.reader import _determine_datatype
 
 from .... import limits
 from ....arrays import Shape
+from ...text import decoded
 from ..selection import Selection, select_unnamed
 from ..spacing import Spacing, directed, in_one_unit
 from ..volume import Request, Slabs, Volume, require_within_limits
@@ -69,7 +70,7 @@ def _header(path: Path) -> _Header:
                 raise ValueError("its header has no end")
             # pynrrd does not know that names of files follow this line.
             if lines and re.match(rb"data ?file:\s*LIST\b", lines[-1]):
-                listed.append(line.decode().strip())
+                listed.append(decoded(line, path).strip())
             else:
                 lines.append(line)
         size = file.tell()
@@ -78,9 +79,11 @@ def _header(path: Path) -> _Header:
     fields = nrrd.read_header(iter(lines))
     # pynrrd drops what is not ASCII, which would turn µm into m.
     for line in lines:
-        name, _, value = line.partition(b":")
-        if name.strip() in (b"units", b"space units") and not value.isascii():
-            fields[name.strip().decode()] = re.findall(r'"([^"]*)"', value.decode(errors="replace").replace("�", "µ"))
+        name, _, value = (part.strip() for part in decoded(line, path).partition(":"))
+        if name in ("units", "space units"):
+            fields[name] = re.findall(r'"([^"]*)"', value) or value.split()
+        elif name in ("data file", "datafile"):
+            fields[name] = value
     return _Header(fields, size, listed)
 
 

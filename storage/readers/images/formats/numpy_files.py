@@ -62,7 +62,10 @@ def open_npz(path: Path, request: Request) -> Volume:
             with archive.open(name) as file:
                 headers[name.removesuffix(".npy")] = _header(file)
     shapes = {name: each.shape for name, each in headers.items() if len(each.shape) > 1 and each.dtype.kind in "biuf"}
-    header = headers[name := choose_array(path, shapes, request.dataset, "array")]
-    stream = Stream(path, partial(member, name), header.stored_shape, header.dtype, header.size)
-    volume = array_volume(f"NumPy archive, array {name}", stream, request, is_fortran=header.is_fortran)
-    return dataclasses.replace(volume, spacing=unused_sizes(sorted(set(headers) - {name}), "array"))
+    streams = {
+        name: Stream(path, partial(member, name), header.stored_shape, header.dtype, header.size)
+        for name, header in headers.items()
+    }
+    stream = streams.pop(name := choose_array(path, shapes, request.dataset, "array"))
+    volume = array_volume(f"NumPy archive, array {name}", stream, request, is_fortran=headers[name].is_fortran)
+    return dataclasses.replace(volume, spacing=unused_sizes(streams.items(), "array", Stream.few_values))

@@ -35,8 +35,6 @@ _HEAD_BYTES = 2**16
 _DEEP_PNG_CHANNELS = {b"\x10\x02": 3, b"\x10\x04": 2, b"\x10\x06": 4}
 """By the bit depth and the colour type in the header."""
 
-TURNED = "Its tag for the orientation is not followed: x runs along the stored rows, whatever viewers show."
-
 Reading = tuple[Look, Callable[[], NDArray[Any]]]
 
 
@@ -66,14 +64,13 @@ def picture_planes(path: Path) -> Planes:
         spacing, notes = _spacing(image.info)
         lossy = f"JPEG alters the values near edges, so it needs {key_name('thresholds')}"
         warnings = [f"{lossy}, and thin features may be lost."] if name == "JPEG" else []
-        if "exif" in image.info and image.getexif().get(ExifTags.Base.Orientation, 1) != 1:
-            warnings.append(TURNED)
+        orientation = (image.getexif().get(ExifTags.Base.Orientation) if "exif" in image.info else None) or 1
         shape = image.height, image.width
 
     def planes(_: Sequence[int]) -> Iterator[NDArray[Any]]:
         yield read()
 
-    return Planes(name, shape, [look], planes, spacing, notes=notes, warnings=warnings)
+    return Planes(name, shape, [look], planes, spacing, orientation=orientation, notes=notes, warnings=warnings)
 
 
 def _by_pillow(path: Path, kind: type[ImageFile], image: ImageFile) -> Reading:

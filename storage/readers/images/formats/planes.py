@@ -24,6 +24,7 @@ from ..volume import Request, Slabs, Volume, steps
 
 _PALETTE_CHOICES = ("indices", "colours", "colors")
 _COLOURS_NAMED = 8
+_TRANSPOSING = range(5, 9)
 _BYTES = (np.dtype(bool), np.dtype(np.uint8))
 
 
@@ -71,6 +72,9 @@ class Planes:
     spacing: Spacing = field(default_factory=Spacing)
     """Along z, y and x."""
     axes: str | None = None
+    orientation: int = 1
+    """TIFF's and EXIF's tag. From 5 on, viewers show the stored rows as columns."""
+    page_numbers: Sequence[int] = ()
     places: Sequence[int] = ()
     """Of a TIFF file's planes among all its pages."""
     picked: Sequence[str] = ()
@@ -90,6 +94,7 @@ def joined(parts: Sequence[tuple[Path, Planes, int]], **changes: Any) -> Planes:
     first_path, first, _ = parts[0]
     for path, planes, index in parts:
         require_alike(str(path), planes.shape, planes.looks[index], first_path.name, first)
+        require_same_way_up(str(path), planes.orientation, first_path.name, first)
 
     def read(indices: Sequence[int]) -> Iterator[NDArray[Any]]:
         for path, group in itertools.groupby((parts[index] for index in indices), key=lambda part: part[0]):
@@ -112,23 +117,33 @@ def require_alike(name: str, shape: Sequence[int], look: Look, first_name: str, 
         )
 
 
+def require_same_way_up(name: str, orientation: int, first_name: str, first: Planes) -> None:
+    if orientation != first.orientation:
+        raise StorageError(f"{name} and {first_name} differ in their tag for the orientation. Save them alike.")
+
+
 def stacked(path: Path, planes: Planes, request: Request, *, is_stack: bool = False) -> Volume:
     """One plane is a 2-D image, unless `is_stack`."""
     if request.palette not in (None, *_PALETTE_CHOICES):
         raise OptionError(f"palette is {request.palette!r}; it must be indices or colours.")
     count, look, looks = len(planes.looks), planes.looks[0], set(planes.looks)
     shape = (count, *planes.shape) if is_stack or count > 1 else planes.shape
+    axes, notes = planes.axes, list(planes.notes)
+    if axes is None and planes.orientation in _TRANSPOSING:
+        axes = "zxy"[-len(shape) :]
+    if planes.orientation not in (1, _TRANSPOSING[0]):
+        notes.append("Its tag for the orientation reverses an axis. A* is given along the voxels' order.")
     stored = Volume(
         planes.format,
         shape,
         look.dtype,
         _slabs(planes, shape, lambda look, values: values),
-        planes.axes,
+        axes,
         dataclasses.replace(planes.spacing, sizes=planes.spacing.sizes[-len(shape) :]),
         channels=look.channels,
         has_alpha=look.has_alpha,
         picked=planes.picked,
-        notes=planes.notes,
+        notes=notes,
         warnings=planes.warnings,
     )
     is_stored_alike = len({(each.dtype, each.channels, each.has_alpha) for each in looks}) == 1
@@ -144,7 +159,7 @@ def stacked(path: Path, planes: Planes, request: Request, *, is_stack: bool = Fa
         return _with_look(stored, look)
     if not is_stored_alike or look.channels > 1:
         return _as_shown(stored, planes).remarked(["Its slices are stored in several ways, and are read as shown."])
-    return dataclasses.replace(stored, settled=partial(_settled, path, stored, planes))
+    return stored.settling(partial(_settled, path, planes))
 
 
 def _slabs(planes: Planes, shape: Sequence[int], change: Callable[[Look, NDArray[Any]], NDArray[Any]]) -> Slabs:
@@ -184,7 +199,7 @@ def _with_palette(stored: Volume, palette: dict[int, int]) -> Volume:
     return stored.remarked([f"{note}."], palette=palette)
 
 
-def _settled(path: Path, stored: Volume, planes: Planes) -> Volume:
+def _settled(path: Path, planes: Planes, stored: Volume) -> Volume:
     """Palettes may differ only in entries that no pixel uses."""
     pairs: set[tuple[int, tuple[int, ...]]] = set()
     looks = activity.reported(f"Comparing the palettes of {path}", planes.looks)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ from ....errors import OptionError, StorageError, faults_of
 from ....key_names import key_name
 from ...options import is_whole, listed, numbers_text
 from ...text import read_text
+from ..doubts import require_little_endian
 from ..spacing import Spacing
 from ..volume import Request, Volume, require_within_limits
 from .stream import file_stream, gzip_or_none
+from .text_voxels import is_text, text_volume
 
 _BYTE_ORDERS = ("little", "big")
 
@@ -52,15 +55,18 @@ def _described(path: Path, request: Request) -> Volume:
         raise OptionError(f"header is {header!r}; it must be a number of bytes.")
     dtype, slowest_first = _raw_type(request), tuple(map(int, reversed(shape)))
     require_within_limits(path, slowest_first)
-    name, notes = "raw", []
+    if request.header is None and is_text(path, slowest_first):
+        return text_volume(path, slowest_first, request)
+    name, notes, is_order_assumed = "raw", [], False
     if request.dtype is None:
         notes.append("Its type is assumed to be uint8, which fits its size.")
     if dtype.itemsize > 1:
         name += f", {'big' if dtype.str[0] == '>' else 'little'}-endian"
-        if request.byte_order is None and not str(request.dtype).startswith(("<", ">")):
+        if is_order_assumed := request.byte_order is None and not str(request.dtype).startswith(("<", ">")):
             notes.append(f"Its order of bytes is assumed. Give {key_name('byte_order')} if it is another.")
     stream = file_stream(path, slowest_first, dtype, compression=gzip_or_none(path), skip=header)
-    return Volume(name, slowest_first, dtype, stream.slabs, notes=notes)
+    volume = Volume(name, slowest_first, dtype, stream.slabs, notes=notes)
+    return volume.settling(partial(require_little_endian, path)) if is_order_assumed and dtype.kind != "f" else volume
 
 
 def _raw_type(request: Request) -> np.dtype[Any]:
@@ -83,7 +89,8 @@ def _sections(path: Path) -> dict[str, list[list[str]]]:
     sections: dict[str, list[list[str]]] = {}
     lines: list[list[str]] = []
     for line in read_text(path).splitlines():
-        words = [word for word in re.split(r"[\s;]+", line.partition("#")[0]) if word]
+        # chfem's exporter prints Python's lists and NumPy's numbers, as in np.float64(44.79).
+        words = re.sub(r"\b(?:np|numpy)\.\w+|[;()\[\]]", " ", line.partition("#")[0]).replace(" ,", " ").split()
         if words and words[0].startswith("%"):
             lines = sections[words.pop(0)[1:].lower()] = []
         if words:
@@ -104,22 +111,27 @@ def _stated_shape(sections: dict[str, list[list[str]]]) -> list[int]:
     return [int(count) for count in counts]
 
 
+def _stated_fractions(sections: dict[str, list[list[str]]]) -> dict[int, float] | None:
+    """They are only a check, so the image does without them."""
+    try:
+        labels = _numbers([line[:1] for line in sections.get("properties_of_materials", [])])
+        percents = _numbers(sections.get("volume_fraction", []))
+        return {int(label): percent / sum(percents) for label, percent in zip(labels, percents, strict=True)}
+    except (ValueError, ArithmeticError):
+        return None
+
+
 def _described_by(neutral: Path, path: Path, request: Request) -> Volume:
     with faults_of(neutral):
         sections = _sections(neutral)
         shape, sizes = _stated_shape(sections), _numbers(sections.get("voxel_size", []))
-        dtype = request.dtype or next((line[0].lower() for line in sections.get("data_type", [])), None)
-        labels = _numbers([line[:1] for line in sections.get("properties_of_materials", [])])
-        percents = _numbers(sections.get("volume_fraction", []))
-    volume = _described(path, dataclasses.replace(request, shape=shape, dtype=dtype))
-    fractions = None
-    if len(labels) == len(percents) and sum(percents) > 0:
-        fractions = {int(label): percent / sum(percents) for label, percent in zip(labels, percents, strict=True)}
+    # chfem reads one byte for each voxel, whatever %data_type says.
+    volume = _described(path, dataclasses.replace(request, shape=shape, dtype=request.dtype or "uint8"))
     return volume.remarked(
         [f"The materials, the refinement and the solver's settings in {neutral.name} are not used."],
         format=f"{volume.format} with {neutral.name}",
         spacing=Spacing(sizes * len(shape) if len(sizes) == 1 else sizes[: len(shape)][::-1], source=neutral.name),
-        fractions=fractions,
+        fractions=_stated_fractions(sections),
     )
 
 

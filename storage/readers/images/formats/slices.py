@@ -2,9 +2,7 @@
 
 import dataclasses
 import itertools
-import re
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 
 from natsort import natsorted, ns
@@ -15,6 +13,7 @@ from ...options import are_close, numbers_text
 from ..spacing import Spacing, in_one_unit
 from ..volume import Request, Volume
 from . import is_dicom
+from .numbering import checked_names, name_pattern
 from .pictures import picture_planes
 from .planes import Planes, joined, stacked
 from .tiff import ome_set, tiff_planes
@@ -74,7 +73,7 @@ def _one_each(folder: Path, paths: list[Path], request: Request) -> Planes:
     for path in paths:
         if len(found[path].looks) > 1:
             raise StorageError(f"{path} is a stack, not one slice. Name that file, not its folder.")
-    warnings = list(_irregularities(paths))
+    warnings = checked_names(folder, paths)
     if previews:
         warnings.append(f"Pictures of another name and size are left out: {_names(previews)}.")
     return joined(
@@ -86,14 +85,12 @@ def _one_each(folder: Path, paths: list[Path], request: Request) -> Planes:
     )
 
 
-def _pattern(path: Path) -> str:
-    return re.sub(r"\d+", "#", path.name.lower())
-
-
 def _previews(found: dict[Path, Planes]) -> list[Path]:
     """Scanners put a projection or an overview beside their slices."""
-    (pattern, shape), count = Counter((_pattern(path), each.shape) for path, each in found.items()).most_common(1)[0]
-    odd = [path for path, each in found.items() if _pattern(path) != pattern and each.shape != shape]
+    (pattern, shape), count = Counter((name_pattern(path), each.shape) for path, each in found.items()).most_common(1)[
+        0
+    ]
+    odd = [path for path, each in found.items() if name_pattern(path) != pattern and each.shape != shape]
     return odd if count > 2 * len(odd) else []
 
 
@@ -112,23 +109,6 @@ def _common_spacing(spacings: dict[Path, Spacing]) -> Spacing:
     if len(stated) < len(spacings):
         return dataclasses.replace(first, warnings=[f"Only {len(stated)} of its slices state the voxel size."])
     return first
-
-
-def _irregularities(paths: list[Path]) -> Iterator[str]:
-    """A lost slice, or a preview among them, would change the image without a trace."""
-    if len(patterns := {_pattern(path): path.name for path in paths}) > 1:
-        yield f"The slices are not all named alike, as {' and '.join(list(patterns.values())[:2])} show."
-    elif len(paths) > 2:
-        numbers = [re.findall(r"\d+", f"0 {path.stem}") for path in paths]
-        counters = [
-            [int(number) for number in column] for column in zip(*numbers, strict=False) if len(set(column)) > 1
-        ]
-        if len(counters) > 1:
-            yield f"Two numbers vary in the names from {paths[0].name} on. The folder may hold several stacks."
-        gaps = [later - earlier for earlier, later in itertools.pairwise(counters[-1] if counters else [])]
-        if jumps := [index for index, gap in enumerate(gaps) if gap != min(gaps)]:
-            index = jumps[0]
-            yield f"The numbers jump from {paths[index].name} to {paths[index + 1].name}. Slices may be missing."
 
 
 def _names(paths: list[Path]) -> str:

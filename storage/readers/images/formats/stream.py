@@ -1,5 +1,6 @@
 """Voxels that follow one another in a file, compressed or not: the bodies of most formats."""
 
+import dataclasses
 import io
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +17,7 @@ from ....arrays import Shape
 from ....errors import StorageError
 from ...options import numbers_text
 from ..selection import Selection
+from ..spacing import MOST_SIZES
 from ..volume import Slabs, steps
 from .decoders import DECODERS, PIECE
 
@@ -43,6 +45,12 @@ class Stream:
 
     def slabs(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
         return self._part((), start, stop)
+
+    def few_values(self) -> NDArray[Any] | None:
+        """Return the array, if it is as small as a voxel size."""
+        if self.dtype.kind not in "iuf" or not 0 < (count := math.prod(self.shape)) <= MOST_SIZES:
+            return None
+        return np.concatenate(list(dataclasses.replace(self, shape=(count,)).slabs(0, count)))
 
     def selected(self, selection: Selection) -> Slabs:
         """Return the slabs of one image within the array."""

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ....errors import OptionError
 from ..spacing import Spacing, in_one_unit, unused_sizes
 from ..volume import Request, Volume
 from .hyperstack import one_stack
+from .numbering import require_no_gap
 from .ome import OmeImage, ome_image, ome_planes
 from .pictures import printer_note
 from .planes import Planes, stacked
@@ -63,8 +65,13 @@ def _plain_planes(path: Path, file: Any, planes: Planes, request: Request) -> Pl
     stack = one_stack(path, sizes, request, is_trusted=is_trusted)
     is_named = sorted(axes) == list("XYZ" if len(stack.planes) > 1 else "XY") and not "ZYX".endswith(axes)
     spacing, notes = _spacing(file)
+    order: Sequence[int] = stack.planes
+    if request.pages is None and len(set(numbers := planes.page_numbers)) == len(planes.looks) == len(order):
+        order = sorted(order, key=numbers.__getitem__)
+        require_no_gap(path, sorted(numbers), [f"page {index + 1}" for index in order], "the tag PageNumber")
+        notes += [] if order == sorted(order) else ["The slices are in the order of their stated page numbers."]
     return planes.taken(
-        stack.planes,
+        order,
         format="ImageJ TIFF" if imagej else "TIFF",
         spacing=spacing,
         axes=axes.lower() if is_named else None,
@@ -84,12 +91,14 @@ def _spacing(file: Any) -> tuple[Spacing, list[str]]:
         # ImageJ leaves out a spacing of 1, but so does every file whose z was never calibrated.
         between = abs(imagej["spacing"]) if "spacing" in imagej else None
         units = [_unescaped(imagej.get("zunit", unit)), _unescaped(imagej.get("yunit", unit)), unit]
-        return in_one_unit([between, down or 1.0, across or 1.0], units), []
+        spacing = in_one_unit([between, down or 1.0, across or 1.0], units)
+        depth = in_one_unit([1.0, 1.0], units[::2]).sizes[:1] if between is None else ()
+        return dataclasses.replace(spacing, shown_depth=next(iter(depth), None)), []
     # A resolution in inches with square pixels is that of a screen or a printer.
     if across is None or across == down == 1 or (not imagej and down == across and unit in ("", "inch")):
-        names = [key for metadata in (file.shaped_metadata or ())[:1] for key in metadata]
+        entries = [entry for metadata in (file.shaped_metadata or ())[:1] for entry in metadata.items()]
         notes = [printer_note(1 / across)] if across and across != 1 and unit == "inch" else []
-        return unused_sizes(names, "metadata"), notes
+        return unused_sizes(entries, "metadata"), notes
     return Spacing([None, down, across], unit), []
 
 

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from .... import activity
 from ....errors import StorageError
-from .pictures import TURNED
-from .planes import Look, Planes, require_alike
+from .planes import Look, Planes, require_alike, require_same_way_up
 
 _PHOTOMETRIC = tifffile.PHOTOMETRIC
 _JPEG = (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
@@ -38,7 +37,7 @@ def opened_tiff(path: Path) -> Iterator[Any]:
 
 def stored_pages(path: Path, file: Any) -> Planes:
     """Return the pages that are no thumbnails."""
-    places, looks, numbers, warnings = list[int](), list[Look](), [], dict[str, None]()
+    places, looks, numbers = list[int](), list[Look](), []
     known: dict[Look, Look] = {}
 
     def read(indices: Iterable[int]) -> Iterator[NDArray[Any]]:
@@ -59,20 +58,18 @@ def stored_pages(path: Path, file: Any) -> Planes:
             raise cut_short(path, f"the data of page {place + 1} is missing")
         look, shape = _look(path, page), (page.imagelength, page.imagewidth)
         looks.append(known.setdefault(look, look))
-        planes = planes or Planes("TIFF", shape, looks, read)
+        orientation = int(page.tags.valueof("Orientation") or 1)
+        planes = planes or Planes("TIFF", shape, looks, read, orientation=orientation)
+        require_same_way_up(f"{path}: page {place + 1}", orientation, "page 1", planes)
         require_alike(f"{path}: page {place + 1}", shape, look, "page 1", planes)
         places.append(place)
-        numbers.append(np.ravel(page.tags.valueof("PageNumber", 0))[0])
-        if page.tags.valueof("Orientation", 1) != 1:
-            warnings[TURNED] = None
+        numbers.append(int(np.ravel(page.tags.valueof("PageNumber", 0))[0]))
     if planes is None:
         raise cut_short(path, "it has no page")
     file.filehandle.seek(file.pages.next_page_offset)
     if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
         raise cut_short(path, f"the pages after page {len(places)} are missing")
-    if numbers != sorted(numbers):
-        warnings["Its page numbers are out of order, and are not followed: z runs through the pages as stored."] = None
-    return dataclasses.replace(planes, warnings=list(warnings), places=places)
+    return dataclasses.replace(planes, page_numbers=numbers, places=places)
 
 
 def _look(path: Path, page: Any) -> Look:

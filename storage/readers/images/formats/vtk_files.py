@@ -1,4 +1,4 @@
-""".vti and legacy .vtk, through VTK itself."""
+""".vti, .vtr and legacy .vtk, through VTK itself."""
 
 import itertools
 import math
@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from ....arrays import Shape
 from ....errors import StorageError
 from ..selection import MOST_CHANNELS, choose
-from ..spacing import Spacing, directed
+from ..spacing import Spacing, directed, of_positions
 from ..volume import Request, Volume, require_within_limits, steps, with_channels
 
 try:
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
     from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
-    from vtkmodules.vtkIOLegacy import vtkStructuredPointsReader
-    from vtkmodules.vtkIOXML import vtkXMLImageDataReader
+    from vtkmodules.vtkIOLegacy import vtkRectilinearGridReader, vtkStructuredPointsReader
+    from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLRectilinearGridReader
 except ImportError as error:
     raise StorageError(
         f'VTK files need the extra vtk ({error}). Install it with: pip install ".[vtk]", or pip install vtk'
@@ -86,13 +86,22 @@ def _pick(path: Path, image: Any, wanted: str | None) -> tuple[str, bool]:
     return name, arrays[name][1]
 
 
+def _geometry(image: Any, is_flat: bool) -> tuple[Spacing, NDArray[Any]]:
+    """Return the voxel size, and the direction of each axis, the slowest first."""
+    if image.IsA("vtkRectilinearGrid"):
+        positions = [vtk_to_numpy(getattr(image, f"Get{axis}Coordinates")()) for axis in "ZYX"[is_flat:]]
+        signs = [-1 if each[-1] < each[0] else 1 for each in positions]
+        return of_positions(positions), np.eye(3)[::-1][is_flat:] * np.c_[signs]
+    matrix, spacing = image.GetDirectionMatrix(), np.array(image.GetSpacing())[::-1][is_flat:]
+    directions = np.reshape([matrix.GetElement(i, j) for j, i in itertools.product(range(3), repeat=2)], (3, 3))
+    return Spacing(np.abs(spacing).tolist()), directions[::-1][is_flat:] * spacing[:, None]
+
+
 def _volume(kind: str, image: Any, extent: tuple[int, ...], name: str, on_cells: bool, read: Any) -> Volume:
     """`read` returns the values of the voxels between two planes of z."""
     counts, is_flat = _counts(extent, on_cells=on_cells), extent[4] == extent[5]
-    shape, matrix = counts[is_flat:], image.GetDirectionMatrix()
-    directions = np.reshape([matrix.GetElement(i, j) for j, i in itertools.product(range(3), repeat=2)], (3, 3))
-    spacing = np.array(image.GetSpacing())[::-1][is_flat:]
-    axes, notes = directed(directions[::-1][is_flat:] * spacing[:, None])
+    shape, (sizes, directions) = counts[is_flat:], _geometry(image, is_flat)
+    axes, notes = directed(directions)
 
     array = _arrays(image)[name][0]
     channels, dtype = array.GetNumberOfComponents(), vtk_to_numpy(array).dtype
@@ -102,7 +111,7 @@ def _volume(kind: str, image: Any, extent: tuple[int, ...], name: str, on_cells:
         for first, last in steps(start, stop, shape):
             yield read(0, 1).reshape(full)[first:last] if is_flat else read(first, last).reshape(-1, *full[1:])
 
-    title, sizes = f"{kind}, {'cell' if on_cells else 'point'} data {name}", Spacing(np.abs(spacing).tolist())
+    title = f"{kind}, {'cell' if on_cells else 'point'} data {name}"
     return Volume(title, shape, dtype, slabs, axes, sizes, channels=channels, has_alpha=channels == 4, notes=notes)
 
 
@@ -131,19 +140,31 @@ def open_vti(path: Path, request: Request) -> Volume:
     return _volume("VTK image", corner, extent, name, on_cells, read)
 
 
+def open_vtr(path: Path, request: Request) -> Volume:
+    reader = vtkXMLRectilinearGridReader()
+    return _read_whole("VTK grid", path, reader, _header(path, reader), request)
+
+
 def open_legacy_vtk(path: Path, request: Request) -> Volume:
-    reader = vtkStructuredPointsReader()
+    probe = vtkRectilinearGridReader()
+    probe.SetFileName(str(path))
+    with _complaints_raised():
+        reader = probe if probe.IsFileRectilinearGrid() else vtkStructuredPointsReader()
     reader.ReadAllScalarsOn()
     reader.ReadAllFieldsOn()
     extent, size = _header(path, reader), path.stat().st_size
     if 8 * size < math.prod(_counts(extent, on_cells=True)):
         raise ValueError(f"its {size:,} bytes cannot hold the voxels that its header names")
-    if size > psutil.virtual_memory().available:
-        raise StorageError(f"{path} is legacy VTK, which is read whole, and exceeds the free memory. Save it as .vti.")
+    return _read_whole("legacy VTK", path, reader, extent, request)
+
+
+def _read_whole(kind: str, path: Path, reader: Any, extent: tuple[int, ...], request: Request) -> Volume:
+    if max(path.stat().st_size, math.prod(_counts(extent, on_cells=True))) > psutil.virtual_memory().available:
+        raise StorageError(f"{path} can only be read whole, and exceeds the free memory. Save it as .vti.")
     with _complaints_raised():
         reader.Update()
     image = reader.GetOutput()
     name, on_cells = _pick(path, image, request.dataset)
     array = _arrays(image)[name][0]
     values = vtk_to_numpy(array).reshape(*_counts(extent, on_cells=on_cells), array.GetNumberOfComponents())
-    return _volume("legacy VTK", image, extent, name, on_cells, lambda first, last: values[first:last])
+    return _volume(kind, image, extent, name, on_cells, lambda first, last: values[first:last])
