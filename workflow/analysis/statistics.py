@@ -8,6 +8,9 @@ from scipy.special import stdtrit
 from ...solver.arrays import Floats
 
 CONFIDENCE = 0.95
+# Cells whose particles nearly touch give A* a long tail: the skewness is 0.6 to 1.6 with a dozen of them. A
+# sample cannot tell its own, since it misses the mean just when it has missed the tail.
+_SKEWNESS = 1.5
 
 
 def student(freedom: Any) -> Any:
@@ -15,8 +18,29 @@ def student(freedom: Any) -> Any:
     return stdtrit(freedom, (1 + CONFIDENCE) / 2)
 
 
+def interval_factor(shares: Floats, freedoms: Floats) -> Floats:
+    """Return the factor from a standard error to the half-width of its interval, for skewed realizations.
+
+    The variance is a sum of parts, with these `shares` [part, ...] of it and these degrees of freedom [part].
+    Student's factors of the parts are averaged (Cochran and Cox). Pooled degrees of freedom would be highest just when
+    a part of few realizations scatters little by chance. The term of order γ²/n in the Edgeworth expansion of
+    Student's statistic is added, for the skewness γ.
+
+    >>> [round(float(interval_factor(np.ones(1), np.array([n - 1]))), 2) for n in (4, 32, 1000)]
+    [4.37, 2.19, 1.97]
+    """
+    z = student(np.inf)
+    of_skewness = _SKEWNESS**2 * z * (z**4 + 2 * z**2 - 3) / 18
+    return student(freedoms) @ shares + of_skewness / (freedoms + 1) @ shares**2
+
+
+def half_width(std: Any, count: int) -> Any:
+    """Return that of the interval of a plain mean."""
+    return interval_factor(np.ones(1), np.array([count - 1.0])) * std / np.sqrt(count)
+
+
 def statistic(samples: Floats) -> dict[str, Any]:
-    """Return the mean over the first axis, the standard deviation, and the Student interval of the mean.
+    """Return the mean over the first axis, the standard deviation, and the 95 % interval of the mean.
 
     >>> statistic(np.array([2.0]))
     {'mean': 2.0, 'std': None, 'interval': None}
@@ -30,11 +54,11 @@ def statistic(samples: Floats) -> dict[str, Any]:
     # Relative to the mean, so that the squares stay in range in any units.
     unit = np.nanmax(np.abs(mean)) or 1.0
     std = unit * (samples / unit).std(axis=0, ddof=1)
-    half_width = student(count - 1) * std / np.sqrt(count)
+    error = half_width(std, count)
     return {
         "mean": as_json(mean),
         "std": as_json(std),
-        "interval": [as_json(mean - half_width), as_json(mean + half_width)],
+        "interval": [as_json(mean - error), as_json(mean + error)],
     }
 
 

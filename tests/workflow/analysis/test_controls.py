@@ -38,7 +38,7 @@ def test_a_fitted_control_biases_neither_the_mean_nor_its_interval(counts, model
     trials = [skewed_levels(seed, counts, **model) for seed in range(1000)]
     means, errors = np.array([(levels.means[1, 0], levels.half_widths(FINEST)[0]) for levels in trials]).T
     assert abs(means.mean()) < 3 * means.std() / np.sqrt(len(means))
-    assert 0.93 <= np.mean(np.abs(means) <= errors) <= 0.98
+    assert 0.94 <= np.mean(np.abs(means) <= errors) <= 0.98
     assert np.mean([levels.covariance(FINEST) for levels in trials]) == pytest.approx(means.var(), rel=0.2)
 
 

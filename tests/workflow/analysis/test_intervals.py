@@ -1,21 +1,24 @@
 """The sampling errors, on made-up solves with a known answer."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from cases import long
 from hypothesis import given
 from hypothesis import strategies as st
+from pools import Pool, solved_pool
 from scipy import stats
 from synthetic import GRIDS, TRUTH, Model, budget_of, tensor_budget
 
-from lippmann.solver import Elastic
+from lippmann.solver import Conductor, Elastic, hard_spheres
 from lippmann.solver.physics import PHYSICS
 from lippmann.workflow.analysis.estimation.cell_size import cell_size
 from lippmann.workflow.analysis.estimation.estimate import estimate
 from lippmann.workflow.analysis.estimation.isotropy import anisotropy, derived_answer
 from lippmann.workflow.analysis.estimation.levels import Levels
+from lippmann.workflow.analysis.statistics import statistic
 
 TRIALS = 1000
 MODULI = ("shear_modulus", "bulk_modulus")
@@ -31,7 +34,8 @@ def covers(budget):
 
 
 def assert_95_percent(trial):
-    assert 0.93 <= np.mean([trial(seed) for seed in range(TRIALS)]) <= 0.98
+    """These models are less skewed than the interval allows for, so it holds more often."""
+    assert 0.94 <= np.mean([trial(seed) for seed in range(TRIALS)]) <= 0.995
 
 
 @pytest.mark.parametrize(("numbers", "roughness"), [((8, 8, 8), 0.002), ((64, 16, 4), 0.002), ((200, 20, 8), 0.02)])
@@ -60,12 +64,26 @@ def test_the_limit_is_covered_after_stopping_on_a_target(target, roughness):
     assert_95_percent(trial)
 
 
-def test_equal_counts_give_students_interval():
+def test_equal_counts_give_students_interval_and_the_term_for_skewness():
     values = np.random.default_rng(0).normal(5, 1, (7, 2))
     budget = budget_of(values, GRIDS[:2])
     mean, error = budget.unit * np.array(budget.mean(budget.weights("xx", {1: 1})))
-    expected = stats.ttest_1samp(values[:, 1], 0).confidence_interval()
-    assert (mean - error, mean + error) == pytest.approx(tuple(expected), rel=1e-12)
+    assert mean == pytest.approx(values[:, 1].mean(), rel=1e-12)
+    assert error == pytest.approx((stats.t.ppf(0.975, 6) + 4.763 / 7) * stats.sem(values[:, 1]), rel=1e-4)
+    assert statistic(values[:, 1])["interval"] == pytest.approx([mean - error, mean + error], rel=1e-12)
+
+
+def test_campaigns_of_real_cells_are_covered():
+    materials = {"matrix": Conductor(conductivity=1), "inclusion": Conductor(conductivity=10)}
+    pool = solved_pool(partial(hard_spheres, 8, 0.45, dimension=2), materials, (12, 16, 24), 100)
+    for numbers, widest in [((32, 8, 4), 1.4), ((8, 4, 3), 2), ((5,), 1.8)]:
+        shares, widths = pool.coverage(numbers)
+        assert shares.min() >= 0.94 and widths.max() < widest
+
+
+def test_a_fine_grid_that_holds_most_of_the_scatter_is_covered():
+    changes = np.random.default_rng(0).gamma(4, size=(5000, 3, 1)) * [[1], [0.5], [0.4]]
+    assert Pool(changes.cumsum(axis=1), None).coverage((64, 8, 2))[0] >= 0.94
 
 
 @given(st.integers(0, 10**6), st.floats(0.3, 1))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from ....solver.arrays import Floats
-from ..statistics import as_json, student
+from ..statistics import as_json, half_width, student
 from .budget import ErrorBudget
 from .infinite_medium import InfiniteMedium
 
@@ -166,6 +166,6 @@ class _Fit(NamedTuple):
 def _realizations(ratio: float) -> int:
     """Return the fewest realizations whose interval is no wider than their standard deviation over `ratio`."""
     count = max(2, math.floor((_NORMAL * ratio) ** 2))
-    while student(count - 1) * ratio > math.sqrt(count):
+    while half_width(ratio, count) > 1:
         count += 1 + count // 1000
     return count

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.arrays import Floats
-from ..statistics import student
+from ..statistics import interval_factor
 from .controls import Controls, explained
 
 Mask = NDArray[np.bool_]
@@ -50,11 +50,10 @@ class SampledMeans(ABC):
 
 
 def half_widths(variances: Floats, freedoms: Floats) -> Floats:
-    """Student's factor has the degrees of freedom of Welch and Satterthwaite."""
-    total = variances.clip(0).sum(axis=0)
-    shares = variances / np.where(total > 0, total, 1)
-    freedom = 1 / np.maximum((shares**2 / freedoms[:, None]).sum(axis=0), 1 / freedoms.max())
-    return student(freedom) * np.sqrt(total)
+    """Return the 95 % errors of sums, from the variances [part, sum] of their parts and their freedoms [part]."""
+    variances = variances.clip(0)
+    total = variances.sum(axis=0)
+    return interval_factor(variances / np.where(total > 0, total, 1), freedoms) * np.sqrt(total)
 
 
 class Levels(SampledMeans):
