@@ -73,7 +73,7 @@ def test_each_solve_equals_homogenize_on_the_packing_of_its_seed(finished):
         assert solves.shear_modulus.item() == pytest.approx(result.shear_modulus)
 
 
-def test_the_summary_has_student_intervals(finished):
+def test_the_summary_has_intervals_for_skewed_realizations(finished):
     results = open_results(finished)
     summary, data = results.summary(), results.to_xarray()
     assert summary["solves"] == {"done": 36, "failed": 0, "pending": 0}
@@ -81,7 +81,8 @@ def test_the_summary_has_student_intervals(finished):
     assert [(grid["shape"], grid["realizations"]) for grid in summary["grids"]] == [([6] * 3, 3), ([8] * 3, 3)]
     for name in ("tensor", "shear_modulus", "bulk_modulus"):
         samples, statistic = data[name].values[:, 1], summary["grids"][1][name]
-        interval = stats.t.interval(0.95, 2, samples.mean(axis=0), stats.sem(samples))
+        error = (stats.t.ppf(0.975, 2) + 4.762644744234 / 3) * stats.sem(samples)
+        interval = samples.mean(axis=0) - error, samples.mean(axis=0) + error
         assert np.allclose(statistic["mean"], samples.mean(axis=0), rtol=1e-12)
         assert np.allclose(statistic["std"], samples.std(axis=0, ddof=1), rtol=1e-9)
         assert np.allclose(statistic["interval"], interval, rtol=1e-9)
