@@ -107,7 +107,7 @@ def test_scales_with_the_units_and_makes_the_same_choices(case, unit):
     assert relative_error(scaled.tensor / unit, base.tensor) < 1e-9
     assert (
         relative_error(
-            scaled.bounds["hashin_shtrikman_lower"].tensor / unit, base.bounds["hashin_shtrikman_lower"].tensor
+            scaled._bounds["hashin_shtrikman_lower"].tensor / unit, base._bounds["hashin_shtrikman_lower"].tensor
         )
         < 1e-12
     )

@@ -7,17 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from ...solver.physics.symmetry import ISOTROPIC, Symmetry
 from ...storage.store.layout import Status
 from .derived import flow_facts, load_estimate, pore_estimates
 from .estimation.allocation import achieved
 from .estimation.cell_size import PRECISIONS, cell_size
-from .estimation.estimate import bracket, estimate
+from .estimation.directions import constant_samples
+from .estimation.estimate import estimate
 from .estimation.expansion import expansion_estimate
 from .estimation.isotropy import anisotropy
+from .estimation.material_symmetry import symmetry_notes
 from .notes import point_notes, point_warnings, target_note
+from .references import OF_ISOTROPIC_PART, bounds, bracket, estimates
+from .scan_answer import answer_for_the_material
 from .scan_errors import scan_errors, scan_warnings
 from .solve_table import SolveTable
 from .statistics import as_json, statistic
+from .unmeasured import blank_unmeasured, unmeasured_entries, unmeasured_notes
 
 
 def summarize(points: Sequence[SolveTable], absent: int) -> dict[str, Any]:
@@ -39,12 +45,12 @@ def summarize(points: Sequence[SolveTable], absent: int) -> dict[str, Any]:
 
 def grid_summary(solves: SolveTable, index: int) -> dict[str, Any]:
     tensors = solves.tensors[solves.usable[:, index], index]
-    samples = {"tensor": tensors, **solves.physics.isotropic_part(tensors)}
-    readouts = solves.ensemble.readouts
-    for name in solves.ensemble.symmetry_moduli:
-        samples[name] = np.tensordot(tensors, readouts[name], 2) if name in readouts else np.full(len(tensors), np.nan)
+    physics, symmetry = solves.physics, solves.ensemble.symmetry or Symmetry(ISOTROPIC)
+    own = {name: statistic(each) for name, each in constant_samples(physics, symmetry, tensors).items()}
+    for name, samples in physics.isotropic_part(tensors).items():
+        own[name] = statistic(samples) | ({} if name in symmetry.labels(physics) else {"note": OF_ISOTROPIC_PART})
     counts = {"realizations": len(tensors), "failed": int(solves.failed[:, index].sum())}
-    return {"shape": list(solves.grids[index]), **counts, **{name: statistic(each) for name, each in samples.items()}}
+    return {"shape": list(solves.grids[index]), **counts, "tensor": statistic(tensors), **own}
 
 
 def failures(solves: SolveTable) -> list[dict[str, Any]]:
@@ -59,14 +65,15 @@ def failures(solves: SolveTable) -> list[dict[str, Any]]:
 
 
 def _point(solves: SolveTable) -> dict[str, Any]:
-    budget, campaign = solves.budget, solves.campaign
-    distance = anisotropy(budget) if budget is not None and solves.ensemble.has_moduli else (math.nan, math.nan)
+    budget, campaign, ensemble = solves.budget, solves.campaign, solves.ensemble
+    distance = anisotropy(budget) if budget is not None and ensemble.has_moduli else (math.nan, math.nan)
     point = {
-        "random": solves.ensemble.geometry.random,
+        "random": ensemble.geometry.random,
         "solves": solves.counts,
         "grids": [grid_summary(solves, index) for index in range(len(solves.grids))],
-        "estimate": estimate(budget, solves.ensemble, int(solves.failed.any(axis=1).sum())),
+        "estimate": estimate(budget, ensemble, int(solves.failed.any(axis=1).sum())),
         "bracket": bracket(budget),
+        "voxels": ensemble.geometry.voxels,
         "anisotropy": dict(zip(("value", "sampling_error"), as_json(distance), strict=True)),
         "target": _target(solves),
         "controls": _controls(solves),
@@ -77,20 +84,23 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "choice": campaign.get("fitness", {}).get("choice"),
         "warnings": list(point_warnings(solves)),
         "guaranteed_bound": campaign.get("guaranteed_bound"),
-        "bounds": campaign.get("bounds"),
-        "estimates": campaign.get("estimates", {}),
-        "symmetry": campaign.get("symmetry"),
+        "bounds": bounds(campaign.get("bounds"), ensemble),
+        "estimates": estimates(campaign.get("estimates", {}), ensemble),
+        "symmetry": ensemble.symmetry and ensemble.symmetry._asdict(),
+        "not_measured": unmeasured_entries(ensemble),
         "failures": failures(solves),
     }
     if solves.works is not None:
         point["estimate"] |= expansion_estimate(budget, solves.works, solves.side_works, campaign["expansion_spread"])
     point |= pore_estimates(campaign.get("pores"), point["estimate"]["tensor"])
+    point["scan_errors"] = scan_errors(solves)
+    answer_for_the_material(point, ensemble)
     point["flow"] = flow_facts(campaign)
     point["connectivity"] = campaign.get("connectivity")
     point["load"] = load_estimate(campaign.get("load"), solves.physics, point["estimate"])
-    point["scan_errors"] = scan_errors(solves)
-    point["warnings"] += scan_warnings(point["scan_errors"], solves.ensemble.headline)
-    return point | {"notes": list(point_notes(solves, point))}
+    point["warnings"] += scan_warnings(point["scan_errors"], ensemble.headline)
+    blank_unmeasured(point, ensemble)
+    return point | {"notes": [*point_notes(solves, point), *symmetry_notes(ensemble), *unmeasured_notes(ensemble)]}
 
 
 def _target(solves: SolveTable) -> dict[str, Any] | None:

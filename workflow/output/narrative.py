@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..analysis.estimation.directions import is_clearly_anisotropic
 from ..analysis.notes import percent
 from ..spec.campaign_spec import parameters_text
 from .sample_tables import (
@@ -24,7 +23,7 @@ from .tables import (
     bracket_table,
     cell_size_tables,
     grids_table,
-    isotropic_table,
+    is_anisotropic,
     phases_table,
     physics_in,
     rounded,
@@ -44,11 +43,11 @@ def main_tables(summary: Json) -> list[TextTable]:
     # On one grid, one microstructure's table of grids would repeat the answer.
     repeats = len(summary["grids"]) == 1 and not summary["random"] and answer.rows
     tables = [
-        *scan_tables(summary, summary),
-        permeability_table(summary, summary),
         answer,
+        permeability_table(summary, summary),
         tortuosity_table(summary),
-        *(make(summary, summary) for make in (expansion_table, load_table, tensor_table, isotropic_table)),
+        *scan_tables(summary, summary),
+        *(make(summary, summary) for make in (expansion_table, load_table, tensor_table)),
         *([] if repeats else [grids_table(summary, summary)]),
         *(make(summary, summary) for make in (bracket_table, bounds_table)),
         connectivity_table(summary),
@@ -84,7 +83,7 @@ def remarks(summary: Json, point: Json) -> Iterator[str]:
     if distance is not None:
         chance = "" if noise is None else f" Sampling alone gives up to {percent(noise)}."
         yield f"A* differs from its isotropic part by {percent(round(distance, 9))}.{chance}"
-    if is_clearly_anisotropic(distance, noise):
+    if distance is not None and is_anisotropic(summary) and not point["not_measured"]:
         yield _range_over_directions(summary, point)
     if side := point["guaranteed_bound"]:
         yield f"With the consistent operator, each tensor is a guaranteed {side} bound on that of its realization."

@@ -2,6 +2,7 @@
 
 from ..analysis.notes import percent
 from .tables import (
+    NOT_MEASURED,
     UNKNOWN,
     Json,
     TextTable,
@@ -9,10 +10,12 @@ from .tables import (
     errors_of,
     expansion_quantities,
     headline,
+    is_cut,
     physics_in,
     plus_minus,
     rounded,
     total,
+    value_and_interval,
 )
 
 
@@ -50,14 +53,14 @@ def permeability_table(summary: Json, point: Json) -> TextTable:
         factors["diameter²"] = flow["diameter"] ** -2
     factors, rows = {name: factor for name, factor in factors.items() if factor}, []
     for each in headline(summary):
-        if (value := each.of(point["estimate"], "value")) is not None:
-            errors = [] if (error := total(errors_of(each, point))) is None else [error]
-            rows.append(
-                [
-                    each.label,
-                    *(plus_minus(value * factor, *(own * factor for own in errors)) for factor in factors.values()),
-                ]
-            )
+        if (value := each.of(point["estimate"], "value")) is None:
+            continue
+        errors = [] if (error := total(errors_of(each, point))) is None else [error]
+        if is_cut(summary, point):
+            cells = ["{} ({})".format(*value_and_interval(each, point, factor)) for factor in factors.values()]
+        else:
+            cells = [plus_minus(value * factor, *(own * factor for own in errors)) for factor in factors.values()]
+        rows.append([each.label, *cells])
     if rows and flow["kozeny_carman"]:
         rows.append(
             ["Kozeny–Carman, φ³ / 5 S²", *(f"{flow['kozeny_carman'] * factor:.3g}" for factor in factors.values())]
@@ -99,7 +102,9 @@ def load_table(summary: Json, point: Json) -> TextTable:
     physics = physics_in(summary)
     columns = [
         [
-            plus_minus(value, *([] if error == 0 else [error]), scale=max(map(abs, load[key])))
+            NOT_MEASURED
+            if point["not_measured"] and error is None and value == 0
+            else plus_minus(value, *([] if error == 0 else [error]), scale=max(map(abs, load[key])))
             for value, error in zip(load[key], load[f"{key}_error"], strict=True)
         ]
         for key in ("gradient", "flux")
@@ -112,7 +117,7 @@ def load_table(summary: Json, point: Json) -> TextTable:
 def scan_quantities(summary: Json, point: Json) -> list[tuple[str, Json]]:
     """Return the label and the errors of each quantity of the answer, and then of the tortuosities."""
     found = point["scan_errors"]["quantities"] if point["scan_errors"] else {}
-    labels = {each.key: each.label for each in headline(summary)}
+    labels = {each.key if each.key in found else each.along_axes: each.label for each in headline(summary)}
     labels |= {f"tortuosity_{axis}": f"tortuosity along {axis}" for axis in "xyz"}
     return [(label, found[key]) for key, label in labels.items() if key in found]
 
@@ -122,17 +127,17 @@ def scan_tables(summary: Json, point: Json) -> list[TextTable]:
         return []
     has_thresholds, rows = shown[0][1]["thresholds"] is not None, []
     for label, each in shown:
-        error, scan = each["error"], each["scan"]
+        scan = each["scan"]
         shifts = [
             f"{_share(-each[key]['bias'], scan, '+')} ± {_share(each[key]['error'], scan)} %"
             for key in ("faces", "resolution")
         ]
-        rows.append([label, plus_minus(each["value"], error), rounded(scan, error, scale=each["value"])[0]])
+        rows.append([label, rounded(scan, each["error"], scale=max(abs(each["value"]), each["error"]))[0]])
         rows[-1] += [f"± {_share(each['sampling_error'], scan)} %", *shifts]
         if has_thresholds:
             rows[-1].append(f"± {_share(each['thresholds']['error'], scan)} %")
-    columns = ["", "the material", "this scan", "sampling", "faces", "resolution"]
-    title = "The material that the scan samples, with each correction and error"
+    columns = ["", "this scan", "sampling", "faces", "resolution"]
+    title = "The error budget: from this scan to the answer, by each correction and error"
     budget = TextTable(title, [*columns, "threshold"] if has_thresholds else columns, rows)
     needs = [[label, *(_scans_text(need["scans"]) for need in each["needs"])] for label, each in shown]
     columns = ["", *(percent(need["relative_error"]) for need in shown[0][1]["needs"])]

@@ -9,15 +9,15 @@ import numpy as np
 
 from ...solver.arrays import shape_text
 from ...solver.physics import PHYSICS, Physics
-from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
+from ...solver.physics.applicable import FOR_ISOTROPIC_MIXTURES
+from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry, shared_symmetry
 from ...storage.words import counted
-from ..analysis.estimation.directions import is_clearly_anisotropic
 from ..analysis.notes import percent
 from ..spec.campaign_spec import parameters_text, short_names
 
 Json = dict[str, Any]
 
-UNKNOWN = "unknown"
+UNKNOWN, NOT_MEASURED = "unknown", "not measured"
 _MOST_DIGITS = 7
 _UNCUT = 0.999
 _PHASES_SHOWN = 12
@@ -39,17 +39,19 @@ class TextTable:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A modulus, or an entry of the tensor."""
+    """A constant of the material, or an entry of the tensor."""
 
     key: str
     label: str
     index: int | None = None
+    along_axes: str = ""
+    """The key of the same constant in a sweep's point that has a higher symmetry than the others."""
 
     def of(self, group: Json, *path: str | int) -> Any:
         """Return a number from a grid, an estimate or a bound of the JSON."""
-        value = group[self.key if self.index is None else "tensor"]
+        value = group["tensor" if self.index is not None else self.key if self.key in group else self.along_axes]
         for name in path:
-            value = value[name]
+            value = value and value[name]
         return value if value is None or self.index is None else value[self.index][self.index]
 
     def grid_mean(self, grid: Json) -> tuple[float | None, float | None]:
@@ -74,48 +76,36 @@ def physics_in(summary: Json) -> Physics:
     return PHYSICS[summary["physics"]](len(point["grids"][0]["shape"])).in_plane(point["solver"].get("plane", "strain"))
 
 
-def symmetry_in(summary: Json) -> Symmetry | None:
-    """Return that of the material, if all points declare the same."""
-    first, *others = (point["symmetry"] for point in summary.get("points", [summary]))
-    return Symmetry(**first) if first and all(other == first for other in others) else None
+def symmetry_in(summary: Json) -> Symmetry:
+    """Return that of the material, or the highest that all points of a sweep have."""
+    known = [point["symmetry"] for point in summary.get("points", [summary]) if point["symmetry"]]
+    return shared_symmetry(Symmetry(**own) for own in known)
 
 
-def quantities(summary: Json, *, derived: bool = False) -> list[Quantity]:
+def quantities(summary: Json) -> list[Quantity]:
     """Return the moduli of the material's symmetry, or without all loads the entries along the loads."""
-    point, physics, symmetry = summary.get("points", [summary])[0], physics_in(summary), symmetry_in(summary)
+    point, physics = summary.get("points", [summary])[0], physics_in(summary)
     if len(loads := point["solver"]["loads"]) < len(physics.components):
         return [Quantity(load + load, f"A* {load}{load}", physics.components.index(load)) for load in loads]
-    if symmetry is not None and (moduli := symmetry.moduli(physics)):
-        return [Quantity(key, label) for key, (label, _) in moduli.items()]
-    return _isotropic_quantities(physics, derived=derived)
-
-
-def _isotropic_quantities(physics: Physics, *, derived: bool) -> list[Quantity]:
-    names = (*physics.moduli, *physics.derived_moduli) if derived else physics.moduli
-    return [Quantity(name, physics.label(name)) for name in names]
-
-
-def are_isotropic(summary: Json) -> bool:
-    """Whether the `quantities` are those of the isotropic part, for which alone Hashin and Shtrikman's bounds hold."""
-    return quantities(summary)[0].key in physics_in(summary).moduli
-
-
-def is_anisotropic(summary: Json) -> bool:
-    if (symmetry := symmetry_in(summary)) is not None:
-        is_known = summary.get("points", [summary])[0]["anisotropy"]["value"] is not None
-        return symmetry.name != ISOTROPIC and is_known
-    return any(is_clearly_anisotropic(*point["anisotropy"].values()) for point in summary.get("points", [summary]))
+    along = {load: key for key, (_, load) in Symmetry(ANISOTROPIC).moduli(physics).items()}
+    moduli = symmetry_in(summary).moduli(physics)
+    own = [Quantity(key, label, along_axes=along.get(load, "")) for key, (label, load) in moduli.items()]
+    return own or [Quantity(name, physics.label(name)) for name in physics.moduli]
 
 
 def headline(summary: Json) -> list[Quantity]:
-    """Return the quantities of the answer. Without a symmetry, they are along the axes if A* is clearly anisotropic."""
-    if symmetry_in(summary) is not None or not is_anisotropic(summary):
-        return quantities(summary, derived=True)
-    physics = physics_in(summary)
-    if not physics.axis_moduli:
-        return [Quantity(name + name, physics.axis_label(name), i) for i, name in enumerate(physics.components)]
-    pairs = zip(physics.axis_moduli, physics.components, strict=True)
-    return [Quantity(key, physics.axis_label(component)) for key, component in pairs]
+    """Return the quantities of the answer: those, and what follows from them, such as Poisson's ratios."""
+    shown, physics = quantities(summary), physics_in(summary)
+    if shown[0].index is not None:
+        return shown
+    if not is_anisotropic(summary):
+        return shown + [Quantity(name, physics.label(name)) for name in physics.derived_moduli]
+    ratios = symmetry_in(summary).poisson_ratios(physics)
+    return shown + [Quantity(key, label, along_axes=f"poisson_ratio_{axes}") for key, (label, axes) in ratios.items()]
+
+
+def is_anisotropic(summary: Json) -> bool:
+    return symmetry_in(summary).name != ISOTROPIC
 
 
 def expansion_quantities(summary: Json) -> list[Quantity]:
@@ -123,14 +113,13 @@ def expansion_quantities(summary: Json) -> list[Quantity]:
     if "thermal_expansion" not in summary.get("points", [summary])[0]["estimate"]:
         return []
     physics, symmetry = physics_in(summary), symmetry_in(summary)
-    if not is_anisotropic(summary) and "points" in summary:
+    if symmetry.name == ISOTROPIC or symmetry.is_cubic:
         return [Quantity("mean_thermal_expansion", "thermal expansion")]
-    has_shears = "points" not in summary and (symmetry is None or symmetry.name == ANISOTROPIC)
-    along: list[Quantity] = [
+    has_shears = "points" not in summary and symmetry.name == ANISOTROPIC
+    return [
         Expansion("thermal_expansion", f"expansion along {name[0]}" if name[0] == name[1] else f"shear {name}", index)
         for index, name in enumerate(physics.components if has_shears else physics.components[: physics.dimension])
     ]
-    return along if "points" in summary else [Quantity("mean_thermal_expansion", "mean"), *along]
 
 
 def rounded(value: float, *errors: float | None, scale: float | None = None) -> list[str]:
@@ -158,7 +147,11 @@ def error_kinds(point: Json) -> list[str]:
     """Return the errors that a point can have: from sampling if it is random, from the grid, and from the cell."""
     if point.get("larger_cells") is not None:
         return ["sampling", "grid", "cell"]
-    return ["sampling", "grid"] if point["random"] else ["grid"]
+    return ["sampling", "grid"] if point["random"] or has_scan_errors(point) else ["grid"]
+
+
+def has_scan_errors(point: Json) -> bool:
+    return bool(point["scan_errors"] and point["scan_errors"]["quantities"])
 
 
 def errors_of(quantity: Quantity, point: Json) -> list[float | None]:
@@ -170,55 +163,54 @@ def total(errors: list[float | None]) -> float | None:
 
 
 def is_cut(summary: Json, point: Json) -> bool:
-    """Whether a bracket or the bounds make the intervals shorter than the values ± their errors."""
+    """Whether the intervals are shown by their ends, since they need not reach equally far to both sides."""
     for each in quantities(summary):
         if (error := total(errors_of(each, point))) is not None:
             low, high = (each.of(point["estimate"], "interval", side) for side in (0, 1))
-            if point["bracket"] is not None or high - low < 2 * _UNCUT * error:
+            if point["voxels"] or point["bracket"] is not None or high - low < 2 * _UNCUT * error:
                 return True
     return False
 
 
-def interval_text(quantity: Quantity, point: Json) -> str:
-    """Return the ends of the interval, with the digits of the value."""
-    estimate, errors = point["estimate"], errors_of(quantity, point)
-    if total(errors) is None or estimate[quantity.key if quantity.index is None else "tensor"]["interval"] is None:
-        return UNKNOWN
-    ends = (quantity.of(estimate, "interval", side) for side in (0, 1))
-    return " to ".join(rounded(end, *errors, scale=quantity.of(estimate, "value") or total(errors))[0] for end in ends)
+def value_and_interval(quantity: Quantity, point: Json, factor: float = 1.0) -> tuple[str, str]:
+    """Return the value and the ends of its interval, all with the same digits and times a `factor`."""
+    value, error = factor * quantity.of(point["estimate"], "value"), total(errors_of(quantity, point))
+    ends = [quantity.of(point["estimate"], "interval", side) for side in (0, 1)]
+    if error is None or None in ends:
+        return rounded(value)[0], UNKNOWN
+    scale = max(abs(value), factor * error)
+    middle, low, high = (rounded(own, factor * error, scale=scale)[0] for own in (value, *(factor * np.array(ends))))
+    return middle, f"{low} to {high}"
 
 
 def answer_table(summary: Json, point: Json) -> TextTable:
-    return _values_table("The answer", headline(summary), summary, point)
-
-
-def isotropic_table(summary: Json, point: Json) -> TextTable:
-    """It has rows only if the answer is along the axes."""
-    shown = _isotropic_quantities(physics_in(summary), derived=True) if is_anisotropic(summary) else []
-    return _values_table("The isotropic part of A*", shown, summary, point)
-
-
-def _values_table(subject: str, shown: list[Quantity], summary: Json, point: Json) -> TextTable:
-    rows, failed, shows_interval = [], point["estimate"]["tensor"]["failed"], is_cut(summary, point)
-    for quantity in shown:
-        if (value := quantity.of(point["estimate"], "value")) is not None:
-            errors, order = errors_of(quantity, point), quantity.of(point["estimate"], "order")
-            share = UNKNOWN if (both := total(errors)) is None else percent(both / abs(value)) if value else "-"
-            interval = [interval_text(quantity, point)] if shows_interval else []
-            rows.append([quantity.label, *rounded(value, *errors), share, *interval])
-            rows[-1].append("-" if order is None else f"{order:.1f}")
-            if failed:
-                rows[-1].append(str(failed))
-    columns = ["", "value", *(f"{kind} error" for kind in error_kinds(point)), "relative error"]
-    columns += ["interval", "order"] if shows_interval else ["order"]
-    if failed:
-        columns.append("failed realizations")
-    return TextTable(_title(subject, summary, [point]), columns, rows)
+    """One image has one interval, with no errors beside it. The parts of a scan's error have a table of their own."""
+    shown = [each for each in headline(summary) if each.of(point["estimate"], "value") is not None]
+    kinds = [] if point["voxels"] and not point["random"] else error_kinds(point)
+    orders, failed = [each.of(point["estimate"], "order") for each in shown], point["estimate"]["tensor"]["failed"]
+    shows_interval, shows_order = is_cut(summary, point) or not kinds, any(order is not None for order in orders)
+    rows = []
+    for each, order in zip(shown, orders, strict=True):
+        value, errors = each.of(point["estimate"], "value"), errors_of(each, point)
+        text, interval = value_and_interval(each, point)
+        share = UNKNOWN if (both := total(errors)) is None else percent(both / abs(value)) if value else "-"
+        row = [each.label, *(rounded(value, *errors, scale=max(abs(value), both or 0)) if kinds else [text])]
+        row += [interval, share] if shows_interval else [share]
+        rows.append(row + ["-" if order is None else f"{order:.1f}"] * shows_order + [str(failed)] * bool(failed))
+    columns = ["", "value", *(f"{kind} error" for kind in kinds), *["interval"] * shows_interval, "relative error"]
+    columns += ["order"] * shows_order + ["failed realizations"] * bool(failed)
+    return TextTable(_title("The answer", summary, [point]), columns, rows)
 
 
 def _is_limit(point: Json) -> bool:
-    """On fewer than three grids, a bracket gives the finest grid's value an error, but does not move it."""
-    return point["bracket"] is None or len(point["grids"]) >= 3
+    """On fewer than three grids, a bracket gives the finest grid's value of shapes an error, but does not move it."""
+    return bool(point["voxels"]) or point["bracket"] is None or len(point["grids"]) >= 3
+
+
+def _limit_text(point: Json) -> str:
+    if has_scan_errors(point):
+        return "for the material that the scan samples"
+    return "for the material that the voxels sample" if point["voxels"] else "as h → 0"
 
 
 def _title(subject: str, summary: Json, points: list[Json]) -> str:
@@ -227,10 +219,9 @@ def _title(subject: str, summary: Json, points: list[Json]) -> str:
         for point in points
         for each in quantities(summary)
     ]
-    where = (
-        "as h → 0" if all(known) else "as h → 0 where the grid error is known" if any(known) else "on the finest grid"
-    )
-    return f"{subject}, {where}"
+    if not any(known):
+        return f"{subject}, on the finest grid"
+    return f"{subject}, {_limit_text(points[0])}{'' if all(known) else ' where the grid error is known'}"
 
 
 def known_errors(tensor: Json) -> list[str]:
@@ -252,6 +243,8 @@ def tensor_table(summary: Json, point: Json) -> TextTable:
     }
 
     def cell(i: int, j: int) -> str:
+        if [components[i], components[j]] in point["not_measured"]:
+            return NOT_MEASURED
         # The largest error sets the digits of all entries.
         value, largest = tensor["value"][i][j], max(error or 0 for error in errors.values())
         if is_uneven and errors[i, j] is not None:
@@ -262,7 +255,7 @@ def tensor_table(summary: Json, point: Json) -> TextTable:
         return f"{middle} ± {error}" if kinds else middle
 
     is_uneven = is_cut(summary, point)
-    title = "A* as h → 0" if "grid" in kinds and _is_limit(point) else "A* on the finest grid"
+    title = f"A* {_limit_text(point)}" if "grid" in kinds and _is_limit(point) else "A* on the finest grid"
     if form := physics_in(summary).tensor_form:
         title += f", as {form}"
     if is_uneven:
@@ -318,7 +311,7 @@ def _two_digits(value: float | None) -> str:
 
 
 def cell_size_tables(summary: Json, study: Json) -> Iterator[TextTable]:
-    found = [(each, study["quantities"][each.key]) for each in quantities(summary) if study["quantities"]]
+    found = [(each, study["quantities"][each.key]) for each in quantities(summary) if each.key in study["quantities"]]
     if not found:
         return
     place = f", at {parameters_text(study['parameters'])}" if study["parameters"] else ""
@@ -363,15 +356,27 @@ def phases_table(point: Json, most: int = _PHASES_SHOWN) -> TextTable:
     return TextTable(title, ["", "volume fraction"], [[phase, f"{shares[phase]:.6f}"] for phase in shown])
 
 
+def bounds_that_hold(summary: Json, quantity: Quantity) -> list[str]:
+    """Hashin and Shtrikman's hold for the moduli of an isotropic mixture, and for the bulk modulus of a cubic one."""
+    is_isotropic = quantity.key in physics_in(summary).moduli
+    return [name for name in _BOUNDS if is_isotropic or name not in FOR_ISOTROPIC_MIXTURES]
+
+
 def bounds_table(summary: Json, point: Json) -> TextTable:
-    names = [name for name in _BOUNDS if are_isotropic(summary) or not name.startswith("hashin")]
-    columns = {_BOUNDS[name]: point["bounds"][name] for name in names} if point["bounds"] else {}
-    columns |= {_ESTIMATES[name]: estimate for name, estimate in point["estimates"].items()}
-    rows = [[each.label, *(_bound_text(each, own) for own in columns.values())] for each in quantities(summary)]
-    title = "Bounds (Hashin–Shtrikman: for an isotropic mixture)" if len(names) == len(_BOUNDS) else "Bounds"
-    return TextTable(
-        f"{title}, and estimates" if point["estimates"] else title, ["", *columns], rows if columns else []
-    )
+    shown, bounds = quantities(summary), point["bounds"] or {}
+    columns = {
+        label: [_bound_text(each, bounds[name]) if name in bounds_that_hold(summary, each) else "-" for each in shown]
+        for name, label in _BOUNDS.items()
+        if name in bounds
+    }
+    for name, estimate in point["estimates"].items():
+        columns[_ESTIMATES[name]] = [_bound_text(each, estimate) for each in shown]
+    columns = {label: cells for label, cells in columns.items() if set(cells) != {"-"}}
+    if not columns:
+        return TextTable("", [], [])
+    title = "Bounds (HS: Hashin–Shtrikman)" if any(label.startswith("HS") for label in columns) else "Bounds"
+    title += ", and estimates" if columns.keys() & _ESTIMATES.values() else ""
+    return _by_columns(title, [("", [each.label for each in shown]), *columns.items()])
 
 
 def bracket_table(summary: Json, point: Json) -> TextTable:
@@ -382,8 +387,11 @@ def bracket_table(summary: Json, point: Json) -> TextTable:
         f"{name}, {'estimated' if side and not side['guaranteed'] else 'guaranteed'}" for name, side in sides.items()
     ]
     rows = [[each.label, *(_bound_text(each, side) for side in sides.values())] for each in quantities(summary)]
-    return TextTable(f"The bracket on {shape_text(bracket['shape'])}", ["", *columns], rows)
+    title = "A detail: the bracket of the voxels as they are," if point["voxels"] else "The bracket"
+    return TextTable(f"{title} on {shape_text(bracket['shape'])}", ["", *columns], rows)
 
 
 def _bound_text(quantity: Quantity, bound: Json | None) -> str:
-    return "infinite" if bound is None else f"{quantity.of(bound):z#.5g}".rstrip(".")
+    if bound is None:
+        return "infinite"
+    return "-" if (value := quantity.of(bound)) is None else f"{value:z#.5g}".rstrip(".")

@@ -19,8 +19,7 @@ def expectations(constituents: Constituents, composition: Composition) -> dict[s
         own = from_mandel(matrix, physics)
         if math.isinf(own.tensor[0, 0]):
             return None
-        along = {} if symmetry is None else symmetry.values(physics, own.tensor)
-        return {"tensor": own.tensor.tolist(), **{name: getattr(own, name) for name in physics.moduli}, **along}
+        return {"tensor": own.tensor.tolist(), **{name: getattr(own, name) for name in physics.moduli}}
 
     given = [np.ravel(own) for own in map(expansion_of, constituents.phases) if own is not None]
     return {

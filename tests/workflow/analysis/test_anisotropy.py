@@ -51,8 +51,8 @@ def test_a_laminate_is_headlined_by_its_moduli_along_the_axes(laminate, tmp_path
 
 def test_a_conductor_is_headlined_by_its_diagonal_only_if_it_is_anisotropic(laminate):
     answer = solved(laminate, "-m", "0:k=1", "-m", "1:k=9").partition("The answer")[2]
-    assert re.search(r"along x +3\.000", answer) and re.search(r"along z +1\.2857", answer)
-    assert "along x" not in solved(laminate, "-m", "0:k=1", "-m", "1:k=1.1")
+    assert re.search(r"across z +3\.000", answer) and re.search(r"along z +1\.2857", answer)
+    assert "along z" not in solved(laminate, "-m", "0:k=1", "-m", "1:k=1.1")
 
 
 @pytest.mark.parametrize(("seed", "options"), [long(0, []), long(1, []), (2, ["--refine"])])

@@ -1,6 +1,7 @@
-"""The moduli along the axes, with their errors."""
+"""Moduli and Poisson's ratios along the axes, with the errors that those of the entries of A* give them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,59 +9,79 @@ from ....solver.arrays import Floats
 from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
 from ....solver.physics.effective_tensor import EffectiveTensor
+from ....solver.physics.symmetry import Symmetry
 from .budget import Answer, ErrorBudget
 
-_CLEAR_ANISOTROPY = 0.05
 
-
-def is_clearly_anisotropic(distance: float | None, noise: float | None) -> bool:
-    return distance is not None and distance > _CLEAR_ANISOTROPY + (noise or 0)
-
-
-def axis_answer(budget: ErrorBudget, name: str) -> Answer:
-    """Carry the entries' errors over. Such a modulus rises with the tensor, so a bracket of that encloses it too."""
-    physics, entries = budget.ensemble.physics, [budget.answers[entry] for entry in budget.ensemble.entries]
-    tensor = budget.ensemble.symmetric(np.array([each.value for each in entries]))
-    value, gradient = _modulus(tensor, physics, name), _gradient(budget, tensor, name)
+def carried_answer(budget: ErrorBudget, symmetry: Symmetry, name: str) -> Answer:
+    """Carry the entries' errors over: those of sampling with their correlation, and the others at their worst."""
+    ensemble, entries = budget.ensemble, [budget.answers[entry] for entry in budget.ensemble.entries]
+    values = np.array([each.value for each in entries])
+    value, gradient = _linearized(budget, symmetry, name, values)
     weights = np.tensordot(gradient, [each.weights for each in entries], 1)
-    sampling_error, errors = budget.mean(weights)[1], np.array([each.grid_error for each in entries])
-    iteration_error = float(np.abs(gradient) @ [each.iteration_error for each in entries])
-    cell_error = float(np.abs(gradient) @ [each.cell_error for each in entries])
-    place = physics.axis_moduli.index(name)
-    own = budget.answers[2 * physics.components[place]]
-    # It is concave in the tensor: first order overrates its rise and underrates its fall.
-    low = _modulus(tensor - budget.ensemble.symmetric(np.sign(gradient) * errors), physics, name)
-    high = value + float(np.abs(gradient) @ errors) if value else own.value + own.grid_error
-    floor, ceiling = 0.0, float(own.interval[1]) if math.isfinite(own.grid_error) else math.inf
-    if budget.brackets:
-        lower, upper = (
-            _modulus(side, physics, name) for side in (budget.brackets[-1].lower, budget.brackets[-1].upper)
-        )
-        lower, upper = min(lower, upper) - iteration_error, max(lower, upper) + iteration_error
-        has_trend = budget.objection is None and not math.isnan(own.order)
-        low, high = (max(low, lower), min(high, upper)) if has_trend else (lower, min(upper, ceiling))
-        reach = np.nansum([sampling_error, cell_error])
-        floor, ceiling = max(floor, lower - reach), min(ceiling, upper + reach)
-    grid_error = max(value - low, high - value, iteration_error) if math.isfinite(own.grid_error) else math.nan
-    errors_and_order = sampling_error, grid_error, iteration_error, math.nan
-    return Answer(value, *errors_and_order, weights, own.note, floor, ceiling, cell_error)
+    acts = np.abs(gradient) > SINGULAR * np.abs(gradient).max()
+
+    def summed(errors: list[float]) -> float:
+        return float(np.abs(gradient[acts]) @ np.array(errors)[acts])
+
+    ranges = np.array([replace(each, sampling_error=0, cell_error=0).interval for each in entries]).T
+    corners = np.where(acts, np.where(gradient > 0, ranges, ranges[::-1]), values)
+    # First order alone would underrate the fall of a modulus, which is concave in the tensor.
+    ends = [value + gradient @ (corner - values) for corner in corners]
+    if np.isfinite(ends).all():
+        ends += [_constant(ensemble.physics, symmetry, name, ensemble.symmetric(corner)) for corner in corners]
+        low, high = np.nanmin(ends), np.nanmax(ends)
+    else:
+        low = high = math.nan
+    iteration_error = summed([each.iteration_error for each in entries])
+    sampling_error, cell_error = budget.mean(weights)[1], summed([each.cell_error for each in entries])
+    reach = np.nansum([sampling_error, cell_error])
+    floor = float(np.fmax(low - reach, 0 if name in symmetry.moduli(ensemble.physics) else -math.inf))
+    note = next((each.note for each in entries if each.note), None)
+    errors_and_order = sampling_error, float(np.max([value - low, high - value])), iteration_error, math.nan
+    return Answer(value, *errors_and_order, weights, note, floor, float(np.fmin(high + reach, math.inf)), cell_error)
 
 
-def finest_axis_modulus(budget: ErrorBudget, name: str) -> tuple[float, float]:
+def finest_constant(budget: ErrorBudget, symmetry: Symmetry, name: str) -> tuple[float, float]:
     """Return that of the mean tensor on the finest grid, and its sampling error."""
     parts = np.array([budget.weights(entry, {len(budget.grids) - 1: 1.0}) for entry in budget.ensemble.entries])
-    tensor = budget.ensemble.symmetric(np.tensordot(parts, budget.levels.means, 2))
-    error = budget.mean(np.tensordot(_gradient(budget, tensor, name), parts, 1))[1]
-    return _modulus(tensor, budget.ensemble.physics, name), error
+    value, gradient = _linearized(budget, symmetry, name, np.tensordot(parts, budget.levels.means, 2))
+    return value, budget.mean(np.tensordot(gradient, parts, 1))[1]
 
 
-def _modulus(tensor: Floats, physics: Physics, name: str) -> float:
-    return EffectiveTensor(tensor, physics).engineering_constants[name]
+def constant_samples(physics: Physics, symmetry: Symmetry, tensors: Floats) -> dict[str, Floats]:
+    """Return the constants of Voigt matrices [sample, row, column], to first order around those of their mean."""
+    if not len(tensors) or np.isnan(tensors).any():
+        return {
+            name: np.full(len(tensors), np.nan) for name in symmetry.moduli(physics) | symmetry.poisson_ratios(physics)
+        }
+    mean = tensors.mean(axis=0)
+    constants = EffectiveTensor(mean, physics).constants_of(symmetry)
+    return {
+        name: constants[name] + np.tensordot(tensors - mean, readout, 2)
+        for name, readout in _readouts(physics, symmetry, mean).items()
+    }
 
 
-def _gradient(budget: ErrorBudget, tensor: Floats, name: str) -> Floats:
-    """By the entries. The modulus is the energy of the strain that its stress causes, scaled to 1 along it."""
-    physics = budget.ensemble.physics
-    compliance = np.linalg.pinv(tensor, SINGULAR, hermitian=True)
-    strain = compliance[physics.axis_moduli.index(name)] * _modulus(tensor, physics, name)
-    return np.array([strain[i] * strain[j] * (1 if i == j else 2) for i, j in budget.ensemble.entries.values()])
+def _constant(physics: Physics, symmetry: Symmetry, name: str, tensor: Floats) -> float:
+    return EffectiveTensor(tensor, physics).constants_of(symmetry)[name]
+
+
+def _linearized(budget: ErrorBudget, symmetry: Symmetry, name: str, entries: Floats) -> tuple[float, Floats]:
+    """Return a constant, and its gradient by the entries."""
+    physics, tensor = budget.ensemble.physics, budget.ensemble.symmetric(entries)
+    readout = _readouts(physics, symmetry, tensor)[name]
+    gradient = [readout[i, j] * (1 if i == j else 2) for i, j in budget.ensemble.entries.values()]
+    return _constant(physics, symmetry, name, tensor), np.array(gradient)
+
+
+def _readouts(physics: Physics, symmetry: Symmetry, tensor: Floats) -> dict[str, Floats]:
+    """Return the gradient of each constant by a Voigt matrix. A ratio is −S_ij / S_ii, and dS = −S dA S."""
+    found = symmetry.readouts(physics, tensor)
+    compliance = np.linalg.pinv(symmetry.nearest(physics, tensor), SINGULAR, hermitian=True)
+    for name, (_, axes) in symmetry.poisson_ratios(physics).items():
+        i, j = map("xyz".index, axes)
+        strain = compliance[i] / (compliance[i, i] or 1)
+        factors = np.outer(strain, compliance[j] - compliance[i, j] * strain)
+        found[name] = symmetry.readout(physics, (factors + factors.T) / 2)
+    return found

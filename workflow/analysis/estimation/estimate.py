@@ -1,78 +1,80 @@
 """An error budget as the `estimate` of the JSON."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ....solver.physics.effective_tensor import EffectiveTensor
-from ....storage.store.layout import SIDES
+from ....solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ..statistics import as_json
 from .budget import Answer, ErrorBudget
-from .directions import axis_answer, finest_axis_modulus
+from .directions import carried_answer, finest_constant
 from .ensemble import Ensemble
 from .infinite_medium import InfiniteMedium
 from .isotropy import derived_answer, derived_gradient, derived_value
 
 _NUMBERS = ("value", "sampling_error", "grid_error", "order", "finest", "finest_error", "low", "high", "cell_error")
+_ROUNDING = 1e-12
 
 
 def estimate(budget: ErrorBudget | None, ensemble: Ensemble, failed: int) -> dict[str, Any]:
-    """`failed` is the number of realizations that have a failed solve."""
-    physics = ensemble.physics
-    isotropic = (*physics.moduli, *physics.derived_moduli)
-    names = dict.fromkeys([*isotropic, *physics.axis_moduli, *ensemble.symmetry_moduli])
+    """Return A*, the constants of its symmetry, and those along the axes, which any material has.
+
+    `failed` is the number of realizations that have a failed solve.
+    """
+    physics, own = ensemble.physics, ensemble.symmetry or Symmetry(ISOTROPIC)
+    symmetries = {name: each for each in (Symmetry(ANISOTROPIC), own) for name in each.labels(physics)}
+    names = [*own.labels(physics), *symmetries, *Symmetry(ISOTROPIC).labels(physics)]
     unknown = _entry(dict.fromkeys(_NUMBERS, math.nan), failed)
     if budget is None:
-        entries = {name: unknown | {"note": "No realization is complete."} for name in names}
-        return entries | {"tensor": unknown | {"note": "No realization is complete.", "covariance": None}}
-    entries = {}
-    for name in names:
-        if budget.ensemble.has_moduli:
-            carried_over = derived_answer if name in physics.derived_moduli else axis_answer
-            answer = budget.answers.get(name) or carried_over(budget, name)
-            entries[name] = _entry(_numbers(budget, name, answer), failed) | {"note": answer.note}
-        else:
-            note = "The isotropic part needs all loads." if name in isotropic else "It needs all loads."
-            entries[name] = unknown | {"note": note}
+        unknown["note"] = "No realization is complete."
+        return dict.fromkeys(names, unknown) | {"tensor": unknown | {"covariance": None}}
+    if not ensemble.has_moduli:
+        return dict.fromkeys(names, unknown | {"note": "It needs all loads."}) | {"tensor": _tensor(budget, failed)}
+    cure = f"Its constants are {', '.join(own.labels(physics))}."
+    entries = dict.fromkeys(names, unknown | {"note": f"The material is {own.words}, and has no such constant. {cure}"})
+    for name, symmetry in symmetries.items():
+        entries[name] = _constant(budget, symmetry, name, failed)
     return entries | {"tensor": _tensor(budget, failed)}
 
 
-def bracket(budget: ErrorBudget | None) -> dict[str, Any] | None:
-    """Return the `bracket` of the JSON, which is that of the finest grid."""
-    if budget is None or not budget.brackets:
-        return None
-    finest, physics, sides = budget.solved_brackets[-1], budget.ensemble.physics, {}
-    for side, tensor, is_guaranteed in zip(SIDES, (finest.lower, finest.upper), finest.guaranteed, strict=True):
-        own = EffectiveTensor(tensor * budget.unit, physics)
-        moduli = {name: as_json(getattr(own, name)) for name in physics.moduli}
-        if (symmetry := budget.ensemble.symmetry) is not None and np.isfinite(tensor).all():
-            moduli |= symmetry.values(physics, own.tensor)
-        sides[side] = (
-            None if np.isinf(tensor).any() else {"tensor": as_json(own.tensor), **moduli, "guaranteed": is_guaranteed}
-        )
-    return {"shape": list(budget.grids[-1]), **sides}
-
-
-def _numbers(budget: ErrorBudget, name: str, answer: Answer) -> dict[str, float]:
-    last, physics = {len(budget.grids) - 1: 1.0}, budget.ensemble.physics
-    if name in physics.derived_moduli:
-        parts = np.array([budget.weights(modulus, last) for modulus in physics.moduli])
-        means = np.tensordot(parts, budget.levels.means, 2)
-        finest = derived_value(budget, name, means)
-        finest_error = budget.mean(np.tensordot(derived_gradient(budget, name, means), parts, 1))[1]
-    elif name not in budget.answers:
-        finest, finest_error = finest_axis_modulus(budget, name)
+def _constant(budget: ErrorBudget, symmetry: Symmetry, name: str, failed: int) -> dict[str, Any]:
+    physics = budget.ensemble.physics
+    if name in budget.answers:
+        answer, finest = budget.answers[name], _finest(budget, name)
+    elif name in physics.derived_moduli:
+        answer, finest = derived_answer(budget, name), _finest_derived(budget, name)
     else:
-        finest, finest_error = budget.mean(budget.weights(name, last))
-    unit = 1 if name in physics.dimensionless else budget.unit
+        answer, finest = carried_answer(budget, symmetry, name), finest_constant(budget, symmetry, name)
+    is_ratio = name in physics.dimensionless or name in symmetry.poisson_ratios(physics)
+    unit, largest = (1.0, 1.0) if is_ratio else (budget.unit, max(each.value for each in budget.answers.values()))
+    if abs(answer.value) < _ROUNDING * largest:
+        answer = replace(answer, value=0.0)
+    if math.isnan(answer.value):
+        return _entry(dict.fromkeys(_NUMBERS, math.nan), failed) | {"note": "Voids leave a strain free."}
+    return _entry(_numbers(budget, answer, finest, unit), failed) | {"note": answer.note}
+
+
+def _finest(budget: ErrorBudget, name: str) -> tuple[float, float]:
+    return budget.mean(budget.weights(name, {len(budget.grids) - 1: 1.0}))
+
+
+def _finest_derived(budget: ErrorBudget, name: str) -> tuple[float, float]:
+    last = {len(budget.grids) - 1: 1.0}
+    parts = np.array([budget.weights(modulus, last) for modulus in budget.ensemble.physics.moduli])
+    means = np.tensordot(parts, budget.levels.means, 2)
+    error = budget.mean(np.tensordot(derived_gradient(budget, name, means), parts, 1))[1]
+    return derived_value(budget, name, means), error
+
+
+def _numbers(budget: ErrorBudget, answer: Answer, finest: tuple[float, float], unit: float) -> dict[str, float]:
     numbers = (
         answer.value,
         answer.sampling_error,
         answer.grid_error,
         answer.order,
-        finest,
-        finest_error,
+        *finest,
         *answer.interval,
         answer.cell_error if isinstance(budget, InfiniteMedium) else math.nan,
     )
@@ -96,7 +98,7 @@ def _tensor(budget: ErrorBudget, failed: int) -> dict[str, Any]:
     components, answers = ensemble.physics.components, [budget.answers[name] for name in ensemble.entries]
     matrices = {key: np.full((len(components),) * 2, np.nan) for key in _NUMBERS}
     for (name, (i, j)), answer in zip(ensemble.entries.items(), answers, strict=True):
-        for key, number in _numbers(budget, name, answer).items():
+        for key, number in _numbers(budget, answer, _finest(budget, name), budget.unit).items():
             matrices[key][[i, j], [j, i]] = number
     for matrix in matrices.values():
         matrix[:, ~np.isin(components, ensemble.loads)] = np.nan
@@ -106,8 +108,4 @@ def _tensor(budget: ErrorBudget, failed: int) -> dict[str, Any]:
             matrix = budget.levels.covariance(np.array([a.weights for a in answers])) * budget.unit * budget.unit
         covariance = {"entries": list(ensemble.entries), "matrix": as_json(matrix)}
     note = next((answer.note for answer in answers if answer.note), None)
-    entry = _entry(matrices, failed) | {"note": note, "covariance": covariance}
-    if note is not None and budget.objection is None:
-        # Released programs index these wherever there are enough grids.
-        entry |= {key: as_json(matrices[key]) for key in ("grid_error", "order")}
-    return entry
+    return _entry(matrices, failed) | {"note": note, "covariance": covariance}

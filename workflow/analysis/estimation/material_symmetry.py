@@ -1,19 +1,20 @@
 """The symmetry whose constants are the answer: as the microstructure declares it, or else as its solves show it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ....solver.arrays import Floats
 from ....solver.physics import Physics
-from ....solver.physics.symmetry import Symmetry, found_symmetry, symmetry_of
+from ....solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry, found_symmetry, symmetry_of
 from .ensemble import Ensemble
 
 _RANDOM_SPHERES = ("hard-spheres", "overlapping-spheres")
 # Student's factor would let two or three samples pass for isotropic, however they lean.
 _STANDARD_ERRORS = 2
+_NOTABLE_DEPARTURE = 0.005
 
 
 def declared_symmetry(campaign: dict[str, Any], physics: Physics) -> Symmetry | None:
@@ -42,3 +43,19 @@ def shown_symmetry(ensemble: Ensemble, sub_volumes: Sequence[Ensemble]) -> Symme
     if len(parts) > 1:
         doubts += list((parts - parts.mean(axis=0)) * _STANDARD_ERRORS * math.sqrt(share / (len(parts) - 1)))
     return found_symmetry(ensemble.physics, samples.mean(axis=0), doubts, has_couplings=not ensemble.has_plates)
+
+
+def symmetry_notes(ensemble: Ensemble) -> Iterator[str]:
+    if (symmetry := ensemble.symmetry) is None or not (ensemble.has_moduli and ensemble.usable.any()):
+        return
+    departure = symmetry.departure(ensemble.physics, ensemble.finest_tensors.mean(axis=0))
+    if symmetry.name == ANISOTROPIC:
+        yield "The material has no mirror planes across the axes, so its constants along those are not all of A*."
+    elif not ensemble.declares_symmetry and departure > _NOTABLE_DEPARTURE:
+        yield (
+            f"The material is taken for {symmetry.words}. The constants are those of the nearest such tensor, from "
+            f"which A* departs by up to {100 * departure:.1f} % under any load."
+        )
+    elif symmetry.name != ISOTROPIC:
+        measured = ", as far as plates measure it" if ensemble.has_plates else ""
+        yield f"The material is {symmetry.words}{measured}, and the constants are those of the nearest such tensor."

@@ -33,12 +33,13 @@ def colour(index: int) -> str:
 
 
 def charts(grids: list[dict[str, Any]]) -> list[Chart]:
-    """Return a chart for each quantity, with a curve for each grid that has a realization."""
-    names = grids[0]["running_means"] if any(grid["realizations"] for grid in grids) else ()
-    return [_chart(name, [grid["running_means"][name] for grid in grids]) for name in names]
+    """Return a chart for each modulus, with a curve for each grid that has a realization."""
+    labels = grids[0]["labels"] if any(grid["realizations"] for grid in grids) else {}
+    moduli = {name: label for name, label in labels.items() if not name.startswith("poisson_ratio")}
+    return [_chart(label, [grid["running_means"][name] for grid in grids]) for name, label in moduli.items()]
 
 
-def _chart(name: str, series: list[Points]) -> Chart:
+def _chart(title: str, series: list[Points]) -> Chart:
     # The first intervals are so wide that they would flatten the rest, so they run off the chart.
     values = [point["mean"] for points in series for point in points]
     values += [end for points in series for point in points[len(points) // 2 :] for end in point["interval"] or ()]
@@ -60,7 +61,7 @@ def _chart(name: str, series: list[Points]) -> Chart:
         return Curve(colour(index), _path(line), _path(lower + upper[::-1]), line[-1])
 
     return Chart(
-        name.replace("_", " "),
+        title,
         [curve(index, points) for index, points in enumerate(series) if points],
         [(x(tick), f"{tick:,.0f}") for tick in ticks(1, most, finest=1)],
         [(y(tick), f"{tick:.6g}") for tick in ticks(low, high)],

@@ -62,16 +62,19 @@ def estimate_text(mean: float | None, interval: list[float] | None, scale: float
 
 def mean_rows(grids: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
     """Return the names of the quantities that are followed, and each grid's latest means."""
-    names = list(grids[0]["running_means"]) if grids else []
+    names = grids[0]["labels"] if grids else {}
     latest = ([(grid["running_means"][name] or [{}])[-1] for name in names] for grid in grids)
     rows = [[estimate_text(point.get("mean"), point.get("interval")) for point in points] for points in latest]
-    return [name.replace("_", " ") for name in names], rows
+    return list(names.values()), rows
 
 
-def tensor_rows(tensor: dict[str, Any]) -> list[list[str]]:
-    mean, interval = tensor["mean"], tensor["interval"]
+def tensor_rows(tensor: dict[str, Any], campaign: dict[str, Any]) -> list[list[str]]:
+    mean, interval, names = tensor["mean"], tensor["interval"], campaign["components"]
     scale = max(abs(value) for row in mean for value in row if value is not None)
-    return [
-        [estimate_text(value, interval and [end[i][j] for end in interval], scale) for j, value in enumerate(row)]
-        for i, row in enumerate(mean)
-    ]
+
+    def cell(i: int, j: int) -> str:
+        if [names[i], names[j]] in campaign["not_measured"]:
+            return "not measured"
+        return estimate_text(mean[i][j], interval and [end[i][j] for end in interval], scale)
+
+    return [[cell(i, j) for j in range(len(names))] for i in range(len(names))]

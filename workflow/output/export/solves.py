@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
+from ....solver.arrays import Floats
+from ....solver.physics.effective_tensor import EffectiveTensor
+from ....solver.physics.symmetry import Symmetry, shared_symmetry
 from ....solver.physics.thermal import effective_expansion
 from ....storage.store.layout import Status, grid_name
 from ...analysis.solve_table import STATUS_NAMES, UNPLANNED, SolveTable
+from ...analysis.unmeasured import unmeasured_entries
 from ...spec.grids import fineness
 
 if TYPE_CHECKING:
@@ -28,7 +32,8 @@ def dataset(points: Sequence[SolveTable]) -> xarray.Dataset:
         "grid": list(map(grid_name, grids)),
     }
     fill = {"status": STATUS_NAMES[UNPLANNED], "cause": ""}
-    parts = [_point_dataset(solves).reindex(index, fill_value=fill) for solves in points]
+    symmetry = shared_symmetry(filter(None, (solves.ensemble.symmetry for solves in points)))
+    parts = [_point_dataset(solves, symmetry).reindex(index, fill_value=fill) for solves in points]
     whole = parts[0]
     if keys := points[0].parameters:
         values = {key: ("point", [_number(solves.parameters[key]) for solves in points]) for key in keys}
@@ -36,12 +41,14 @@ def dataset(points: Sequence[SolveTable]) -> xarray.Dataset:
     return whole.assign_coords(voxels=(("grid", "axis"), np.array(grids)))
 
 
-def _point_dataset(solves: SolveTable) -> xarray.Dataset:
+def _point_dataset(solves: SolveTable, symmetry: Symmetry) -> xarray.Dataset:
     import xarray
 
     physics, by_solve, done = solves.physics, ("realization", "grid", "load"), solves.status == Status.DONE
     variables: dict[str, Any] = {"tensor": (("realization", "grid", "row", "column"), solves.tensors.copy())}
-    variables |= {name: (by_solve[:2], values) for name, values in physics.isotropic_part(solves.tensors).items()}
+    for name, values in physics.isotropic_part(solves.tensors).items():
+        variables[name] = (by_solve[:2], values, {"long_name": f"{physics.label(name)} of the isotropic part"})
+    variables |= {name: (by_solve[:2], values) for name, values in _constants(solves, symmetry).items()}
     variables |= {name: (by_solve, np.where(done, solves.table[name], np.nan)) for name in _MEASURES}
     if solves.works is not None:
         variables["thermal_expansion"] = (
@@ -60,6 +67,15 @@ def _point_dataset(solves: SolveTable) -> xarray.Dataset:
     return xarray.Dataset(variables, coordinates, {"name": solves.campaign["name"], "physics": physics.name})
 
 
+def _constants(solves: SolveTable, symmetry: Symmetry) -> dict[str, Floats]:
+    """Return those of an anisotropic material, by realization and grid."""
+    physics, shape = solves.physics, solves.tensors.shape[:2]
+    if not (names := [*symmetry.moduli(physics), *symmetry.poisson_ratios(physics)]):
+        return {}
+    found = [EffectiveTensor(solves.tensors[place], physics).constants_of(symmetry) for place in np.ndindex(shape)]
+    return {name: np.reshape([own[name] for own in found], shape) for name in names}
+
+
 def _number(value: float | str) -> float:
     return float(value) if isinstance(value, str) else value
 
@@ -69,22 +85,24 @@ def write_csv(points: Sequence[SolveTable], file: TextIO) -> None:
     first, writer = points[0], csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     axes = [f"n{axis}" for axis in "xyz"[: first.physics.dimension]]
     column = [f"tensor_{component}" for component in first.physics.components]
-    writer.writerow(
-        ["name", *first.parameters, "realization", "grid", *axes, "load", "status", *column, *_MEASURES, "cause"]
-    )
+    names = ["name", *first.parameters, "realization", "grid", *axes, "load", "status", *column, *_MEASURES, "cause"]
+    writer.writerow(names + ["not_measured"] * first.ensemble.has_plates)
     for solves in points:
         writer.writerows(_rows(solves))
 
 
 def _rows(solves: SolveTable) -> Iterator[list[Any]]:
     start = [as_text(solves.campaign["name"]), *map(_number, solves.parameters.values())]
+    unmeasured = unmeasured_entries(solves.ensemble)
     for i, j, k in np.argwhere(solves.status != UNPLANNED).tolist():
         grid, status = solves.grids[j], solves.status[i, j, k]
         numbers = solves.tensors[i, j, :, solves.load_places[k]].tolist()
         numbers += [solves.table[name][i, j, k].item() for name in _MEASURES]
         numbers = numbers if status == Status.DONE else [None] * len(numbers)
         cause = as_text(str(solves.table["cause"][i, j, k]))
-        yield [*start, i, grid_name(grid), *grid, solves.loads[k], STATUS_NAMES[status], *numbers, cause]
+        row = [*start, i, grid_name(grid), *grid, solves.loads[k], STATUS_NAMES[status], *numbers, cause]
+        zeros = " ".join(f"tensor_{component}" for component, load in unmeasured if load == solves.loads[k])
+        yield row + [zeros] * solves.ensemble.has_plates
 
 
 def as_text(cell: str) -> str:

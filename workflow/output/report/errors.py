@@ -10,7 +10,7 @@ from ...analysis.estimation.budget import ErrorBudget
 from ...analysis.estimation.extrapolation import FASTEST, refining
 from ...analysis.notes import percent
 from ..dashboard.chart import colour
-from ..tables import Json, Quantity, are_isotropic, error_kinds, errors_of, headline, quantities
+from ..tables import Json, Quantity, bounds_that_hold, error_kinds, errors_of, headline, quantities
 from .drawing import BOUND, GRID, SAMPLING, Picture, numbers, panels, picture, shared_legend
 
 BOUNDS = {
@@ -67,7 +67,7 @@ def convergence(summary: Json, point: Json, budget: ErrorBudget) -> Picture:
         label = "mean ± sampling error" if point["random"] else "on each grid"
         axes.errorbar(budget.h, means, np.nan_to_num(errors), fmt="o", color=SAMPLING, capsize=3, label=label)
         _draw_bracket(axes, budget, each)
-        _draw_limit(axes, budget, each, means[-1])
+        _draw_limit(axes, budget, point["estimate"], each, means[-1])
         axes.set_xticks([0, *budget.h], ["0", *map(grid_text, budget.grids)])
         # Fine grids crowd towards zero.
         if np.diff([0, *budget.h[::-1]]).min() < 0.08 * budget.h[0]:
@@ -75,7 +75,7 @@ def convergence(summary: Json, point: Json, budget: ErrorBudget) -> Picture:
         axes.set(
             xlim=(-0.04 * budget.h[0], 1.05 * budget.h[0]), xlabel="voxel size h, named by its grid", ylabel=each.label
         )
-        _draw_bounds(axes, point, each, shown_bounds(summary))
+        _draw_bounds(axes, point, each, shown_bounds(summary, each))
     shared_legend(figure, 4 if len(shown) > 1 else 2)
     caption = "The curve is the fitted power of h through the finest grids. Bounds beyond the frame are named above it."
     if len(set(budget.levels.counts)) > 1:
@@ -85,8 +85,8 @@ def convergence(summary: Json, point: Json, budget: ErrorBudget) -> Picture:
     return picture(figure, caption)
 
 
-def shown_bounds(summary: Json) -> dict[str, tuple[str, str]]:
-    return {name: style for name, style in BOUNDS.items() if are_isotropic(summary) or not name.startswith("hashin")}
+def shown_bounds(summary: Json, quantity: Quantity) -> dict[str, tuple[str, str]]:
+    return {name: BOUNDS[name] for name in bounds_that_hold(summary, quantity)}
 
 
 def _draw_bracket(axes: Axes, budget: ErrorBudget, quantity: Quantity) -> None:
@@ -95,19 +95,19 @@ def _draw_bracket(axes: Axes, budget: ErrorBudget, quantity: Quantity) -> None:
         axes.plot(budget.h, ends, marker, color=BOUND, markerfacecolor="none", markersize=9, label=f"bracket, {name}")
 
 
-def _draw_limit(axes: Axes, budget: ErrorBudget, quantity: Quantity, finest: float) -> None:
-    answer = budget.answers[quantity.key]
-    if answer.note:
+def _draw_limit(axes: Axes, budget: ErrorBudget, estimate: Json, quantity: Quantity, finest: float) -> None:
+    value, order = (quantity.of(estimate, key) for key in ("value", "order"))
+    low, high = (quantity.of(estimate, "interval", side) for side in (0, 1))
+    if low is None or high is None:
         axes.text(0.02, 0.5, "no limit can be told\nfrom these grids", transform=axes.transAxes, color=GRID)
         return
-    value, low, high = budget.unit * np.array([answer.value, *answer.interval])
     axes.axhspan(low, high, color=GRID, alpha=0.12, linewidth=0)
     axes.errorbar(
         0, value, [[value - low], [high - value]], fmt="D", color=GRID, capsize=4, label="h → 0, with all errors"
     )
-    if not math.isnan(answer.order):
-        h = np.linspace(0, budget.h[refining(budget.grids)[0 if answer.order <= FASTEST else 1]], 60)
-        curve = value + (finest - value) * (h / budget.h[-1]) ** min(answer.order, FASTEST)
+    if order is not None:
+        h = np.linspace(0, budget.h[refining(budget.grids)[0 if order <= FASTEST else 1]], 60)
+        curve = value + (finest - value) * (h / budget.h[-1]) ** min(order, FASTEST)
         axes.plot(h, curve, color=GRID, linewidth=1, label="extrapolation", zorder=1)
 
 
@@ -116,7 +116,9 @@ def _draw_bounds(axes: Axes, point: Json, quantity: Quantity, bounds: dict[str, 
     for key, (label, dashes) in bounds.items() if point["bounds"] else ():
         if (bound := point["bounds"][key]) is None:
             far.append(f"{label} ∞")
-        elif abs((value := quantity.of(bound)) - (low + high) / 2) < _BOUND_REACH * (high - low):
+        elif (value := quantity.of(bound)) is None:
+            continue
+        elif abs(value - (low + high) / 2) < _BOUND_REACH * (high - low):
             axes.axhline(value, color=BOUND, linestyle=dashes, linewidth=1)
             place = axes.get_yaxis_transform()
             # With voids, both lower bounds are zero. Cubic grains have one bulk modulus for all four.

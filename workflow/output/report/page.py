@@ -18,7 +18,6 @@ from ..sample_tables import (
     expansion_table,
     load_table,
     permeability_table,
-    scan_quantities,
     scan_tables,
     tortuosity_table,
 )
@@ -32,17 +31,15 @@ from ..tables import (
     errors_of,
     grids_table,
     headline,
-    interval_text,
     is_anisotropic,
     is_cut,
-    isotropic_table,
     phases_table,
     plus_minus,
     quantities,
-    rounded,
     sweep_table,
     tensor_table,
     total,
+    value_and_interval,
 )
 from . import cost, directions, errors, scan, slices, sweeps
 from .drawing import Picture, house_style
@@ -113,17 +110,12 @@ def _alarms(summary: Json) -> Iterator[str]:
 
 
 def _cards(summary: Json) -> Iterator[tuple[str, str, str]]:
-    if of_material := scan_quantities(summary, summary):
-        for label, own in of_material:
-            share = percent(own["error"] / abs(own["scan"]))
-            yield label, plus_minus(own["value"], own["error"]), f"of the material, ± {share}"
-        return
     for each in headline(summary):
         if (value := each.of(summary["estimate"], "value")) is not None:
             if (error := total(errors_of(each, summary))) is None:
                 yield each.label, f"{value:.3g}", "its error is unknown"
             elif is_cut(summary, summary):
-                yield each.label, rounded(value, error)[0], interval_text(each, summary)
+                yield each.label, *value_and_interval(each, summary)
             else:
                 yield each.label, plus_minus(value, error), f"± {percent(error / abs(value))}" if value else ""
 
@@ -134,10 +126,8 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
         yield Section("The answer and its error budget", notes=["No realization is complete.", *notes])
     else:
         is_known = any(error is not None for each in quantities(summary) for error in errors_of(each, point))
-        bars = [errors.budget_bars(summary, point)] if draws and is_known else []
-        if tables := scan_tables(summary, point):
-            pictures = list(scan.figures(summary, point, solves.campaign["geometry"]["voxels"])) if draws else []
-            yield Section("From the scan to its material", tables[:1], pictures, tables=tables[1:])
+        of_scan = scan_tables(summary, point)
+        bars = [errors.budget_bars(summary, point)] if draws and is_known and not of_scan else []
         lead = _with_rows(
             answer_table(summary, point),
             permeability_table(summary, point),
@@ -146,9 +136,11 @@ def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True
             load_table(summary, point),
         )
         yield Section("The answer and its error budget", lead, bars, notes, [tensor_table(summary, point)])
-        if is_anisotropic(summary) and point["anisotropy"]["value"] is not None:
-            pictures = [directions.polar_curves(summary, point)] if draws else []
-            yield Section("A* by direction", pictures=pictures, tables=[isotropic_table(summary, point)])
+        if of_scan:
+            pictures = list(scan.figures(summary, point, point["voxels"])) if draws else []
+            yield Section("From the scan to its material", of_scan[:1], pictures, tables=of_scan[1:])
+        if draws and is_anisotropic(summary) and not point["not_measured"] and point["anisotropy"]["value"] is not None:
+            yield Section("A* by direction", pictures=[directions.polar_curves(summary, point)])
         has_trend = len(budget.grids) > 1
         pictures = [errors.convergence(summary, point, budget)] if draws and has_trend else []
         yield Section(
@@ -206,8 +198,9 @@ def _sweep(points: Sequence[SolveTable], summary: Json) -> Iterator[Section]:
             pictures = list(sweeps.cell_sizes(summary, study)) if number < _POINTS_DRAWN else []
             yield Section("The size of the cell", pictures=pictures, tables=tables)
     step = -(-len(points) // _POINTS_DRAWN)
+    heading = {key: summary[key] for key in ("name", "physics", "components")}
     folds = [
-        (parameters_text(solves.parameters), list(_point(solves, summary, point, draws=number % step == 0)))
+        (parameters_text(solves.parameters), list(_point(solves, heading | point, point, draws=number % step == 0)))
         for number, (solves, point) in enumerate(zip(points, summary["points"], strict=True))
     ]
     yield Section("Each point", notes=[f"One point in {step} has figures."] if step > 1 else [], folds=folds)

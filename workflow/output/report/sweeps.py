@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ....solver.arrays import Floats
 from ...spec.campaign_spec import parameters_text, short_names
 from ..dashboard.chart import COLOURS
-from ..tables import Json, Quantity, are_isotropic, errors_of, physics_in, quantities
+from ..tables import Json, Quantity, errors_of, is_anisotropic, physics_in, quantities
 from .drawing import BOUND, GRID, SAMPLING, Picture, numbers, panels, picture, plain, shared_legend
 from .errors import shown_bounds
 
@@ -52,11 +52,11 @@ def _curves(summary: Json, key: str, groups: dict[str, list[Json]]) -> Picture:
         if is_flow:
             _set_permeability_axis(axes, each, groups, lines)
         else:
-            _set_value_axis(axes, each, groups, lines, shown_bounds(summary))
+            _set_value_axis(axes, each, groups, lines, shown_bounds(summary, each))
     shared_legend(figure, 3)
     bounds = (
         ""
-        if is_flow or not are_isotropic(summary)
+        if is_flow or is_anisotropic(summary) or shown[0].index is not None
         else "Hashin and Shtrikman's bounds hold for any isotropic mixture. "
     )
     return picture(figure, f"{bounds}An open marker has an error that is unknown.")
@@ -110,9 +110,8 @@ def _set_value_axis(
 
 
 def cell_sizes(summary: Json, study: Json) -> Iterator[Picture]:
-    if not study["quantities"]:
+    if not (shown := [each for each in quantities(summary) if each.key in study["quantities"]]):
         return
-    shown = quantities(summary)
     figure, all_axes = panels(2 * len(shown), 3.2)
     for each, left, right in zip(shown, all_axes[::2], all_axes[1::2], strict=True):
         fit = study["quantities"][each.key]
