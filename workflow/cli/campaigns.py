@@ -137,7 +137,7 @@ def export(
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
 ) -> None:
-    """Write the image and fields for ParaView, and A* as CSV, JSON and an Abaqus card. Print the files' paths."""
+    """Write the image and fields for ParaView, and A* as CSV, JSON and cards for Abaqus and CalculiX."""
     with errors_as_lines():
         from ..errors import printable
         from ..output.export.files import Export

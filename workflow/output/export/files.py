@@ -1,6 +1,6 @@
 """What `lippmann export` writes, and where."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +13,7 @@ from ....solver.checks import whole_number
 from ....solver.scheme.options import grid_shape
 from ....storage.durable import durable_file
 from ....storage.errors import StorageError, reason
+from ....storage.exporters.cards import PROGRAMS
 from ....storage.exporters.vti import write_vti
 from ....storage.key_names import keys_as_options
 from ....storage.store.layout import grid_name
@@ -21,12 +22,14 @@ from ...analysis.summary import summarize
 from ...spec.schema import inside
 from ..narrative import all_notes
 from . import tensors
+from .cards import as_cards
 from .voxels import field_arrays, image_arrays
 
 Writer = Callable[[BinaryIO], object]
 
-_TEXTS = {"tensor.csv": tensors.as_csv, "results.json": tensors.as_json, "material.inp": tensors.as_abaqus}
-_SUFFIXES = (".vti", *(Path(name).suffix for name in _TEXTS))
+_TABLES = {"tensor.csv": tensors.as_csv, "results.json": tensors.as_json}
+_CARDS = (*(f"material-{program.name.lower()}.inp" for program in PROGRAMS), "material.inp")
+_SUFFIXES = (".vti", ".csv", ".json", ".inp")
 
 
 class Export:
@@ -51,7 +54,7 @@ class Export:
     def write(self, output: Path, say: Callable[[str], None], *, overwrite: bool) -> Iterator[Path]:
         """Write a folder with all that can be exported, or the one file that its suffix asks for."""
         suffix = output.suffix.lower() if output.suffix.lower() in _SUFFIXES and not output.is_dir() else None
-        writers, obstacles = self._writers(suffix)
+        writers, obstacles = self._writers(suffix, [output.name] if suffix else _CARDS)
         if not writers:
             raise InputError(obstacles[0])
         if suffix and len(writers) > 1:
@@ -68,15 +71,16 @@ class Export:
             except OSError as error:
                 raise StorageError(f"{path} cannot be written: {reason(error)}.") from None
             yield path
-        for line in [*obstacles, *(all_notes(self._summary) if suffix != ".vti" else ())]:
+        for line in [*dict.fromkeys(obstacles), *(all_notes(self._summary) if suffix != ".vti" else ())]:
             say(line)
 
-    def _writers(self, suffix: str | None) -> tuple[dict[str, Writer], list[str]]:
+    def _writers(self, suffix: str | None, cards: Sequence[str]) -> tuple[dict[str, Writer], list[str]]:
         """Return the writer of each file by its name, and why others are left out."""
         writers, obstacles = dict[str, Writer](), []
-        for name, make in _TEXTS.items():
+        texts = _TABLES | {name: partial(as_cards, name) for name in cards if suffix in (None, ".inp")}
+        for name, make in texts.items():
             try:
-                if name.endswith(suffix or ""):
+                if name.lower().endswith(suffix or ""):
                     writers[name] = partial(_write_text, make(self._summary))
             except InputError as error:
                 obstacles.append(str(error))

@@ -1,0 +1,91 @@
+"""Material cards for finite-element programs. They share their keywords, but do not read all numbers alike."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Both have their shears in another order than Voigt's.
+_STRAINS = ("xx", "yy", "zz", "xy", "xz", "yz")
+_NUMBERS_PER_LINE, _LONGEST_NAME, _LINE = 8, 70, 110
+# Couplings below this share of their diagonal entries are what the arithmetic has left of zeros.
+_NOISE = 1e-7
+
+
+class Program(NamedTuple):
+    name: str
+    conductivities: tuple[str, ...]
+    """The order of the entries of an anisotropic one."""
+    expansion_shear: float
+    """Its shear of an expansion, over the engineering shear."""
+
+
+ABAQUS = Program("Abaqus", ("xx", "xy", "yy", "xz", "yz", "zz"), 1.0)
+CALCULIX = Program("CalculiX", _STRAINS, 0.5)
+PROGRAMS = (ABAQUS, CALCULIX)
+
+
+@dataclass(frozen=True)
+class Card:
+    name: str
+    suffix: str
+    """It tells the cards of one file apart, however long their name is."""
+    components: Sequence[str]
+    voigt: NDArray[np.float64]
+    remarks: Sequence[str]
+    expansion: NDArray[np.float64] | None = None
+    """A strain with engineering shears."""
+    has_couplings: bool = True
+    """Whether they were computed."""
+
+    def text(self, program: Program) -> str:
+        label = re.sub(r"[^A-Za-z0-9_-]+", "_", _ascii(self.name))[:_LONGEST_NAME]
+        if not label[:1].isalpha():
+            label = f"M_{label}"
+        lines = [line for remark in self.remarks for line in comment(remark)]
+        lines.append(f"*MATERIAL, NAME={label}{self.suffix}")
+        lines += self._conductivity(program) if len(self.components) == 3 else self._stiffness()
+        if self.expansion is not None:
+            lines += self._expansion(program, self.expansion[[self.components.index(name) for name in _STRAINS]])
+        return "".join(f"{line}\n" for line in lines)
+
+    def _stiffness(self) -> list[str]:
+        """Return the upper triangle, column by column."""
+        places = [self.components.index(name) for name in _STRAINS]
+        pairs = [(i, j) for count, j in enumerate(places, start=1) for i in places[:count]]
+        if self.has_couplings:
+            return _option("*ELASTIC, TYPE=ANISOTROPIC", [self.voigt[pair] for pair in pairs])
+        return _option("*ELASTIC, TYPE=ORTHOTROPIC", [self.voigt[i, j] for i, j in pairs if i == j or max(i, j) < 3])
+
+    def _conductivity(self, program: Program) -> list[str]:
+        diagonal = self.voigt.diagonal()
+        roots = np.sqrt(np.abs(diagonal))
+        if (np.abs(self.voigt - np.diag(diagonal)) <= _NOISE * np.outer(roots, roots)).all():
+            return _option("*CONDUCTIVITY, TYPE=ORTHO", diagonal.tolist())
+        entries = [self.voigt[tuple(map(self.components.index, pair))] for pair in program.conductivities]
+        return _option("*CONDUCTIVITY, TYPE=ANISO", entries)
+
+    def _expansion(self, program: Program, strain: NDArray[np.float64]) -> list[str]:
+        if np.abs(strain[3:]).max() <= _NOISE * np.abs(strain[:3]).max():
+            return _option("*EXPANSION, TYPE=ORTHO", strain[:3].tolist())
+        return _option("*EXPANSION, TYPE=ANISO", [*strain[:3], *program.expansion_shear * strain[3:]])
+
+
+def comment(remark: str) -> list[str]:
+    return [f"** {line}" for line in textwrap.wrap(_ascii(remark), _LINE)]
+
+
+def _option(keyword: str, values: Sequence[float]) -> list[str]:
+    """CalculiX reads the first 20 characters of a number, and these have at most 17."""
+    numbers = [f"{value:z.9E}" for value in values]
+    rows = [", ".join(numbers[i : i + _NUMBERS_PER_LINE]) for i in range(0, len(numbers), _NUMBERS_PER_LINE)]
+    return [keyword, *rows]
+
+
+def _ascii(text: str) -> str:
+    return unicodedata.normalize("NFKD", text.replace("×", "x")).encode("ascii", "ignore").decode()
