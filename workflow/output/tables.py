@@ -188,7 +188,7 @@ def answer_table(summary: Json, point: Json) -> TextTable:
     shown = [each for each in headline(summary) if each.of(point["estimate"], "value") is not None]
     kinds = [] if point["voxels"] and not point["random"] else error_kinds(point)
     orders, failed = [each.of(point["estimate"], "order") for each in shown], point["estimate"]["tensor"]["failed"]
-    shows_interval, shows_order = is_cut(summary, point) or not kinds, any(order is not None for order in orders)
+    shows_interval, shows_order = is_cut(summary, point) or not kinds, bool(kinds) or any(orders)
     rows = []
     for each, order in zip(shown, orders, strict=True):
         value, errors = each.of(point["estimate"], "value"), errors_of(each, point)

@@ -155,7 +155,9 @@ def test_a_sweep_has_the_constants_that_all_its_points_have(tmp_path):
 
 def test_an_askew_crystal_has_all_six_ratios(tmp_path):
     crystal = anisotropic("elasticity", 3, 0)
-    summary = solved_image(tmp_path, noise((3, 3, 3), labels=2), [{"voigt": crystal.voigt.tolist()}] * 2).summary()
+    summary = solved_image(
+        tmp_path, noise((3, 3, 3), labels=2), [{"voigt": crystal.voigt.tolist()}] * 2, solver={"bracket": True}
+    ).summary()
     compliance = np.linalg.inv(crystal.voigt)
     for (i, first), (j, second) in itertools.permutations(enumerate("xyz"), 2):
         low, high = summary["estimate"][f"poisson_ratio_{first}{second}"]["interval"]

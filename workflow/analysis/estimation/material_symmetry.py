@@ -58,4 +58,4 @@ def symmetry_notes(ensemble: Ensemble) -> Iterator[str]:
         )
     elif symmetry.name != ISOTROPIC:
         measured = ", as far as plates measure it" if ensemble.has_plates else ""
-        yield f"The material is {symmetry.words}{measured}, and the constants are those of the nearest such tensor."
+        yield f"The material is {symmetry.words}{measured}, and the moduli are those of the nearest such tensor."
