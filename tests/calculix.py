@@ -15,7 +15,7 @@ TO_VOIGT = [0, 1, 2, 5, 4, 3]
 def run(folder, card, material, model, step, held, printed):
     """Return what is printed for each cube. `held` is [cube, corner, unknown], with the unknowns' numbers."""
     values, unknowns = held
-    name = re.findall(r"^\*MATERIAL, NAME=(.*)", card.read_text(), re.MULTILINE)[material]
+    name = re.findall(r"^\*MATERIAL, NAME=(.*)", card.read_text(), re.MULTILINE)[material].strip('"')
     nodes = list(enumerate(itertools.product(range(len(values)), range(8)), start=1))
     lines = ["*NODE, NSET=NALL", *(f"{n}, {', '.join(map(str, CORNERS[c] + (2 * i, 0, 0)))}" for n, (i, c) in nodes)]
     lines += ["*ELEMENT, TYPE=C3D8, ELSET=EALL"]

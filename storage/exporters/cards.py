@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 # Both have their shears in another order than Voigt's.
 _STRAINS = ("xx", "yy", "zz", "xy", "xz", "yz")
 _NUMBERS_PER_LINE, _LONGEST_NAME, _LINE = 8, 70, 110
-# Couplings below this share of their diagonal entries are what the arithmetic has left of zeros.
+# Shears below this share of the expansion are what the arithmetic has left of zeros.
 _NOISE = 1e-7
 
 
@@ -43,12 +43,14 @@ class Card:
     has_couplings: bool = True
     """Whether they were computed."""
 
-    def text(self, program: Program) -> str:
+    def text(self, program: Program, *, shuts_out_calculix: bool = False) -> str:
+        """To Abaqus a name in quotes is the same name. CalculiX finds no material by it, and stops."""
         label = re.sub(r"[^A-Za-z0-9_-]+", "_", _ascii(self.name))[:_LONGEST_NAME]
         if not label[:1].isalpha():
             label = f"M_{label}"
         lines = [line for remark in self.remarks for line in comment(remark)]
-        lines.append(f"*MATERIAL, NAME={label}{self.suffix}")
+        quote = '"' * shuts_out_calculix
+        lines.append(f"*MATERIAL, NAME={quote}{label}{self.suffix}{quote}")
         lines += self._conductivity(program) if len(self.components) == 3 else self._stiffness()
         if self.expansion is not None:
             lines += self._expansion(program, self.expansion[[self.components.index(name) for name in _STRAINS]])
@@ -63,17 +65,16 @@ class Card:
         return _option("*ELASTIC, TYPE=ORTHOTROPIC", [self.voigt[i, j] for i, j in pairs if i == j or max(i, j) < 3])
 
     def _conductivity(self, program: Program) -> list[str]:
-        diagonal = self.voigt.diagonal()
-        roots = np.sqrt(np.abs(diagonal))
-        if (np.abs(self.voigt - np.diag(diagonal)) <= _NOISE * np.outer(roots, roots)).all():
-            return _option("*CONDUCTIVITY, TYPE=ORTHO", diagonal.tolist())
+        if not self.has_couplings:
+            return _option("*CONDUCTIVITY, TYPE=ORTHO", self.voigt.diagonal().tolist())
         entries = [self.voigt[tuple(map(self.components.index, pair))] for pair in program.conductivities]
         return _option("*CONDUCTIVITY, TYPE=ANISO", entries)
 
     def _expansion(self, program: Program, strain: NDArray[np.float64]) -> list[str]:
-        if np.abs(strain[3:]).max() <= _NOISE * np.abs(strain[:3]).max():
+        if not self.has_couplings:
             return _option("*EXPANSION, TYPE=ORTHO", strain[:3].tolist())
-        return _option("*EXPANSION, TYPE=ANISO", [*strain[:3], *program.expansion_shear * strain[3:]])
+        shears = np.where(np.abs(strain[3:]) > _NOISE * np.abs(strain[:3]).max(), strain[3:], 0)
+        return _option("*EXPANSION, TYPE=ANISO", [*strain[:3], *program.expansion_shear * shears])
 
 
 def comment(remark: str) -> list[str]:

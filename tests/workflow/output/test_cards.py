@@ -50,7 +50,7 @@ CASES = [("isotropic", "periodic"), ("orthotropic", "periodic"), ("askew", "peri
 @pytest.mark.parametrize(("image", "faces"), CASES)
 def test_calculix_reads_the_conductivity(tmp_path, image, faces):
     summary, cards, _ = exported(tmp_path, IMAGES[image], CONDUCTORS, faces=faces)
-    assert ("material.inp" in cards) == ((image, faces) != ("askew", "periodic"))
+    assert (cards["material.inp"] in for_calculix(cards)) == (faces == "plates")
     for card in for_calculix(cards):
         assert_close(calculix.conductivity(tmp_path, card), summary["estimate"]["tensor"]["value"])
 
@@ -59,7 +59,7 @@ def test_calculix_reads_the_conductivity(tmp_path, image, faces):
 @pytest.mark.parametrize(("image", "faces"), CASES)
 def test_calculix_reads_the_stiffness_and_the_expansion(tmp_path, image, faces):
     summary, cards, _ = exported(tmp_path, IMAGES[image], SOLIDS, name='=1 <é>, " *STEP' + 90 * "x", faces=faces)
-    assert ("material.inp" in cards) == ((image, faces) != ("askew", "periodic"))
+    assert (cards["material.inp"] in for_calculix(cards)) == ((image, faces) != ("askew", "periodic"))
     for card in for_calculix(cards):
         assert_close(calculix.stiffness(tmp_path, card), summary["estimate"]["tensor"]["value"])
         assert_close(calculix.expansion(tmp_path, card), summary["estimate"]["thermal_expansion"]["value"])
@@ -85,12 +85,16 @@ def test_abaqus_gets_the_order_of_its_manual():
     assert numbers(text)[21:] == [11, 22, 33, 12, 13, 23]
 
 
-def test_a_file_whose_name_leaves_the_order_open_is_refused(tmp_path):
-    _, cards, said = exported(tmp_path, IMAGES["askew"], CONDUCTORS)
-    assert "material.inp is not written" in said
-    refused = lippmann_here("export", tmp_path / "a.zarr", "--output", tmp_path / "k.inp")
-    assert refused.returncode == 2 and "k-abaqus.inp or k-calculix.inp" in refused.stderr
-    assert not (tmp_path / "k.inp").exists()
+@pytest.mark.calculix
+def test_calculix_stops_at_a_card_that_it_would_misread(tmp_path):
+    _, cards, _ = exported(tmp_path, IMAGES["askew"], CONDUCTORS)
+    assert cards["material.inp"].read_text().startswith("** For Abaqus.\n")
+    with pytest.raises(AssertionError, match="nonexistent material"):
+        calculix.conductivity(tmp_path, cards["material.inp"])
+
+
+def test_the_name_of_a_file_says_which_program_it_is_for(tmp_path):
+    _, cards, _ = exported(tmp_path, IMAGES["askew"], CONDUCTORS)
     for name, own in [("Abaqus k.INP", "material-abaqus.inp"), ("k-calculix.inp", "material-calculix.inp")]:
         assert lippmann_here("export", tmp_path / "a.zarr", "--output", tmp_path / name).returncode == 0
         assert (tmp_path / name).read_text() == cards[own].read_text()

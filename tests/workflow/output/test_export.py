@@ -79,7 +79,7 @@ def test_an_image_and_its_fields_come_back_the_same_way_round(tmp_path, exported
 
 
 def test_a_conductivity_card_and_files_that_exist(tmp_path, exported):
-    crystal, card = anisotropic("conduction", 3, 0), tmp_path / "model-abaqus.inp"
+    crystal, card = anisotropic("conduction", 3, 0), tmp_path / "model.inp"
     keys = small(realizations=1, grids=[2], materials={"matrix": {}, "inclusion": {}})
     keys["materials"] = dict.fromkeys(keys["materials"], crystal)
     card.write_text("my model")

@@ -5,37 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....solver import InputError
-from ....storage.exporters.cards import PROGRAMS, Card, Program, comment
+from ....storage.exporters.cards import ABAQUS, CALCULIX, PROGRAMS, Card, comment
 from ...spec.campaign_spec import parameters_text
 from ..narrative import own_notes
 from ..tables import Json, known_errors
 
 
-def programs_for(file_name: str) -> list[Program]:
-    """Return the programs that a file's name says it is for. One that names none is for all.
-
-    >>> [program.name for program in programs_for("Ply-CalculiX.inp")], len(programs_for("ply.inp"))
-    (['CalculiX'], 2)
-    """
-    return [program for program in PROGRAMS if program.name.lower() in file_name.lower()] or list(PROGRAMS)
-
-
 def as_cards(file_name: str, summary: Json) -> str:
-    """Return a material for each point of a sweep, or just one. It is refused unless all its programs read it alike."""
-    cards, programs = _cards(summary), programs_for(file_name)
-    text, *others = {"".join(card.text(program) for card in cards) for program in programs}
-    names = " and ".join(program.name for program in programs)
-    if others:
-        option = "conductivity" if summary["physics"] == "conduction" else "thermal expansion"
-        own = " or ".join(f"{file_name[:-4]}-{program.name.lower()}.inp" for program in PROGRAMS)
-        raise InputError(
-            f"{file_name} is not written, since {names} read an anisotropic {option} differently. "
-            f"Take a file whose name says which program it is for, as in {own}."
+    """Return a material for each point of a sweep, or just one, for the program that the file's name has in it.
+
+    A name with neither is for both if they read the cards alike, and else for Abaqus.
+    """
+    cards = _cards(summary)
+    programs = [program for program in PROGRAMS if program.name.lower() in file_name.lower()] or list(PROGRAMS)
+    differ = any(card.text(ABAQUS) != card.text(CALCULIX) for card in cards)
+    programs = programs[:1] if differ else programs
+    remarks = [f"For {' and '.join(program.name for program in programs)}."]
+    if is_misread := differ and programs == [ABAQUS]:
+        remarks.append(
+            "CalculiX would read other numbers from it, so its name is in quotes, which stops that program. "
+            "For CalculiX, export to a file whose name has calculix in it."
         )
-    heading = comment(f"For {names}.")
-    if summary["physics"] == "conduction" and len(programs) > 1:
-        heading += comment("It has no couplings, so it needs no *CONDUCTIVITY, TYPE=ANISO, whose order they dispute.")
-    return "".join(f"{line}\n" for line in heading) + text
+    heading = "".join(f"{line}\n" for remark in remarks for line in comment(remark))
+    return heading + "".join(card.text(programs[0], shuts_out_calculix=is_misread) for card in cards)
 
 
 def _cards(summary: Json) -> Sequence[Card]:
