@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import copy
-import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..storage.store.files import RUN_AGAIN, damage_text
 from .analysis.solve_table import SolveTable, read_points
 from .analysis.summary import summarize
+from .output.damage import warn_of_damage
 
 if TYPE_CHECKING:
     import xarray
@@ -45,11 +44,7 @@ class Results:
 
     def __init__(self, points: list[SolveTable], absent: int) -> None:
         self._points, self._summary = points, summarize(points, absent)
-        for store in (table.store for point in points for table in point.with_variants):
-            if faults := store.faults_beside_results():
-                logging.getLogger("lippmann").warning(
-                    f"{damage_text(store.path, faults)} A* is not affected. {RUN_AGAIN}"
-                )
+        warn_of_damage(points)
 
     def summary(self) -> dict[str, Any]:
         """Return A* with its errors, and the statistics of each grid.

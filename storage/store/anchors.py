@@ -6,8 +6,8 @@ needed that could pass just before that happens, and it holds in any process on 
 """
 
 import re
+import shutil
 import uuid
-from contextlib import suppress
 from pathlib import Path
 
 # Inside an array's folder, where zarr does not take it for a broken member of a group.
@@ -18,15 +18,13 @@ _DETOUR = re.compile(rf"/{_RUN}[0-9a-f]+/\.\./\.\.")
 def new_anchor(store: Path) -> Path:
     """Return the path of the store for this run. Those of all earlier runs stop working."""
     for earlier in store.glob(f"{_RUN}*"):
-        with suppress(FileNotFoundError):
-            earlier.rmdir()
+        shutil.rmtree(earlier)
     (folder := store.absolute() / f"{_RUN}{uuid.uuid4().hex}").mkdir()
     return folder / ".." / ".."
 
 
 def lift_anchor(anchor: Path) -> None:
-    with suppress(OSError):
-        anchor.parent.parent.rmdir()
+    shutil.rmtree(anchor.parent.parent, ignore_errors=True)
 
 
 def plain(path: Path) -> Path:

@@ -112,7 +112,8 @@ class _CheckedStore(DurableStore):
 
     def __init__(self, files: Files, blank: Collection[Fault]) -> None:
         super().__init__(files.store)
-        self._files, self._blank = files, blank
+        # An anchor must stay as it is, whatever zarr makes of a path.
+        self.root, self._files, self._blank = files.store, files, blank
 
     async def get(
         self, key: str, prototype: BufferPrototype | None = None, byte_range: ByteRequest | None = None

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from ..durable import UNFINISHED, write_durably
+from ..durable import UNFINISHED, make_folder, write_durably
 from ..errors import StorageError, reason
 from ..interrupts import interrupts_deferred
 from .anchors import lift_anchor, new_anchor
@@ -26,23 +26,28 @@ class LockedFolder:
     anchor: Path
     """The path by which this run and its tasks reach the store. It leads to no other."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, outer: "LockedFolder | None" = None) -> None:
+        """A store within another is reached by way of that one's anchor."""
+        self.path, self._outer = path, outer
         self._lock = PathLock(path / _LOCK)
 
     def __enter__(self) -> Self:
+        outer, way = self._outer, self.path
         try:
             with interrupts_deferred():
+                if outer is not None:
+                    way = outer.anchor / self.path.absolute().relative_to(outer.path.absolute())
                 refuse_other_content(self.path)
-                (self.path / _LOCK).parent.mkdir(parents=True, exist_ok=True)
+                make_folder((way / _LOCK).parent)
                 if not self._lock.acquire():
                     raise StorageError(
                         f"{self.path} is being written by another run. Wait for it, or choose another store."
                     )
-                self.anchor = new_anchor(self.path)
-        except BaseException as error:
+                self.anchor = new_anchor(way)
+        except (OSError, StorageError) as error:
             self._lock.release()
-            raise self._unwritable(error) if isinstance(error, OSError) else error from None
+            own = self._unwritable(error) if isinstance(error, OSError) else error
+            raise (outer and outer.loss()) or own from None
         self._files = Files(self.anchor)
         return self
 
@@ -52,6 +57,8 @@ class LockedFolder:
 
     def loss(self) -> StorageError | None:
         """Return what has happened, if the store at `path` is no longer the one that was opened."""
+        if self._outer is not None and (loss := self._outer.loss()) is not None:
+            return loss
         if self._lock.is_lost and self.path.exists():
             return StorageError(f"{self.path} was taken over or replaced by another run while this one was frozen.")
         if self.anchor.is_dir():

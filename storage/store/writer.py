@@ -53,8 +53,8 @@ class Outcome:
 
 
 class StoreWriter(LockedFolder):
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, outer: LockedFolder | None = None) -> None:
+        super().__init__(path, outer)
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self._unwritten: dict[str, set[tuple[int, int]]] = {name: set() for name in RESULT_FILLS}
 
@@ -188,11 +188,12 @@ class StoreWriter(LockedFolder):
         rows_per_chunk = self._arrays["status"].chunks[0]
         for key, outcome in solves:
             grid, load = self._place(key)
-            for name, values in self._table.items():
+            place, is_done = (key.realization, grid, ..., load), outcome.status == Status.DONE
+            # Each array that the mark vouches for gets its chunk. A success also clears the cause of an earlier try.
+            for name in self._table if is_done else ["status", "cause"]:
                 value = outcome.column if name == "tensor" else getattr(outcome, name)
-                # Each array that the mark vouches for gets its chunk, whatever the solve has for it.
-                if name == "status" or (name == "cause") == (outcome.status == Status.FAILED):
-                    values[key.realization, grid, ..., load] = RESULT_FILLS[name] if value is None else value
+                if name != "cause" or not is_done or self._table[name][key.realization, grid, load]:
+                    self._table[name][place] = RESULT_FILLS[name] if value is None else value
                     self._unwritten[name].add((key.realization // rows_per_chunk, grid))
         with self._writing():
             for key, outcome in solves:

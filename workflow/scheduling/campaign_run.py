@@ -1,11 +1,13 @@
 """A whole campaign while it runs: one `PointRun` for each of its points."""
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...storage import StorageError
 from ...storage.store.layout import VARIANTS
 from ...storage.store.sweeps import SweepWriter
+from ...storage.store.writer import StoreWriter
 from ..output.progress import Progress
 from ..planning.campaign_plan import CampaignPlan, continued_sweep
 from ..spec.point_spec import PointSpec
@@ -24,21 +26,21 @@ class CampaignRun:
         self.runs: list[PointRun] = []
         self._root: SweepWriter | None = None
         self._error: Exception | None = None
-        self._loss: Exception | None = None
         with ExitStack() as stack:
             if plan.sweep is not None:
                 self._root = stack.enter_context(SweepWriter(plan.store))
                 if continued_sweep(plan.campaign_spec, plan.store) != plan.sweep:
                     raise StorageError(f"{plan.store} was just changed by another run. Run again.")
                 self._root.prepare(plan.sweep)
+            owners: dict[Path, StoreWriter] = {}
             for point in plan.points:
+                owner = owners.get(point.store.parent)
+                writer = owners[point.store / VARIANTS] = StoreWriter(point.store, owner or self._root)
                 suspects = None if point.state is None else point.state.faults
-                run = PointRun(point.spec, point.store, plan.policy, self.progress, len(plan.points), suspects)
-                self.runs.append(run)
-                stack.callback(run.close)
-            for run in self.runs:
-                if any(each.store.parent == run.store / VARIANTS for each in self.runs):
-                    run.note_variants()
+                self.runs.append(PointRun(point.spec, writer, plan.policy, self.progress, len(plan.points), suspects))
+                stack.callback(self.runs[-1].close)
+                if owner is not None:
+                    owner.note_variants()
             if self._root is not None:
                 self._root.publish()
                 stack.callback(self._publish)
@@ -48,7 +50,7 @@ class CampaignRun:
     @property
     def error(self) -> Exception | None:
         """Why the campaign stops, unless it was asked to."""
-        return self._loss or next((run.error for run in self.runs if run.error is not None), self._error)
+        return next((run.error for run in self.runs if run.error is not None), self._error)
 
     def join(self, submitter: "Submitter") -> None:
         leaders = {run.store / VARIANTS: run for run in self.runs if run.spec.cells}
@@ -57,14 +59,13 @@ class CampaignRun:
 
     def _submit(self, submitter: "Submitter", run: PointRun, leader: PointRun | None) -> None:
         def open_cell(spec: PointSpec) -> PointRun:
-            # This fails unless the point's store is still there, in which the cell's is made.
-            run.note_variants()
-            cell = PointRun(spec, run.store / VARIANTS / spec.variant_name, run.policy, self.progress, run.siblings)
+            writer = StoreWriter(run.store / VARIANTS / spec.variant_name, run.writer)
+            cell = PointRun(spec, writer, run.policy, self.progress, run.siblings)
             self._locks.callback(cell.close)
             self.runs.append(cell)
             self._going.add(cell)
             self._submit(submitter, cell, run)
-            run.note_variants()
+            run.writer.note_variants()
             return cell
 
         cells = [each for each in self.runs if run.spec.cells and each.store.parent == run.store / VARIANTS]
@@ -82,8 +83,6 @@ class CampaignRun:
             run.stop()
 
     def close(self) -> None:
-        if self._root is not None:
-            self._loss = self._root.loss()
         self._locks.close()
 
     def _publish(self) -> None:

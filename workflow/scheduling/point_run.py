@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import ExitStack, suppress
 from importlib import metadata
-from pathlib import Path
 from platform import python_version
 from typing import Any
 
@@ -44,13 +43,14 @@ class PointRun:
     def __init__(
         self,
         point: PointSpec,
-        store: Path,
+        writer: StoreWriter,
         policy: Policy,
         progress: Progress,
         siblings: int = 1,
         suspects: Collection[str] | None = None,
     ) -> None:
         """`suspects` are the faults that a plan has just found. No other image or field is then read again."""
+        self.writer, store = writer, writer.path
         self.token, self.store, self.policy = uuid.uuid4().hex[:12], store.absolute(), policy
         self.progress, self.point_name = progress, point_text(point.parameters, point.variant_name)
         self.siblings = siblings
@@ -65,21 +65,20 @@ class PointRun:
         self._saved: dict[Task, int] = {}
         self._seconds: dict[tuple[TaskKind, Shape], float] = {}
         with ExitStack() as stack:
-            self._writer = stack.enter_context(StoreWriter(store))
-            self.anchor = self._writer.anchor
+            self.anchor = stack.enter_context(writer).anchor
             # Only now is it certain that no other run changes the store.
             if holds_store(store):
                 point = continued(point, salvage := Salvage(store, VERSION, suspects))
-                self._writer.restore(salvage)
+                self.writer.restore(salvage)
             self.begin(point, retry=True)
             self._lock = stack.pop_all()
-        self._recorder = Recorder(self._writer)
+        self._recorder = Recorder(self.writer)
 
     def begin(self, spec: PointSpec, *, retry: bool = False, solved: Iterable[tuple[int, Shape]] = ()) -> None:
         """Begin a round. The realizations that are `solved` on a grid come by `add_solved`."""
         if holds_store(self.anchor) and (repeated := too_loose(spec, StoreReader(self.anchor))) is not None:
-            self._writer.unmark(repeated)
-        state = self._writer.prepare(spec.description(), spec.layout(), _library_versions())
+            self.writer.unmark(repeated)
+        state = self.writer.prepare(spec.description(), spec.layout(), _library_versions())
         self.spec, self.backlog = spec, Backlog(spec, state, retry=retry)
         self.backlog.leave_out(solved)
         self._solves_left, self.table = self.backlog.solves_by_grid(), None
@@ -94,9 +93,6 @@ class PointRun:
         self._costs = {grid: costs.solve_seconds(spec, grid) for grid in self._solves_left}
         for grid, count in self._solves_left.items():
             self.progress.expect(count, self._costs[grid])
-
-    def note_variants(self) -> None:
-        self._writer.note_variants()
 
     def add_solved(self, key: SolveKey, outcome: Outcome) -> None:
         self._recorder.add_solve(key, outcome)
@@ -175,7 +171,7 @@ class PointRun:
 
     def receive(self, task: Task, report: TaskReport) -> bool:
         """Act on the report of a task, and return whether the campaign got any further."""
-        if report.ending != TaskEnding.DONE and (loss := self._writer.loss()) is not None:
+        if report.ending != TaskEnding.DONE and (loss := self.writer.loss()) is not None:
             # Whatever the task has met, this is the cause.
             self.stop(loss)
             return False
@@ -204,14 +200,14 @@ class PointRun:
             self.stop(error)
 
     def stop(self, error: Exception | None = None) -> None:
-        self.is_stopping, self.error = True, self.error or (error and (self._writer.loss() or error))
+        self.is_stopping, self.error = True, self.error or (error and (self.writer.loss() or error))
 
     def close(self) -> None:
         with self._lock:
             self.record(at_once=True)
             if self.graph.is_finished:
                 with suppress(StorageError):
-                    self._writer.delete_leftovers()
+                    self.writer.delete_leftovers()
 
     def _complete(self, task: Task, answer: Any, seconds: float) -> None:
         if task.kind == TaskKind.PACK and answer is None:

@@ -1,10 +1,11 @@
 """A run writes only into the store that it opened, and says what has become of that one."""
 
 import shutil
+import signal
 
 import numpy as np
 import pytest
-from campaigns import CONDUCTORS, small, snapshot
+from campaigns import CONDUCTORS, small, snapshot, start, write_campaign
 
 from lippmann.storage import StorageError
 from lippmann.storage.store.solve_files import Checkpoint, SolveKey, add_crash_log
@@ -83,3 +84,28 @@ def test_a_task_that_is_under_way_cannot_write_there(event, tmp_path):
         with pytest.raises(StorageError, match=event):
             writer.mark_images([(0, key.grid)])
     assert (sorted(tmp_path.rglob("*")), snapshot(tmp_path)) == before
+
+
+def test_no_point_is_made_in_a_sweep_that_has_been_moved(tmp_path, monkeypatch):
+    store, begin = tmp_path / "store", PointRun.begin
+    monkeypatch.setattr(PointRun, "begin", lambda *a, **k: (begin(*a, **k), store.rename(tmp_path / "moved")))
+    with pytest.raises(StorageError, match="store was moved or deleted"):
+        run_in_threads(disks([5.0, 10.0])._spec, store)
+    assert not store.exists()
+
+
+@pytest.mark.long
+def test_a_suspended_command_stops_with_the_cause_once_its_store_is_replaced(tmp_path):
+    changes = {"realizations": 400, "grids": [16], "materials": CONDUCTORS, "microstructure__dimension": 2}
+    old, store = start("run", write_campaign(tmp_path, **changes), "--workers", 1), tmp_path / "campaign.zarr"
+    next(line for line in old.stderr if "Campaign page" in line)
+    old.send_signal(signal.SIGSTOP)
+    try:
+        store.rename(tmp_path / "deleted")
+        run_in_threads(disks(15.0)._spec, store)
+        before = snapshot(store)
+    finally:
+        old.send_signal(signal.SIGCONT)
+    words = old.communicate()[1]
+    assert old.returncode == 2 and "was replaced" in words and "Traceback" not in words
+    assert snapshot(store) == before
