@@ -4,6 +4,7 @@ import contextlib
 import copy
 import json
 import os
+import re
 import signal
 import socket
 import ssl
@@ -12,6 +13,8 @@ import sys
 import sysconfig
 import tempfile
 import time
+import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
@@ -29,6 +32,8 @@ from lippmann.workflow.workers.launchers import local_launcher, process_environm
 from lippmann.workflow.workers.tls import TlsKeys
 
 LIPPMANN = str(Path(sysconfig.get_path("scripts")) / "lippmann")
+# In seconds. It only tells a hang, so no machine may be slow enough to need it.
+PATIENCE = 300
 
 SMALL = {
     "name": "small",
@@ -90,15 +95,26 @@ def run_here(store, **keys):
     return open_results(store)
 
 
+@contextlib.contextmanager
 def start(*arguments):
-    """Start the command in a process group of its own, as a shell does."""
+    """Start the command in a process group of its own, as a shell does, and kill it if the test does not end it."""
     command = [LIPPMANN, *map(str, arguments)]
     # Tests that run in the background ignore SIGINT, and the command would inherit that.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0)
     finally:
         signal.signal(signal.SIGINT, handler)
+    with process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def printed_address(process, page):
+    return next(line for line in process.stderr if line.startswith(f"{page}: ")).split()[-1]
 
 
 def mpi_output(ranks, *program):
@@ -110,8 +126,8 @@ def mpi_output(ranks, *program):
     )
 
 
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
@@ -149,7 +165,7 @@ def assert_all_end(processes):
         except psutil.NoSuchProcess:
             return True
 
-    wait_for(lambda: all(map(has_ended, processes)), seconds=30)
+    wait_for(lambda: all(map(has_ended, processes)))
 
 
 def listening_addresses(processes):
@@ -162,40 +178,49 @@ def listening_addresses(processes):
     return addresses
 
 
+def listening_ports(process):
+    return {c.laddr.port for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
+
+
 def fetch(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as page:
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=PATIENCE) as page:
         return page.read().decode()
+
+
+def status_of(url):
+    try:
+        fetch(url)
+    except urllib.error.HTTPError as error:
+        return error.code
+    return 200
 
 
 def assert_refuses_strangers(port):
     """Neither plain TCP, nor TLS with no key or with another one, gets a byte of dask's greeting."""
-    with contextlib.suppress(ConnectionResetError), socket.create_connection(("127.0.0.1", port), 30) as plain:
-        plain.sendall(b"not TLS, and long enough to be told so")
-        assert b"pickle" not in plain.recv(4096)
+    with contextlib.suppress(ConnectionResetError), socket.create_connection(("127.0.0.1", port), PATIENCE) as plain:
+        plain.sendall(b"not TLS, and long enough to be told so\r\n\r\n")
+        assert not re.search(b"pickle|HTTP", plain.recv(4096))
     with tempfile.TemporaryDirectory() as folder:
         keyless, other = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), TlsKeys.generate(Path(folder)).context(server=False)
     for context in (keyless, other):
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         with (
             pytest.raises((ssl.SSLError, ConnectionError)),
-            context.wrap_socket(socket.create_connection(("127.0.0.1", port), 30)) as connection,
+            context.wrap_socket(socket.create_connection(("127.0.0.1", port), PATIENCE)) as connection,
         ):
             if not connection.recv(1):
                 raise ConnectionResetError
 
 
-def assert_only_tls(process):
-    """Each port of `process` serves pages, or else refuses whoever lacks the keys."""
-    ports, guarded = {c.laddr.port for c in process.net_connections() if c.status == psutil.CONN_LISTEN}, 0
+def assert_all_ports_guarded(process, dashboard):
+    """Each port of `process` is the dashboard's, which wants its secret, or else refuses whoever lacks the keys."""
+    ports = listening_ports(process)
+    ports.remove(pages := urllib.parse.urlsplit(dashboard).port)
+    assert ports and status_of(f"http://127.0.0.1:{pages}/health") == 403
     for port in ports:
-        try:
-            assert fetch(f"http://127.0.0.1:{port}/health") == "ok"
-        except OSError:
-            # The port for solver processes that are starting closes once they have.
-            with contextlib.suppress(ConnectionRefusedError):
-                assert_refuses_strangers(port)
-                guarded += 1
-    assert guarded
+        # The port for solver processes that are starting closes once they have.
+        with contextlib.suppress(ConnectionRefusedError):
+            assert_refuses_strangers(port)
 
 
 def snapshot(folder):

@@ -4,7 +4,8 @@ import shutil
 import sysconfig
 
 import pytest
-from clusters import find_chromium, private_slurm, skip_unless_ci
+from campaigns import PATIENCE
+from clusters import Brake, find_chromium, private_slurm, skip_unless_ci
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -35,6 +36,10 @@ def pytest_runtest_setup(item):
     for marker in ("mpi", "slurm", "browser", "calculix"):
         if item.get_closest_marker(marker) and (missing := missing_parts(marker)):
             skip_unless_ci(f"This needs {', '.join(missing)}. Mend it with: make {marker} (which names any packages)")
+    if item.get_closest_marker("browser"):
+        from playwright.sync_api import expect
+
+        expect.set_options(timeout=1000 * PATIENCE)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -51,6 +56,26 @@ def pytest_collection_modifyitems(items):
 def slurm(tmp_path_factory):
     with private_slurm(tmp_path_factory.mktemp("state")) as slurm:
         yield slurm
+
+
+@pytest.fixture(autouse=True)
+def no_work_left_on_slurm(request):
+    slurm = request.getfixturevalue("slurm") if "slurm" in request.fixturenames else None
+    yield
+    if slurm is not None:
+        slurm.reset()
+
+
+@pytest.fixture(scope="module")
+def module_brake(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        yield Brake(tmp_path_factory.mktemp("brake"), patch)
+
+
+@pytest.fixture
+def brake(module_brake):
+    yield module_brake
+    module_brake.release()
 
 
 @pytest.fixture(scope="session")

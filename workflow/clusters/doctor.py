@@ -1,7 +1,6 @@
 """`lippmann doctor`: one tiny real job, and what it shows of the installation."""
 
 import os
-import tempfile
 import time
 import uuid
 from collections import Counter
@@ -17,6 +16,7 @@ from ...storage.store.locks import LEASE_SECONDS, PathLock
 from ..planning.sizing import MPI_CURE, missing_mpi_module
 from ..tasks.checkup import LOCK, QUESTION, examine
 from ..workers.launchers import local_launcher
+from ..workers.scratch import scratch_folder
 from .base import Say
 from .batch.cluster import BatchCluster, BatchProvider
 from .local import LocalProvider
@@ -89,7 +89,7 @@ def _crowding(ranks: list[dict[str, Any]], *, is_local: bool) -> str | None:
 def _pose_question(stack: ExitStack, parent: Path) -> tuple[Path, PathLock]:
     """Return a new folder with a question for the ranks, and a lock in it that is held."""
     try:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".lippmann-doctor-", dir=parent)))
+        folder = stack.enter_context(scratch_folder(parent))
         (folder / QUESTION).write_text(uuid.uuid4().hex)
         (lock := PathLock(folder / LOCK)).acquire()
         stack.callback(lock.release)

@@ -1,12 +1,10 @@
 """This machine: dask's scheduler and workers in this process, and solver processes beside it. All on loopback."""
 
 import sys
-import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
-from distributed import Client, LocalCluster
+from distributed import Client, SpecCluster
 
 from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
@@ -17,9 +15,12 @@ from ..planning.sizing import PROCESS_BYTES, Machine, array_bytes, missing_mpi_m
 from ..planning.task_size import TaskSize
 from ..spec.grids import fineness
 from ..spec.point_spec import PointSpec
+from ..workers.pageless import PagelessWorker
 from ..workers.plugin import LOOPBACK, SolverPlugin
+from ..workers.scratch import scratch_folder
 from ..workers.tls import TlsKeys
 from .base import DaskCluster
+from .dashboard import PrivateScheduler
 from .managed import DASHBOARD, NO_MEMORY_LIMIT, QUIET, ManagedCluster, starting_dask
 from .single_task import require_mpi
 
@@ -59,21 +60,8 @@ class LocalProvider:
         memory = machine_bytes() // self.workers
         with starting_dask() as stack:
             with interrupts_deferred():
-                keys = TlsKeys.generate(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lippmann-"))))
-                cluster = LocalCluster(
-                    n_workers=self.workers,
-                    threads_per_worker=self.cores,
-                    resources={"cores": self.cores, "memory": memory},
-                    processes=False,
-                    protocol="tls://",
-                    security=keys.security(),
-                    host=LOOPBACK,
-                    dashboard_address=DASHBOARD,
-                    worker_dashboard_address=None,
-                    silence_logs=QUIET,
-                    memory_limit=NO_MEMORY_LIMIT,
-                )
-                stack.enter_context(cluster)
+                keys = TlsKeys.generate(stack.enter_context(scratch_folder()))
+                cluster = stack.enter_context(self._start(keys, memory))
                 client = stack.enter_context(Client(cluster, set_as_default=False))
                 dask_cluster = ManagedCluster(
                     client, cluster.scheduler, SolverPlugin("lippmann", 1, keys=keys), self.cores, memory
@@ -81,6 +69,22 @@ class LocalProvider:
             if self._needs_mpi:
                 require_mpi(dask_cluster, self.cores)
             yield dask_cluster
+
+    def _start(self, keys: TlsKeys, memory: int) -> SpecCluster:
+        network = {"host": LOOPBACK, "protocol": "tls://", "security": keys.security()}
+        scheduler = {"port": 0, "dashboard_address": DASHBOARD}
+        worker = {
+            "nthreads": self.cores,
+            "resources": {"cores": self.cores, "memory": memory},
+            "memory_limit": NO_MEMORY_LIMIT,
+            "silence_logs": QUIET,
+        }
+        return SpecCluster(
+            scheduler={"cls": PrivateScheduler, "options": network | scheduler},
+            workers={number: {"cls": PagelessWorker, "options": network | worker} for number in range(self.workers)},
+            security=keys.security(),
+            silence_logs=QUIET,
+        )
 
 
 def equal_sizes(ranks: int, memory: int | None) -> Callable[[PointSpec, Shape], TaskSize]:

@@ -71,8 +71,9 @@ class ManagedCluster(DaskCluster):
 
     @property
     def dashboard(self) -> str:
+        """The start of every page's address. Whoever knows it can read them."""
         host, port = self._dashboard_address
-        return f"http://{socket.gethostname() if host == '0.0.0.0' else host}:{port}"
+        return f"http://{socket.gethostname() if host == '0.0.0.0' else host}:{port}/{self.scheduler.secret}"
 
     @property
     def _dashboard_address(self) -> tuple[str, int]:

@@ -19,6 +19,7 @@ from ...solver import InputError
 from ...solver.checks import whole_number
 from ...storage import StorageError
 from ..campaign import Campaign
+from ..clusters.batch.batch_system import Stage
 from ..clusters.batch.cluster_file import load_cluster
 from ..clusters.batch.session import Session
 from ..errors import ClusterError
@@ -28,7 +29,7 @@ from .contact import HANDLER, Contact, latest_session
 
 _CONNECT_SECONDS = 30
 _START_SECONDS = 600
-_STOP_SECONDS = 180
+STOP_SECONDS = 300
 _ERRORS = {"InputError": InputError, "BadValueError": InputError, "StorageError": StorageError}
 
 Which = int | str | os.PathLike[str]
@@ -46,7 +47,8 @@ class Service:
     """
 
     def __init__(self, cluster: str | os.PathLike[str] | None = None) -> None:
-        session = latest_session() if cluster is None else Session.of_service(load_cluster(cluster).directory)
+        self._cluster = None if cluster is None else load_cluster(cluster)
+        session = latest_session() if self._cluster is None else Session.of_service(self._cluster.directory)
         if session is None:
             raise ConnectionError("no service has been started. Start one with: lippmann serve CLUSTER --detach")
         self._session = session
@@ -146,20 +148,41 @@ class Service:
         campaign : int, str or path
             The campaign's number, name or store.
         """
-        self._await_end(self._ask("cancel", which=_which(campaign)), _STOP_SECONDS)
+        self._await_end(self._ask("cancel", which=_which(campaign)), STOP_SECONDS)
 
     def stop(self) -> None:
         """End the service and its jobs. Unfinished campaigns go on when it is started again."""
+        if self._clear_up_after_death():
+            return
         address = self._contact().address
         self._ask("stop")
-        deadline = time.monotonic() + _STOP_SECONDS
+        deadline = time.monotonic() + STOP_SECONDS
         while self._session.is_held() or _listens(address):
             if time.monotonic() > deadline:
-                raise TimeoutError(f"the service has not stopped within {_STOP_SECONDS} s.")
+                raise self._late()
             time.sleep(0.1)
 
     def __repr__(self) -> str:
         return f"<Service in {self._session.folder}>"
+
+    def _clear_up_after_death(self) -> bool:
+        """Cancel the jobs of a service that was killed, which would wait in the queue. Return whether it was."""
+        from ..clusters.batch.cluster import BatchProvider, cancel_all
+
+        contact = Contact.read(self._session)
+        # Some file systems show its lock on no other login node.
+        if self._cluster is None or contact is None or contact.host != socket.gethostname() or self._session.is_held():
+            return False
+        if cancel_all(BatchProvider(self._cluster, session=self._session).system, STOP_SECONDS) != Stage.ENDED:
+            raise self._late()
+        Contact.withdraw(self._session)
+        return True
+
+    def _late(self) -> TimeoutError:
+        jobs = f"its jobs, named {self._session.job_name},"
+        return TimeoutError(
+            f"the service and {jobs} have not ended within {STOP_SECONDS} s. Look for them in the queue."
+        )
 
     def _await_end(self, campaign: Which, timeout: float | None) -> dict[str, Any]:
         start = time.monotonic()
@@ -200,6 +223,9 @@ class Service:
     def _detach(self, cluster: Path) -> None:
         self._session.make()
         log = self._session.logs / "service.log"
+        # It will hold the dashboard's secret.
+        log.touch(0o600)
+        log.chmod(0o600)
         with log.open("ab") as file:
             known = file.tell()
             process = subprocess.Popen(

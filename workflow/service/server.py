@@ -27,7 +27,7 @@ from ..scheduling.point_run import PointRun
 from ..scheduling.status import StatusReader
 from ..scheduling.submitter import Submitter
 from ..spec.campaign_spec import make_campaign_spec
-from .client import Service
+from .client import STOP_SECONDS, Service
 from .contact import HANDLER, Contact
 from .ledger import Ledger, Submission
 
@@ -88,6 +88,8 @@ class _Server:
                     if submission.run is not None:
                         submission.run.close()
                 Contact.withdraw(self._session)
+        # For longer than a client waits, which takes this process's end for the end of its jobs.
+        self._dask_cluster.vacate(2 * STOP_SECONDS)
 
     def _resume(self) -> None:
         for submission in self._submissions:

@@ -17,7 +17,7 @@ DASK_CONFIG = {
     "distributed.scheduler.no-workers-timeout": None,
     "distributed.scheduler.idle-timeout": None,
     "distributed.admin.large-graph-warning-threshold": "1 TB",
-    # Pages only. A user's own settings may add routes that change the cluster, and anyone on the node can reach these.
+    # Pages only. A user's own settings may add routes that change the cluster.
     "distributed.scheduler.http.routes": [
         f"distributed.http.{name}" for name in ("scheduler.info", "scheduler.json", "health", "statics")
     ],

@@ -13,6 +13,8 @@ _UNBOUND = {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
     "I_MPI_PIN": "0",
 }
+# Open MPI 4 and 5 would refuse more ranks than physical cores, though each hardware thread gets a solver process.
+_ANY_COUNT = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
 
 
 class LaunchError(RuntimeError):
@@ -46,11 +48,11 @@ def process_environment(launcher: Launcher | None) -> dict[str, str]:
 def local_launcher() -> Launcher:
     """Return the launcher for ranks on this machine."""
     if chosen := shlex.split(os.environ.get("LIPPMANN_MPIEXEC", "")):
-        return Launcher(tuple(chosen), _UNBOUND)
+        return Launcher(tuple(chosen), _UNBOUND | _ANY_COUNT)
     if has_mpich_wheel():
         # That wheel's usual launcher, and its ranks, would listen on every network interface.
         return Launcher((_FORKER,), {"UCX_TLS": "self,sm"})
-    return Launcher(("mpiexec",), _UNBOUND)
+    return Launcher(("mpiexec",), _UNBOUND | _ANY_COUNT)
 
 
 def has_mpich_wheel() -> bool:

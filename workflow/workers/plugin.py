@@ -5,10 +5,8 @@ import contextlib
 import dataclasses
 import math
 import os
-import tempfile
 import threading
 import time
-from pathlib import Path
 from typing import Any
 
 import psutil
@@ -18,6 +16,7 @@ from ..tasks.messages import TaskBundle, TaskEnding, TaskReport, TaskRequest
 from .launchers import Launcher, local_launcher
 from .process_group import ProcessGroup
 from .process_pool import ProcessPool, RunningTask
+from .scratch import scratch_folder
 from .tls import TlsKeys
 from .usage import count_solver_processes
 
@@ -62,7 +61,7 @@ class SolverPlugin(WorkerPlugin):
         self._resources = contextlib.ExitStack()
         worker.metrics[METRIC] = self._running
         if count := self._processes_per_thread * worker.state.nthreads:
-            keys = self._keys or TlsKeys.generate(Path(self._resources.enter_context(tempfile.TemporaryDirectory())))
+            keys = self._keys or TlsKeys.generate(self._resources.enter_context(scratch_folder()))
             in_allocation = self._launcher is not None
             launcher = self._launcher or (local_launcher() if count > 1 else None)
             host = worker.ip if in_allocation else LOOPBACK

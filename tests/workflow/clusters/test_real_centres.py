@@ -1,18 +1,20 @@
 """What centres do to SLURM's commands, staged by thin wrappers around the real ones."""
 
+import math
 import os
 import re
-import shutil
 import sys
 import time
 
+import dask
 import pytest
-from campaigns import CONDUCTORS, lippmann, small, wait_for, write_campaign
+from campaigns import CONDUCTORS, lippmann, small, start, wait_for, write_campaign
 from cases import long
-from clusters import NEEDS_SLURM, running
+from clusters import NEEDS_SLURM
 
 from lippmann.workflow import Campaign, ClusterError
-from lippmann.workflow.clusters.batch.batch_system import Stage
+from lippmann.workflow.clusters.batch import slurm_reasons
+from lippmann.workflow.clusters.batch.batch_system import JobState, Stage
 from lippmann.workflow.clusters.batch.cluster import BatchProvider
 from lippmann.workflow.clusters.batch.cluster_file import load_cluster
 
@@ -21,21 +23,6 @@ TINY = {"realizations": 1, "grids": [4], "materials": CONDUCTORS}
 LATER = ["--begin=now+1hour"]
 IS_TRIAL = 'case "$*" in *--test-only*) exec $real "$@";; esac\n'
 SAYS_TIMEOUT = 'echo "sbatch: error: Batch job submission failed: Socket timed out" >&2; exit 1'
-
-
-@pytest.fixture
-def wrap(tmp_path, monkeypatch):
-    """Put a shell script in a command's place. It has the real one as $real, and a folder of its own as $here."""
-    (folder := tmp_path / "wrappers").mkdir()
-    real = {name: shutil.which(name) for name in ("sbatch", "squeue", "scancel")}
-    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
-
-    def wrap(command, script):
-        (folder / command).write_text(f"#!/bin/bash\nreal={real[command]} here={folder}\n{script}\n")
-        (folder / command).chmod(0o755)
-        return folder
-
-    return wrap
 
 
 @pytest.fixture
@@ -88,7 +75,7 @@ def test_a_centre_with_a_greeting_a_policy_and_exported_defaults(slurm, wrap, ru
 @pytest.mark.long
 def test_an_account_from_the_environment_is_named(slurm, tmp_path, monkeypatch):
     monkeypatch.setenv("SBATCH_ACCOUNT", "another-project")
-    with running("run", write_campaign(tmp_path), "--cluster", slurm.cluster_file(tmp_path, directives=LATER)) as run:
+    with start("run", write_campaign(tmp_path), "--cluster", slurm.cluster_file(tmp_path, directives=LATER)) as run:
         assert any("account another-project, from SBATCH_ACCOUNT" in line for line in run.stderr)
         run.terminate()
         run.communicate()
@@ -121,10 +108,10 @@ def test_jobs_on_another_cluster_are_followed_and_cancelled_there(slurm, wrap, t
     wrap("scancel", far + '[ -z "$is_far" ] || $real "${arguments[@]}"')
     command = "run", write_campaign(tmp_path), "--cluster", slurm.cluster_file(tmp_path, directives=LATER, max_jobs=1)
     monkeypatch.setenv("SBATCH_CLUSTERS", "far")
-    with running(*command) as killed:
+    with start(*command) as killed:
         assert any(re.search(r"Job \d+;far waits in the queue: BeginTime", line) for line in killed.stderr)
     first = set(slurm.jobs("--clusters=far")) - {"CLUSTER:", "far"}
-    with running(*command) as stopped:
+    with start(*command) as stopped:
         assert any("waits in the queue" in line for line in stopped.stderr)
         assert first and not first & set(slurm.jobs("--clusters=far"))
         stopped.terminate()
@@ -168,6 +155,52 @@ def test_drained_nodes_are_waited_for_and_too_many_nodes_are_not(slurm, wrap, wa
         slurm("scontrol", "update", "partitionname=main", "maxnodes=unlimited")
 
 
+def test_the_users_jobqueue_yaml_has_no_say(slurm, waiting_job):
+    theirs = {"queue": "nowhere", "account": "old-project", "job-extra": ["--qos=x"], "worker-extra-args": None}
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in theirs.items()}):
+        _, job = waiting_job(partition=None)
+    assert slurm("squeue", "--noheader", "--format=%a %P", f"--jobs={job}").split() == ["(null)", "main"]
+
+
+@pytest.fixture
+def short_partition(slurm):
+    slurm("scontrol", "create", "partitionname=short", "nodes=n1,n2", "maxtime=5")
+    yield
+    slurm.reset()
+    slurm("scontrol", "delete", "partitionname=short")
+
+
+@pytest.mark.parametrize(
+    ("partition", "walltime", "reason", "at_first", "later"),
+    [
+        ("main,short", "1 h", "PartitionTimeLimit", Stage.WAITING, Stage.WAITING),
+        ("main,short", "1 h", "QOSMaxWallDurationPerJobLimit", Stage.WAITING, Stage.WAITING),
+        ("main,short", "2 days", "PartitionTimeLimit", Stage.IMPOSSIBLE, Stage.IMPOSSIBLE),
+        ("short", "1 h", "PartitionTimeLimit", Stage.IMPOSSIBLE, Stage.IMPOSSIBLE),
+        ("main", "1 h", "QOSMaxWallDurationPerJobLimit", Stage.WAITING, Stage.IMPOSSIBLE),
+        ("main", "1 h", "InvalidAccount", Stage.WAITING, Stage.WAITING),
+    ],
+)
+def test_a_reason_for_waiting_is_final_only_if_it_lasts_and_holds_for_all_partitions(
+    wrap, waiting_job, short_partition, monkeypatch, partition, walltime, reason, at_first, later
+):
+    system, job = waiting_job(partition=partition, walltime=walltime)
+    wrap("squeue", f'$real "$@" | sed "s/|[A-Za-z]*$/|{reason}/"')
+    for seconds, stage in (math.inf, at_first), (0, later):
+        monkeypatch.setattr(slurm_reasons, "_LASTING_SECONDS", seconds)
+        assert system.states()[job] == JobState(stage, reason)
+
+
+def test_an_invalid_account_is_final_once_sbatch_says_so_too(wrap, waiting_job, monkeypatch):
+    monkeypatch.setattr(slurm_reasons, "_LASTING_SECONDS", 0)
+    system, job = waiting_job()
+    wrap("squeue", '$real "$@" | sed "s/|[A-Za-z]*$/|InvalidAccount/"')
+    wrap("sbatch", SAYS_TIMEOUT)
+    assert system.states()[job].stage == Stage.WAITING
+    wrap("sbatch", 'echo "allocation failure: Invalid account or account/partition combination specified" >&2; exit 1')
+    assert system.states()[job].stage == Stage.IMPOSSIBLE
+
+
 def test_tasks_share_cores_only_if_slurm_has_too_few(slurm, wrap, tmp_path):
     wrap("sbatch", 'case "$*" in *--threads-per-core*) echo "not available" >&2; exit 1;; esac; $real "$@"')
     provider = BatchProvider(load_cluster(slurm.cluster_file(tmp_path)))
@@ -184,8 +217,9 @@ def test_a_job_knows_the_time_and_the_memory_that_it_has_got(slurm):
     )
     # This SLURM does not share out memory, and so does not set that variable itself.
     job = ["srun", "-n1", "-t2", "env", "SLURM_MEM_PER_NODE=700", sys.executable, "-c", program]
+    begin = time.monotonic()
     left, memory, cores = map(float, slurm(*job).split())
-    assert 80 < left <= 121 and (memory, cores) == (700 * 2**20, 1)
+    assert 120 - (time.monotonic() - begin) - 2 < left <= 121 and (memory, cores) == (700 * 2**20, 1)
 
 
 @pytest.mark.long
@@ -195,14 +229,17 @@ def test_a_job_that_got_less_time_than_it_asked_for_stops_in_time(run, tmp_path)
     assert "has reached the end of its time" in said and said.count("has started") == 2
 
 
-@pytest.mark.parametrize(("keys", "most"), [long({}, 4), ({"poll_interval": "1 min"}, 0)])
-def test_the_queue_is_asked_ever_less_often(slurm, wrap, tmp_path, keys, most):
+@pytest.mark.parametrize(("interval", "looks"), [long(1, 4), (60, 0)])
+def test_the_queue_is_asked_ever_less_often(slurm, wrap, tmp_path, interval, looks):
     (calls := wrap("squeue", 'echo >>$here/calls; $real "$@"') / "calls").touch()
-    cluster = slurm.cluster_file(tmp_path, directives=LATER, max_jobs=1, **keys)
-    with running("run", write_campaign(tmp_path), "--cluster", cluster) as run:
+    cluster = slurm.cluster_file(tmp_path, directives=LATER, max_jobs=1, poll_interval=f"{interval} s")
+    begin = time.monotonic()
+    with start("run", write_campaign(tmp_path), "--cluster", cluster) as run:
         assert any("is submitted" in line for line in run.stderr)
-        time.sleep(3 + 3 * most)
-        assert len(calls.read_text()) <= most
+        time.sleep(3 + 3 * looks)
+        count, waited = len(calls.read_text()), time.monotonic() - begin
+        # The looks come 1, 2, 4, 8, ... intervals after the submission, or later.
+        assert count <= math.log2(max(1, 2 * waited / interval))
         run.terminate()
         run.communicate()
     slurm.assert_nothing_left()
@@ -211,11 +248,11 @@ def test_the_queue_is_asked_ever_less_often(slurm, wrap, tmp_path, keys, most):
 @pytest.mark.long
 def test_a_job_that_scancel_misses_is_cancelled_later(slurm, wrap, tmp_path):
     wrap("scancel", 'mkdir $here/once 2>/dev/null && { echo "Socket timed out" >&2; exit 1; }; $real "$@"')
-    with running("run", write_campaign(tmp_path), "--cluster", slurm.cluster_file(tmp_path, directives=LATER)) as run:
+    with start("run", write_campaign(tmp_path), "--cluster", slurm.cluster_file(tmp_path, directives=LATER)) as run:
         wait_for(slurm.jobs)
         run.terminate()
         run.communicate()
-    assert not slurm.jobs()
+    assert not slurm.live_jobs()
 
 
 @pytest.mark.long

@@ -1,9 +1,6 @@
 """What dask sees of a campaign: its edges, its resources, and the work of its solver processes."""
 
 import math
-import os
-import signal
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,7 +8,7 @@ from threading import Event
 
 import psutil
 import pytest
-from campaigns import CONDUCTORS, small, wait_for
+from campaigns import CONDUCTORS, PATIENCE, small, wait_for
 from cases import long
 from clusters import LONG, NEEDS_SLURM, assert_same_results
 from distributed import Client, LocalCluster, SchedulerPlugin
@@ -83,7 +80,7 @@ def test_a_task_that_dask_repeats_in_vain_is_submitted_again(tmp_path, monkeypat
 
     def wait_then_solve(*arguments, **keywords):
         has_begun.set()
-        is_replaced.wait(60)
+        is_replaced.wait(PATIENCE)
         return solve(*arguments, **keywords)
 
     campaign = Campaign(**KEYS | {"realizations": 1, "grids": [6]})
@@ -96,8 +93,8 @@ def test_a_task_that_dask_repeats_in_vain_is_submitted_again(tmp_path, monkeypat
         ThreadPoolExecutor() as threads,
     ):
         run = threads.submit(campaign.run, tmp_path / "store", client=client, progress=False)
-        assert has_begun.wait(60)
-        time.sleep(0.5)
+        assert has_begun.wait(PATIENCE)
+        wait_for(lambda: sum(key_split(key) == "solve" for key in list(cluster.scheduler.tasks)) == 3)
         cluster.sync(cluster.scheduler.remove_worker, next(iter(cluster.scheduler.workers)), stimulus_id="test")
         is_replaced.set()
         cluster.scale(2)
@@ -111,7 +108,7 @@ def test_the_edges_and_the_usage_on_this_machine(clusters, tmp_path, monkeypatch
     def record_late(self, solves):
         # So small a campaign could end between two heartbeats.
         if solves:
-            is_measured.wait(60)
+            is_measured.wait(PATIENCE)
         record(self, solves)
 
     monkeypatch.setattr(StoreWriter, "record", record_late)
@@ -140,32 +137,25 @@ def test_the_edges_on_slurm(slurm, clusters, tmp_path):
         pytest.param("auto", 1, marks=[*NEEDS_SLURM, pytest.mark.long]),
     ],
 )
-def test_a_death_restarts_only_its_own_solve(slurm, clusters, client, tmp_path, launcher, ranks):
-    keys, store = small(**LONG | {"realizations": 2, "grids": [48]}), tmp_path / "store"
+def test_a_death_restarts_only_its_own_solve(slurm, brake, clusters, client, tmp_path, launcher, ranks):
+    keys, store = small(**LONG | {"realizations": 2, "grids": [12]}), tmp_path / "store"
     cluster = slurm.cluster_file(tmp_path, tasks_per_node=ranks, launcher=launcher, ranks=ranks, max_jobs=1)
 
     def iterating():
         return [solve for solve in clusters[0].running_solves() if solve["iteration"]] if clusters else []
 
+    brake.hold(3)
     with in_background(keys, store, cluster=cluster) as run:
-        wait_for(lambda: len(slurm.ranks()) == 2 * ranks and len(list(store.glob("grids/*/fractions/c.*"))) == 4)
-        first = slurm.ranks()
         try:
-            # In slow motion, or the solves could be over before they are seen.
-            while len(iterating()) < 2:
-                for number, seconds in (signal.SIGCONT, 0.05), (signal.SIGSTOP, 0.1):
-                    for rank in first:
-                        os.kill(rank.pid, number)
-                    time.sleep(seconds)
-                assert not run.done()
+            wait_for(lambda: len(iterating()) == 2)
+            first = slurm.ranks()
             victims, others = ([r for r in first if r.environ()["SLURMD_NODENAME"] == n] for n in ("n1", "n2"))
             victims[0].kill()
             wait_for(lambda: list(store.glob("status/crashes/*")))
             wait_for(lambda: len(set(slurm.ranks()) - set(first)) == 2 * ranks)
             assert all(rank.is_running() for rank in others)
         finally:
-            for rank in set(first) & set(slurm.ranks()):
-                rank.resume()
+            brake.release()
     assert run.result().summary()["solves"]["done"] == 2
     Campaign(**keys).run(tmp_path / "undisturbed", client=client, progress=False)
     assert_same_results(store, tmp_path / "undisturbed")
@@ -183,12 +173,23 @@ def test_a_large_solve_takes_cores_only_if_they_would_be_idle(tmp_path, monkeypa
 
 @pytest.mark.mpi
 @pytest.mark.long
-def test_the_last_solve_goes_on_with_the_cores_that_the_others_have_left(tmp_path, monkeypatch):
+def test_the_last_solve_goes_on_with_the_cores_that_the_others_have_left(clusters, tmp_path, brake, monkeypatch):
     monkeypatch.setattr("lippmann.workflow.clusters.local.machine_cores", lambda: 2)
     monkeypatch.setattr(sizing, "FEWEST_VOXELS_PER_RANK", 256)
     monkeypatch.setattr(large_tasks, "_RESTART_SECONDS", 0.5)
-    keys = small(**LONG | {"grids": [8, 56]})
-    data = Campaign(**keys).run(tmp_path / "store", progress=False).to_xarray()
+
+    def ranks_by_grid():
+        return {solve["shape"][0]: solve["ranks"] for cluster in clusters for solve in cluster.running_solves()}
+
+    brake.hold()
+    with in_background(small(**LONG | {"grids": [8, 24]}), tmp_path / "store") as run:
+        try:
+            wait_for(lambda: ranks_by_grid() == {8: 1, 24: 1})
+            brake.hold(1, {"shape": [24, 24, 24]})
+            wait_for(lambda: ranks_by_grid() == {24: 2})
+        finally:
+            brake.release()
+    data = run.result().to_xarray()
     assert data.ranks.values.ravel().tolist() == [1, 2] and math.isfinite(data.tensor[0, 1, 5, 5])
 
 

@@ -11,12 +11,12 @@ import pytest
 import xarray
 from campaigns import (
     assert_all_end,
-    assert_only_tls,
+    assert_all_ports_guarded,
     descendants,
     fetch,
-    lippmann,
     lippmann_here,
     listening_addresses,
+    printed_address,
     solves_done,
     start,
     wait_for,
@@ -26,8 +26,10 @@ from cases import long
 
 from lippmann.workflow import Campaign, open_results
 
-LONG = {"realizations": 16, "grids": [8, 24], "output__fields": "all", "solver__green": "filtered"}
-SOLVES = 16 * 2 * 6
+LONG = {"realizations": 8, "grids": [8, 16], "output__fields": "all", "solver__green": "filtered"}
+SOLVES = 8 * 2 * 6
+# Held, it keeps the campaign from ending.
+LAST = {"realization": 7, "shape": [16, 16, 16], "load": "xy"}
 
 
 @pytest.fixture(scope="module")
@@ -53,15 +55,17 @@ def assert_same_content(store, expected):
 
 def recorded_seconds(store):
     """The time of a solve is its fingerprint: no repeat would take the same."""
-    return open_results(store).to_xarray().seconds.values if solves_done(store) else np.full((16, 2, 6), np.nan)
+    return open_results(store).to_xarray().seconds.values if solves_done(store) else np.full((8, 2, 6), np.nan)
 
 
 @pytest.mark.parametrize("kills", [3, long(5), long(8)])
-def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, client, undisturbed, kills):
+def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, brake, client, undisturbed, kills):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
     moments, history = random.Random(1), []
     for turn in range(kills):
         done = solves_done(store)
+        # Each turn has a realization of its own to work on, however far the one before has got.
+        brake.hold(1, *({"realization": later} for later in range(max(turn - 1, 0), 8)))
         with start("run", campaign) as process:
             if turn < 2:
                 # While the store is being made.
@@ -84,8 +88,9 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(tmp_path, client, u
 
 
 @pytest.mark.parametrize("moment", [long("start"), "solving"])
-def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, client, undisturbed, moment):
+def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, brake, client, undisturbed, moment):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
+    brake.hold(1, LAST)
     with start("run", campaign) as process:
         wait_for(lambda: descendants(process, "workers.solver_process") if moment == "start" else solves_done(store))
         children = descendants(process)
@@ -102,50 +107,44 @@ def test_ctrl_c_ends_quietly_and_the_next_run_goes_on(tmp_path, client, undistur
     assert_same_content(store, undisturbed)
 
 
-def test_a_run_listens_on_loopback_under_tls_refuses_a_second_and_survives_a_killed_worker(tmp_path, undisturbed):
+def test_a_run_listens_on_loopback_under_tls_refuses_a_second_and_survives_a_killed_worker(
+    tmp_path, brake, undisturbed
+):
     campaign, store = write_campaign(tmp_path, **LONG), tmp_path / "campaign.zarr"
+    brake.hold(1, LAST)
     with start("run", campaign, "--workers", 2) as process:
-        process.stderr.readline()
-        dashboard = process.stderr.readline().removeprefix("Dashboard: ").strip()
+        dashboard = printed_address(process, "Dashboard")
         # One solver process dies while it starts, and another later in mid-campaign.
         descendants(process, "workers.solver_process")[1].kill()
         assert "Dask" in fetch(dashboard)
         wait_for(lambda: solves_done(store))
-        # Paused, so that the campaign does not end during the checks.
-        for solver in (paused := descendants(process, "workers.solver_process")):
-            solver.suspend()
-        assert "24×24×24" in fetch(dashboard.replace("status", "campaigns"))
+        assert "16×16×16" in fetch(dashboard.replace("status", "campaigns"))
         driver = psutil.Process(process.pid)
         assert listening_addresses([driver, *descendants(process)]) == {"127.0.0.1"}
-        assert_only_tls(driver)
-        driver.suspend()
-        try:
-            second = lippmann("run", campaign, "--workers", 1)
-            paused[0].kill()
-        finally:
-            for each in (driver, *paused[1:]):
-                each.resume()
+        assert_all_ports_guarded(driver, dashboard)
+        second = lippmann_here("run", campaign, "--workers", 1)
+        descendants(process, "workers.solver_process")[0].kill()
+        brake.release()
         process.communicate()
     assert second.returncode == 2 and "being written by another run" in second.stderr
     assert process.returncode == 0
     assert_same_content(store, undisturbed)
 
 
-def test_a_solve_that_keeps_killing_its_worker_fails_alone(tmp_path):
+def test_a_solve_that_keeps_killing_its_worker_fails_alone(tmp_path, brake):
     # This test plays the system's out-of-memory killer.
-    changes = {"realizations": 1, "grids": [6, 200], "output": {"images": False, "fields": "none"}}
-    campaign = write_campaign(tmp_path, solver={"loads": ["xx"], "tolerance": 1e-12}, **changes)
+    campaign = write_campaign(tmp_path, solver={"loads": ["xx"], "tolerance": 1e-12}, realizations=1, grids=[6, 10])
+    brake.hold(1, fine := {"shape": [10, 10, 10]})
     with start("run", campaign, "--workers", 1) as process:
-        wait_for(lambda: solves_done(tmp_path / "campaign.zarr"))
-        while process.poll() is None:
-            try:
-                for worker in descendants(process, "workers.solver_process"):
-                    if worker.memory_info().rss > 600 * 2**20:
-                        worker.kill()
-            except psutil.Error:
-                pass
-            time.sleep(0.05)
-        output = process.stdout.read()
+        page = printed_address(process, "Campaign page")
+        for iteration in (1, 2, 3):
+            # One further each time, to tell the new try from the last news of the old one.
+            brake.hold(iteration, fine)
+            wait_for(lambda iteration=iteration: f"10×10×10</td><td>xx</td><td>{iteration}</td>" in fetch(page))
+            (solver,) = descendants(process, "workers.solver_process")
+            solver.kill()
+            assert_all_end([solver])
+        output, _ = process.communicate()
     assert process.returncode == 1
     assert "1 done, 1 failed" in output
-    assert "grid 200×200×200, load xx: it crashed 3 times" in output and "signal (Killed)" in output
+    assert "grid 10×10×10, load xx: it crashed 3 times" in output and "signal (Killed)" in output

@@ -11,8 +11,10 @@ from campaigns import (
     CONDUCTORS,
     assert_all_end,
     descendants,
+    fetch,
     lippmann_here,
     listening_addresses,
+    printed_address,
     small,
     start,
     wait_for,
@@ -25,13 +27,6 @@ from lippmann.workflow.clusters import local
 from lippmann.workflow.planning.sizing import PROCESS_BYTES
 
 pytestmark = pytest.mark.mpi
-ENDLESS = {
-    "realizations": 1,
-    "grids": [128],
-    "materials__inclusion__shear_modulus": 1e6,
-    "solver": {"loads": ["xx"], "tolerance": 1e-12},
-    "output": {"images": False},
-}
 
 
 @pytest.mark.parametrize(
@@ -90,17 +85,14 @@ def test_a_launcher_that_does_not_work_is_refused_before_the_store_is_made(tmp_p
 
 
 @pytest.mark.parametrize("event", [long("ctrl-c"), "driver killed"])
-def test_no_rank_outlives_its_run(tmp_path, event):
-    with start("run", write_campaign(tmp_path, **ENDLESS), "--ranks", 2) as process:
-        assert "solves to do" in process.stderr.readline()
-
-        def solving_ranks():
-            ranks = [
-                rank for rank in descendants(process, "workers.solver_process") if rank.memory_info().rss > 300 * 2**20
-            ]
-            return len(ranks) == 2 and ranks
-
-        wait_for(solving_ranks)
+def test_no_rank_outlives_its_run(tmp_path, brake, event):
+    brake.hold()
+    with start(
+        "run", write_campaign(tmp_path, realizations=1, grids=[8], solver__loads=["xx"]), "--ranks", 2
+    ) as process:
+        page = printed_address(process, "Campaign page")
+        wait_for(lambda: "<td>xx</td><td>1</td>" in fetch(page))
+        assert len(descendants(process, "workers.solver_process")) == 3, "two ranks and their launcher"
         everyone = descendants(process)
         assert listening_addresses([psutil.Process(process.pid), *everyone]) == {"127.0.0.1"}
         if event == "ctrl-c":

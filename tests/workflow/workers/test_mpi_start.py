@@ -2,6 +2,7 @@
 
 import sys
 
+from campaigns import PATIENCE
 from clusters import NEEDS_SLURM
 
 pytestmark = NEEDS_SLURM
@@ -25,6 +26,6 @@ solver_process._serve_as_rank(types.SimpleNamespace(send=tell, receive=lambda: (
 
 def test_mpi_starts_on_both_nodes_with_a_heap_that_has_no_zeros(slurm, monkeypatch):
     monkeypatch.setenv("UCX_TLS", "self,sm")
-    said = slurm("timeout", 60, "srun", "--mpi=pmi2", "--nodes=2", "--ntasks=2", sys.executable, "-P", "-c", RANK)
+    said = slurm("timeout", PATIENCE, "srun", "--mpi=pmi2", "--nodes=2", "--ntasks=2", sys.executable, "-P", "-c", RANK)
     assert sorted(said.splitlines()) == [f"joined {rank} 2 sum 2 children []" for rank in (0, 1)]
     slurm.assert_nothing_left()

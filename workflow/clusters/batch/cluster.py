@@ -23,11 +23,12 @@ from ...planning.policy import Policy
 from ...spec.point_spec import PointSpec
 from ...spec.schema import suggestion
 from ...workers.plugin import LOOPBACK, SolverPlugin
+from ...workers.scratch import remove_abandoned
 from ...workers.tls import TlsKeys
 from ..base import Say, StatusSource
 from ..managed import QUIET, ManagedCluster, starting_dask
 from .allocator import Allocator
-from .batch_system import BatchError, BatchSystem
+from .batch_system import BatchError, BatchSystem, Stage
 from .cluster_file import ClusterSpec
 from .jobqueue import JobScaling, job_script, new_cluster
 from .session import Session
@@ -37,7 +38,9 @@ SYSTEMS: dict[str, type[BatchSystem]] = {"slurm": Slurm}
 
 # Another allocation is asked for only if there is this much work for each of its cores.
 _WORTHWHILE_SECONDS = 60
+# The nodes are to be free for whatever the user starts next.
 _LEAVING_SECONDS = 20
+_LONGEST_PAUSE_SECONDS = 5
 
 
 class BatchProvider:
@@ -98,7 +101,7 @@ class BatchProvider:
         return dask_cluster
 
     def _cancel_jobs(self) -> None:
-        self._may_have_jobs = not _cancel_all(self.system)
+        self._may_have_jobs = cancel_all(self.system, _LEAVING_SECONDS) == Stage.RUNNING
         if self._may_have_jobs:
             warning = f"Jobs named {self.system.job_name} may be left. Cancel them, or the next run will."
             logging.getLogger("lippmann").warning(warning)
@@ -136,8 +139,9 @@ class BatchProvider:
 
     def _clear_up_after_the_dead(self) -> None:
         """Cancel the jobs of schedulers that were killed: this one's forerunner, and runs in the foreground."""
+        remove_abandoned()
         if not self._is_run:
-            _cancel_all(self.system)
+            cancel_all(self.system, _LEAVING_SECONDS)
         for session in Session.of_earlier_runs(self.cluster.directory):
             with suppress(StorageError, BatchError), session.held(patient=False):
                 self._system_of(session).cancel()
@@ -192,6 +196,11 @@ class BatchCluster(ManagedCluster):
             say(remark)
         self.allocator.say = say
 
+    def vacate(self, seconds: float) -> None:
+        """Cancel all jobs, and wait at most so long for them to leave the queue."""
+        self.allocator.close()
+        cancel_all(self._system, seconds)
+
     @property
     def tunnel(self) -> str | None:
         host, port = self._dashboard_address
@@ -207,19 +216,24 @@ def jobs_for(cluster: ClusterSpec, cores: int, core_seconds: float) -> int:
     return min(cluster.keys.max_jobs, math.ceil(cores / size), worthwhile)
 
 
-def _cancel_all(system: BatchSystem) -> bool:
-    """Cancel by name, which also finds a job whose submission seemed to fail. Return whether none can run any more."""
-    deadline, is_sure = time.monotonic() + _LEAVING_SECONDS, False
+def cancel_all(system: BatchSystem, seconds: float) -> Stage:
+    """Cancel by name, which also finds a job whose submission seemed to fail, and wait for the jobs to leave.
+
+    Return `ENDED` once they have. After `seconds`, return `ENDING` if none can run any more, or else `RUNNING`.
+    """
+    deadline, stage = time.monotonic() + seconds, Stage.RUNNING
     pause = 0.1 if system.cluster.poll_interval <= 1 else system.cluster.poll_interval
     while True:
         with suppress(BatchError):
-            if not is_sure:
+            if stage == Stage.RUNNING:
                 system.cancel()
-                is_sure = True
-            # The nodes are to be free for whatever the user starts next.
-            if all(state.is_over for state in system.states().values()):
-                return True
-        if time.monotonic() + pause > deadline:
-            return is_sure
-        time.sleep(pause)
-        pause *= 2
+                stage = Stage.ENDING
+            states = system.states().values()
+            if all(state.is_over for state in states):
+                return Stage.ENDED
+            if any(state.may_run for state in states):
+                stage = Stage.RUNNING
+        if (left := deadline - time.monotonic()) <= 0:
+            return stage
+        time.sleep(min(pause, left))
+        pause = max(pause, min(2 * pause, _LONGEST_PAUSE_SECONDS))

@@ -6,12 +6,17 @@ import shlex
 import sys
 import uuid
 from collections.abc import Iterable
+from functools import cache
+from importlib import resources
 from typing import Any
 
+import dask
+import yaml
 from distributed import Adaptive
 from distributed.deploy.spec import ProcessInterface
 
 from ...workers.tls import TlsKeys
+from ..dashboard import PrivateScheduler
 from .allocator import Allocator
 from .batch_system import BatchSystem
 
@@ -47,7 +52,7 @@ def new_cluster(system: BatchSystem, keys: TlsKeys, allocator: Allocator, **opti
             """dask would give a new job the name of one that is still ending."""
             return {uuid.uuid4().hex[:8]: self.new_spec}
 
-    return Jobs(job_cls=Job, **options, **_job_options(system))
+    return Jobs(job_cls=Job, scheduler_cls=PrivateScheduler, **options, **_job_options(system))
 
 
 class JobScaling(Adaptive):
@@ -70,4 +75,16 @@ class JobScaling(Adaptive):
 def _job_options(system: BatchSystem) -> dict[str, Any]:
     memory = system.cluster.machine.bytes_per_node
     common = {"cores": 1, "processes": 1, "memory": memory, "job_name": system.job_name, "log_directory": None}
-    return common | system.job_options()
+    defaults = _packaged_defaults(system.cluster_class.job_cls.default_config_name())
+    return common | {"config_name": defaults} | system.job_options()
+
+
+@cache
+def _packaged_defaults(system: str) -> str:
+    """Return the name of a section of dask's settings with dask-jobqueue's own defaults.
+
+    The usual section also has the user's jobqueue.yaml, whose account and queue are meant for other work.
+    """
+    packaged = yaml.safe_load((resources.files("dask_jobqueue") / "jobqueue.yaml").read_bytes())
+    dask.config.update_defaults({"jobqueue": {f"lippmann-{system}": packaged["jobqueue"][system]}})
+    return f"lippmann-{system}"

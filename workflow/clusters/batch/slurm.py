@@ -5,7 +5,6 @@ import math
 import os
 import re
 import shlex
-import subprocess
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -17,17 +16,13 @@ from .batch_system import BatchError, BatchSystem, JobState, Stage, jobqueue_clu
 from .cluster_file import ClusterSpec
 from .quantities import clock_text
 from .session import Session
+from .slurm_commands import call, on_cluster
+from .slurm_reasons import PendingReasons
 
-_COMMAND_SECONDS = 120
 _RUNNING = ("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING")
 _ENDING = ("COMPLETING", "STAGE_OUT")
 _ENDED = ("COMPLETED", "FAILED", "TIMEOUT", "OUT_OF_MEMORY", "DEADLINE")
 _REVOKED = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL", "REVOKED")
-# By default SLURM accepts a job that exceeds a limit for one job, and lets it wait for ever.
-_IMPOSSIBLE = re.compile(
-    r"Partition(TimeLimit|Config)|BadConstraints|Invalid(Account|QOS)|(Account|QOS)NotAllowed"
-    r"|DependencyNeverSatisfied|(QOS|Assoc)(Max\w*Per(Job|Node)|Min)\w*|MaxMemPerLimit"
-)
 _KEY_FOR_OPTION = {
     "-N": "nodes",
     "--nodes": "nodes",
@@ -43,8 +38,6 @@ _KEY_FOR_OPTION = {
 }
 _RESERVED = ("-J", "--job-name", "-o", "--output", "-e", "--error", "-a", "--array", "-W", "--wait")
 _ABOUT_THREADS = {"--hint", "--threads-per-core", "--ntasks-per-core", "-B", "--extra-node-info"}
-# These would hide the jobs, change their memory, or filter the queue.
-_OVERRIDING = re.compile(r"SQUEUE_|SCANCEL_|SINFO_|SBATCH_(JOB_NAME|OUTPUT|ERROR|TIMELIMIT|MEM_|WAIT$|ARRAY)")
 _VARIABLE_FOR_KEY = {"account": "SBATCH_ACCOUNT", "partition": "SBATCH_PARTITION", "cluster": "SBATCH_CLUSTERS"}
 _SHORT_OPTIONS = {"account": "-A", "partition": "-p"}
 _JOB_ID = re.compile(r"\d+(;[\w.-]+)?")
@@ -71,7 +64,7 @@ class Slurm(BatchSystem):
         self._clusters_file = session.folder / "clusters"
         self._clusters: set[str] = set()
         self._wanted_clusters = cluster.keys.cluster or os.environ.get("SBATCH_CLUSTERS", "")
-        self._most_nodes: dict[str, float] = {}
+        self._reasons, self._last_script = PendingReasons(cluster, lambda: self.check(self._last_script)), ""
         for key, variable in _VARIABLE_FOR_KEY.items():
             is_given = getattr(cluster.keys, key) or {f"--{key}", _SHORT_OPTIONS.get(key)} & set(options)
             if not is_given and (value := os.environ.get(variable)):
@@ -115,7 +108,8 @@ class Slurm(BatchSystem):
     def submit(self, script: str) -> str:
         # Before the job exists, so that a later process can find it whatever happens now.
         self._remember(self._wanted_clusters)
-        output = _call("sbatch", "--parsable", *_options_of(script), script=script)
+        self._last_script = script
+        output = call("sbatch", "--parsable", *_options_of(script), script=script)
         # A centre's wrapper may print greetings, with numbers in them.
         ids = [line for line in map(str.strip, output.splitlines()) if _JOB_ID.fullmatch(line)]
         if len(ids) != 1:
@@ -124,7 +118,7 @@ class Slurm(BatchSystem):
         return ids[0]
 
     def check(self, script: str) -> None:
-        _call("sbatch", "--test-only", *_options_of(script), script=script)
+        call("sbatch", "--test-only", *_options_of(script), script=script)
 
     def try_out(self, script: Callable[[], str]) -> None:
         try:
@@ -144,31 +138,31 @@ class Slurm(BatchSystem):
         states: dict[str, JobState] = {}
         for name in self._known_clusters():
             query = (*self._ours(name), "--all", "--states=all", "--noheader", "--format=%i|%T|%P|%r")
-            rows = (line.strip().split("|", 3) for line in _call("squeue", *query).splitlines())
+            rows = (line.strip().split("|", 3) for line in call("squeue", *query).splitlines())
             for number, state, partitions, reason in (row for row in rows if len(row) == 4 and row[0].isdecimal()):
                 if not name and any(job.startswith(f"{number};") for job in states):
                     # The local cluster may be one of the named ones.
                     continue
-                stage = _stage(state, reason)
-                if reason == "PartitionNodeLimit" and self._has_too_many_nodes(name, partitions):
+                job, stage = f"{number};{name}" if name else number, _stage(state)
+                if stage == Stage.WAITING and self._reasons.is_final(job, partitions, reason):
                     stage = Stage.IMPOSSIBLE
                 words = reason if stage in (Stage.WAITING, Stage.IMPOSSIBLE) and state == "PENDING" else state
-                states[f"{number};{name}" if name else number] = JobState(stage, words)
+                states[job] = JobState(stage, words)
         return states
 
     def cancel(self, job_id: str | None = None) -> None:
         if job_id is None:
             for name in self._known_clusters():
-                _call("scancel", *self._ours(name))
+                call("scancel", *self._ours(name))
         else:
             number, _, name = job_id.partition(";")
-            _call("scancel", *self._ours(name), number)
+            call("scancel", *self._ours(name), number)
 
     def log(self, job_id: str) -> Path:
         return super().log(job_id.partition(";")[0])
 
     def _ours(self, cluster: str) -> list[str]:
-        return [f"--user={os.getuid()}", f"--name={self.job_name}", *_on(cluster)]
+        return [f"--user={os.getuid()}", f"--name={self.job_name}", *on_cluster(cluster)]
 
     def _remember(self, names: str) -> None:
         if new := set(filter(None, names.split(","))) - self._clusters:
@@ -183,20 +177,8 @@ class Slurm(BatchSystem):
         names = sorted(self._clusters - {"all"})
         return names if names and self._wanted_clusters else [*names, ""]
 
-    def _has_too_many_nodes(self, cluster: str, partitions: str) -> bool:
-        """SLURM gives one reason for a job that is too large and for one whose nodes are drained."""
-        if partitions not in self._most_nodes:
-            sizes = _call("sinfo", *_on(cluster), f"--partition={partitions}", "--noheader", "--format=%s")
-            most = re.findall(r"(?m)^(?:\d+-)?(\d+|inf)(?:inite)?\s*$", sizes)
-            self._most_nodes[partitions] = max((float(size) for size in most), default=math.inf)
-        return self.cluster.machine.nodes > self._most_nodes[partitions]
 
-
-def _on(cluster: str) -> list[str]:
-    return [f"--clusters={cluster}"] if cluster else []
-
-
-def _stage(state: str, reason: str) -> Stage:
+def _stage(state: str) -> Stage:
     """Any state that is not known to be another is one in which the job may still run."""
     if state in _RUNNING:
         return Stage.RUNNING
@@ -206,7 +188,7 @@ def _stage(state: str, reason: str) -> Stage:
         return Stage.REVOKED
     if state in _ENDED:
         return Stage.ENDED
-    return Stage.IMPOSSIBLE if _IMPOSSIBLE.fullmatch(reason) else Stage.WAITING
+    return Stage.WAITING
 
 
 def _options_of(script: str) -> list[str]:
@@ -216,33 +198,3 @@ def _options_of(script: str) -> list[str]:
         with suppress(ValueError):
             options += shlex.split(line.removeprefix("#SBATCH"), comments=True)
     return options
-
-
-def _call(*command: str, script: str = "") -> str:
-    environment = {name: value for name, value in os.environ.items() if not _OVERRIDING.match(name)}
-    if "SLURM_JOB_ID" in environment:
-        # This process is in an allocation itself, whose sizes must not reach the new job's srun.
-        environment = {name: value for name, value in environment.items() if not re.match("SLURM_(?!CONF)", name)}
-    try:
-        process = subprocess.run(
-            command,
-            input=script,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            env=environment,
-            timeout=_COMMAND_SECONDS,
-            # Ctrl-C must not end sbatch between the submission and the printing of the job's id.
-            start_new_session=True,
-        )
-    except FileNotFoundError:
-        raise BatchError(f"{command[0]} was not found. Run this on a login node of the cluster.") from None
-    except subprocess.TimeoutExpired:
-        raise BatchError(f"{command[0]} did not answer in {_COMMAND_SECONDS} s.") from None
-    except OSError as error:
-        raise BatchError(f"{command[0]} did not answer: {error}.") from None
-    if process.returncode:
-        lines = (process.stderr.strip() or process.stdout.strip()).splitlines()
-        words = "; ".join(line.removeprefix(f"{command[0]}: error: ") for line in lines)
-        raise BatchError(f"{command[0]} said: {words.rstrip('.')}.")
-    return process.stdout

@@ -14,10 +14,10 @@ import time
 from pathlib import Path
 
 import dask
-from distributed import Worker
 
 from ...workers.dask_config import DASK_CONFIG
-from ...workers.plugin import JOB_END, LOOPBACK
+from ...workers.pageless import PagelessWorker
+from ...workers.plugin import JOB_END
 from ...workers.tls import TlsKeys
 from .job_time import seconds_left
 
@@ -34,7 +34,7 @@ async def serve(scheduler: str, name: str, cores: int, memory: int, keys: TlsKey
         os.environ[JOB_END] = str(time.time() + left)
     dask.config.set(DASK_CONFIG)
     try:
-        worker = await Worker(
+        worker = await PagelessWorker(
             scheduler,
             name=name,
             nthreads=cores,
@@ -43,8 +43,6 @@ async def serve(scheduler: str, name: str, cores: int, memory: int, keys: TlsKey
             protocol="tls://",
             interface=interface or None,
             host=None if interface else socket.gethostname(),
-            dashboard=False,
-            dashboard_address=f"{LOOPBACK}:0",
             memory_limit=0,
             death_timeout=_CONNECT_SECONDS,
             local_directory=tempfile.gettempdir(),
