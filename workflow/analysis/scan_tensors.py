@@ -11,7 +11,7 @@ def to_material(results: dict[str, Floats]) -> Floats:
 
     It is NaN for a realization until all its loads are done.
     """
-    means, of_sides, tensors = results.pop("means"), results.pop("bracket_means", None), results["tensor"]
+    means, of_sides = results.pop("means"), results.pop("bracket_means", None)
     for name in results.keys() & {"tensor", "work", "bracket", "bracket_work"}:
         results[name][:] = np.nan
     for place in map(tuple, np.argwhere(np.isfinite(means).all(axis=(2, 3, 4)))):
