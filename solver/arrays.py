@@ -23,6 +23,20 @@ def region_shape(region: Region) -> Shape:
     return tuple(axis.stop - axis.start for axis in region)
 
 
+def unit_for(values: Floats) -> float:
+    """Return a power of two near the largest. Their squares stay in range in that unit, and scaling loses nothing.
+
+    >>> unit_for(np.array([3.0, 5.0]))
+    4.0
+    """
+    return math.ldexp(0.5, math.frexp(values.max())[1])
+
+
+def mean_side(box: Floats) -> float:
+    """Return that of a cube of the same volume, which may itself be beyond the range of numbers."""
+    return float(np.prod(box ** (1 / len(box))))
+
+
 def shape_text(shape: Shape) -> str:
     return "×".join(map(str, shape))
 

@@ -39,7 +39,7 @@ from .scheme.bracket import Bracket, Side, enclosure, guarantees, side_options, 
 from .scheme.composition import Composition
 from .scheme.faces import wished_faces
 from .scheme.fitness import assess
-from .scheme.flow import closed_throats
+from .scheme.flow import closed_throats, require_flow_lengths
 from .scheme.options import MAX_ITERATIONS, TOLERANCE, Options, load_vector, resolve_options
 from .scheme.precision import with_precision
 from .scheme.tolerance import grid_tolerance
@@ -197,6 +197,8 @@ def homogenize(
         microstructure, materials, grid, voxel_size, reference_grid, Conditions(faces, plane)
     )
     physics, shape = composition.physics, voxel_materials.shape
+    if physics.is_flow:
+        require_flow_lengths(voxel_materials.voxel_size * shape)
     if isinstance(tolerance, str) and tolerance == "auto":
         tolerance = grid_tolerance(composition, shape)
     options = resolve_options(
@@ -362,9 +364,8 @@ def _bracket(found: Floats, composition: Composition, options: Options, mixes: b
     bounds = composition.bounds
     classical = [from_mandel(bounds[name], physics).tensor for name in ("reuss", "voigt") if name in bounds]
     tensors = enclosure(found, [physics.components.index(name) for name in options.loads], physics, classical)
-    flags = guarantees(
-        physics, is_exact=not (mixes or composition.resolved.is_limited or composition.conditions.is_scan)
-    )
+    is_idealized = composition.resolved.is_limited or composition.has_resistance
+    flags = guarantees(physics, is_exact=not (mixes or is_idealized or composition.conditions.is_scan))
     return Bracket(*(Side(tensor, physics, flag) for tensor, flag in zip(tensors, flags, strict=True)))
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, RealType
+from ..arrays import Floats, RealType, unit_for
 from ..backend.fft.choice import chosen_fft
 from ..backend.parallel.decomposition import Decomposition
 from ..errors import ConvergenceError
@@ -123,7 +123,7 @@ def _mixer(
 ) -> Mixer:
     reference = composition.physics.mandel(options.reference)
     # A power of two near A0, so that no unit over- or underflows and scaling costs no accuracy.
-    unit = 2.0 ** math.frexp(reference.max())[1]
+    unit = 2 * unit_for(reference)
     return Mixer(
         voxel_materials,
         decomposition.sample_region,

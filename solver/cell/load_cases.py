@@ -13,7 +13,9 @@ from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..iterations.base import Watcher
 from ..materials.contrast import HEATED_STAND_IN
+from ..mixing.resistance import ResistingMaterials
 from ..mixing.voxel_materials import VoxelMaterials
+from ..scheme.bracket import PARTED
 from ..scheme.composition import Composition
 from ..scheme.options import Options
 from ..scheme.thermal import thermal_options
@@ -40,6 +42,9 @@ CELL_SOLVERS: dict[str, dict[str, _MakeCell]] = {
 def open_cell(
     voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
 ) -> CellSolver:
+    if options.contacts == PARTED:
+        assert isinstance(voxel_materials, ResistingMaterials)
+        voxel_materials, options = voxel_materials.parted(), replace(options, contacts=None)
     return CELL_SOLVERS[composition.physics.name][options.faces](voxel_materials, composition, options, comm)
 
 

@@ -1,16 +1,19 @@
 """The surfaces of bodies as the nodes of a grid see them, for a resistance that lies in those surfaces."""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Region, Shape, region_shape
+from ..arrays import Floats, Integers, Region, Shape, region_shape, unit_for
 from .base import Shapes
 from .bodies.painting import IMAGES
 from .bodies.voxels import BodyVoxels
 from .connectivity.corners import corner_offsets
+from .images.necks import HALO, particles, surrounding_phase
 from .images.voxels import ImageVoxels
 from .level_sets.voxels import LevelSetVoxels
 from .spheres.surfaces import surfaces
@@ -21,6 +24,8 @@ from .spheres.voxels import SphereVoxels
 _LEAST_COSINE, _MEAN_COSINE = 0.55, 0.92
 _LEAST_COSINE_OF_STEPS = 0.1
 _SURVEYED_VOXELS = 2**18
+# Particles are told apart in tiles of this side. Their numbers repeat, but two that touch hardly ever share one.
+_TILE, _NUMBERS = 96, 1024
 
 
 class Skins(ABC):
@@ -95,16 +100,18 @@ class _OfPhases(Skins):
         return self._voxels.centers(region, np.arange(np.prod(region_shape(region)))).reshape(region_shape(region))
 
     def _surveyed(self) -> Floats:
-        """From a block in the middle of the grid."""
-        side, d = round(_SURVEYED_VOXELS ** (1 / len(self.shape))), len(self.shape)
-        region = tuple(slice(max(0, (n - side) // 2), min(n, (n + side) // 2)) for n in self.shape)
-        corners, found = self.at_corners(region), np.zeros((len(self.body_entries), d, d))
-        for bodies, gradients in body_gradients(
-            corners[:, (corners != corners[0]).any(axis=0)], self._voxels.voxel_size
-        ):
+        corners, d = self.at_corners(_middle(self.shape)), len(self.shape)
+        found = np.zeros((len(self.body_entries), d, d))
+        unit, cut = unit_for(self._voxels.voxel_size), corners[:, (corners != corners[0]).any(axis=0)]
+        for bodies, gradients in body_gradients(cut, self._voxels.voxel_size / unit):
             lengths = np.linalg.norm(gradients, axis=1).clip(1e-300)
             np.add.at(found, bodies, gradients[:, :, None] * (gradients / lengths[:, None])[:, None])
-        return found / np.bincount(corners[0], minlength=len(found)).clip(1)[:, None, None]
+        return found / unit / np.bincount(corners[0], minlength=len(found)).clip(1)[:, None, None]
+
+
+def _middle(shape: Shape) -> Region:
+    side = round(_SURVEYED_VOXELS ** (1 / len(shape)))
+    return tuple(slice(max(0, (n - side) // 2), min(n, (n + side) // 2)) for n in shape)
 
 
 class _OfLevelSet(_OfPhases):
@@ -137,7 +144,7 @@ class _OfImage(_OfPhases):
                 block[tuple(own - start + k for own, start, k in zip(first, starts, offset, strict=True))] == bodies
             )
             normals[is_own] += slope[list(offset)] / smoothing[list(offset)] * smoothing[list(offset)].prod()
-        normals /= image.voxel_size
+        normals /= image.voxel_size / unit_for(image.voxel_size)
         lengths, sizes = np.linalg.norm(gradients, axis=1), np.linalg.norm(normals, axis=1)
         along = np.divide(np.abs(np.sum(gradients * normals, axis=1)), sizes, out=lengths.copy(), where=sizes > 0)
         return np.maximum(along, _LEAST_COSINE_OF_STEPS * lengths)
@@ -154,6 +161,52 @@ class _OfImage(_OfPhases):
             for i in set(x.tolist())
         }
         return np.array([planes[i] for i in x.tolist()])
+
+
+class PartedSkins(Skins):
+    """Those of an image whose particles are parted at their necks."""
+
+    is_stepped = True
+
+    def __init__(self, voxels: ImageVoxels, has_plates: bool) -> None:
+        super().__init__(voxels, has_plates)
+        self._joined, self._count = _OfImage(voxels, has_plates), len(voxels.phases)
+        self.surfaces, self.body_entries = self._joined.surfaces, np.tile(np.arange(self._count), _NUMBERS)
+        self.matrix = surrounding_phase(self._at_nodes(_middle(self.shape)))
+        # Regions come in rising x, so one layer of tiles is all that is used again.
+        self._tile = lru_cache(math.prod(-(-count // _TILE) for count in self.shape[1:]))(self._parted)
+
+    def at_corners(self, region: Region) -> Integers:
+        offsets = corner_offsets(len(region))
+        corners = np.empty((len(offsets), *region_shape(region)), np.int64)
+        for tile in itertools.product(*(range(span.start - span.start % _TILE, span.stop, _TILE) for span in region)):
+            starts, stops = np.transpose([(span.start, span.stop) for span in region])
+            first, last = np.maximum(starts, tile), np.minimum(stops, np.add(tile, _TILE))
+            for own, offset in zip(corners, offsets, strict=True):
+                nodes = tuple(map(slice, first - tile + offset, last - tile + offset))
+                own[tuple(map(slice, first - starts, last - starts))] = self._tile(tile)[nodes]
+        return corners.reshape(len(offsets), -1)
+
+    def areas(self, region: Region, voxels: Integers, bodies: Integers, gradients: Floats) -> Floats:
+        return self._joined.areas(region, voxels, self.body_entries[bodies], gradients)
+
+    def _at_nodes(self, region: Region) -> Integers:
+        return self._joined._at_nodes(region)
+
+    def _parted(self, tile: tuple[int, ...]) -> Integers:
+        """Return the bodies at the nodes of the tile that starts there."""
+        mode: Any = "symmetric" if self._has_plates else "wrap"
+        x, *plane = (
+            np.pad(np.arange(count), (HALO, HALO + 1), mode)[start : start + _TILE + 2 * HALO + 1]
+            for start, count in zip(tile, self.shape, strict=True)
+        )
+        whole = [slice(0, count) for count in self.shape[1:]]
+        planes = {i: self._at_nodes((slice(i, i + 1), *whole))[0][np.ix_(*plane)] for i in set(x.tolist())}
+        phases = np.array([planes[i] for i in x.tolist()])
+        bodies = phases.copy()
+        for phase in set(range(self._count)) - {self.matrix}:
+            bodies += (phases == phase) * self._count * (particles(phases == phase) % _NUMBERS)
+        return bodies[(slice(HALO, -HALO),) * len(tile)].astype(np.int32)
 
 
 class _OfBodies(Skins):
@@ -185,8 +238,9 @@ class _OfSpheres(Skins):
         is_merged = spheres.is_overlapping | (spheres.phase_indices == spheres.surrounding_indices)
         self._bodies = np.r_[np.where(is_merged, spheres.phase_indices, count + np.arange(len(is_merged))), 0]
         self.body_entries = np.r_[np.arange(count), spheres.phase_indices]
-        areas, volumes = (np.bincount(spheres.phase_indices, spheres.radii**power, count) for power in (d - 1, d))
-        self.surfaces = (areas / volumes.clip(1e-300))[:, None, None] * np.eye(d)
+        radii = spheres.radii / (unit := unit_for(spheres.box))
+        areas, volumes = (np.bincount(spheres.phase_indices, radii**power, count) for power in (d - 1, d))
+        self.surfaces = (areas / volumes.clip(1e-300) / unit)[:, None, None] * np.eye(d)
 
     def _at_nodes(self, region: Region) -> Integers:
         voxels = np.arange(np.prod(region_shape(region)))

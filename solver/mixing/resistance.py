@@ -9,12 +9,14 @@ that outside, where Q is the integral of n ⊗ n over the body's surface, per vo
 cylinder and for flat layers, and any error in it vanishes with the voxel's size.
 """
 
+import copy
 import dataclasses
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Region, Shape
-from ..geometry.skins import body_gradients, skins_of
+from ..arrays import Floats, Integers, Region, Shape, unit_for
+from ..geometry.images.voxels import ImageVoxels
+from ..geometry.skins import PartedSkins, body_gradients, skins_of
 from ..tensors.tables import is_infinite, is_zero, solids
 from .base import Mixture
 from .body_materials import MaterialsOfBodies
@@ -22,6 +24,8 @@ from .voxel_materials import MaterialsOfPhases, VoxelMaterials
 
 # In a voxel that resists, a perfect conductor is this many times the best other one.
 _PERFECT = 1e4
+# Steps fatten a particle, and close the gap beside a contact. So this much of its skin may be matrix, in voxels.
+_SKIN = 0.25
 
 
 class ResistingMaterials(VoxelMaterials):
@@ -39,6 +43,19 @@ class ResistingMaterials(VoxelMaterials):
         phases = inner.voxels.body_phases if isinstance(inner, MaterialsOfBodies) else np.arange(len(resistances))
         self._resistances, self._is_host = resistances[phases], phases == host
         self._around = self._resistances.mean() if host is None else resistances[host]
+
+    def parted(self) -> "ResistingMaterials":
+        """Return these materials of an image, with two interfaces in each narrow neck, and thinner particles."""
+        inner, (resistances, _, has_plates) = self._inner, self._arguments
+        assert isinstance(inner, MaterialsOfPhases) and isinstance(inner.voxels, ImageVoxels)
+        own, skins = copy.copy(self), PartedSkins(inner.voxels, has_plates)
+        conductivities = inner.table.reshape(len(resistances), -1).max(axis=1)
+        if around := conductivities[skins.matrix]:
+            thinning = _SKIN * self.voxel_size.mean() * (1 / around - 1 / conductivities.clip(around))
+            resistances = resistances + thinning
+        own._skins, own._is_host = skins, np.arange(len(resistances)) == skins.matrix
+        own._resistances, own._around = np.where(own._is_host, 0, resistances + resistances[skins.matrix]), 0.0
+        return own
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
         inner = self._inner.on_grid(shape)
@@ -77,17 +94,15 @@ class ResistingMaterials(VoxelMaterials):
     def _steps(self, region: Region, voxels: Integers, corners: Integers) -> tuple[Floats, Floats]:
         """Return the resistivities [voxel, row, column] that the steps add, and the direction of the largest step."""
         steps, normals = np.zeros((len(voxels), len(region), len(region))), np.zeros((len(voxels), len(region)))
-        for bodies, gradients in body_gradients(corners, self.voxel_size):
+        unit = unit_for(self.voxel_size)
+        for bodies, gradients in body_gradients(corners, self.voxel_size / unit):
             entries, lengths = self._skins.body_entries[bodies], np.linalg.norm(gradients, axis=1)
+            resistances = self._resistances[entries] / unit
             is_larger = lengths > np.linalg.norm(normals, axis=1)
             normals[is_larger] = gradients[is_larger]
-            if len(at := np.flatnonzero((lengths > 0) & (self._resistances[entries] > 0))):
+            if len(at := np.flatnonzero((lengths > 0) & (resistances > 0))):
                 areas = self._skins.areas(region, voxels[at], bodies[at], gradients[at])
-                steps[at] += (
-                    (self._resistances[entries[at]] / areas)[:, None, None]
-                    * gradients[at, :, None]
-                    * gradients[at, None]
-                )
+                steps[at] += (resistances[at] / areas)[:, None, None] * gradients[at, :, None] * gradients[at, None]
         normals[~normals.any(axis=1), 0] = 1
         return steps, normals / np.linalg.norm(normals, axis=1, keepdims=True)
 

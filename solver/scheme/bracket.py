@@ -5,6 +5,9 @@ of finite volumes are in balance, so theirs is at most the true one. In elastici
 harmonic means on the edges is their counterpart, but no proven bound. It gives thin walls no stiffness at all, and
 it is skewed for anisotropic phases. For those, and between plates, the lower side lies as far below softer elements as
 they lie below full ones.
+
+Where interfaces resist, it matters more whether particles that touch in an image are one body. The upper side takes
+them for that, and the lower side parts them.
 """
 
 import math
@@ -26,6 +29,11 @@ from .options import Options
 
 # At a high contrast, the lower side of elasticity converges slowly, and lies far from the upper one.
 _ROUGH_TOLERANCE = 3e-3
+# An image with more labels has one for each grain.
+_MOST_LABELS_TO_PART = 8
+
+PARTED = "parted"
+"""The `contacts` of the lower side, where interfaces resist."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,9 @@ def side_options(options: Options, composition: Composition, shape: Shape) -> di
     """Return how to solve each side, or None for one that the solve of `options` itself gives."""
     if composition.physics.is_flow:
         return flow_sides(options, composition)
+    if composition.has_resistance:
+        has_grains = len(composition.table) > _MOST_LABELS_TO_PART
+        return {"lower": None if has_grains else replace(options, contacts=PARTED), "upper": None}
     mixes = composition.mixed_share(shape) > 0
     # Joined through a barrier, the elements would leave no bound worth having. Elsewhere, a contact may be a thin wall.
     is_sealed = (
@@ -94,7 +105,7 @@ def _lower_in_elasticity(staggered: Scheme, composition: Composition, mixes: boo
 def sides_of(solved: Floats, options: Options, sides: dict[str, Options | None], composition: Composition) -> Floats:
     """Return the two sides [side, ...], from what was `solved` for them."""
     (lower, upper), green = solved, (sides["lower"] or options).green
-    if green == "finite-volume" or composition.physics.is_flow:
+    if green == "finite-volume" or composition.physics.is_flow or composition.has_resistance:
         return solved
     # In a bulky part, soft hexahedra keep more of the excess.
     margin = 2 if green == "hexahedra" and not any(map(is_thin, composition.morphology.parts)) else 1

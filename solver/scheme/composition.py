@@ -166,6 +166,8 @@ def phase_composition(
     if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
         unmatched = parts.unmatched_axes
     conditions = conditions.settled(is_periodic=not unmatched)
+    if isinstance(parts, ImageConnectivity) and constituents.has_resistance:
+        surface = parts.surface
     if isinstance(parts, ImageConnectivity) and conditions.has_plates:
         parts = parts.between_plates
     morphology = Morphology(0, 0, float(sizes[0])) if parts is None else examine(parts, sizes, physics.dimension)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..arrays import Floats, Shape
 from ..checks import one_of
-from ..errors import BadValueError
+from ..errors import BadValueError, InputError
 from ..flow.drags import FITTED, NARROWED, PLAIN, STEPPED, WIDENED, DragRule
 from ..materials import Pore
 from ..physics.conditions import Conditions
@@ -29,12 +29,21 @@ _OWN = vars(_SCHEME) | {"reference_grid": None, "start": "zero"}
 _SHARE_OF_MARGIN, _ROUGHEST = 0.1, 1e-2
 # In voxels. Narrower pores are far off with the plain drags, and with any.
 _NARROW, _UNRESOLVED = 4, 2
+_LONGEST = 1e140
 
 
 def require_flow_choices(**choices: object) -> None:
     for key, value in choices.items():
         if value != _OWN[key] and not (isinstance(value, str) and value == AUTO):
             raise BadValueError(f"{key} is {value!r}, but flow has no use for it. Leave it out.")
+
+
+def require_flow_lengths(cell_size: Floats) -> None:
+    if not 1 / _LONGEST < (side := float(cell_size.max())) < _LONGEST:
+        raise InputError(
+            f"the cell is {side:g} long, and a permeability in the square of that unit is beyond the range of numbers. "
+            "Give the lengths in another unit."
+        )
 
 
 def flow_green(wish: object) -> str:

@@ -63,19 +63,15 @@ def resolve_options(
             composition = replace(composition, are_apart=False)
         scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
-        settings["bracket"] = needs_bracket(composition) or _is_bracketed_image(composition)
-    if settings["bracket"] and composition.has_resistance:
-        raise BadValueError("bracket cannot take an interface_resistance. For a grid error, solve on three grids.")
+        settings["bracket"] = composition.own_grid is not None or needs_bracket(composition)
+    if settings["bracket"] and composition.has_resistance and composition.own_grid is None:
+        raise BadValueError("bracket cannot take shapes with an interface_resistance. Solve them on three grids.")
     if composition.conditions.has_plates:
         settings["start"] = "zero"
     if composition.conditions.is_scan:
         # Each column of its A* draws on all solves.
         settings["loads"] = composition.physics.components
     return Options(**vars(scheme), **settings, **vars(composition.conditions))
-
-
-def _is_bracketed_image(composition: Composition) -> bool:
-    return composition.own_grid is not None and not composition.has_resistance
 
 
 def checked_choices(

@@ -87,8 +87,20 @@ def assert_has_keys(new, old, place=""):
         assert isinstance(new, str) == isinstance(old, str) and not isinstance(new, dict | list), place
 
 
+def without_intervals(grids):
+    return [
+        {
+            name: {key: own for key, own in value.items() if key != "interval"} if isinstance(value, dict) else value
+            for name, value in grid.items()
+        }
+        for grid in grids
+    ]
+
+
 def facts(summary):
     found = {key: summary[key] for key in (*FACTS, "failures") if key in summary}
+    if "grids" in found:
+        found["grids"] = without_intervals(found["grids"])
     if "points" in summary:
         found["points"] = [facts(point) for point in summary["points"]]
     return found

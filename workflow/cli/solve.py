@@ -1,6 +1,5 @@
 """`lippmann solve`: a campaign of one file, whose keys are options."""
 
-import tempfile
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -88,6 +87,7 @@ def solve(
             from ...solver import InputError
             from ..results import open_results
             from ..scheduling.in_process import run_in_threads
+            from ..workers.scratch import scratch_folder
             from . import values
             from .options_campaign import spec_of_options
 
@@ -119,7 +119,7 @@ def solve(
             solver=solver | given(loads=loads and [load.strip().lower() for load in loads.split(",")]),
         )
         campaign_spec = spec_of_options(keys, refine=refine, store=store)
-        folder = store or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lippmann-")))
+        folder = store or stack.enter_context(scratch_folder())
         run_in_threads(campaign_spec, folder)
         summary = open_results(folder).summary()
     print_results(summary, as_json)

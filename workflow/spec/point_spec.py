@@ -20,6 +20,7 @@ from ...solver.scheme.bracket import side_options
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.fitness import assess, is_delicate, leanings, resisting_surface
+from ...solver.scheme.flow import require_flow_lengths
 from ...solver.scheme.options import TOLERANCE, Options, fine_grid, resolve_options
 from ...solver.scheme.precision import with_precision
 from ...solver.tensors.tables import is_zero
@@ -360,6 +361,8 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
 
     tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions)
     physics = composition.physics
+    if physics.is_flow:
+        require_flow_lengths(source.cell_size)
     choices = keys.choices_for(physics, expands=composition.expands)
     output = output.model_copy(
         update={"images": output.images and source.has_shapes, "quantities": _quantities(output, physics)}

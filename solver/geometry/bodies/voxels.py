@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Integers, Region, Shape, region_shape, slabs
+from ...arrays import Floats, Integers, Region, Shape, region_shape, slabs, unit_for
 from ...backend.parallel.decomposition import three_axes
 from ..base import Interfaces
 from .convex import POLYTOPE, Bodies, in_three_axes
@@ -31,6 +31,7 @@ class Contents(NamedTuple):
 @dataclass(frozen=True)
 class BodyVoxels:
     bodies: Bodies
+    """Their lengths are in the `unit_for` the box."""
     box: Floats
     shape: Shape
     phases: tuple[str, ...]
@@ -110,7 +111,7 @@ class BodyVoxels:
         return (
             corner.astype(np.int64),
             np.array(three_axes(self.shape)),
-            in_three_axes(self.voxel_size, 1.0),
+            in_three_axes(self.voxel_size / unit_for(self.box), 1.0),
             len(region) == 2,
         )
 

@@ -15,7 +15,7 @@ from ..spheres.spheres import Spheres
 from .corners import Mask
 from .features import Features, features_of
 from .percolation import directions_of_graph, ways_through
-from .seams import seams_of
+from .seams import seams_of, stepped_surface
 from .slabs import Slabs
 
 # Each level that is tried takes a pass over the image. Of more than these, only one per doubling is tried.
@@ -91,6 +91,10 @@ class ImageConnectivity:
     def between_plates(self) -> "ImageConnectivity":
         bounded = [image.bounded() for image in self._images]
         return ImageConnectivity(bounded, self._labels.tolist(), is_complete=self.is_complete)
+
+    @cached_property
+    def surface(self) -> float:
+        return max(map(stepped_surface, self._images))
 
     @cached_property
     def unmatched_axes(self) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Whether an image goes on across its faces as it does inside."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,13 @@ def seams_of(image: Slabs) -> Seams:
     """
     changes = _changes(image)
     return Seams(*({axis for axis, own in changes.items() if test(own)} for test in (_stands_out, _is_sharpest)))
+
+
+def stepped_surface(image: Slabs) -> float:
+    """Return the area of the faces between unlike voxels, in a cell of side 1."""
+    changes = _changes(image).values()
+    voxels = math.prod(own.shape[1] for own in changes)
+    return float(sum(own.sum() * own.shape[1] for own in changes) / voxels)
 
 
 def _stands_out(changes: Integers) -> bool:

@@ -1,13 +1,14 @@
 """Grains in a periodic box, perhaps with a phase in their boundaries or along their edges."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Floats, Shape
+from ...arrays import Floats, Shape, unit_for
 from ...checks import number_within, one_of, positive_lengths, positive_number, whole_number
 from ...errors import BadValueError, InputError
 from ..bodies.convex import POLYTOPE, Bodies, in_three_axes
@@ -180,17 +181,20 @@ class Polycrystal(GeneratedCell):
         return self._grains(self._examined_grid).volumes()
 
     def _struts(self, shape: Shape) -> LevelSetVoxels:
-        thickness, box = self.recipe.strut, self.box
-        struts, steps = (
-            Struts(self.tessellation.edges * box, thickness / 2, box),
-            np.full(3, thickness / _STEPS_PER_STRUT),
-        )
-        return LevelSetVoxels(struts, -math.inf, thickness / 2, steps, box, shape, self.phase_names)
+        unit = unit_for(self.box)
+        radius, box = self.recipe.strut / 2 / unit, self.box / unit
+        struts, steps = Struts(self.tessellation.edges * box, radius, box), np.full(3, self.recipe.strut)
+
+        def distances(coordinates: Sequence[Floats]) -> Floats:
+            return struts([own / unit for own in coordinates])
+
+        return LevelSetVoxels(distances, -math.inf, radius, steps / _STEPS_PER_STRUT, self.box, shape, self.phase_names)
 
     def _grains(self, shape: Shape) -> BodyVoxels:
-        recipe, box, cells = self.recipe, self.box, self.tessellation
+        recipe, cells, unit = self.recipe, self.tessellation, unit_for(self.box)
+        box = self.box / unit
         lengths = np.linalg.norm(cells.normals / box, axis=1)
-        normals, distances = cells.normals / box / lengths[:, None], cells.distances / lengths - recipe.wall / 2
+        normals, distances = cells.normals / box / lengths[:, None], cells.distances / lengths - recipe.wall / 2 / unit
         # A seed that is crowded out gets a face that leaves nothing inside.
         empty = np.setdiff1d(np.arange(recipe.count), cells.owners)
         owners = np.r_[cells.owners, empty]
@@ -198,12 +202,12 @@ class Polycrystal(GeneratedCell):
         rows = np.r_[np.column_stack([in_three_axes(normals), distances]), nothing][np.argsort(owners, kind="stable")]
         bodies = Bodies(
             POLYTOPE,
-            in_three_axes(self.seeds, 0.5),
+            in_three_axes(self.seeds / unit, 0.5),
             in_three_axes(cells.extents * box),
             rows,
             np.r_[0, np.cumsum(np.bincount(owners))],
-            recipe.grain_size * float(recipe.stretch.min()),
+            recipe.grain_size * float(recipe.stretch.min()) / unit,
         )
         surface = np.diag(2 * _FACE_AREA[self.dimension] / (self.dimension * recipe.grain_size * recipe.stretch))
         surfaces = np.broadcast_to(surface, (recipe.count, *surface.shape))
-        return BodyVoxels(bodies, box, shape, self.phase_names, 0, self.arrays["rotations"], surfaces)
+        return BodyVoxels(bodies, self.box, shape, self.phase_names, 0, self.arrays["rotations"], surfaces)

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from ...arrays import Floats, Shape
+from ...arrays import Floats, Shape, unit_for
 from ...backend.machine import machine_bytes, size_text
 from ...checks import finite_array, number_within, one_of, open_fraction, positive_number, whole_number
 from ...errors import BadValueError, InputError
@@ -212,8 +212,9 @@ class Particles(GeneratedCell):
         return frames(self.axes, self.arrays["rolls"])
 
     def voxels(self, shape: Shape) -> BodyVoxels:
-        recipe, axes, radius, side = self.recipe, self.axes, self.diameter / 2, self.box[0]
-        halves = np.full(len(axes), _ENDLESS * side) if recipe.is_endless else self.lengths / 2
+        recipe, axes, unit = self.recipe, self.axes, unit_for(self.box)
+        radius, side = self.diameter / 2 / unit, self.box[0] / unit
+        halves = np.full(len(axes), _ENDLESS * side) if recipe.is_endless else self.lengths / 2 / unit
         if recipe.is_capsule:
             reach = (halves[:, None] - radius) * np.abs(axes) + radius
         else:
@@ -223,16 +224,16 @@ class Particles(GeneratedCell):
         rows = np.column_stack([in_three_axes(axes), np.full(len(axes), radius), halves])
         bodies = Bodies(
             CAPSULE if recipe.is_capsule else SPHEROID,
-            in_three_axes(self.centers, 0.5),
+            in_three_axes(self.centers / unit, 0.5),
             in_three_axes(np.stack([-reach, reach], axis=1)),
             rows,
             np.arange(len(rows) + 1),
-            recipe.length_scale / 2,
+            recipe.length_scale / 2 / unit,
         )
         # Exact for a sphere, and of the right size for a long fibre and a flat disk.
         along, ratios = axes[:, :, None] * axes[:, None], recipe.ratios[:, None, None]
         across, lengthwise = np.minimum(ratios, 1), np.where(ratios > 1, ratios**-2.0, 1 / ratios)
-        surfaces = (across * (np.eye(self.dimension) - along) + lengthwise * along) / radius
+        surfaces = (across * (np.eye(self.dimension) - along) + lengthwise * along) / (radius * unit)
         return BodyVoxels(
             bodies, recipe.box, shape, recipe.phase_names, 1, self._rotations, surfaces, recipe.material_axis
         )

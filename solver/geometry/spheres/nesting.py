@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats, Integers, unit_for
 from ...errors import InputError
 
 # It admits touching spheres whose coordinates were rounded in a file. It is relative to the distance at contact, or
@@ -28,7 +28,7 @@ class Nesting(NamedTuple):
 
 def find_nesting(centers: Floats, radii: Floats, box: Floats) -> Nesting:
     parents, is_overlapping = np.full(len(radii), -1, dtype=np.int64), np.zeros(len(radii), dtype=bool)
-    overlaps = 0
+    overlaps, (centers, radii, box) = 0, _in_unit(centers, radii, box)
     # From large to small, so the last parent that a sphere is given is its smallest.
     for large, small in _near_pairs(centers, radii, box):
         offsets, outer, inner = centers[small] - centers[large], radii[large], radii[small]
@@ -44,7 +44,7 @@ def find_nesting(centers: Floats, radii: Floats, box: Floats) -> Nesting:
 
 def overlap_links(centers: Floats, radii: Floats, box: Floats) -> tuple[Integers, Integers, Integers]:
     """Return pairs of spheres that share some volume, and by how many cells [pair, axis] the second is moved."""
-    links = [np.empty((0, 2 + len(box)), np.int64)]
+    links, (centers, radii, box) = [np.empty((0, 2 + len(box)), np.int64)], _in_unit(centers, radii, box)
     for large, small in _near_pairs(centers, radii, box):
         offsets, contact = centers[small] - centers[large], (radii[large] + radii[small]) * (1 - OVERLAP_TOLERANCE)
         # A large sphere may meet another on both sides.
@@ -54,6 +54,11 @@ def overlap_links(centers: Floats, radii: Floats, box: Floats) -> tuple[Integers
             links.append(np.column_stack([large, small, steps])[meets])
     joined = np.concatenate(links)
     return joined[:, 0], joined[:, 1], joined[:, 2:]
+
+
+def _in_unit(centers: Floats, radii: Floats, box: Floats) -> tuple[Floats, Floats, Floats]:
+    unit = unit_for(box)
+    return centers / unit, radii / unit, box / unit
 
 
 def _near_pairs(centers: Floats, radii: Floats, box: Floats) -> Iterator[tuple[Integers, Integers]]:

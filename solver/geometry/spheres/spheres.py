@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats, Integers, mean_side
 from ...checks import positive_lengths
 from ...errors import InputError
 from .nesting import find_nesting
@@ -29,7 +29,7 @@ def ball_volume(dimension: int) -> float:
 def total_surface(radii: Floats, box: Floats) -> float:
     """Return the area of spheres, or the perimeter of disks, with lengths scaled so that the box has a volume of 1."""
     d = len(box)
-    return d * ball_volume(d) * float(np.sum((radii / np.prod(box ** (1 / d))) ** (d - 1)))
+    return d * ball_volume(d) * float(np.sum((radii / mean_side(box)) ** (d - 1)))
 
 
 def ball_radius(count: int, volume: float, dimension: int) -> float:
@@ -180,7 +180,7 @@ class Spheres:
     @cached_property
     def _integrated_fractions(self) -> Floats:
         voxels = min(max(_VOXELS_PER_SPHERE * len(self.radii), _FEWEST_VOXELS), _MOST_VOXELS)
-        shape = np.ceil(self.box / np.prod(self.box ** (1 / self.dimension)) * voxels ** (1 / self.dimension))
+        shape = np.ceil(self.box / mean_side(self.box) * voxels ** (1 / self.dimension))
         return SphereVoxels(self, tuple(map(int, shape))).mean_fractions()
 
     def __repr__(self) -> str:

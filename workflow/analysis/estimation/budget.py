@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....solver.arrays import Floats
+from ....solver.arrays import Floats, unit_for
 from . import trends
 from .beyond_voxels import face_margins
 from .enclosure import Enclosure, bracket_enclosures, classical_enclosure, widened
@@ -68,8 +68,8 @@ class ErrorBudget:
         self.grids = [ensemble.grids[index] for index in chain]
         self.h = np.array([spacing(grid, self.grids[-1]) for grid in self.grids])
         self.usable = ensemble.usable[:, chain]
-        largest = np.abs(np.nan_to_num(ensemble.tensors[:, chain][self.usable])).max()
-        self.unit, self.names = 2.0 ** (math.frexp(largest)[1] - 1), list(ensemble.readouts)
+        self.unit = unit_for(np.abs(np.nan_to_num(ensemble.tensors[:, chain][self.usable])))
+        self.names = list(ensemble.readouts)
         self.values, errors = self.read(ensemble, chain)
         self.levels: SampledMeans = self._sampled()
         self._fitted = refining(self.grids)

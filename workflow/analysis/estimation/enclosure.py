@@ -10,7 +10,7 @@ from ....solver.geometry.resampling import splits_voxels
 from ....solver.physics.medium import positive_part
 from ....solver.physics.mirrors import flip_alike
 from ....solver.scheme.bracket import enclosure, guarantees, raised
-from .beyond_voxels import face_margins, smooth_margins
+from .beyond_voxels import face_margins, resistance_margins, smooth_margins
 from .ensemble import Ensemble
 from .levels import Levels
 
@@ -85,6 +85,7 @@ def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> lis
 def widened(bracket: Enclosure, ensemble: Ensemble, chain: list[int], place: int, unit: float) -> Enclosure:
     """Return the range of the material that an image samples, from the bracket on one grid of the `chain`."""
     margins = face_margins(ensemble, chain[place]) / unit
+    margins += resistance_margins(ensemble, ensemble.grids[chain[place]], bracket.upper)
     is_smooth = ensemble.geometry.voxels and not ensemble.refines_image(ensemble.grids[chain[-1]])
     # The sides of flow allow for the smooth shape themselves.
     if is_smooth and not ensemble.physics.is_flow:
@@ -98,4 +99,5 @@ def widened(bracket: Enclosure, ensemble: Ensemble, chain: list[int], place: int
 def _guarantees(ensemble: Ensemble, grid: Shape) -> tuple[bool, bool]:
     own = ensemble.geometry.voxels
     mixes = own is None or not splits_voxels(grid, tuple(own))
-    return guarantees(ensemble.physics, is_exact=not (mixes or ensemble.is_idealized or ensemble.is_scan))
+    is_idealized = ensemble.is_idealized or ensemble.geometry.resists
+    return guarantees(ensemble.physics, is_exact=not (mixes or is_idealized or ensemble.is_scan))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ....solver.arrays import Floats
+from ....solver.arrays import Floats, mean_side
 from ....solver.geometry.spheres.spheres import ball_volume
 from .ensemble import Ensemble
 from .extrapolation import SAFETY, SLOWEST, Limit
@@ -54,7 +54,7 @@ def least_error(ensemble: Ensemble, h: Floats, values: Floats) -> float:
     geometry = ensemble.geometry
     if ensemble.mixing != "contact" or not geometry.diameter:
         return 0.0
-    side = h[-1] * math.prod(geometry.box or [1]) ** (1 / ensemble.physics.dimension)
+    side = h[-1] * mean_side(np.array(geometry.box or [1]))
     usual = _usual_error(ensemble, geometry.diameter / side) * abs(values[-1])
     return usual if _fraction(ensemble) is not None else usual + _left_by_touching(h / h[2], values)
 

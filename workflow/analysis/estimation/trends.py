@@ -60,10 +60,14 @@ def limits(ensemble: Ensemble, grids: Sequence[Shape], h: Floats, means: Floats,
             return "The grids are too coarse to tell the grid error: the changes between them do not die down."
         if name in ensemble.leading and math.isnan(limit.order) and blurs:
             return "The grids are too coarse to tell the grid error: they blur the image, and show no order."
-        least = _LEAST_ERROR_OF_RESISTANCE * ensemble.geometry.resisting_surface * h[-1] * size
-        error = max(cautious_error(ensemble, limit, h, values), least)
+        error = max(cautious_error(ensemble, limit, h, values), error_of_resistance(ensemble, h[-1]) * size)
         found.append(Limit(limit.value, error, limit.order, limit.gradient))
     return found
+
+
+def error_of_resistance(ensemble: Ensemble, h: float) -> float:
+    """Return the least relative one on voxels of that size."""
+    return _LEAST_ERROR_OF_RESISTANCE * ensemble.geometry.resisting_surface * h
 
 
 def cautious_error(ensemble: Ensemble, limit: Limit, h: Floats, values: Floats) -> float:

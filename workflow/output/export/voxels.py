@@ -15,7 +15,7 @@ from ....storage.store.labels import StoredLabels
 from ....storage.store.layout import GRAINS
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
-from ..stored_fields import Terms, load_terms, loads_with_fields, unit_field
+from ..stored_fields import Terms, load_terms, loads_with_fields, unit_terms
 
 _FLOAT = np.dtype(np.float64)
 # ParaView takes six components for a symmetric tensor in this order.
@@ -80,7 +80,7 @@ def _fields(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellA
     layout = solves.store.layout
     for load in loads_with_fields(solves, realization, grid):
         for name in layout.quantities:
-            yield _array(solves, name, load, [(unit_field(solves, realization, grid, name, load), 1.0)])
+            yield _array(solves, name, load, unit_terms(solves, realization, grid, name, load))
     combined = {"load": solves.campaign.get("load"), TEMPERATURE: {TEMPERATURE: 1.0} if layout.expands else None}
     for load, given in combined.items():
         for name in layout.quantities if given is not None else ():

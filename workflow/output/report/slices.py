@@ -12,10 +12,10 @@ from ....solver.physics.thermal import TEMPERATURE
 from ....storage.readers.images.colours import label_named
 from ....storage.readers.images.middle_planes import MiddlePlanes, planes_of
 from ....storage.store.labels import StoredLabels
-from ....storage.store.layout import GRAINS, LabelLayout, Status
+from ....storage.store.layout import GRAINS, LabelLayout
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
-from ..stored_fields import load_terms
+from ..stored_fields import Terms, load_terms, loads_with_fields, unit_terms
 from . import sections
 from .drawing import Picture, panels, picture
 from .errors import grid_text
@@ -62,18 +62,16 @@ def _labels(solves: SolveTable, labels: LabelLayout) -> Picture:
 
 
 def fields(solves: SolveTable) -> Iterator[Picture]:
-    store, is_done = solves.store, solves.status[0] == Status.DONE
-    if not store.layout.fields or not is_done.any():
+    store, solved = solves.store, [grid for grid in solves.grids if loads_with_fields(solves, 0, grid)]
+    if not store.layout.fields or not solved:
         return
-    index = int(np.flatnonzero(is_done.any(axis=1))[-1])
-    grid, loads = solves.grids[index], [load for load, done in zip(solves.loads, is_done[index], strict=True) if done]
+    grid, loads = solved[-1], loads_with_fields(solves, 0, solved[-1])
     # The section is across x, so a load in its plane shows the most.
     loads = [load for load in loads if len(grid) == 2 or "x" not in load] or loads
     pairs = [(name, load) for name in store.layout.quantities for load in dict.fromkeys([loads[0], loads[-1]])]
     figure, all_axes = panels(len(pairs), 3.7)
     for (name, load), axes in zip(pairs, all_axes, strict=True):
-        place = solves.physics.components.index(load)
-        values = _section(VoxelArray.field(store.path, name, grid, 0, place, writable=False).read, grid)
+        values = _sum_of_sections(unit_terms(solves, 0, grid, name, load), grid)
         # The component along the load, or else along the load's first axis.
         components = solves.physics.fields[name].components
         along = next(component for component in (load, load[0], "") if component in components)
@@ -92,10 +90,10 @@ def fields(solves: SolveTable) -> Iterator[Picture]:
 def thermal_stress(solves: SolveTable) -> Iterator[Picture]:
     for grid in reversed(solves.grids) if solves.store.layout.has_thermal_stress else ():
         if terms := load_terms(solves, 0, grid, "stress", {TEMPERATURE: 1.0}):
-            values = sum(amount * _section(array.read, grid) for array, amount in terms)
+            values = _sum_of_sections(terms, grid)
             d = solves.physics.dimension
             figure, (axes,) = panels(1, 3.9)
-            mean = np.mean(np.asarray(values)[:d], axis=0)
+            mean = np.mean(values[:d], axis=0)
             reach = float(np.quantile(np.abs(mean), 0.995)) or 1.0
             image = _show(axes, solves, mean, vmin=-reach, vmax=reach)
             image.set_cmap("RdBu_r")
@@ -105,6 +103,10 @@ def thermal_stress(solves: SolveTable) -> Iterator[Picture]:
                 figure, f"The stress of realization 0 on {grid_text(grid)} as it expands freely{_plane_text(solves)}."
             )
             return
+
+
+def _sum_of_sections(terms: Terms, grid: Shape) -> Floats:
+    return sum((amount * _section(array.read, grid) for array, amount in terms), start=np.zeros(()))
 
 
 def _section(read: Callable[[Region], Floats], grid: Shape) -> Floats:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....solver import Spheres
+from ....solver.arrays import unit_for
 
 _FEWEST, _MOST_UNEQUAL = 8, 1.01
 # In diameters.
@@ -20,7 +21,8 @@ def is_fluid_like(spheres: Spheres) -> bool:
     radii, fraction = spheres.radii, spheres.volume_fraction
     if spheres.overlaps or len(radii) < _FEWEST or not 0 < radii.max() <= _MOST_UNEQUAL * radii.min():
         return False
-    tree, diameter = KDTree(spheres.centers / spheres.box % 1 % 1 * spheres.box, boxsize=spheres.box), 2 * radii.max()
+    box = spheres.box / (unit := unit_for(spheres.box))
+    tree, diameter = KDTree(spheres.centers / spheres.box % 1 % 1 * box, boxsize=box), 2 * radii.max() / unit
     nearest = np.sort(tree.query(tree.data, k=2)[0][:, 1]) / diameter
     # Many equal gaps meet the grid alike, so their errors add up.
     if (nearest[len(radii) // 3 :] - nearest[: -(len(radii) // 3)]).min() < _SAME_GAP:

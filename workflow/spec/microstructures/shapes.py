@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ....solver import InputError
+from ....solver.arrays import mean_side
 from ....solver.geometry.connectivity.morphology import Connectivity
 from ....solver.materials import Material
 from ....solver.physics.conditions import Conditions
@@ -46,7 +47,7 @@ class ShapeMicrostructure(Microstructure):
 
     @property
     def matrix_surface(self) -> float | None:
-        side = float(self.cell_size.prod()) ** (1 / len(self.cell_size))
+        side = mean_side(self.cell_size)
         return self.surface / side if self.connectivity is None else None
 
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....solver import Spheres, hard_spheres, lattice, overlapping_spheres
-from ....solver.arrays import Floats, Shape
+from ....solver.arrays import Floats, Shape, unit_for
 from ....solver.checks import positive_number
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.connectivity.morphology import SphereConnectivity
@@ -84,10 +84,10 @@ class SphereMicrostructure(ShapeMicrostructure):
             self.length_scale = diameter
 
     def _measure(self, radii: Floats) -> None:
-        d = len(self.cell_size)
-        self.surface = total_surface(radii, self.cell_size)
+        d, unit = len(self.cell_size), unit_for(self.cell_size)
+        self.surface, radii = total_surface(radii, self.cell_size), radii / unit
         # Sauter's mean diameter, which is that of equal spheres with the same surface per volume.
-        self.length_scale = 2 * float(np.sum(radii**d) / np.sum(radii ** (d - 1))) if radii.any() else 0.0
+        self.length_scale = 2 * unit * float(np.sum(radii**d) / np.sum(radii ** (d - 1))) if radii.any() else 0.0
 
 
 class HardSpheres(SphereMicrostructure):
