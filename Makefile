@@ -59,9 +59,13 @@ bench: bench-speed slurm
 	$(BENCH)/grid_error.py
 	$(BENCH)/sphere_errors.py
 	$(BENCH)/gallery.py
+	$(BENCH)/flow_gallery.py
+	$(BENCH)/resisting.py
+	$(BENCH)/askew.py
 	$(BENCH)/kinds.py
 	$(BENCH)/materials.py
 	$(BENCH)/intervals.py
+	$(BENCH)/sampling.py
 	$(BENCH)/variance.py
 	$(BENCH)/targets.py
 	$(BENCH)/scan_errors.py

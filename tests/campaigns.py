@@ -18,6 +18,7 @@ import urllib.parse
 import urllib.request
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from typer.testing import CliRunner
@@ -230,3 +231,19 @@ def snapshot(folder):
 def import_growth(path, **options):
     program = Path(__file__).with_name("importing_program.py")
     return int(subprocess.check_output([sys.executable, program, path, json.dumps(options)]))
+
+
+def solved_image(image, *options):
+    """Return the JSON of `lippmann solve` for an array."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "image.npy", image)
+        done = lippmann_here("solve", path, *options, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def tensor_with_interval(summary):
+    """Return [value or low or high, row, column], with NaN for what is not known."""
+    tensor = summary["estimate"]["tensor"]
+    ends = [end or np.full_like(tensor["value"], np.nan, float) for end in tensor["interval"] or [None] * 2]
+    return np.array([tensor["value"], *ends], float)

@@ -1,10 +1,19 @@
 """A quick part of the gallery: each family, on its coarsest image. `benchmarks/gallery.py` runs all of it."""
 
+import itertools
+
+import numpy as np
 import pytest
+from campaigns import solved_image, tensor_with_interval
+from cases import gyroid, long, porous
+from flow_gallery import families as flows
+from flow_gallery.judging import judge as judge_flow
 from gallery import kinds
 from gallery.families import FAMILIES, INF, all_cases
 from gallery.judging import judge
 from gallery.truth import stored
+
+from lippmann.solver import homogenize
 
 CASES = [
     case
@@ -23,12 +32,16 @@ def test_every_case_has_its_truths():
     assert len(FAMILIES) >= 12 and {case.name for case in CASES} == set(FAMILIES)
 
 
-def test_the_intervals_hold_the_truth(verdicts):
+def test_the_intervals_hold_the_smooth_shapes(verdicts):
     # Rigid spheres whose voxels touch all across the cell leave A* open above.
     assert {(each.case.name, each.case.moduli) for each in verdicts if each.is_unknown} <= {("hard spheres", (1, INF))}
+    known = [each for each in verdicts if not each.is_unknown]
+    assert sum(each.holds for each in known) >= 0.95 * len(known) > 55
+
+
+def test_the_brackets_hold_the_voxels(verdicts):
     checked = [each for each in verdicts if each.own]
-    assert sum(each.miss <= 0 for each in checked) >= 0.95 * len(checked) > 40
-    assert not [each.case.key for each in checked if each.miss > each.width]
+    assert len(checked) > 40 and not [each.case.key for each in checked if not each.bracket_holds]
 
 
 def test_thin_sheets_are_near_their_smooth_shape(verdicts):
@@ -36,8 +49,27 @@ def test_thin_sheets_are_near_their_smooth_shape(verdicts):
     assert len(sheets) == 12 and max(abs(each.deviation) for each in sheets) < 0.15
 
 
-def test_what_is_far_from_its_smooth_shape_says_so(verdicts):
-    assert not [each.case.key for each in verdicts if abs(each.deviation) > each.allowed and not each.says_so]
+@pytest.mark.parametrize("count", [36, long(41)])
+def test_walls_of_one_voxel_carry_their_load_through_contacts(count):
+    result = homogenize(gyroid(count), porous("elasticity"), loads=["xx"])
+    assert result.tensor[0, 0] == pytest.approx(0.0363, rel=0.15) and not result.warnings
+
+
+def test_the_intervals_of_flow_hold_the_smooth_shapes():
+    """Each plane family, at one width of its throats. These take turns from 1 to 6 voxels."""
+    names = [name for name, family in flows.FAMILIES.items() if family.axes in (flows.PLANE, flows.SECTION)]
+    cases = map(flows.Case, [*names, "simple cubic spheres"], itertools.cycle(flows.THROATS), itertools.repeat(0))
+    found = list(map(judge_flow, cases))
+    assert sum(each.holds(each.smooth) for each in found) >= 0.95 * len(found) > 17
+    assert all(each.interval[1] < 2.5 * each.interval[0] for each in found if each.case.voxels >= 4)
+
+
+@pytest.mark.parametrize(("shape", "walls", "right"), [((4, 12), np.s_[:, 3:], 27 / 144), ((16, 16), (7, 7), 39.95)])
+def test_a_narrow_slit_and_a_small_obstacle_have_their_permeability(shape, walls, right):
+    image = np.zeros(shape, "u1")
+    image[walls] = 1
+    value, low, high = tensor_with_interval(solved_image(image, "-m0:pore", "-m1:wall", "--loads=x"))[:, 0, 0]
+    assert 0.5 * right < low < right < high < 1.5 * right and value == pytest.approx(right, rel=0.1)
 
 
 @pytest.mark.parametrize("name", kinds.KINDS)

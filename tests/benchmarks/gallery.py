@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 from gallery.families import FAMILIES, all_cases, image
-from gallery.judging import judge
+from gallery.judging import judge, miss
 
 # With other grids, the cases that stay small.
 OTHER_GRIDS = {
@@ -27,35 +27,43 @@ def worst(verdicts):
 
 
 def row(name, verdicts):
-    checked = [each for each in verdicts if each.own and not each.is_unknown]
-    off = [each for each in verdicts if abs(each.deviation) > each.allowed]
-    widths = [each.width / each.interval[1] for each in verdicts if each.interval[1] > 0]
+    known = [each for each in verdicts if not each.is_unknown]
     cells = [
         name,
-        len(verdicts),
-        sum(each.is_unknown for each in verdicts),
-        share([each.miss <= 0 for each in checked]),
-        f"{100 * np.median(widths):.0f}",
+        len(verdicts) - len(known),
+        share([each.holds for each in known]),
+        f"{100 * np.nanmedian([each.width for each in known]):.1f}",
         *(worst([each for each in verdicts if each.case.voxels == voxels]) for voxels in (1.3, 4, 10)),
-        share([abs(each.deviation) <= each.allowed for each in verdicts]),
-        share([each.says_so for each in off]),
-        share([abs(each.value - each.smooth) <= each.error + 1e-9 for each in verdicts if not each.is_unknown]),
+        share([each.bracket_holds for each in verdicts if each.own]),
     ]
     print("|", " | ".join(map(str, cells)), "|")
 
 
-def report(verdicts, by_family):
-    print("| | cases | unknown | holds | width | worst at 1.3 | at 4 | at 10 | near | else says so | covered |")
+def halves(verdicts):
     for is_held_out, half in groupby(verdicts, lambda each: each.case.family.is_held_out):
-        half = list(half)
-        for name, family in groupby(half, lambda each: each.case.name) if by_family else ():
+        yield "**held out**" if is_held_out else "**chosen on**", list(half)
+
+
+def report(verdicts):
+    print("| | unknown | holds | width | worst at 1.3 | at 4 | at 10 | bracket |")
+    for title, half in halves(verdicts):
+        for name, family in groupby(half, lambda each: each.case.name):
             row(name, list(family))
-        row("**held out**" if is_held_out else "**chosen on**", half)
+        row(title, half)
+    row("**all**", verdicts)
     for each in verdicts:
-        if each.own and each.miss > 0:
-            print(f"Missed by {each.miss / each.width:.2f} widths: {each.case.key}, {each.interval}, {each.own}")
-        if by_family and abs(each.deviation) > each.allowed and not each.says_so:
-            print(f"Off by {100 * each.deviation:+.1f} % ± {100 * each.error / each.value:.1f}: {each.case.key}")
+        if not each.holds:
+            print(f"Missed: {each.case.key}, {each.interval}, {each.smooth}")
+
+
+def report_on_voxels(verdicts):
+    for title, half in halves(verdicts):
+        known = [each for each in half if not each.is_unknown]
+        holds = share([miss(each.interval, *each.own) <= 0 for each in known if each.own])
+        width = 100 * np.nanmedian([each.width for each in known])
+        print(
+            f"| {title} | {len(half) - len(known)} | {holds} | {share([each.holds for each in known])} | {width:.0f} |"
+        )
 
 
 def draw(path):
@@ -81,8 +89,8 @@ if __name__ == "__main__":
     for path in sys.argv[1:]:
         draw(path)
     with ProcessPoolExecutor(2) as pool:
-        report(list(pool.map(judge, all_cases())), by_family=True)
+        report(list(pool.map(judge, all_cases())))
         for option, is_small in OTHER_GRIDS.items():
             print(f"\nWith {option}:")
             cases = list(filter(is_small, all_cases()))
-            report(list(pool.map(judge, cases, [option] * len(cases))), by_family=False)
+            report_on_voxels(list(pool.map(judge, cases, [option] * len(cases))))

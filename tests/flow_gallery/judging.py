@@ -1,12 +1,8 @@
 """The permeability of a case with no option, beside its truths."""
 
-import json
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
-import numpy as np
-from campaigns import lippmann_here
+from campaigns import solved_image, tensor_with_interval
 
 from .families import Case
 from .truth import stored
@@ -28,10 +24,5 @@ class Verdict:
 def judge(case, *options):
     """The cell is periodic, which an image of a few voxels cannot show."""
     given = ["-m0:wall", "-m1:pore", "--faces", "periodic", "--voxel-size", ",".join(map(str, case.voxel_size))]
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "image.npy", case.image)
-        done = lippmann_here("solve", path, *given, "--loads", "x", "--json", *options)
-    assert done.returncode == 0, (case.key, done.stderr)
-    tensor, truths = json.loads(done.stdout)["estimate"]["tensor"], stored()
-    interval = tuple(side[0][0] for side in tensor["interval"])
-    return Verdict(case, tensor["value"][0][0], interval, truths[case.name], truths.get(case.key))
+    value, *interval = tensor_with_interval(solved_image(case.image, *given, "--loads", "x", *options))[:, 0, 0]
+    return Verdict(case, value, tuple(interval), stored()[case.name], stored().get(case.key))

@@ -1,13 +1,10 @@
 """What `lippmann solve` prints for a case, beside the truth."""
 
-import json
 import math
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-from campaigns import lippmann_here
+from campaigns import solved_image, tensor_with_interval
 
 from .families import Case, image
 from .truth import stored
@@ -16,67 +13,49 @@ from .truth import stored
 LEAST_DOUBT = 5e-4
 
 
+def miss(interval, truth, doubt):
+    """Return how far outside the interval the truth surely lies."""
+    return max(0, interval[0] - truth, truth - interval[1]) - max(doubt, LEAST_DOUBT * truth) - 1e-9
+
+
 @dataclass(frozen=True)
 class Verdict:
     case: Case
     value: float
-    error: float
     interval: tuple
-    is_warned: bool
-    smooth: float
+    bracket: tuple
+    smooth: tuple
     own: tuple | None
-    """The truth of the image's own voxels and its doubt, if it is known."""
-    scheme: str
+    """The truths of the smooth shape and of the image's own voxels, each with its doubt."""
 
     @property
     def is_unknown(self):
-        return math.isnan(self.error)
+        return math.isnan(self.interval[1])
 
     @property
     def width(self):
-        return self.interval[1] - self.interval[0]
+        """Of the interval, over its upper end."""
+        return 1 - self.interval[0] / self.interval[1] if self.interval[1] > 0 else math.nan
 
     @property
-    def miss(self):
-        """How far outside the interval the truth of the voxels surely lies."""
-        truth, doubt = self.own
-        return max(0, self.interval[0] - truth, truth - self.interval[1]) - max(doubt, LEAST_DOUBT * truth) - 1e-9
+    def holds(self):
+        return not self.is_unknown and miss(self.interval, *self.smooth) <= 0
+
+    @property
+    def bracket_holds(self):
+        return miss(self.bracket, *self.own) <= 0
 
     @property
     def deviation(self):
         """From the smooth shape, relative to it."""
-        return (self.value - self.smooth) / self.smooth if self.smooth > 1e-9 else self.value
-
-    @property
-    def allowed(self):
-        return 0.15 if self.case.voxels < 4 else 0.05
-
-    @property
-    def says_so(self):
-        """Whether the output shows that the smooth shape may be further off than is `allowed`."""
-        return self.is_warned or self.is_unknown or self.error > self.allowed * self.value
+        return self.value / self.smooth[0] - 1 if self.smooth[0] > 1e-9 else self.value
 
 
 def judge(case, *options):
     constants = "k={}" if case.physics == "conduction" else "G={},nu=0.3"
     materials = [f"-m{label}:{constants.format(modulus)}" for label, modulus in enumerate(case.moduli)]
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "image.npy", image(case.name, case.voxels))
-        done = lippmann_here("solve", path, *materials, "--loads", case.load, "--json", *options)
-    assert done.returncode == 0, (case.key, done.stderr)
-    summary, truths, at = json.loads(done.stdout), stored(), case.index
-    tensor = summary["estimate"]["tensor"]
-
-    def entry(matrix):
-        return math.nan if matrix is None or matrix[at][at] is None else matrix[at][at]
-
-    return Verdict(
-        case,
-        entry(tensor["value"]),
-        entry(tensor["grid_error"]),
-        tuple(map(entry, tensor["interval"] or [None] * 2)),
-        bool(summary["warnings"]),
-        truths[case.smooth_key][0],
-        truths[case.key],
-        summary["solver"]["green"],
-    )
+    summary, at = solved_image(image(case.name, case.voxels), *materials, "--loads", case.load, *options), case.index
+    value, *interval = tensor_with_interval(summary)[:, at, at]
+    sides = [summary["bracket"][side] for side in ("lower", "upper")]
+    bracket = tuple(np.inf if side is None else side["tensor"][at][at] for side in sides)
+    return Verdict(case, value, tuple(interval), bracket, stored()[case.smooth_key], stored()[case.key])

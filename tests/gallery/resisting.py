@@ -1,12 +1,10 @@
 """Images with one label for all particles, whose interfaces resist. Their truths are those of the shapes."""
 
 import itertools
-import json
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from campaigns import lippmann_here
+from campaigns import solved_image, tensor_with_interval
 from cases import spheres_16
 
 from lippmann.solver import Conductor, hard_spheres, homogenize
@@ -22,13 +20,8 @@ MULTIPOLES = {0.1: 1.907178, 0.9: 1.0, 2: 0.763838}
 def solved(image, box, conductivity, resistance, axis):
     """Return the value along an axis, and its interval."""
     size = ",".join(map(str, np.divide(box, image.shape)))
-    materials = "-m0:k=1", f"-m1:k={conductivity},R={resistance}"
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "image.npy", image.astype(np.uint8))
-        done = lippmann_here("solve", path, *materials, "--voxel-size", size, "--loads", "xyz"[axis], "--json")
-    assert done.returncode == 0, done.stderr
-    tensor = json.loads(done.stdout)["estimate"]["tensor"]
-    return [matrix[axis][axis] for matrix in (tensor["value"], *tensor["interval"])]
+    options = "-m0:k=1", f"-m1:k={conductivity},R={resistance}", "--voxel-size", size, "--loads", "xyz"[axis]
+    return tensor_with_interval(solved_image(image.astype(np.uint8), *options))[:, axis, axis]
 
 
 def of_16_spheres(alpha, count):
@@ -49,7 +42,7 @@ def of_kind(case, voxels):
 
 def of_packing(dimension, fraction, conductivity, alpha, voxels):
     """The truth is that of the spheres themselves, at 20 voxels per diameter or 50 in 2-D."""
-    spheres = hard_spheres(8 if dimension == 3 else 20, fraction, seed=5, dimension=dimension)
+    spheres = hard_spheres(8 if dimension == 3 else 20, fraction, seed=6, dimension=dimension)
     radius = spheres.radii[0]
     inclusion = Conductor(conductivity=conductivity, interface_resistance=alpha * radius)
     materials, grid = {"matrix": Conductor(conductivity=1), "inclusion": inclusion}, (25, 10)[dimension - 2] / radius
@@ -59,7 +52,7 @@ def of_packing(dimension, fraction, conductivity, alpha, voxels):
 
 
 def held_out_cases():
-    for keys in itertools.product((2, 3), (0.25, 0.5), (1, 100), (0.03, 5), (6, 12)):
+    for keys in itertools.product((2, 3), (0.2, 0.45), (0.5, 50), (0.05, 3), (5, 10)):
         yield f"packing; {keys}", of_packing, keys
 
 
