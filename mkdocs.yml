@@ -55,6 +55,7 @@ nav:
       - explanation/method.md
       - explanation/stopping.md
       - explanation/errors.md
+      - explanation/constants.md
       - explanation/precision.md
       - explanation/scans.md
       - explanation/materials.md
@@ -71,6 +72,7 @@ nav:
       - reference/cluster-file.md
       - reference/python.md
       - reference/files.md
+      - reference/tables.md
       - reference/output.md
       - reference/store.md
       - reference/conventions.md

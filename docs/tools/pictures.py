@@ -1,4 +1,4 @@
-"""Make the pictures of the tutorials and the method from Lippmann's own results, and run the notebook.
+"""Make the example scan and the pictures of the tutorials and the method, and run the notebook.
 
 It needs the `dev` extra and Chromium. report.png and campaign-page.png are screenshots of the report of
 examples/target.toml and of a service's campaign page, and tests/benchmarks/gallery.py draws gallery.png.
@@ -14,16 +14,19 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import tifffile
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from nbclient import NotebookClient
 from PIL import Image
 from playwright.sync_api import sync_playwright
+from scipy.ndimage import gaussian_filter
 
 from lippmann.solver import Elastic, ellipsoids, fibres, gaussian_field, hard_spheres, homogenize, polycrystal, tpms
 from lippmann.workflow import Campaign, open_results
 
 DOCS = Path(__file__).resolve().parents[1]
+SCAN = DOCS.parent / "examples" / "scan.tif"
 MATERIALS = {
     "matrix": Elastic(young_modulus=3, poisson_ratio=0.35),
     "inclusion": Elastic(young_modulus=70, poisson_ratio=0.2),
@@ -106,15 +109,29 @@ def kinds() -> None:
     figure.savefig(DOCS / "images" / "kinds.png", dpi=90)
 
 
+def example_scan() -> None:
+    """A piece of a larger medium, so that its faces do not match. Its features are long along x."""
+    field = gaussian_filter(np.random.default_rng(3).normal(size=(64, 80, 96)), (1.6, 2.4, 4), mode="wrap")
+    piece = field[:32, :40, :48]
+    about = {
+        "axes": "ZYX",
+        "spacing": 3.0,
+        "unit": "um",
+        "Info": "Synthetic: smoothed noise, cut at its 70th percentile.",
+    }
+    labels = 255 * (piece > np.quantile(piece, 0.7)).astype(np.uint8)
+    tifffile.imwrite(SCAN, labels, imagej=True, resolution=(0.5, 0.5), metadata=about, compression="zlib")
+
+
 def tutorials(folder: Path) -> None:
     """Figures of the reports that the tutorials make."""
     *_, text = re.findall(r"```toml\n(.*?)```", (DOCS / "tutorials" / "first-composite.md").read_text(), re.DOTALL)
     (folder / "beads.toml").write_text(text)
     Campaign.load(folder / "beads.toml").run(folder / "beads.zarr", workers=1).write_report(folder / "beads.html")
-    shutil.copy(DOCS.parent / "examples" / "scan.tif", folder)
+    shutil.copy(SCAN, folder)
     for command in (
         "inspect scan.tif --output scan.png",
-        "solve scan.tif -m 0:E=3,nu=0.35 -m 255:E=70,nu=0.2 --faces plates --store scan.zarr",
+        "solve scan.tif -m 0:E=3,nu=0.35 -m 255:E=70,nu=0.2 --store scan.zarr",
         "report scan.zarr",
     ):
         subprocess.run(["lippmann", *command.split()], cwd=folder, check=True, capture_output=True)
@@ -158,6 +175,7 @@ if __name__ == "__main__":
     fields()
     method()
     kinds()
+    example_scan()
     with tempfile.TemporaryDirectory() as scratch:
         tutorials(Path(scratch))
         dashboard(Path(scratch))

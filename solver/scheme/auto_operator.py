@@ -79,7 +79,8 @@ def best_operator(composition: Composition, mixes: bool) -> Choice:
 def has_broken_walls(composition: Composition) -> bool:
     """Whether thin walls or struts hang together through edges or corners only."""
     parts = composition.morphology.parts
-    return not has_barriers(composition) and any(part.wall_contacts > _FEW_IN_WALLS for part in parts)
+    matter = leaking_contacts(composition) > 0 or any(map(is_thin, parts))
+    return matter and not has_barriers(composition) and any(part.wall_contacts > _FEW_IN_WALLS for part in parts)
 
 
 def _contacts(composition: Composition, mixes: bool) -> str:

@@ -74,7 +74,7 @@ class Composition:
     has_fluids: bool = False
     conditions: Conditions = PERIODIC
     unmatched_axes: tuple[int, ...] = ()
-    """Those across which an image's opposite faces do not match, unless plates were asked for."""
+    """Those across which the opposite faces do not match. An image is not examined if plates are asked for."""
     closed_axes: ClosedAxes | None = None
     is_orthotropic: bool = True
     """Whether all tensors have mirror planes across the axes."""
@@ -152,8 +152,12 @@ def phase_composition(
     *,
     own_grid: Shape | None = None,
     surface: float = 0.0,
+    unmatched: tuple[int, ...] = (),
 ) -> Composition:
-    """Without `parts`, the first phase is a matrix around particles that do not touch."""
+    """Without `parts`, the first phase is a matrix around particles that do not touch.
+
+    `unmatched` are the axes along which shapes do not repeat. An image shows its own.
+    """
     physics, fractions, shapes = constituents.physics, constituents.fractions, constituents.shapes
     occurs, whole = np.array(fractions) > 0, constituents.means
     sizes = physics.sizes(whole)
@@ -162,7 +166,6 @@ def phase_composition(
     if physics.is_flow and not sizes[occurs].any():
         raise InputError("the cell has no pore, so nothing flows.")
     is_alike = bool((whole[occurs] == whole[occurs][0]).all()) and not constituents.has_resistance
-    unmatched: tuple[int, ...] = ()
     if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
         unmatched = parts.unmatched_axes
     conditions = conditions.settled(is_periodic=not unmatched)
@@ -190,6 +193,7 @@ def phase_composition(
         is_diagonal=_is_diagonal(table) and not constituents.has_resistance,
         has_fluids=has_fluids,
         conditions=conditions,
+        unmatched_axes=unmatched,
         is_orthotropic=is_orthotropic(physics, whole[occurs]),
         pores=None
         if constituents.has_resistance or constituents.is_turned
@@ -204,7 +208,7 @@ def phase_composition(
     )
     if not isinstance(parts, ImageConnectivity) or composition.is_uniform:
         return composition
-    return replace(composition, unmatched_axes=unmatched, closed_axes=_closed_axes(parts, physics, whole))
+    return replace(composition, closed_axes=_closed_axes(parts, physics, whole))
 
 
 def _thinned(constituents: Constituents) -> Floats:

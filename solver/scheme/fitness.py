@@ -116,7 +116,7 @@ def _why_scan(composition: Composition) -> str:
 
 def _mismatch(composition: Composition) -> str:
     axes = ", ".join("xyz"[axis] for axis in composition.unmatched_axes)
-    return f"The image's opposite faces do not match along {axes}"
+    return f"The {'packing' if composition.own_grid is None else 'image'}'s opposite faces do not match along {axes}"
 
 
 def _name(scheme: Scheme, mixes: bool) -> str:

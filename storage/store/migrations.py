@@ -23,6 +23,11 @@ _CAMPAIGN: dict[str, Any] = {
     **dict.fromkeys(["bounds", "guaranteed_bound"]),
     **{"controls": 0, "length_unit": "", "reading": [], "input_warnings": [], "phase_fractions": {}, "estimates": {}},
 }
+_FITNESS = {"choice": None, "leans": [True, True], "is_unfit": False, "is_delicate": False, "is_idealized": False}
+_UNCHECKED = (
+    "The version that made this store did not check its scheme against thin walls or contacts through edges. "
+    "Run it again to have that checked, which repeats no solve."
+)
 _SOLVER = {"start": "zero", "bracket": False, "faces": "periodic", "plane": "strain", "fft": "auto"}
 _LAYOUT = {
     "labels": None,
@@ -64,7 +69,9 @@ def _with_later_keys(campaign: dict[str, Any]) -> dict[str, Any]:
         campaign["microstructure"].setdefault("phases", "inclusion")
     campaign["solver"] = dict.fromkeys(_SOLVER_UNSET) | _SOLVER | campaign["solver"]
     campaign["output"].setdefault("quantities", ["polarization"])
-    return copy.deepcopy(_CAMPAIGN) | {"geometry": {"random": is_random}} | campaign
+    is_image = campaign.setdefault("geometry", {"random": is_random}).get("voxels")
+    campaign["fitness"] = _FITNESS | campaign.get("fitness", {"warnings": [_UNCHECKED] if is_image else []})
+    return copy.deepcopy(_CAMPAIGN) | campaign
 
 
 def _nodes(files: Files, layout: Layout, consolidated: Nodes) -> Nodes:

@@ -1,5 +1,7 @@
 """With no option, a piece of a material gives that material's whole tensor, and an interval that holds it."""
 
+import json
+
 import numpy as np
 import pytest
 from askew import MATERIALS, MEDIA, judged
@@ -102,3 +104,26 @@ def test_the_exported_fields_are_those_of_python(tmp_path):
 def test_the_interval_holds_particles_that_touch_and_resist(alpha, count):
     truth, value, low, high = resisting.of_16_spheres(alpha, count)
     assert low < truth < 0.98 * value < high and high - low < 10 / count * truth
+
+
+def test_a_bed_between_walls_conducts_across_them(tmp_path):
+    """Its outer disks only touch the walls. Repeated, it would have a gap there."""
+    head = "ITEM: NUMBER OF ATOMS\n36\nITEM: BOX BOUNDS pp ff pp\n0 6\n0 6.2\n-1 1\nITEM: ATOMS x y z radius\n"
+    rows = (f"{x + 0.5} {y + 0.6} 0 0.6\n" for x, y in np.ndindex(6, 6))
+    (path := tmp_path / "bed.dump").write_text(head + "".join(rows))
+    options = "solve", path, "--dimension=2", "-mmatrix:k=0.01", "-minclusion:k=1", "--json"
+    (value, low, high), (repeated, *_) = (
+        tensor_with_interval(json.loads(lippmann_here(*options, *more).stdout)) for more in ([], ["--faces=periodic"])
+    )
+    assert repeated[1, 1] < low[1, 1] < repeated[0, 0] < high[1, 1]
+    assert value[1, 1] == pytest.approx(repeated[0, 0], rel=0.2)
+
+
+def test_the_slices_of_a_scan_are_not_taken_for_samples_in_a_plane(tmp_path):
+    for name, images in [("slice", blobs(0.5)[:6]), ("sample", [blobs(0.5, (24, 24), seed) for seed in range(6)])]:
+        paths = [tmp_path / f"{name}{index}.npy" for index in range(6)]
+        list(map(np.save, paths, images))
+        done = lippmann_here("solve", *paths, "-m0:k=1", "-m1:k=2")
+        assert (done.returncode, "as the slices of one scan do" in done.stderr) == (
+            (2, True) if name == "slice" else (0, False)
+        )

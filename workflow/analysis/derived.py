@@ -39,7 +39,7 @@ def pore_estimates(stored: Json | None, tensor: Json) -> Json:
 
 def flow_facts(campaign: Json) -> Json | None:
     """Return what goes with a permeability. `square_metres` and `darcy` are those in one of its units."""
-    if not (space := campaign.get("pore_space")):
+    if not (space := campaign["pore_space"]):
         return None
     unit, surface = campaign["length_unit"], space["specific_surface"]
     metres = metres_in(unit)

@@ -45,14 +45,8 @@ def percent(share: float) -> str:
 
 def point_warnings(solves: SolveTable) -> Iterator[str]:
     """Yield what may make the numbers wrong beyond their errors."""
-    yield from solves.campaign.get("input_warnings", ())
-    if "fitness" in solves.campaign:
-        yield from solves.campaign["fitness"]["warnings"]
-    elif solves.ensemble.geometry.voxels:
-        yield (
-            "The version that made this store did not check its scheme against thin walls or contacts through edges. "
-            "Run it again to have that checked, which repeats no solve."
-        )
+    yield from solves.campaign["input_warnings"]
+    yield from solves.campaign["fitness"]["warnings"]
     if solves.ensemble.is_scan and solves.budget is not None:
         yield from untested_warnings(solves.ensemble.medium(solves.grids.index(solves.budget.grids[-1])).untested)
     if solves.physics.is_flow and not solves.ensemble.geometry.voxels and solves.budget is not None:
@@ -82,7 +76,7 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield from _bracket_notes(solves, budget)
     if unused := [shape_text(grid) for grid in solves.grids if grid not in budget.grids]:
         yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
-    if solves.campaign["solver"].get("kernel_radius"):
+    if solves.campaign["solver"]["kernel_radius"]:
         yield "The grid error does not cover that of kernel_radius."
     if solves.ensemble.is_scan:
         yield "A* is that of the material inside the scan. For what a laboratory measures on it, use --faces plates."

@@ -34,7 +34,7 @@ class _Solved(NamedTuple):
 
 
 def scan_errors(solves: SolveTable) -> Json | None:
-    if not (keys := solves.campaign.get("scan_errors")):
+    if not (keys := solves.campaign["scan_errors"]):
         return None
     answer: Json = {"quantities": {}, "correlation_length": None, "gradients": {}, "notes": []}
     tables = [solves, *solves.variants.values()]

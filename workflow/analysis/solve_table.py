@@ -39,7 +39,7 @@ class SolveTable:
         self.store, self.campaign, self.parameters = store, store.campaign, parameters or {}
         self.grids = sorted(store.layout.grids, key=fineness)
         self.physics = PHYSICS[store.campaign["physics"]](len(self.grids[0])).in_plane(
-            store.campaign["solver"].get("plane", "strain")
+            store.campaign["solver"]["plane"]
         )
         self.loads: list[str] = store.campaign["solver"]["loads"]
         self.grid_places = [store.layout.grids.index(grid) for grid in self.grids]
@@ -80,10 +80,9 @@ class SolveTable:
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        is_random = self.campaign["microstructure"]["kind"] == "hard-spheres"
-        geometry = Geometry(**self.campaign.get("geometry", {"random": is_random}))
+        geometry = Geometry(**self.campaign["geometry"])
         loads, grids, green = tuple(self.loads), tuple(self.grids), self.campaign["solver"]["green"]
-        fitness = self.campaign.get("fitness", {})
+        fitness = self.campaign["fitness"]
         ensemble = Ensemble(
             self.physics,
             loads,
@@ -98,15 +97,15 @@ class SolveTable:
             tolerance=self.campaign["solver"]["tolerance"],
             classical=self._classical_bounds(),
             symmetry=declared_symmetry(self.campaign, self.physics),
-            has_plates=self.campaign["solver"].get("faces") == "plates",
+            has_plates=self.campaign["solver"]["faces"] == "plates",
             means=self._means,
-            leans=tuple(fitness.get("leans", Ensemble.leans)),
+            leans=tuple(fitness["leans"]),
             controls=self._usable_controls(),
-            **{key: fitness.get(key, False) for key in ("is_unfit", "is_delicate", "is_idealized")},
+            **{key: fitness[key] for key in ("is_unfit", "is_delicate", "is_idealized")},
         )
         if ensemble.symmetry is not None:
             return ensemble
-        kinds = (self.campaign.get("scan_errors") or {}).get("variants", {})
+        kinds = (self.campaign["scan_errors"] or {}).get("variants", {})
         parts = [self.variants[name] for name, own in kinds.items() if own["kind"] == "sub-volumes"]
         shown = shown_symmetry(ensemble, [table.ensemble for table in parts if table])
         return replace(ensemble, symmetry=shown, declares_symmetry=False)
@@ -119,7 +118,7 @@ class SolveTable:
         return Controls(values, self.campaign["control_mean"]) if np.isfinite(values).any() else None
 
     def _classical_bounds(self) -> tuple[Floats, Floats] | None:
-        if not (bounds := self.campaign.get("bounds")):
+        if not (bounds := self.campaign["bounds"]):
             return None
         infinite = infinite_matrix(len(self.physics.components))
         reuss, voigt = (
@@ -130,12 +129,12 @@ class SolveTable:
     @cached_property
     def variants(self) -> dict[str, "SolveTable | None"]:
         """Those that tell a scan's errors, or the larger cells. One that has no store yet is None."""
-        names = [*(self.campaign.get("scan_errors") or {}).get("variants", ()), *map(cell_name, self._scales)]
+        names = [*(self.campaign["scan_errors"] or {}).get("variants", ()), *map(cell_name, self._scales)]
         return {name: (store := self.store.variant(name)) and SolveTable(store) for name in names}
 
     @property
     def _scales(self) -> list[int]:
-        return [cell["scale"] for cell in (self.campaign.get("steering") or {}).get("cells", ())]
+        return [cell["scale"] for cell in (self.campaign["steering"] or {}).get("cells", ())]
 
     @property
     def cells(self) -> dict[int, "SolveTable"]:
@@ -145,7 +144,7 @@ class SolveTable:
     @property
     def is_infinite(self) -> bool:
         """Whether the estimate is that of the infinite medium. It stays so if the target is removed."""
-        target = self.campaign.get("target")
+        target = self.campaign["target"]
         return target.get("cell_bias", False) if target else bool(self._scales)
 
     @property

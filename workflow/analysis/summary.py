@@ -78,33 +78,33 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "target": _target(solves),
         "controls": _controls(solves),
         "larger_cells": _larger_cells(solves),
-        "phase_fractions": campaign.get("phase_fractions", {}),
-        "reading": campaign.get("reading", []),
+        "phase_fractions": campaign["phase_fractions"],
+        "reading": campaign["reading"],
         "solver": campaign["solver"],
-        "choice": campaign.get("fitness", {}).get("choice"),
+        "choice": campaign["fitness"]["choice"],
         "warnings": list(point_warnings(solves)),
-        "guaranteed_bound": campaign.get("guaranteed_bound"),
-        "bounds": bounds(campaign.get("bounds"), ensemble),
-        "estimates": estimates(campaign.get("estimates", {}), ensemble),
+        "guaranteed_bound": campaign["guaranteed_bound"],
+        "bounds": bounds(campaign["bounds"], ensemble),
+        "estimates": estimates(campaign["estimates"], ensemble),
         "symmetry": ensemble.symmetry and ensemble.symmetry._asdict(),
         "not_measured": unmeasured_entries(ensemble),
         "failures": failures(solves),
     }
     if solves.works is not None:
         point["estimate"] |= expansion_estimate(budget, solves.works, solves.side_works, campaign["expansion_spread"])
-    point |= pore_estimates(campaign.get("pores"), point["estimate"]["tensor"])
+    point |= pore_estimates(campaign["pores"], point["estimate"]["tensor"])
     point["scan_errors"] = scan_errors(solves)
     answer_for_the_material(point, ensemble)
     point["flow"] = flow_facts(campaign)
-    point["connectivity"] = campaign.get("connectivity")
-    point["load"] = load_estimate(campaign.get("load"), solves.physics, point["estimate"])
+    point["connectivity"] = campaign["connectivity"]
+    point["load"] = load_estimate(campaign["load"], solves.physics, point["estimate"])
     point["warnings"] += scan_warnings(point["scan_errors"], ensemble.headline)
     blank_unmeasured(point, ensemble)
     return point | {"notes": [*point_notes(solves, point), *symmetry_notes(ensemble), *unmeasured_notes(ensemble)]}
 
 
 def _target(solves: SolveTable) -> dict[str, Any] | None:
-    if not (target := solves.campaign.get("target")):
+    if not (target := solves.campaign["target"]):
         return None
     error, is_finished = achieved(solves.budget), solves.is_finished
     limit = solves.campaign["steering"]["limit"] if is_finished else None

@@ -387,7 +387,8 @@ def bracket_table(summary: Json, point: Json) -> TextTable:
         f"{name}, {'estimated' if side and not side['guaranteed'] else 'guaranteed'}" for name, side in sides.items()
     ]
     rows = [[each.label, *(_bound_text(each, side) for side in sides.values())] for each in quantities(summary)]
-    title = "A detail: the bracket of the voxels as they are," if point["voxels"] else "The bracket"
+    is_of_steps = point["voxels"] and not point["flow"]
+    title = "A detail: the bracket of the voxels as they are," if is_of_steps else "The bracket"
     return TextTable(f"{title} on {shape_text(bracket['shape'])}", ["", *columns], rows)
 
 

@@ -30,6 +30,8 @@ class BoxedPacking:
     box: tuple[float, ...]
     notes: list[str]
     warnings: list[str]
+    closed_axes: tuple[int, ...]
+    """Those along which the file says that it is not periodic, unless a box to repeat is given."""
 
 
 def is_packing(path: Path) -> bool:
@@ -80,8 +82,8 @@ def read_packing(
                 f"{path} does not fit the unit cell: its centers span {numbers_text(spans.tolist())}, and its radii "
                 f"reach {radii.max():g}. Give the sides of its periodic {key_name('box')}."
             )
-    closed = [axis for axis in listing.closed if axis in "xyz"[: len(sides)]]
-    if box is None and (roomy := [axis for axis in closed if _leaves_room(centers, radii, sides)["xyz".index(axis)]]):
+    closed = tuple(axis for axis, name in enumerate("xyz"[: len(sides)]) if name in listing.closed and box is None)
+    if roomy := ["xyz"[axis] for axis in closed if _leaves_room(centers, radii, sides)[axis]]:
         raise StorageError(
             f"{path} is not periodic along {roomy[0]}, and its spheres leave much of the box empty there, which would "
             f"be solved as a layer of matrix. Give the sides of the {key_name('box')} to repeat."
@@ -93,7 +95,10 @@ def read_packing(
         )
     noun = "disk" if len(sides) == 2 else "sphere"
     notes = [f"{listing.format}: {counted(len(centers), noun)}."]
-    notes += [f"The periodic box is {numbers_text(sides)}, {origin_text(box, stated)}.", *listing.notes]
+    notes += [
+        f"The {'' if closed else 'periodic '}box is {numbers_text(sides)}, {origin_text(box, stated)}.",
+        *listing.notes,
+    ]
     if radius is not None:
         notes.append(f"All have the radius {radius:g}, as given.")
     if phase is not None:
@@ -101,9 +106,7 @@ def read_packing(
     warnings = list(listing.warnings)
     if (spans > np.multiply(sides, 1.05)).any():
         warnings.append(f"The centers span {numbers_text(spans.tolist())}, and are wrapped into the box.")
-    if closed:
-        warnings.append(f"It is not periodic along {', '.join(closed)}, but is solved as if it were.")
-    return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings)
+    return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings, closed)
 
 
 def _leaves_room(centers: NDArray[np.float64], radii: NDArray[np.float64], sides: tuple[float, ...]) -> NDArray[Any]:

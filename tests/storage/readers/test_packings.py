@@ -142,7 +142,7 @@ def test_the_options_of_a_dump(tmp_path):
     flat = DUMP.replace("10.7", "10.3").replace("pp pp pp", "pp ff pp")
     found = packing(tmp_path, flat, dimension=2, radius=0.25, phase="sand")
     assert (found.box, found.spheres.radii.tolist(), found.spheres.phases) == ((2, 4), [0.25] * 2, ("sand",) * 2)
-    assert "not periodic along y" in found.warnings[0]
+    assert found.closed_axes == (1,)
     with pytest.raises(StorageError, match="has 1 whole frames"):
         packing(tmp_path, DUMP, frame=1)
 

@@ -30,7 +30,8 @@ def carried_answer(budget: ErrorBudget, symmetry: Symmetry, name: str) -> Answer
     ends = [value + gradient @ (corner - values) for corner in corners]
     if np.isfinite(ends).all():
         ends += [_constant(ensemble.physics, symmetry, name, ensemble.symmetric(corner)) for corner in corners]
-        low, high = np.nanmin(ends), np.nanmax(ends)
+        least, most = _within_bracket(budget, symmetry, name, ensemble.symmetric(values))
+        low, high = np.fmax(np.nanmin(ends), least), np.fmin(np.nanmax(ends), most)
     else:
         low = high = math.nan
     iteration_error = summed([each.iteration_error for each in entries])
@@ -40,6 +41,22 @@ def carried_answer(budget: ErrorBudget, symmetry: Symmetry, name: str) -> Answer
     note = next((each.note for each in entries if each.note), None)
     errors_and_order = sampling_error, float(np.max([value - low, high - value])), iteration_error, math.nan
     return Answer(value, *errors_and_order, weights, note, floor, float(np.fmin(high + reach, math.inf)), cell_error)
+
+
+def _within_bracket(budget: ErrorBudget, symmetry: Symmetry, name: str, tensor: Floats) -> tuple[float, float]:
+    """Return a constant's range over the tensors between the two sides, whose entries cannot all err at once."""
+    if not budget.brackets or not np.isfinite([(bracket := budget.brackets[-1]).lower, bracket.upper]).all():
+        return math.nan, math.nan
+    physics = budget.ensemble.physics
+    lower, upper = ((side + side.T) / 2 for side in (bracket.lower, bracket.upper))
+    widths, directions = np.linalg.eigh(upper - lower)
+    root, readout = directions * np.sqrt(widths.clip(0)), _readouts(physics, symmetry, tensor)[name]
+    slopes, turned = np.linalg.eigh(root.T @ readout @ root)
+    extremes = [lower + (root @ turned * (sign * slopes > 0)) @ (root @ turned).T for sign in (-1, 1)]
+    value = _constant(physics, symmetry, name, tensor)
+    ends = [value, *(value + np.sum(readout * (own - tensor)) for own in extremes)]
+    ends += [_constant(physics, symmetry, name, own) for own in extremes]
+    return float(np.min(ends)), float(np.max(ends))
 
 
 def finest_constant(budget: ErrorBudget, symmetry: Symmetry, name: str) -> tuple[float, float]:

@@ -19,11 +19,11 @@ _NOTABLE_DEPARTURE = 0.005
 
 def declared_symmetry(campaign: dict[str, Any], physics: Physics) -> Symmetry | None:
     """Random spheres have that of their phases, which the bounds of Reuss and Voigt share."""
-    if campaign.get("symmetry"):
+    if campaign["symmetry"]:
         return Symmetry(**campaign["symmetry"])
     if campaign["microstructure"]["kind"] not in _RANDOM_SPHERES:
         return None
-    weights, bounds = np.outer(physics.mandel_weights, physics.mandel_weights), campaign.get("bounds") or {}
+    weights, bounds = np.outer(physics.mandel_weights, physics.mandel_weights), campaign["bounds"] or {}
     means = [np.array(bounds[name]["tensor"]) * weights for name in ("reuss", "voigt") if bounds.get(name)]
     return symmetry_of(physics, np.eye(physics.dimension), np.array(means))
 

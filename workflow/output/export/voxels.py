@@ -81,7 +81,7 @@ def _fields(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellA
     for load in loads_with_fields(solves, realization, grid):
         for name in layout.quantities:
             yield _array(solves, name, load, unit_terms(solves, realization, grid, name, load))
-    combined = {"load": solves.campaign.get("load"), TEMPERATURE: {TEMPERATURE: 1.0} if layout.expands else None}
+    combined = {"load": solves.campaign["load"], TEMPERATURE: {TEMPERATURE: 1.0} if layout.expands else None}
     for load, given in combined.items():
         for name in layout.quantities if given is not None else ():
             if terms := load_terms(solves, realization, grid, name, given or {}):

@@ -55,7 +55,7 @@ def _labels(solves: SolveTable, labels: LabelLayout) -> Picture:
     figure, all_axes = panels(len(found := planes.sections()), 3.9, 3)
     for (plane, section), axes in zip(found.items(), all_axes, strict=True):
         colours = sections.rgb_of(paints)[np.searchsorted(numbers, section)]
-        sections.show(axes, colours, plane, layout.cell_size, solves.campaign.get("length_unit", ""))
+        sections.show(axes, colours, plane, layout.cell_size, solves.campaign["length_unit"])
         axes.set_title(sections.plane_title(plane, len(labels.shape)))
     sections.name_phases(figure, layout.phases, paints)
     return picture(figure, f"The phases of realization 0, on its {grid_text(labels.shape)} voxels.")
@@ -121,7 +121,7 @@ def _section(read: Callable[[Region], Floats], grid: Shape) -> Floats:
 
 
 def _show(axes: Axes, solves: SolveTable, values: Floats, **style: float) -> AxesImage:
-    plane, unit = _plane(solves), solves.campaign.get("length_unit", "")
+    plane, unit = _plane(solves), solves.campaign["length_unit"]
     return sections.show(axes, values, plane, solves.store.layout.cell_size, unit, **style)
 
 

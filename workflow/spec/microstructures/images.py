@@ -37,6 +37,7 @@ from .image_labels import labels_named, listing, meaning_of
 from .image_variants import Reading, image_variants
 from .orientations import GrainOrientations
 from .phase_keys import assign
+from .slice_series import refuse_slices
 
 # With this many labels that have no material, an image may be grey rather than short of materials.
 _MANY_LABELS = 8
@@ -140,6 +141,7 @@ class ImageFiles(Microstructure):
         self.notes = [*reading_notes(self._files, [each.notes for each in contents]), *remarks]
         self.warnings = reading_warnings(self._files, [each.warnings for each in contents])
         if self.is_random and len(first.shape) == 2:
+            refuse_slices(examined, self._names)
             self.warnings.append("Each file is solved in 2-D. If they are the slices of one scan, name their folder.")
         self._labels = label_layout(first.shape, self.phases, first.slowest_axis)
         self.pack_seconds = _SECONDS_PER_VOXEL * math.prod(first.shape)

@@ -62,6 +62,7 @@ class PackingFiles(SphereMicrostructure):
                 )
             self._files.append(SourceFile(name, (folder / name).absolute(), digest))
             self.overlaps += spheres.overlaps
+            self.closed_axes = tuple(sorted({*self.closed_axes, *found.closed_axes}))
             self.is_nested |= bool((spheres.parents >= 0).any())
             if spheres.overlaps and len(overlapping) < _PACKINGS_EXAMINED:
                 overlapping.append(spheres)

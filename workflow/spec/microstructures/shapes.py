@@ -34,6 +34,8 @@ class ShapeMicrostructure(Microstructure):
     packing_arrays: tuple[PackingArray, ...] = ()
     connectivity: Connectivity | None = None
     """Without it, the first phase is taken for a matrix around particles that do not touch."""
+    closed_axes: tuple[int, ...] = ()
+    """Those along which the shapes end at a wall, and do not repeat."""
     _absent_phases: tuple[str, ...] = ()
     """They may have a material, and need none."""
 
@@ -76,4 +78,6 @@ class ShapeMicrostructure(Microstructure):
 
     def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition:
         constituents = self._constituents(materials, conditions)
-        return phase_composition(constituents, self.connectivity, conditions, surface=self.surface)
+        return phase_composition(
+            constituents, self.connectivity, conditions, surface=self.surface, unmatched=self.closed_axes
+        )
