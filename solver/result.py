@@ -197,7 +197,7 @@ class Result(EffectiveTensor):
     def thermal_expansion(self) -> Floats | None:
         return None if self._heated is None else effective_expansion(self.tensor, -self._heated.response)
 
-    @cached_property
+    @property
     def symmetry(self) -> Symmetry | None:
         if not np.isfinite(self.tensor).all():
             return None

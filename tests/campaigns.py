@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import zarr
 from typer.testing import CliRunner
 
 from lippmann.storage import StorageError
@@ -140,6 +141,11 @@ def solves_done(store):
         return open_results(store).summary()["solves"]["done"]
     except StorageError:
         return 0
+
+
+def editable(array):
+    """Open an array of a store so that a chunk which holds only the fill value keeps its file, as Lippmann's do."""
+    return zarr.open_array(array).with_config({"write_empty_chunks": True})
 
 
 def stored_spheres(reader, realization):

@@ -122,8 +122,8 @@ def field_tables(field: MaterialField) -> Iterator[Floats]:
     return field._tables()
 
 
-def field_table(field: MaterialField, region: Region) -> Floats:
-    return field._table(region)
+def field_table(field: MaterialField, region: Region, *, check: bool = False) -> Floats:
+    return field._table(region, check)
 
 
 def _numbers(key: str, value: ArrayLike) -> NDArray[Any]:

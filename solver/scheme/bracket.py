@@ -60,7 +60,7 @@ class Bracket:
 def side_options(options: Options, composition: Composition, shape: Shape) -> dict[str, Options | None]:
     """Return how to solve each side, or None for one that the solve of `options` itself gives."""
     if composition.physics.is_flow:
-        return flow_sides(options, composition)
+        return {side: replace(options, **own) for side, own in flow_sides(options.tolerance, composition).items()}
     if composition.has_resistance:
         has_grains = len(composition.table) > _MOST_LABELS_TO_PART
         return {"lower": None if has_grains else replace(options, contacts=PARTED), "upper": None}

@@ -283,8 +283,9 @@ def _unmatched_axes(field: MaterialField) -> tuple[int, ...]:
     physics, plane = physics_of_field(field), [slice(0, count) for count in field.shape[1:]]
 
     def octaves(span: slice) -> NDArray[Any]:
+        sizes = physics.sizes(field_table(field, (span, *plane), check=True))
         with np.errstate(divide="ignore"):
-            return np.floor(np.log2(physics.sizes(field_table(field, (span, *plane))))).reshape(-1, *field.shape[1:])
+            return np.floor(np.log2(sizes)).reshape(-1, *field.shape[1:])
 
     return tuple(sorted(seams_of(slabs_of(field.shape, octaves)).sure))
 

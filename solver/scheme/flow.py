@@ -1,11 +1,9 @@
 """The schemes of Stokes flow, their bracket, and what they take. They differ only in the drag at the walls."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..arrays import Floats, Shape
 from ..checks import one_of
@@ -15,9 +13,6 @@ from ..materials import Pore
 from ..physics.conditions import Conditions
 from .auto import AUTO, Scheme
 from .composition import Composition
-
-if TYPE_CHECKING:
-    from .options import Options
 
 _PLAIN, _FITTED = "staggered", "staggered-fitted"
 _SIDES = {"lower": "staggered-narrowed", "upper": "staggered-widened"}
@@ -64,11 +59,14 @@ def drag_rule(green: str, composition: Composition, shape: Shape) -> DragRule:
     return STEPPED if green == _FITTED and is_split else _RULES[green]
 
 
-def flow_sides(options: Options, composition: Composition) -> dict[str, Options | None]:
-    """Their drags are nowhere less, and nowhere more, than the fitted ones. So they enclose that tensor."""
+def flow_sides(tolerance: float, composition: Composition) -> dict[str, dict[str, Any]]:
+    """Return the options in which each differs.
+
+    Their drags are nowhere less, and nowhere more, than the fitted ones. So they enclose that tensor.
+    """
     width = min(_pore_widths(composition), default=math.inf)
-    tolerance = max(options.tolerance, min(_SHARE_OF_MARGIN / width, _ROUGHEST))
-    return {side: replace(options, green=green, tolerance=tolerance, residual=None) for side, green in _SIDES.items()}
+    tolerance = max(tolerance, min(_SHARE_OF_MARGIN / width, _ROUGHEST))
+    return {side: {"green": green, "tolerance": tolerance, "residual": None} for side, green in _SIDES.items()}
 
 
 def flow_choice(green: str, composition: Composition, shape: Shape) -> str:

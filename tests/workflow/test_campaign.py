@@ -200,12 +200,13 @@ def test_solves_that_do_not_converge_are_recorded_left_out_and_tried_again(run, 
     assert relative_error(mended.to_xarray().tensor.values, whole.tensor.values) < 1e-12
 
 
-def test_a_damaged_image_fails_its_own_solves_only(run, store):
+def test_a_damaged_image_is_made_again(run, store, caplog):
     run(solver__loads=["xx"], solver__mixing="reuss")
-    (store / "grids/8x8x8/fractions/c.1.0.0.0.0").unlink()
+    before = (chunk := store / "grids/8x8x8/fractions/c.1.0.0.0.0").read_bytes()
+    chunk.unlink()
     summary = run(solver__loads=["xx", "yy"], solver__mixing="reuss").summary()
-    assert summary["solves"] == {"done": 11, "failed": 1, "pending": 0}
-    assert "chunks of realization 1 are missing" in summary["failures"][0]["cause"]
+    assert summary["solves"] == {"done": 12, "failed": 0, "pending": 0}
+    assert "fractions is damaged" in caplog.text and chunk.read_bytes() == before
 
 
 def test_output_decides_what_is_kept_and_not_the_results(run, store, finished):

@@ -44,7 +44,7 @@ def test_a_slit_in_square_metres_and_darcy_with_its_report_and_fields(tmp_path):
     assert all(words in text for words in ("darcy", "um²", "Kozeny–Carman", "averaged over the whole cell"))
     assert lippmann_here("report", tmp_path / "s").returncode == 0
     assert "Stokes flow in 3-D" in (tmp_path / "s.html").read_text()
-    assert "no Abaqus card" in lippmann_here("export", tmp_path / "s").stderr
+    assert "no material card" in lippmann_here("export", tmp_path / "s").stderr
     reader = vtkXMLImageDataReader()
     reader.SetFileName(str(next(tmp_path.glob("s-export/*.vti"))))
     reader.Update()

@@ -106,17 +106,16 @@ def test_the_interval_holds_particles_that_touch_and_resist(alpha, count):
     assert low < truth < 0.98 * value < high and high - low < 10 / count * truth
 
 
-def test_a_bed_between_walls_conducts_across_them(tmp_path):
-    """Its outer disks only touch the walls. Repeated, it would have a gap there."""
+def test_the_interval_of_a_bed_between_walls_holds_its_bulk(tmp_path):
+    """Its outer disks only touch the walls. Along x, the square lattice goes on."""
     head = "ITEM: NUMBER OF ATOMS\n36\nITEM: BOX BOUNDS pp ff pp\n0 6\n0 6.2\n-1 1\nITEM: ATOMS x y z radius\n"
     rows = (f"{x + 0.5} {y + 0.6} 0 0.6\n" for x, y in np.ndindex(6, 6))
     (path := tmp_path / "bed.dump").write_text(head + "".join(rows))
     options = "solve", path, "--dimension=2", "-mmatrix:k=0.01", "-minclusion:k=1", "--json"
-    (value, low, high), (repeated, *_) = (
+    (_, low, high), (repeated, _, highest) = (
         tensor_with_interval(json.loads(lippmann_here(*options, *more).stdout)) for more in ([], ["--faces=periodic"])
     )
-    assert repeated[1, 1] < low[1, 1] < repeated[0, 0] < high[1, 1]
-    assert value[1, 1] == pytest.approx(repeated[0, 0], rel=0.2)
+    assert low[1, 1] < highest[1, 1] < repeated[0, 0] < high[1, 1]
 
 
 def test_the_slices_of_a_scan_are_not_taken_for_samples_in_a_plane(tmp_path):

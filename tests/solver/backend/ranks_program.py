@@ -84,12 +84,13 @@ def tensors(comm):
         porous("conduction") | {2: material("conduction", 1)},
         {"faces": "plates", "fft": "library", "green": "finite-volume"},
     )
+    cases["scan"] = (image(9, 7), three_phases("elasticity"), {"faces": "scan", "residual": 1e-11})
     for shape in (7, 9), (4, 5, 6), (2, 7, 9):
-        for faces in "periodic", "plates":
+        for faces in "periodic", "scan" if len(shape) == 2 else "plates":
             cases[f"flow {shape} {faces}"] = (
                 np.minimum(image(*shape), 1),
                 POROUS_FLOW,
-                {"faces": faces, "residual": 1e-9},
+                {"faces": faces, "residual": 1e-10},
             )
     cases["flow around spheres"] = (spheres, FLOW_AROUND, {"grid": (3, 10, 14), "loads": ["y"], "residual": 1e-9})
     crystal = Conductor(conductivity=[3, 1, 2], interface_resistance=0.1)

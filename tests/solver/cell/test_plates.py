@@ -191,9 +191,9 @@ class TestTortuosity:
             assert result.tortuosity is None and result.formation_factor is None
 
     def test_a_bent_channel_conducts_between_plates_only(self):
-        periodic = homogenize(bent_channel(), porous("conduction"))
+        periodic = homogenize(bent_channel(), porous("conduction"), faces="periodic")
         assert not periodic.tensor.any() and not any(periodic.iterations.values())
-        assert "do not match along x," in periodic.warnings[0] and "--faces plates" in periodic.warnings[0]
+        assert "do not match along x," in periodic.warnings[0] and "leave faces" in periodic.warnings[0]
         result = homogenize(bent_channel(), porous("conduction"), faces="plates", green="finite-volume")
         assert result.tensor.diagonal() == pytest.approx([0.01675, 0, 0], abs=5e-6) and not result.warnings
         assert result.iterations["y"] == result.iterations["z"] == 0

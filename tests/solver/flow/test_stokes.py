@@ -151,8 +151,8 @@ def test_a_throat_that_the_grid_closes_has_a_warning():
 def test_pores_that_do_not_span_give_exactly_zero():
     closed = homogenize(hard_spheres(4, 0.3), {"matrix": Wall(), "inclusion": Pore()}, grid=12)
     assert not closed.tensor.any() and closed.permeability == 0
-    periodic = homogenize(bent_channel(), POROUS_FLOW)
-    assert not periodic.tensor.any() and "--faces plates" in periodic.warnings[0]
+    periodic = homogenize(bent_channel(), POROUS_FLOW, faces="periodic")
+    assert not periodic.tensor.any() and "leave faces" in periodic.warnings[0]
     assert (homogenize(bent_channel(), POROUS_FLOW, faces="plates").tensor.diagonal() > 0).tolist() == [
         True,
         False,

@@ -7,9 +7,13 @@ from scipy.ndimage import label
 
 from lippmann.solver import MaterialField, homogenize
 from lippmann.solver.geometry.connectivity import slabs
-from lippmann.solver.geometry.connectivity.seams import unmatched_axes
+from lippmann.solver.geometry.connectivity.seams import seams_of
 from lippmann.solver.geometry.connectivity.slabs import array_slabs
 from lippmann.solver.geometry.connectivity.survey import survey
+
+
+def unmatched_axes(slabs):
+    return tuple(sorted(seams_of(slabs).sure))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -64,7 +68,8 @@ def test_windows_of_a_larger_medium_do_not():
         assert not unmatched_axes(array_slabs(mirrored(window)))
 
 
-def test_a_field_that_does_not_repeat_is_warned_of():
+def test_a_field_that_does_not_repeat_is_a_scan():
     graded = MaterialField(conductivity=np.geomspace(1, 50, 20)[:, None] ** np.linspace(0.5, 1, 20))
-    assert "do not match along x, y" in homogenize(graded).warnings[0]
+    assert "do not match along x, y" in homogenize(graded, faces="periodic").warnings[0]
+    assert "do not match along x, y, so it is solved as a scan" in homogenize(graded).choice
     assert not homogenize(graded, faces="plates").warnings

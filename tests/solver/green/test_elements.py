@@ -98,7 +98,7 @@ def test_the_gyroid_has_an_independent_solvers_stiffness(count, level, hourglass
 @pytest.mark.parametrize(("hourglass", "expected"), [long(0.01, 0.0474), long(0.1, 0.0487), (1, 0.0519)])
 def test_the_electrodes_particles_have_an_independent_solvers_stiffness(hourglass, expected):
     particles, settings = electrode()[:64, :64, :64] == 85, {"hourglass": hourglass, "tolerance": 1e-3}
-    result = homogenize(particles, porous("elasticity"), green="hexahedra", loads=["xx"], **settings)
+    result = homogenize(particles, porous("elasticity"), green="hexahedra", faces="periodic", loads=["xx"], **settings)
     assert result.tensor[0, 0] == pytest.approx(expected, abs=7e-5)
 
 
@@ -162,7 +162,7 @@ def test_soft_hexahedra_do_not_lock_in_rubber():
         ("conduction", {"hourglass": 0}, "above 0 and at most 1. For 0, use green = 'rotated'"),
         ("conduction", {"hourglass": 1.5}, "above 0 and at most 1"),
         ("conduction", {"hourglass": "full"}, "must be a number"),
-        ("conduction", {"contacts": "edges"}, "offers faces, corners"),
+        ("conduction", {"contacts": "edges"}, "offers faces, walls, corners"),
         ("conduction", {"green": "hexahedra", "method": "cg"}, "works on polarizations.* 'displacement-cg'"),
         ("conduction", {"green": "hexahedra", "precondition": False}, "only method is always preconditioned"),
         ("conduction", {"green": "finite-volume", "reference": anisotropic("conduction", 2, 0)}, "not diagonal"),

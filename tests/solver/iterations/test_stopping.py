@@ -73,8 +73,8 @@ def test_the_reported_error_holds_under_any_load(method):
     random = np.random.default_rng(3)
     for _ in range(10):
         arguments, load = (random_image(random, 3), three_phases("elasticity")), random.normal(size=6)
-        exact = homogenize(*arguments, green="rotated", residual=1e-11).tensor @ load
-        result = homogenize(*arguments, green="rotated", method=method, load=load, tolerance=1e-3)
+        exact = homogenize(*arguments, faces="periodic", green="rotated", residual=1e-11).tensor @ load
+        result = homogenize(*arguments, faces="periodic", green="rotated", method=method, load=load, tolerance=1e-3)
         assert relative_error(result.response("load"), exact) <= result.errors["load"] <= 1e-3
 
 

@@ -11,7 +11,7 @@ from lippmann.solver.geometry.spheres.voxels import SphereVoxels
 
 
 def one_voxel(labels, materials, **settings):
-    return homogenize(labels, materials, grid=1, **settings).mandel
+    return homogenize(labels, materials, grid=1, faces="periodic", **settings).mandel
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -263,9 +263,18 @@ def test_a_grid_too_coarse_for_cracks_or_fibres_is_named():
     assert "cut the thin stiff parts" in homogenize(1 - cracks, porous("conduction", 0.001), grid=10).warnings[0]
 
 
-def test_walls_that_meet_through_edges_only_are_named():
+def test_a_wall_whose_voxels_meet_through_corners_conducts_along_itself():
     result = homogenize(1 - oblique_wall(), porous("conduction"))
-    assert not result.tensor.any() and "at 32 places, and count as not joined" in result.warnings[0]
+    assert result.tensor == pytest.approx(np.array([[1, -1], [-1, 1]]) / 64) and not result.warnings
+    cut = homogenize(1 - oblique_wall(), porous("conduction"), contacts="faces")
+    assert not cut.tensor.any() and "this scheme cuts them there" in cut.warnings[0]
+
+
+@pytest.mark.parametrize("physics", PHYSICS)
+def test_grains_that_meet_through_corners_stay_apart_beside_such_walls(physics):
+    grains = np.kron(np.eye(4, dtype=int), np.ones((4, 4), int))
+    assert not homogenize(grains, porous(physics), contacts="walls").tensor.any()
+    assert homogenize(grains, porous(physics), contacts="corners").tensor.any()
 
 
 def test_the_options_repeat_the_solve():

@@ -40,8 +40,9 @@ def random_case(physics, seed):
 def test_the_bracket_holds_against_the_same_image_with_its_voxels_split(physics, seed):
     labels, materials = random_case(physics, seed)
     sizes = np.random.default_rng(seed).uniform(0.6, 1.5, labels.ndim)
+    settings = {"voxel_size": sizes, "faces": "periodic", "bracket": True}
     coarse, fine = (
-        homogenize(labels, materials, grid=np.multiply(labels.shape, factor), voxel_size=sizes, bracket=True).bracket
+        homogenize(labels, materials, grid=np.multiply(labels.shape, factor), **settings).bracket
         for factor in (1, 6 if labels.ndim == 2 else 3)
     )
     assert (coarse.lower.guaranteed, coarse.upper.guaranteed) == (physics == "conduction", True)
@@ -92,7 +93,7 @@ def test_it_is_narrow_along_an_oblique_wall():
 
 
 def test_the_electrodes_pores_have_an_independent_solvers_bracket():
-    bracket = homogenize(electrode() == 0, porous("conduction"), loads=["x"], bracket=True).bracket
+    bracket = homogenize(electrode() == 0, porous("conduction"), faces="periodic", loads=["x"], bracket=True).bracket
     assert (bracket.lower[0, 0], bracket.upper[0, 0]) == pytest.approx((0.18560, 0.22150), abs=1e-5)
     assert np.isnan(bracket.lower[:, 1:]).all()
 

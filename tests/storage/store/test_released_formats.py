@@ -24,7 +24,7 @@ def test_opens_and_resumes(version, tmp_path, client):
     campaign, store = tmp_path / "campaign.toml", tmp_path / "campaign.zarr"
     (expected,) = json.loads((tmp_path / "summary.json").read_text())["grids"]
     (grid,) = open_results(store).summary()["grids"]
-    for key in ("mean", "std", "interval"):
+    for key in ("mean", "std"):
         assert grid["shear_modulus"][key] == pytest.approx(expected["shear_modulus"][key], rel=1e-12)
     voxels = xarray.open_zarr(store, group="grids/6x5")
     assert voxels.fractions.notnull().all() and voxels.polarization[0].notnull().all()

@@ -15,6 +15,8 @@ from lippmann.solver.geometry.connectivity import slabs
 from lippmann.solver.geometry.connectivity.percolation import endless_directions
 from lippmann.solver.geometry.connectivity.slabs import array_slabs
 from lippmann.solver.physics import PHYSICS
+from lippmann.solver.physics.effective_tensor import EffectiveTensor
+from lippmann.solver.physics.symmetry import Symmetry
 from lippmann.storage import read_image
 from lippmann.storage.readers.images.scan import Scan
 from lippmann.workflow import Campaign, open_results
@@ -40,18 +42,14 @@ def assert_one_story(summary):
     estimate, physics = summary["estimate"], PHYSICS[summary["physics"]](len(summary["grids"][0]["shape"]))
     tensor = np.array(estimate["tensor"]["value"])
     assert np.array_equal(tensor, tensor.T)
-    for name, modulus in physics.isotropic_part(tensor).items():
-        assert estimate[name]["value"] == pytest.approx(modulus, rel=1e-12, abs=1e-15)
+    constants = EffectiveTensor(tensor, physics).constants_of(symmetry := Symmetry(**summary["symmetry"]))
+    for name in symmetry.moduli(physics):
+        assert estimate[name]["value"] == pytest.approx(constants[name], rel=1e-9, abs=1e-12)
         if estimate[name]["interval"] is not None:
             low, high = estimate[name]["interval"]
-            sides = [summary["bounds"]["reuss"], summary["bounds"]["voigt"]]
-            if summary["bracket"]:
-                sides = [
-                    side if side["guaranteed"] else other
-                    for side, other in zip(map(summary["bracket"].get, ("lower", "upper")), sides, strict=True)
-                ]
-            slack = 2e-4 * np.abs(tensor).max()
-            assert sides[0][name] - slack <= low <= estimate[name]["value"] <= high <= sides[1][name] + slack
+            reuss, voigt, slack = summary["bounds"]["reuss"], summary["bounds"]["voigt"], 2e-4 * np.abs(tensor).max()
+            assert reuss[name] - slack <= low <= estimate[name]["value"] <= high <= voigt[name] + slack
+    estimate = {name: estimate[name] for name in ["tensor", *symmetry.moduli(physics)]}
     is_unknown = {np.isnan(np.array(entry["grid_error"], dtype=float)).all() for entry in estimate.values()}
     assert len(is_unknown) == 1
     if is_unknown.pop():
@@ -62,15 +60,18 @@ def assert_one_story(summary):
 
 
 @pytest.mark.parametrize(("materials", "physics"), [(INSULATED, "conduction"), (POROUS, "elasticity")])
-def test_an_image_gets_its_bracket_as_its_grid_error(solve, materials, physics):
+def test_the_interval_of_an_image_reaches_beyond_its_bracket(solve, materials, physics):
     labels = 1 - blobs(0.3, (14, 12, 10))
     summary, expected = solve(labels, *materials, "--json"), homogenize(labels, porous(physics), bracket=True)
     assert_one_story(summary)
     assert relative_error(np.array(summary["estimate"]["tensor"]["value"]), expected.tensor) < 1e-4
-    for name in PHYSICS[physics].moduli:
-        ends = [getattr(side, name) for side in (expected.bracket.lower, expected.bracket.upper)]
-        assert summary["estimate"][name]["interval"] == pytest.approx(ends, rel=1e-3)
-        assert [summary["bracket"][side][name] for side in ("lower", "upper")] == pytest.approx(ends, rel=1e-6)
+    lower, upper = expected.bracket.lower.tensor, expected.bracket.upper.tensor
+    for side, own in ("lower", lower), ("upper", upper):
+        assert summary["bracket"][side]["tensor"] == pytest.approx(own, abs=1e-6)
+    low, high = map(np.diagonal, summary["estimate"]["tensor"]["interval"])
+    # Steps weaken a skeleton, so its smooth shape may be stiffer than any bracket of them.
+    beyond = (high - upper.diagonal()) / (upper - lower).diagonal()
+    assert (low < lower.diagonal() + 1e-4).all() and (beyond > 0.44).all() and (beyond < 0.76).all()
     assert summary["bracket"]["lower"]["guaranteed"] == (physics == "conduction")
     assert summary["choice"] == expected.choice
 
@@ -83,8 +84,8 @@ def test_the_table_says_what_was_chosen_and_what_is_guaranteed(solve):
 
 def test_an_option_turns_the_bracket_off(solve):
     summary = solve(blobs(0.3, (8, 8)), "-m", "0:k=1", "-m", "1:k=3", "--no-bracket", "--json")
-    assert summary["bracket"] is None and summary["estimate"]["conductivity"]["grid_error"] is None
-    assert "--bracket" in summary["estimate"]["conductivity"]["note"]
+    assert summary["bracket"] is None and summary["estimate"]["conductivity_x"]["grid_error"] is None
+    assert "--bracket" in summary["estimate"]["conductivity_x"]["note"]
 
 
 @pytest.mark.parametrize("options", [[], ["--refine"], ["--refine", "--green", "rotated"]])
@@ -100,7 +101,7 @@ def test_an_oblique_wall_stays_within_what_the_voxels_can_conduct(solve, options
 
 def test_three_grids_of_an_unfit_scheme_claim_no_error(solve):
     summary = solve(oblique_wall(), *INSULATED, "--refine", "--green", "rotated", "--no-bracket", "--json")
-    assert summary["estimate"]["conductivity"]["grid_error"] is None and "unfit" in summary["warnings"][0]
+    assert summary["estimate"]["tensor"]["grid_error"] is None and "unfit" in summary["warnings"][0]
 
 
 @pytest.mark.parametrize("options", [[], ["--no-bracket"]])
@@ -136,12 +137,12 @@ def test_a_campaign_of_scans_has_a_bracket_in_its_store_its_report_and_its_plan(
     estimate, stored = results.summary()["estimate"]["conductivity"], xarray.open_zarr(tmp_path / "store").bracket
     assert stored.dims == ("realization", "grid", "side", "row", "column")
     lower, upper = np.trace(stored.sel(grid="12x12").mean("realization"), axis1=1, axis2=2) / 2
-    assert estimate["value"] - estimate["grid_error"] == pytest.approx(lower, rel=1e-3)
-    assert estimate["interval"] == pytest.approx(
-        [lower - estimate["sampling_error"], upper + estimate["sampling_error"]], rel=0.02
+    assert [results.summary()["bracket"][side]["conductivity"] for side in ("lower", "upper")] == pytest.approx(
+        [lower, upper]
     )
+    assert estimate["interval"][0] < lower - estimate["sampling_error"] and estimate["interval"][1] > upper
     results.write_report(tmp_path / "report.html")
-    assert "The bracket on 12×12" in (tmp_path / "report.html").read_text()
+    assert "voxels as they are, on 12×12" in (tmp_path / "report.html").read_text()
 
 
 def test_hard_spheres_get_no_bracket_unless_it_is_asked_for(tmp_path, client):

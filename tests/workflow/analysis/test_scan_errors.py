@@ -88,7 +88,7 @@ class TestAGreyScan:
         def k_xx(labels, **settings):
             return homogenize(labels, porous("conduction"), loads=["x"], **scheme, **settings).tensor[0, 0]
 
-        assert scheme["faces"] == "plates" and found["scan"] == pytest.approx(k_xx(grey >= 128), rel=1e-3)
+        assert scheme["faces"] == "scan" and found["scan"] == pytest.approx(k_xx(grey >= 128), rel=1e-3)
         quarters = [k_xx(part) for half in np.split(grey >= 128, 2) for part in np.split(half, 2, axis=1)]
         assert found["sub_volumes"][0]["mean"] == pytest.approx(np.mean(quarters), rel=1e-3)
         assert found["sub_volumes"][0]["std"] == pytest.approx(np.std(quarters, ddof=1), rel=0.02)
@@ -100,7 +100,7 @@ class TestAGreyScan:
 
     def test_the_volume_that_a_precision_needs(self, grey_scan):
         found = grey_scan[3]["scan_errors"]["quantities"]["tortuosity_y"]
-        assert found["scan"] == pytest.approx(grey_scan[3]["tortuosity"]["value"][1])
+        assert found["value"] == pytest.approx(grey_scan[3]["tortuosity"]["value"][1])
         need = found["needs"][-1]
         assert found["sampling_error"] / need["scans"] ** 0.5 == pytest.approx(0.01 * found["scan"])
         assert need["voxels"] == pytest.approx(need["scans"] * 72 * 60, abs=1)
@@ -128,7 +128,7 @@ def test_a_campaign_with_a_sweep_on_a_cluster(tmp_path, client):
     campaign = Campaign(
         microstructure={"kind": "image", "file": tmp_path / "scan.npy"},
         materials=materials,
-        solver={"loads": ["xy"]},
+        solver={"loads": ["xy"], "faces": "plates"},
         scan_errors={"sub_volumes": [0.6, 0.5], "relative_error": 0.002},
     )
     summary = campaign.run(tmp_path / "s", client=client, progress=False).summary()
@@ -179,4 +179,4 @@ def test_a_store_gains_the_errors_later_but_keeps_its_faces(tmp_path):
     arguments = tmp_path / "scan.npy", *PORES, "--store", tmp_path / "s", "--loads", "x"
     assert solved(*arguments, "--faces", "plates")["scan_errors"] is None
     assert solved(*arguments, "--scan-errors")["scan_errors"]["quantities"]
-    assert 'solver.faces is "periodic", but "plates" there' in lippmann_here("solve", *arguments).stderr
+    assert 'solver.faces is "scan", but "plates" there' in lippmann_here("solve", *arguments, "--faces=scan").stderr

@@ -37,7 +37,7 @@ def test_run_prints_tables_and_keeps_progress_apart(finished):
     assert float(mean) == pytest.approx(statistic["mean"], abs=0.1 * float(error))
     assert (count, float(std)) == ("3", pytest.approx(statistic["std"], rel=0.05))
     assert re.fullmatch(
-        r".*: 36 of 36 solves to do, into .*\nDashboard: (http://127\.0\.0\.1:\d+)/status\n"
+        r".*: 36 of 36 solves to do, into .*\nDashboard: (http://127\.0\.0\.1:\d+/\w+)/status\n"
         r"Campaign page: \1/campaigns\n(\d+/36 solves.*\n)+",
         process.stderr,
     )

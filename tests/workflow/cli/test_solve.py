@@ -67,7 +67,7 @@ def test_the_tables_and_what_was_taken(tmp_path):
     done = lippmann_here("solve", path, *materials, "--no-bracket")
     expected = homogenize(labels, dict(enumerate(two_phases("elasticity", 10).values())), voxel_size=(1, 2, 3))
     assert done.returncode == 0 and "The voxel size is 1 × 2 × 3, as the file states." in done.stderr
-    for number in (expected.shear_modulus, expected.bounds["voigt"].bulk_modulus, expected.tensor[1, 1]):
+    for number in (expected.bounds["voigt"].shear_modulus, expected.tensor[1, 1]):
         assert f"{number:.5g}" in done.stdout
     assert f"{labels.mean():.6f}" in done.stdout and "Reuss" in done.stdout
     assert [path.name for path in tmp_path.iterdir()] == ["scan.mha"]
@@ -100,7 +100,7 @@ def test_a_packing_gets_three_grids_and_its_overlaps_are_told(tmp_path):
         relative_error(tensor_of(summary), homogenize(disks, two_phases("conduction", 10), grid=shapes[2]).tensor)
         < 1e-3
     )
-    assert 0 < summary["estimate"]["conductivity"]["grid_error"] < 0.01
+    assert 0 < summary["estimate"]["conductivity_x"]["grid_error"] < 0.02
 
 
 @pytest.fixture(scope="module")

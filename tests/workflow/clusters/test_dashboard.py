@@ -7,7 +7,7 @@ from urllib.parse import urljoin
 
 import psutil
 import pytest
-from campaigns import assert_refuses_strangers, fetch, listening_ports, status_of
+from campaigns import assert_refuses_strangers, fetch, listening_ports, status_of, wait_for
 from clusters import assert_only_the_owner_gets_in, chromium
 from distributed import Worker
 from distributed.dashboard.scheduler import applications
@@ -52,7 +52,8 @@ def test_every_route_wants_the_secret_and_strangers_leave_no_log(served, caplog,
         assert {status_of(origin + route) for route in [*ROUTES, *others, *near]} == {403}
         assert not [record for record in caplog.records if record.name.startswith("tornado")]
         assert status_of(urljoin(address, "no-such-page")) == 404
-    assert "no-such-page" in caplog.text and secret not in caplog.text
+        wait_for(lambda: "no-such-page" in caplog.text)
+    assert secret not in caplog.text
     assert "Dask: Status" in fetch(urljoin(address, ".")) and "Workers" in fetch(urljoin(address, "info"))
 
 

@@ -74,7 +74,12 @@ def test_an_image_and_its_fields_come_back_the_same_way_round(tmp_path, exported
     assert [line.count(",") for line in card.splitlines()[-3:]] == [7, 7, 4]
     rows = list(csv.DictReader((folder / "tensor.csv").open(encoding="utf-8")))
     assert [float(row["value"]) for row in rows] == pytest.approx(result.tensor.ravel(), abs=1e-7)
-    assert (rows[1]["name"], rows[1]["row"], rows[1]["column"], rows[1]["grid_error"]) == (f"'{NAME}", "xx", "yy", "")
+    assert (rows[1]["name"], rows[1]["row"], rows[1]["column"], rows[1]["sampling_error"]) == (
+        f"'{NAME}",
+        "xx",
+        "yy",
+        "",
+    )
     assert json.loads((folder / "results.json").read_text())["name"] == NAME
 
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import zarr
-from campaigns import CONDUCTORS, lippmann_here, small, snapshot, write_toml
+from campaigns import CONDUCTORS, editable, lippmann_here, small, snapshot, write_toml
 from clusters import find_chromium
 
 from lippmann.storage import StorageError
@@ -113,7 +113,7 @@ def test_the_history_ends_at_the_solves_result(finished):
 @pytest.mark.parametrize(("marks", "words"), [(0, "No realization is complete"), ([1, 0, 0], "too few to tell")])
 def test_an_unfinished_campaign_has_a_report(finished, tmp_path, marks, words):
     store = shutil.copytree(finished, tmp_path / "store")
-    status = zarr.open_array(store / "status")
+    status = editable(store / "status")
     status[...] = 0
     status[0] = np.broadcast_to(marks, (3, 3)).T
     open_results(store).write_report(tmp_path / "report.html")

@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pytest
 import xarray
-import zarr
-from campaigns import CONDUCTORS, small, snapshot
+from campaigns import CONDUCTORS, editable, small, snapshot
 from synthetic import GRIDS, Model
 
 from lippmann.solver import InputError
@@ -58,8 +57,9 @@ def test_each_grid_has_its_own_realizations_and_the_estimate_telescopes(run):
 
 def test_what_finishes_before_an_earlier_realization_waits_and_failures_are_flagged(run, store):
     whole = run(grids=[8], realizations=8).to_xarray().conductivity.values[:, 0]
-    status = zarr.open_array(store / "status")
+    status = editable(store / "status")
     status[1, 0, 0], status[5, 0, 1] = 2, 0
+    editable(store / "cause")[1, 0, :1] = np.array(["a cause"], np.dtypes.StringDType())
     summary = open_results(store).summary()
     (grid,), estimate = summary["grids"], summary["estimate"]
     assert grid["conductivity"]["mean"] == pytest.approx(whole[[0, 2, 3, 4]].mean())

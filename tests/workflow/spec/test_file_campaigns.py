@@ -97,9 +97,8 @@ def test_an_import_in_many_chunks_and_a_lost_one(run, tmp_path, monkeypatch):
     for tensor, grid in zip(tensors, (4, None), strict=True):
         assert relative_error(tensor, homogenize(whole, MATERIALS, grid=grid).tensor) < 1e-3
     (tmp_path / "store" / "images" / "labels" / "c.0.1.0.1").unlink()
-    assert (
-        "chunks of realization 0 are missing" in run(keys, grids=[4, 5, [10, 6, 14]]).summary()["failures"][0]["cause"]
-    )
+    added = run(keys, grids=[4, 5, [10, 6, 14]]).to_xarray().tensor.values[0, 1]
+    assert relative_error(added, homogenize(whole, MATERIALS, grid=5).tensor) < 1e-3
 
 
 @pytest.mark.mpi

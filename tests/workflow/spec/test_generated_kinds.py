@@ -99,7 +99,7 @@ TRANSVERSE = "transversely isotropic"
         (FIBRES | {"orientation": [0.6, 0.3, 0.1]}, SOLIDS, "orthotropic", None),
         (FIBRES | {"orientation": [[0.5, 0.2, 0], [0.2, 0.4, 0], [0, 0, 0.1]]}, SOLIDS, "anisotropic", None),
         (FIBRES, SOLIDS | {"inclusion": CRYSTAL}, "isotropic", None),
-        (FIBRES, SOLIDS | {"matrix": CRYSTAL}, "orthotropic", None),
+        (FIBRES, SOLIDS | {"matrix": CRYSTAL}, "cubic", None),
         (GRAINS | {"stretch": [3, 1, 1]}, {"grain": CRYSTAL}, TRANSVERSE, "x"),
         (GRAINS | {"fibre_texture": [1, 1, 1], "fibre_spread": 8}, {"grain": CRYSTAL}, TRANSVERSE, "z"),
         (GRAINS | {"fibre_texture": [1, 1, 1], "stretch": [3, 1, 1]}, {"grain": CRYSTAL}, "orthotropic", None),

@@ -98,7 +98,8 @@ def test_a_second_writer_is_refused_and_a_point_without_a_store_is_made_up_for(f
     with SweepWriter(store), pytest.raises(StorageError, match="is being written by another run"):
         run()
     shutil.rmtree(store / "points" / "3")
-    assert "1 more of the sweep's points have not begun" in open_results(store).summary()["notes"][0]
+    with pytest.raises(StorageError, match="points/3 is damaged"):
+        open_results(store)
     assert run().summary() == open_results(finished).summary()
 
 

@@ -25,7 +25,7 @@ def smooth_margins(ensemble: Ensemble, lower: Floats, upper: Floats) -> Floats:
         return np.zeros((2, *upper.shape))
     width = upper - lower
     with np.errstate(invalid="ignore", divide="ignore"):
-        shares = np.nan_to_num(width.diagonal() / upper.diagonal())
+        shares = np.nan_to_num(width.diagonal() / upper.diagonal(), posinf=0, neginf=0)
     factors = np.add.outer(_STEPS * np.array(ensemble.leans), _UNRESOLVED * np.clip(shares / _WIDE - 1, 0, 1))
     return np.asarray(np.sqrt(factors[:, :, None] * factors[:, None]) * width)
 

@@ -86,7 +86,8 @@ class Export:
                 obstacles.append(str(error))
         if suffix in (None, ".vti"):
             images = dict(image for index, solves in enumerate(self._points) for image in self._image(index, solves))
-            writers |= images
+            # First, so that a damaged field leaves no other file in the way of the next try.
+            writers = images | writers
             if not images:
                 obstacles.append(f"The store has no image or field of realization {self._realization}.")
         return writers, obstacles
