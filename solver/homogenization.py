@@ -355,7 +355,7 @@ def _side_numbers(
 def _by_load(numbers: dict[str, Floats], composition: Composition) -> Floats:
     """Return [unit load, number], with NaN for a load that is not solved."""
     names = composition.physics.components
-    unsolved = np.full(Numbers.count(names, is_scan=composition.conditions.is_scan), np.nan)
+    unsolved = np.full(Numbers.length(names, is_scan=composition.conditions.is_scan), np.nan)
     return np.array([numbers.get(name, unsolved) for name in names])
 
 

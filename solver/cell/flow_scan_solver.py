@@ -5,8 +5,10 @@ of the walls, and those are known everywhere.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Reals, Region
 from ..backend.parallel.collective_property import collective_property
@@ -41,5 +43,5 @@ class FlowScanSolver(FlowSolver):
         porosity = self.decomposition.sums(sums)
         return np.hstack([porosity**2, (1 - porosity).clip(0)])
 
-    def _sums(self, values: Reals, region: Region) -> Floats:
+    def _sums(self, values: NDArray[Any], region: Region) -> Floats:
         return window_sums(values[:, None], region, self._walls.shape)

@@ -62,8 +62,8 @@ class FlowSolver(CellSolver):
         # The pressure alone balances a load along axes that the pores do not span.
         size, flows = float(np.abs(load).max()), bool((load * self._is_open).any())
         if not size or not (flows or keep_field):
-            fields = FlowFields(self, load, flows)
-            return Solution(np.zeros_like(load), 0, 0.0, self.precision, fields if keep_field else None)
+            still = FlowFields(self, load, flows)
+            return Solution(np.zeros_like(load), 0, 0.0, self.precision, still if keep_field else None)
         options, count = self._options, 0
 
         def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:

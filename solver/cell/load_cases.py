@@ -63,7 +63,7 @@ def solve_side(
     watcher: Watcher | None = None,
 ) -> Floats:
     """Return the `numbers` of each load on one side of the bracket, with NaN from the first that fails."""
-    count = Numbers.count(composition.physics.components, is_scan=composition.conditions.is_scan)
+    count = Numbers.length(composition.physics.components, is_scan=composition.conditions.is_scan)
     found = np.full((len(loads), count), np.nan)
     with suppress(ConvergenceError), make_cell() as cell:
         for numbers, load in zip(found, loads, strict=True):

@@ -205,5 +205,5 @@ class Numbers(NamedTuple):
         return cls(response, work[..., 0], means.reshape(*means.shape[:-1], len(WINDOWS), -1) if means.size else None)
 
     @staticmethod
-    def count(components: Sequence[str], *, is_scan: bool) -> int:
+    def length(components: Sequence[str], *, is_scan: bool) -> int:
         return len(components) + 1 + is_scan * len(WINDOWS) * len(mean_names(components))

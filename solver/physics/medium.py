@@ -42,7 +42,8 @@ class Medium:
     @cached_property
     def tensor(self) -> Floats:
         unlikeness = max(self._unlikeness(_WHOLE, _CORE), self._unlikeness(_WHOLE, _CENTER) / _SENSITIVITY)
-        return np.asarray(self.windows[_WHOLE] + _unexplained(*self.windows[[_WHOLE, _CORE]], unlikeness))
+        whole, core, _ = self.windows
+        return np.asarray(whole + _unexplained(whole, core, unlikeness))
 
     @cached_property
     def works(self) -> Floats:
@@ -52,7 +53,7 @@ class Medium:
     @cached_property
     def tests(self) -> Floats:
         """[plates' load, unit load]: how much of each solve gives the material a unit load."""
-        return np.linalg.pinv(self._blended(self._own.gradient), _LEAST_GRADIENT)
+        return np.asarray(np.linalg.pinv(self._blended(self._own.gradient), _LEAST_GRADIENT), float)
 
     @cached_property
     def untested(self) -> Floats:
@@ -83,7 +84,7 @@ class Medium:
 
     @cached_property
     def _inverses(self) -> Floats:
-        return np.linalg.pinv(self._own.gradient, _LEAST_GRADIENT)
+        return np.asarray(np.linalg.pinv(self._own.gradient, _LEAST_GRADIENT), float)
 
     @cached_property
     def _expansion(self) -> Floats:

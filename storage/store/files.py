@@ -104,7 +104,8 @@ class Files:
         """Return an array. A chunk with a fault in `blank` reads as the fill value, and any other fault is an error."""
         # Every chunk that is written gets a file, so one without a file is lost.
         config: Any = {"write_empty_chunks": True}
-        return zarr.Array(zarr.AsyncArray(document, StorePath(_CheckedStore(self, blank), name), config))
+        metadata: Any = document
+        return zarr.Array(zarr.AsyncArray(metadata, StorePath(_CheckedStore(self, blank), name), config))
 
 
 class _CheckedStore(DurableStore):

@@ -95,7 +95,7 @@ class StoreWriter(LockedFolder):
 
         A store that may be damaged or of an older format needs `restore` first.
         """
-        attributes = {"campaign": campaign, "layout": dataclasses.asdict(layout)}
+        attributes: dict[str, Any] = {"campaign": campaign, "layout": dataclasses.asdict(layout)}
         groups, specs = layout.groups(), layout.arrays()
         with self._writing():
             self.delete_leftovers()

@@ -130,7 +130,7 @@ class SolveTable:
     def variants(self) -> dict[str, "SolveTable | None"]:
         """Those that tell a scan's errors, or the larger cells. One that has no store yet is None."""
         names = [*(self.campaign["scan_errors"] or {}).get("variants", ()), *map(cell_name, self._scales)]
-        return {name: (store := self.store.variant(name)) and SolveTable(store) for name in names}
+        return {name: SolveTable(store) if (store := self.store.variant(name)) else None for name in names}
 
     @property
     def _scales(self) -> list[int]:

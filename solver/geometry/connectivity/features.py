@@ -85,7 +85,7 @@ def features_of(masks: Slabs, directions: int) -> Features:
 def _kinds_of_contacts(mask: Mask) -> Integers:
     """Count those inside a slab that interrupt walls, and those between grains."""
     codes, table = corner_codes(around_corners(mask)), face_groups(mask.ndim)
-    found = table.any(axis=1)[codes]
+    found = np.asarray(table.any(axis=1))[codes]
     grains = grain_sizes(mask, lambda values, axis, step: np.roll(values, -step, axis))
     of_grains = corner_codes([each[found] for each in around_corners(grains)])
     return np.bincount(parts_grains(table[codes[found]], of_grains), minlength=2)

@@ -105,7 +105,7 @@ class ImageConnectivity:
     def _unmatched_axes(self, image: Slabs) -> set[int]:
         """A doubtful seam counts if it cuts off a phase that leads from one face to the other."""
         sure, doubtful = seams_of(image)
-        labels = self._labels if doubtful and not sure and len(self._labels) <= _FEW_LABELS else []
+        labels = self._labels.tolist() if doubtful and not sure and len(self._labels) <= _FEW_LABELS else []
         for masks in (image.mapped(partial(np.equal, label)) for label in labels):
             wraps, spans = ways_through(masks, through_corners=True).any(axis=0), ways_through(masks.bounded()).any(0)
             sure |= doubtful & set(np.flatnonzero(spans & ~wraps).tolist())

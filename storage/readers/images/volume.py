@@ -71,9 +71,8 @@ class Volume:
 
     def settling(self, check: Callable[["Volume"], "Volume"]) -> "Volume":
         """Return a volume that goes through `check` before its voxels are used."""
-        return dataclasses.replace(
-            self, settled=check if (first := self.settled) is None else lambda it: check(first(it))
-        )
+        first = self.settled or (lambda it: it)
+        return dataclasses.replace(self, settled=lambda it: check(first(it)))
 
     @property
     def slab_count(self) -> int:
