@@ -39,7 +39,7 @@ ROUTINES = [
 # Users get these from a function, and never make them.
 NOT_CALLED = {"Fields", "Image", "Orientations", "Result", "Results"}
 # These serve only the solver and the workflow.
-INTERNAL_ATTRIBUTES = {"is_overlapping", "surrounding_indices"}
+INTERNAL_ATTRIBUTES = {"is_overlapping", "surrounding_indices", "image_fault", "texture_fault"}
 
 
 def name_of(thing):

@@ -137,11 +137,11 @@ def is_error(thing: Any) -> bool:
 
 
 def methods(thing: Any) -> dict[str, Any]:
-    """Return a class's public methods. `Spheres.among` serves only the workflow."""
+    """Return a class's public methods. `Spheres.among` and `Result.constants_of` serve only the workflow."""
     if not inspect.isclass(thing) or is_error(thing):
         return {}
     found = dict(inspect.getmembers(thing, inspect.isroutine))
-    return {name: method for name, method in found.items() if not name.startswith("_") and name != "among"}
+    return {name: method for name, method in found.items() if name[0] != "_" and name not in ("among", "constants_of")}
 
 
 def sections(thing: Any) -> dict[str, str]:

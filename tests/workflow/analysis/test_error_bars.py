@@ -93,8 +93,9 @@ def test_an_oblique_wall_stays_within_what_the_voxels_can_conduct(solve, options
     summary = solve(oblique_wall(), *INSULATED, *options, "--json")
     assert_one_story(summary)
     tensor = summary["estimate"]["tensor"]
-    # 0.4775 is the limit, from grids up to 16 times finer.
-    assert tensor["interval"][0][0][0] < 0.4775 < tensor["interval"][1][0][0] < 31 / 64 + 1e-12
+    # The steps give 0.4775, from grids up to 16 times finer. A smooth wall gives 31 / 64.
+    low, high = (end[0][0] for end in tensor["interval"])
+    assert low < 0.4775 < high < 0.5 and (high > 31 / 64 + 1e-12) == (not options)
     assert np.sum(tensor["value"]) == pytest.approx(0, abs=1e-3)
     assert any("rotated is unfit" in note for note in summary["notes"]) == ("rotated" in options)
 

@@ -54,7 +54,7 @@ def test_every_route_wants_the_secret_and_strangers_leave_no_log(served, caplog,
         assert status_of(urljoin(address, "no-such-page")) == 404
         wait_for(lambda: "no-such-page" in caplog.text)
     assert secret not in caplog.text
-    assert "Dask: Status" in fetch(urljoin(address, ".")) and "Workers" in fetch(urljoin(address, "info"))
+    assert "Dask Diagnostic UI" in fetch(urljoin(address, ".")) and "Workers" in fetch(urljoin(address, "info"))
 
 
 def test_no_other_port_serves_pages(served):
