@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from distributed.scheduler import WorkerState
 
 DASHBOARD = f"{LOOPBACK}:8787"
-QUIET = logging.CRITICAL
+# dask calls it critical if a task ends just after a run that was stopped has left.
+QUIET = logging.CRITICAL + 1
 # Memory is checked before the run, and a worker holds nothing that dask could spill.
 NO_MEMORY_LIMIT = 0
 
