@@ -13,6 +13,8 @@ _MARGIN, _SLACK = 1.5, 2
 # With so many planes, their steps also show how far chance goes beyond the usual one.
 _MANY_PLANES, _SCATTERS = 25, 2
 _FEWEST_PLANES = 8
+# One periodic image in so many may have its largest steps at the faces along several axes at once.
+_ODDS = 1000
 
 
 class Seams(NamedTuple):
@@ -31,7 +33,12 @@ def seams_of(image: Slabs) -> Seams:
     ({0, 1}, set())
     """
     changes = _changes(image)
-    return Seams(*({axis for axis, own in changes.items() if test(own)} for test in (_stands_out, _is_sharpest)))
+    sure, largest, doubtful = (
+        {axis for axis, own in changes.items() if test(own)} for test in (_stands_out, _is_largest, _is_sharpest)
+    )
+    if len(largest) > 1 and math.prod(changes[axis].shape[1] for axis in largest) >= _ODDS:
+        sure |= largest
+    return Seams(sure, doubtful)
 
 
 def stepped_surface(image: Slabs) -> float:
@@ -51,6 +58,11 @@ def _stands_out(changes: Integers) -> bool:
         # Inside, nothing ever moves sideways, as in a drawing.
         limits[1] = 0
     return bool((seam[:, 0] > limits).any())
+
+
+def _is_largest(changes: Integers) -> bool:
+    *inner, seam = changes.sum(axis=0)
+    return bool(seam > max(inner, default=seam))
 
 
 def _is_sharpest(changes: Integers) -> bool:
