@@ -23,15 +23,15 @@ def interval_factor(shares: Floats, freedoms: Floats) -> Floats:
 
     The variance is a sum of parts, with these `shares` [part, ...] of it and these degrees of freedom [part].
     Student's factors of the parts are averaged (Cochran and Cox). Pooled degrees of freedom would be highest just when
-    a part of few realizations scatters little by chance. The term of order γ²/n in the Edgeworth expansion of
-    Student's statistic is added, for the skewness γ.
+    a part of few realizations scatters little by chance. They grow by the share of order γ²/n that the
+    Edgeworth expansion of Student's statistic gives, for the skewness γ.
 
     >>> [round(float(interval_factor(np.ones(1), np.array([n - 1]))), 2) for n in (4, 32, 1000)]
-    [4.37, 2.19, 1.97]
+    [5.12, 2.19, 1.97]
     """
     z = student(np.inf)
-    of_skewness = _SKEWNESS**2 * z * (z**4 + 2 * z**2 - 3) / 18
-    return student(freedoms) @ shares + of_skewness / (freedoms + 1) @ shares**2
+    of_skewness, factors = _SKEWNESS**2 * (z**4 + 2 * z**2 - 3) / 18, student(freedoms)
+    return np.asarray(factors @ shares + factors * of_skewness / (freedoms + 1) @ shares**2)
 
 
 def half_width(std: Any, count: int) -> Any:

@@ -69,7 +69,7 @@ def test_equal_counts_give_students_interval_and_the_term_for_skewness():
     budget = budget_of(values, GRIDS[:2])
     mean, error = budget.unit * np.array(budget.mean(budget.weights("xx", {1: 1})))
     assert mean == pytest.approx(values[:, 1].mean(), rel=1e-12)
-    assert error == pytest.approx((stats.t.ppf(0.975, 6) + 4.763 / 7) * stats.sem(values[:, 1]), rel=1e-4)
+    assert error == pytest.approx(stats.t.ppf(0.975, 6) * (1 + 2.43 / 7) * stats.sem(values[:, 1]), rel=1e-4)
     assert statistic(values[:, 1])["interval"] == pytest.approx([mean - error, mean + error], rel=1e-12)
 
 
