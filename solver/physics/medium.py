@@ -25,7 +25,7 @@ _UNLIKE = 0.2
 _LEAST_GRADIENT = 1e-3
 _SURE_GRADIENT = 0.02
 # This share of what the rim does to the whole scan may be left in its core.
-_LEFT_OF_RIM = 0.25
+LEFT_OF_RIM = 0.25
 _WHOLE, _CORE, _CENTER = range(3)
 
 
@@ -65,7 +65,7 @@ class Medium:
         """Return [side, row, column]: how far below and above an estimate the faces may leave the material's A*."""
         whole, core, center = self.windows
         drift = _unexplained(core, center, self._unlikeness(_CORE, _CENTER))
-        either_way = _absolute(drift) + _LEFT_OF_RIM * _absolute(self.tensor - whole)
+        either_way = _absolute(drift) + LEFT_OF_RIM * _absolute(self.tensor - whole)
         return np.array([positive_part(tensor - core), positive_part(core - tensor)]) + either_way
 
     def side(self, means: Floats) -> tuple[Floats, Floats]:

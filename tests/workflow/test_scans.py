@@ -126,3 +126,13 @@ def test_the_slices_of_a_scan_are_not_taken_for_samples_in_a_plane(tmp_path):
         assert (done.returncode, "as the slices of one scan do" in done.stderr) == (
             (2, True) if name == "slice" else (0, False)
         )
+
+
+def test_the_errors_of_a_scan_hold_an_askew_medium():
+    medium, options = MEDIA["ellipses"], ("-m0:k=0", "-m1:k=1")
+    truth = tensor_with_interval(solved_image(medium.image((24, 24)), *options, "--faces=periodic"))[0]
+    summary = solved_image(medium.image(medium.window, (7, 3)), *options, "--scan-errors", "--no-bracket")
+    for name, entry in ("xx", truth[0, 0]), ("xy", truth[0, 1]):
+        found = summary["scan_errors"]["quantities"][name]
+        miss = abs(found["scan"] - found["faces"]["bias"] - entry)
+        assert miss < np.hypot(found["sampling_error"], found["faces"]["error"]) and miss < 0.05 * truth.max()

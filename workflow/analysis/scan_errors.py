@@ -9,6 +9,7 @@ import numpy as np
 
 from ...solver.arrays import Floats, Shape
 from ...solver.physics.effective_tensor import EffectiveTensor
+from ...solver.physics.medium import LEFT_OF_RIM, Medium
 from ...solver.physics.mirrors import flip_alike
 from ...solver.physics.symmetry import ANISOTROPIC, Symmetry
 from ...storage.store.layout import Status
@@ -24,6 +25,8 @@ PRECISIONS = (0.1, 0.03, 0.01)
 _STEP = 1e-5
 # Beyond these shares of the value, the first order of a correction says little.
 _LARGE_BIAS, _LARGE_SCATTER = 0.2, 0.3
+# A core of 3/8 of the volume differs from the whole by this many of the whole's sampling errors.
+_CORE_BY_CHANCE = 1.3
 
 
 class _Solved(NamedTuple):
@@ -88,11 +91,28 @@ class _Variant:
 
 
 def _solved(table: SolveTable, grid: int) -> list[_Solved]:
-    pores = table.campaign["pores"]
+    """Those of scans are of their whole volumes, so that all have the bias of their faces."""
+    pores, means = table.campaign["pores"], table.ensemble.means
     return [
-        _Solved(table.tensors[index, grid], pores["fractions"][index] if pores else math.nan)
+        _Solved(
+            table.tensors[index, grid] if means is None else Medium(means[index, grid]).windows[0],
+            pores["fractions"][index] if pores else math.nan,
+        )
         for index in np.flatnonzero(table.usable[:, grid])
     ]
+
+
+def _face_bias(drift: float, error: float, step: float, sampling: float) -> tuple[float, float]:
+    """Return the bias of the scan's answer, which has taken a `step` from the whole scan to its core, and its error.
+
+    As far as chance explains that step, it is taken back, and the `drift` of the sub-volumes tells the bias instead.
+
+    >>> _face_bias(-1.0, 0.5, step=3.0, sampling=10.0), _face_bias(-1.0, 0.5, step=4.0, sampling=0.0)
+    ((2.0, 0.5), (0.0, 1.0))
+    """
+    chance = _CORE_BY_CHANCE * sampling
+    trust = 1 - (chance / step) ** 2 if abs(step) > chance else 0.0
+    return (1 - trust) * (step + drift), (1 - trust) * error + trust * (LEFT_OF_RIM * abs(step) + chance)
 
 
 class _Study:
@@ -103,14 +123,18 @@ class _Study:
         descriptions = solves.campaign["scan_errors"]["variants"]
         self._variants = [_Variant(table, descriptions[name]) for name, table in solves.variants.items() if table]
         self._block = np.ix_(solves.load_places, solves.load_places)
-        own = _solved(solves, solves.grids.index(self._shape))
+        own = _solved(solves, grid := solves.grids.index(self._shape))
         self.is_usable = bool(own) and all(
             2 * variant.table.usable.sum(axis=0).min() > len(variant.table.usable) for variant in self._variants
         )
         if self.is_usable:
             (self.scan,) = own
             self._values = self.values(self.scan)
-            self.names = [name for name, value in self._values.items() if value and math.isfinite(value)]
+            self._answers = self.values(self.scan._replace(tensor=solves.tensors[0, grid]))
+            """What the scan alone gives, which may have left its rim out."""
+            self.names = [
+                name for name, value in self._values.items() if value and math.isfinite(value + self._answers[name])
+            ]
             self._windows = [[*map(self._linear, self._parts(each))] for each in self.of_kind("sub-volumes")]
             self.partitions = Partitions(self._shape, [*map(self._sub_volumes, self.of_kind("sub-volumes"))])
 
@@ -135,13 +159,13 @@ class _Study:
         return values
 
     def quantity(self, name: str, precisions: list[float]) -> Json:
-        scan, sizes = self._values[name], self.partitions.sizes
+        whole, scan, sizes = self._values[name], self._answers[name], self.partitions.sizes
         samples = [np.array([window[name] for window in windows]) for windows in self._windows]
         sampling = self.partitions.sampling_error(samples)
         joined = [
             self._linear(self._joined(*pair))[name] for pair in zip(self.of_kind("sub-volumes"), sizes, strict=True)
         ]
-        faces = self.partitions.face_bias(np.array(joined) - scan)
+        faces = _face_bias(*self.partitions.face_bias(np.array(joined) - whole), scan - whole, sampling)
         resolution, thresholds = self._resolution(name), self._thresholds(name)
         value = scan - faces[0] - resolution["bias"]
         error = math.hypot(sampling, faces[1], resolution["error"], thresholds["error"] if thresholds else 0)
