@@ -73,7 +73,7 @@ def measure(name, folder, trials):
         print(f"  {counts!s:14} {packed:4} controls: {(100 * shares).round(1)} % hold, widths {widths.round(2)}")
 
 
-def main(trials=4000, folder=None, *names):
+def main(trials=2000, folder=None, *names):
     print("Each pair is for the mean of the diagonal, and for the first entry.")
     with scratch_folder() as scratch:
         for name in names or POOLS:
