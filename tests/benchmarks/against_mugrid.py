@@ -64,13 +64,13 @@ def by_mugrid(labels, materials, reference, rtol=None):
 
 
 def by_lippmann(labels, materials, **settings):
-    result = homogenize(labels, materials, green="hexahedra", **settings)
+    result = homogenize(labels, materials, faces="periodic", green="hexahedra", **settings)
     return result.tensor, sum(result.iterations.values())
 
 
 def compare(name, labels, materials):
-    exact = homogenize(labels, materials, green="hexahedra", tolerance=1e-7)
-    homogenize(labels[:9, :9, :9], materials, green="hexahedra", precision="single")
+    exact = homogenize(labels, materials, faces="periodic", green="hexahedra", tolerance=1e-7)
+    homogenize(labels[:9, :9, :9], materials, faces="periodic", green="hexahedra", precision="single")
     runs = {
         "muGrid": lambda: by_mugrid(labels, materials, exact.options.reference),
         "muGrid, residual 1e-4": lambda: by_mugrid(labels, materials, exact.options.reference, 1e-4),

@@ -39,8 +39,9 @@ print(json.dumps(rows))
 def main(path, python=sys.executable):
     logging.disable()
     pores = np.load(path)["labels"][:SIDE, :SIDE, :SIDE] == 0
-    exact = homogenize(pores, POROUS_FLOW, faces="plates", loads=["x"], tolerance=1e-5).tensor[0, 0]
-    result, ours = timed(homogenize, pores, POROUS_FLOW, faces="plates", loads=["x"], tolerance=1e-2)
+    settings = {"faces": "plates", "green": "staggered", "loads": ["x"]}
+    exact = homogenize(pores, POROUS_FLOW, **settings, tolerance=1e-5).tensor[0, 0]
+    result, ours = timed(homogenize, pores, POROUS_FLOW, **settings, tolerance=1e-2)
     print(f"Lippmann: {result.iterations['x']} iterations leave {result.tensor[0, 0] / exact - 1:.0e} in {ours:.2f} s")
     output = subprocess.check_output([python, "-c", POROMICS, path], text=True)
     steps, seconds, means = np.transpose(json.loads(output.splitlines()[-1]))

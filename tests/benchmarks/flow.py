@@ -48,5 +48,5 @@ if __name__ == "__main__":
     iterations("500 spheres", spheres_500(), FLOW_AROUND, (48, 96, 192))
     for path in sys.argv[1:]:
         pores = np.load(path)["labels"] == 0
-        iterations("the electrode", pores, POROUS_FLOW, (96,), faces="plates")
-        iterations("its corner", pores[:48, :48, :48], POROUS_FLOW, (48, 96, 144), faces="plates")
+        iterations("the electrode", pores, POROUS_FLOW, (96,), faces="plates", green="staggered")
+        iterations("its corner", pores[:48, :48, :48], POROUS_FLOW, (48, 96, 144), faces="plates", green="staggered")

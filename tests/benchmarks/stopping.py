@@ -24,7 +24,7 @@ def random_case(random):
     phases = [material(physics, modulus, random.uniform(0, 0.45)) for modulus in (1, contrast, contrast**0.5)]
     if random.random() < 0.8:
         sizes = random.uniform(0.5, 2, dimension)
-        return random_image(random, dimension), dict(enumerate(phases)), {"voxel_size": sizes}
+        return random_image(random, dimension), dict(enumerate(phases)), {"voxel_size": sizes, "faces": "periodic"}
     count, fraction, seed = int(random.integers(8, 30)), random.uniform(0.1, 0.5), int(random.integers(2**32))
     packing = hard_spheres(count, fraction, seed, dimension=dimension)
     return packing, {"matrix": phases[0], "inclusion": phases[1]}, {"grid": 96 if dimension == 2 else 24}

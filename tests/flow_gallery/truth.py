@@ -78,7 +78,7 @@ def truth_of_steps(case):
         return None
     settings = {"voxel_size": case.voxel_size, "green": "staggered", "loads": ["x"], "tolerance": 5e-4}
     grids = [np.multiply(case.grid, split**is_split).tolist() for split in splits]
-    values = [homogenize(image, POROUS_FLOW, grid=grid, **settings).tensor[0, 0] for grid in grids]
+    values = [homogenize(image, POROUS_FLOW, faces="periodic", grid=grid, **settings).tensor[0, 0] for grid in grids]
     powers = np.array(splits, float)[:, None] ** [0, -(CORNER_ORDER if is_split[0] else EDGE_ORDER), -2]
     limit = np.linalg.solve(powers, values)[0]
     return limit, abs(limit - values[-1]) / 4

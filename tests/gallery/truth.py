@@ -28,7 +28,7 @@ def stored():
 
 
 def solved(case, labels, side, **scheme):
-    settings = {"loads": [case.load], "tolerance": 5e-4, "precision": "single"}
+    settings = {"faces": "periodic", "loads": [case.load], "tolerance": 5e-4, "precision": "single"}
     return homogenize(labels, case.materials, grid=side, **settings, **scheme).tensor[case.index, case.index]
 
 
