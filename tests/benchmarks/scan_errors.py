@@ -63,7 +63,7 @@ def show(name, rows):
     )
 
 
-def main(trials=67, kind="conduction"):
+def main(trials=25, kind="conduction"):
     logging.disable()
     everything = []
     for name, (make, side, texts) in (FLOW if kind == "flow" else MEDIA).items():
