@@ -165,9 +165,11 @@ def peak_bytes(comm):
     """With messages, since tracemalloc does not see shared memory."""
     decomposition.shared_zeros = lambda *_: None
     spheres, materials = hard_spheres(8, 0.4), two_phases("elasticity", 2)
-    homogenize(spheres, materials, grid=8, comm=comm, loads=["xx"], green="filtered")
+    settings = {"grid": 96, "comm": comm, "loads": ["xx"], "tolerance": 0.1, "green": "filtered"}
+    # The first solve loads kernels, or compiles them, which takes memory too.
+    homogenize(spheres, materials, **settings)
     tracemalloc.start()
-    homogenize(spheres, materials, grid=96, comm=comm, loads=["xx"], tolerance=0.1, green="filtered")
+    homogenize(spheres, materials, **settings)
     return tracemalloc.get_traced_memory()[1]
 
 

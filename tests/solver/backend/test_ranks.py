@@ -56,7 +56,8 @@ def test_the_ranks_of_one_machine_share_memory():
 
 def test_memory_per_rank_falls_with_the_ranks():
     two, four = max(on_ranks(2, "peak_bytes")), max(on_ranks(4, "peak_bytes"))
-    assert four < 0.55 * two
+    # Each rank also has 6 MB of blocks to work in.
+    assert four - 6e6 < 0.51 * (two - 6e6)
     assert four < 1.1 * 224 * 96**3 / 4
 
 
