@@ -108,8 +108,8 @@ def test_the_interval_holds_particles_that_touch_and_resist(alpha, count):
 
 def test_the_interval_of_a_bed_between_walls_holds_its_bulk(tmp_path):
     """Its outer disks only touch the walls. Along x, the square lattice goes on."""
-    head = "ITEM: NUMBER OF ATOMS\n36\nITEM: BOX BOUNDS pp ff pp\n0 6\n0 6.2\n-1 1\nITEM: ATOMS x y z radius\n"
-    rows = (f"{x + 0.5} {y + 0.6} 0 0.6\n" for x, y in np.ndindex(6, 6))
+    head = "ITEM: NUMBER OF ATOMS\n54\nITEM: BOX BOUNDS pp ff pp\n0 9\n0 6.2\n-1 1\nITEM: ATOMS x y z radius\n"
+    rows = (f"{x + 0.5} {y + 0.6} 0 0.6\n" for x, y in np.ndindex(9, 6))
     (path := tmp_path / "bed.dump").write_text(head + "".join(rows))
     options = "solve", path, "--dimension=2", "-mmatrix:k=0.01", "-minclusion:k=1", "--json"
     (_, low, high), (repeated, _, highest) = (

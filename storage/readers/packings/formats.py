@@ -22,6 +22,8 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyzr", ".xyzd", ".dump", ".lammpst
 _SOME, _CORNER = 8, 0.1
 # So many spheres do not leave this share of a side empty by chance.
 _MANY, _EMPTY = 50, 0.2
+# In radii: soft spheres are pressed into a wall.
+_INTO_A_WALL = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class BoxedPacking:
     notes: list[str]
     warnings: list[str]
     closed_axes: tuple[int, ...]
-    """Those along which the file says that it is not periodic, unless a box to repeat is given."""
+    """Those along which it has walls, unless a box to repeat is given."""
 
 
 def is_packing(path: Path) -> bool:
@@ -93,10 +95,11 @@ def read_packing(
             f"{path}: all centers have the same z. Give {key_name('dimension')} as 2 for disks, or as 3 for one layer "
             "of spheres."
         )
+    walled = tuple(axis for axis in closed if _has_walls(centers[:, axis], radii, sides[axis]))
     noun = "disk" if len(sides) == 2 else "sphere"
     notes = [f"{listing.format}: {counted(len(centers), noun)}."]
     notes += [
-        f"The {'' if closed else 'periodic '}box is {numbers_text(sides)}, {origin_text(box, stated)}.",
+        f"The {'' if walled else 'periodic '}box is {numbers_text(sides)}, {origin_text(box, stated)}.",
         *listing.notes,
     ]
     if radius is not None:
@@ -106,7 +109,13 @@ def read_packing(
     warnings = list(listing.warnings)
     if (spans > np.multiply(sides, 1.05)).any():
         warnings.append(f"The centers span {numbers_text(spans.tolist())}, and are wrapped into the box.")
-    return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings, closed)
+    return BoxedPacking(SphereList(centers, radii, phases), sides, notes, warnings, walled)
+
+
+def _has_walls(places: NDArray[np.float64], radii: NDArray[np.float64], side: float) -> bool:
+    """Mérope calls its periodic boxes closed, so many spheres must also keep within the faces."""
+    beyond = (radii - np.minimum(places, side - places)) / radii.max()
+    return len(places) >= _MANY and bool(beyond.max() < _INTO_A_WALL)
 
 
 def _leaves_room(centers: NDArray[np.float64], radii: NDArray[np.float64], sides: tuple[float, ...]) -> NDArray[Any]:

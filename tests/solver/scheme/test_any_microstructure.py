@@ -104,7 +104,7 @@ def test_hard_spheres_keep_their_scheme(physics, contrast):
 
 @pytest.mark.long
 def test_a_real_electrode_converges():
-    result = homogenize(electrode() == 85, porous("elasticity"), loads=["xx"], tolerance=1e-3)
+    result = homogenize(electrode() == 85, porous("elasticity"), faces="periodic", loads=["xx"], tolerance=1e-3)
     assert result.iterations["xx"] <= 250 and 0.012 < result.tensor[0, 0] < 0.01278
 
 

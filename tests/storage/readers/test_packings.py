@@ -142,7 +142,7 @@ def test_the_options_of_a_dump(tmp_path):
     flat = DUMP.replace("10.7", "10.3").replace("pp pp pp", "pp ff pp")
     found = packing(tmp_path, flat, dimension=2, radius=0.25, phase="sand")
     assert (found.box, found.spheres.radii.tolist(), found.spheres.phases) == ((2, 4), [0.25] * 2, ("sand",) * 2)
-    assert found.closed_axes == (1,)
+    assert not found.closed_axes
     with pytest.raises(StorageError, match="has 1 whole frames"):
         packing(tmp_path, DUMP, frame=1)
 
@@ -153,6 +153,8 @@ def test_a_bed_that_has_settled_in_a_closed_box_needs_the_box_to_repeat(tmp_path
     with pytest.raises(StorageError, match="not periodic along z, and its spheres leave much of the box empty"):
         packing(tmp_path, bed)
     assert packing(tmp_path, bed, box=4).box == (4, 4, 4)
+    assert packing(tmp_path, bed.replace("0 9", "0 4")).closed_axes == (2,)
+    assert not packing(tmp_path, bed.replace("0 9", "0.4 4.4")).closed_axes
 
 
 def test_xyzd_takes_its_box_from_beside_it(tmp_path):

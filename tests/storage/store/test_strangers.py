@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 import pytest
-from campaigns import CONDUCTORS, small, snapshot, start, write_campaign
+from campaigns import CONDUCTORS, printed_address, small, snapshot, start, write_campaign
 
 from lippmann.storage import StorageError
 from lippmann.storage.store.solve_files import Checkpoint, SolveKey, add_crash_log
@@ -97,15 +97,14 @@ def test_no_point_is_made_in_a_sweep_that_has_been_moved(tmp_path, monkeypatch):
 @pytest.mark.long
 def test_a_suspended_command_stops_with_the_cause_once_its_store_is_replaced(tmp_path):
     changes = {"realizations": 400, "grids": [16], "materials": CONDUCTORS, "microstructure__dimension": 2}
-    old, store = start("run", write_campaign(tmp_path, **changes), "--workers", 1), tmp_path / "campaign.zarr"
-    next(line for line in old.stderr if "Campaign page" in line)
-    old.send_signal(signal.SIGSTOP)
-    try:
+    store = tmp_path / "campaign.zarr"
+    with start("run", write_campaign(tmp_path, **changes), "--workers", 1) as old:
+        printed_address(old, "Campaign page")
+        old.send_signal(signal.SIGSTOP)
         store.rename(tmp_path / "deleted")
         run_in_threads(disks(15.0)._spec, store)
         before = snapshot(store)
-    finally:
         old.send_signal(signal.SIGCONT)
-    words = old.communicate()[1]
+        words = old.communicate()[1]
     assert old.returncode == 2 and "was replaced" in words and "Traceback" not in words
     assert snapshot(store) == before

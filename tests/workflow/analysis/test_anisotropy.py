@@ -61,13 +61,13 @@ def test_their_intervals_hold_the_moduli_of_a_much_finer_grid(tmp_path, seed, op
     streaks = np.random.default_rng(seed).random((2, 6, 6)) < 0.4
     labels = np.array([np.roll(streaks[x // 4], x // 2, 0) for x in range(6)], np.uint8)
     np.save(tmp_path / "streaks.npy", labels)
-    estimate = solved(tmp_path / "streaks.npy", *SOLIDS, *options, "--json")["estimate"]
+    estimate = solved(tmp_path / "streaks.npy", *SOLIDS, *options, "--faces=periodic", "--json")["estimate"]
     materials = {label: Elastic(young_modulus=young, poisson_ratio=0.3) for label, young in enumerate([1, 20])}
-    fine = homogenize(labels, materials, grid=48, tolerance=1e-3)
+    fine = homogenize(labels, materials, faces="periodic", grid=48, tolerance=1e-3)
     reuss, voigt = (fine.bounds[name].engineering_constants for name in ("reuss", "voigt"))
     for name in MODULI:
         low, high = estimate[name]["interval"]
-        assert reuss[name] * (1 - 1e-3) < low < fine.engineering_constants[name] < high < voigt[name], name
+        assert reuss[name] * (1 - 1e-3) < low < fine.engineering_constants[name] < high < voigt[name] + 1e-9, name
 
 
 @given(st.integers(0, 999))

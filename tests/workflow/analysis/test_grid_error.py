@@ -121,7 +121,7 @@ def test_500_spheres(summarize, contrast, truth, doubt, green):
     spheres = {"kind": "spheres", "file": DATA / "spheres-500.csv"}
     summary = summarize(spheres, two_phases("elasticity", contrast), [32, 64, 128], loads=["xy"], green=green)
     tensor = summary["estimate"]["tensor"]
-    value, error = tensor["value"][5][5], tensor["grid_error"][5][5]
+    value, error = tensor["value"][5][5], tensor["grid_error"] and tensor["grid_error"][5][5]
     if green == "auto":
         assert error < 0.05 * truth
         assert tensor["finest"]["value"][5][5] == pytest.approx(truth, rel=0.02 if contrast == 1000 else 0.01)

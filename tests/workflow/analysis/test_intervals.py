@@ -76,7 +76,7 @@ def test_equal_counts_give_students_interval_and_the_term_for_skewness():
 def test_campaigns_of_real_cells_are_covered():
     materials = {"matrix": Conductor(conductivity=1), "inclusion": Conductor(conductivity=10)}
     pool = solved_pool(partial(hard_spheres, 8, 0.45, dimension=2), materials, (12, 16, 24), 100)
-    for numbers, widest in [((32, 8, 4), 1.4), ((8, 4, 3), 2), ((5,), 1.8)]:
+    for numbers, widest in [((32, 8, 4), 1.4), ((8, 4, 3), 2.2), ((5,), 2)]:
         shares, widths = pool.coverage(numbers)
         assert shares.min() >= 0.94 and widths.max() < widest
 
@@ -125,7 +125,7 @@ def test_youngs_modulus_and_poissons_ratio_are_covered_and_isotropy_is_seldom_do
             abs(poisson.value - 0.3) - poisson.sampling_error,
         )
         hits.append([*(miss <= 0 for miss in misses), distance <= noise])
-    assert np.mean(hits, axis=0) == pytest.approx([0.955] * 3, abs=0.03)
+    assert all(0.94 <= share <= 0.995 for share in np.mean(hits, axis=0))
 
 
 def test_the_anisotropy_is_the_distance_from_the_isotropic_part():

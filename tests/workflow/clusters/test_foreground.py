@@ -75,10 +75,10 @@ def test_solves_that_span_both_nodes_equal_the_local_ones(slurm, brake, client, 
 def test_a_scan_gets_the_same_errors_on_ranks_of_two_nodes(slurm, client, tmp_path, materials, quantity):
     np.save(tmp_path / "scan.npy", blobs(0.7, (16, 14, 12)))
     keys = {"microstructure": {"kind": "image", "file": tmp_path / "scan.npy"}, "materials": materials}
-    campaign = Campaign(**keys, solver={"loads": ["y"]}, scan_errors={"sub_volumes": [0.6, 0.5]})
+    campaign = Campaign(**keys, scan_errors={"sub_volumes": [0.6, 0.5]})
     there = campaign.run(tmp_path / "there", cluster=slurm.cluster_file(tmp_path, voxels_per_rank=1500), progress=False)
     here = campaign.run(tmp_path / "here", client=client, progress=False)
-    assert there.to_xarray().ranks.item() == 2
+    assert (there.to_xarray().ranks == 2).all()
     ours, theirs = (results.summary()["scan_errors"]["quantities"][quantity] for results in (there, here))
     assert (ours["value"], ours["error"]) == pytest.approx((theirs["value"], theirs["error"]), rel=1e-4)
 

@@ -74,10 +74,10 @@ def test_the_report_needs_no_network_and_text_stays_text(finished):
         ]
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
         assert page.text_content("pre") == finished.with_suffix(".toml").read_text()
-        value, error = map(float, page.locator(".card b").first.inner_text().split(" ± "))
-        shear = results.summary()["estimate"]["shear_modulus"]
-        assert value == pytest.approx(shear["value"], abs=error / 10)
-        assert 1 <= error / (shear["sampling_error"] + shear["grid_error"]) < 1.1
+        # So few realizations reach beyond the bounds, which cut the interval.
+        shear, card = results.summary()["estimate"]["shear_modulus"], page.locator(".card").first.inner_text()
+        shown = [float(number) for number in re.findall(r"\d+\.\d+", card)[:3]]
+        assert shown == pytest.approx([shear["value"], *shear["interval"]], abs=shear["sampling_error"] / 10)
 
         page.set_content(results._repr_html_())
         assert NAME in page.inner_text("body") and not page.locator("script, img").count()

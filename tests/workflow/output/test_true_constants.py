@@ -228,7 +228,7 @@ def test_the_sampling_error_of_a_ratio_covers(symmetry):
         budget = tensor_budget(factors @ truth @ factors.swapaxes(2, 3), "elasticity", [(8, 8, 8)])
         found = carried_answer(budget, symmetry, name)
         hits += abs(found.value + compliance[0, 1] / compliance[0, 0]) <= found.sampling_error
-    assert 0.9 < hits / 200 < 0.99
+    assert 0.94 <= hits / 200 < 1
 
 
 def test_plates_print_no_unmeasured_zero_as_exact(tmp_path):

@@ -75,12 +75,12 @@ class ErrorBudget:
         self._fitted = refining(self.grids)
         self._iteration_errors = errors[self._fitted].max(axis=0)
         self._face_margins = face_margins(ensemble, chain[-1]) / self.unit
-        self._classical = classical_enclosure(ensemble, self.unit, self._face_margins)
+        self.classical = classical_enclosure(ensemble, self.unit, self._face_margins)
         self.solved_brackets = bracket_enclosures(ensemble, chain, self.unit)
         """On each grid, if the solves have one."""
         self.brackets = [widened(own, ensemble, chain, k, self.unit) for k, own in enumerate(self.solved_brackets)]
         """The same, but of the material that an image samples."""
-        self.bracket_ends = np.array([bracket.ends(ensemble, self._classical) for bracket in self.brackets])
+        self.bracket_ends = np.array([bracket.ends(ensemble, self.classical) for bracket in self.brackets])
         """[grid, side, quantity]"""
         self.objection = trends.objection(ensemble, [self.grids[index] for index in self._fitted])
         """Why no trend is even looked for."""
@@ -210,16 +210,16 @@ class ErrorBudget:
         return heading
 
     def _classical_ends(self) -> Floats:
-        if self._classical is None:
+        if self.classical is None:
             return np.array([[-math.inf], [math.inf]]) * np.ones(len(self.names))
-        return self._classical.ends(self.ensemble)
+        return self.classical.ends(self.ensemble)
 
     def _guaranteed_ends(self, *, slack: bool = True) -> Floats:
         """Return [side, quantity], with `slack` for what the iterations and the voxels' fractions leave."""
         ends, geometry = self._classical_ends(), self.ensemble.geometry
         for side, tighter in enumerate([np.maximum, np.minimum]):
             if self.brackets and self.brackets[-1].guaranteed[side]:
-                own = self.solved_brackets[-1].ends(self.ensemble, self._classical)
+                own = self.solved_brackets[-1].ends(self.ensemble, self.classical)
                 ends[side] = tighter(ends[side], own[side])
         # The ends of the entries off the diagonal follow from the others, and are less sure.
         is_coupling = [len(set(self.ensemble.entries.get(name, ()))) > 1 for name in self.names]
@@ -235,9 +235,9 @@ class ErrorBudget:
         if self.brackets and self.brackets[-1].guaranteed[is_too_high]:
             side = self.solved_brackets[-1].upper if is_too_high else self.solved_brackets[-1].lower
             return np.tensordot(readouts, np.nan_to_num(side), 2)
-        assert self._classical is not None
+        assert self.classical is not None
         # Any point on the way to a tensor between the two bounds is a tensor too.
-        reuss, voigt = self._classical.lower, self._classical.upper
+        reuss, voigt = self.classical.lower, self.classical.upper
         stiffer = voigt if np.isfinite(voigt).all() else reuss + np.diag(1 / self.ensemble.physics.mandel_weights**2)
         inside = np.tensordot(readouts, (reuss + stiffer) / 2, 2)
         return inside + _share_within(inside, finest, *self._guaranteed_ends(slack=False)) * (finest - inside)

@@ -11,6 +11,7 @@ from ....solver.physics import Physics
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ....solver.physics.symmetry import Symmetry
 from .budget import Answer, ErrorBudget
+from .enclosure import Enclosure
 
 
 def carried_answer(budget: ErrorBudget, symmetry: Symmetry, name: str) -> Answer:
@@ -30,8 +31,10 @@ def carried_answer(budget: ErrorBudget, symmetry: Symmetry, name: str) -> Answer
     ends = [value + gradient @ (corner - values) for corner in corners]
     if np.isfinite(ends).all():
         ends += [_constant(ensemble.physics, symmetry, name, ensemble.symmetric(corner)) for corner in corners]
-        least, most = _within_bracket(budget, symmetry, name, ensemble.symmetric(values))
-        low, high = np.fmax(np.nanmin(ends), least), np.fmin(np.nanmax(ends), most)
+        low, high = np.nanmin(ends), np.nanmax(ends)
+        for sides in filter(None, [*budget.brackets[-1:], budget.classical]):
+            least, most = _between(sides, ensemble.physics, symmetry, name, ensemble.symmetric(values))
+            low, high = np.fmax(low, least), np.fmin(high, most)
     else:
         low = high = math.nan
     iteration_error = summed([each.iteration_error for each in entries])
@@ -43,17 +46,19 @@ def carried_answer(budget: ErrorBudget, symmetry: Symmetry, name: str) -> Answer
     return Answer(value, *errors_and_order, weights, note, floor, float(np.fmin(high + reach, math.inf)), cell_error)
 
 
-def _within_bracket(budget: ErrorBudget, symmetry: Symmetry, name: str, tensor: Floats) -> tuple[float, float]:
-    """Return a constant's range over the tensors between the two sides, whose entries cannot all err at once."""
-    if not budget.brackets or not np.isfinite([(bracket := budget.brackets[-1]).lower, bracket.upper]).all():
+def _between(sides: Enclosure, physics: Physics, symmetry: Symmetry, name: str, tensor: Floats) -> tuple[float, float]:
+    """Return a constant's range over the tensors between two sides, whose entries cannot all err at once."""
+    if not np.isfinite([sides.lower, sides.upper]).all():
         return math.nan, math.nan
-    physics = budget.ensemble.physics
-    lower, upper = ((side + side.T) / 2 for side in (bracket.lower, bracket.upper))
+    lower, upper = ((side + side.T) / 2 for side in (sides.lower, sides.upper))
+    value = _constant(physics, symmetry, name, tensor)
+    if name in symmetry.moduli(physics):
+        least, most = (_constant(physics, symmetry, name, side) for side in (lower, upper))
+        return min(value, least), max(value, most)
     widths, directions = np.linalg.eigh(upper - lower)
     root, readout = directions * np.sqrt(widths.clip(0)), _readouts(physics, symmetry, tensor)[name]
     slopes, turned = np.linalg.eigh(root.T @ readout @ root)
     extremes = [lower + (root @ turned * (sign * slopes > 0)) @ (root @ turned).T for sign in (-1, 1)]
-    value = _constant(physics, symmetry, name, tensor)
     ends = [value, *(value + np.sum(readout * (own - tensor)) for own in extremes)]
     ends += [_constant(physics, symmetry, name, own) for own in extremes]
     return float(np.min(ends)), float(np.max(ends))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....solver.arrays import Floats, Shape
 from ....solver.geometry.resampling import splits_voxels
+from ....solver.physics.effective_tensor import EffectiveTensor
 from ....solver.physics.medium import positive_part
 from ....solver.physics.mirrors import flip_alike
 from ....solver.scheme.bracket import enclosure, guarantees, raised
@@ -32,6 +33,8 @@ class Enclosure:
         widths, ends = np.nan_to_num(widths, nan=math.inf, posinf=math.inf).clip(0), []
         for name, readout in ensemble.readouts.items():
             low, high = (_read(readout, side) for side in (self.lower, self.upper))
+            if name in ensemble.symmetry_moduli and name not in ensemble.physics.moduli:
+                low, high = _modulus(ensemble, name, self.lower, low), _modulus(ensemble, name, self.upper, high)
             i, j = ensemble.entries.get(name, (0, 0))
             if ensemble.has_plates and not flip_alike(ensemble.physics)[i, j]:
                 low = high = 0.0
@@ -43,6 +46,15 @@ class Enclosure:
                 low, high = middle - reach, middle + reach
             ends.append(sorted([low, high]))
         return np.array(ends).T
+
+
+def _modulus(ensemble: Ensemble, name: str, side: Floats, tangent: float) -> float:
+    """A modulus is concave in the tensor, so its `tangent` from the estimate is too high."""
+    assert ensemble.symmetry is not None
+    if not np.isfinite(side).all():
+        return tangent
+    constants = EffectiveTensor((side + side.T) / 2, ensemble.physics).constants_of(ensemble.symmetry)
+    return float(np.fmin(constants[name], tangent))
 
 
 def _read(readout: Floats, tensor: Floats) -> float:
