@@ -81,7 +81,7 @@ def test_the_summary_has_intervals_for_skewed_realizations(finished):
     assert [(grid["shape"], grid["realizations"]) for grid in summary["grids"]] == [([6] * 3, 3), ([8] * 3, 3)]
     for name in ("tensor", "shear_modulus", "bulk_modulus"):
         samples, statistic = data[name].values[:, 1], summary["grids"][1][name]
-        error = (stats.t.ppf(0.975, 2) + 4.762644744234 / 3) * stats.sem(samples)
+        error = stats.t.ppf(0.975, 2) * (1 + 4.762644744234 / stats.norm.ppf(0.975) / 3) * stats.sem(samples)
         interval = samples.mean(axis=0) - error, samples.mean(axis=0) + error
         assert np.allclose(statistic["mean"], samples.mean(axis=0), rtol=1e-12)
         assert np.allclose(statistic["std"], samples.std(axis=0, ddof=1), rtol=1e-9)

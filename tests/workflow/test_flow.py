@@ -101,9 +101,8 @@ def test_spheres_that_touch_lie_inside_their_printed_error(tmp_path, client, kin
 def test_the_images_of_chfem(name, options, place, expected):
     if not (path := ROOT.parent / "shared" / "reference" / "chfem" / name).exists():
         pytest.skip("chfem's images are not beside the checkout")
-    tensor = solved(path, *options, "-m", "0:pore", "-m", "255:wall", "--refine", "--tolerance", 1e-3)["estimate"][
-        "tensor"
-    ]
+    as_in_chfem = "--faces", "periodic", "--refine", "--no-bracket", "--tolerance", 1e-3
+    tensor = solved(path, *options, "-m", "0:pore", "-m", "255:wall", *as_in_chfem)["estimate"]["tensor"]
     assert_within_error({key: tensor[key][place][place] for key in ("value", "grid_error")}, expected)
 
 
