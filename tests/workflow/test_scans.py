@@ -24,7 +24,8 @@ WINDOW = MEDIA["ellipses"].image((61, 53), (7, 3))
 def test_the_interval_of_a_window_holds_its_medium(name, materials):
     truth, value, low, high = judged(name, materials)
     assert (low <= truth).all() and (truth <= high).all()
-    assert relative_error(value, truth) < 0.03 and np.abs(truth[:-1, -1]).max() > 0.02 * truth.max()
+    couplings = truth[:3, 3:] if len(truth) == 6 else truth[:-1, -1]
+    assert relative_error(value, truth) < 0.03 and np.abs(couplings).max() > 0.02 * truth.max()
 
 
 def test_a_window_has_the_couplings_and_the_shear_that_plates_miss():
