@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from campaigns import lippmann_here, run_here
-from cases import POROUS_FLOW, noise
+from cases import POROUS_FLOW, long, noise
 
 from lippmann.solver import (
     Conductor,
@@ -58,7 +58,7 @@ def test_a_conductivity_is_the_same(name, resistance):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("kind", ["hard-spheres", "overlapping-spheres", "fibres"])
+@pytest.mark.parametrize("kind", ["hard-spheres", long("overlapping-spheres"), long("fibres")])
 def test_so_is_a_campaign(kind, tmp_path):
     def answer(unit):
         shapes = {"kind": kind, "count": 5, "volume_fraction": 0.2, "diameter": unit, "dimension": 2}

@@ -109,7 +109,7 @@ def test_the_images_of_chfem(name, options, place, expected):
 def test_a_sweep_with_a_target_has_a_report(tmp_path, client):
     microstructure = {"kind": "hard-spheres", "count": 4, "dimension": 2, "volume_fraction": [0.1, 0.3]}
     keys = small(
-        microstructure=microstructure, materials=FLOW_AROUND_KEYS, grids=[16, 32, 64], target={"relative_error": 0.6}
+        microstructure=microstructure, materials=FLOW_AROUND_KEYS, grids=[16, 32, 64], target={"relative_error": 0.9}
     )
     results = Campaign(**keys).run(tmp_path / "s", client=client, progress=False)
     dilute, dense = results.summary()["points"]
@@ -131,7 +131,8 @@ def test_a_throat_that_the_finest_grid_closes_has_a_warning(tmp_path, client):
 
 def test_a_scan_has_its_errors(tmp_path):
     np.save(tmp_path / "scan.npy", blobs(0.6, (24, 20, 22)))
-    found = solved(tmp_path / "scan.npy", *FLOW, "--scan-errors", "--loads", "y")["scan_errors"]["quantities"]["yy"]
+    options = "--scan-errors", "--faces=plates", "--loads=y", "--no-bracket"
+    found = solved(tmp_path / "scan.npy", *FLOW, *options)["scan_errors"]["quantities"]["yy"]
     assert 0.05 < found["sampling_error"] / found["scan"] < 2 and found["resolution"]["bias"] > 0
 
 

@@ -51,7 +51,7 @@ def image(*shape):
     return np.random.default_rng(0).integers(3, size=shape)
 
 
-def tensors(comm):
+def tensors(comm, step=1):
     spheres = hard_spheres(8, 0.4, seed=1)
     cases = {
         "spheres 31": (spheres, two_phases("elasticity", 10), {"grid": 31, "loads": ["xx", "xy"]}),
@@ -106,14 +106,18 @@ def tensors(comm):
     cases["single pencils"] = (image(1, 8, 7), three_phases("conduction", 5), cases["single"][2])
     return {
         name: homogenize(microstructure, materials, comm=comm, **TIGHT, **settings).tensor.tolist()
-        for name, (microstructure, materials, settings) in cases.items()
+        for name, (microstructure, materials, settings) in list(cases.items())[::-step]
     }
 
 
-def tensors_by_messages(comm):
+def tensors_by_messages(comm, step=1):
     """As between nodes, and with a block for each plane."""
     decomposition.shared_zeros, transform._BLOCK_BYTES, transform._TILE_BYTES = lambda *_: None, 1, 1
-    return tensors(comm)
+    return tensors(comm, step)
+
+
+def some_tensors_by_messages(comm):
+    return tensors_by_messages(comm, 5)
 
 
 def sharing(comm):

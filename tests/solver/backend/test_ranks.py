@@ -30,11 +30,17 @@ def without_mpi():
 
 @pytest.mark.parametrize(
     ("ranks", "function"),
-    [(1, "tensors"), (2, "tensors"), long(3, "tensors"), long(4, "tensors"), (4, "tensors_by_messages")],
+    [
+        (2, "tensors"),
+        (4, "some_tensors_by_messages"),
+        *(long(ranks, "tensors") for ranks in (1, 3, 4)),
+        long(4, "tensors_by_messages"),
+    ],
 )
 def test_any_number_of_ranks_agrees_with_no_mpi(ranks, function, without_mpi):
     for answer in on_ranks(ranks, function):
-        for name, expected in without_mpi.items():
+        assert len(answer) >= len(without_mpi) // 5
+        for name, expected in ((name, without_mpi[name]) for name in answer):
             assert np.array_equal(np.isnan(answer[name]), np.isnan(expected))
             assert relative_error(np.array(answer[name]), np.array(expected)) < (1e-4 if "single" in name else 1e-10), (
                 name
