@@ -178,9 +178,9 @@ class PartedSkins(Skins):
 
     def at_corners(self, region: Region) -> Integers:
         offsets = corner_offsets(len(region))
+        starts, stops = np.transpose([(span.start, span.stop) for span in region])
         corners = np.empty((len(offsets), *region_shape(region)), np.int64)
         for tile in itertools.product(*(range(span.start - span.start % _TILE, span.stop, _TILE) for span in region)):
-            starts, stops = np.transpose([(span.start, span.stop) for span in region])
             first, last = np.maximum(starts, tile), np.minimum(stops, np.add(tile, _TILE))
             for own, offset in zip(corners, offsets, strict=True):
                 nodes = tuple(map(slice, first - tile + offset, last - tile + offset))
@@ -205,7 +205,8 @@ class PartedSkins(Skins):
         phases = np.array([planes[i] for i in x.tolist()])
         bodies = phases.copy()
         for phase in set(range(self._count)) - {self.matrix}:
-            bodies += (phases == phase) * self._count * (particles(phases == phase) % _NUMBERS)
+            is_own = phases == phase
+            bodies += is_own * self._count * (particles(is_own) % _NUMBERS)
         return bodies[(slice(HALO, -HALO),) * len(tile)].astype(np.int32)
 
 
