@@ -100,7 +100,7 @@ def test_a_packing_gets_three_grids_and_its_overlaps_are_told(tmp_path):
         relative_error(tensor_of(summary), homogenize(disks, two_phases("conduction", 10), grid=shapes[2]).tensor)
         < 1e-3
     )
-    assert 0 < summary["estimate"]["conductivity_x"]["grid_error"] < 0.02
+    assert 0 < summary["estimate"]["conductivity_x"]["grid_error"] < 0.01
 
 
 @pytest.fixture(scope="module")
