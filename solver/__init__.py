@@ -11,7 +11,7 @@ from .geometry.particles.functions import ellipsoids, fibres
 from .geometry.spheres.spheres import Spheres
 from .homogenization import homogenize
 from .materials import Conductor, Elastic, Pore, Wall
-from .result import Result
+from .results.result import Result
 
 __all__ = [
     "Conductor",

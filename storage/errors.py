@@ -24,6 +24,14 @@ def reason(error: OSError) -> str:
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"{path} cannot be written: {reason(error)}.") from None
+
+
+@contextmanager
 def faults_of(path: Path) -> Iterator[None]:
     """Name the file in whatever its reader raises. On a damaged file, libraries raise errors of every kind."""
     try:

@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import os
+import shutil
+import weakref
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from ..solver import InputError
+from ..storage.errors import writing
 from ..storage.readers.text import read_text
 from .spec.campaign_spec import make_campaign_spec
-from .spec.schema import CampaignTable, plain_data
+from .spec.in_memory import InMemory
+from .spec.microstructures.given import given_shapes
+from .spec.schema import CampaignTable
 from .spec.toml_text import parse_settings
+from .workers.scratch import scratch_folder
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,8 +34,10 @@ class Campaign:
     Parameters
     ----------
     **keys
-        The keys of a campaign file, with dicts for its tables. A material may also be a `Conductor` or an `Elastic`.
-        Files are relative to the working folder.
+        The keys of a campaign file, with dicts for its tables. Files are relative to the working folder. A material may
+        be a `Conductor`, an `Elastic`, a `Pore` or a `Wall`. `microstructure` may be what `homogenize` takes, or a list
+        of arrays or shapes that are realizations of one material. An array takes `voxel_size` beside it, or stands as
+        the `file` among the other keys of an image.
 
     Attributes
     ----------
@@ -41,7 +53,12 @@ class Campaign:
     """
 
     def __init__(self, **keys: Any) -> None:
-        self._define(plain_data(keys), Path())
+        given = InMemory.of(keys)
+        stack = ExitStack()
+        weakref.finalize(self, stack.close)
+        folder = stack.enter_context(scratch_folder()) if given.arrays else Path()
+        self._define(_saved(given, folder), folder, shapes=given.shapes)
+        self._inputs = list(given.arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -70,10 +87,26 @@ class Campaign:
             raise InputError(f"{path}: {error}") from None
         return campaign
 
-    def _define(self, keys: dict[str, Any], folder: Path, text: str | None = None, room: int | None = None) -> None:
-        self._spec = make_campaign_spec(keys, folder, text, room=room)
+    def _define(
+        self,
+        keys: dict[str, Any],
+        folder: Path,
+        text: str | None = None,
+        room: int | None = None,
+        shapes: Sequence[Any] = (),
+    ) -> None:
+        self._spec = make_campaign_spec(keys, folder, text, given_shapes(shapes) if shapes else None, room=room)
         # A service makes the spec anew from these.
-        self._keys, self._folder, self._text = keys, folder.absolute(), text
+        self._keys, self._folder, self._text, self._has_shapes = keys, folder.absolute(), text, bool(shapes)
+        self._inputs = []
+
+    def _copy_inputs(self, folder: Path) -> Path:
+        """Put the files of its arrays where other machines see them. Return what its keys are then relative to."""
+        with writing(folder):
+            for name in self._inputs:
+                folder.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(self._folder / name, folder / name)
+        return folder.absolute() if self._inputs else self._folder
 
     @property
     def name(self) -> str:
@@ -81,7 +114,7 @@ class Campaign:
 
     def run(
         self,
-        store: str | os.PathLike[str],
+        store: str | os.PathLike[str] | None = None,
         *,
         client: Client | None = None,
         cluster: str | os.PathLike[str] | None = None,
@@ -96,8 +129,9 @@ class Campaign:
 
         Parameters
         ----------
-        store : str or path
-            The zarr folder for the results. It is made if it does not exist.
+        store : str or path, optional
+            The zarr folder for the results. It is made if it does not exist. Without it, they are in a temporary folder
+            for as long as you keep the `Results`.
         client : distributed.Client, optional
             A dask client to run on. Its workers need Lippmann, and the store and any image at the same paths. Without
             `client` or `cluster`, the campaign runs on this machine.
@@ -127,11 +161,33 @@ class Campaign:
         ConnectionError
             If the dask cluster is lost during the run.
         """
-        from .clusters.providers import choose_provider
-        from .scheduling.foreground import run_in_foreground
+        from .results import open_results
 
-        provider = choose_provider(client, cluster, workers, ranks)
-        return run_in_foreground(self._spec, Path(store), provider, show_progress=progress)
+        is_elsewhere, source = client is not None or cluster is not None, self._spec.points[0].microstructure
+        if store is None and cluster is not None:
+            raise InputError("a run on a cluster needs a store, which all its nodes can see.")
+        with ExitStack() as stack:
+            path = stack.enter_context(scratch_folder()) if store is None else Path(store)
+            if store is None and not (is_elsewhere or workers or ranks) and (source.file_count or not source.is_random):
+                from .scheduling.in_process import run_in_threads
+
+                # For a few given cells, starting dask would take longer than solving them.
+                run_in_threads(self._spec, path, show_progress=progress)
+                results = open_results(path)
+            else:
+                from .clusters.providers import choose_provider
+                from .scheduling.foreground import run_in_foreground
+
+                provider, spec = choose_provider(client, cluster, workers, ranks), self._spec
+                with ExitStack() as inputs:
+                    if self._inputs and is_elsewhere:
+                        with writing(path):
+                            path.parent.mkdir(parents=True, exist_ok=True)
+                            folder = inputs.enter_context(scratch_folder(path.parent))
+                        spec = make_campaign_spec(self._keys, self._copy_inputs(folder))
+                    results = run_in_foreground(spec, path, provider, show_progress=progress)
+            weakref.finalize(results, stack.pop_all().close)
+        return results
 
     def __repr__(self) -> str:
         spec = self._spec.points[0]
@@ -139,3 +195,16 @@ class Campaign:
         solves = f"{counts} realizations × {len(spec.grids)} grids × {len(spec.options.loads)} loads"
         points = f"{len(self._spec.points)} points × " if self._spec.swept else ""
         return f"<Campaign {self.name!r}: {points}{solves}>"
+
+
+def _saved(given: InMemory, folder: Path) -> dict[str, Any]:
+    """Save the arrays, and return the keys with any other files as seen from their `folder`."""
+    with writing(folder):
+        for name, values in given.arrays.items():
+            np.save(folder / name, values)
+    for table, key in (
+        ((given.keys, "materials_file"), (given.keys["microstructure"], "orientations")) if given.arrays else ()
+    ):
+        if isinstance(table.get(key), str):
+            table[key] = str(Path(table[key]).absolute())
+    return given.keys

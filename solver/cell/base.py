@@ -4,13 +4,17 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from ..arrays import Floats, Region
+from ..backend.parallel.decomposition import Decomposition
 from ..iterations.base import Watcher
+from ..mixing.voxel_materials import VoxelMaterials
 from .solution import Solution
 
 
 class CellSolver(ABC):
     """Holds all that the loads of a cell share. Every rank makes it and calls it alike."""
 
+    voxel_materials: VoxelMaterials
+    decomposition: Decomposition
     region: Region
     """This rank's voxels."""
 
@@ -22,10 +26,6 @@ class CellSolver(ABC):
     @abstractmethod
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Return A* · load, or raise `ConvergenceError`. The load has a number for each of the physics's components."""
-
-    def solve_heated(self, watcher: Watcher | None = None) -> Solution:
-        """Return the mean stress and the fields under one degree, at a mean strain of zero."""
-        raise TypeError(f"{type(self).__name__} has no thermal expansion")
 
     @abstractmethod
     def close(self) -> None:

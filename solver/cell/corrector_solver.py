@@ -20,17 +20,19 @@ from ..iterations.plates import Plates
 from ..iterations.stopping import StoppingRule
 from ..materials.contrast import RIGID_STAND_IN
 from ..mixing.voxel_materials import VoxelMaterials
-from ..scheme.auto import geometric_mixing, is_indefinite
+from ..scheme.auto import geometric_mixing
 from ..scheme.auto_reference import stiffness_around_host
 from ..scheme.composition import Composition
 from ..scheme.fitness import is_cut_off
 from ..scheme.options import Options
 from ..scheme.precision import NeedsDoubleError, double_rounding, first_type, with_rounding
+from ..scheme.solve_memory import solve_bytes
+from ..scheme.wishes import is_indefinite
 from ..tensors.resolved_range import magnitudes
 from .base import CellSolver
 from .cross_entries import CrossEntries
 from .discretization import discretize
-from .node_memory import has_room_for_all_loads, require_node_memory
+from .node_memory import node_bytes, require_node_memory
 from .prolongation import prolonged
 from .solution import FieldMaker, LazyFields, Solution
 
@@ -43,6 +45,8 @@ _COARSE_TOLERANCE = 1e-2
 # Voxel fractions are not exact, and neither is the iteration.
 _BOUNDS_SLACK = 0.01
 _LEAST_RESIDUAL = 1e-13
+# Of the memory, for a solve that keeps the unknowns of the other loads.
+_SHARE_FOR_ALL_LOADS = 0.25
 
 _Outcome = tuple[Floats, float, Reals | None]
 """A* p, its relative error, and the unknown if it is kept."""
@@ -54,20 +58,16 @@ class CorrectorSolver(CellSolver):
     def __init__(
         self, voxel_materials: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
     ) -> None:
-        self._voxel_materials, self._composition, self._options, self._comm = (
-            voxel_materials,
-            composition,
-            options,
-            comm,
-        )
+        self.voxel_materials, self._composition = voxel_materials, composition
+        self._options, self._comm = options, comm
         self._dtype, self._is_set_up = first_type(composition, options), False
         self._plates: Plates | None = None
         self._cross: CrossEntries | None = None
         self._begin(comm)
 
     def _begin(self, comm: Comm | None) -> None:
-        self._decomposition = Decomposition(self._voxel_materials.shape, comm)
-        self.region = self._decomposition.region
+        self.decomposition = Decomposition(self.voxel_materials.shape, comm)
+        self.region = self.decomposition.region
         try:
             self._set_up()
         except BaseException:
@@ -81,7 +81,7 @@ class CorrectorSolver(CellSolver):
 
     def close(self) -> None:
         self._close_coarser()
-        self._decomposition.close()
+        self.decomposition.close()
 
     def _close_coarser(self) -> None:
         if coarser := self.__dict__.pop("_coarser", None):
@@ -91,12 +91,13 @@ class CorrectorSolver(CellSolver):
         """Expect each unit load in turn, and return what completes their solutions. With None, they need nothing."""
         composition, options = self._composition, self._options
         is_singular = composition.has_voids or composition.has_rigid or composition.has_fluids
-        # Plates change the problem with the load. The work of an expansion converges no sooner than a plain entry.
-        if is_singular or composition.conditions.has_plates or composition.expands or options.residual is not None:
+        # Plates change the problem with the load.
+        if is_singular or composition.conditions.has_plates or options.residual is not None:
             return None
         if not METHODS[options.method].traits.takes_corrections or options.contacts not in (None, "corners"):
             return None
-        if has_room_for_all_loads(self._decomposition, composition, options, self._voxel_materials.shape):
+        total = partial(solve_bytes, composition, options, self.voxel_materials.shape, dtype=np.float64, is_whole=True)
+        if all(needed <= _SHARE_FOR_ALL_LOADS * room for needed, room in node_bytes(self.decomposition, total)):
             self._cross = CrossEntries(composition.physics.mandel_weights)
         return self._cross
 
@@ -106,7 +107,7 @@ class CorrectorSolver(CellSolver):
         size = float(np.abs(load).max())
         p = load / (size or 1) / weights
         self._count = 0
-        if not keep_field and is_cut_off(load, self._options, self._composition, self._voxel_materials.shape):
+        if not keep_field and is_cut_off(load, self._options, self._composition, self.voxel_materials.shape):
             return Solution(np.zeros_like(p), 0, 0.0, self.precision, None)
         if not self._is_set_up:
             self._set_up()
@@ -121,22 +122,15 @@ class CorrectorSolver(CellSolver):
             except ConvergenceError as failure:
                 raise ConvergenceError(f"{failure}{self._hint()}") from None
         solution = self._solution(p, size, response, error, unknown)
-        if self._composition.expands:
-            solution = dataclasses.replace(solution, work=self._work(solution))
         return solution if keep_field else dataclasses.replace(solution, fields=None)
 
-    def _work(self, solution: Solution) -> float:
-        fields = solution.fields
-        assert isinstance(fields, LazyFields)
-        return fields.work() * fields.size * self._unit if solution.response.any() else 0.0
-
     def solve_heated(self, watcher: Watcher | None = None) -> Solution:
-        """It stops on its residual, since no entry of A* rests on it."""
+        """Return the fields under one degree at a mean strain of zero. It stops on its residual."""
         if not self._is_set_up:
             self._set_up()
         self._count = 0
         strains, options, zero = self._maker.eigenstrains, self._options, np.zeros(len(self._problem.reference))
-        size = max(self._decomposition.gather(float(np.abs(strains.table + strains.common).max()))) or 1.0
+        size = max(self.decomposition.gather(float(np.abs(strains.table + strains.common).max()))) or 1.0
 
         def local(planes: slice) -> Floats:
             return -(strains.of_planes(planes) + strains.common[:, None]) / size
@@ -179,11 +173,11 @@ class CorrectorSolver(CellSolver):
             self._is_set_up = False
 
     def _set_up(self) -> None:
-        require_node_memory(
-            self._decomposition, self._composition, self._options, self._voxel_materials.shape, self._dtype
-        )
+        shape = self.voxel_materials.shape
+        total = partial(solve_bytes, self._composition, self._options, shape, dtype=self._dtype)
+        require_node_memory(self.decomposition, shape, total)
         cell = discretize(
-            self._voxel_materials, self._composition, self._options, self._decomposition, self._dtype, self._plates
+            self.voxel_materials, self._composition, self._options, self.decomposition, self._dtype, self._plates
         )
         self._problem, self._unit, self._uniform = cell.problem, cell.mixer.unit, cell.uniform
         # Only a stand-in needs the stiffness after this. Some methods hold other tensors, and free its memory.
@@ -233,8 +227,7 @@ class CorrectorSolver(CellSolver):
             return State(own.fields, own.numbers | {"precision": precision})
 
         cross, rounding = self._cross, double_rounding(self._composition, self._options)
-        keep_field = keep_field or self._stand_in is not None or self._composition.expands
-        keep_field = keep_field or (cross is not None and cross.needs_field)
+        keep_field = keep_field or self._stand_in is not None or (cross is not None and cross.needs_field)
         for iterate in self.method.iterates(LoadCase(p, keep_field, restore, partial(self._guess, p, {}))):
             largest = float(np.abs(iterate.response / weights).max())
             if cross is not None:
@@ -276,7 +269,7 @@ class CorrectorSolver(CellSolver):
 
     def _require_plausible(self, p: Floats, response: Floats) -> None:
         composition = self._composition
-        if not is_indefinite(self._options, composition, composition.mixed_share(self._voxel_materials.shape) > 0):
+        if not is_indefinite(self._options, composition, composition.mixed_share(self.voxel_materials.shape) > 0):
             return
         with np.errstate(invalid="ignore"):
             least, most = (p @ (composition.bounds[name] / self._unit) @ p for name in ("reuss", "voigt"))
@@ -295,19 +288,19 @@ class CorrectorSolver(CellSolver):
         if not solved or not isinstance(fields := solved["load"].fields, LazyFields):
             return None
         field = fields.as_solved(name).astype(self._problem.dtype, copy=False)
-        return prolonged(field, coarser._decomposition, self._decomposition)
+        return prolonged(field, coarser.decomposition, self.decomposition)
 
     @collective_property
     def _coarser(self) -> CorrectorSolver | None:
-        options, shape = self._options, tuple((count + 1) // 2 for count in self._voxel_materials.shape)
-        if options.start != "coarse" or max(self._voxel_materials.shape) < _SMALLEST_NESTED_GRID:
+        options, shape = self._options, tuple((count + 1) // 2 for count in self.voxel_materials.shape)
+        if options.start != "coarse" or max(self.voxel_materials.shape) < _SMALLEST_NESTED_GRID:
             return None
         mixing = options.mixing
-        if not self._composition.mixed_share(self._voxel_materials.shape):
+        if not self._composition.mixed_share(self.voxel_materials.shape):
             mixing = geometric_mixing(self._composition)
         rough = dataclasses.replace(options, mixing=mixing, tolerance=_COARSE_TOLERANCE, residual=None)
         try:
-            rank_grid(shape, self._decomposition.ranks)
-            return CorrectorSolver(self._voxel_materials.on_grid(shape), self._composition, rough, self._comm)
+            rank_grid(shape, self.decomposition.ranks)
+            return CorrectorSolver(self.voxel_materials.on_grid(shape), self._composition, rough, self._comm)
         except (InputError, ConvergenceError):
             return None

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, Reals, region_shape
+from ..arrays import Floats, Reals, Shape, region_shape
 from ..backend.fft.choice import chosen_fft, new_transform
 from ..backend.fft.transform import Transform
 from ..backend.fft.wave_transform import WaveTransform
 from ..backend.fft.waves import waves_of
 from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition
+from ..flow.drags import FITTED, NARROWED, PLAIN, STEPPED, WIDENED, DragRule
 from ..flow.stokeslet import InverseLaplacian
 from ..flow.wall_forces import WallForces
 from ..flow.walls import walls_of
@@ -24,8 +27,8 @@ from ..iterations.base import Iterate, LoadCase, Watcher
 from ..iterations.stopping import StoppingRule
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.composition import ClosedAxes, Composition
-from ..scheme.flow import drag_rule
 from ..scheme.options import Options
+from ..scheme.solve_memory import has_second_spectrum
 from .base import CellSolver
 from .node_memory import require_node_memory
 from .solution import Solution
@@ -35,6 +38,22 @@ if TYPE_CHECKING:
 
 # The permeability, in voxels squared, against which one that is lost in rounding counts as zero.
 _LEAST_PERMEABILITY = 1e-3
+_RULES = {"staggered": PLAIN, "staggered-fitted": FITTED, "staggered-narrowed": NARROWED, "staggered-widened": WIDENED}
+
+
+def drag_rule(green: str, composition: Composition, shape: Shape) -> DragRule:
+    """A grid that splits an image's voxels resolves their steps, so its drags are fitted to those."""
+    is_split = composition.own_grid not in (None, shape) and not composition.mixed_share(shape)
+    return STEPPED if _RULES[green] == FITTED and is_split else _RULES[green]
+
+
+def flow_bytes(
+    composition: Composition, options: Options, shape: Shape, *, ranks: int, apart: bool, **more: Any
+) -> int:
+    """The holds, the residual, the direction and the spectrum; and the forces, with any `outputs` made of them."""
+    is_copied = has_second_spectrum(shape, ranks, apart or options.fft == "library")
+    fields = 4 + is_copied + (3 if more.get("outputs") else composition.conditions.is_scan)
+    return 8 * len(shape) * fields * math.prod(count + composition.conditions.has_plates for count in shape)
 
 
 class FlowSolver(CellSolver):
@@ -45,7 +64,7 @@ class FlowSolver(CellSolver):
     ) -> None:
         self._composition, self._options, self._has_plates = composition, options, composition.conditions.has_plates
         self._rule = drag_rule(options.green, composition, voxel_materials.shape)
-        self.length = float(voxel_materials.voxel_size.max())
+        self.voxel_materials, self.length = voxel_materials, float(voxel_materials.voxel_size.max())
         self._walls = walls_of(voxel_materials, self._has_plates, self._rule)
         self.decomposition = Decomposition(voxel_materials.shape, comm, has_far_layer=self._has_plates)
         self.region = self.decomposition.sample_region
@@ -106,8 +125,8 @@ class FlowSolver(CellSolver):
     def method_for(self, load: Floats) -> WallForces:
         held = int(np.abs(load).argmax()) if self._has_plates else None
         if self._method is None or self._method.held_axis != held:
-            self._method = None
-            require_node_memory(self.decomposition, self._composition, self._options, self._walls.shape, np.float64)
+            self._method, shape = None, self._walls.shape
+            require_node_memory(self.decomposition, shape, partial(flow_bytes, self._composition, self._options, shape))
             self._method = WallForces(self._walls, self._transform(held, range(len(load))), held)
         return self._method
 

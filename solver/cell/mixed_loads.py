@@ -11,8 +11,9 @@ from ..checks import finite_number
 from ..errors import BadValueError, InputError
 from ..materials.contrast import SINGULAR
 from ..physics import Physics
-from ..physics.thermal import TEMPERATURE
 
+TEMPERATURE = "temperature"
+"""The name of the load of one degree, under which the cell expands freely."""
 _UNBALANCED = 1e-4
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Shape
 from ..errors import InputError
@@ -33,6 +33,7 @@ class GriddedCell(NamedTuple):
     composition: Composition
     constituents: Constituents | None
     """A field has none."""
+    image: NDArray[Any] | None = None
 
 
 def on_grid(
@@ -125,7 +126,7 @@ def _image(
     parts = ImageConnectivity([array_slabs(labels)], counts.phases)
     composition = phase_composition(constituents, parts, conditions, own_grid=labels.shape)
     voxels = ImageVoxels(labels, counts.phases, shape, sizes)
-    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents)
+    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents, labels)
 
 
 def _grid(own: Shape, grid: object, voxel_size: object) -> tuple[Shape, Floats]:

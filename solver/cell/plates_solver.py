@@ -27,8 +27,8 @@ class PlatesSolver(CorrectorSolver):
     """It is set up anew whenever a load holds the faces in another way than the last did."""
 
     def _begin(self, comm: Comm | None) -> None:
-        self._decomposition = Decomposition(self._voxel_materials.shape, comm, has_far_layer=True)
-        self.region = self._decomposition.sample_region
+        self.decomposition = Decomposition(self.voxel_materials.shape, comm, has_far_layer=True)
+        self.region = self.decomposition.sample_region
 
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """All of the load's components must hold the faces alike, as the normal strains do."""
@@ -42,16 +42,11 @@ class PlatesSolver(CorrectorSolver):
 
     def _hold_for(self, component: int) -> Plates:
         physics, is_on_faces = self._composition.physics, GREEN_OPERATORS[self._options.green].is_on_faces
-        plates = Plates(physics, self._voxel_materials.shape, component_flips(physics)[component], is_on_faces)
+        plates = Plates(physics, self.voxel_materials.shape, component_flips(physics)[component], is_on_faces)
         if plates != self._plates:
             self._release()
             self._plates = plates
         return plates
-
-    def _work(self, solution: Solution) -> float:
-        """The mirror images cancel that of a shear."""
-        assert self._plates is not None
-        return 0.0 if any(self._plates.load) else super()._work(solution)
 
     def _solution(self, p: Floats, size: float, response: Floats, error: float, unknown: Reals | None) -> Solution:
         assert self._plates is not None
@@ -62,6 +57,10 @@ class PlatesSolver(CorrectorSolver):
 
 
 class PlateFields(LazyFields):
+    def work(self) -> float:
+        """The mirror images cancel that of a shear."""
+        return 0.0 if any(self._plates.load) else super().work()
+
     def internal(self, name: str) -> Reals:
         problem = self.maker.problem
         if name == "polarization":

@@ -35,7 +35,7 @@ class ScanSolver(PlatesSolver):
                 fields.internal("flux"), self.region
             )
         assert isinstance(self.method, DisplacementGradients)
-        region = self._decomposition.region
+        region = self.decomposition.region
         gradient = self._means(fields.as_solved("gradient"), region)
         flux = self._means(fields.as_solved("polarization"), region) + gradient @ self._problem.reference
         if self._problem.split_contrast:
@@ -46,7 +46,7 @@ class ScanSolver(PlatesSolver):
         strains, densities = self._maker.eigenstrains, fields.solved_flux()
         for index, plane in enumerate(densities):
             plane[0] = np.einsum("cv,cv->v", strains.of_planes(slice(index, index + 1))[0], plane)
-        own = self._means(densities[:, :1], self._decomposition.region)
+        own = self._means(densities[:, :1], self.decomposition.region)
         return own + (flux @ strains.common + gradient @ strains.stress)[:, None]
 
     @collective_property
@@ -58,4 +58,4 @@ class ScanSolver(PlatesSolver):
             return np.hstack([self._means(each.clip(max=_FURTHEST), self.region) for each in (ratios, 1 / ratios)])
 
     def _means(self, field: Reals, region: Region) -> Floats:
-        return self._decomposition.sums(window_sums(field, region, self._voxel_materials.shape))
+        return self.decomposition.sums(window_sums(field, region, self.voxel_materials.shape))

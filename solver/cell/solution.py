@@ -1,9 +1,8 @@
 """The answer to one load, and the fields that follow from an iteration's unknown."""
 
-import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +17,6 @@ from ..iterations.displacement_cg import DisplacementGradients
 from ..iterations.reference_problem import ReferenceProblem
 from ..mixing.eigenstrains import Eigenstrains
 from ..mixing.mixer import Mixer
-from ..physics.windows import WINDOWS, mean_names
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import center_flux, center_gradient
 
@@ -73,10 +71,14 @@ class LazyFields:
     """Minus the expansions over `size`, if the load is one degree. `p` is then zero."""
 
     def work(self) -> float:
-        """Return ⟨α · σ⟩ under `p`, in the solver's unit."""
+        """Return ⟨α · σ⟩, in the user's units."""
+        if not self.response.any():
+            return 0.0
         strains, problem = self.maker.eigenstrains, self.maker.problem
         (rest,) = problem.decomposition.means(np.array([strains.work(self.solved_flux())]))
-        return float(rest + strains.common @ self.response + strains.stress @ self.p)
+        return (
+            float(rest + strains.common @ self.response + strains.stress @ self.p) * self.size * self.maker.mixer.unit
+        )
 
     def cached(self) -> "LazyFields":
         """Return these with `derived`."""
@@ -181,29 +183,5 @@ class Solution:
     """The estimated error of `response`, relative to its largest entry."""
     precision: str
     fields: LoadFields | None
-    work: float = math.nan
-    """⟨α · σ⟩, if the materials expand."""
     means: Floats | None = None
     """[window, mean], if the faces are those of a scan."""
-
-    @property
-    def numbers(self) -> Floats:
-        """All that is linear in the fields, in a row. `Numbers.of` takes it apart."""
-        return np.r_[self.response, self.work, () if self.means is None else self.means.ravel()]
-
-
-class Numbers(NamedTuple):
-    """Those of a `Solution`, after any leading axes."""
-
-    response: Floats
-    work: Floats
-    means: Floats | None
-
-    @classmethod
-    def of(cls, numbers: Floats, components: int) -> "Numbers":
-        response, work, means = np.split(numbers, [components, components + 1], axis=-1)
-        return cls(response, work[..., 0], means.reshape(*means.shape[:-1], len(WINDOWS), -1) if means.size else None)
-
-    @staticmethod
-    def length(components: Sequence[str], *, is_scan: bool) -> int:
-        return len(components) + 1 + is_scan * len(WINDOWS) * len(mean_names(components))

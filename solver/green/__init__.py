@@ -10,6 +10,8 @@ from .hexahedra import HEXAHEDRA
 from .rotated import ROTATED
 from .truncated import TRUNCATED
 
+__all__ = ["GREEN_OPERATORS", "Discretization"]
+
 GREEN_OPERATORS: dict[str, Discretization] = {
     "filtered": FILTERED,
     "truncated": TRUNCATED,

@@ -85,6 +85,10 @@ class Discretization:
     """Whether its tensors are those of the faces between the voxels."""
     takes_plates: bool = False
     """Whether it looks the same in a mirror, and a layer of void voxels parts the two sides."""
+    caution: float = 1.0
+    """A factor on the grid error that three grids suggest."""
+    has_known_errors: bool = False
+    """Whether the mixing rules' errors were measured with it."""
 
     @property
     def has_hourglass(self) -> bool:

@@ -109,6 +109,8 @@ class _Stored:
 FINITE_DIFFERENCE = Discretization(
     _operator,
     is_projection=True,
+    # Its error often turns back on finer grids, which three grids cannot show.
+    caution=4,
     nodal=Nodal(_stencil, lambda inputs: _operator(inputs, inverse=True)),
     stored_numbers=lambda physics, reference, radius: 2 * reference.size * _couples_places(physics, reference),
 )

@@ -27,6 +27,7 @@ def _operator(inputs: OperatorInputs, inverse: bool = False) -> AcousticSum:
 ROTATED = Discretization(
     _operator,
     is_projection=True,
+    has_known_errors=True,
     nodal=Nodal(corner_stencil, lambda inputs: _operator(inputs, inverse=True)),
     takes_plates=True,
 )

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +95,29 @@ def unmixed(physics: Physics, table: Floats, entries: Integers, expansions: Floa
     )
 
 
+class UsualError(NamedTuple):
+    """A relative error of either sign on random spheres: a size, times φ/(1 − φ), over a power of the resolution."""
+
+    sizes: dict[int, float]
+    """By dimension."""
+    order: float
+    of_sheared_disks: float
+    """A factor for the shear along the grid's axes, which has most of the error in 2-D."""
+
+
+class KnownOrder(NamedTuple):
+    """An error of one sign on random spheres in 3-D, whose order is about known."""
+
+    order: float
+    seen: tuple[float, float]
+    """The orders that three grids may show."""
+    shares: tuple[float, float]
+    """What is left in doubt: of the correction, and of the distance to the limit at the order that they show."""
+
+
 class MixingRule(ABC):
+    known_error: ClassVar[UsualError | KnownOrder | None] = None
+    """tests/fits/sphere_errors.py fits them."""
     needs_geometry: ClassVar[bool] = False
     """Whether it reads more of a voxel than its fractions."""
     is_anisotropic: ClassVar[bool] = False

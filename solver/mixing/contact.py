@@ -13,7 +13,7 @@ from ..arrays import Floats, Integers
 from ..materials.contrast import LOCKING_RATIO
 from ..tensors.tables import inverse, is_infinite
 from .averages import Reuss
-from .base import Mixture
+from .base import Mixture, UsualError
 
 # By dimension and number of moduli: for each modulus, the factors of the terms in `_shift`. They are fitted by least
 # squares, so that random cells on grids of 5 to 30 voxels per diameter come nearest to their own values on fine grids.
@@ -44,6 +44,7 @@ class Contact(Reuss):
     """It changes the voxels that hold an isotropic matrix and one far stiffer isotropic phase of spheres."""
 
     needs_geometry = True
+    known_error = UsualError({2: 0.09, 3: 0.2}, 1.25, 2)
 
     def mix(self, mixture: Mixture) -> Floats:
         table = super().mix(mixture)

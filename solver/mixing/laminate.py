@@ -6,6 +6,7 @@ Arrays have the voxel on their last axis here.
 """
 
 from itertools import chain
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from ..backend.simd.matrices import gathered, inverted, pairs, square
 from ..physics import Physics
 from ..tensors.tables import acoustic_inverse, is_infinite, is_zero, packed, packing
 from .averages import Reuss, Voigt
-from .base import MixingRule, Mixture
+from .base import KnownOrder, MixingRule, Mixture
 
 _VOXELS_AT_ONCE = 2**11
 _ALONG_AN_AXIS = 1e-12
@@ -29,6 +30,7 @@ class Laminate(MixingRule):
     """
 
     needs_geometry = is_anisotropic = True
+    known_error: ClassVar[KnownOrder | None] = KnownOrder(1.6, (1.2, 2.6), (0.35, 0.5))
     _avoids_gaps = False
 
     def mix(self, mixture: Mixture) -> Floats:
@@ -76,7 +78,7 @@ class Laminate(MixingRule):
 class Gap(Laminate):
     """Also Reuss's rule in the gap between two particles, which layers would weld together."""
 
-    _avoids_gaps = True
+    _avoids_gaps, known_error = True, None
 
 
 @vector_kernel

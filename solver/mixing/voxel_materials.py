@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Region, Shape, region_shape
+from ..arrays import Floats, Integers, Region, Shape, region_shape, slabs
 from ..geometry.base import Interfaces, Shapes, Voxels
 from ..geometry.images.voxels import USUAL_PARTS, ImageVoxels
 from ..geometry.material_field import MaterialField, field_table, physics_of_field
@@ -20,6 +20,8 @@ from ..materials import Material
 from ..physics import Physics
 from ..physics.oriented import expansion_of, oriented_expansions
 from .base import Mixture, unmixed
+
+_NUMBERS_AT_ONCE = 2**18
 
 
 class VoxelMaterials(ABC):
@@ -41,6 +43,22 @@ class VoxelMaterials(ABC):
     def at_centers(self, region: Region) -> Mixture:
         """Return `Mixture.at_centers`, which may need no shares."""
         return self.mixture(region).at_centers()
+
+    def phase_sums(self, values: Floats, region: Region) -> Floats:
+        """Return each phase's integral of `values` [x, y(, z)] over a region, and its volume there, in voxels."""
+        sums, (along_x, *plane) = np.zeros((2, len(self.phases))), region
+        for block, *_ in slabs(region_shape(region), _NUMBERS_AT_ONCE // self.numbers_per_voxel):
+            mixture = self.mixture((slice(along_x.start + block.start, along_x.start + block.stop), *plane))
+            is_pure = np.ones(len(mixture.entries), bool)
+            is_pure[mixture.mixed] = False
+            voxels = np.r_[np.flatnonzero(is_pure), np.tile(mixture.mixed, len(mixture.parts))]
+            entries = np.r_[mixture.entries[is_pure], mixture.parts.ravel()]
+            shares = np.r_[np.ones(is_pure.sum()), mixture.shares.ravel()]
+            phases = entries if mixture.entry_phases is None else mixture.entry_phases[entries]
+            sums += [
+                np.bincount(phases, own, len(self.phases)) for own in (shares * values[block].flat[voxels], shares)
+            ]
+        return sums
 
 
 class MaterialsOfPhases(VoxelMaterials):

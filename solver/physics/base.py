@@ -10,9 +10,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..backend.simd import Array, Vector
-from ..errors import BadValueError
+from ..errors import BadValueError, InputError
 from ..materials import Material
 from .outputs import Outputs
+
+_LONGEST = 1e140
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,16 @@ class Physics(Outputs):
         if plane != "strain":
             raise BadValueError(f"plane is {plane!r}, which is for elasticity in 2-D. Leave it out.")
         return self
+
+    def require_mixture(self, sizes: Floats) -> None:
+        """Refuse phases of these `sizes` if they leave nothing to solve."""
+
+    def require_lengths(self, cell_size: Floats) -> None:
+        if self.length_power and not 1 / _LONGEST < (side := float(cell_size.max())) < _LONGEST:
+            raise InputError(
+                f"the cell is {side:g} long, and a {self.moduli[0]} in the square of that unit is beyond the range of "
+                "numbers. Give the lengths in another unit."
+            )
 
     @property
     def unknowns(self) -> int:

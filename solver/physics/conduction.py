@@ -22,6 +22,7 @@ class Conduction(Physics):
     material_type: ClassVar[type] = Conductor
     constants: ClassVar[tuple[str, ...]] = ("conductivity", "permeability", "interface_resistance")
     moduli = ("conductivity",)
+    tensor_name = modulus_name = "conductivity"
     gradient_name, flux_name = "gradient", "flux"
     green_degree = 2
 
@@ -36,13 +37,13 @@ class Conduction(Physics):
 
     @property
     def directional_name(self) -> str:
-        return "conductivity"
+        return self.tensor_name
 
     def along(self, tensor: Floats, directions: Floats) -> Floats:
         return np.einsum("...i,ij,...j", directions, tensor, directions)
 
     def isotropic_tensor(self, moduli: Mapping[str, float]) -> Floats:
-        return moduli["conductivity"] * np.eye(self.dimension)
+        return moduli[self.tensor_name] * np.eye(self.dimension)
 
     @property
     def traced(self) -> int:
@@ -65,7 +66,7 @@ class Conduction(Physics):
         return Conductor(conductivity=tensor[0] if tensor.ndim == 1 else tensor)
 
     def isotropic_part(self, tensor: Floats) -> dict[str, Floats]:
-        return {"conductivity": np.trace(tensor, axis1=-2, axis2=-1) / self.dimension}
+        return {self.tensor_name: np.trace(tensor, axis1=-2, axis2=-1) / self.dimension}
 
     def mean_green(self, reference: Floats) -> Floats:
         return 1 / (self.dimension * reference)

@@ -37,7 +37,7 @@ class EffectiveTensor:
 
     @property
     def permeability(self) -> float:
-        return self._modulus("permeability" if self._physics.is_flow else "conductivity")
+        return self._modulus("permeability" if "permeability" in self._physics.moduli else "conductivity")
 
     @property
     def shear_modulus(self) -> float:

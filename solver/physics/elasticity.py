@@ -38,7 +38,8 @@ class Elasticity(Physics):
     moduli = ("shear_modulus", "bulk_modulus")
     derived_moduli = ("young_modulus", "poisson_ratio")
     dimensionless = ("poisson_ratio",)
-    tensor_form = "a Voigt matrix for engineering shear strains"
+    tensor_name, modulus_name = "stiffness", "modulus"
+    tensor_form = ", as a Voigt matrix for engineering shear strains"
     gradient_name, flux_name = "strain", "stress"
     green_degree = 4
 

@@ -31,12 +31,25 @@ class Outputs(ABC):
     """Those that follow from `moduli`, and are monotone in each."""
     dimensionless: ClassVar[tuple[str, ...]] = ()
     """Those that do not have the unit of A*."""
+    tensor_name: ClassVar[str]
+    modulus_name: ClassVar[str]
+    """The words for A*, and for any one of its constants."""
     tensor_form: ClassVar[str] = ""
     """How to read the matrix of A*, if that is not plain."""
     gradient_name: ClassVar[str]
     flux_name: ClassVar[str]
-    is_flow: ClassVar[bool] = False
-    """Whether A* is a permeability, which has the unit of a length squared, and no bounds."""
+    has_bounds: ClassVar[bool] = True
+    """Whether the phases' constants and fractions limit A*."""
+    length_power: ClassVar[int] = 0
+    """The power of a length that is the unit of A*. With none, it has the unit of the materials' constants."""
+    additive_power: ClassVar[float] = 1.0
+    """The power of A* that adds up over parts that lie side by side."""
+    default_fields: ClassVar[tuple[str, ...]] = ("polarization",)
+    """Those that a campaign keeps."""
+
+    @property
+    def title(self) -> str:
+        return self.name
 
     @property
     @abstractmethod

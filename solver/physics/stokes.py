@@ -1,11 +1,11 @@
 """Slow, incompressible flow through pores: mean velocity = permeability · (−mean pressure gradient) / viscosity."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..materials.flow import FlowMaterial
 from .conduction import Conduction
 from .outputs import FieldKind
@@ -18,9 +18,17 @@ class Stokes(Conduction):
     material_type = FlowMaterial
     constants = ("flow",)
     moduli = ("permeability",)
-    tensor_form = "the permeability"
+    tensor_name = modulus_name = "permeability"
     flux_name = "velocity"
-    is_flow = True
+    title = "Stokes flow"
+    has_bounds, length_power, additive_power = False, 2, 1 / 3
+    default_fields = ("velocity", "pressure")
+
+    def require_mixture(self, sizes: Floats) -> None:
+        if sizes.all():
+            raise InputError("the cell has no wall, so nothing resists the flow and the permeability is infinite.")
+        if not sizes.any():
+            raise InputError("the cell has no pore, so nothing flows.")
 
     @property
     def fields(self) -> dict[str, FieldKind]:
@@ -29,16 +37,6 @@ class Stokes(Conduction):
     @property
     def usual_fields(self) -> list[str]:
         return list(self.fields)
-
-    @property
-    def directional_name(self) -> str:
-        return "permeability"
-
-    def isotropic_tensor(self, moduli: Mapping[str, float]) -> Floats:
-        return moduli["permeability"] * np.eye(self.dimension)
-
-    def isotropic_part(self, tensor: Floats) -> dict[str, Floats]:
-        return {"permeability": super().isotropic_part(tensor)["conductivity"]}
 
     def eigenvalues(self, material: Any) -> Floats:
         return np.array([0.0 if material.is_void else 1.0])

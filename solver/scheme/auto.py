@@ -1,4 +1,4 @@
-"""Which operator, mixing rule, A0 and method go together, and what `auto` picks.
+"""The operator, mixing rule, A0 and method that `auto` picks.
 
 docs/explanation/method.md has the measurements behind the choices.
 """
@@ -6,7 +6,7 @@ docs/explanation/method.md has the measurements behind the choices.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,35 +14,19 @@ from ..arrays import Shape
 from ..errors import BadValueError
 from ..green import GREEN_OPERATORS
 from ..iterations import METHODS
-from ..materials import Material
 from ..materials.contrast import HIGH_CONTRAST
 from ..mixing.adaptive import RULES, best_rules
-from ..tensors.tables import couplings, is_orthotropic
 from .auto_operator import best_operator, has_barriers
 from .auto_reference import automatic_reference, stiffness_around_host
 from .composition import Composition
+from .wishes import AUTO, Scheme, method_clash, operator_clash
 
-AUTO = "auto"
 # How many times softer or stiffer than all phases A0 is, where it only sets the speed and where it sets the result.
 _SPEED_MARGIN, _ACCURACY_MARGIN = 1.05, 2.0
 # From this contrast on, with Reuss's rule, polarizations take less than half the iterations of displacements.
 _POLARIZATIONS_FASTER = 200
 # From this contrast on, they also keep more digits.
 _POLARIZATIONS_SAFER = 1e6
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """The four choices, with what else bears on them. In a wish, None stands for `auto` where no name would."""
-
-    green: str
-    hourglass: float | None
-    contacts: str | None
-    mixing: str
-    reference: Material | None
-    method: str
-    precondition: bool
-    kernel_radius: float | None
 
 
 def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape]) -> Scheme:
@@ -72,7 +56,8 @@ def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape]) -> 
 
 
 def _checked(wish: Scheme, composition: Composition, mixes: bool) -> Scheme:
-    _check_operator(wish, composition)
+    if clash := operator_clash(wish, composition):
+        raise BadValueError(clash)
     return with_operator(wish, composition, mixes)
 
 
@@ -82,47 +67,18 @@ def with_operator(wish: Scheme, composition: Composition, mixes: bool) -> Scheme
         wish = replace(wish, hourglass=wish.hourglass or 1.0, contacts=wish.contacts or "corners")
     schemes = [_filled(replace(wish, method=method), composition) for method in _methods(wish, composition, mixes)]
     # Whatever `mixes` is, since a campaign keeps its choices when it adds grids.
-    working = next((scheme for scheme in schemes if _obstacle(scheme, composition, True) is None), None)
+    working = next((scheme for scheme in schemes if method_clash(scheme, composition, True) is None), None)
     if working is None:
-        obstacle = _obstacle(_filled(replace(wish, method="displacement-cg"), composition), composition, True)
+        obstacle = method_clash(_filled(replace(wish, method="displacement-cg"), composition), composition, True)
         raise BadValueError(f"green is {wish.green!r}, whose only method {obstacle}. Use another green.")
     if wish.method == AUTO:
         return working
     scheme = _filled(wish, composition)
-    if obstacle := _obstacle(scheme, composition, mixes):
+    if obstacle := method_clash(scheme, composition, mixes):
         automatic = _filled(replace(wish, reference=None), composition)
-        other = ", or leave reference out" if _obstacle(automatic, composition, mixes) is None else ""
+        other = ", or leave reference out" if method_clash(automatic, composition, mixes) is None else ""
         raise BadValueError(f"method is {wish.method!r}, which {obstacle}. Use method = {working.method!r}{other}.")
     return scheme
-
-
-def _check_operator(wish: Scheme, composition: Composition) -> None:
-    green = GREEN_OPERATORS[wish.green]
-    if composition.has_resistance and wish.green != "rotated":
-        raise BadValueError(f"green is {wish.green!r}, but only 'rotated' takes an interface_resistance. Leave it out.")
-    if wish.kernel_radius is not None and wish.green != "finite-element":
-        raise BadValueError(f"kernel_radius cuts the finite-element operator, but green is {wish.green!r}.")
-    for key in "hourglass", "contacts":
-        if getattr(wish, key) is not None and not green.has_hourglass:
-            raise BadValueError(
-                f"{key} is for green = 'hexahedra', but green is {wish.green!r}. Leave one of them out."
-            )
-    if composition.conditions.has_plates and not green.takes_plates:
-        fitting = ", ".join(name for name, each in GREEN_OPERATORS.items() if each.takes_plates)
-        raise BadValueError(f"green is {wish.green!r}, which is for periodic faces. Between plates, use {fitting}.")
-    reference = None if wish.reference is None else composition.physics.mandel(wish.reference)[None]
-    if (
-        composition.conditions.has_plates
-        and reference is not None
-        and not is_orthotropic(composition.physics, reference)
-    ):
-        raise BadValueError("reference lies askew to the axes, which plates do not allow. Leave it out.")
-    if green.is_on_faces and composition.physics.unknowns > 1:
-        raise BadValueError(f"green is {wish.green!r}, which is for conduction. In elasticity, use 'hexahedra'.")
-    if green.is_on_faces and not composition.is_diagonal:
-        raise BadValueError(f"green is {wish.green!r}, which needs diagonal conductivities. Use 'hexahedra'.")
-    if green.is_on_faces and reference is not None and couplings(reference).any():
-        raise BadValueError(f"reference is not diagonal, which green = {wish.green!r} needs. Leave it out.")
 
 
 def guaranteed_bound(scheme: Scheme, composition: Composition, mixes: bool) -> str | None:
@@ -132,13 +88,6 @@ def guaranteed_bound(scheme: Scheme, composition: Composition, mixes: bool) -> s
     assert scheme.reference is not None
     spread = composition.spread(composition.physics.mandel(scheme.reference))
     return "lower" if spread.reference_is_soft else "upper" if spread.reference_is_stiff else None
-
-
-def is_indefinite(scheme: Scheme, composition: Composition, mixes: bool) -> bool:
-    """Whether the discrete energy may be negative, so that nothing keeps A* between Reuss and Voigt."""
-    assert scheme.reference is not None
-    is_between = not composition.spread(composition.physics.mandel(scheme.reference)).is_definite
-    return scheme.kernel_radius is not None or (mixes and scheme.mixing == "consistent" and is_between)
 
 
 def geometric_mixing(composition: Composition) -> str:
@@ -211,31 +160,3 @@ def _filled(wish: Scheme, composition: Composition) -> Scheme:
             rule = "stiff" if rule == "arithmetic" else "outside"
         reference = automatic_reference(composition, rule, margin)
     return replace(wish, mixing=mixing, reference=reference)
-
-
-def _obstacle(scheme: Scheme, composition: Composition, mixes: bool) -> str | None:
-    assert scheme.reference is not None
-    traits, spread = METHODS[scheme.method].traits, composition.spread(composition.physics.mandel(scheme.reference))
-    if composition.conditions.has_plates and not traits.on_displacements:
-        return "is for periodic faces"
-    if composition.has_resistance and not traits.on_displacements:
-        return "cannot take an interface_resistance"
-    if traits.on_displacements and GREEN_OPERATORS[scheme.green].nodal is None:
-        nodal = ", ".join(name for name, green in GREEN_OPERATORS.items() if green.nodal)
-        return f"needs an operator with a difference formula ({nodal}), not {scheme.green!r}"
-    if not traits.on_displacements and GREEN_OPERATORS[scheme.green].make is None:
-        return f"works on polarizations, which cannot describe {scheme.green!r}"
-    if traits.on_displacements and not scheme.precondition:
-        return "is always preconditioned"
-    if composition.has_rigid and not traits.takes_rigid:
-        return "cannot take a rigid or perfectly conducting phase"
-    if composition.has_voids and not traits.takes_voids:
-        return "does not converge with voids"
-    if traits.needs_definite and not spread.is_definite:
-        return "needs a reference that is at most as stiff as every phase, or at least as stiff"
-    if spread.highest[0] >= traits.largest_ratio and traits.largest_ratio < float("inf"):
-        return "diverges unless the reference is more than half as stiff as every phase"
-    if is_indefinite(scheme, composition, mixes) and not traits.takes_indefinite:
-        cause = "kernel_radius" if scheme.kernel_radius else "consistent mixing with a reference between the phases"
-        return f"cannot solve the indefinite system that {cause} gives"
-    return None

@@ -55,7 +55,7 @@ def leaking_contacts(composition: Composition) -> int:
 def needs_bracket(composition: Composition) -> bool:
     """Whether necks, thin parts or contacts may make the trend of three grids an accident."""
     morphology = composition.morphology
-    if composition.physics.is_flow or composition.has_resistance:
+    if composition.has_resistance:
         return False
     if composition.own_grid is None:
         # The first phase is the matrix. Only spheres meet in cusps. Other shapes are smooth, and converge regularly.

@@ -161,10 +161,7 @@ def phase_composition(
     physics, fractions, shapes = constituents.physics, constituents.fractions, constituents.shapes
     occurs, whole = np.array(fractions) > 0, constituents.means
     sizes = physics.sizes(whole)
-    if physics.is_flow and sizes[occurs].all():
-        raise InputError("the cell has no wall, so nothing resists the flow and the permeability is infinite.")
-    if physics.is_flow and not sizes[occurs].any():
-        raise InputError("the cell has no pore, so nothing flows.")
+    physics.require_mixture(sizes[occurs])
     is_alike = bool((whole[occurs] == whole[occurs][0]).all()) and not constituents.has_resistance
     if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
         unmatched = parts.unmatched_axes
@@ -223,7 +220,7 @@ def _thinned(constituents: Constituents) -> Floats:
 def _pores(physics: Physics, table: Floats, fractions: Floats) -> Pores | None:
     conducts = ~is_zero(table)
     own = table[conducts]
-    if physics.unknowns > 1 or physics.is_flow or conducts.all() or (own != own[0]).any():
+    if "conductivity" not in physics.moduli or conducts.all() or (own != own[0]).any():
         return None
     return Pores(float(fractions[conducts].sum()), tuple(physics.matrices(own)[0].diagonal().tolist()))
 

@@ -56,7 +56,7 @@ class Constituents:
         return table
 
     def bounds(self, conditions: Conditions) -> dict[str, Floats]:
-        if self.physics.is_flow:
+        if not self.physics.has_bounds:
             return {}
         table = self.samples[1]
         envelope = widened(table, *isotropic_envelope(self.physics, table))
@@ -76,7 +76,7 @@ class Constituents:
     def estimates(self) -> dict[str, Floats]:
         """The Mandel matrices of those that apply."""
         shapes, physics, found = self.shapes, self.physics, dict[str, Floats | None]()
-        if physics.is_flow or self.has_resistance or not (shapes.has_matrix or shapes.is_mixture):
+        if not physics.has_bounds or self.has_resistance or not (shapes.has_matrix or shapes.is_mixture):
             return {}
         first = self.physics.table(self.phases)[:1]
         families, has_rigid = self._families(), bool(is_infinite(self.samples[1]).any())

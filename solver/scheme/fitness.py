@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Floats, Shape
 from ..materials.contrast import HIGH_CONTRAST
-from .auto import Scheme, geometric_mixing
+from .auto import geometric_mixing
 from .auto_operator import Choice, best_operator, has_broken_walls, is_thin, leaking_contacts, needs_bracket
 from .auto_reference import stiffness_around_host
 from .composition import Composition
-from .flow import flow_choice, flow_limits
+from .wishes import Scheme
 
 # These give a wall one or two voxels thick only part of its stiffness, or none.
 _CUTTING = ("rotated", "truncated", "finite-difference", "finite-volume")
@@ -30,6 +30,8 @@ class Fitness:
     """What another scheme would get right."""
     limits: tuple[str, ...]
     """What none would."""
+    is_delicate: bool = False
+    """Whether three grids may show an order that finer ones do not keep."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -40,9 +42,6 @@ def assess(
     scheme: Scheme, composition: Composition, shape: Shape, *, is_automatic: bool, is_kept: bool = False
 ) -> Fitness:
     """`is_automatic` is whether the operator was left to `auto`, and `is_kept` whether a store holds it to another."""
-    if composition.physics.is_flow:
-        limits = *_of_faces(composition), *flow_limits(scheme.green, composition, shape)
-        return Fitness(flow_choice(scheme.green, composition, shape) + _why_scan(composition), (), limits)
     mixes = composition.mixed_share(shape) > 0
     best = best_operator(composition, mixes)
     if is_kept:
@@ -56,16 +55,17 @@ def assess(
     if composition.has_resistance:
         cure = "No other scheme takes an interface_resistance."
     faults = tuple(f"{fault} {cure}" for fault in _faults(scheme, best, composition, mixes))
-    choice = f"The scheme is {_name(scheme, mixes)}, {origin}.{_why_scan(composition)}"
-    return Fitness(choice, faults, (*_of_faces(composition), *_limits(scheme, composition, shape)))
+    choice = f"The scheme is {_name(scheme, mixes)}, {origin}.{why_scan(composition)}"
+    return Fitness(
+        choice, faults, (*limits_of_faces(composition), *_limits(scheme, composition, shape)), _is_delicate(composition)
+    )
 
 
-def is_delicate(composition: Composition) -> bool:
-    """Whether three grids may show an order that finer ones do not keep."""
+def _is_delicate(composition: Composition) -> bool:
     if needs_bracket(composition) or composition.has_resistance:
         return True
     # In a plane, the near contacts of stiff slender particles lie in the way of all the load.
-    is_packed = composition.is_slender and composition.physics.dimension == 2 and not composition.physics.is_flow
+    is_packed = composition.is_slender and composition.physics.dimension == 2
     return is_packed and bool(stiffness_around_host(composition)[1] > HIGH_CONTRAST)
 
 
@@ -96,7 +96,7 @@ def is_cut_off(load: Floats, scheme: Scheme, composition: Composition, shape: Sh
     return set(np.flatnonzero(load).tolist()) <= set(closed.through_faces if is_apart else closed.through_corners)
 
 
-def _of_faces(composition: Composition) -> Iterator[str]:
+def limits_of_faces(composition: Composition) -> Iterator[str]:
     if composition.unmatched_axes and not composition.conditions.has_plates:
         yield (
             f"{_mismatch(composition)}, so it is not periodic. Its phases are cut where the faces meet, and A* may be "
@@ -109,7 +109,7 @@ def _of_faces(composition: Composition) -> Iterator[str]:
         )
 
 
-def _why_scan(composition: Composition) -> str:
+def why_scan(composition: Composition) -> str:
     is_found = composition.unmatched_axes and composition.conditions.is_scan
     return f" {_mismatch(composition)}, so it is solved as a scan." if is_found else ""
 

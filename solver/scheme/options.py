@@ -16,10 +16,10 @@ from ..iterations import METHODS
 from ..materials import Material
 from ..mixing import MIXING_RULES
 from ..physics import Physics
-from .auto import AUTO, Scheme, complete
+from .auto import complete
 from .auto_operator import needs_bracket
 from .composition import Composition
-from .flow import flow_green, flow_scheme, require_flow_choices
+from .wishes import AUTO, Scheme
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
@@ -30,7 +30,7 @@ _CONTACTS = ("faces", "walls", "corners")
 _FURTHEST_REFERENCE = 1e16
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options(Scheme):
     """What a solve uses. Passed back to `homogenize` as keywords, these repeat it."""
 
@@ -52,20 +52,19 @@ def resolve_options(
     composition: Composition, grids: Sequence[Shape], *, reference: object = AUTO, **choices: object
 ) -> Options:
     """Check a user's choices for solves on `grids`."""
-    wish, settings = checked_choices(composition.physics, **choices)
-    if composition.physics.is_flow:
-        require_flow_choices(reference=reference)
-        scheme = flow_scheme(wish.green, composition, has_bracket=bool(settings["bracket"]))
-        settings["precision"] = "double"
-    else:
-        if settings["reference_grid"] is not None:
-            # Spheres that are made of fine voxels have no smooth gaps.
-            composition = replace(composition, are_apart=False)
-        scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
+    wish, settings = checked_choices(composition.physics, GREEN_OPERATORS, **choices)
+    if settings["reference_grid"] is not None:
+        # Spheres that are made of fine voxels have no smooth gaps.
+        composition = replace(composition, are_apart=False)
+    scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
         settings["bracket"] = composition.own_grid is not None or needs_bracket(composition)
     if settings["bracket"] and composition.has_resistance and composition.own_grid is None:
         raise BadValueError("bracket cannot take shapes with an interface_resistance. Solve them on three grids.")
+    return options_of(scheme, settings, composition)
+
+
+def options_of(scheme: Scheme, settings: dict[str, Any], composition: Composition) -> Options:
     if composition.conditions.has_plates:
         settings["start"] = "zero"
     if composition.conditions.is_scan:
@@ -76,6 +75,7 @@ def resolve_options(
 
 def checked_choices(
     physics: Physics,
+    operators: Iterable[str],
     *,
     green: object = AUTO,
     hourglass: object = AUTO,
@@ -99,23 +99,11 @@ def checked_choices(
         raise BadValueError(f"precondition is {precondition!r}; it must be true or false.")
     if not isinstance(bracket, bool | np.bool_) and not _is_auto(bracket):
         raise BadValueError(f"bracket is {bracket!r}; it must be true, false or 'auto'.")
-    if physics.is_flow:
-        require_flow_choices(
-            hourglass=hourglass,
-            contacts=contacts,
-            mixing=mixing,
-            method=method,
-            precondition=precondition,
-            kernel_radius=kernel_radius,
-            reference_grid=reference_grid,
-            start=start,
-        )
     wish = Scheme(
-        green=flow_green(green) if physics.is_flow else one_of("green", green, [AUTO, *GREEN_OPERATORS]),
+        green=one_of("green", green, [AUTO, *operators]),
         hourglass=None if hourglass is None or _is_auto(hourglass) else _hourglass(hourglass),
         contacts=None if contacts is None or _is_auto(contacts) else one_of("contacts", contacts, _CONTACTS),
         mixing=one_of("mixing", mixing, [AUTO, *MIXING_RULES]),
-        reference=None,
         method=one_of("method", method, [AUTO, *METHODS]),
         precondition=bool(precondition),
         kernel_radius=None if kernel_radius is None else positive_number("kernel_radius", kernel_radius),

@@ -16,7 +16,6 @@ from ..iterations import METHODS
 from ..mixing import MIXING_RULES
 from ..physics import Physics
 from .composition import Composition
-from .flow import flow_bytes
 from .options import Options
 from .precision import last_type
 
@@ -55,6 +54,11 @@ def transformed_components(physics: Physics, options: Options) -> int:
     return physics.unknowns if METHODS[options.method].traits.on_displacements else len(physics.components)
 
 
+def has_second_spectrum(shape: Shape, ranks: int, apart: bool) -> bool:
+    """Ranks that share no memory need one to transpose into."""
+    return ranks > 1 and (apart or rank_grid(shape, ranks)[1] > 1 or not CAN_SHARE)
+
+
 def least_bytes(physics: Physics, shape: Shape, precision: str) -> int:
     """Return what a solve takes at the least, whatever its scheme: two fields, a spectrum and a modulus per voxel."""
     return math.prod(shape) * (8 if precision == "double" else 4) * 3 * physics.unknowns + 4 * math.prod(shape)
@@ -69,16 +73,14 @@ def solve_bytes(
     ranks: int = 1,
     apart: bool = False,
     dtype: RealType | None = None,
+    is_whole: bool = False,
 ) -> int:
     """Return the most bytes that the arrays of one solve take at once, summed over its ranks.
 
     `outputs` are the fields that are made of it, one at a time. Ranks are `apart` if they are on several machines.
-    `dtype` is by default what the solve is expected to end in.
+    `dtype` is by default what the solve is expected to end in. If it `is_whole`, it keeps the other loads' unknowns.
     """
     physics, traits, voxels = composition.physics, METHODS[options.method].traits, math.prod(shape)
-    if physics.is_flow:
-        is_copied = ranks > 1 and (apart or rank_grid(shape, ranks)[1] > 1 or not CAN_SHARE or options.fft == "library")
-        return flow_bytes(shape, outputs, composition.conditions, is_copied=is_copied)
     green, has_plates = GREEN_OPERATORS[options.green], composition.conditions.has_plates
     if has_plates:
         voxels = math.prod(count + 1 for count in shape)
@@ -90,6 +92,7 @@ def solve_bytes(
     numbers = voxels * (
         state_numbers(composition, options, keep_field=bool(outputs)) + traits.scratch_fields * transformed
     )
+    numbers += is_whole * voxels * transformed * (components - 1)
     if options.start == "coarse":
         # A guess beside the unknown.
         numbers += voxels * components
@@ -119,8 +122,7 @@ def solve_bytes(
     tiles, width = native_tiling(shape, transformed, dtype, math.ceil(columns_of(shape) / along_y), along_x)
     frequencies = voxels // 2 if has_plates else shape[0] * tiles * width * along_y
     stored = green.stored_numbers(physics, physics.mandel(options.reference), options.kernel_radius)
-    # Ranks that share no memory need a second spectrum to transpose into.
-    is_copied = ranks > 1 and (apart or along_y > 1 or not CAN_SHARE)
+    is_copied = has_second_spectrum(shape, ranks, apart)
     if options.fft == "library" and ranks > 1 and not has_plates:
         is_copied = True
         numbers += _PFFT_BUFFERS * voxels

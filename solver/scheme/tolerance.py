@@ -12,7 +12,7 @@ _SHARE = 0.05
 def grid_tolerance(composition: Composition, shape: Shape) -> float:
     """Return a small share of the grid's likely error: the gap between Reuss and Voigt, over the voxels of an axis."""
     gap = 1.0
-    if not composition.physics.is_flow:
+    if composition.bounds:
         reuss, voigt = (composition.physics.sizes(composition.bounds[name][None])[0] for name in ("reuss", "voigt"))
         gap = float(1 - reuss / voigt) if math.isfinite(voigt) else gap
     return min(max(float(f"{_SHARE * gap / max(shape):.0e}"), _TIGHTEST), _LOOSEST)

@@ -51,13 +51,16 @@ class PackingArray(NamedTuple):
     """The fill value of an array of text. Without one, it holds real numbers and is filled with NaN."""
 
 
-RESULT_FILLS: dict[str, Any] = {
-    "tensor": math.nan,
-    "bracket": math.nan,
-    "work": math.nan,
-    "bracket_work": math.nan,
-    "means": math.nan,
-    "bracket_means": math.nan,
+class OutputArray(NamedTuple):
+    """What a study has declared. The store puts the realization and the grid before its axes, and the load after."""
+
+    name: str
+    axes: tuple[tuple[str, tuple[str, ...]], ...]
+    """The name and the labels of each."""
+    load_axis: str = "load"
+
+
+MEASURES: dict[str, Any] = {
     "iterations": -1,
     "error": math.nan,
     "seconds": math.nan,
@@ -65,18 +68,9 @@ RESULT_FILLS: dict[str, Any] = {
     "cause": "",
     "status": 0,
 }
-"""The arrays of results, in the order in which they are written, with what they hold before that."""
-SIDES = ("lower", "upper")
-_RESULT_AXES = {
-    "tensor": ("row", "column"),
-    "bracket": ("side", "row", "column"),
-    "bracket_work": ("side", "load"),
-    "means": ("window", "mean", "load"),
-    "bracket_means": ("side", "window", "mean", "load"),
-}
-"""Those after the realization and the grid, unless there is only the load. An array with an empty axis is left out."""
+"""What is kept of every solve, in the order in which it is written after the outputs, with what it holds until then."""
 CONTROL, CONTROL_SECONDS = "control", "control_seconds"
-THERMAL_STRESS, GRAINS = "thermal_stress", "grains"
+GRAINS = "grains"
 
 
 class Mark(NamedTuple):
@@ -126,24 +120,21 @@ class Layout:
     """In the largest packing; None if no spheres are kept."""
     images: bool
     fields: bool
+    outputs: tuple[OutputArray, ...]
     sphere_phase: str = "inclusion"
     """The phase that all spheres have, or "" if they differ. It is the fill value of `packings/phases`."""
     quantities: tuple[str, ...] = ("polarization",)
     """The names of the fields."""
     histories: bool = False
     labels: LabelLayout | None = None
-    bracket: bool = False
     shapes: tuple[PackingArray, ...] = ()
     """The arrays of packings that are not of spheres."""
-    expands: bool = False
-    """Whether the materials have a thermal expansion."""
+    case_fields: tuple[str, ...] = ()
+    """The names of the fields that are of no unit load. Each comes with the first of those."""
     grains: bool = False
     """Whether the images also name the grain at each voxel's center."""
     controls: int = 0
     """The realizations that have a control variate: none, or all that are solved and perhaps more."""
-    windows: tuple[str, ...] = ()
-    means: tuple[str, ...] = ()
-    """The names of what each solve of a scan averages under each of the `windows`."""
     all_fields: bool = False
     """Whether every realization has its fields, and not only the first."""
 
@@ -154,6 +145,7 @@ class Layout:
 
         keys = {key: frozen(value) for key, value in data.items()}
         keys["labels"] = keys["labels"] and LabelLayout(*keys["labels"])
+        keys["outputs"] = tuple(OutputArray(*array) for array in keys["outputs"])
         keys["shapes"] = tuple(PackingArray(*array) for array in keys["shapes"])
         return cls(**keys)
 
@@ -172,10 +164,6 @@ class Layout:
         """The group that holds what each realization's voxels are made from, if that is kept."""
         return "images" if self.labels is not None else "packings" if self.packing_arrays else None
 
-    @property
-    def has_thermal_stress(self) -> bool:
-        return self.expands and self.fields and "stress" in self.quantities
-
     def groups(self) -> dict[str, dict[str, Any]]:
         """Return each group's path and attributes, parents first."""
         groups: dict[str, dict[str, Any]] = {"packings": {}} if self.packing_arrays else {}
@@ -192,7 +180,9 @@ class Layout:
         """Return each array by its path."""
         arrays = self.results()
         arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
-        arrays |= {name: _coordinate(name, values) for name, values in self._result_axes().items() if values}
+        for output in self.outputs:
+            axes = (*output.axes, (output.load_axis, self.components), ("load", self.components))
+            arrays |= {name: _coordinate(name, labels) for name, labels in axes}
         if self.controls:
             numbers = ArraySpec(("packing",), (self.controls,), (_RESULT_CHUNK[1],), math.nan)
             arrays |= {CONTROL: numbers, CONTROL_SECONDS: replace(numbers, mark=Mark(CONTROL, None))}
@@ -213,24 +203,14 @@ class Layout:
         return arrays
 
     def results(self) -> dict[str, ArraySpec]:
-        arrays, axes = {}, self._result_axes()
-        for name, fill in RESULT_FILLS.items():
-            inner = _RESULT_AXES.get(name, ("load",))
-            sizes = tuple(len(axes[dimension]) for dimension in inner)
-            if not all(sizes) or ("work" in name and not self.expands):
-                continue
-            shape = (self.realizations, len(self.grids), *sizes)
-            chunks = (self._rows_per_chunk(), 1, *sizes)
+        arrays, rows = {}, min(max(self.realizations, _RESULT_CHUNK[0]), _RESULT_CHUNK[1])
+        for name, axes, load_axis in (*self.outputs, *(OutputArray(name, ()) for name in MEASURES)):
+            sizes = (*(len(labels) for _, labels in axes), len(self.components))
+            dimensions = ("realization", "grid", *(axis for axis, _ in axes), load_axis)
+            shape, fill = (self.realizations, len(self.grids), *sizes), MEASURES.get(name, math.nan)
             mark = None if name == "status" else Mark("status", Status.FAILED if name == "cause" else Status.DONE)
-            arrays[name] = ArraySpec(("realization", "grid", *inner), shape, chunks, fill, mark=mark)
+            arrays[name] = ArraySpec(dimensions, shape, (rows, 1, *sizes), fill, mark=mark)
         return arrays
-
-    def _result_axes(self) -> dict[str, tuple[str, ...]]:
-        own = {"side": SIDES if self.bracket else (), "window": self.windows, "mean": self.means}
-        return dict.fromkeys(("row", "column", "load"), self.components) | own
-
-    def _rows_per_chunk(self) -> int:
-        return min(max(self.realizations, _RESULT_CHUNK[0]), _RESULT_CHUNK[1])
 
     def _marks(self) -> ArraySpec:
         return ArraySpec(("realization",), (self.realizations,), (_RESULT_CHUNK[1],), False)
@@ -269,11 +249,11 @@ class Layout:
                 chunks = (1, 1, len(names), *_voxel_chunks(grid, len(names)))
                 arrays[name] = ArraySpec(("realization", "load", inner, *axes), shape, chunks, math.nan, mark=solved)
                 arrays[inner] = _coordinate(inner, names)
-        if self.has_thermal_stress:
+        for name in self.case_fields:
             count = len(self.components)
             shape, chunks = (self.realizations, count, *grid), (1, count, *_voxel_chunks(grid, count))
             mark = solved._replace(place=(*solved.place, slice(1)))
-            arrays[THERMAL_STRESS] = ArraySpec(("realization", "component", *axes), shape, chunks, math.nan, mark=mark)
+            arrays[name] = ArraySpec(("realization", "component", *axes), shape, chunks, math.nan, mark=mark)
         return arrays
 
 

@@ -57,7 +57,7 @@ def migrated(store: Path, root: Document) -> tuple[dict[str, Any], Nodes, Files]
     attributes["libraries"] = list(attributes["libraries"])
     campaign = attributes["campaign"] = _with_later_keys(attributes["campaign"])
     attributes["unstated"] = [key for key, value in _UNSTATED.items() if campaign["solver"][key] == value]
-    attributes["layout"] = _LAYOUT | attributes["layout"] | {"all_fields": campaign["output"]["fields"] == "all"}
+    attributes["layout"] = _with_outputs(_LAYOUT | attributes["layout"], campaign)
     layout = Layout.from_json(attributes["layout"])
     nodes = _nodes(Files(store), layout, members_of(root))
     return attributes, nodes, _OldFiles(store, nodes, _sparse_arrays(campaign, layout))
@@ -72,6 +72,21 @@ def _with_later_keys(campaign: dict[str, Any]) -> dict[str, Any]:
     is_image = campaign.setdefault("geometry", {"random": is_random}).get("voxels")
     campaign["fitness"] = _FITNESS | campaign.get("fitness", {"warnings": [_UNCHECKED] if is_image else []})
     return copy.deepcopy(_CAMPAIGN) | campaign
+
+
+def _with_outputs(layout: dict[str, Any], campaign: dict[str, Any]) -> dict[str, Any]:
+    """These formats had a flag for the bracket and one for the thermal expansion, in place of studies."""
+    has_bracket, expands = layout.pop("bracket", False), layout.pop("expands", False)
+    rows, sides, spread = (
+        ["row", layout["components"]],
+        ["side", ["lower", "upper"]],
+        campaign.pop("expansion_spread", 0),
+    )
+    outputs = [["tensor", [rows], "column"], *[["work", [], "load"]] * expands]
+    outputs += [["bracket", [sides, rows], "column"], *[["bracket_work", [sides], "load"]] * expands] * has_bracket
+    campaign["studies"] = {"thermal_expansion": {"spread": spread}} if expands else {}
+    fields = ["thermal_stress"] * (expands and layout["fields"] and "stress" in layout["quantities"])
+    return layout | {"outputs": outputs, "case_fields": fields, "all_fields": campaign["output"]["fields"] == "all"}
 
 
 def _nodes(files: Files, layout: Layout, consolidated: Nodes) -> Nodes:

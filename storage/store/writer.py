@@ -1,6 +1,7 @@
 """The one writer of a store's metadata, results, packings and marks."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from ..arrays import PackingValues, Shape
 from ..durable import UNFINISHED
 from .contents import Contents, holds_store, open_array
 from .files import ChunkIndex, Fault, chunk_key
-from .layout import CONTROL, CONTROL_SECONDS, HISTORY_LENGTH, RESULT_FILLS, VARIANTS, Layout, Status, grid_group
+from .layout import CONTROL, CONTROL_SECONDS, HISTORY_LENGTH, MEASURES, VARIANTS, Layout, Status, grid_group
 from .locking import LockedFolder
 from .metadata import nodes_of
 from .reader import StoreReader
@@ -26,37 +27,27 @@ from .survey import Survey
 
 @dataclass(frozen=True)
 class Outcome:
-    """What is recorded of a solve: a column of A*, or the cause of its failure."""
+    """What is recorded of a solve: its part of each output, or the cause of its failure."""
 
-    column: NDArray[np.float64] | None = None
-    iterations: int = RESULT_FILLS["iterations"]
-    error: float = RESULT_FILLS["error"]
-    seconds: float = RESULT_FILLS["seconds"]
-    ranks: int = RESULT_FILLS["ranks"]
-    cause: str = RESULT_FILLS["cause"]
+    outputs: Mapping[str, NDArray[np.float64]] | None = None
+    iterations: int = MEASURES["iterations"]
+    error: float = MEASURES["error"]
+    seconds: float = MEASURES["seconds"]
+    ranks: int = MEASURES["ranks"]
+    cause: str = MEASURES["cause"]
     history: NDArray[np.float64] | None = None
     """[step, (iteration, error)], of the first realization."""
-    bracket: NDArray[np.float64] | None = None
-    """[side, row]"""
-    work: float | None = None
-    """⟨α · σ⟩, if the materials expand."""
-    bracket_work: NDArray[np.float64] | None = None
-    """[side]"""
-    means: NDArray[np.float64] | None = None
-    """[window, mean], of a scan."""
-    bracket_means: NDArray[np.float64] | None = None
-    """[side, window, mean]"""
 
     @property
     def status(self) -> Status:
-        return Status.FAILED if self.column is None else Status.DONE
+        return Status.FAILED if self.outputs is None else Status.DONE
 
 
 class StoreWriter(LockedFolder):
     def __init__(self, path: Path, outer: LockedFolder | None = None) -> None:
         super().__init__(path, outer)
         self._arrays: dict[str, zarr.Array[Any]] = {}
-        self._unwritten: dict[str, set[tuple[int, int]]] = {name: set() for name in RESULT_FILLS}
+        self._unwritten: dict[str, set[tuple[int, int]]] = defaultdict(set)
 
     def restore(self, salvage: Salvage) -> None:
         """Make the store what `salvage` shows: whole, and in today's format. The next call finishes one cut short."""
@@ -191,16 +182,16 @@ class StoreWriter(LockedFolder):
             place, is_done = (key.realization, grid, ..., load), outcome.status == Status.DONE
             # Each array that the mark vouches for gets its chunk. A success also clears the cause of an earlier try.
             for name in self._table if is_done else ["status", "cause"]:
-                value = outcome.column if name == "tensor" else getattr(outcome, name)
+                value = getattr(outcome, name) if name in MEASURES else (outcome.outputs or {})[name]
                 if name != "cause" or not is_done or self._table[name][key.realization, grid, load]:
-                    self._table[name][place] = RESULT_FILLS[name] if value is None else value
+                    self._table[name][place] = value
                     self._unwritten[name].add((key.realization // rows_per_chunk, grid))
         with self._writing():
             for key, outcome in solves:
                 if outcome.history is not None:
                     self._arrays["history"][self._place(key)] = _thinned(outcome.history)
-            for name, chunks in self._unwritten.items():
-                for chunk, grid in chunks:
+            for name in self._layout.results():
+                for chunk, grid in (chunks := self._unwritten[name]):
                     rows = slice(chunk * rows_per_chunk, (chunk + 1) * rows_per_chunk)
                     self._arrays[name][rows, grid] = self._table[name][rows, grid]
                 chunks.clear()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...solver.arrays import shape_text
 from ...solver.physics.medium import untested_warnings
-from ...solver.scheme.flow import closed_throats
+from ...solver.physics.symmetry import ISOTROPIC, Symmetry
 from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
 from .estimation.budget import ErrorBudget
 from .estimation.controls import FEWEST_TO_FIT
@@ -17,6 +17,7 @@ from .solve_table import SolveTable
 
 MEMORY, DISK, GRID, SOLVES = "memory", "disk", "grid", "solves"
 
+UNFINISHED = "The campaign is not finished. If it is not running, run it again to go on."
 _LIMITS = {
     BUDGET: ("the budget", "Raise target.core_hours and run again."),
     FAILURES: ("failed solves", "Mend their cause and run again."),
@@ -49,13 +50,14 @@ def point_warnings(solves: SolveTable) -> Iterator[str]:
     yield from solves.campaign["fitness"]["warnings"]
     if solves.ensemble.is_scan and solves.budget is not None:
         yield from untested_warnings(solves.ensemble.medium(solves.grids.index(solves.budget.grids[-1])).untested)
-    if solves.physics.is_flow and not solves.ensemble.geometry.voxels and solves.budget is not None:
-        finest = solves.grids.index(solves.budget.grids[-1])
-        yield from closed_throats(solves.tensors[solves.usable[:, finest], finest])
+    if solves.budget is not None:
+        is_image = bool(solves.ensemble.geometry.voxels)
+        yield from solves.studies.tensor.warnings(solves.ensemble.finest_tensors, is_image=is_image)
 
 
-def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
-    budget, geometry = solves.budget, solves.ensemble.geometry
+def cautions(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
+    """Yield what no reader of the answer may miss."""
+    budget, sides = solves.budget, solves.ensemble.bracket
     yield from (f"Warning: {warning}" for warning in point["warnings"])
     if failed := int(solves.failed.any(axis=1).sum()):
         yield (
@@ -63,35 +65,46 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
             "Hard solves are often the stiff realizations, so the statistics may be biased."
         )
     if not solves.is_finished:
-        yield "The campaign is not finished. If it is not running, run it again to go on."
+        yield UNFINISHED
     if budget is None:
         return
-    answers = [budget.answers[name] for name in solves.ensemble.headline]
-    for note in dict.fromkeys(answer.note for answer in answers if answer.note):
+    notes = dict.fromkeys(filter(None, (budget.answers[name].note for name in solves.ensemble.headline)))
+    for note in notes:
         where = "near that" if budget.is_moved else "that"
         yield f"{note} A value without a grid error is {where} on {shape_text(budget.grids[-1])}, not the limit."
+    if solves.ensemble.geometry.random and budget.levels.counts.min() < 2:
+        yield "One realization cannot tell the sampling error."
+    if budget.brackets and sides is not None and np.isnan(sides[solves.usable][..., solves.load_places]).any():
+        yield f"A solve for the bracket has failed, {solves.studies.tensor.failed_side}"
+    if solves.campaign["solver"]["kernel_radius"]:
+        yield "The grid error does not cover that of kernel_radius."
+    if point["load"] and point["load"]["note"]:
+        yield point["load"]["note"]
+    for key, _, label in solves.studies.headline(solves.ensemble.symmetry or Symmetry(ISOTROPIC)):
+        if (note := point["estimate"][key]["note"]) and note not in notes:
+            notes[note] = None
+            yield f"The {label.partition(' along')[0]} is not all known. {note}"
+
+
+def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
+    budget, geometry = solves.budget, solves.ensemble.geometry
+    if budget is None:
+        return
     if budget.is_moved:
         yield "The tensor on the finest grid breaks a guaranteed bound, so the estimate is taken from that bound."
     if budget.brackets:
         yield from _bracket_notes(solves, budget)
     if unused := [shape_text(grid) for grid in solves.grids if grid not in budget.grids]:
         yield f"The estimate leaves out {' and '.join(unused)}, where too few realizations are complete."
-    if solves.campaign["solver"]["kernel_radius"]:
-        yield "The grid error does not cover that of kernel_radius."
     if solves.ensemble.is_scan:
         yield "A* is that of the material inside the scan. For what a laboratory measures on it, use --faces plates."
-    if point["flow"]:
-        yield from _flow_notes(point["flow"], solves.ensemble.has_plates)
-    if point["load"] and point["load"]["note"]:
-        yield point["load"]["note"]
+    yield from solves.studies.tensor.notes()
     if point["scan_errors"]:
         yield from point["scan_errors"]["notes"]
     elif not geometry.random:
         yield "This is one microstructure, so it has a grid error only. Another sample of the material would differ."
         if (solves.ensemble.has_plates or solves.ensemble.is_scan) and point["connectivity"]:
             yield "To learn whether the scan is large and fine enough, add --scan-errors (scan_errors = true)."
-    elif budget.levels.counts.min() < 2:
-        yield "One realization cannot tell the sampling error."
     if (controls := point["controls"]) and budget.levels.counts.max() >= FEWEST_TO_FIT:
         yield (
             "The estimate allows for each realization's own volume fraction, so it is not their plain mean."
@@ -101,9 +114,6 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
     yield from _cell_notes(solves, budget)
     if geometry.resists and geometry.diameter:
         yield f"The interface_resistance is in units in which the shapes have a size of {geometry.diameter:.4g}."
-    note = point["estimate"].get("thermal_expansion", {}).get("note")
-    if note and all(note != answer.note for answer in answers):
-        yield f"The thermal expansion is not all known. {note}"
 
 
 def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
@@ -112,8 +122,8 @@ def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
     if isinstance(budget, InfiniteMedium) and len(budget.cells) > 1:
         counts = " and ".join(f"{cell.ensemble.geometry.spheres:,}" for cell in budget.cells[1:])
         yield f"The values are those of an infinite medium: cells of {counts} correct the bias of a cell of {own}."
-        if solves.works is not None:
-            yield "The thermal expansion is not corrected, and its errors do not cover that bias."
+        for name in solves.campaign["studies"]:
+            yield f"The {name.replace('_', ' ')} is not corrected, and its errors do not cover that bias."
     elif isinstance(budget, InfiniteMedium):
         yield f"The values are those of a cell of {own}. Its bias is not known until a larger one has two grids."
     elif geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:
@@ -126,20 +136,6 @@ def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         yield f"The errors do not cover the bias of a cell of {own}. A list of {sizes} measures it{cure}."
 
 
-def _flow_notes(flow: dict[str, Any], has_plates: bool) -> Iterator[str]:
-    yield (
-        "The permeability K is Darcy's: the velocity, averaged over the whole cell with its walls, is K times minus "
-        "the pressure gradient, over the viscosity. Divide by the porosity for the mean in the pores."
-    )
-    if flow["square_metres"] is None:
-        unit = {"voxels": "voxels squared", None: "the square of the unit of the voxel size or the box"}.get(
-            flow["unit"], f"{flow['unit']} squared"
-        )
-        yield f"It is in {unit}. For m² and darcy, give the size with --length-unit (length_unit)."
-    if has_plates:
-        yield "The pressure is held on the two faces across the flow. The others are sealed, and let the fluid slip."
-
-
 def _bracket_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
     ensemble, guaranteed = solves.ensemble, budget.brackets[-1].guaranteed
     if ensemble.geometry.voxels and not ensemble.refines_image(budget.grids[-1]):
@@ -148,13 +144,6 @@ def _bracket_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         if ensemble.geometry.voxels:
             yield "The finer grids take the voxels' steps for the true shape, and so do the value and its interval."
         yield f"The interval lies within a bracket whose {_SIDES[sum(guaranteed)]}."
-    sides = solves.ensemble.bracket
-    if sides is not None and np.isnan(sides[solves.usable][..., solves.load_places]).any():
-        yield (
-            "A solve for the bracket has failed, which leaves that side open. Raise max_iterations, in a new store."
-            if solves.physics.is_flow
-            else "A solve for the bracket has failed, as where rigid voxels touch. A bound of Reuss or Voigt stands in."
-        )
 
 
 def target_note(target: dict[str, Any], budget: ErrorBudget | None) -> str:

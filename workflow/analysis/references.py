@@ -7,7 +7,7 @@ import numpy as np
 from ...solver.physics.applicable import FOR_ISOTROPIC_MIXTURES, as_far_as_true, is_isotropic
 from ...solver.physics.effective_tensor import EffectiveTensor
 from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
-from ...storage.store.layout import SIDES
+from ...solver.studies.bracket import SIDES
 from .estimation.budget import ErrorBudget
 from .estimation.ensemble import Ensemble
 from .statistics import as_json

@@ -228,11 +228,12 @@ class _Study:
         return {name: self._values[name] + (moved[name] - self._values[name]) / _STEP for name in self.names}
 
     def _parts(self, variant: _Variant) -> list[_Solved]:
-        """Permeabilities scatter over decades. Side by side, their cube roots add up, so each counts by its root."""
-        parts, own = variant.solved(0), self.scan.tensor.diagonal()
-        for index, (tensor, porosity) in enumerate(parts if self._solves.physics.is_flow else ()):
+        """Permeabilities scatter over decades. Side by side, a root of them adds up, so each counts by that."""
+        parts, own, power = variant.solved(0), self.scan.tensor.diagonal(), self._solves.physics.additive_power
+        for index, (tensor, porosity) in enumerate(parts if power != 1 else ()):
             ratios = np.divide(tensor.diagonal(), own, out=np.ones_like(own), where=own > 0)
-            parts[index] = _Solved(tensor + np.diag(own * (3 * np.cbrt(ratios) - 2) - tensor.diagonal()), porosity)
+            linear = own * (1 + (ratios.clip(0) ** power - 1) / power)
+            parts[index] = _Solved(tensor + np.diag(linear - tensor.diagonal()), porosity)
         return parts
 
     def _sub_volumes(self, variant: _Variant) -> SubVolumes:
@@ -248,6 +249,6 @@ class _Study:
     def _joined(self, variant: _Variant, size: SubVolumes) -> _Solved:
         tensors, porosities = zip(*self._parts(variant), strict=True)
         tensor = np.mean(tensors, axis=0)
-        if not self._solves.physics.is_flow:
+        if self._solves.physics.additive_power == 1:
             tensor[self._block] = size.joined(self._solves.physics)
         return _Solved(tensor, float(np.mean(porosities)))

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Floats
 from ...solver.physics import PHYSICS
+from ...solver.physics.conditions import Conditions
+from ...solver.studies import Studies
+from ...solver.studies.scans import of_the_material
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
 from ...storage.store.layout import Status, cell_name
@@ -21,7 +24,6 @@ from .estimation.controls import Controls
 from .estimation.ensemble import Ensemble, Geometry
 from .estimation.infinite_medium import InfiniteMedium
 from .estimation.material_symmetry import declared_symmetry, shown_symmetry
-from .scan_tensors import to_material
 
 UNPLANNED = len(Status)
 """The status of a realization on a grid that has fewer."""
@@ -47,11 +49,12 @@ class SolveTable:
         table = {name: values[:, self.grid_places] for name, values in store.results().items()}
         # After the solves, which were written after their controls.
         self.controls, self.control_seconds = store.controls()
-        self._means = to_material(table) if "means" in table else None
-        self.tensors, self._errors = table.pop("tensor"), table["error"]
-        self._bracket = table.pop("bracket", None)
-        self.works, self.side_works = table.pop("work", None), table.pop("bracket_work", None)
-        """[realization, grid, (side,) any load], if the materials expand."""
+        campaign, conditions = store.campaign, Conditions(store.campaign["solver"]["faces"], self.physics.plane)
+        phases, has_bracket = store.layout.phases, campaign["solver"]["bracket"]
+        self.studies = Studies(self.physics, phases, conditions, campaign["studies"], has_bracket)
+        self.records = of_the_material({output.name: table.pop(output.name) for output in store.layout.outputs})
+        """[realization, grid, ..., any load], by the names of the studies' outputs."""
+        self.tensors, self._errors = self.records["tensor"], table["error"]
         self.table = {name: values[..., self.load_places] for name, values in table.items()}
         """[realization, grid, load], by the names of the store's arrays."""
         counts = np.broadcast_to(store.campaign["realizations"], len(self.grids))[self.grid_places]
@@ -81,7 +84,7 @@ class SolveTable:
     @cached_property
     def ensemble(self) -> Ensemble:
         geometry = Geometry(**self.campaign["geometry"])
-        loads, grids, green = tuple(self.loads), tuple(self.grids), self.campaign["solver"]["green"]
+        loads, grids, solver = tuple(self.loads), tuple(self.grids), self.campaign["solver"]
         fitness = self.campaign["fitness"]
         ensemble = Ensemble(
             self.physics,
@@ -91,14 +94,13 @@ class SolveTable:
             self.tensors,
             self._errors,
             self.usable,
-            green,
-            mixing=self.campaign["solver"]["mixing"],
-            bracket=self._bracket,
-            tolerance=self.campaign["solver"]["tolerance"],
+            self.studies.tensor.error_model(solver["green"], solver["mixing"]),
+            bracket=self.records.get("bracket"),
+            tolerance=solver["tolerance"],
             classical=self._classical_bounds(),
             symmetry=declared_symmetry(self.campaign, self.physics),
-            has_plates=self.campaign["solver"]["faces"] == "plates",
-            means=self._means,
+            has_plates=solver["faces"] == "plates",
+            means=self.records.get("means"),
             leans=tuple(fitness["leans"]),
             controls=self._usable_controls(),
             **{key: fitness[key] for key in ("is_unfit", "is_delicate", "is_idealized")},

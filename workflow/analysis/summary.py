@@ -14,10 +14,10 @@ from .estimation.allocation import achieved
 from .estimation.cell_size import PRECISIONS, cell_size
 from .estimation.directions import constant_samples
 from .estimation.estimate import estimate
-from .estimation.expansion import expansion_estimate
 from .estimation.isotropy import anisotropy
 from .estimation.material_symmetry import symmetry_notes
-from .notes import point_notes, point_warnings, target_note
+from .estimation.quantities import study_estimates
+from .notes import cautions, point_notes, point_warnings, target_note
 from .references import OF_ISOTROPIC_PART, bounds, bracket, estimates
 from .scan_answer import answer_for_the_material
 from .scan_errors import scan_errors, scan_warnings
@@ -90,8 +90,9 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "not_measured": unmeasured_entries(ensemble),
         "failures": failures(solves),
     }
-    if solves.works is not None:
-        point["estimate"] |= expansion_estimate(budget, solves.works, solves.side_works, campaign["expansion_spread"])
+    sides = solves.studies.bracket.sides(solves.records) if solves.studies.bracket else None
+    for study in solves.studies.others:
+        point["estimate"] |= study_estimates(study, solves.records, sides, budget)
     point |= pore_estimates(campaign["pores"], point["estimate"]["tensor"])
     point["scan_errors"] = scan_errors(solves)
     answer_for_the_material(point, ensemble)
@@ -100,7 +101,14 @@ def _point(solves: SolveTable) -> dict[str, Any]:
     point["load"] = load_estimate(campaign["load"], solves.physics, point["estimate"])
     point["warnings"] += scan_warnings(point["scan_errors"], ensemble.headline)
     blank_unmeasured(point, ensemble)
-    return point | {"notes": [*point_notes(solves, point), *symmetry_notes(ensemble), *unmeasured_notes(ensemble)]}
+    return point | {
+        "notes": [
+            *cautions(solves, point),
+            *point_notes(solves, point),
+            *symmetry_notes(ensemble),
+            *unmeasured_notes(ensemble),
+        ]
+    }
 
 
 def _target(solves: SolveTable) -> dict[str, Any] | None:

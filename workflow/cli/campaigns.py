@@ -4,14 +4,28 @@ import sys
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import BAD_INPUT, SOLVES_FAILED, AsJson, CampaignFile, Ranks, Store, errors_as_lines, print_json, say, stop
+from .common import (
+    BAD_INPUT,
+    SOLVES_FAILED,
+    AsJson,
+    CampaignFile,
+    Details,
+    Ranks,
+    Store,
+    errors_as_lines,
+    print_json,
+    print_lines,
+    say,
+    stop,
+)
 
 if TYPE_CHECKING:
     from ..campaign import Campaign
+    from ..results import Results
 
 StoreArgument = Annotated[Path, typer.Argument(help="The store.", readable=False)]
 ClusterFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A cluster file. Default: this machine.")]
@@ -70,18 +84,20 @@ def run(
     cluster: ClusterFile = None,
     workers: Workers = None,
     ranks: Ranks = None,
+    details: Details = False,
     as_json: AsJson = False,
 ) -> None:
     """Compute what the store lacks, and print A* with its errors."""
     with errors_as_lines("Interrupted. Finished solves are kept; run again to go on."):
         store = store or campaign.with_suffix(".zarr")
         loaded = load_campaign(campaign, store, lambda: _room(cluster))
-        summary = loaded.run(store, cluster=cluster, workers=workers, ranks=ranks).summary()
-    print_results(summary, as_json)
+        found = loaded.run(store, cluster=cluster, workers=workers, ranks=ranks)
+    print_results(found, as_json, details)
 
 
 def results(
     store: StoreArgument,
+    details: Details = False,
     as_json: AsJson = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print one row for each solve.")] = False,
 ) -> None:
@@ -97,8 +113,8 @@ def results(
         if as_csv:
             write_csv(points, sys.stdout)
             raise typer.Exit(SOLVES_FAILED if any(solves.failed.any() for solves in points) else 0)
-        summary = Results(points, absent).summary()
-    print_results(summary, as_json)
+        found = Results(points, absent)
+    print_results(found, as_json, details)
 
 
 def report(
@@ -174,13 +190,12 @@ def doctor(cluster: ClusterFile = None) -> None:
     raise typer.Exit(0 if is_sound else BAD_INPUT)
 
 
-def print_results(summary: dict[str, Any], as_json: bool) -> None:
+def print_results(found: "Results", as_json: bool, in_detail: bool) -> None:
+    summary = found.summary()
     if as_json:
         print_json(summary)
     else:
-        from ..output.terminal import print_summary
-
-        print_summary(summary)
+        print_lines(found._lines(in_detail=in_detail))
     if summary["solves"]["failed"]:
         raise typer.Exit(SOLVES_FAILED)
 

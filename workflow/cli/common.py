@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
@@ -14,6 +14,7 @@ OWN_PROCESS = "own process"
 """The object of a command's context, unless another program calls the command in its process."""
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Details = Annotated[bool, typer.Option("--details", help="Print all tables, and not only the answer.")]
 CampaignFile = Annotated[Path, typer.Argument(help="The campaign file.", readable=False)]
 Store = Annotated[Path | None, typer.Option(metavar="DIR", help="The store. Default: CAMPAIGN with the suffix .zarr.")]
 Ranks = Annotated[int | None, typer.Option(metavar="N", help="MPI ranks in each solve. Default: by its size.")]
@@ -21,6 +22,12 @@ Ranks = Annotated[int | None, typer.Option(metavar="N", help="MPI ranks in each 
 
 def print_json(data: Any) -> None:
     print(json.dumps(data, allow_nan=False), flush=True)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    from ..errors import printable
+
+    print("\n".join(map(printable, lines)), flush=True)
 
 
 def say(line: str) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from ...storage.key_names import keys_as_options
 from . import file_options as on_file
-from .common import AsJson, errors_as_lines, print_json, say
+from .common import AsJson, errors_as_lines, print_json, print_lines, say
 
 _ROWS, _BAR = 16, 40
 
@@ -61,24 +61,24 @@ def inspect(
 
 
 def _print_facts(facts: dict[str, Any]) -> None:
-    from ..errors import printable
-    from ..output.tables import phases_table
-    from ..output.terminal import plain_console, text_table
+    from ..output.details import fractions_table
+    from ..output.terminal import table_lines
 
-    console = plain_console()
-    for line in facts["reading"][: len(facts["reading"]) - len(facts["warnings"])]:
-        console.print(printable(line), soft_wrap=True)
+    lines = facts["reading"][: len(facts["reading"]) - len(facts["warnings"])]
     if facts["kind"] == "spheres":
-        console.print("The radii run from {:g} to {:g}.".format(*facts["radii"]))
+        lines.append("The radii run from {:g} to {:g}.".format(*facts["radii"]))
     if facts.get("histogram"):
-        console.print("\nThe values run from {:g} to {:g}".format(*facts["histogram"]["range"]), style="bold")
-        console.print("\n".join(_bars(facts["histogram"])))
+        lines += [
+            "",
+            "The values run from {:g} to {:g}".format(*facts["histogram"]["range"]),
+            *_bars(facts["histogram"]),
+        ]
     if facts["phase_fractions"]:
-        table = phases_table(facts, most=32)
-        console.print(f"\n{table.title}", style="bold")
-        console.print(text_table(table.columns, table.rows))
+        table = fractions_table(facts["phase_fractions"], most=32)
+        lines += ["", table.title, *table_lines(table)]
     for line in [*_advice(facts), *(f"Warning: {warning}" for warning in facts["warnings"])]:
-        console.print(f"\n{printable(line)}", soft_wrap=True)
+        lines += ["", line]
+    print_lines(lines)
 
 
 def _bars(histogram: dict[str, Any]) -> Iterator[str]:

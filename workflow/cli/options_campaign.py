@@ -1,6 +1,5 @@
 """The campaign that the options of `lippmann solve` describe."""
 
-import math
 import shlex
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from ...storage.store.locking import refuse_other_content
 from ...storage.store.reader import holds_store
 from ..output.ticker import showing_activity
 from ..spec.campaign_spec import CampaignSpec, make_campaign_spec
-from ..spec.grids import fast_length
+from ..spec.grids import refined
 from ..spec.materials import with_file
 from ..spec.microstructures import Microstructure, open_microstructure
 from ..spec.schema import CampaignTable, read_table
@@ -21,9 +20,6 @@ from .common import say
 
 CampaignKeys = dict[str, Any]
 
-# The finest of a packing's default grids has this many voxels per diameter, as far as these numbers of voxels allow.
-_VOXELS_PER_DIAMETER, _VOXELS = 12, {2: (256**2, 1024**2), 3: (64**3, 128**3)}
-_REFINEMENTS = (1, 2, 4)
 _PHASES_LISTED = 8
 
 
@@ -52,8 +48,7 @@ def spec_of_options(keys: CampaignKeys, *, refine: bool, store: Path | None) -> 
 
 
 def _with_defaults(keys: CampaignKeys, source: Microstructure, *, refine: bool, keeps_fields: bool) -> CampaignKeys:
-    coarsest = _coarsest_grid(source) if source.has_shapes else source.own_grid if refine else None
-    grids = {} if coarsest is None else {"grids": [[factor * n for n in coarsest] for factor in _REFINEMENTS]}
+    grids = {"grids": refined(source.own_grid)} if refine and source.own_grid else {}
     kept = {"quantities": _physics_of(keys).usual_fields}
     output: CampaignKeys = kept if keeps_fields else {"packings": False, "images": False, "fields": "none"}
     name = "".join(filter(str.isprintable, Path(keys["microstructure"]["file"][0]).absolute().name)).strip()
@@ -84,10 +79,3 @@ def _request_for_materials(source: Microstructure) -> str:
     )
     example = shlex.quote(f"{first}:k=1")
     return f"The phases are {shares}. Give each a material, as in: --material {example}"
-
-
-def _coarsest_grid(source: Microstructure) -> list[int]:
-    sides = source.cell_size / source.cell_size.max()
-    fewest, most = ((count / sides.prod()) ** (1 / len(sides)) for count in _VOXELS[len(sides)])
-    wish = _VOXELS_PER_DIAMETER * source.cell_size.max() / source.length_scale if source.length_scale else math.inf
-    return [fast_length(min(max(wish, fewest), most) * side / _REFINEMENTS[-1]) for side in sides]

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rich.console import Console, Group, RenderableType
+from rich.console import Console
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 
 from ...solver.arrays import shape_text
@@ -13,23 +12,22 @@ from ...solver.backend.machine import size_text
 from ...storage.words import counted
 from ..errors import printable
 from ..output.dashboard import words
-from ..output.progress import failure_text
-from ..output.terminal import plain_console, text_table
+from ..output.terminal import answer_lines, table_lines
+from ..output.text import TextTable
+from .common import print_lines
 
-_FAILURES_SHOWN = 5
 _ENDED_SHOWN = 20
 _PER_HOUR = {"days": 1 / 24, "h": 1, "min": 60, "s": 3600}
 
 
 def print_forecast(forecast: dict[str, Any]) -> None:
     solves, grids = forecast["solves"], forecast["grids"]
-    parts: list[RenderableType] = [
-        _line(f"{forecast['name']}: {solves['to_do']:,} of {solves['total']:,} solves to do, into {forecast['store']}")
-    ]
+    lines = [f"{forecast['name']}: {solves['to_do']:,} of {solves['total']:,} solves to do, into {forecast['store']}"]
     if grids:
-        columns = ("grid", "solves", "ranks", "cores", "memory", "in arrays", "disk", "core-hours")
-        parts += ["", text_table(columns, map(_forecast_row, grids)), "", *map(_line, _forecast_notes(forecast))]
-    _print(plain_console(), parts)
+        columns = ["grid", "solves", "ranks", "cores", "memory", "in arrays", "disk", "core-hours"]
+        table = TextTable("", columns, list(map(_forecast_row, grids)))
+        lines += ["", *table_lines(table), "", *_forecast_notes(forecast)]
+    print_lines(lines)
     if grids and forecast["job_script"]:
         print(f"\nThe job script:\n\n{forecast['job_script']}", end="")
 
@@ -80,62 +78,30 @@ def service_lines(service: dict[str, Any]) -> Iterator[str]:
 
 def print_statuses(statuses: Iterable[dict[str, Any]], *, in_detail: bool, in_place: bool) -> None:
     """Print each status: on a terminal and with `in_place` over the one before, and otherwise if it has changed."""
-    console, shown = plain_console(), None
+    console, shown = Console(), None
     if in_place and console.is_interactive:
-        with Live(console=Console(), auto_refresh=False) as live:
+        with Live(console=console, auto_refresh=False) as live:
             for status in statuses:
-                live.update(Group(*_status_parts(status, in_detail)), refresh=True)
+                live.update(Text("\n".join(map(printable, _status_lines(status, in_detail)))), refresh=True)
         return
     for status in statuses:
         gist = status["allocations"], [(campaign["state"], campaign["solves"]) for campaign in status["campaigns"]]
         if gist != shown:
-            gap: list[str] = [] if shown is None else [""]
-            _print(console, [*gap, *_status_parts(status, in_detail)])
+            print_lines([*[""] * (shown is not None), *_status_lines(status, in_detail)])
         shown = gist
 
 
-def _status_parts(status: dict[str, Any], in_detail: bool) -> Iterator[RenderableType]:
-    yield from map(_line, service_lines(status["service"]))
-    yield _line(f"Jobs: {words.allocations_text(status['allocations'])}")
-    yield ""
-    campaigns = status["campaigns"]
-    if not campaigns:
+def _status_lines(status: dict[str, Any], in_detail: bool) -> Iterator[str]:
+    yield from (*service_lines(status["service"]), f"Jobs: {words.allocations_text(status['allocations'])}", "")
+    if not (campaigns := status["campaigns"]):
         yield "No campaign yet."
-    hidden = [campaign["id"] for campaign in campaigns if campaign["state"] not in words.LIVE][:-_ENDED_SHOWN]
-    if hidden:
+    if hidden := [campaign["id"] for campaign in campaigns if campaign["state"] not in words.LIVE][:-_ENDED_SHOWN]:
         yield f"{len(hidden)} earlier campaigns are listed by --json only."
-    for campaign in campaigns:
-        if campaign["id"] not in hidden:
-            heading = (
-                f"{campaign['id']}. {campaign['name']}: {campaign['state']}, {words.counts_text(campaign['solves'])}"
-            )
-            yield _line(f"{heading}, in {campaign['store']}", "bold")
-            if campaign["message"]:
-                yield _line(campaign["message"])
-            if in_detail or campaign["state"] in words.LIVE:
-                yield from _details(campaign)
-
-
-def _details(campaign: dict[str, Any]) -> Iterator[RenderableType]:
-    names, means = words.mean_rows(campaign["grids"])
-    rows = [
-        [words.grid_label(grid), *(f"{count:,}" for count in grid["solves"].values()), *row]
-        for grid, row in zip(campaign["grids"], means, strict=True)
-    ]
-    yield from ("", text_table(["grid", "done", "failed", "pending", *names], rows))
-    if running := campaign["running"]:
-        yield from ("", text_table(words.SOLVE_COLUMNS, map(words.solve_row, running[: words.SOLVES_LISTED])))
-        if len(running) > words.SOLVES_LISTED:
-            yield f"And {len(running) - words.SOLVES_LISTED} more."
-    yield ""
-    for failure in campaign["failures"][:_FAILURES_SHOWN]:
-        yield _line(failure_text(failure))
-
-
-def _line(text: str, style: str = "") -> Text:
-    return Text(printable(text), style)
-
-
-def _print(console: Console, parts: Iterable[RenderableType]) -> None:
-    for part in parts:
-        console.print(part, soft_wrap=not isinstance(part, Table))
+    for campaign in (campaign for campaign in campaigns if campaign["id"] not in hidden):
+        yield f"{campaign['id']}. {campaign['name']}: {campaign['state']}, in {campaign['store']}"
+        yield from filter(None, [words.progress_text(campaign), campaign["message"]])
+        if in_detail or campaign["state"] in words.LIVE:
+            for table in words.grids_table(campaign), words.running_table(campaign):
+                yield from ("", *table_lines(table)) if table.rows else ()
+            yield from ("", *answer_lines(campaign["answer"])) if campaign["answer"] else ()
+            yield from (*words.failure_lines(campaign), "")

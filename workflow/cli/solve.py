@@ -10,7 +10,7 @@ from ...storage.key_names import keys_as_options
 from ..workers.fast_imports import uncollected
 from . import file_options as on_file
 from .campaigns import print_results
-from .common import OWN_PROCESS, AsJson, errors_as_lines
+from .common import OWN_PROCESS, AsJson, Details, errors_as_lines
 from .file_options import given, option
 
 
@@ -46,6 +46,7 @@ def solve(
     ] = None,
     loads: Annotated[str | None, option("xx,xy", "The columns of A* to solve. Default: all. A scan takes all.")] = None,
     store: Annotated[Path | None, option("DIR", "Keep the results and fields, for report and export.")] = None,
+    details: Details = False,
     as_json: AsJson = False,
     dataset: on_file.Dataset = None,
     axes: on_file.Axes = None,
@@ -121,5 +122,5 @@ def solve(
         campaign_spec = spec_of_options(keys, refine=refine, store=store)
         folder = store or stack.enter_context(scratch_folder())
         run_in_threads(campaign_spec, folder)
-        summary = open_results(folder).summary()
-    print_results(summary, as_json)
+        found = open_results(folder)
+    print_results(found, as_json, details)

@@ -15,6 +15,7 @@ from distributed.scheduler import NoWorkerError
 
 from ...solver.arrays import Shape
 from ..errors import ClusterError, cause_of
+from ..output.dashboard.page import StatusSource
 from ..planning.policy import Policy
 from ..spec.point_spec import PointSpec
 from ..tasks.messages import TaskBundle, TaskEnding, TaskReport, TaskRequest
@@ -23,8 +24,6 @@ from ..workers.plugin import SolverPlugin, carry_out, stop_and_wait
 _LOST = "the dask cluster has no workers left, or dropped the tasks. Finished solves are kept; run again to go on."
 
 Say = Callable[[str], None]
-StatusSource = Callable[[], dict[str, Any]]
-"""Returns the campaigns and the allocations, as `lippmann status --json` has them."""
 
 
 class ClusterProvider(Protocol):
@@ -57,8 +56,11 @@ class DaskCluster(ABC):
         """Return the addresses of those that take tasks."""
 
     @abstractmethod
-    def show(self, status: StatusSource, say: Say) -> None:
-        """Put the campaigns on the dashboard, and say where that is. Later news goes to `say` too."""
+    def show(self, source: StatusSource, say: Say) -> Callable[[], None]:
+        """Put the campaigns on the dashboard, and say where that is. Return what ends their page.
+
+        Later news goes to `say` too.
+        """
 
     def running_solves(self) -> list[dict[str, Any]]:
         return []

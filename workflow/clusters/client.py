@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from types import MappingProxyType
 
@@ -13,10 +13,11 @@ from distributed.system import memory_limit
 
 from ...solver.arrays import Shape
 from ...solver.backend.machine import require_memory
+from ..output.dashboard.page import StatusSource
 from ..planning.policy import Policy
 from ..spec.point_spec import PointSpec
 from ..workers.plugin import SolverPlugin
-from .base import DaskCluster, Say, StatusSource
+from .base import DaskCluster, Say
 from .local import equal_sizes, largest_solve
 from .single_task import require_mpi
 
@@ -66,6 +67,7 @@ class _ClientCluster(DaskCluster):
             self.capacity = max(_FEWEST_CORES, sum(self._threads.values()))
         return list(self._threads)
 
-    def show(self, status: StatusSource, say: Say) -> None:
+    def show(self, source: StatusSource, say: Say) -> Callable[[], None]:
         if self._client.dashboard_link:
             say(f"Dashboard: {self._client.dashboard_link}")
+        return lambda: None

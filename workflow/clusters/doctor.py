@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...solver import InputError
-from ...storage.errors import StorageError, reason
+from ...storage.errors import StorageError, writing
 from ...storage.store.locks import LEASE_SECONDS, PathLock
 from ..planning.sizing import MPI_CURE, missing_mpi_module
 from ..tasks.checkup import LOCK, QUESTION, examine
@@ -88,13 +88,11 @@ def _crowding(ranks: list[dict[str, Any]], *, is_local: bool) -> str | None:
 
 def _pose_question(stack: ExitStack, parent: Path) -> tuple[Path, PathLock]:
     """Return a new folder with a question for the ranks, and a lock in it that is held."""
-    try:
+    with writing(parent):
         folder = stack.enter_context(scratch_folder(parent))
         (folder / QUESTION).write_text(uuid.uuid4().hex)
         (lock := PathLock(folder / LOCK)).acquire()
         stack.callback(lock.release)
-    except OSError as error:
-        raise StorageError(f"{parent} cannot be written: {reason(error)}.") from None
     return folder, lock
 
 

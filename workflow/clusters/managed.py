@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import socket
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,11 @@ from distributed import Client, Scheduler, SchedulerPlugin
 from distributed.utils import silence_logging_cmgr
 
 from ...storage.interrupts import interrupts_deferred
+from ..output.dashboard.page import CampaignPage, StatusSource
 from ..tasks.messages import TaskRequest
 from ..workers.dask_config import DASK_CONFIG
 from ..workers.plugin import LOOPBACK, METRIC, SolverPlugin
-from .base import DaskCluster, Say, StatusSource
+from .base import DaskCluster, Say
 
 if TYPE_CHECKING:
     from distributed.scheduler import WorkerState
@@ -63,12 +64,11 @@ class ManagedCluster(DaskCluster):
         workers = self._worker_list.workers.copy().values()
         return [solve for worker in workers for solve in worker.metrics.get(METRIC, {}).get("solves", ())]
 
-    def show(self, status: StatusSource, say: Say) -> None:
-        from ..output.dashboard.page import add_page
-
-        add_page(self.scheduler, status)
+    def show(self, source: StatusSource, say: Say) -> Callable[[], None]:
+        page = CampaignPage(self.scheduler, source)
         say(f"Dashboard: {self.dashboard}/status")
         say(f"Campaign page: {self.dashboard}/campaigns")
+        return page.end
 
     @property
     def dashboard(self) -> str:

@@ -90,6 +90,7 @@ class Progress:
             # Before the first solve, the time goes into the queue and into starting processes.
             self._warm = max(self._start, now - (outcome.seconds if outcome.status == Status.DONE else 0))
         self._ended += 1
+        activity.report("")
         self._work_done += cost
         if outcome.status == Status.FAILED:
             self._failed += 1
@@ -104,16 +105,20 @@ class Progress:
             self._last_line = now
             self.say(str(self))
 
+    @property
+    def seconds_left(self) -> float | None:
+        return None if self._expected_end is None else max(1.0, self._expected_end - time.monotonic())
+
     def __str__(self) -> str:
         """The state in words. The bar asks for it at each refresh, so the time left counts down."""
         now = time.monotonic()
         state = f"{self._ended}/{self._solves} solves" + (f", {self._failed} failed" if self._failed else "")
         if self._ended == self._solves:
             return f"{state} in {timedelta(seconds=round(now - self._start))}"
-        if self._expected_end is None:
+        if (left := self.seconds_left) is None:
             state += ", time left not known yet"
         else:
-            state += f", about {timedelta(seconds=max(1, round(self._expected_end - now)))} left"
+            state += f", about {timedelta(seconds=round(left))} left"
         return f"{state}. {printable(doing)}" if (doing := activity.latest()) else state
 
 

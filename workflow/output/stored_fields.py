@@ -7,9 +7,9 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Floats, Shape
-from ...solver.cell.mixed_loads import MixedLoad
+from ...solver.cell.mixed_loads import TEMPERATURE, MixedLoad
 from ...solver.physics.medium import Medium
-from ...storage.store.layout import THERMAL_STRESS, Status
+from ...storage.store.layout import Status
 from ...storage.store.voxel_arrays import VoxelArray
 from ..analysis.solve_table import SolveTable
 
@@ -49,17 +49,22 @@ def load_terms(solves: SolveTable, realization: int, grid: Shape, name: str, giv
     """
     load, index = MixedLoad.of(given, solves.physics), solves.grids.index(grid)
     done = loads_with_fields(solves, realization, grid)
-    if not done or (load.temperature and not (name == "stress" and solves.store.layout.has_thermal_stress)):
+    heated = [n for n in solves.store.layout.case_fields if solves.studies.case_fields.get(n) == (TEMPERATURE, name)]
+    if not done or (load.temperature and not heated):
         return []
     try:
         load.require_solved(tuple(done))
-        works = None if solves.works is None else solves.works[realization, index]
+        works = solves.records["work"][realization, index] if load.temperature else None
         gradient = load.gradient(solves.tensors[realization, index], works)
     except InputError:
         return []
     terms = _terms(solves, realization, grid, name, gradient, load.needs or done[:1])
-    if load.temperature:
-        terms.append(
-            (VoxelArray.named(solves.store.path, THERMAL_STRESS, grid, realization, writable=False), load.temperature)
-        )
+    for array in heated if load.temperature else ():
+        terms.append((VoxelArray.named(solves.store.path, array, grid, realization, writable=False), load.temperature))
     return terms
+
+
+def further_loads(solves: SolveTable) -> dict[str, dict[str, Any]]:
+    """Return those that have fields besides the unit loads: the campaign's own, and one unit of each study's."""
+    own = {"load": solves.campaign["load"]} if solves.campaign["load"] else {}
+    return own | {load: {load: 1.0} for load, _ in solves.studies.case_fields.values()}

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ...solver.arrays import Shape
-from ...solver.materials.contrast import HIGH_CONTRAST
-from ...solver.scheme.auto_reference import stiffness_around_host
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import Options
-from ...solver.scheme.precision import last_type
+from ...solver.scheme.precision import SMALL_CELL, last_type
 from ...solver.scheme.solve_memory import state_numbers, transformed_components
+from ...solver.studies import tensor_study
 from ..spec.point_spec import PointSpec
+from ..spec.recording import layout_of
 
 _SECONDS_PER_TASK, _SECONDS_PER_SET_UP, _SECONDS_PER_ITERATION = 0.005, 0.005, 1e-4
 _SECONDS_PER_VOXELIZED = 1e-7
@@ -20,11 +20,11 @@ _SECONDS_PER_FIELD, _SECONDS_PER_FIELD_BYTE = 0.02, 8e-9
 _LOADS_PER_SET_UP = 3
 # For each iteration and each byte that it transforms. A smaller field stays in the caches.
 _SECONDS_PER_BYTE, _BYTES_BEYOND_CACHES, _SHARE_IN_CACHE = 1.4e-9, 25e6, 0.35
-# For hexahedra or flow, and again between plates.
+# For a slow scheme, and again between plates.
 _SLOWER = 1.5
-# Per digit.
-_FLOW_STEPS_IN_IMAGES, _FLOW_STEPS_AROUND_SPHERES = 70, 12
 _NUMBER_BYTES = 8
+# A task of several loads saves no checkpoint, and leaves other cores idle at the end of a campaign.
+_MOST_SECONDS_TOGETHER = 10.0
 
 
 def pack_seconds(spec: PointSpec, measured: float | None = None) -> float:
@@ -49,6 +49,16 @@ def solve_seconds(spec: PointSpec, grid: Shape, factors: tuple[float, float] = (
     return _SECONDS_PER_TASK + factors[0] * set_ups * set_up_seconds(grid) + factors[1] * iterating
 
 
+def solves_together(spec: PointSpec, grid: Shape, realization: int) -> bool:
+    """Whether one task should take all loads, so that they share work. It is the same on any machine."""
+    if len(spec.options.loads) == 1 or math.prod(grid) < SMALL_CELL or spec.keeps_field(realization):
+        return False
+    # The first realization's result does not depend on whether its fields are kept, unless loads follow from others.
+    is_alike = spec.microstructure.has_equal_axes and spec.composition.is_isotropic and not spec.studies.needs_fields
+    pays = realization > 0 or (is_alike and not spec.composition.conditions.is_scan)
+    return pays and len(spec.options.loads) * solve_seconds(spec, grid) <= _MOST_SECONDS_TOGETHER
+
+
 def set_up_seconds(grid: Shape) -> float:
     return _SECONDS_PER_SET_UP + _SECONDS_PER_VOXELIZED * math.prod(grid)
 
@@ -58,32 +68,11 @@ def iterating_seconds(composition: Composition, options: Options, grid: Shape) -
     numbers = transformed_components(composition.physics, options) * math.prod(grid)
     size = np.dtype(last_type(composition, options)).itemsize * numbers
     per_byte = _SECONDS_PER_BYTE * min(max((size / _BYTES_BEYOND_CACHES) ** 0.25, _SHARE_IN_CACHE), 1)
-    if options.hourglass or composition.physics.is_flow:
-        per_byte *= _SLOWER
-    if composition.conditions.has_plates:
-        per_byte *= _SLOWER
+    effort = tensor_study(composition.physics).effort(composition, options, grid)
+    per_byte *= _SLOWER ** (effort.is_slow + composition.conditions.has_plates)
     # The first step and the load take about one more.
-    iterations = 1 + min(_iterations(composition, options, grid), options.max_iterations)
+    iterations = 1 + min(effort.iterations, options.max_iterations)
     return iterations * (_SECONDS_PER_ITERATION + per_byte * size)
-
-
-def _iterations(composition: Composition, options: Options, grid: Shape) -> float:
-    """A fit: a digit takes about √contrast steps. At a high contrast, they go by the square of the digits instead."""
-    digits = -math.log10(options.residual or options.tolerance)
-    if composition.physics.is_flow:
-        return digits * (_FLOW_STEPS_IN_IMAGES if composition.own_grid else _FLOW_STEPS_AROUND_SPHERES)
-    least, greatest = stiffness_around_host(composition)
-    contrast = greatest / least if least else math.inf
-    if options.method not in ("cg", "displacement-cg", "minres", "symmlq"):
-        return digits * (contrast if options.method == "basic" else 1.3 * math.sqrt(contrast))
-    if options.mixing == "consistent":
-        # It hides a high contrast from a coarse grid.
-        per_square = 0.17 * max(grid) ** 0.7
-    elif greatest > HIGH_CONTRAST:
-        per_square = 15 if options.method == "displacement-cg" else 6 if composition.has_rigid else 3
-    else:
-        per_square = min(0.12 * math.sqrt(contrast), 3 * composition.physics.unknowns**0.7)
-    return max(min(math.sqrt(contrast) * (digits - 0.6), max(per_square, 1) * digits**2), 1)
 
 
 def image_bytes(spec: PointSpec, grid: Shape) -> int:
@@ -108,8 +97,8 @@ def checkpoint_bytes(spec: PointSpec, grid: Shape) -> int:
 
 def table_bytes(spec: PointSpec) -> int:
     """Return the size of the results, and of the packings or the labels."""
-    components, layout = len(spec.physics.components), spec.layout()
-    numbers = len(spec.grids) * len(spec.options.loads) * (components * (3 if spec.options.bracket else 1) + 5)
+    layout, per_solve = layout_of(spec), sum(own.size for own in spec.studies.blank().values()) + 5
+    numbers = len(spec.grids) * len(spec.options.loads) * per_solve
     numbers += sum(math.prod(array.shape) for array in layout.packing_arrays if array.text_fill is None)
     labels = 0 if layout.labels is None else math.prod(layout.labels.shape) * np.dtype(layout.labels.dtype).itemsize
     return (_NUMBER_BYTES * numbers + labels) * spec.realizations

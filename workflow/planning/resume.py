@@ -17,12 +17,13 @@ from ...storage.store.reader import StoreReader
 from ..spec.cells import LargerCell
 from ..spec.grids import fineness
 from ..spec.point_spec import PointSpec
+from ..spec.recording import description_of, layout_of
 from ..spec.target_keys import is_within_reach
 
 _GROWING = ("solver.loads",)
 # None of these changes a finished result. Realizations and grids are compared apart.
 _FREE = {
-    *("physics", "automatic", "guaranteed_bound", "bounds", "estimates", "symmetry", "expansion_spread", "geometry"),
+    *("physics", "automatic", "guaranteed_bound", "bounds", "estimates", "symmetry", "studies", "geometry"),
     *("fitness", "solver.max_iterations", "solver.fft", "text", "target", "steering", "realizations", "grids"),
     *("reading", "phase_fractions", "input_warnings", "length_unit", "load", "pores", "pore_space", "connectivity"),
     *("contents", "scan_errors", "controls", "control_mean"),
@@ -43,7 +44,11 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
         spec, stored, automatic = _with_stopping_of(spec, store)
         kept = [key for key in spec.automatic if key in {*automatic, *_FOLLOWING} - {*_STOPPING}]
         spec = spec.with_choices({key: stored["solver"][key] for key in kept})
-    description = spec.description()
+        # A study that came later has no results for the solves that are done.
+        spec = dataclasses.replace(
+            spec, study_facts={k: v for k, v in spec.study_facts.items() if k in stored["studies"]}
+        )
+    description = description_of(spec)
     for key, old, new in _differences(stored, description):
         if key == "microstructure.file" and isinstance(old, list) and isinstance(new, list):
             _require_same_files(store.path, old, new)
@@ -54,7 +59,9 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
         if key.endswith(".sha256"):
             raise other_campaign(store.path, f"{key.removesuffix('.sha256')} has another content than it had there")
         raise other_campaign(store.path, changed(key, old, new), grows=key in _GROWING)
-    if (phases := spec.layout().phases) != store.layout.phases:
+    if lacking := stored["studies"].keys() - spec.study_facts.keys():
+        raise other_campaign(store.path, f"it has the study {min(lacking)}, which this one lacks")
+    if (phases := layout_of(spec).phases) != store.layout.phases:
         raise other_campaign(
             store.path, f"the added files bring new phases: {', '.join(sorted({*phases} - {*store.layout.phases}))}"
         )
@@ -172,7 +179,7 @@ class Backlog:
         planned = np.arange(spec.realizations)[:, None] < list(spec.counts.values())
         self._solves = planned[..., None] & np.isin(spec.physics.components, spec.options.loads)
         self._images = planned & spec.output.images
-        self._keeps_sources = spec.layout().sources is not None
+        self._keeps_sources = layout_of(spec).sources is not None
         self._sources = np.full(spec.realizations, self._keeps_sources)
         self._controls = np.ones(spec.controls, dtype=bool)
         self.has_failures = False

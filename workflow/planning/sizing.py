@@ -4,7 +4,7 @@ import dataclasses
 import importlib.util
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from ...solver.arrays import RealType, Shape, shape_text
 from ...solver.backend.fft.library import mpi_obstacle
 from ...solver.backend.machine import size_text
 from ...solver.backend.parallel.decomposition import rank_grid, three_axes
-from ...solver.scheme.solve_memory import solve_bytes
 from ..spec.point_spec import PointSpec
+from .costs import solves_together
 from .task_size import TaskSize
 
 PROCESS_BYTES = 400 * 2**20
@@ -114,18 +114,12 @@ def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, d
     """
     dtype, schemes = np.float64 if spec.options.precision == "auto" else dtype, spec.schemes(grid)
     outputs = [spec.physics.fields[name].attribute for name in spec.output.quantities if spec.keeps_field(0)]
-    return max(
-        solve_bytes(
-            spec.composition,
-            options,
-            grid,
-            outputs=outputs if options is schemes[-1] else (),
-            ranks=ranks,
-            apart=apart,
-            dtype=dtype,
-        )
-        for options in schemes
-    )
+    outputs += ["gradient", "flux"] * spec.studies.needs_fields
+    own = partial(spec.studies.tensor.solve_bytes, spec.composition, shape=grid, ranks=ranks, apart=apart, dtype=dtype)
+    found = [own(options, outputs=outputs if options is schemes[-1] else ()) for options in schemes]
+    if spec.realizations > 1 and solves_together(spec, grid, 1):
+        found.append(own(schemes[-1], is_whole=True))
+    return max(found)
 
 
 def require_ranks(spec: PointSpec, grid: Shape, ranks: int) -> None:

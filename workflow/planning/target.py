@@ -33,7 +33,7 @@ def steered(spec: PointSpec, solves: SolveTable, require_fit: RequireFit) -> Poi
     spending, target = _Spending(spec, solves, require_fit), spec.target.relative_error
     if _is_too_loose(spec, solves) and spending.has_seconds(spending.spent):
         return spec.with_choices({"tolerance": spec.options.tolerance / _TIGHTENING})
-    means = Means(spending.cost, spending.obstacle, len(spec.microstructure.file_fractions) or MOST_SOLVES)
+    means = Means(spending.cost, spending.obstacle, spec.microstructure.file_count or MOST_SOLVES)
     wanted, limit = next_round(solves.budget, spending.counts, target, means)
     return dataclasses.replace(spending.spec_with(wanted), limit=limit if wanted == spending.counts else None)
 

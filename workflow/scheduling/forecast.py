@@ -75,7 +75,7 @@ def _grids(
     solves, images, fields = backlog.solves_by_grid(), backlog.images_by_grid(), backlog.fields_by_grid()
     for grid in sorted(solves, key=fineness):
         size, trial, factors = policy.size(spec, grid), pilot.trial(spec, grid), pilot.factors(spec, grid)
-        options = spec.options_on(grid)
+        options = spec.schemes(grid)[-1]
         is_double = last_type(spec.composition, options) is np.float64 if trial is None else trial.is_double
         arrays = array_bytes(spec, grid, size.ranks, apart, np.float64 if is_double else None)
         each = measured.get(grid) or costs.solve_seconds(spec, grid, factors) * (_MPI_FACTOR if size.ranks > 1 else 1)

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...storage.interrupts import interrupts_deferred
 from ..analysis.notes import MEMORY
 from ..clusters.base import ClusterProvider
+from ..output.dashboard.words import CANCELLED, DONE
 from ..planning.campaign_plan import CampaignPlan
 from ..results import Results, open_results
 from ..spec.campaign_spec import CampaignSpec
@@ -46,7 +47,7 @@ def _run(plan: CampaignPlan, provider: ClusterProvider, show_progress: bool) -> 
         progress.announce(plan.name, plan.solves, plan.store)
         if dask_cluster is not None:
             entry = CampaignEntry(1, plan.name, plan.store.absolute(), run=campaign)
-            dask_cluster.show(StatusReader(dask_cluster, lambda: [entry]).status, progress.say)
+            end_page = dask_cluster.show(StatusReader(dask_cluster, lambda: [entry]), progress.say)
             submitter = Submitter(dask_cluster)
             campaign.join(submitter)
             with progress:
@@ -56,7 +57,10 @@ def _run(plan: CampaignPlan, provider: ClusterProvider, show_progress: bool) -> 
                             for run in submitter.turn():
                                 campaign.note_end(run)
                 finally:
+                    is_interrupted = bool(submitter.runs)
                     wind_down(submitter, progress.say)
+                    entry.end(CANCELLED if is_interrupted else DONE, campaign.error)
+                    end_page()
         # Before the store is closed, which checks that it is still this run's own.
         results = _results(campaign, plan)
     if campaign.error is not None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...solver.arrays import Shape
 from ...storage.store.layout import grid_name
 from ...storage.store.solve_files import SolveKey
+from ..planning.costs import solves_together
 from ..planning.resume import Backlog
 from ..spec.point_spec import PointSpec
 
@@ -25,16 +26,16 @@ class Task(NamedTuple):
     kind: TaskKind
     realization: int = 0
     grid: Shape = ()
-    load: str = ""
+    loads: tuple[str, ...] = ()
 
     @property
     def key(self) -> SolveKey:
-        return SolveKey(self.realization, self.grid, self.load)
+        return SolveKey(self.realization, self.grid, "".join(self.loads[:1]))
 
     @property
     def name(self) -> str:
         place = "control" if self.kind == TaskKind.CONTROL else grid_name(self.grid)
-        return f"{self.realization} {place} {self.load}".rstrip()
+        return f"{self.realization} {place} {' '.join(self.loads)}".rstrip()
 
 
 class Graph:
@@ -99,6 +100,19 @@ class Graph:
         """Make a task of an open realization unfinished again."""
         self.open[task.realization].add(task)
 
+    def split(self, task: Task) -> None:
+        """Give each of its loads a task of its own, which saves checkpoints and fails for itself alone."""
+        needs = self._needs[task.realization]
+        for load in task.loads:
+            needs[single := task._replace(loads=(load,))] = needs[task]
+            self.reopen(single)
+        self.finish(task)
+
+    def again(self, task: Task) -> list[Task]:
+        """Return what is still to do of a task that has been tried."""
+        parts = [task._replace(loads=(load,)) for load in task.loads if len(task.loads) > 1]
+        return list(filter(self.lacks, [task, *parts]))
+
     def abandon(self, task: Task) -> list[Task]:
         """Drop a task that failed with all that need it, and return them."""
         dropped = [task]
@@ -122,5 +136,7 @@ class Graph:
             if item.needs_image:
                 tasks[image := Task(TaskKind.VOXELIZE, realization, item.grid)] = needs
                 needs = (image,) if self._spec.reads_images else (*packs, image)
-            tasks |= {Task(TaskKind.SOLVE, realization, item.grid, load): needs for load in item.loads}
+            is_one = item.loads == self._spec.options.loads and solves_together(self._spec, item.grid, realization)
+            groups = [item.loads] if is_one else [(load,) for load in item.loads]
+            tasks |= {Task(TaskKind.SOLVE, realization, item.grid, loads): needs for loads in groups}
         return tasks

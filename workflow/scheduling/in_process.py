@@ -6,8 +6,9 @@ from collections import defaultdict
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from ...solver.arrays import Shape
 from ...solver.backend.machine import available_bytes, machine_bytes, machine_cores, require_memory
 from ...solver.backend.parallel.thread_ranks import ThreadComm, on_threads
 from ...storage import activity
@@ -25,6 +26,7 @@ from ..tasks.messages import TaskEnding, TaskReport, TaskRequest
 from .campaign_run import CampaignRun
 from .graph import Task, TaskKind
 from .point_run import PointRun
+from .rounds import Rounds
 
 _TICK_SECONDS = 0.1
 _REALIZATIONS_PER_THREAD = 2
@@ -56,16 +58,18 @@ class _ThreadProvider:
         self.count, self._cores, self.stopping = 1, 1, threading.Event()
 
     def policy(self, spec: PointSpec, grids: object) -> Policy:
-        finest, room = max(spec.grids, key=fineness), machine_bytes()
-        require_memory(finest, PROCESS_BYTES + (needed := array_bytes(spec, finest, 1)), room, OPTIONS_FOR_MEMORY)
-        self._cores, fitting = machine_cores(), available_bytes() // (PROCESS_BYTES + needed)
+        _size(spec, finest := max(spec.grids, key=fineness))
+        self._cores, fitting = machine_cores(), available_bytes() // (PROCESS_BYTES + array_bytes(spec, finest, 1))
         solves = spec.realizations * len(spec.options.loads)
         self.count = max(1, min(self._cores, fitting, solves, solves * math.prod(finest) // _VOXELS_PER_THREAD))
-        return Policy(lambda spec, grid: TaskSize())
+        return Policy(_size)
 
     def execute(self, task: Task, request: TaskRequest) -> TaskReport:
         useful = min(task.grid[0], math.prod(task.grid) // _VOXELS_PER_THREAD) if task.kind == TaskKind.SOLVE else 1
-        if (team := min(self._cores // self.count, useful, _LARGEST_TEAM)) <= 1:
+        activity.report("")
+        # The loads of a single image may all be in one task.
+        cores = self._cores if len(task.loads) > 1 and not task.realization else self._cores // self.count
+        if (team := min(cores, useful, _LARGEST_TEAM)) <= 1:
             return execute(request, _ThreadContext(self.stopping))
 
         def take_part(comm: ThreadComm) -> TaskReport:
@@ -80,14 +84,25 @@ class _ThreadProvider:
             return error.args[0]
 
 
-def run_in_threads(campaign_spec: CampaignSpec, store: Path) -> None:
+def _size(spec: PointSpec, grid: Shape) -> TaskSize:
+    require_memory(grid, PROCESS_BYTES + array_bytes(spec, grid, 1), machine_bytes(), OPTIONS_FOR_MEMORY)
+    return TaskSize()
+
+
+def run_in_threads(campaign_spec: CampaignSpec, store: Path, *, show_progress: bool = True) -> None:
     plan = CampaignPlan(campaign_spec, store, threads := _ThreadProvider())
     plan.require_disk()
-    campaign = CampaignRun(plan, show_progress=True)
+    campaign = CampaignRun(plan, show_progress=show_progress)
     try:
         with campaign.progress:
             for run in campaign.runs:
-                _carry_out(run, threads)
+                # Given cells do not grow, so a target adds no run.
+                rounds = Rounds(run, [], cast(Any, None))
+                while not (rounds.are_over or run.is_stopping):
+                    if run.spec.target:
+                        threads.policy(run.spec, ())
+                    _carry_out(run, threads)
+                    rounds.go_on()
     finally:
         with interrupts_deferred():
             campaign.close()
@@ -113,6 +128,7 @@ def _carry_out(run: PointRun, threads: _ThreadProvider) -> None:
                     for future in wait(running, _TICK_SECONDS, FIRST_COMPLETED).done:
                         run.receive(task := running.pop(future), future.result())
                         reports[task.realization][task.name] = future.result()
+                        waiting += graph.again(task)
                         if task.realization not in graph.open:
                             del reports[task.realization]
                     run.record()

@@ -12,6 +12,7 @@ from ...storage import StorageError
 from ...storage.store.writer import StoreWriter
 from ..spec.microstructures import Sample
 from ..spec.point_spec import PointSpec
+from ..spec.recording import description_of, layout_of
 from ..workers.scratch import scratch_folder
 from .trial import TooLongError, Trial, trial_grid, try_grid
 
@@ -66,7 +67,7 @@ class Pilot:
         else:
             # An image is only ever solved from a store, so it gets one for the moment.
             with scratch_folder() as folder, StoreWriter(folder) as writer:
-                writer.prepare(spec.description(), spec.layout(), {})
+                writer.prepare(description_of(spec), layout_of(spec), {})
                 yield self._packed(spec, folder)
 
     def _packed(self, spec: PointSpec, store: Path) -> Sample:

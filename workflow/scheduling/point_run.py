@@ -27,6 +27,7 @@ from ..planning.resume import Backlog, continued, too_loose
 from ..planning.task_size import TaskSize
 from ..spec.campaign_spec import point_text
 from ..spec.point_spec import PointSpec
+from ..spec.recording import description_of, layout_of
 from ..tasks import functions
 from ..tasks.checkpointing import saved_iteration
 from ..tasks.messages import Placeholder, TaskEnding, TaskReport, TaskRequest
@@ -78,7 +79,7 @@ class PointRun:
         """Begin a round. The realizations that are `solved` on a grid come by `add_solved`."""
         if holds_store(self.anchor) and (repeated := too_loose(spec, StoreReader(self.anchor))) is not None:
             self.writer.unmark(repeated)
-        state = self.writer.prepare(spec.description(), spec.layout(), _library_versions())
+        state = self.writer.prepare(description_of(spec), layout_of(spec), _library_versions())
         self.spec, self.backlog = spec, Backlog(spec, state, retry=retry)
         self.backlog.leave_out(solved)
         self._solves_left, self.table = self.backlog.solves_by_grid(), None
@@ -120,7 +121,7 @@ class PointRun:
                 case _:
                     seconds = costs.pack_seconds(self.spec)
             self._seconds[task.kind, task.grid] = seconds / self.size(task).ranks
-        return self._seconds[task.kind, task.grid]
+        return self._seconds[task.kind, task.grid] * (len(task.loads) or 1)
 
     def demand(self) -> tuple[int, float]:
         """Return the cores that the remaining work could use at once, and its core-seconds."""
@@ -147,8 +148,8 @@ class PointRun:
             case TaskKind.VOXELIZE:
                 call = functions.voxelize, task.realization, task.grid, packing
             case _:
-                call = functions.solve, task.key, packing, size.cores
-                label = {"realization": task.realization, "shape": list(task.grid), "load": task.load}
+                call = functions.solve, task.key, task.loads, packing, size.cores
+                label = {"realization": task.realization, "shape": list(task.grid), "load": " ".join(task.loads)}
                 label |= {"parameters": self.spec.parameters} if self.spec.parameters else {}
         if may_be_stored and (task.grid or not self.spec.microstructure.has_shapes):
             call = functions.unless_stored, task.key, *call
@@ -175,11 +176,14 @@ class PointRun:
             # Whatever the task has met, this is the cause.
             self.stop(loss)
             return False
+        if len(task.loads) > 1 and report.ending in (TaskEnding.FAILED, TaskEnding.CRASHED, TaskEnding.POSTPONED):
+            self.graph.split(task)
+            return False
         match report.ending:
             case TaskEnding.DONE:
                 self._complete(task, pickle.loads(report.answer), report.seconds)
             case TaskEnding.FAILED:
-                self._fail(task, report.cause)
+                self._fail(task, report.cause.removeprefix(f"load {task.key.load}: "))
             case TaskEnding.CRASHED:
                 self._count_crash(task, report)
             case ending:
@@ -220,8 +224,8 @@ class PointRun:
             self._recorder.images.append((task.realization, task.grid))
         elif task.kind == TaskKind.SOLVE:
             self._end_solve(task, answer)
-            seconds = max(seconds, answer.seconds)
-        self._seconds[task.kind, task.grid] = (self.expected_seconds(task) + seconds) / 2
+            seconds = max(seconds, sum(outcome.seconds for outcome in answer))
+        self._seconds[task.kind, task.grid] = (self.expected_seconds(task) + seconds) / 2 / (len(task.loads) or 1)
         self.graph.finish(task)
 
     def _fail(self, task: Task, cause: str) -> None:
@@ -231,7 +235,7 @@ class PointRun:
             self.progress.complain(f"Failed: the {what} of realization {task.realization}: {cause}")
         for each in self.graph.abandon(task):
             if each.kind == TaskKind.SOLVE:
-                self._end_solve(each, Outcome(cause=cause))
+                self._end_solve(each, [Outcome(cause=cause)] * len(each.loads))
             elif each.kind == TaskKind.CONTROL:
                 self._end_control(each, math.inf, 0.0)
 
@@ -239,11 +243,12 @@ class PointRun:
         self._controls_left -= 1
         self._recorder.controls[task.realization] = value, seconds
 
-    def _end_solve(self, task: Task, outcome: Outcome) -> None:
-        self._solves_left[task.grid] -= 1
+    def _end_solve(self, task: Task, outcomes: list[Outcome]) -> None:
+        self._solves_left[task.grid] -= len(task.loads)
         self._saved.pop(task, None)
-        self._recorder.add_solve(task.key, outcome)
-        self.progress.advance(task.key, outcome, self._costs[task.grid], self.point_name)
+        for load, outcome in zip(task.loads, outcomes, strict=True):
+            self._recorder.add_solve(key := SolveKey(task.realization, task.grid, load), outcome)
+            self.progress.advance(key, outcome, self._costs[task.grid], self.point_name)
 
     def _count_crash(self, task: Task, report: TaskReport) -> None:
         self.has_new_checkpoint(task)

@@ -76,7 +76,7 @@ class RunFeed:
             if run.graph.has_only_controls_left:
                 realizations = self._length(Task(TaskKind.CONTROL))
             for task in run.graph.unfold(realizations):
-                alike[task.kind, task.grid].append(task)
+                alike[task.kind, task.grid, len(task.loads)].append(task)
             # An image comes before its solves, though the first realization may have it already.
             for _, tasks in sorted(alike.items(), key=lambda item: item[0][0]):
                 length = self._length(tasks[0])
@@ -93,7 +93,7 @@ class RunFeed:
         memory = array_bytes(run.spec, tasks[0].grid, size.ranks) if is_solve else 0
         self._send(dask_task, bundle, [each for each in needed if each is not None], memory)
         if is_solve:
-            self._solves_under_way += len(tasks)
+            self._solves_under_way += sum(len(task.loads) for task in tasks)
         else:
             for task in tasks:
                 self._futures[task.realization][task] = dask_task.future
@@ -129,7 +129,7 @@ class RunFeed:
     def _length(self, task: Task) -> int:
         run, cores = self.run, self._cluster.capacity / self.run.size(task).cores
         left = run.graph.realizations_left if task.kind == TaskKind.CONTROL else self.solves_to_submit
-        return bundle_length(run.expected_seconds(task), left, max(1, round(cores)))
+        return bundle_length(run.expected_seconds(task), left // (len(task.loads) or 1), max(1, round(cores)))
 
     def _add(self, tasks: list[Task], turn: float | None = None) -> None:
         run, first = self.run, tasks[0]
@@ -169,17 +169,17 @@ class RunFeed:
             if run.table is None and not run.graph.is_finished:
                 self.reduction = None
             return
-        self._solves_under_way -= len(reports) if kind == TaskKind.SOLVE else 0
+        self._solves_under_way -= sum(len(task.loads) for task in dask_task.tasks)
         for task, report in zip(dask_task.tasks, reports, strict=True):
             if run.graph.lacks(task) and run.receive(task, self._interpreted(report, dask_task)):
                 self._cluster.note_progress()
         for task, report in zip(dask_task.tasks, reports, strict=True):
             if task.realization not in run.graph.open:
                 self._futures.pop(task.realization, None)
-            elif run.graph.lacks(task) and not run.is_stopping:
+            for each in () if run.is_stopping else run.graph.again(task):
                 if report.ending == TaskEnding.UNREADY:
-                    self._repeat_needs(task, dask_task)
-                self._add([task], dask_task.turn)
+                    self._repeat_needs(each, dask_task)
+                self._add([each], dask_task.turn)
 
     def _repeat_needs(self, task: Task, dask_task: DaskTask) -> None:
         """A task that was done may have been repeated after a lost worker, and not have got done that time."""

@@ -13,7 +13,6 @@ import numpy as np
 
 from ...solver.arrays import Floats, Reals, Shape
 from ...solver.cell.base import CellSolver
-from ...solver.cell.load_cases import open_cell
 from ...solver.cell.on_grid import fill_voxels
 from ...solver.geometry.images.voxels import ImageVoxels
 from ...solver.iterations.base import State
@@ -62,8 +61,9 @@ def try_grid(spec: PointSpec, sample: Sample, grid: Shape) -> Trial | None:
     voxel_materials, composition = _small_cell(spec, sample, grid, small)
     loads, schemes = sorted({spec.options.loads[0], spec.options.loads[-1]}), spec.schemes(grid)
     set_up, spent, iterating, is_double = 0.0, 0.0, 0.0, False
+    solver = spec.studies.tensor.cell_solvers[spec.options.faces]
     for options in schemes:
-        timed = partial(_timed, partial(open_cell, voxel_materials, composition, options))
+        timed = partial(_timed, partial(solver, voxel_materials, composition, options))
         # The first call loads the kernels.
         timed(load_vector(loads[0], spec.physics), 0.0)
         watches = [timed(load_vector(load, spec.physics), _SOLVE_SECONDS) for load in loads]

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self
@@ -82,7 +83,7 @@ class Service:
         campaign : Campaign
             What to compute.
         store : str or path
-            The zarr folder for the results. All nodes must see it.
+            The zarr folder for the results. All nodes must see it. Arrays are saved beside it, in `STORE.inputs`.
         ranks : int, optional
             The MPI ranks in each solve. The default is the cluster file's `ranks`.
 
@@ -92,7 +93,10 @@ class Service:
             The campaign's number.
         """
         ranks = ranks if ranks is None else whole_number("ranks", ranks, 1)
-        source = {"keys": campaign._keys, "folder": str(campaign._folder), "text": campaign._text}
+        if campaign._has_shapes:
+            raise InputError("a service outlives this program, and its shapes. Name their kind, or run with cluster=.")
+        folder = campaign._copy_inputs(Path(f"{Path(store).absolute()}.inputs") / uuid.uuid4().hex[:8])
+        source = {"keys": campaign._keys, "folder": str(folder), "text": campaign._text}
         return self._ask("submit", **source, name=campaign.name, store=str(Path(store).absolute()), ranks=ranks)
 
     def status(self, campaign: Which | None = None) -> dict[str, Any]:

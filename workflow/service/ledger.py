@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...storage.durable import write_durably
-from ...storage.errors import StorageError, reason
+from ...storage.errors import writing
 from ..scheduling.status import CampaignEntry
 
 _VERSION = 1
@@ -49,10 +49,8 @@ class Ledger:
 
     def write(self, submission: Submission) -> None:
         data = {"version": _VERSION} | {key: getattr(submission, key) for key in _KEPT}
-        try:
+        with writing(self._folder):
             write_durably(self._path(submission.id), json.dumps(data, default=str).encode())
-        except OSError as error:
-            raise StorageError(f"{self._folder} cannot be written: {reason(error)}.") from None
 
     def _ids(self) -> list[int]:
         return [int(path.stem) for path in self._folder.glob("*.json") if path.stem.isdecimal()]

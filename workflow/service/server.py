@@ -19,7 +19,8 @@ from ..clusters.batch.cluster import BatchCluster, BatchProvider
 from ..clusters.batch.cluster_file import ClusterSpec
 from ..clusters.batch.session import BusyError, Session
 from ..errors import ClusterError, cause_of, printable
-from ..output.dashboard.words import CANCELLED, DONE, RUNNING, STOPPED, counts_text
+from ..output.dashboard.words import CANCELLED, DONE, RUNNING, STOPPED
+from ..output.text import solves_text
 from ..planning.campaign_plan import CampaignPlan
 from ..scheduling.campaign_run import CampaignRun
 from ..scheduling.foreground import wind_down
@@ -67,7 +68,7 @@ class _Server:
         self._must_stop = False
 
     def run(self) -> None:
-        self._dask_cluster.show(self._status_reader.status, _log)
+        end_page = self._dask_cluster.show(self._status_reader, _log)
         try:
             self._resume()
             self._dask_cluster.scheduler.handlers[HANDLER] = self._handle
@@ -88,6 +89,7 @@ class _Server:
                     if submission.run is not None:
                         submission.run.close()
                 Contact.withdraw(self._session)
+                end_page()
         # For longer than a client waits, which takes this process's end for the end of its jobs.
         self._dask_cluster.vacate(2 * STOP_SECONDS)
 
@@ -131,7 +133,8 @@ class _Server:
                 self._ledger.write(submission)
             except StorageError as error:
                 _log(str(error))
-        outcome = message or counts_text(submission.overview["solves"]) + "."
+        solves = submission.overview["solves"]
+        outcome = message or (f"{solves_text(solves)}." if solves else "its store cannot be read.")
         _log(f"Campaign {submission.id}, {submission.name}, is {state}: {outcome}")
 
     async def _handle(self, request: str) -> str:

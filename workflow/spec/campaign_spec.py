@@ -14,12 +14,14 @@ from typing import Any
 import tomli_w
 
 from ...solver import InputError
+from .checking import make_point_spec
 from .header_checks import check_before_reading
 from .key_names import toml_key
 from .materials import with_file
 from .microstructures import KINDS, Microstructure, open_microstructure
 from .microstructures.base import KeyPath
-from .point_spec import MOST_SOLVES, Parameters, PointSpec, make_point_spec, spelt_out
+from .point_spec import MOST_SOLVES, Parameters, PointSpec
+from .recording import spelt_out
 from .schema import CampaignTable, MaterialTable, read_table
 
 # A run holds one lock, and so one open file, for each point.

@@ -3,11 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...solver.arrays import Floats
 from ...solver.physics.effective_tensor import from_mandel
-from ...solver.physics.oriented import expansion_of
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
 
@@ -21,10 +18,8 @@ def expectations(constituents: Constituents, composition: Composition) -> dict[s
             return None
         return {"tensor": own.tensor.tolist(), **{name: getattr(own, name) for name in physics.moduli}}
 
-    given = [np.ravel(own) for own in map(expansion_of, constituents.phases) if own is not None]
     return {
         "bounds": {name: entry(matrix) for name, matrix in composition.bounds.items()},
         "estimates": {name: entry(matrix) for name, matrix in constituents.estimates.items()},
         "symmetry": symmetry and symmetry._asdict(),
-        "expansion_spread": float(np.ptp(np.concatenate(given))) if given else None,
     }

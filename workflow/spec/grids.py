@@ -2,7 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
@@ -14,6 +17,9 @@ from .microstructures import Microstructure
 from .schema import CampaignTable
 
 _MOST_VOXELS_PER_AXIS = 2**20
+# The finest default grid of a user's shapes has this many voxels per diameter, as far as these numbers of voxels allow.
+_VOXELS_PER_DIAMETER, _VOXELS = 12, {2: (256**2, 1024**2), 3: (64**3, 128**3)}
+_REFINEMENTS = (1, 2, 4)
 
 
 def fineness(grid: Shape) -> tuple[int, Shape]:
@@ -55,6 +61,8 @@ def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[An
     if table.voxels_per_diameter is None:
         if table.grids is None and source.own_grid is not None:
             return "grids", [[max(1, round(count / source.coarsen)) for count in source.own_grid]]
+        if table.grids is None and source.file_count:
+            return "grids", refined(_coarsest_grid(source))
         if not table.grids:
             raise InputError("grids is missing or empty. Give the voxels per axis, such as grids = [16, 32, 64].")
         return "grids", table.grids
@@ -72,6 +80,19 @@ def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[An
         ]
         for wish in wishes
     ]
+
+
+def refined(coarsest: Sequence[int]) -> list[list[int]]:
+    return [[factor * count if count > 1 else 1 for count in coarsest] for factor in _REFINEMENTS]
+
+
+def _coarsest_grid(source: Microstructure) -> list[int]:
+    varies = np.arange(len(source.cell_size)) != source.uniform_axis
+    longest = source.cell_size[varies].max()
+    sides = source.cell_size / longest
+    fewest, most = ((count / sides[varies].prod()) ** (1 / varies.sum()) for count in _VOXELS[varies.sum()])
+    wish = _VOXELS_PER_DIAMETER * longest / source.length_scale if source.length_scale else math.inf
+    return [fast_length(min(max(wish, fewest), most) * side / _REFINEMENTS[-1]) for side in sides * varies]
 
 
 def fast_length(wish: float) -> int:

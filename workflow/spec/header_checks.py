@@ -4,8 +4,8 @@ from ...solver import InputError
 from ...solver.arrays import shape_text
 from ...solver.backend.machine import size_text
 from ...solver.physics import physics_of
-from ...solver.scheme.options import checked_choices
 from ...solver.scheme.solve_memory import least_bytes
+from ...solver.studies import tensor_study
 from ...storage.key_names import key_name, keys_are_options
 from .grids import fineness, read_grids
 from .materials import materials_by_key, read_material
@@ -37,7 +37,7 @@ def check_before_reading(table: CampaignTable, source: Microstructure, room: int
         del choices["tolerance"]
     with inside("solver"):
         physics.in_plane(keys.conditions.plane)
-        checked_choices(physics, **choices)
+        tensor_study(physics).check(**choices)
     if room is not None and (needed := least_bytes(physics, finest, choices["precision"])) > room:
         cure = f"Use a coarser grid or a larger machine, or set {key_name('crop')}."
         raise InputError(

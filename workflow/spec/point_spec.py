@@ -1,42 +1,29 @@
 """A campaign, or one point of a sweep, with every value checked and every choice made."""
 
 import dataclasses
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
-import numpy as np
-
-from ...solver import InputError
 from ...solver.arrays import Shape
-from ...solver.checks import whole_number
 from ...solver.geometry.connectivity.survey import PhaseShape
 from ...solver.materials import Material
 from ...solver.mixing import MIXING_RULES
+from ...solver.mixing.voxel_materials import VoxelMaterials
 from ...solver.physics import Physics
-from ...solver.physics.windows import WINDOWS, mean_names
-from ...solver.scheme.auto import guaranteed_bound
-from ...solver.scheme.bracket import side_options
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
-from ...solver.scheme.fitness import assess, is_delicate, leanings, resisting_surface
-from ...solver.scheme.flow import require_flow_lengths
-from ...solver.scheme.options import TOLERANCE, Options, fine_grid, resolve_options
+from ...solver.scheme.options import TOLERANCE, Options, load_vector
 from ...solver.scheme.precision import with_precision
-from ...solver.tensors.tables import is_zero
-from ...storage.key_names import key_name
-from ...storage.store.layout import Layout, cell_name
+from ...solver.studies import Facts, Studies, tensor_study
+from ...solver.studies.base import Cases
+from ...storage.store.layout import cell_name
 from .cells import LargerCell
 from .expectations import expectations
-from .flow_facts import length_unit, pore_space
-from .grids import fineness, read_grids
-from .materials import phase_materials, read_material
 from .microstructures import Microstructure
 from .microstructures.base import Variant
-from .schema import CampaignTable, OutputTable, ScanErrorsTable, TargetTable, inside, plain_data, read_table
-from .solver_keys import scan_errors, solver_keys
-from .target_keys import control_count, read_target, require_tolerance
-from .tolerance import automatic_tolerance
+from .schema import OutputTable, ScanErrorsTable, TargetTable, inside
 
 # The driver holds the table of results in memory.
 MOST_SOLVES = 10_000_000
@@ -62,6 +49,7 @@ class PointSpec:
     automatic: tuple[str, ...]
     """The solver's keys that were left to `auto`."""
     output: OutputTable
+    study_facts: Facts = dataclasses.field(default_factory=dict)
     parameters: Parameters = dataclasses.field(default_factory=dict)
     text: str = ""
     """The whole campaign, as a file that gives it."""
@@ -113,23 +101,34 @@ class PointSpec:
     def physics(self) -> Physics:
         return self.composition.physics
 
+    @cached_property
+    def studies(self) -> Studies:
+        phases, conditions = self.microstructure.phases, self.composition.conditions
+        return Studies(self.physics, phases, conditions, self.study_facts, self.options.bracket)
+
+    @property
+    def case_fields(self) -> dict[str, tuple[str, str]]:
+        """Those of the studies that it keeps."""
+        wanted = self.output.quantities if self.keeps_field(0) else ()
+        return {name: (load, field) for name, (load, field) in self.studies.case_fields.items() if field in wanted}
+
     @property
     def reads_images(self) -> bool:
         """Whether a solve takes its voxels from the store. Their fractions are all that is there."""
         composition = self.composition
-        needs_geometry = self._mixes and MIXING_RULES[self.options.mixing].needs_geometry
+        needs_geometry = self.mixes and MIXING_RULES[self.options.mixing].needs_geometry
         needs_geometry |= composition.is_turned or composition.expands or composition.has_resistance
         return self.output.images and not needs_geometry and self.options.start == "zero"
 
     @property
-    def _mixes(self) -> bool:
+    def mixes(self) -> bool:
         return any(map(self.composition.mixed_share, self.grids))
 
     @property
     def solves(self) -> int:
         return sum(self.counts.values()) * len(self.options.loads)
 
-    def composition_of(self, realization: int) -> Composition:
+    def _composition_of(self, realization: int) -> Composition:
         """Each of several files has bounds of its own."""
         if len(fractions := self.microstructure.file_fractions) < 2:
             return self.composition
@@ -138,26 +137,27 @@ class PointSpec:
             bounds=Constituents(self.physics, self.phases, fractions[realization]).bounds(self.composition.conditions),
         )
 
-    def options_on(self, grid: Shape, realization: int | None = None) -> Options:
-        """Return those of a solve. Fields converge more slowly than A*, so `auto` loosens no tolerance for those.
+    def cases(
+        self, grid: Shape, loads: Sequence[str], realization: int | None, source: Callable[[], VoxelMaterials]
+    ) -> Cases:
+        """Return those of a task, or without a `realization` of a usual one.
 
-        Nor does it for the first realization, so that its result is the same whether or not its fields are kept.
+        Fields converge more slowly than A*, so `auto` loosens no tolerance for those. Nor does it for the first
+        realization, so that its result is the same whether or not its fields are kept.
         """
-        options, has_fields = self.options, realization == 0 or self.output.fields == "all"
-        if "tolerance" in self.automatic and has_fields:
+        options, kept = self.options, list(loads) if realization is not None and self.keeps_field(realization) else []
+        if "tolerance" in self.automatic and (realization == 0 or self.output.fields == "all"):
             options = dataclasses.replace(options, tolerance=min(options.tolerance, TOLERANCE))
-        return with_precision(options, self.composition, grid, keeps_fields=False)
-
-    def sides(self, grid: Shape) -> dict[str, Options | None]:
-        """Return the `side_options` of the bracket, if there is one."""
-        if not self.options.bracket:
-            return {}
-        sides = side_options(self.options, self.composition, grid).items()
-        return {side: own and with_precision(own, self.composition, grid, keeps_fields=False) for side, own in sides}
+        kept += [load for load, _ in self.case_fields.values() if self.physics.components[0] in kept]
+        gradients = {load: load_vector(load, self.physics) for load in loads}
+        composition = self.composition if realization is None else self._composition_of(realization)
+        return Cases(source, grid, composition, options, gradients, kept)
 
     def schemes(self, grid: Shape) -> list[Options]:
-        """Return those that one solve goes through, in turn."""
-        return [*filter(None, self.sides(grid).values()), self.options_on(grid)]
+        """Return those that one load goes through, in turn. Its own is the last."""
+        own = self.cases(grid, (), None, cast(Any, None))
+        every = (*self.studies.further_cases(own), own)
+        return [with_precision(cases.options, self.composition, grid, keeps_fields=False) for cases in every]
 
     def variant_specs(self) -> list["PointSpec"]:
         return [*self._scan_variants(), *map(self.in_cell, self.cells)]
@@ -179,6 +179,7 @@ class PointSpec:
             is_steered=False,
             limit=None,
             load=None,
+            study_facts={},
             cells=(),
             variant_name=cell_name(cell.scale),
         )
@@ -201,128 +202,14 @@ class PointSpec:
             )
             output = self.output.model_copy(update={"fields": "none"})
             counts = dict.fromkeys(grids, source.file_count)
-            arguments = source, self.material_tables, self.phases, composition, options, (), output, self.parameters
-            specs.append(
-                PointSpec(
-                    self.name,
-                    self.seed,
-                    counts,
-                    *arguments,
-                    variant_name=name,
-                    expected=expectations(constituents, composition),
-                )
-            )
+            own: dict[str, Any] = {"composition": composition, "options": options, "output": output, "counts": counts}
+            own |= {"microstructure": source, "expected": expectations(constituents, composition), "automatic": ()}
+            shared = {key: getattr(self, key) for key in ("name", "seed", "material_tables", "phases", "parameters")}
+            specs.append(PointSpec(**own, **shared, variant_name=name))
         return specs
 
     def keeps_field(self, realization: int) -> bool:
         return self.output.fields == "all" or (self.output.fields == "first" and realization == 0)
-
-    def description(self) -> dict[str, Any]:
-        """Return what the store records, with the keys of a campaign file."""
-        source, counts = self.microstructure, list(self.counts.values())
-        cells = [cell.description() for cell in self.cells]
-        return {
-            "name": self.name,
-            "seed": self.seed,
-            "realizations": counts if len(set(counts)) > 1 else counts[0],
-            "grids": plain_data(self.grids),
-            "microstructure": spelt_out(source.description),
-            "materials": spelt_out(self.material_tables),
-            "solver": plain_data(self.options),
-            "output": self.output.model_dump(),
-            "target": self.target and self.target.model_dump(),
-            "steering": {"limit": self.limit, "cells": cells} if self.is_steered else None,
-            "controls": self.controls,
-            "control_mean": source.control_mean,
-            "text": self.text,
-            "physics": self.physics.name,
-            "geometry": {
-                "random": source.is_random,
-                "spheres": source.particle_count,
-                "diameter": source.length_scale,
-                "voxels": plain_data(source.own_grid),
-                "box": source.cell_size.tolist(),
-                "counted": source.counted,
-                "size_key": source.size_key,
-                "uniform_axis": source.uniform_axis,
-                "has_own_bounds": not source.has_exact_fractions or self.composition.is_turned,
-                "fluid_fraction": source.fluid_fraction,
-                "resists": self.composition.has_resistance,
-                "resisting_surface": resisting_surface(self.composition),
-            },
-            "reading": [*source.notes, *source.warnings],
-            "input_warnings": self.input_warnings,
-            "length_unit": self.length_unit,
-            "pore_space": pore_space(source, self.phases, self.phase_shapes) if self.physics.is_flow else None,
-            "phase_fractions": dict(zip(map(str, source.phases), source.fractions, strict=True)),
-            "load": self.load,
-            "contents": self._contents() if self.variant_name and not self.is_larger_cell else None,
-            "pores": self._pores(),
-            "connectivity": self.phase_shapes
-            and {str(key): plain_data(shape) for key, shape in self.phase_shapes.items()},
-            "scan_errors": self.scan_errors
-            and {
-                "relative_error": self.scan_errors.relative_error,
-                "variants": {variant.name: variant.description for variant in self.variants},
-            },
-            "automatic": list(self.automatic),
-            "fitness": self._fitness(),
-            "guaranteed_bound": guaranteed_bound(self.options, self.composition, self._mixes),
-            **self.expected,
-        }
-
-    def _pores(self) -> dict[str, Any] | None:
-        if (pores := self.composition.pores) is None:
-            return None
-        conducts = ~is_zero(self.composition.resolved.idealized(self.physics.table(self.phases)))
-        shares = np.reshape(self.microstructure.file_fractions, (-1, len(conducts))) @ conducts
-        fraction = float(np.dot(self.microstructure.fractions, conducts))
-        return {"fraction": fraction, "conductivities": list(pores.conductivities), "fractions": shares.tolist()}
-
-    def _contents(self) -> list[float]:
-        """Return how much of the stiffer phases each file holds, in standard deviations of that over all voxels."""
-        sizes, source = self.physics.matrices(self.physics.table(self.phases))[:, 0, 0], self.microstructure
-        ranks = np.unique(sizes, return_inverse=True)[1]
-        ranks = ranks - np.dot(source.fractions, ranks)
-        return np.dot(source.file_fractions, ranks / (np.sqrt(np.dot(source.fractions, ranks**2)) or 1)).tolist()
-
-    def _fitness(self) -> dict[str, Any]:
-        finest = max(self.grids, key=fineness)
-        fitness = assess(
-            self.options, self.composition, finest, is_automatic="green" in self.automatic, is_kept=self.is_kept
-        )
-        return {
-            "choice": fitness.choice,
-            "warnings": list(fitness.warnings),
-            # Around particles that lie apart, any rule converges regularly.
-            "is_unfit": bool(fitness.faults and self.composition.morphology.parts),
-            "is_delicate": is_delicate(self.composition),
-            "leans": list(leanings(self.composition)),
-            "is_idealized": self.composition.resolved.is_limited,
-        }
-
-    def layout(self) -> Layout:
-        source, is_scan = self.microstructure, self.composition.conditions.is_scan
-        own: dict[str, Any] = {"spheres": None, "sphere_phase": ""}
-        own |= source.layout_keys(keeps_packings=self.output.packings)
-        return Layout(
-            realizations=self.realizations,
-            grids=self.grids,
-            components=self.physics.components,
-            phases=tuple(map(str, source.phases)),
-            cell_size=tuple(source.cell_size.tolist()),
-            images=self.output.images,
-            fields=self.output.fields != "none",
-            all_fields=self.output.fields == "all",
-            quantities=tuple(self.output.quantities),
-            histories=True,
-            bracket=self.options.bracket,
-            expands=self.composition.expands,
-            controls=self.controls,
-            windows=tuple(WINDOWS) if is_scan else (),
-            means=mean_names(self.physics.components) if is_scan else (),
-            **own,
-        )
 
     def with_choices(self, choices: dict[str, Any]) -> "PointSpec":
         """Return this spec with some of the solver's keys set, as they stand in a description."""
@@ -339,7 +226,7 @@ class PointSpec:
         composition = source.composition(dict(zip(source.phases, self.phases, strict=True)), conditions)
         stopping = {"tolerance": self.options.tolerance, "precision": self.options.precision}
         with inside("solver"):
-            options = resolve_options(composition, self.grids, **self.choices | stopping)
+            options = tensor_study(self.physics).options(composition, self.grids, **self.choices | stopping)
         return dataclasses.replace(
             self,
             composition=composition,
@@ -347,82 +234,3 @@ class PointSpec:
             phase_shapes=source.phase_shapes(conditions),
             expected=expectations(Constituents(self.physics, self.phases, source.fractions, source.facts), composition),
         )
-
-
-def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
-    """Check the content of a campaign file in which nothing is swept."""
-    whole_number("seed", table.seed, 0, 2**64)
-    output = read_table(OutputTable, table.output, "output")
-    keys, scan_table = solver_keys(table), scan_errors(table)
-    with inside("solver"):
-        reference_grid = fine_grid(keys.choices["reference_grid"])
-    if reference_grid is not None:
-        source.check_reference_grid(reference_grid)
-
-    tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions)
-    physics = composition.physics
-    if physics.is_flow:
-        require_flow_lengths(source.cell_size)
-    choices = keys.choices_for(physics, expands=composition.expands)
-    output = output.model_copy(
-        update={"images": output.images and source.has_shapes, "quantities": _quantities(output, physics)}
-    )
-
-    automatic = tuple(key for key, value in choices.items() if value == "auto" and key != "fft")
-    automatic += ("faces",) if table.solver.get("faces", "auto") == "auto" else ()
-    if "reference" not in automatic:
-        choices["reference"] = read_material(choices["reference"], "solver.reference")
-    counts = read_grids(table, source, reference_grid)
-    target = None if table.target is None else read_target(table.target, source, composition.conditions)
-    if "tolerance" in automatic:
-        choices["tolerance"] = automatic_tolerance(source, composition, counts, target)
-    with inside("solver"):
-        options = resolve_options(composition, tuple(counts), **choices)
-    if target is not None:
-        require_tolerance(target, options)
-
-    if max(counts.values()) * len(counts) * len(physics.components) > MOST_SOLVES:
-        raise InputError(f"realizations is {table.realizations}, which makes over {MOST_SOLVES:,} solves, the limit.")
-    variants = () if scan_table is None else tuple(source.variants(scan_table))
-    if variants and source.own_grid not in counts:
-        raise InputError(f"{key_name('scan_errors')} needs a solve on the image's own grid, which this leaves out.")
-    return PointSpec(
-        name=table.name,
-        seed=table.seed,
-        counts=counts,
-        microstructure=source,
-        material_tables=tables,
-        phases=phases,
-        composition=composition,
-        options=options,
-        automatic=automatic,
-        output=output,
-        target=target,
-        controls=control_count(table, source, max(counts.values()), MOST_SOLVES),
-        choices=choices,
-        names_controls=table.controls is not None,
-        is_steered=table.target is not None,
-        material_warnings=tuple(warnings),
-        length_unit=length_unit(table.length_unit, source),
-        load=keys.load,
-        phase_shapes=source.phase_shapes(composition.conditions),
-        scan_errors=scan_table,
-        variants=variants,
-        expected=expectations(Constituents(physics, phases, source.fractions, source.facts), composition),
-    )
-
-
-def _quantities(output: OutputTable, physics: Physics) -> list[str]:
-    known = list(physics.fields)
-    if physics.is_flow and "quantities" not in output.model_fields_set:
-        return known
-    if not output.quantities or not set(output.quantities) <= set(known):
-        raise InputError(f"output.quantities is {output.quantities}; it must name one or more of {', '.join(known)}.")
-    return [name for name in known if name in output.quantities]
-
-
-def spelt_out(value: Any) -> Any:
-    """Return a table with "inf" for infinity, which JSON lacks."""
-    if isinstance(value, dict):
-        return {key: spelt_out(item) for key, item in value.items()}
-    return "inf" if value == math.inf else value

@@ -30,7 +30,7 @@ class CampaignTable(Table):
     spheres use their volume fractions in this way, unless it is 0. A store keeps those that it has."""
     grids: list[Any] | None = None
     """A list of grids. Each is the voxels per axis, as `32` or `[24, 24, 48]`. The default is an image's or a field's
-    own."""
+    own, and three grids for your own shapes."""
     voxels_per_diameter: list[float] | None = None
     """For shapes, in place of `grids`: a list such as `[4, 8, 16]`. Each grid is the nearest that the FFT is fast on.
     With spheres of several sizes, the diameter is Sauter's mean. Of other shapes, it is the thinnest feature."""
@@ -111,7 +111,8 @@ class SolverTable(Table):
     """For elasticity in 2-D: `"strain"` is a section of a long body, and `"stress"` a thin sheet."""
     green: str = "auto"
     """The discrete Green operator: `"rotated"` (Willot's scheme), `"hexahedra"`, `"finite-volume"`, `"filtered"`,
-    `"truncated"`, `"consistent"`, `"finite-difference"` or `"finite-element"`."""
+    `"truncated"`, `"consistent"`, `"finite-difference"` or `"finite-element"`. For a permeability it is
+    `"staggered-fitted"` or `"staggered"`."""
     hourglass: Any = "auto"
     """For `hexahedra`: 1 is full integration with eight Gauss points, and towards 0 they become `rotated`. A number
     selects hexahedra if `green` is `"auto"`. If `green` names them, `"auto"` is 1."""

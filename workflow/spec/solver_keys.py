@@ -8,7 +8,7 @@ from ...solver.checks import finite_number
 from ...solver.errors import BadValueError
 from ...solver.physics import Physics
 from ...solver.physics.conditions import Conditions
-from ...solver.scheme.faces import wished_faces
+from ...solver.scheme.wishes import wished_faces
 from ...storage.key_names import key_name
 from .schema import CampaignTable, ScanErrorsTable, SolverTable, inside, read_table
 
@@ -37,9 +37,8 @@ def solver_keys(table: CampaignTable) -> SolverKeys:
     if faces == "auto" and scan_errors(table) is not None:
         # Its sub-volumes are not periodic, even if the image is.
         faces = "scan"
-    scheme = {key: choices[key] for key in ("green", "method", "precondition", "kernel_radius")}
     with inside("solver"):
-        conditions = Conditions(wished_faces(faces, **scheme), choices.pop("plane"))
+        conditions = Conditions(wished_faces(faces, choices), choices.pop("plane"))
     return SolverKeys(conditions, choices.pop("load"), choices)
 
 

@@ -24,7 +24,7 @@ def automatic_tolerance(
     if target is not None:
         return _rounded_down(min(_SHARE * target.relative_error, _LOOSEST))
     finest = max(counts, key=fineness)
-    gains = source.is_random and math.prod(finest) >= SMALL_CELL and not composition.physics.is_flow
+    gains = source.is_random and math.prod(finest) >= SMALL_CELL and composition.bounds
     if not (gains and source.particle_count and source.length_scale):
         return TOLERANCE
     per_diameter = source.length_scale * (finest / source.cell_size).max()

@@ -5,8 +5,11 @@ import uuid
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ...solver.arrays import Reals, Region
 from ...solver.iterations.base import State
+from ...solver.studies.base import Record
 from ...storage.store.solve_files import Checkpoint, SavedRegion
 from ..version import VERSION
 from .messages import PostponedError, TaskContext
@@ -18,30 +21,32 @@ Value = TypeVar("Value")
 
 
 class Checkpointer:
-    """Watches one solve on one rank. The first rank's clock decides for all.
+    """Watches one task on one rank. The first rank's clock decides for all.
 
-    A solve with a bracket or a thermal stress has stages. A checkpoint is of one, with the results of those before.
+    A load that has further cases has stages. A checkpoint is of one, with the records of those before. Without a
+    `checkpoint`, nothing is saved.
     """
 
-    def __init__(
-        self, checkpoint: Checkpoint, region: Region, context: TaskContext, interval: float, start: float
-    ) -> None:
+    def __init__(self, checkpoint: Checkpoint | None, region: Region, context: TaskContext, interval: float) -> None:
         self._checkpoint, self._region, self._context, self._interval = checkpoint, region, context, interval
         self._rank = 0 if context.comm is None else context.comm.Get_rank()
-        self._start, self._saved_at = start, time.perf_counter()
+        self._start = self._saved_at = time.perf_counter()
         self.history: list[tuple[int, float]] = []
         """The count and the error of each iteration but the last, since the stage began or was restored."""
-        self.finished: list[list[float]] = []
-        """The column of A* of each stage that has ended."""
-        self._count = self._earlier_count = 0
+        self._finished: list[dict[str, Any]] = []
+        self._stage = self._count = self._earlier_count = 0
 
-    def recall_stages(self) -> None:
-        if (index := self._from_first(lambda: _usable_index(self._checkpoint))) is not None:
-            self.finished, self._earlier_count = index["state"]["finished"], index["state"]["earlier"]
+    def _saved(self) -> dict[str, Any] | None:
+        return self._from_first(lambda: _usable_index(self._checkpoint) if self._checkpoint else None)
 
-    def finish_stage(self, column: list[float]) -> None:
-        self.finished.append(column)
-        self._earlier_count, self._count, self.history = self._earlier_count + self._count, 0, []
+    def stage(self, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
+        if not self._stage and (index := self._saved()) is not None:
+            self._finished, self._earlier_count = index["state"]["finished"], index["state"]["earlier"]
+        if self._stage == len(self._finished):
+            self._finished.append({load: {n: v.tolist() for n, v in own.items()} for load, own in solve().items()})
+            self._earlier_count, self._count, self.history = self._earlier_count + self._count, 0, []
+        self._stage += 1
+        return {load: {n: np.array(v) for n, v in own.items()} for load, own in self._finished[self._stage - 1].items()}
 
     @property
     def seconds(self) -> float:
@@ -49,10 +54,10 @@ class Checkpointer:
         return time.perf_counter() - self._start
 
     def restore(self, fields: dict[str, Reals]) -> tuple[int, dict[str, Any]] | None:
-        index = self._from_first(lambda: _usable_index(self._checkpoint))
-        if index is None or len(index["state"]["finished"]) != len(self.finished):
+        checkpoint, index = self._checkpoint, self._saved()
+        if checkpoint is None or index is None or len(index["state"]["finished"]) != len(self._finished):
             return None
-        if not all(self._from_all(self._checkpoint.read(index["parts"], self._region, fields))):
+        if not all(self._from_all(checkpoint.read(index["parts"], self._region, fields))):
             for field in fields.values():
                 field.fill(0)
             return None
@@ -70,13 +75,13 @@ class Checkpointer:
         self.history.append((count, error))
         self._count = count
         save, stop = self._from_first(decide)
-        if save:
-            self._save(count, state())
+        if save and self._checkpoint is not None:
+            self._save(self._checkpoint, count, state())
         if stop:
             raise PostponedError
 
-    def _save(self, count: int, state: State) -> None:
-        checkpoint, save = self._checkpoint, self._from_first(lambda: f"{count}-{uuid.uuid4().hex[:8]}")
+    def _save(self, checkpoint: Checkpoint, count: int, state: State) -> None:
+        save = self._from_first(lambda: f"{count}-{uuid.uuid4().hex[:8]}")
         own: SavedRegion | OSError
         try:
             own = checkpoint.write_part(save, self._rank, self._region, state.fields)
@@ -90,7 +95,7 @@ class Checkpointer:
             raise next(part for part in written if isinstance(part, OSError))
         if self._rank == 0:
             facts = {"iteration": count, "seconds": self.seconds, "lippmann": VERSION}
-            stages = {"finished": self.finished, "earlier": self._earlier_count}
+            stages = {"finished": self._finished, "earlier": self._earlier_count}
             checkpoint.commit(save, parts, {**facts, **stages, "numbers": state.numbers})
         self._saved_at = time.perf_counter()
 

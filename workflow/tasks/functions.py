@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import socket
 import time
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,21 +17,21 @@ import numpy as np
 from ...solver.arrays import Floats, Region, Shape
 from ...solver.backend.parallel.decomposition import own_region, share
 from ...solver.cell.base import CellSolver
-from ...solver.cell.load_cases import open_cell, open_heated_cell, solve_side
-from ...solver.cell.solution import Numbers
+from ...solver.cell.solution import LoadFields
 from ...solver.geometry.bodies.voxels import BodyVoxels
 from ...solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
-from ...solver.scheme.bracket import sides_of
-from ...solver.scheme.composition import Composition
-from ...solver.scheme.options import Options, load_vector
+from ...solver.studies.base import Cases, Record
+from ...solver.studies.solving import Host, solve_studies
 from ...storage.store.anchors import plain
-from ...storage.store.layout import GRAINS, THERMAL_STRESS
+from ...storage.store.layout import GRAINS
 from ...storage.store.reader import StoreReader, holds_store, is_marked
 from ...storage.store.solve_files import Checkpoint, SolveKey
 from ...storage.store.voxel_arrays import VoxelArray
 from ...storage.store.writer import Outcome
+from ..planning.costs import solves_together
 from ..spec.microstructures import Sample
 from ..spec.point_spec import PointSpec
+from ..spec.recording import layout_of
 from .cell_cache import cell_for
 from .checkpointing import Checkpointer
 from .field_writing import write_field
@@ -105,95 +107,67 @@ def voxelize(inputs: PointInputs, realization: int, grid: Shape, packing: Any, c
             grains.write(chunk, voxels.bodies_at(chunk, 0.5)[None])
 
 
-def solve(inputs: PointInputs, key: SolveKey, packing: Any, cores: int, context: TaskContext) -> Outcome:
-    """Solve one load case, from its checkpoint if it has one, and write its fields if the campaign keeps them."""
-    start, store, spec = time.perf_counter(), inputs.store(), inputs.spec
-    own_options = spec.options_on(key.grid, key.realization)
+def solve(
+    inputs: PointInputs, key: SolveKey, loads: tuple[str, ...], packing: Any, cores: int, context: TaskContext
+) -> list[Outcome]:
+    """Solve some loads, the first of which is the key's. A single one goes on from its checkpoint."""
+    spec, host = inputs.spec, _TaskHost(inputs, key, len(loads), cores, context)
+    cases = spec.cases(key.grid, loads, key.realization, partial(inputs.voxel_materials, key, packing))
+    found, ranks = solve_studies(spec.studies, cases, host), 1 if context.comm is None else context.comm.Get_size()
+    seconds, steps, outcomes = host.watcher.seconds / len(loads), iter(host.watcher.history), []
+    for solution, record in ((own.solution, own.record) for own in found.values()):
+        count, error = solution.iterations, solution.error
+        own = steps if len(loads) == 1 else islice(steps, max(count - 1, 0))
+        history = None if key.realization else np.array([*own, (count, error)])
+        outcomes.append(Outcome(record, count, error, seconds, ranks, history=history))
+    return outcomes
 
-    def make(options: Options = own_options, opener: Callable[..., CellSolver] = open_cell) -> CellSolver:
-        return opener(inputs.voxel_materials(key, packing), spec.composition_of(key.realization), options, context.comm)
 
-    region = own_region(key.grid, context.comm, has_far_layer=spec.composition.conditions.has_plates)
-    checkpointer = Checkpointer(Checkpoint(store, key), region, context, inputs.checkpoint_interval, start)
-    load, sides, is_alone = load_vector(key.load, spec.physics), spec.sides(key.grid), context.comm is None
-    stages = {
-        side: partial(_solve_side, partial(make, options), spec.composition, load)
-        for side, options in sides.items()
-        if options is not None
-    }
-    if (
-        key.load == spec.physics.components[0]
-        and spec.keeps_field(key.realization)
-        and spec.layout().has_thermal_stress
-    ):
-        heated = partial(make, opener=open_heated_cell)
-        stages[THERMAL_STRESS] = partial(_keep_thermal_stress, heated, store, key, context)
-    columns = _run_stages(stages, checkpointer)
-    # The next load's sides need the memory.
-    is_kept = is_alone and cores == 1 and not columns
-    with cell_for((inputs, key.realization, key.grid, is_alone), make, keep=is_kept) as cell:
-        solution = cell.solve(load, keep_field=spec.keeps_field(key.realization), watcher=checkpointer)
-        seconds = checkpointer.seconds
-        if solution.fields is not None:
-            for name in spec.output.quantities:
-                array = VoxelArray.field(
-                    store, name, key.grid, key.realization, spec.physics.components.index(key.load)
-                )
-                write_field(
-                    array, cell.region, *solution.fields.unscaled(spec.physics.fields[name].attribute), context.comm
-                )
-    ranks = 1 if context.comm is None else context.comm.Get_size()
-    history = None if key.realization else np.array([*checkpointer.history, (solution.iterations, solution.error)])
-    outcome = Outcome(
-        solution.response, solution.iterations, solution.error, seconds, ranks, history=history, means=solution.means
-    )
-    expands = spec.composition.expands
-    if sides:
-        solved = np.array([columns.get(side, solution.numbers) for side in sides])
-        responses, works, means = Numbers.of(sides_of(solved, spec.options, sides, spec.composition), len(load))
-        outcome = replace(outcome, bracket=responses, bracket_work=works if expands else None, bracket_means=means)
-    return replace(outcome, work=solution.work) if expands else outcome
+class _TaskHost(Host):
+    watcher: Checkpointer
+    comm: Any
+
+    def __init__(self, inputs: PointInputs, key: SolveKey, loads: int, cores: int, context: TaskContext) -> None:
+        self._inputs, self._key, self._store, self.comm = inputs, key, inputs.store(), context.comm
+        region = own_region(key.grid, context.comm, has_far_layer=inputs.spec.composition.conditions.has_plates)
+        checkpoint = Checkpoint(self._store, key) if loads == 1 else None
+        self.watcher = Checkpointer(checkpoint, region, context, inputs.checkpoint_interval)
+        self._may_keep_cell = context.comm is None and cores == 1 and loads == 1
+
+    def stage(self, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
+        # The next load's stages need the memory.
+        self._may_keep_cell = False
+        return self.watcher.stage(solve)
+
+    def cell(self, cases: Cases, make: Callable[[], CellSolver]) -> AbstractContextManager[CellSolver]:
+        name = self._inputs, self._key.realization, cases.shape, cases.name, self.comm is None, len(cases.loads)
+        return cell_for(name, make, keep=self._may_keep_cell)
+
+    def keep(self, load: str, region: Region, fields: LoadFields) -> None:
+        spec, place = self._inputs.spec, (self._key.grid, self._key.realization)
+        arrays = [
+            (VoxelArray.named(self._store, n, *place), f) for n, (own, f) in spec.case_fields.items() if own == load
+        ]
+        for name in spec.output.quantities if load in spec.physics.components else ():
+            arrays.append((VoxelArray.field(self._store, name, *place, spec.physics.components.index(load)), name))
+        for array, name in arrays:
+            write_field(array, region, *fields.unscaled(spec.physics.fields[name].attribute), self.comm)
 
 
 def solve_ahead(
     inputs: PointInputs, realization: int, grid: Shape, is_stored: bool, context: TaskContext
 ) -> list[Outcome]:
     """Solve all loads of a realization for which the store may have no room yet."""
-    packing = pack(inputs, realization, is_stored, context)
-    return [solve(inputs, SolveKey(realization, grid, load), packing, 1, context) for load in inputs.spec.options.loads]
-
-
-def _run_stages(
-    stages: Mapping[str, Callable[[Checkpointer], list[float]]], checkpointer: Checkpointer
-) -> dict[str, list[float]]:
-    """Return the numbers of each solve that comes before the load's own."""
-    if stages:
-        checkpointer.recall_stages()
-    for stage in list(stages.values())[len(checkpointer.finished) :]:
-        checkpointer.finish_stage(stage(checkpointer))
-    return dict(zip(stages, checkpointer.finished, strict=True))
-
-
-def _solve_side(
-    make: Callable[[], CellSolver], composition: Composition, load: Floats, checkpointer: Checkpointer
-) -> list[float]:
-    return solve_side(make, composition, [load], checkpointer)[0].tolist()
-
-
-def _keep_thermal_stress(
-    make: Callable[[], CellSolver], store: Path, key: SolveKey, context: TaskContext, checkpointer: Checkpointer
-) -> list[float]:
-    with make() as cell:
-        fields = cell.solve_heated(checkpointer).fields
-        assert fields is not None
-        array = VoxelArray.named(store, THERMAL_STRESS, key.grid, key.realization)
-        write_field(array, cell.region, *fields.unscaled("flux"), context.comm)
-    return []
+    packing, loads = pack(inputs, realization, is_stored, context), inputs.spec.options.loads
+    groups = [loads] if solves_together(inputs.spec, grid, realization) else [(load,) for load in loads]
+    return [
+        one for own in groups for one in solve(inputs, SolveKey(realization, grid, own[0]), own, packing, 1, context)
+    ]
 
 
 def unless_stored(inputs: PointInputs, key: SolveKey, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a task's function, unless the store has its result. dask repeats a task whose worker is gone."""
-    if is_marked(inputs.store(), inputs.spec.layout(), key.realization, key.grid, key.load):
+    if is_marked(inputs.store(), layout_of(inputs.spec), key.realization, key.grid, key.load):
         return None
     return function(inputs, *arguments)
 
@@ -205,7 +179,7 @@ def reduce(inputs: PointInputs, context: TaskContext) -> SolveTable | None:
     deadline = time.monotonic() + _MARKING_SECONDS
     while time.monotonic() < deadline and not context.must_stop():
         table = SolveTable(StoreReader(plain(inputs.store())), inputs.spec.parameters)
-        if table.store.layout == inputs.spec.layout() and table.is_finished:
+        if table.store.layout == layout_of(inputs.spec) and table.is_finished:
             _ = table.budget  # here, so that the driver need not work it out
             return table
         time.sleep(0.02)

@@ -10,7 +10,7 @@ from ....solver.geometry.resampling import splits_voxels
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ....solver.physics.medium import positive_part
 from ....solver.physics.mirrors import flip_alike
-from ....solver.scheme.bracket import enclosure, guarantees, raised
+from ....solver.studies.bracket import enclosure, raised
 from .beyond_voxels import face_margins, resistance_margins, smooth_margins
 from .ensemble import Ensemble
 from .levels import Levels
@@ -78,7 +78,7 @@ def classical_enclosure(ensemble: Ensemble, unit: float, margins: Floats) -> Enc
 
 def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> list[Enclosure]:
     """Return the mean bracket on each grid of the `chain`, if the solves have one."""
-    if ensemble.bracket is None or (ensemble.classical is None and not ensemble.physics.is_flow):
+    if ensemble.bracket is None or (ensemble.classical is None and ensemble.physics.has_bounds):
         return []
     physics, usable = ensemble.physics, ensemble.usable[:, chain]
     columns, sides = [physics.components.index(load) for load in ensemble.loads], ensemble.bracket[:, chain] / unit
@@ -99,8 +99,7 @@ def widened(bracket: Enclosure, ensemble: Ensemble, chain: list[int], place: int
     margins = face_margins(ensemble, chain[place]) / unit
     margins += resistance_margins(ensemble, ensemble.grids[chain[place]], bracket.upper)
     is_smooth = ensemble.geometry.voxels and not ensemble.refines_image(ensemble.grids[chain[-1]])
-    # The sides of flow allow for the smooth shape themselves.
-    if is_smooth and not ensemble.physics.is_flow:
+    if is_smooth and not ensemble.model.sides_allow_for_steps:
         margins = margins + smooth_margins(ensemble, bracket.lower, bracket.upper)
     if not margins.any():
         return bracket
@@ -112,4 +111,4 @@ def _guarantees(ensemble: Ensemble, grid: Shape) -> tuple[bool, bool]:
     own = ensemble.geometry.voxels
     mixes = own is None or not splits_voxels(grid, tuple(own))
     is_idealized = ensemble.is_idealized or ensemble.geometry.resists
-    return guarantees(ensemble.physics, is_exact=not (mixes or is_idealized or ensemble.is_scan))
+    return (False, False) if mixes or is_idealized or ensemble.is_scan else ensemble.model.exact_sides

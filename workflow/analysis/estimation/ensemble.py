@@ -11,6 +11,7 @@ from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
 from ....solver.physics.medium import Medium
 from ....solver.physics.symmetry import Symmetry
+from ....solver.scheme.error_model import ErrorModel
 from .controls import Controls
 from .levels import Mask
 
@@ -61,8 +62,7 @@ class Ensemble:
     """[realization, grid, column], relative to the column's largest entry."""
     usable: Mask
     """[realization, grid]"""
-    green: str = "rotated"
-    mixing: str = ""
+    model: ErrorModel
     bracket: Floats | None = None
     """[realization, grid, side, row, column], with NaN for a side that has failed."""
     tolerance: float = 0.0

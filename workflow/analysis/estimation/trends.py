@@ -12,8 +12,6 @@ from .sphere_errors import least_error, sphere_limit
 
 # With fewer, most voxels hold a mixture, and refining them changes little although the error is large.
 _FEWEST_VOXELS_PER_DIAMETER = 4
-# The error of this operator often turns back on finer grids, which three grids cannot show.
-_CAUTION = {"finite-difference": 4}
 # Times the surface and h, this is about a tenth of the share of voxels that resisting interfaces cut. Their errors have
 # both signs, so three grids can agree by accident.
 _LEAST_ERROR_OF_RESISTANCE = 0.15
@@ -76,7 +74,7 @@ def cautious_error(ensemble: Ensemble, limit: Limit, h: Floats, values: Floats) 
     if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
         error = np.fmax(error, slowest_remainder(h, values))
     error = max(error, least_error(ensemble, h, values))
-    return error * _CAUTION.get(ensemble.green, 1)
+    return error * ensemble.model.caution
 
 
 def scale(ensemble: Ensemble, name: str, values: Floats) -> float:

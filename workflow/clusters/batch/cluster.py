@@ -7,7 +7,7 @@ import logging
 import math
 import socket
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -19,13 +19,14 @@ from ....solver.arrays import Shape
 from ....storage.errors import StorageError, reason
 from ....storage.interrupts import interrupts_deferred
 from ...errors import ClusterError
+from ...output.dashboard.page import StatusSource
 from ...planning.policy import Policy
 from ...spec.point_spec import PointSpec
 from ...spec.schema import suggestion
 from ...workers.plugin import LOOPBACK, SolverPlugin
 from ...workers.scratch import remove_abandoned
 from ...workers.tls import TlsKeys
-from ..base import Say, StatusSource
+from ..base import Say
 from ..managed import QUIET, ManagedCluster, starting_dask
 from .allocator import Allocator
 from .batch_system import BatchError, BatchSystem, Stage
@@ -184,11 +185,12 @@ class BatchCluster(ManagedCluster):
     def note_unfit(self, cause: str) -> None:
         """The allocator sees that in the worker's heartbeat, and replaces the job."""
 
-    def show(self, status: StatusSource, say: Say) -> None:
-        super().show(status, say)
+    def show(self, source: StatusSource, say: Say) -> Callable[[], None]:
+        end = super().show(source, say)
         if self.tunnel is not None:
             say(f"From your own computer, first: {self.tunnel}")
         self.tell(say)
+        return end
 
     def tell(self, say: Say) -> None:
         """Say how the jobs are submitted, and from now on what becomes of them."""

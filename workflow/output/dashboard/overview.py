@@ -1,40 +1,33 @@
 """How far a campaign is, and what its results say so far."""
 
-from pathlib import Path
+import math
 from typing import Any
 
 import numpy as np
 
-from ....solver.physics.symmetry import Symmetry, shared_symmetry
+from ....solver.physics.symmetry import Symmetry
 from ...analysis.estimation.directions import constant_samples
-from ...analysis.solve_table import SolveTable, count_solves, read_points
+from ...analysis.solve_table import SolveTable, count_solves
 from ...analysis.statistics import statistic
-from ...analysis.summary import failures, grid_summary
-from ...analysis.unmeasured import unmeasured_entries
+from ..shown import View
 
 FAILURES_LISTED = 20
 _POINTS = 60
 
 
-def overview(store: Path) -> dict[str, Any]:
-    """Return each grid's statistics, its count of solves and its running means. A sweep has those of all its points."""
-    points, _ = read_points(store)
-    grids: list[dict[str, Any]] = []
-    failed = []
-    symmetry = shared_symmetry(filter(None, (solves.ensemble.symmetry for solves in points)))
-    for solves in points:
-        place = {"parameters": solves.parameters} if solves.parameters else {}
-        failed += [place | failure for failure in failures(solves)]
-        for index in range(len(solves.grids)):
-            progress = {"solves": count_solves(solves.status[:, index]), **_running_means(solves, index, symmetry)}
-            grids.append(place | grid_summary(solves, index) | progress)
-    return {
-        "physics": points[0].physics.name,
-        "components": list(points[0].physics.components),
-        "not_measured": unmeasured_entries(points[-1].ensemble),
-        "solves": {state: sum(solves.counts[state] for solves in points) for state in grids[0]["solves"]},
+def overview(view: View) -> dict[str, Any]:
+    """Return the answer, and each grid's statistics, solves and running means. A sweep has those of all its points."""
+    summary, grids = view.summary, []
+    for solves, point in zip(view.tables, view.points, strict=True):
+        for index, grid in enumerate(point["grids"]):
+            progress = {"solves": count_solves(solves.status[:, index]), **_running_means(solves, index, view.symmetry)}
+            grids.append(({"parameters": solves.parameters} if view.is_sweep else {}) | grid | progress)
+    targets = [point["target"] for point in view.points if point["target"]]
+    return {key: summary[key] for key in ("physics", "components", "solves", "answer")} | {
+        "not_measured": view.point["not_measured"],
+        "target": max(targets, key=lambda target: target["achieved"] or math.inf, default=None),
         "grids": grids,
-        "failures": failed[:FAILURES_LISTED],
+        "failures": summary["failures"][:FAILURES_LISTED],
     }
 
 

@@ -1,49 +1,72 @@
 """The route /campaigns on the scheduler's dashboard."""
 
 import asyncio
+import math
 import secrets
+import threading
+import time
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from distributed import Scheduler
 from tornado import web
 
-from ..progress import failure_text
-from . import chart, words
+from ..report.markup import Picture, template
+from . import words
 
 _ENDED_SHOWN = 10
+_SECONDS_BETWEEN_REFRESHES, _MOST_SECONDS_FOR_THE_END = 2.0, 5.0
 
 
-class _Page(web.RequestHandler):
-    """Its template escapes every value, so a campaign's name stays text."""
+class StatusSource(Protocol):
+    def status(self) -> dict[str, Any]: ...
 
-    def initialize(self, status: Callable[[], dict[str, Any]]) -> None:
-        self._status = status
+    def picture(self, campaign: int) -> Picture | None: ...
 
-    def get_template_path(self) -> str:
-        return str(Path(__file__).parent)
 
-    async def get(self) -> None:
-        status, nonce = await asyncio.to_thread(self._status), secrets.token_hex(16)
+class CampaignPage:
+    def __init__(self, scheduler: Scheduler, source: StatusSource) -> None:
+        from distributed.dashboard.scheduler import template_variables
+
+        self._source, self._is_last, self._lock = source, False, threading.Lock()
+        self._readers, self._asked = 0, -math.inf
+        scheduler.http_application.add_handlers(r".*$", [(r"/campaigns", _Handler, {"respond": self._respond})])
+        template_variables(scheduler)["pages"].insert(0, "campaigns")
+
+    def end(self) -> None:
+        """Let whoever has the page open see how the run has ended, before the scheduler goes."""
+        self._is_last, deadline = True, time.monotonic() + _MOST_SECONDS_FOR_THE_END
+        while (self._readers or time.monotonic() - self._asked < 0.5) and time.monotonic() < deadline:
+            time.sleep(0.05)
+
+    async def _respond(self, handler: web.RequestHandler) -> None:
+        self._readers, due = self._readers + 1, time.monotonic() + _SECONDS_BETWEEN_REFRESHES
+        try:
+            while "wait" in handler.request.arguments and not self._is_last and time.monotonic() < due:
+                await asyncio.sleep(0.05)
+            nonce = secrets.token_hex(16)
+            policy = f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'unsafe-inline'; connect-src 'self'"
+            handler.set_header("Content-Security-Policy", f"{policy}; img-src data:")
+            handler.set_header("Cache-Control", "no-store")
+            await handler.finish(await asyncio.to_thread(self._text, nonce))
+        finally:
+            self._readers, self._asked = self._readers - 1, time.monotonic()
+
+    def _text(self, nonce: str) -> str:
+        is_last, status = self._is_last, self._source.status()
         latest = status["campaigns"][::-1]
         live = [campaign for campaign in latest if campaign["state"] in words.LIVE]
-        policy = f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'unsafe-inline'; connect-src 'self'"
-        self.set_header("Content-Security-Policy", f"{policy}; img-src 'self'")
-        self.set_header("Cache-Control", "no-store")
-        await self.render(
-            "page.html",
-            allocations=status["allocations"],
-            campaigns=live + [campaign for campaign in latest if campaign not in live][:_ENDED_SHOWN],
-            nonce=nonce,
-            chart=chart,
-            words=words,
-            failure_text=failure_text,
-        )
+        shown = live + [campaign for campaign in latest if campaign not in live][:_ENDED_SHOWN]
+        # matplotlib's style is global.
+        with self._lock:
+            pictures = {campaign["id"]: self._source.picture(campaign["id"]) for campaign in shown}
+        values = {"allocations": status["allocations"], "campaigns": shown, "pictures": pictures, "is_last": is_last}
+        return template("campaigns.html").render(values, nonce=nonce, words=words)
 
 
-def add_page(scheduler: Scheduler, status: Callable[[], dict[str, Any]]) -> None:
-    from distributed.dashboard.scheduler import template_variables
+class _Handler(web.RequestHandler):
+    def initialize(self, respond: Callable[[web.RequestHandler], Any]) -> None:
+        self._respond = respond
 
-    scheduler.http_application.add_handlers(r".*$", [(r"/campaigns", _Page, {"status": status})])
-    template_variables(scheduler)["pages"].insert(0, "campaigns")
+    async def get(self) -> None:
+        await self._respond(self)

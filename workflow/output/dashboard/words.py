@@ -1,16 +1,18 @@
 """Parts of a status in words, the same on the page and in a terminal."""
 
-import math
+from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
 from ....solver.arrays import shape_text
+from ...analysis.notes import percent
 from ...spec.campaign_spec import parameters_text
+from ..progress import failure_text
+from ..text import TextTable, solves_text
 
 RUNNING, CANCELLING, DONE, CANCELLED, STOPPED = "running", "cancelling", "done", "cancelled", "stopped"
 LIVE = (RUNNING, CANCELLING)
-SOLVE_COLUMNS = ("realization", "grid", "load", "iteration", "error", "time", "ranks", "nodes")
-SOLVES_LISTED = 32
+_SOLVES_LISTED, _FAILURES_SHOWN = 32, 5
 
 
 def grid_label(grid: dict[str, Any]) -> str:
@@ -18,7 +20,39 @@ def grid_label(grid: dict[str, Any]) -> str:
     return ", ".join(filter(None, [parameters_text(grid.get("parameters", {})), shape_text(grid["shape"])]))
 
 
-def solve_row(solve: dict[str, Any]) -> list[str]:
+def progress_text(campaign: dict[str, Any]) -> str:
+    if campaign["solves"] is None:
+        return "Its store cannot be read."
+    text, left, target = solves_text(campaign["solves"]), campaign["seconds_left"], campaign["target"]
+    if campaign["state"] == RUNNING:
+        text += ", time left not known yet" if left is None else f", about {timedelta(seconds=round(left))} left"
+        text += " in this round" if target and left is not None else ""
+    if target:
+        now = "not known yet" if target["achieved"] is None else percent(target["achieved"])
+        return f"{text}. The target is {percent(target['relative_error'])}, and the error is {now}."
+    return f"{text}."
+
+
+def grids_table(campaign: dict[str, Any]) -> TextTable:
+    """The grids of a sweep's points are counted together."""
+    counts: dict[str, list[int]] = {}
+    for grid in campaign["grids"]:
+        before = counts.get(name := shape_text(grid["shape"]), [0] * 4)
+        counts[name] = [a + b for a, b in zip(before, (*grid["solves"].values(), grid["realizations"]), strict=True)]
+    rows = [[name, *(f"{count:,}" for count in own)] for name, own in counts.items()]
+    return TextTable("The solves on each grid", ["grid", "done", "failed", "pending", "realizations"], rows)
+
+
+def running_table(campaign: dict[str, Any]) -> TextTable:
+    running, columns = (
+        campaign["running"],
+        ["realization", "grid", "load", "iteration", "error", "time", "ranks", "nodes"],
+    )
+    title = f"{_SOLVES_LISTED} of {len(running)} running solves" if len(running) > _SOLVES_LISTED else "Running solves"
+    return TextTable(title, columns, list(map(_solve_row, running[:_SOLVES_LISTED])))
+
+
+def _solve_row(solve: dict[str, Any]) -> list[str]:
     nodes = solve["nodes"]
     return [
         str(solve["realization"]),
@@ -32,11 +66,10 @@ def solve_row(solve: dict[str, Any]) -> list[str]:
     ]
 
 
-def counts_text(solves: dict[str, int] | None) -> str:
-    if solves is None:
-        return "its store cannot be read"
-    done = f"{solves['done']:,} of {sum(solves.values()):,} solves done"
-    return f"{done}, {solves['failed']:,} failed" if solves["failed"] else done
+def failure_lines(campaign: dict[str, Any]) -> Iterator[str]:
+    yield from map(failure_text, campaign["failures"][:_FAILURES_SHOWN])
+    if campaign["solves"] and (more := campaign["solves"]["failed"] - _FAILURES_SHOWN) > 0:
+        yield f"And {more} more, which `lippmann results --json` lists."
 
 
 def allocations_text(allocations: list[dict[str, Any]]) -> str:
@@ -45,36 +78,3 @@ def allocations_text(allocations: list[dict[str, Any]]) -> str:
         for a in allocations
     )
     return ", ".join(jobs) or "none"
-
-
-def estimate_text(mean: float | None, interval: list[float] | None, scale: float | None = None) -> str:
-    """Return a mean with its interval's half-width. Five digits of `scale`, or of the mean, are shown.
-
-    >>> estimate_text(2.60741, [2.587, 2.6278]), estimate_text(-1e-3, None, scale=7.2), estimate_text(3e9, [2e9, 4e9])
-    ('2.6074 ± 0.0204', '-0.0010', '3.0000e+09 ± 1.0e+09')
-    """
-    if mean is None:
-        return "-"
-    power = math.floor(math.log10(abs(scale or mean) or 1))
-    forms = (f".{4 - power}f",) * 2 if -3 <= power <= 4 else (".4e", ".1e")
-    return f"{mean:{forms[0]}}" + (f" ± {(interval[1] - interval[0]) / 2:{forms[1]}}" if interval else "")
-
-
-def mean_rows(grids: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
-    """Return the names of the quantities that are followed, and each grid's latest means."""
-    names = grids[0]["labels"] if grids else {}
-    latest = ([(grid["running_means"][name] or [{}])[-1] for name in names] for grid in grids)
-    rows = [[estimate_text(point.get("mean"), point.get("interval")) for point in points] for points in latest]
-    return list(names.values()), rows
-
-
-def tensor_rows(tensor: dict[str, Any], campaign: dict[str, Any]) -> list[list[str]]:
-    mean, interval, names = tensor["mean"], tensor["interval"], campaign["components"]
-    scale = max(abs(value) for row in mean for value in row if value is not None)
-
-    def cell(i: int, j: int) -> str:
-        if [names[i], names[j]] in campaign["not_measured"]:
-            return "not measured"
-        return estimate_text(mean[i][j], interval and [end[i][j] for end in interval], scale)
-
-    return [[cell(i, j) for j in range(len(names))] for i in range(len(names))]

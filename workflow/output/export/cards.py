@@ -7,8 +7,8 @@ import numpy as np
 from ....solver import InputError
 from ....storage.exporters.cards import ABAQUS, CALCULIX, PROGRAMS, Card, comment
 from ...spec.campaign_spec import parameters_text
-from ..narrative import own_notes
-from ..tables import Json, known_errors
+from ..details import known_errors, own_notes
+from ..shown import Json
 
 
 def as_cards(file_name: str, summary: Json) -> str:

@@ -12,15 +12,15 @@ from ....solver.cell.mixed_loads import MixedLoad
 from ....solver.checks import whole_number
 from ....solver.scheme.options import grid_shape
 from ....storage.durable import durable_file
-from ....storage.errors import StorageError, reason
+from ....storage.errors import StorageError, writing
 from ....storage.exporters.cards import PROGRAMS
 from ....storage.exporters.vti import write_vti
 from ....storage.key_names import keys_as_options
 from ....storage.store.layout import grid_name
 from ...analysis.solve_table import SolveTable, read_points
-from ...analysis.summary import summarize
 from ...spec.schema import inside
-from ..narrative import all_notes
+from ..answer import described
+from ..details import all_notes
 from . import tensors
 from .cards import as_cards
 from .voxels import field_arrays, image_arrays
@@ -37,11 +37,12 @@ class Export:
         self._points, absent = read_points(store)
         for solves in self._points if load is not None else ():
             with keys_as_options(), inside("solver"):
-                MixedLoad.of(load or {}, solves.physics, expands=solves.store.layout.expands).require_solved(
+                MixedLoad.of(load or {}, solves.physics, expands="work" in solves.records).require_solved(
                     tuple(solves.loads)
                 )
             solves.campaign = solves.campaign | {"load": load}
-        self._summary, first = summarize(self._points, absent), self._points[0]
+        self._view, first = described(self._points, absent), self._points[0]
+        self._summary = self._view.summary
         self.has_failures = bool(self._summary["solves"]["failed"])
         most = max(solves.store.layout.realizations for solves in self._points)
         self._realization = whole_number("--realization", realization, 0, most - 1)
@@ -64,14 +65,12 @@ class Export:
             if path.exists() and not (overwrite and path.is_file()):
                 raise StorageError(f"{path} exists, and is left as it is. Give --overwrite, or another --output.")
         for path, writer in paths.items():
-            try:
+            with writing(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with durable_file(path) as file:
                     writer(file)
-            except OSError as error:
-                raise StorageError(f"{path} cannot be written: {reason(error)}.") from None
             yield path
-        for line in [*dict.fromkeys(obstacles), *(all_notes(self._summary) if suffix != ".vti" else ())]:
+        for line in [*dict.fromkeys(obstacles), *(all_notes(self._view) if suffix != ".vti" else ())]:
             say(line)
 
     def _writers(self, suffix: str | None, cards: Sequence[str]) -> tuple[dict[str, Writer], list[str]]:

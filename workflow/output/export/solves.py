@@ -11,7 +11,6 @@ import numpy as np
 from ....solver.arrays import Floats
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ....solver.physics.symmetry import Symmetry, shared_symmetry
-from ....solver.physics.thermal import effective_expansion
 from ....storage.store.layout import Status, grid_name
 from ...analysis.solve_table import STATUS_NAMES, UNPLANNED, SolveTable
 from ...analysis.unmeasured import unmeasured_entries
@@ -50,14 +49,15 @@ def _point_dataset(solves: SolveTable, symmetry: Symmetry) -> xarray.Dataset:
         variables[name] = (by_solve[:2], values, {"long_name": f"{physics.label(name)} of the isotropic part"})
     variables |= {name: (by_solve[:2], values) for name, values in _constants(solves, symmetry).items()}
     variables |= {name: (by_solve, np.where(done, solves.table[name], np.nan)) for name in _MEASURES}
-    if solves.works is not None:
-        variables["thermal_expansion"] = (
-            ("realization", "grid", "row"),
-            effective_expansion(solves.tensors, solves.works),
-        )
+    entries: dict[str, Any] = {}
+    for study in solves.studies.others:
+        for key, (values, labels) in study.quantities(solves.records).items():
+            axis = () if isinstance(labels, str) else (study.entry_axis or f"{key}_entry",)
+            variables[key] = ((*by_solve[:2], *axis), values)
+            entries |= {name: list(labels) for name in axis}
     variables["status"] = (by_solve, np.array(STATUS_NAMES)[solves.status])
     variables["cause"] = (by_solve, solves.table["cause"].astype(object))
-    coordinates = {
+    coordinates = entries | {
         "realization": np.arange(len(solves.tensors)),
         "grid": list(map(grid_name, solves.grids)),
         "row": list(physics.components),

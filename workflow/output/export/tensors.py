@@ -6,7 +6,8 @@ import json
 
 import numpy as np
 
-from ..tables import NOT_MEASURED, Json
+from ..shown import Json
+from ..text import NOT_MEASURED
 from .solves import as_text
 
 _NUMBERS = ("value", "sampling_error", "grid_error")

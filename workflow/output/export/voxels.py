@@ -8,14 +8,13 @@ import numpy as np
 from ....solver.arrays import Floats, Integers, Region, Shape, region_shape
 from ....solver.geometry.images.voxels import ImageVoxels
 from ....solver.geometry.resampling import splits_voxels
-from ....solver.physics.thermal import TEMPERATURE
 from ....storage.exporters.vti import CellArray
 from ....storage.readers.images.colours import label_named
 from ....storage.store.labels import StoredLabels
 from ....storage.store.layout import GRAINS
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
-from ..stored_fields import Terms, load_terms, loads_with_fields, unit_terms
+from ..stored_fields import Terms, further_loads, load_terms, loads_with_fields, unit_terms
 
 _FLOAT = np.dtype(np.float64)
 # ParaView takes six components for a symmetric tensor in this order.
@@ -81,10 +80,9 @@ def _fields(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellA
     for load in loads_with_fields(solves, realization, grid):
         for name in layout.quantities:
             yield _array(solves, name, load, unit_terms(solves, realization, grid, name, load))
-    combined = {"load": solves.campaign["load"], TEMPERATURE: {TEMPERATURE: 1.0} if layout.expands else None}
-    for load, given in combined.items():
-        for name in layout.quantities if given is not None else ():
-            if terms := load_terms(solves, realization, grid, name, given or {}):
+    for load, given in further_loads(solves).items():
+        for name in layout.quantities:
+            if terms := load_terms(solves, realization, grid, name, given):
                 yield _array(solves, name, load, terms)
 
 

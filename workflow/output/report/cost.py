@@ -1,15 +1,12 @@
 """What the solves took: their iterations and their time."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....solver.arrays import shape_text
+from ....solver.figures.canvas import Sheet, colour
 from ....storage.store.layout import Status
 from ...analysis.solve_table import SolveTable
-from ..dashboard.chart import colour
-from ..tables import TextTable
-from .drawing import Picture, panels, picture, shared_legend
+from ..text import TextTable
 from .errors import grid_text
 
 
@@ -35,11 +32,16 @@ def cost_table(solves: SolveTable) -> TextTable:
     return TextTable("The finished solves", columns, rows)
 
 
-def histories(solves: SolveTable) -> Iterator[Picture]:
-    is_done = solves.status == Status.DONE
-    if not is_done.any():
-        return
-    figure, (left, right) = panels(2, 3.4)
+def scheme_text(solves: SolveTable) -> str:
+    solver, spent = solves.campaign["solver"], duration(solves.spent_core_seconds)
+    constants = (f"{k} = {f'{v:.4g}' if isinstance(v, float) else 'a matrix'}" for k, v in solver["reference"].items())
+    medium = f", mixing = {solver['mixing']}, and a reference medium of {', '.join(constants)}"
+    choices = f"method = {solver['method']}, green = {solver['green']}{medium * solves.physics.has_bounds}"
+    return f"The solver took {spent} of core time, with {choices}."
+
+
+def histories(solves: SolveTable, sheet: Sheet) -> str:
+    is_done, (left, right) = solves.status == Status.DONE, sheet.panels(2)
     stored = solves.store.histories()
     for index, load in np.argwhere(is_done[0]) if stored is not None else ():
         assert stored is not None
@@ -62,7 +64,5 @@ def histories(solves: SolveTable) -> Iterator[Picture]:
             )
     right.set(xscale="log", yscale="log", xlabel="voxels", ylabel="core-seconds per solve")
     right.tick_params(axis="x", which="minor", labelrotation=45)
-    shared_legend(figure, 8)
-    yield picture(
-        figure, "Left: the iteration of each load of realization 0. Right: the median and the range of all solves."
-    )
+    sheet.legend()
+    return "The iteration of each load of realization 0, and the median and the range of the times of all solves."

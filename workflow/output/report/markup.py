@@ -1,12 +1,21 @@
 """The templates. They escape every value, so a user's text stays text."""
 
+import base64
+import io
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 
-from ..narrative import all_notes, main_tables, solves_text
+if TYPE_CHECKING:
+    from ....solver.figures.canvas import Chart
+
+
+class Picture(NamedTuple):
+    tiles: list[str]
+    """The address of each panel's image."""
+    caption: str
 
 
 @cache
@@ -16,6 +25,12 @@ def template(name: str) -> jinja2.Template:
     return settings.get_template(name)
 
 
-def notebook_table(summary: dict[str, Any]) -> str:
-    values = {"solves": solves_text(summary), "tables": main_tables(summary), "notes": all_notes(summary)}
-    return template("notebook.html").render(name=summary["name"], **values)
+def picture(chart: "Chart") -> Picture:
+    from ....solver.figures.canvas import Tiles, house_style
+
+    with house_style():
+        caption, addresses = chart(tiles := Tiles()), []
+        for figure in tiles.figures:
+            figure.savefig(file := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
+            addresses.append("data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode())
+    return Picture(addresses, caption)

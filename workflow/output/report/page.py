@@ -1,214 +1,126 @@
 """What the report holds, in its order."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from ....solver.figures.canvas import Chart
 from ....storage import StorageError
 from ....storage.durable import durable_file
-from ....storage.errors import reason
-from ...analysis.notes import percent
-from ...analysis.solve_table import SolveTable
+from ....storage.errors import writing
 from ...spec.campaign_spec import parameters_text
-from ..narrative import all_notes, own_notes, remarks, solves_text
+from .. import details
+from ..answer import answer_of
 from ..progress import failure_text
-from ..sample_tables import (
-    connectivity_table,
-    expansion_table,
-    load_table,
-    permeability_table,
-    scan_tables,
-    tortuosity_table,
-)
-from ..tables import (
-    Json,
-    TextTable,
-    answer_table,
-    bounds_table,
-    bracket_table,
-    cell_size_tables,
-    errors_of,
-    grids_table,
-    headline,
-    is_anisotropic,
-    is_cut,
-    phases_table,
-    plus_minus,
-    quantities,
-    sweep_table,
-    tensor_table,
-    total,
-    value_and_interval,
-)
-from . import cost, directions, errors, scan, slices, sweeps
-from .drawing import Picture, house_style
-from .markup import template
+from ..shown import View
+from ..size_tables import cell_size_tables, fitted_sizes, scan_tables
+from ..text import TextTable
+from . import charts, cost, errors, slices, sweeps
+from .markup import Picture, picture, template
 
 _FAILURES_SHOWN = 20
 # A point's figures take a second or two, and some hundred kilobytes.
 _POINTS_DRAWN = 12
+_TERMS = {
+    "A*": "The effective tensor: that of the uniform material which responds like the microstructure.",
+    "interval": "The range that should hold the true value. The verdict at the top says which errors it covers.",
+    "relative error": "All errors together, as a share of the value.",
+    "realization": "One random arrangement of the microstructure, or one of several files.",
+    "sampling error": "Half the 95 % confidence interval, from the scatter between realizations or in a scan.",
+    "grid error": "How far the value may be from that of infinitely small voxels. It is an estimate, and no bound.",
+    "cell error": "What may be left of the bias that a finite cell has.",
+    "order": "The power of the voxel size h by which the grid error falls, as three grids show it.",
+    "bracket": "The results of a softer and a stiffer scheme on one grid, between which that of the voxels lies.",
+    "Reuss": "With Voigt's, the widest bounds: the phases in series, and side by side.",
+    "Hashin–Shtrikman": "Narrower bounds, which hold for any isotropic mixture of these phases.",
+    "Mori–Tanaka": "An estimate for particles that lie apart in a matrix.",
+    "self-consistent": "An estimate for phases or grains that are mixed at random.",
+    "Kozeny–Carman": "An estimate from the porosity φ and the surface per volume S.",
+    "tortuosity": "φ k / k*, where the phase of fraction φ has the conductivity k, and the sample k*.",
+    "formation factor": "k / k*: how many times less the sample conducts than its conducting phase.",
+    "unit load": "A mean strain or gradient of 1 in one component. It gives one column of A*.",
+    "polarization": "The stress or flux, less what a uniform reference material would have at the same strain.",
+    "scheme": "How the equations are put on the voxels and solved.",
+}
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     title: str
-    lead: Sequence[TextTable] = ()
     pictures: Sequence[Picture] = ()
-    notes: Sequence[str] = ()
     tables: Sequence[TextTable] = ()
-    listing: str = ""
-    folds: Sequence[tuple[str, Sequence["Section"]]] = ()
+    notes: Sequence[str] = ()
 
 
-def write_report(points: Sequence[SolveTable], summary: Json, path: Path) -> None:
+def write_report(view: View, path: Path) -> None:
     if path.is_dir():
         raise StorageError(f"{path} is a folder. Name a file for the report, such as {path / 'report.html'}.")
     if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
         raise StorageError(f"{path} exists and is not an HTML file, so it is left as it is. Name another.")
-    text = render(points, summary).encode(errors="replace")
-    try:
+    text = _render(view).encode(errors="replace")
+    with writing(path):
         if path.exists() and not path.is_file():
             # A pipe or a device must not be replaced.
             path.write_bytes(text)
         else:
             with durable_file(path) as file:
                 file.write(text)
-    except OSError as error:
-        raise StorageError(f"{path} cannot be written: {reason(error)}.") from None
 
 
-def render(points: Sequence[SolveTable], summary: Json) -> str:
-    is_sweep = "points" in summary
-    with house_style():
-        sections = list(_sweep(points, summary) if is_sweep else _point(points[0], summary, summary))
-    if failures := summary["failures"]:
+def _render(view: View) -> str:
+    sections, folds = list(_sweep(view) if view.is_sweep else _point(view)), []
+    if failures := view.summary["failures"]:
         more = [f"And {len(failures) - _FAILURES_SHOWN} more."] if len(failures) > _FAILURES_SHOWN else []
-        sections.append(Section("Failed solves", notes=[*map(failure_text, failures[:_FAILURES_SHOWN]), *more]))
-    spent = cost.duration(sum(table.core_seconds.sum() for solves in points for table in solves.with_variants))
-    subject = "Stokes flow" if points[0].physics.is_flow else summary["physics"].capitalize()
-    kind = f"{subject} in {points[0].physics.dimension}-D"
-    flow = (summary["points"][0] if is_sweep else summary)["flow"]
-    units = f"in {flow['unit'] or 'units of length'} squared" if flow else "in the units of the materials"
+        sections.insert(0, Section("Failed solves", notes=[*map(failure_text, failures[:_FAILURES_SHOWN]), *more]))
+    step = -(-len(view.points) // _POINTS_DRAWN)
+    for number, (solves, point) in enumerate(zip(view.tables, view.points, strict=True) if view.is_sweep else ()):
+        own = View([solves], {"name": view.summary["name"]} | point)
+        own.summary["answer"] = answer_of(own)
+        folds.append((parameters_text(solves.parameters), own.summary["answer"], list(_point(own, not number % step))))
+    if folds:
+        sections.append(Section("Each point", notes=[f"One point in {step} has figures."] if step > 1 else []))
+    used = {repr(versions): versions for solves in view.tables for versions in solves.store.libraries}.values()
+    campaign, text = view.tables[0].campaign, f"{view.summary['answer']} {sections} {folds}"
     return template("report.html").render(
-        name=summary["name"],
-        subtitle=f"{kind} · solves: {solves_text(summary)} · {spent} of core time · {units}",
-        alarms=list(_alarms(summary)),
-        cards=[] if is_sweep else list(_cards(summary)),
-        sections=[*sections, _provenance(points)],
+        answer=view.summary["answer"],
+        units="" if view.unit else "The numbers are in the units of the materials' constants.",
+        sections=sections,
+        folds=folds,
+        terms={term: meaning for term, meaning in _TERMS.items() if term in text},
+        versions=[", ".join(f"{name} {version}" for name, version in versions.items()) for versions in used],
+        listing=campaign.get("text") or json.dumps(campaign, indent=2, ensure_ascii=False),
     )
 
 
-def _alarms(summary: Json) -> Iterator[str]:
-    if pending := summary["solves"]["pending"]:
-        yield f"This campaign is unfinished: {pending:,} solves are pending, and its numbers will change."
-    if failed := summary["solves"]["failed"]:
-        yield f"{failed:,} solves failed. Their realizations are left out, which may bias every statistic below."
-    yield from dict.fromkeys(warning for point in summary.get("points", [summary]) for warning in point["warnings"])
-    if any(point["target"] and point["target"]["limit"] for point in summary.get("points", [summary])):
-        yield "The target is not met. The notes below say which error is too large."
+def _point(view: View, draws: bool = True) -> Iterator[Section]:
+    solves, point = view.tables[0], view.point
+
+    def section(title: str, own: Iterable[Chart], *tables: TextTable, notes: Sequence[str] = ()) -> Iterator[Section]:
+        found = Section(title, [*map(picture, own if draws else ())], [each for each in tables if each.rows], notes)
+        return iter([found] if any(found[1:]) else [])
+
+    tables = details.errors_table(view), *scan_tables(view)
+    yield from section("Where the error comes from", charts.of_errors(view), *tables, notes=details.detail_notes(view))
+    tables = details.tensor_table(view), details.load_table(view), details.references_table(view)
+    yield from section("The whole tensor", charts.of_directions(view), *tables)
+    yield from section("From grid to grid", charts.of_grids(view), details.grids_table(view))
+    if solves.budget is not None and solves.budget.levels.counts.min() > 1:
+        yield from section("Scatter between realizations", [partial(errors.histograms, view)])
+    drawn, notes = [*slices.microstructure(solves), *slices.fields(solves)], list(point["reading"])
+    layout = solves.store.layout
+    if absent := [
+        name for name, kept in [("images", layout.images or layout.labels), ("fields", layout.fields)] if not kept
+    ]:
+        notes.append(f"The store keeps no {' and no '.join(absent)}.")
+    yield from section("Microstructure and fields", drawn, details.phases_table(view), notes=notes)
+    drawn = [partial(cost.histories, solves)] if point["solves"]["done"] else []
+    yield from section("Iterations and cost", drawn, cost.cost_table(solves), notes=[cost.scheme_text(solves)])
 
 
-def _cards(summary: Json) -> Iterator[tuple[str, str, str]]:
-    for each in headline(summary):
-        if (value := each.of(summary["estimate"], "value")) is not None:
-            if (error := total(errors_of(each, summary))) is None:
-                yield each.label, f"{value:.3g}", "its error is unknown"
-            elif is_cut(summary, summary):
-                yield each.label, *value_and_interval(each, summary)
-            else:
-                yield each.label, plus_minus(value, error), f"± {percent(error / abs(value))}" if value else ""
-
-
-def _point(solves: SolveTable, summary: Json, point: Json, *, draws: bool = True) -> Iterator[Section]:
-    budget, notes = solves.budget, [*own_notes(point), *remarks(summary, point)]
-    if budget is None:
-        yield Section("The answer and its error budget", notes=["No realization is complete.", *notes])
-    else:
-        is_known = any(error is not None for each in quantities(summary) for error in errors_of(each, point))
-        of_scan = scan_tables(summary, point)
-        bars = [errors.budget_bars(summary, point)] if draws and is_known and not of_scan else []
-        lead = _with_rows(
-            answer_table(summary, point),
-            permeability_table(summary, point),
-            tortuosity_table(point),
-            expansion_table(summary, point),
-            load_table(summary, point),
-        )
-        yield Section("The answer and its error budget", lead, bars, notes, [tensor_table(summary, point)])
-        if of_scan:
-            pictures = list(scan.figures(summary, point, point["voxels"])) if draws else []
-            yield Section("From the scan to its material", of_scan[:1], pictures, tables=of_scan[1:])
-        if draws and is_anisotropic(summary) and not point["not_measured"] and point["anisotropy"]["value"] is not None:
-            yield Section("A* by direction", pictures=[directions.polar_curves(summary, point)])
-        has_trend = len(budget.grids) > 1
-        pictures = [errors.convergence(summary, point, budget)] if draws and has_trend else []
-        yield Section(
-            "A* against the voxel size" if has_trend else "The grid and the bounds",
-            pictures=pictures,
-            tables=_with_rows(*(make(summary, point) for make in (grids_table, bracket_table, bounds_table))),
-        )
-        if draws and budget.levels.counts.min() > 1:
-            yield Section("Scatter between realizations", pictures=[errors.histograms(summary, budget)])
-    if draws:
-        layout = solves.store.layout
-        absent = [
-            name
-            for name, is_kept in [("images", layout.images or layout.labels), ("fields", layout.fields)]
-            if not is_kept
-        ]
-        pictures = [*slices.microstructure(solves), *slices.fields(solves), *slices.thermal_stress(solves)]
-        notes = list(point["reading"])
-        if absent:
-            notes.append(f"The store keeps no {' and no '.join(absent)}.")
-        elif not pictures:
-            notes.append("None is stored yet.")
-        tables = [phases_table(point), *_with_rows(connectivity_table(point))]
-        yield Section("Microstructure and fields", pictures=pictures, notes=notes, tables=tables)
-    pictures = list(cost.histories(solves)) if draws else []
-    yield Section("Iterations and cost", pictures=pictures, notes=[_scheme(point)], tables=[cost.cost_table(solves)])
-
-
-def _with_rows(*tables: TextTable) -> list[TextTable]:
-    return [table for table in tables if table.rows]
-
-
-def _scheme(point: Json) -> str:
-    if point["flow"]:
-        return "The solver ran conjugate gradients on the forces of the walls."
-    solver = point["solver"]
-    reference = ", ".join(f"{key} = {_short(value)}" for key, value in solver["reference"].items())
-    choices = ", ".join(f"{key} = {solver[key]}" for key in ("green", "mixing", "method"))
-    return f"The solver ran with {choices}, and a reference medium of {reference}."
-
-
-def _short(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else "a matrix"
-
-
-def _sweep(points: Sequence[SolveTable], summary: Json) -> Iterator[Section]:
-    yield Section(
-        "The answer and its error budget",
-        [sweep_table(summary)],
-        list(sweeps.curves(summary, points[0].ensemble.geometry.size_key)),
-        all_notes(summary),
-    )
-    for number, study in enumerate(summary["cell_size"]):
-        if tables := list(cell_size_tables(summary, study)):
-            pictures = list(sweeps.cell_sizes(summary, study)) if number < _POINTS_DRAWN else []
-            yield Section("The size of the cell", pictures=pictures, tables=tables)
-    step = -(-len(points) // _POINTS_DRAWN)
-    heading = {key: summary[key] for key in ("name", "physics", "components")}
-    folds = [
-        (parameters_text(solves.parameters), list(_point(solves, heading | point, point, draws=number % step == 0)))
-        for number, (solves, point) in enumerate(zip(points, summary["points"], strict=True))
-    ]
-    yield Section("Each point", notes=[f"One point in {step} has figures."] if step > 1 else [], folds=folds)
-
-
-def _provenance(points: Sequence[SolveTable]) -> Section:
-    used = list({repr(versions): versions for solves in points for versions in solves.store.libraries}.values())
-    notes = [", ".join(f"{name} {version}" for name, version in versions.items()) for versions in used]
-    campaign = points[0].campaign
-    listing = campaign.get("text") or json.dumps(campaign, indent=2, ensure_ascii=False)
-    return Section("Versions and campaign file", notes=notes, listing=listing)
+def _sweep(view: View) -> Iterator[Section]:
+    yield Section("The curves", [*map(picture, sweeps.curves(view))], notes=details.detail_notes(view))
+    for number, study in enumerate(view.summary["cell_size"]):
+        if fitted_sizes(view, study):
+            pictures = [picture(partial(sweeps.cell_sizes, view, study))] if number < _POINTS_DRAWN else []
+            yield Section("The size of the cell", pictures, list(cell_size_tables(view, study)))

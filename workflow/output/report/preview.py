@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ....solver import Spheres
+from ....solver.figures import sections
+from ....solver.figures.canvas import GRID, SAMPLING, house_style, plain
 from ....storage import StorageError
 from ....storage.durable import durable_file
-from ....storage.errors import reason
+from ....storage.errors import writing
 from ....storage.readers.images.colours import label_named
 from ....storage.readers.images.middle_planes import planes_of
 from ...spec.inspection import Inspection
-from . import sections
-from .drawing import GRID, SAMPLING, house_style, plain
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -37,11 +37,8 @@ def write_preview(found: Inspection, path: Path) -> None:
     data = io.BytesIO()
     with house_style():
         _figure(found).savefig(data, format=path.suffix[1:].lower(), dpi=150)
-    try:
-        with durable_file(path) as file:
-            file.write(data.getvalue())
-    except OSError as error:
-        raise StorageError(f"{path} cannot be written: {reason(error)}.") from None
+    with writing(path), durable_file(path) as file:
+        file.write(data.getvalue())
 
 
 def _figure(found: Inspection) -> Figure:
@@ -55,18 +52,17 @@ def _figure(found: Inspection) -> Figure:
     is_in_voxels = facts["kind"] == "image" and set(facts["origins"]["voxel_size"]) == {"assumed"}
     unit = "voxels" if is_in_voxels else facts.get("unit") or ""
     for index, plane in enumerate(planes):
-        axes = figure.add_subplot(grid[0, index])
-        axes.set_title(sections.plane_title(plane, dimension))
+        axes, section = figure.add_subplot(grid[0, index]), sections.Section(plane, found.size, unit)
         if found.spheres is not None:
             _draw_spheres(axes, found.spheres, plane, dict(zip(phases, paints, strict=True)))
-            sections.frame(axes, plane, found.size, unit)
+            section.frame(axes)
         elif histogram and not phases:
             low, high = histogram["range"]
-            sections.show(axes, found.sections[plane], plane, found.size, unit, cmap="gray", vmin=low, vmax=high)
+            section.show(axes, found.sections[plane], cmap="gray", vmin=low, vmax=high)
         else:
-            sections.show(axes, _painted(found.sections[plane], phases, paints), plane, found.size, unit)
-    if phases:
-        sections.name_phases(figure, phases, paints)
+            section.show(axes, _painted(found.sections[plane], phases, paints))
+    if patches := sections.phase_patches(phases):
+        figure.legend(patches.values(), patches, loc="outside lower center", ncols=6)
     if histogram:
         _draw_histogram(figure.add_subplot(grid[1, :]), histogram, facts["thresholds"])
     return figure

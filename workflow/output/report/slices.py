@@ -1,136 +1,98 @@
 """Sections through the first realization's microstructure and fields."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
 
-from ....solver.arrays import Floats, Region, Shape
-from ....solver.physics.thermal import TEMPERATURE
+from ....solver.arrays import Shape
+from ....solver.figures.canvas import Chart, Sheet
+from ....solver.figures.sections import (
+    MOST_PIXELS,
+    Section,
+    distinct_paints,
+    paints_of,
+    phase_patches,
+    rgb_of,
+    shown_part,
+)
 from ....storage.readers.images.colours import label_named
-from ....storage.readers.images.middle_planes import MiddlePlanes, planes_of
+from ....storage.readers.images.middle_planes import MiddlePlanes
 from ....storage.store.labels import StoredLabels
 from ....storage.store.layout import GRAINS, LabelLayout
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
-from ..stored_fields import Terms, load_terms, loads_with_fields, unit_terms
-from . import sections
-from .drawing import Picture, panels, picture
+from ..stored_fields import further_loads, load_terms, loads_with_fields, unit_terms
 from .errors import grid_text
 
-_MOST_PIXELS = 512
-_GRIDS_SHOWN = 4
+_GRIDS_SHOWN = 3
 _TINT = 0.6
 
 
-def microstructure(solves: SolveTable) -> Iterator[Picture]:
-    store = solves.store
-    if (labels := store.layout.labels) is not None and store.stored_sources()[0]:
-        yield _labels(solves, labels)
-    elif grids := [grid for grid in solves.grids if store.stored_images(grid)[0]][-_GRIDS_SHOWN:]:
-        paints = sections.paints_of(store.layout.phases)
-        figure, all_axes = panels(len(grids), 0.8 + min(3.4, 9 / len(grids)), len(grids))
-        for grid, axes in zip(grids, all_axes, strict=True):
-            fractions = _section(VoxelArray.image(store.path, grid, 0, writable=False).read, grid)
-            colours = np.tensordot(fractions, sections.rgb_of(paints), (0, 0))
-            if store.layout.grains:
-                grains = _section(VoxelArray.named(store.path, GRAINS, grid, 0, writable=False).read, grid)[0]
-                shades = sections.rgb_of(sections.distinct_paints(int(grains.max()) + 1))[grains.astype(int)]
-                colours += (fractions[0] * (grains > 0))[..., None] * _TINT * (shades - 1)
-            _show(axes, solves, colours.clip(0, 1))
-            axes.set_title(grid_text(grid))
-        sections.name_phases(figure, store.layout.phases, paints)
-        key = "Each grain has a tint of its own." if store.layout.grains else "A blend is a voxel that holds several."
-        yield picture(figure, f"The phases of realization 0{_plane_text(solves)}. {key}")
+def microstructure(solves: SolveTable) -> Iterator[Chart]:
+    if (labels := solves.store.layout.labels) is not None and solves.store.stored_sources()[0]:
+        yield partial(_labels, solves, labels)
+    elif grids := [grid for grid in solves.grids if solves.store.stored_images(grid)[0]][-_GRIDS_SHOWN:]:
+        yield partial(_fractions, solves, grids)
 
 
-def _labels(solves: SolveTable, labels: LabelLayout) -> Picture:
+def fields(solves: SolveTable, load: str | None = None) -> Iterator[Chart]:
+    """Yield those under a `load`, or else under a few that are telling."""
+    for grid in [grid for grid in solves.grids if loads_with_fields(solves, 0, grid)][-1:]:
+        solved, further = loads_with_fields(solves, 0, grid), further_loads(solves)
+        # The section is across x, so a load in its plane shows the most.
+        telling = [own for own in solved if len(grid) == 2 or "x" not in own] or solved
+        if load is None or load in (*solved, *further):
+            yield partial(
+                _fields, solves, grid, [load] if load else [*dict.fromkeys([telling[0], telling[-1]]), *further]
+            )
+
+
+def _section(solves: SolveTable) -> Section:
+    return Section.usual(solves.grids[-1], solves.store.layout.cell_size, solves.campaign["length_unit"])
+
+
+def _fractions(solves: SolveTable, grids: list[Shape], sheet: Sheet) -> str:
+    store, layout, section = solves.store, solves.store.layout, _section(solves)
+    for grid, axes in zip(grids, sheet.panels(len(grids)), strict=True):
+        fractions = section.values(VoxelArray.image(store.path, grid, 0, writable=False).read, grid)
+        colours = np.tensordot(fractions, rgb_of(paints_of(layout.phases)), (0, 0))
+        if layout.grains:
+            grains = section.values(VoxelArray.named(store.path, GRAINS, grid, 0, writable=False).read, grid)[0]
+            shades = rgb_of(distinct_paints(int(grains.max()) + 1))[grains.astype(int)]
+            colours += (fractions[0] * (grains > 0))[..., None] * _TINT * (shades - 1)
+        section.show(axes, colours.clip(0, 1))
+        axes.set_title(grid_text(grid))
+    sheet.legend(phase_patches(layout.phases))
+    key = "Each grain has a tint of its own." if layout.grains else "A blend is a voxel that holds several."
+    return f"The phases of realization 0 {section.title}".rstrip() + f". {key}"
+
+
+def _labels(solves: SolveTable, labels: LabelLayout, sheet: Sheet) -> str:
     layout, stored = solves.store.layout, StoredLabels(solves.store.path, 0)
-    planes, thickness = MiddlePlanes(labels.shape, 0, _MOST_PIXELS), labels.chunks[0]
+    planes, thickness = MiddlePlanes(labels.shape, 0, MOST_PIXELS), labels.chunks[0]
     for start in range(0, labels.shape[0], thickness):
         planes.add(start, stored[(slice(start, start + thickness),)])
-    paints, numbers = sections.paints_of(layout.phases), [label_named(phase) for phase in layout.phases]
-    figure, all_axes = panels(len(found := planes.sections()), 3.9, 3)
-    for (plane, section), axes in zip(found.items(), all_axes, strict=True):
-        colours = sections.rgb_of(paints)[np.searchsorted(numbers, section)]
-        sections.show(axes, colours, plane, layout.cell_size, solves.campaign["length_unit"])
-        axes.set_title(sections.plane_title(plane, len(labels.shape)))
-    sections.name_phases(figure, layout.phases, paints)
-    return picture(figure, f"The phases of realization 0, on its {grid_text(labels.shape)} voxels.")
+    paints, numbers = rgb_of(paints_of(layout.phases)), [label_named(phase) for phase in layout.phases]
+    for (plane, values), axes in zip((found := planes.sections()).items(), sheet.panels(len(found)), strict=True):
+        _section(solves)._replace(plane=plane).show(axes, paints[np.searchsorted(numbers, values)])
+    sheet.legend(phase_patches(layout.phases))
+    return f"The phases of realization 0, on its {grid_text(labels.shape)} voxels."
 
 
-def fields(solves: SolveTable) -> Iterator[Picture]:
-    store, solved = solves.store, [grid for grid in solves.grids if loads_with_fields(solves, 0, grid)]
-    if not store.layout.fields or not solved:
-        return
-    grid, loads = solved[-1], loads_with_fields(solves, 0, solved[-1])
-    # The section is across x, so a load in its plane shows the most.
-    loads = [load for load in loads if len(grid) == 2 or "x" not in load] or loads
-    pairs = [(name, load) for name in store.layout.quantities for load in dict.fromkeys([loads[0], loads[-1]])]
-    figure, all_axes = panels(len(pairs), 3.7)
-    for (name, load), axes in zip(pairs, all_axes, strict=True):
-        values = _sum_of_sections(unit_terms(solves, 0, grid, name, load), grid)
-        # The component along the load, or else along the load's first axis.
-        components = solves.physics.fields[name].components
-        along = next(component for component in (load, load[0], "") if component in components)
-        is_speed = solves.physics.is_flow and len(components) > 1
-        values = np.linalg.norm(values, axis=0) if is_speed else values[components.index(along)]
-        # A few voxels between particles hold extremes that would leave the rest in one colour.
-        low, high = np.quantile(values, [0.005, 0.995])
-        figure.colorbar(_show(axes, solves, values, vmin=low, vmax=high), ax=axes, extend="both", shrink=0.85)
-        axes.set_title(f"{'speed' if is_speed else f'{name} {along}'} under the unit load {load}")
-    caption = f"The fields of realization 0 on {grid_text(grid)}{_plane_text(solves)}."
+def _fields(solves: SolveTable, grid: Shape, loads: list[str], sheet: Sheet) -> str:
+    section, further, shown = _section(solves), further_loads(solves), {}
+    for name, load in ((name, load) for name in solves.store.layout.quantities for load in loads):
+        if (
+            terms := load_terms(solves, 0, grid, name, further[load])
+            if load in further
+            else unit_terms(solves, 0, grid, name, load)
+        ):
+            values = np.sum([amount * section.values(array.read, grid) for array, amount in terms], axis=0)
+            title, values = shown_part(name, solves.physics.fields[name].components, values, load)
+            shown[f"{title} under the {'' if load == 'load' else 'unit load '}{load}"] = values
+    section.show_fields(shown, sheet)
+    caption = f"The fields of realization 0 on {grid_text(grid)} {section.title}".rstrip() + "."
     if solves.campaign["solver"]["green"] in ("rotated", "truncated"):
-        caption += " Patterns from voxel to voxel come from the Green operator, not from the material."
-    yield picture(figure, caption)
-
-
-def thermal_stress(solves: SolveTable) -> Iterator[Picture]:
-    for grid in reversed(solves.grids) if solves.store.layout.has_thermal_stress else ():
-        if terms := load_terms(solves, 0, grid, "stress", {TEMPERATURE: 1.0}):
-            values = _sum_of_sections(terms, grid)
-            d = solves.physics.dimension
-            figure, (axes,) = panels(1, 3.9)
-            mean = np.mean(values[:d], axis=0)
-            reach = float(np.quantile(np.abs(mean), 0.995)) or 1.0
-            image = _show(axes, solves, mean, vmin=-reach, vmax=reach)
-            image.set_cmap("RdBu_r")
-            figure.colorbar(image, ax=axes, extend="both", shrink=0.85)
-            axes.set_title("mean normal stress per degree")
-            yield picture(
-                figure, f"The stress of realization 0 on {grid_text(grid)} as it expands freely{_plane_text(solves)}."
-            )
-            return
-
-
-def _sum_of_sections(terms: Terms, grid: Shape) -> Floats:
-    return sum((amount * _section(array.read, grid) for array, amount in terms), start=np.zeros(()))
-
-
-def _section(read: Callable[[Region], Floats], grid: Shape) -> Floats:
-    """Return [component, across, up]. Chunks are thin along x, so a plane of constant x reads the fewest."""
-    plane = tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid[-2:])
-    if len(grid) == 3 and 1 in grid[1:]:
-        # Continuous fibres are seen across.
-        whole = tuple(slice(0, count, math.ceil(count / _MOST_PIXELS)) for count in grid)
-        return read(whole).squeeze(1 + grid.index(1, 1))
-    middle = grid[0] // 2
-    return read(plane) if len(grid) == 2 else read((slice(middle, middle + 1), *plane))[:, 0]
-
-
-def _show(axes: Axes, solves: SolveTable, values: Floats, **style: float) -> AxesImage:
-    plane, unit = _plane(solves), solves.campaign["length_unit"]
-    return sections.show(axes, values, plane, solves.store.layout.cell_size, unit, **style)
-
-
-def _plane(solves: SolveTable) -> tuple[int, int]:
-    grid = solves.grids[-1]
-    return (0, 3 - grid.index(1, 1)) if len(grid) == 3 and 1 in grid[1:] else planes_of(len(grid))[-1]
-
-
-def _plane_text(solves: SolveTable) -> str:
-    if solves.physics.dimension == 2:
-        return ""
-    return f", in the plane through the middle of {'xyz'[3 - sum(_plane(solves))]}"
+        caption += " Patterns from voxel to voxel come from the scheme, not from the material."
+    return caption

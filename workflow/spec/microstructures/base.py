@@ -74,6 +74,8 @@ class Microstructure(ABC):
     """Its mean over all realizations, if that is known."""
     uniform_axis: int | None = None
     """One along which nothing changes."""
+    has_equal_axes: bool = False
+    """Whether it is known to stay the same when two of its axes change places."""
     pack_seconds: float = 0.0
     """A rough cost of `pack`."""
     own_grid: Shape | None = None

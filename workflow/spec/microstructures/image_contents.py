@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ....solver.arrays import Shape
 from ....solver.geometry.connectivity.slabs import Slabs
 from ....solver.geometry.images.labels import count_labels
+from ....solver.studies.alike_loads import unchanged_orders
 from ....storage.readers.images.colours import Colour, colour_of
 from ....storage.readers.images.scan import Scan
 from .scan_slabs import scan_slabs
@@ -34,6 +35,7 @@ class ImageContents:
     """If its shapes are to be examined."""
     notes: list[str]
     warnings: list[str]
+    has_equal_axes: bool
 
 
 def read_contents(scan: Scan, index: int, check: Callable[[dict[int, int], list[int]], None]) -> ImageContents:
@@ -50,11 +52,14 @@ def read_contents(scan: Scan, index: int, check: Callable[[dict[int, int], list[
     slabs = None
     if is_kept or not index:
         slabs = scan_slabs(scan, kept.copy if is_kept else lambda: scan.blocks("Examining the shapes in"))
-    volume = scan.volume
+    volume, is_even = scan.volume, False
+    if is_kept and not index and scan.shape == scan.cropped_shape:
+        image = np.concatenate([block for _, block in kept], scan.slowest_axis)
+        is_even = bool(unchanged_orders(image, np.array(scan.voxel_size)))
     has_palette = volume.palette is not None and not scan.is_segmented
     remarks = scan.notes(), scan.warnings()
     counts, colours = _named(scan, counts), _colours(scan, counts)
-    return ImageContents(digest.hexdigest(), counts, colours, has_palette, volume.is_colour, slabs, *remarks)
+    return ImageContents(digest.hexdigest(), counts, colours, has_palette, volume.is_colour, slabs, *remarks, is_even)
 
 
 def new_digest(shape: Shape, scan: Scan) -> Any:

@@ -143,6 +143,7 @@ class ImageFiles(Microstructure):
         if self.is_random and len(first.shape) == 2:
             refuse_slices(examined, self._names)
             self.warnings.append("Each file is solved in 2-D. If they are the slices of one scan, name their folder.")
+        self.has_equal_axes = contents[0].has_equal_axes and not self.is_random
         self._labels = label_layout(first.shape, self.phases, first.slowest_axis)
         self.pack_seconds = _SECONDS_PER_VOXEL * math.prod(first.shape)
         self.description = {

@@ -47,7 +47,7 @@ class PackingFiles(SphereMicrostructure):
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         keys = read_table(self.Keys, data, TABLE_NAME)
-        self._options, names = keys.model_dump(exclude={"kind", "file"}), file_names(keys.file, folder)
+        self._options, names = keys.model_dump(exclude={"kind", "file"}), self._names(keys.file, folder)
         self._files, notes, radii, shares, phases = list[SourceFile](), [], [], [], set[str]()
         overlapping, warnings = list[Spheres](), []
         are_fluid = True
@@ -98,9 +98,15 @@ class PackingFiles(SphereMicrostructure):
         file.require(digest)
         return spheres
 
-    def _read(self, name: str, path: Path) -> tuple[Spheres, str, BoxedPacking]:
+    def _names(self, file: Any, folder: Path) -> list[str]:
+        return file_names(file, folder)
+
+    def _packing_in(self, name: str, path: Path) -> BoxedPacking:
         with options_as_keys():
-            found = read_packing(path, **self._options)
+            return read_packing(path, **self._options)
+
+    def _read(self, name: str, path: Path) -> tuple[Spheres, str, BoxedPacking]:
+        found = self._packing_in(name, path)
         centers, radii, phases = found.spheres
         digest = hashlib.sha256(np.column_stack([centers, radii]).astype("<f8").tobytes() + json.dumps(phases).encode())
         try:

@@ -1,4 +1,4 @@
-"""What a permeability is printed with: its unit, and what the formula of Kozeny and Carman needs."""
+"""The unit of a cell's lengths, and the surface of its pores: what goes with an A* that is an area."""
 
 import math
 from collections.abc import Sequence

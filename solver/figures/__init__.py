@@ -1,0 +1,1 @@
+"""Drawing, for a `Result` and for campaigns. Nothing goes through pyplot, so a user's own figures are left alone."""

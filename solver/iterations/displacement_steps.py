@@ -1,0 +1,192 @@
+"""The fields of conjugate gradients on displacements, and the two passes over them that make up an iteration.
+
+The residual stays in Fourier space. So there is one pass over the planes, which turns the direction and multiplies it
+by the stiffness, and one over the tiles, which updates and preconditions the residual.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Reals
+from ..backend.fft.choice import unpack_from
+from ..backend.fft.transform import Transform
+from ..backend.field_kernels import add_components, add_uniform_product, combine, products, uniform_energy
+from ..backend.simd import Array, Sum, Vector, aligned_zeros, lanes, loop, vector_kernel
+from ..green.base import GreenOperator
+from ..green.differences import Differences
+from ..tensors.base import Products
+from .base import LoadCase, State
+from .jumps import Jumps
+from .reference_problem import ReferenceProblem
+from .split_nodes import SplitNodes
+
+
+class Operators(NamedTuple):
+    """What all loads of a cell share."""
+
+    problem: ReferenceProblem
+    transform: Transform
+    inverse: GreenOperator
+    """K0⁻¹"""
+    differences: Differences
+    """B, with the planes of the direction."""
+    stiffness: Products
+    """A, or with an excess A − A0."""
+    of_hourglass: Products
+    nodes: SplitNodes | None
+
+    @property
+    def has_excess(self) -> bool:
+        return not self.problem.green.is_projection
+
+
+class _Spectral:
+    """A field that is kept as `tiles` of its spectrum. For a checkpoint, they are `packed` into the same memory."""
+
+    def __init__(self, transform: Transform) -> None:
+        shapes = (len(transform.frequencies.multiplicity), *transform.tile.shape), transform.field_shape
+        memory = aligned_zeros((max(map(math.prod, shapes)),), transform.dtype)
+        self.tiles, self.packed = (memory[: math.prod(shape)].reshape(shape) for shape in shapes)
+
+
+class Steps:
+    """Those of one load. Between the passes, the transform holds K0⁻¹ residual."""
+
+    def __init__(self, operators: Operators, load_case: LoadCase) -> None:
+        self._operators, self._case, self._problem = operators, load_case, operators.problem
+        self._transform, self._direction = operators.transform, operators.differences
+        self._means = self._problem.decomposition.means
+        self._residual = _Spectral(self._transform)
+        self._force = _Spectral(self._transform) if operators.has_excess else None
+        self._spectral = {"residual": self._residual} | ({"force": self._force} if self._force else {})
+        self._displacement = self._transform.new_field() if load_case.keep_field else None
+        self._jumps = None if operators.nodes is None else Jumps(operators.nodes, load_case.keep_field)
+        self._direction.planes[:] = 0
+        self.fields = {name: own.packed for name, own in self._spectral.items()} | {"direction": self._direction.voxels}
+        self.fields |= {} if self._displacement is None else {"displacement": self._displacement}
+        self.fields |= {} if self._jumps is None else {"jumps": self._jumps.packed}
+        self.is_packed = False
+        self.overlap = 0.0
+        """The product of the direction's force with K0⁻¹ residual."""
+
+    def turn(self, keep: float | None) -> tuple[float, Floats]:
+        """Set direction = keep · direction + K0⁻¹ residual. Return its energy and mean flux. A guess has no `keep`."""
+        if self._jumps is not None:
+            self._jumps.begin_product(keep)
+        sums = self._direction.transform_stiffness_product(
+            self._operators.stiffness,
+            self._operators.of_hourglass,
+            lambda block: combine(self._direction.planes[block], keep or 0.0, self._transform.backward(block), 1.0),
+            self._jumps,
+        )
+        energy, *flux = self._means(sums).tolist()
+        return energy, self._problem.mean_flux(np.array(flux))
+
+    def advance(self, step: float, weights: tuple[float, float] | None = None, *, is_turned: bool = True) -> float:
+        """Go along the direction, and return ρ = residual · K0⁻¹ residual.
+
+        `weights` are those of the last force and of the residual in the direction's force.
+        """
+        transform, force = self._transform, self._force
+        rho, overlap = 0.0 if self._jumps is None else self._jumps.advance(step), 0.0
+        for index, tile in enumerate(transform.tiles(read=is_turned)):
+            turn = (force.tiles[index], *weights) if force and weights else None
+            _descend(tile, self._residual.tiles[index], step, turn)
+            rho += self._operators.inverse.multiply(index, tile)
+            if force is not None:
+                overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])
+        if self._displacement is not None and step:
+            combine(self._displacement, 1.0, self._direction.planes, step)
+        rho, self.overlap = self._means(np.array([rho, overlap])).tolist()
+        return rho
+
+    def pack(self, numbers: dict[str, Any]) -> State:
+        for field in () if self.is_packed else self._spectral.values():
+            self._transform.pack(field.tiles, field.packed)
+        if self._jumps is not None:
+            self._jumps.pack()
+        self.is_packed = True
+        return State(self.fields, numbers | {"fft": self._transform.name})
+
+    def unpack(self, saved_by: str | None = None) -> float:
+        """Undo `pack`, or take up the fields that the transform of this name has saved. Return ρ."""
+        if saved_by and self._jumps is not None:
+            self._jumps.unpack()
+        for field in self._spectral.values():
+            unpack_from(saved_by or self._transform.name, self._transform, field.tiles, field.packed)
+        self.is_packed = False
+        return self.advance(0.0, is_turned=False)
+
+    def unknown(self) -> Reals | None:
+        found = self._displacement
+        return found if self._jumps is None or found is None else self._jumps.after(found)
+
+    def corrections(self, unknowns: Sequence[Reals]) -> Floats:
+        self._transform.to_voxels(self._residual.tiles, self._direction.voxels)
+        return -self._means(products(self._direction.planes, unknowns))
+
+    def take_load(self) -> tuple[Floats, float]:
+        """Give the transform Bᵀ A p. Return the means of the flux A p and of flux · A0⁻¹ flux."""
+        problem, load, local, (first, *_) = self._problem, self._case.load, self._case.local, self._transform.blocks
+        uniform, fluxes = aligned_zeros((2, first.stop, len(load), self._transform.field_shape[2]), problem.dtype)
+        uniform[:], sums, compliance = load[:, None], np.zeros(1 + len(load)), problem.reference_compliance
+
+        def flux(block: slice) -> Reals:
+            gradient, values = (field[: block.stop - block.start] for field in (uniform, fluxes))
+            if local is not None:
+                gradient[:] = load[:, None] + local(block)
+            self._operators.stiffness.add_product(block, gradient, values, 0.0)
+            if self._operators.has_excess:
+                add_uniform_product(problem.reference, gradient, values)
+            sums[0] += uniform_energy(compliance, values)
+            add_components(values, sums[1:])
+            return values
+
+        self._direction.transform_forces(flux)
+        means = self._means(sums)
+        if self._jumps is not None:
+            self._jumps.apply_load(load, local)
+        return problem.mean_flux(means[1:]), float(means[0])
+
+    def take_guess(self) -> float | None:
+        """Leave the displacement that is nearest to a guess of the gradient in the transform. Return its K0-energy."""
+        if (guess := self._case.guess("gradient")) is None:
+            return None
+
+        def flux(block: slice) -> Reals:
+            values = np.zeros_like(guess[block])
+            add_uniform_product(self._problem.reference, guess[block], values)
+            return values
+
+        self._direction.transform_forces(flux)
+        energy = 0.0
+        for index, tile in enumerate(self._transform.tiles()):
+            if self._force is not None:
+                self._force.tiles[index] = tile
+            energy += self._operators.inverse.multiply(index, tile)
+        return float(self._means(np.array([energy]))[0])
+
+
+@vector_kernel
+def _descend(tile: Array, residual: Array, step: Vector, turn: tuple[Array, Vector, Vector] | None) -> None:
+    """Subtract step times the tile, and the turned force, from the residual. Put the result in the tile as well."""
+    for index in loop(tile.size, step=lanes()):
+        old, product = residual.load(index), tile.load(index)
+        if turn is not None:
+            force, keep, factor = turn
+            force.store(index, turned := keep * force.load(index) + factor * old)
+            product += turned
+        residual.store(index, new := old - step * product)
+        tile.store(index, new)
+
+
+@vector_kernel
+def _overlap(first: Array, second: Array, counts: Array) -> Sum:
+    total, width = Sum(), counts.shape[0]
+    for row in loop(first.size, step=width):
+        for lane in loop(width, step=lanes()):
+            total.add(first.load(row + lane) * second.load(row + lane) * counts.load(lane))
+    return total

@@ -1,0 +1,41 @@
+"""About how many iterations a solve takes. tests/benchmarks/forecast.py compares that with real ones."""
+
+import math
+from typing import NamedTuple
+
+from ..arrays import Shape
+from ..materials.contrast import HIGH_CONTRAST
+from .auto_reference import stiffness_around_host
+from .composition import Composition
+from .options import Options
+
+
+class Effort(NamedTuple):
+    iterations: float
+    is_slow: bool
+    """Whether each does much more than its transforms."""
+
+
+def digits_of(options: Options) -> float:
+    return -math.log10(options.residual or options.tolerance)
+
+
+def effort(composition: Composition, options: Options, shape: Shape) -> Effort:
+    return Effort(_iterations(composition, options, shape), bool(options.hourglass))
+
+
+def _iterations(composition: Composition, options: Options, grid: Shape) -> float:
+    """A digit takes about √contrast steps. At a high contrast, they go by the square of the digits instead."""
+    digits = digits_of(options)
+    least, greatest = stiffness_around_host(composition)
+    contrast = greatest / least if least else math.inf
+    if options.method not in ("cg", "displacement-cg", "minres", "symmlq"):
+        return digits * (contrast if options.method == "basic" else 1.3 * math.sqrt(contrast))
+    if options.mixing == "consistent":
+        # It hides a high contrast from a coarse grid.
+        per_square = 0.17 * max(grid) ** 0.7
+    elif greatest > HIGH_CONTRAST:
+        per_square = 15 if options.method == "displacement-cg" else 6 if composition.has_rigid else 3
+    else:
+        per_square = min(0.12 * math.sqrt(contrast), 3 * composition.physics.unknowns**0.7)
+    return max(min(math.sqrt(contrast) * (digits - 0.6), max(per_square, 1) * digits**2), 1)

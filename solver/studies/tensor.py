@@ -1,0 +1,72 @@
+"""The study that every cell has: A*, from one solve for each unit load. It also chooses and judges the scheme."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+from ..arrays import Floats, Shape
+from ..cell.base import CellSolver
+from ..cell.corrector_solver import CorrectorSolver
+from ..cell.plates_solver import PlatesSolver
+from ..cell.scan_solver import ScanSolver
+from ..green import GREEN_OPERATORS
+from ..mixing import MIXING_RULES
+from ..physics.windows import WINDOWS, mean_names
+from ..scheme.composition import Composition
+from ..scheme.effort import Effort, effort
+from ..scheme.error_model import ErrorModel
+from ..scheme.fitness import Fitness, assess
+from ..scheme.options import Options, checked_choices, resolve_options
+from ..scheme.sides import SideScheme, side_schemes
+from ..scheme.solve_memory import solve_bytes
+from ..scheme.wishes import Scheme
+from .base import Output, Record, Solve, Study
+
+
+class Tensor(Study):
+    cell_solvers: ClassVar[Mapping[str, Callable[..., CellSolver]]] = {
+        "periodic": CorrectorSolver,
+        "scan": ScanSolver,
+        "plates": PlatesSolver,
+    }
+    failed_side: ClassVar[str] = "as where rigid voxels touch. A bound of Reuss or Voigt stands in."
+
+    def outputs(self) -> dict[str, Output]:
+        components = self.physics.components
+        means = Output({"window": tuple(WINDOWS), "mean": mean_names(components)})
+        return {"tensor": Output({"row": components}, "column")} | ({"means": means} if self.conditions.is_scan else {})
+
+    def record(self, solve: Solve) -> Record:
+        response, means = solve.solution.response, solve.solution.means
+        return {"tensor": response} | ({} if means is None else {"means": means})
+
+    def check(self, **choices: Any) -> tuple[Scheme, dict[str, Any]]:
+        """Refuse the choices that no microstructure would make right."""
+        return checked_choices(self.physics, GREEN_OPERATORS, **choices)
+
+    def options(self, composition: Composition, grids: Sequence[Shape], **choices: object) -> Options:
+        return resolve_options(composition, grids, **choices)
+
+    def sides(self, options: Options, composition: Composition, shape: Shape) -> tuple[SideScheme, SideScheme]:
+        """Return how the lower and the upper side of a bracket are solved."""
+        return side_schemes(options, composition, shape)
+
+    def fitness(self, options: Options, composition: Composition, shape: Shape, **origin: bool) -> Fitness:
+        return assess(options, composition, shape, **origin)
+
+    def error_model(self, green: str, mixing: str) -> ErrorModel:
+        operator, known = GREEN_OPERATORS[green], MIXING_RULES[mixing].known_error
+        return ErrorModel(operator.caution, known, operator.has_known_errors, (self.physics.unknowns == 1, True))
+
+    def effort(self, composition: Composition, options: Options, shape: Shape) -> Effort:
+        return effort(composition, options, shape)
+
+    def solve_bytes(self, composition: Composition, options: Options, shape: Shape, **setting: Any) -> int:
+        return solve_bytes(composition, options, shape, **setting)
+
+    def warnings(self, tensors: Floats, *, is_image: bool) -> Iterator[str]:
+        """Yield what the solved `tensors` [..., row, column] themselves cast doubt on."""
+        return iter(())
+
+    def notes(self) -> Iterator[str]:
+        """Yield how to read A*."""
+        return iter(())

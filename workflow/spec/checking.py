@@ -1,0 +1,90 @@
+"""From the tables of a campaign file in which nothing is swept to a `PointSpec`."""
+
+from ...solver import InputError
+from ...solver.checks import whole_number
+from ...solver.physics import Physics
+from ...solver.scheme.constituents import Constituents
+from ...solver.scheme.options import fine_grid
+from ...solver.studies import study_facts, tensor_study
+from ...storage.key_names import key_name
+from .expectations import expectations
+from .grids import read_grids
+from .lengths import length_unit
+from .materials import phase_materials, read_material
+from .microstructures import Microstructure
+from .point_spec import MOST_SOLVES, PointSpec
+from .schema import CampaignTable, OutputTable, inside, read_table
+from .solver_keys import scan_errors, solver_keys
+from .target_keys import control_count, read_target, require_tolerance
+from .tolerance import automatic_tolerance
+
+
+def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
+    whole_number("seed", table.seed, 0, 2**64)
+    output = read_table(OutputTable, table.output, "output")
+    keys, scan_table = solver_keys(table), scan_errors(table)
+    with inside("solver"):
+        reference_grid = fine_grid(keys.choices["reference_grid"])
+    if reference_grid is not None:
+        source.check_reference_grid(reference_grid)
+
+    tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions)
+    physics = composition.physics
+    physics.require_lengths(source.cell_size)
+    choices = keys.choices_for(physics, expands=composition.expands)
+    output = output.model_copy(
+        update={"images": output.images and source.has_shapes, "quantities": _quantities(output, physics)}
+    )
+
+    automatic = tuple(key for key, value in choices.items() if value == "auto" and key != "fft")
+    automatic += ("faces",) if table.solver.get("faces", "auto") == "auto" else ()
+    if "reference" not in automatic:
+        choices["reference"] = read_material(choices["reference"], "solver.reference")
+    counts = read_grids(table, source, reference_grid)
+    target = None if table.target is None else read_target(table.target, source, composition.conditions)
+    if "tolerance" in automatic:
+        choices["tolerance"] = automatic_tolerance(source, composition, counts, target)
+    with inside("solver"):
+        options = tensor_study(physics).options(composition, tuple(counts), **choices)
+    if target is not None:
+        require_tolerance(target, options)
+
+    if max(counts.values()) * len(counts) * len(physics.components) > MOST_SOLVES:
+        raise InputError(f"realizations is {table.realizations}, which makes over {MOST_SOLVES:,} solves, the limit.")
+    variants = () if scan_table is None else tuple(source.variants(scan_table))
+    if variants and source.own_grid not in counts:
+        raise InputError(f"{key_name('scan_errors')} needs a solve on the image's own grid, which this leaves out.")
+    return PointSpec(
+        name=table.name,
+        seed=table.seed,
+        counts=counts,
+        microstructure=source,
+        material_tables=tables,
+        phases=phases,
+        composition=composition,
+        options=options,
+        automatic=automatic,
+        output=output,
+        study_facts=study_facts(composition, phases),
+        target=target,
+        controls=control_count(table, source, max(counts.values()), MOST_SOLVES),
+        choices=choices,
+        names_controls=table.controls is not None,
+        is_steered=table.target is not None,
+        material_warnings=tuple(warnings),
+        length_unit=length_unit(table.length_unit, source),
+        load=keys.load,
+        phase_shapes=source.phase_shapes(composition.conditions),
+        scan_errors=scan_table,
+        variants=variants,
+        expected=expectations(Constituents(physics, phases, source.fractions, source.facts), composition),
+    )
+
+
+def _quantities(output: OutputTable, physics: Physics) -> list[str]:
+    known = list(physics.fields)
+    if "quantities" not in output.model_fields_set:
+        return list(physics.default_fields)
+    if not output.quantities or not set(output.quantities) <= set(known):
+        raise InputError(f"output.quantities is {output.quantities}; it must name one or more of {', '.join(known)}.")
+    return [name for name in known if name in output.quantities]

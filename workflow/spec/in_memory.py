@@ -1,0 +1,57 @@
+"""A campaign's microstructure as a Python caller has it. Arrays are saved, and then read like any other image."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...solver import InputError, MaterialField, Spheres
+from ...solver.geometry.recipes import GeneratedCell
+from .schema import plain_data
+
+
+class InMemory(NamedTuple):
+    keys: dict[str, Any]
+    """Those of a campaign file."""
+    arrays: dict[str, NDArray[Any]]
+    """By the names of the files that the keys have in their place."""
+    shapes: list[Any]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "InMemory":
+        keys, arrays, shapes = dict(given), {}, []
+        own = keys.get("microstructure")
+        items = list(own) if isinstance(own, list | tuple) else [own]
+        if items and all(isinstance(item, Spheres | GeneratedCell) for item in items):
+            shapes, own = items, {"kind": "shapes"}
+        elif isinstance(own, MaterialField):
+            arrays = {f"{key}.npy": values for key, values in own._arrays.items() if values.ndim}
+            own = {"kind": "field"} | {key: f"{key}.npy" if v.ndim else v for key, v in own._arrays.items()}
+        elif _are_images(own):
+            own = {"kind": "image", "file": own}
+        if isinstance(own, Mapping) and _are_images(own.get("file")):
+            arrays = _named(own["file"])
+            own = {"kind": "image", **own, "file": list(arrays)}
+        if arrays and "voxel_size" in keys:
+            own = {**(own or {}), "voxel_size": keys.pop("voxel_size")}
+        return cls(plain_data(keys if own is None else keys | {"microstructure": own}), arrays, shapes)
+
+
+def _are_images(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_are_images, value)) or any(isinstance(item, list | tuple) for item in value)
+    return hasattr(value, "__array__") and np.ndim(value) > 0
+
+
+def _named(images: Any) -> dict[str, NDArray[Any]]:
+    """Rows of numbers are one image. Only a list of whole arrays is several."""
+    are_several = isinstance(images, list | tuple) and all(getattr(item, "ndim", 0) > 1 for item in images)
+    items = {f"array-{index}.npy": item for index, item in enumerate(images)} if are_several else {"array.npy": images}
+    try:
+        arrays = {name: np.asarray(item) for name, item in items.items()}
+        if not any(np.ma.is_masked(item) or arrays[name].dtype.hasobject for name, item in items.items()):
+            return arrays
+    except ValueError:
+        pass
+    raise InputError("microstructure must be an array of labels with none masked, a shape, or a list of either kind.")
