@@ -18,6 +18,10 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+plugins:
+  # Options and keys are found whole and by their parts: --scan-errors, voxel_size, solver.tolerance.
+  - search: { separator: '[\s\-_,:=\[\]()"`/]+|\.(?!\d)' }
+
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
   - pymdownx.highlight
@@ -29,8 +33,8 @@ nav:
   - Tutorials:
       - tutorials/first-composite.md
       - tutorials/your-scan.md
-      - tutorials/slurm.md
       - tutorials/notebook.ipynb
+      - tutorials/slurm.md
   - How-to:
       - how-to/install.md
       - how-to/solve-your-files.md
@@ -47,25 +51,19 @@ nav:
       - how-to/use-the-service.md
       - how-to/troubleshooting.md
       - Extend Lippmann:
+          - how-to/add-a-study.md
           - how-to/add-a-microstructure.md
           - how-to/add-a-green-operator.md
           - how-to/write-a-kernel.md
-          - how-to/edit-the-manual.md
   - Explanation:
-      - explanation/method.md
-      - explanation/stopping.md
       - explanation/errors.md
-      - explanation/constants.md
-      - explanation/precision.md
+      - explanation/method.md
       - explanation/scans.md
       - explanation/materials.md
       - explanation/flow.md
       - explanation/validation.md
-      - explanation/gallery.md
       - explanation/performance.md
-      - explanation/architecture.md
       - explanation/glossary.md
-      - explanation/references.md
   - Reference:
       - reference/commands.md
       - reference/campaign-file.md
@@ -76,3 +74,8 @@ nav:
       - reference/output.md
       - reference/store.md
       - reference/conventions.md
+  - Technical reference:
+      - technical/schemes.md
+      - technical/estimators.md
+      - technical/generators.md
+      - technical/architecture.md

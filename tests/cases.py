@@ -11,14 +11,13 @@ from scipy.spatial import KDTree
 from lippmann.solver import Conductor, Elastic, Pore, Spheres, Wall
 from lippmann.solver.backend.fft.native import NativeTransform
 from lippmann.solver.backend.parallel.decomposition import Decomposition
-from lippmann.solver.cell.load_cases import open_cell
 from lippmann.solver.cell.on_grid import on_grid
 from lippmann.solver.green import GREEN_OPERATORS
 from lippmann.solver.green.base import OperatorInputs
 from lippmann.solver.green.convolution import Convolution
 from lippmann.solver.physics import physics_of
 from lippmann.solver.physics.conditions import Conditions
-from lippmann.solver.scheme.options import resolve_options
+from lippmann.solver.studies import tensor_study
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
@@ -93,8 +92,10 @@ def random_image(random, dimension):
 
 
 def cell_of(microstructure, materials, grid=None, voxel_size=None, comm=None, faces="periodic", **choices):
-    contents, medium, _ = on_grid(microstructure, materials, grid, voxel_size, None, Conditions(faces))
-    return open_cell(contents, medium, resolve_options(medium, [contents.shape], **choices), comm)
+    contents, medium, *_ = on_grid(microstructure, materials, grid, voxel_size, None, Conditions(faces))
+    study = tensor_study(medium.physics)
+    options = study.options(medium, [contents.shape], **choices)
+    return study.cell_solvers[options.faces](contents, medium, options, comm)
 
 
 def convolved(field, green, reference, voxel_size=None, kernel_radius=None):

@@ -10,6 +10,7 @@ import numpy as np
 
 from lippmann.storage.store.writer import StoreWriter
 from lippmann.workflow import Campaign
+from lippmann.workflow.spec.recording import description_of, layout_of
 
 
 def peak_bytes():
@@ -21,7 +22,7 @@ def import_image(path, **options):
     campaign = Campaign(grids=[2], microstructure={"kind": "image", "file": path, **options}, materials=materials)
     plan = campaign._spec.points[0]
     with tempfile.TemporaryDirectory() as folder, StoreWriter(Path(folder)) as writer:
-        writer.prepare(plan.description(), plan.layout(), {})
+        writer.prepare(description_of(plan), layout_of(plan), {})
         plan.microstructure.pack(Path(folder), 0, 0, is_stored=False, check=lambda: None)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lippmann.solver.physics import PHYSICS
+from lippmann.solver.studies import tensor_study
 from lippmann.workflow.analysis.estimation.allocation import Means, next_round
 from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 from lippmann.workflow.analysis.estimation.ensemble import Ensemble, Geometry, Stage
@@ -91,9 +92,10 @@ def budget_of(values, grids=GRIDS, green="rotated", **geometry):
     return tensor_budget(tensors, "conduction", grids, ("x",), green, **geometry)
 
 
-def tensor_budget(tensors, physics, grids=GRIDS, loads=None, green="rotated", **geometry):
+def tensor_budget(tensors, physics, grids=GRIDS, loads=None, green="rotated", mixing="reuss", **geometry):
     physics, geometry = PHYSICS[physics](len(grids[0])), Geometry(**{"random": len(tensors) > 1} | geometry)
     errors, usable = np.zeros(tensors.shape[:3]), ~np.isnan(tensors[..., 0, 0])
+    model = tensor_study(physics).error_model(green, mixing)
     return ErrorBudget(
-        Ensemble(physics, loads or physics.components, geometry, tuple(grids), tensors, errors, usable, green)
+        Ensemble(physics, loads or physics.components, geometry, tuple(grids), tensors, errors, usable, model)
     )

@@ -1,17 +1,21 @@
-"""The guides to adding a microstructure, a Green operator and a kernel, followed step by step."""
+"""The guides to adding a study, a microstructure, a Green operator and a kernel, followed step by step."""
 
 import importlib
 import importlib.util
 import runpy
 import sys
 from functools import partialmethod
+from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray
 import zarr
-from campaigns import lippmann_here
+from campaigns import CONDUCTORS, lippmann_here, run_here
 from cases import ROOT, code_blocks
 
 from lippmann.solver.green import GREEN_OPERATORS
+from lippmann.solver.studies import STUDIES
 from lippmann.workflow import Campaign
 from lippmann.workflow.spec.microstructures import KINDS
 
@@ -64,3 +68,25 @@ def test_the_kernel_of_the_guide(tmp_path, capsys):
     (tmp_path / "kernel.py").write_text(text := "\n\n".join(blocks_of("write-a-kernel.md")))
     runpy.run_path(str(tmp_path / "kernel.py"), run_name="__main__")
     assert f"# {capsys.readouterr().out}" in text
+
+
+def test_a_study_is_one_module_and_one_entry(add_module, monkeypatch, capsys, client):
+    monkeypatch.setattr(Campaign, "run", partialmethod(Campaign.run, client=client, progress=False))
+    source, check = blocks_of("add-a-study.md")
+    monkeypatch.setitem(
+        STUDIES, "mean_squares", add_module("lippmann.solver.studies.mean_squares", [source]).MeanSquares
+    )
+    exec(check, names := {})
+    label, summary = "mean square gradient in inclusion", names["results"].summary()
+    assert xarray.open_datatree("disk.zarr", engine="zarr").mean_squares.dims[-2:] == ("phase", "load")
+    assert label in capsys.readouterr().out and label in lippmann_here("results", "disk.zarr").stdout
+    assert lippmann_here("report", "disk.zarr").returncode == 0 and label in Path("disk.html").read_text()
+    assert summary["answer"]["rows"][-1]["value"] == summary["estimate"]["mean_square_gradient"]["value"][1]
+
+    # The phases' dissipations add up to k*.
+    disks = {"kind": "hard-spheres", "count": 4, "volume_fraction": 0.3, "dimension": 2}
+    keys = {"microstructure": disks, "materials": CONDUCTORS, "realizations": 4, "grids": [32, 64, 128]}
+    estimate = run_here("random.zarr", **keys).summary()["estimate"]
+    low, high = np.dot(estimate["mean_square_gradient"]["interval"], [0.7, 3])
+    assert low < estimate["conductivity"]["value"] < high < 1.5 * low
+    assert all(estimate["mean_square_gradient"]["sampling_error"])

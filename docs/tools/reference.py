@@ -16,7 +16,13 @@ from typing import Any
 
 import typer
 
-from lippmann.solver.result import Fields
+from lippmann.solver import Conductor, InputError
+from lippmann.solver.cell.on_grid import on_grid
+from lippmann.solver.green import GREEN_OPERATORS
+from lippmann.solver.iterations import METHODS
+from lippmann.solver.physics.conditions import Conditions
+from lippmann.solver.results.fields import Fields
+from lippmann.solver.studies import tensor_study
 from lippmann.storage.readers.images.whole import Image
 from lippmann.storage.readers.orientations.contents import Orientations
 from lippmann.workflow.cli import app
@@ -24,7 +30,7 @@ from lippmann.workflow.clusters.batch.cluster_file import ClusterTable
 from lippmann.workflow.spec import schema
 from lippmann.workflow.spec.microstructures import KINDS
 
-PAGES = sorted((Path(__file__).parents[1] / "reference").glob("*.md"))
+PAGES = [page for page in sorted(Path(__file__).parents[1].glob("*/*.md")) if "<!-- generated" in page.read_text()]
 PART = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 TABLES = {
     "campaign": schema.CampaignTable,
@@ -46,8 +52,8 @@ def regenerated(page: str) -> str:
 def generated(name: str) -> str:
     if name in TABLES:
         return key_table(TABLES[name])
-    parts = {"kinds": kinds, "commands": commands, "python": python_api}
-    return "\n\n".join(parts[name]())
+    parts = {"kinds": kinds, "commands": commands, "python": python_api, "pairs": pairs}
+    return "\n\n".join(filter(None, parts[name]()))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -56,12 +62,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def descriptions(model: type[schema.Table]) -> dict[str, str]:
-    """Return each key's `Field(description=...)` or else the docstring under it, and "" if it has neither.
+    """Return each key's `Field(description=...)`, the docstring under it, or its text as a function's parameter.
 
     pydantic could read those docstrings too, but would parse the source at each start of Lippmann.
     """
     found = {key: field.description or "" for key, field in model.model_fields.items() if key != "kind"}
     for base in model.__mro__[: model.__mro__.index(schema.Table)]:
+        if "function" in vars(base):
+            for names, _, text in entries(sections(base.function)["Parameters"]):
+                found |= {name: text for name in names if found.get(name) == ""}
+            continue
         try:
             (definition,) = ast.parse(textwrap.dedent(inspect.getsource(base))).body
         except OSError:  # made by create_model
@@ -78,14 +88,13 @@ def key_table(model: type[schema.Table]) -> str:
     def default(key: str) -> str:
         field = model.model_fields[key]
         if field.is_required():
-            return "required"
+            return " (required)"
         value = field.get_default(call_default_factory=True)
-        return "" if value in (None, {}, []) else f"`{json.dumps(value)}`"
+        return "" if value in (None, {}, []) else f" (`{json.dumps(value)}`)"
 
-    rows = [(f"`{key}`", text, default(key)) for key, text in descriptions(model).items()]
-    if not any(row[2] for row in rows):
-        return table(["key", "meaning"], [row[:2] for row in rows])
-    return table(["key", "meaning", "default"], rows)
+    alike = itertools.groupby(descriptions(model).items(), key=lambda item: item[1])
+    rows = [(", ".join(f"`{key}`{default(key)}" for key, _ in keys), text) for text, keys in alike]
+    return table(["key, with any default", "meaning"], rows)
 
 
 def keys_of(kind: type) -> type[schema.Table]:
@@ -99,22 +108,44 @@ def keys_of(kind: type) -> type[schema.Table]:
 def kinds() -> Iterator[str]:
     for name, kind in KINDS.items():
         yield f'### `kind = "{name}"`'
-        yield inspect.cleandoc(keys_of(kind).__doc__ or kind.__doc__ or "")
-        yield key_table(keys_of(kind))
+        yield inspect.cleandoc(kind.__doc__ or keys_of(kind).__doc__ or "")
+        yield key_table(keys_of(kind)) if name != "ellipsoids" else "Its keys are those of `fibres`."
         if kind.sweepable_keys:
-            yield f"A list of numbers makes a sweep for: {', '.join(f'`{key}`' for key in kind.sweepable_keys)}."
+            yield f"Lists sweep: {', '.join(f'`{key}`' for key in kind.sweepable_keys)}."
+
+
+def pairs() -> Iterator[str]:
+    def runs(green: str, method: str, faces: str) -> bool:
+        conductors = {0: Conductor(conductivity=1), 1: Conductor(conductivity=2)}
+        cell = on_grid([[0, 1], [1, 1]], conductors, None, None, None, Conditions(faces, "strain")).composition
+        try:
+            return bool(tensor_study(cell.physics).options(cell, [(2, 2)], green=green, method=method))
+        except InputError:
+            return False
+
+    def methods_of(green: str) -> str:
+        own = [method for method in METHODS if runs(green, method, "periodic")]
+        if len(own) < len(METHODS) / 2:
+            return ", ".join(f"`{method}`" for method in own)
+        return " but ".join(["all", *(f"`{method}`" for method in METHODS if method not in own)])
+
+    rows = [(f"`{g}`", methods_of(g), "yes" if runs(g, "auto", "plates") else "no") for g in GREEN_OPERATORS]
+    yield table(["`green`", "`method`", "scans and plates"], rows)
 
 
 def commands() -> Iterator[str]:
-    group = typer.main.get_command(app)
-    yield table(["command", "purpose"], [(f"[`{n}`](#lippmann-{n})", c.help) for n, c in group.commands.items()])
-    for name, command in group.commands.items():
+    """An option that an earlier command has too is only named."""
+    known: dict[tuple[str, str], str] = {}
+    for name, command in typer.main.get_command(app).commands.items():
         arguments = [one for one in command.params if one.param_type_name == "argument"]
         usage = [spelling(one) if one.required else f"[{spelling(one)}]" for one in arguments]
         yield f"## `lippmann {name}`"
-        yield command.help
-        yield f"```text\n{' '.join(['lippmann', name, *usage, '[OPTIONS]'])}\n```"
-        yield table(["argument or option", "meaning"], [(f"`{spelling(one)}`", one.help) for one in command.params])
+        yield f"`{' '.join(['lippmann', name, *usage])}`: {command.help}"
+        options = [one for one in command.params if one not in arguments]
+        shared = [one for one in options if known.setdefault((spelling(one), one.help), name) != name]
+        yield "\n".join(f"- `{spelling(one)}`: {one.help}" for one in options if one not in shared)
+        if shared:
+            yield f"As above: {', '.join(f'`{one.opts[0]}`' for one in shared)}."
 
 
 def spelling(parameter: Any) -> str:
@@ -166,18 +197,21 @@ def call(name: str, thing: Any) -> str:
 
 
 def documentation(name: str, thing: Any) -> Iterator[str]:
+    """`help()` has the types and the examples too. A campaign's keys stand once, on their own page."""
     parts = sections(thing)
     if "Parameters" in parts or not inspect.isclass(thing):
-        yield f"```python\n{call(name, thing)}\n```"
+        yield f"```pycon\n{call(name, thing)}\n```"
     yield parts.pop("").strip()
-    for heading, section in parts.items():
-        if heading == "Examples":
-            yield f"```pycon\n{section.strip()}\n```"
-        elif heading in ("Parameters", "Attributes"):
-            rows = [(", ".join(f"`{name}`" for name in names), kind, text) for names, kind, text in entries(section)]
-            yield table([heading.lower().removesuffix("s"), "type", "meaning"], rows)
-        else:
-            yield from (f"**{heading}** `{names[0]}`. {text}" for names, _, text in entries(section))
+    keys = {key for key, kind in KINDS.items() if getattr(keys_of(kind), "function", None) is thing}
+    shared = descriptions(keys_of(KINDS[min(keys)])) if keys else {}
+    if keys:
+        yield f"[Campaign file](campaign-file.md#kind--{min(keys)}) has the other parameters."
+    for heading in ("Parameters", "Attributes"):
+        rows = [(names, text) for names, _, text in entries(parts.get(heading, "")) if shared.get(names[0]) != text]
+        if rows:
+            yield f"{heading}:\n\n" + "\n".join(f"- `{'`, `'.join(names)}`: {text}" for names, text in rows)
+    for heading in ("Returns", "Raises"):
+        yield from (f"**{heading}** `{names[0]}`. {text}" for names, _, text in entries(parts.get(heading, "")))
 
 
 def python_api() -> Iterator[str]:
@@ -187,8 +221,7 @@ def python_api() -> Iterator[str]:
             yield f"### `{thing.__name__}`"
             yield from documentation(thing.__name__, thing)
             for name, method in methods(thing).items():
-                yield f"#### `{thing.__name__}.{name}`"
-                yield from documentation(name, method)
+                yield from documentation(f"{thing.__name__}.{name}", method)
 
 
 if __name__ == "__main__":

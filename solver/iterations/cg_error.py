@@ -2,7 +2,7 @@
 
 Let e be the error of the unknown, and |e|² = e · K e its energy. Along the load p, the error of A* p is |e|². Along
 another load p', whose solution is τ', it is τ' · K e. That falls only like |e|, and changes its sign at random.
-docs/explanation/stopping.md has the measurements behind the margins.
+tests/fits/stopping.py fits the margins.
 """
 
 import math

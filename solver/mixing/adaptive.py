@@ -2,7 +2,7 @@
 
 A voxel that is cut by a much stiffer particle must stay soft, or it welds the particle to its neighbours. One that is
 cut by a pore must stay stiff, or it severs the wall between two pores.
-docs/explanation/method.md measures where the rules cross.
+docs/technical/schemes.md measures where the rules cross.
 """
 
 from collections.abc import Callable

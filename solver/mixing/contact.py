@@ -2,7 +2,6 @@
 
 That leaves an error of second order in the voxel's size, and one of first order in it over the contrast, since the
 sphere's part of a voxel also carries load along the surface. Fitted shifts of the share take out most of both.
-docs/explanation/method.md measures what is left.
 """
 
 from typing import NamedTuple
@@ -15,8 +14,8 @@ from ..tensors.tables import inverse, is_infinite
 from .averages import Reuss
 from .base import Mixture, UsualError
 
-# By dimension and number of moduli: for each modulus, the factors of the terms in `_shift`. They are fitted by least
-# squares, so that random cells on grids of 5 to 30 voxels per diameter come nearest to their own values on fine grids.
+# By dimension and number of moduli: for each modulus, the factors of the terms in `_shift`. tests/fits/contact.py
+# fits them, so that random cells on grids of 5 to 30 voxels per diameter come nearest to their values on fine grids.
 _FACTORS = {
     (3, 1): [[-1.18, 0, 0, 1.04, 0.81, -5.51, 0]],
     (3, 2): [[-1.25, -0.50, -0.03, 0.39, 3.07, -0.84, -3.21], [-1.56, 1.69, -0.41, 1.43, 0.25, -2.35, -0.40]],

@@ -1,6 +1,6 @@
 """The operator, mixing rule, A0 and method that `auto` picks.
 
-docs/explanation/method.md has the measurements behind the choices.
+docs/technical/schemes.md has the measurements behind the choices.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The Green operator that `auto` picks for a microstructure.
 
-docs/explanation/gallery.md has the measurements behind it.
+docs/explanation/validation.md has the measurements behind it.
 """
 
 from typing import NamedTuple

@@ -93,6 +93,8 @@ class Study(ABC):
 
     needs_fields: ClassVar[bool] = False
     """Whether `record` reads them."""
+    converges_slowly: ClassVar[bool] = True
+    """Fields converge like the square root of A*, so three grids are not trusted to show a faster order."""
     case_fields: ClassVar[Mapping[str, tuple[str, str]]] = {}
     """What a store keeps of its own cases: for each array, the load and the field."""
     entry_axis: ClassVar[str] = ""

@@ -30,7 +30,7 @@ _VECTOR, _MEAN = "thermal_expansion", "mean_thermal_expansion"
 
 
 class Expansion(Study):
-    needs_fields, entry_axis = True, "row"
+    needs_fields, converges_slowly, entry_axis = True, False, "row"
     case_fields: ClassVar[Mapping[str, tuple[str, str]]] = {"thermal_stress": (TEMPERATURE, "stress")}
     why_unknown = "Voids leave some strains free, so those have no thermal expansion."
 

@@ -1,4 +1,4 @@
-"""The permeability of images with no option, against their smooth shapes: the table of docs/explanation/gallery.md."""
+"""The permeability of images with no option, against their smooth shapes: the table of Validation."""
 
 from concurrent.futures import ProcessPoolExecutor
 

@@ -1,4 +1,4 @@
-"""The defaults of `lippmann solve` and their intervals, on the gallery: the tables of docs/explanation/gallery.md.
+"""The defaults of `lippmann solve` and their intervals, on the gallery: the tables of docs/explanation/validation.md.
 
 python tests/benchmarks/gallery.py [PICTURE.png]
 """

@@ -1,4 +1,4 @@
-"""The intervals of the generated kinds: the second table of docs/explanation/gallery.md."""
+"""The intervals of the generated kinds: the second table of docs/explanation/validation.md."""
 
 from itertools import groupby
 

@@ -76,7 +76,7 @@ def measure(seconds, realizations):
 async def serve(scheduler, seconds):
     def solve(*_):
         time.sleep(seconds)
-        return Outcome(np.ones(6), 1, 0.0, seconds, 1)
+        return [Outcome({"tensor": np.ones(6)}, 1, 0.0, seconds, 1)]
 
     functions.solve = solve
     dask.config.set(DASK_CONFIG)

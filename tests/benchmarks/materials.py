@@ -1,4 +1,4 @@
-"""Packing fibres, Eshelby's ellipsoid, resisting spheres and many grains: the figures of docs/explanation/materials.md.
+"""Packing fibres, Eshelby's ellipsoid, resisting spheres and many grains: the figures of docs/technical/generators.md.
 
 python tests/benchmarks/materials.py [packing] [eshelby] [aligned] [resistance] [grains]
 """

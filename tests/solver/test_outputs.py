@@ -129,7 +129,7 @@ def test_the_bounds_of_voids_and_perfect_conductors_are_maxwells(dimension):
 def test_the_bounds_enclose_a_mixture_of_anisotropic_solids():
     materials = {label: anisotropic("elasticity", 3, label, 3**label) for label in range(3)}
     result = homogenize(noise((16, 16, 16)), materials, grid=32)
-    reuss, lower, upper, voigt = (bound.mandel for bound in result._bounds.values())
+    reuss, lower, upper, voigt = result._cell.composition.bounds.values()
     for softer, stiffer in (reuss, lower), (lower, result.mandel), (result.mandel, upper), (upper, voigt):
         assert np.linalg.eigvalsh(stiffer - softer).min() > 0
 

@@ -107,7 +107,8 @@ def test_scales_with_the_units_and_makes_the_same_choices(case, unit):
     assert relative_error(scaled.tensor / unit, base.tensor) < 1e-9
     assert (
         relative_error(
-            scaled._bounds["hashin_shtrikman_lower"].tensor / unit, base._bounds["hashin_shtrikman_lower"].tensor
+            scaled._cell.composition.bounds["hashin_shtrikman_lower"] / unit,
+            base._cell.composition.bounds["hashin_shtrikman_lower"],
         )
         < 1e-12
     )

@@ -23,7 +23,7 @@ def store(tmp_path_factory):
     done = lippmann_here(
         "solve", image, *OPTIONS, "--tolerance", 1e-9, "--load", "temperature=100,strain_xx=0", "--store", folder / "s"
     )
-    assert "The thermal expansion per degree" in done.stdout, done.stderr
+    assert "thermal expansion along x" in done.stdout, done.stderr
     return folder / "s"
 
 

@@ -40,8 +40,8 @@ def test_a_slit_in_square_metres_and_darcy_with_its_report_and_fields(tmp_path):
     tensor, flow = summary["estimate"]["tensor"], summary["flow"]
     assert np.diagonal(tensor["value"]) == pytest.approx([9, 0, 9], rel=1e-3)
     assert (flow["square_metres"], flow["darcy"], flow["porosity"]) == pytest.approx((1e-12, 1.01325, 0.75), rel=1e-5)
-    text = lippmann_here("results", tmp_path / "s").stdout
-    assert all(words in text for words in ("darcy", "um²", "Kozeny–Carman", "averaged over the whole cell"))
+    text = lippmann_here("results", tmp_path / "s", "--details").stdout
+    assert all(words in text for words in ("darcy", "µm²", "Kozeny–Carman", "averaged over the whole cell"))
     assert lippmann_here("report", tmp_path / "s").returncode == 0
     assert "Stokes flow in 3-D" in (tmp_path / "s.html").read_text()
     assert "no material card" in lippmann_here("export", tmp_path / "s").stderr

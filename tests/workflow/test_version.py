@@ -28,7 +28,7 @@ def test_the_same_code_has_the_same_version_anywhere(installed):
 
 
 @pytest.mark.parametrize(
-    "name", ["solver/iterations/cg.py", "storage/store/layout.py", "workflow/output/dashboard/page.html"]
+    "name", ["solver/iterations/cg.py", "storage/store/layout.py", "workflow/output/report/campaigns.html"]
 )
 def test_one_changed_byte_changes_it(installed, name):
     before, path = source_digest(installed), installed / name

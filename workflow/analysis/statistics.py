@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ...solver.arrays import Floats
 
@@ -15,7 +15,7 @@ _SKEWNESS = 1.5
 
 def student(freedom: Any) -> Any:
     """Return the factor from a standard error with these degrees of freedom to the half-width of its interval."""
-    return stdtrit(freedom, (1 + CONFIDENCE) / 2)
+    return scipy.special.stdtrit(freedom, (1 + CONFIDENCE) / 2)
 
 
 def interval_factor(shares: Floats, freedoms: Floats) -> Floats:

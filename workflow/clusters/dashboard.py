@@ -28,10 +28,13 @@ class PrivateScheduler(Scheduler):
         routes: list[Any] = [
             ("/", web.RedirectHandler, {"url": "status", "permanent": False}),
             ("/hardware.*", _NoPage),
+            # dask's graph of task groups fails as soon as one depends on another.
+            ("/(?:individual-)?groups", web.RedirectHandler, {"url": "graph", "permanent": False}),
         ]
         self.http_application.add_handlers(r".*$", routes)
-        menu = template_variables(self)["plots"]
-        menu[:] = [entry for entry in menu if entry["url"] != "hardware"]
+        menus = template_variables(self)
+        menus["pages"].remove("groups")
+        menus["plots"][:] = [entry for entry in menus["plots"] if entry["url"] not in ("hardware", "individual-groups")]
 
 
 class _Gate(routing.Router):

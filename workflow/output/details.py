@@ -152,7 +152,10 @@ def references_table(view: View) -> TextTable:
     def cells(reference: Json | None, bound: str = "") -> list[str]:
         return [_reference_text(each, reference) if bound in ("", *view.bounds_of(each)) else "-" for each in shown]
 
-    columns = {label.replace("Hashin–Shtrikman", "HS"): cells((point["bounds"] or {}).get(name), name) for name, label in BOUNDS.items()}
+    columns = {
+        label.replace("Hashin–Shtrikman", "HS"): cells((point["bounds"] or {}).get(name), name)
+        for name, label in BOUNDS.items()
+    }
     for name, side in ((name, point["bracket"][name]) for name in ("lower", "upper") if point["bracket"]):
         columns[f"bracket, {name} ({'estimated' if side and not side['guaranteed'] else 'guaranteed'})"] = cells(side)
     columns |= {_ESTIMATES[name]: cells(estimate) for name, estimate in point["estimates"].items()}

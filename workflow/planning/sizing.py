@@ -117,7 +117,7 @@ def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, d
     outputs += ["gradient", "flux"] * spec.studies.needs_fields
     own = partial(spec.studies.tensor.solve_bytes, spec.composition, shape=grid, ranks=ranks, apart=apart, dtype=dtype)
     found = [own(options, outputs=outputs if options is schemes[-1] else ()) for options in schemes]
-    if spec.realizations > 1 and solves_together(spec, grid, 1):
+    if (spec.target or set(spec.counts.values()) != {1}) and solves_together(spec, grid, 1):
         found.append(own(schemes[-1], is_whole=True))
     return max(found)
 

@@ -1,12 +1,13 @@
 """The keys and types of a campaign file. The solver checks what the values mean."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from ...solver.errors import BadValueError, InputError
 from ...solver.materials import Material
@@ -15,7 +16,7 @@ from .key_names import key_in, with_table
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
 
 class CampaignTable(Table):
@@ -197,6 +198,20 @@ class ScanErrorsTable(Table):
     """A sampling error for which to give the volume that it needs, besides 10, 3 and 1 %."""
 
 
+def table_of(function: Callable[..., Any], *without: str) -> Any:
+    """Return the table of a kind whose keys are the parameters of a public function, which also documents them."""
+    fields: dict[str, Any] = {"kind": (str, ...)}
+    for name, parameter in inspect.signature(function).parameters.items():
+        if name not in ("seed", "path", *without):
+            kind = parameter.annotation if parameter.annotation in _STRICT_TYPES else Any
+            fields[name] = kind, ... if parameter.default is parameter.empty else parameter.default
+    table: Any = create_model(function.__name__, __base__=Table, **fields)
+    table.function = function
+    return table
+
+
+# The solver checks a value of any other type.
+_STRICT_TYPES = (int, float, str, int | None, float | None, str | None)
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 _EXPECTED = {

@@ -6,7 +6,7 @@ Voxels show no gap below their own size. So two balls of radius r that touch hav
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ...arrays import Integers
 from ..connectivity.corners import Mask
@@ -29,11 +29,11 @@ def particles(is_inside: Mask) -> Integers:
     """
     if is_inside.all() or not is_inside.any():
         return np.zeros(is_inside.shape, np.int64)
-    depths = ndimage.distance_transform_edt(is_inside)
-    radii = ndimage.maximum_filter(depths, 2 * _REACH + 1)
+    depths = scipy.ndimage.distance_transform_edt(is_inside)
+    radii = scipy.ndimage.maximum_filter(depths, 2 * _REACH + 1)
     is_core = depths > np.minimum(np.sqrt(radii) + math.sqrt(0.5), _LEAST_CORE * radii)
-    cores = ndimage.label(is_core, np.ones((3,) * is_inside.ndim))[0]
-    nearest = ndimage.distance_transform_edt(~is_core, return_distances=False, return_indices=True)
+    cores = scipy.ndimage.label(is_core, np.ones((3,) * is_inside.ndim))[0]
+    nearest = scipy.ndimage.distance_transform_edt(~is_core, return_distances=False, return_indices=True)
     return np.asarray(cores[tuple(nearest)], np.int64)
 
 
@@ -42,9 +42,9 @@ def surrounding_phase(phases: Integers) -> int:
 
     It is outside their curves, so more of its voxels border on them. It also has the cusps beside their contacts.
     """
-    is_border, counts = ndimage.maximum_filter(phases, 3) != ndimage.minimum_filter(phases, 3), {}
+    is_border, counts = scipy.ndimage.maximum_filter(phases, 3) != scipy.ndimage.minimum_filter(phases, 3), {}
     for phase in np.unique(phases).tolist():
         is_own = phases == phase
-        is_thin = is_own & ~ndimage.maximum_filter(ndimage.minimum_filter(is_own, 3), 3)
+        is_thin = is_own & ~scipy.ndimage.maximum_filter(scipy.ndimage.minimum_filter(is_own, 3), 3)
         counts[phase] = (is_own & is_border).sum() + is_thin.sum()
     return int(max(counts, key=counts.__getitem__))

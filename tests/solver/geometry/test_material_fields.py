@@ -31,7 +31,7 @@ def test_a_field_of_three_materials_is_their_image(physics, shape, grid):
             )
             assert relative_error(field.tensor, image.tensor) < 1e-9
         for name in field.bounds:
-            assert relative_error(field._bounds[name].tensor, image._bounds[name].tensor) < 1e-12
+            assert relative_error(*(each._cell.composition.bounds[name] for each in (field, image))) < 1e-12
 
 
 def test_a_smooth_coefficient_converges_to_its_closed_form():

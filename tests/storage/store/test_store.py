@@ -16,13 +16,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lippmann.storage import StorageError
-from lippmann.storage.store.layout import Layout, Status
+from lippmann.storage.store.layout import Layout, OutputArray, Status
 from lippmann.storage.store.reader import StoreReader, holds_store
 from lippmann.storage.store.solve_files import SolveKey, add_crash_log
 from lippmann.storage.store.voxel_arrays import VoxelArray
 from lippmann.storage.store.writer import Outcome, StoreWriter
 
-LAYOUT = Layout(2, ((4, 3),), ("x", "y"), ("matrix", "007"), (1.0, 1.0), 1, True, False, sphere_phase="")
+TENSOR = OutputArray("tensor", (("row", ("x", "y")),), "column")
+LAYOUT = Layout(2, ((4, 3),), ("x", "y"), ("matrix", "007"), (1.0, 1.0), 1, True, False, (TENSOR,), sphere_phase="")
 GROWN = dataclasses.replace(LAYOUT, realizations=200, grids=((4, 3), (2, 2)))
 FIRST, LAST = SolveKey(1, (4, 3), "y"), SolveKey(199, (2, 2), "x")
 
@@ -31,7 +32,7 @@ def write(path, layout, key):
     with StoreWriter(path) as writer:
         writer.prepare({"name": "test"}, layout, {"lippmann": "0"})
         writer.add_packings({key.realization: {"centers": [[0.25, 0.5]], "radii": [0.125], "phases": ["007"]}})
-        writer.record([(key, Outcome(np.array([1.0, 2.0]), 7, 1e-5, 0.5, 1))])
+        writer.record([(key, Outcome({"tensor": np.array([1.0, 2.0])}, 7, 1e-5, 0.5, 1))])
 
 
 @pytest.fixture
@@ -163,14 +164,11 @@ def test_the_crash_logs_of_a_packing_and_an_image_go_with_the_first_solve_that_u
     assert [log.exists() for log in logs] == [False, False, False, True]
 
 
-@pytest.mark.parametrize("bracket", [False, True])
-def test_the_means_of_a_scan_are_kept_by_window(tmp_path, bracket):
-    layout = dataclasses.replace(LAYOUT, windows=("a", "b", "c"), means=("p", "q"), bracket=bracket)
-    means = np.arange(12.0).reshape(2, 3, 2)
+def test_any_declared_output_is_kept_by_its_axes(tmp_path):
+    declared = OutputArray("means", (("window", ("a", "b", "c")), ("mean", ("p", "q"))))
+    means = np.arange(6.0).reshape(3, 2)
     with StoreWriter(tmp_path) as writer:
-        writer.prepare({}, layout, {})
-        outcome = Outcome(np.ones(2), 7, 1e-5, 0.5, 1, means=means[0], bracket_means=means if bracket else None)
-        writer.record([(FIRST, outcome)])
-    table = StoreReader(tmp_path).results()
-    assert (table["means"][1, 0, ..., 1] == means[0]).all() and ("bracket_means" in table) == bracket
+        writer.prepare({}, dataclasses.replace(LAYOUT, outputs=(TENSOR, declared)), {})
+        writer.record([(FIRST, Outcome({"tensor": np.ones(2), "means": means}, 7, 1e-5, 0.5, 1))])
+    assert (StoreReader(tmp_path).results()["means"][1, 0, ..., 1] == means).all()
     assert xarray.open_zarr(tmp_path).means.sel(window="c", mean="q", load="y")[1, 0] == 5

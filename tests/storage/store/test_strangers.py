@@ -14,6 +14,7 @@ from lippmann.storage.store.writer import StoreWriter
 from lippmann.workflow import Campaign, open_results
 from lippmann.workflow.scheduling.in_process import run_in_threads
 from lippmann.workflow.scheduling.point_run import PointRun
+from lippmann.workflow.spec.recording import description_of, layout_of
 
 
 def disks(conductivity, **changes):
@@ -65,7 +66,7 @@ def test_a_moved_store_leaves_nothing_and_goes_on_in_its_new_place(conductivity,
 def test_a_task_that_is_under_way_cannot_write_there(event, tmp_path):
     spec, store, key = disks(10.0)._spec.points[0], tmp_path / "store", SolveKey(0, (6, 6), "x")
     with StoreWriter(store) as writer:
-        writer.prepare(spec.description(), spec.layout(), {})
+        writer.prepare(description_of(spec), layout_of(spec), {})
         image, checkpoint = VoxelArray.image(writer.anchor, key.grid, 0), Checkpoint(writer.anchor, key)
         if event == "taken over":
             (store / "status/writer.lock").unlink()

@@ -38,8 +38,7 @@ def test_a_laminate_is_headlined_by_its_moduli_along_the_axes(laminate, tmp_path
     exact = {"young_modulus_x": 5.75, "shear_modulus_xy": 5.75 / 2.6, "shear_modulus_xz": 1 / 2.6 / (0.75 + 0.25 / 20)}
     for name, value in exact.items():
         assert estimate[name]["value"] == pytest.approx(value, rel=1e-6) and estimate[name]["grid_error"] < 1e-3
-    text = lippmann_here("results", tmp_path / "store").stdout
-    answer = text.partition("The answer")[2]
+    answer, text = (lippmann_here("results", tmp_path / "store", *flag).stdout for flag in ([], ["--details"]))
     assert "Young's modulus along z" in answer and "bulk modulus" not in answer and "Voigt matrix" in text
 
     assert lippmann_here("report", tmp_path / "store").returncode == 0
@@ -50,7 +49,7 @@ def test_a_laminate_is_headlined_by_its_moduli_along_the_axes(laminate, tmp_path
 
 
 def test_a_conductor_is_headlined_by_its_diagonal_only_if_it_is_anisotropic(laminate):
-    answer = solved(laminate, "-m", "0:k=1", "-m", "1:k=9").partition("The answer")[2]
+    answer = solved(laminate, "-m", "0:k=1", "-m", "1:k=9")
     assert re.search(r"across z +3\.000", answer) and re.search(r"along z +1\.2857", answer)
     assert "along z" not in solved(laminate, "-m", "0:k=1", "-m", "1:k=1.1")
 

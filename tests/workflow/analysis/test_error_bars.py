@@ -77,8 +77,8 @@ def test_the_interval_of_an_image_reaches_beyond_its_bracket(solve, materials, p
 
 
 def test_the_table_says_what_was_chosen_and_what_is_guaranteed(solve):
-    text = solve(gyroid(16, 0.4), *POROUS)
-    for words in "The scheme is hexahedra", "lower, estimated", "upper, guaranteed", "interval":
+    text = solve(gyroid(16, 0.4), *POROUS, "--details")
+    for words in "The scheme is hexahedra", "lower (estimated)", "upper (guaranteed)", "interval":
         assert words in text
 
 
@@ -143,7 +143,7 @@ def test_a_campaign_of_scans_has_a_bracket_in_its_store_its_report_and_its_plan(
     )
     assert estimate["interval"][0] < lower - estimate["sampling_error"] and estimate["interval"][1] > upper
     results.write_report(tmp_path / "report.html")
-    assert "voxels as they are, on 12×12" in (tmp_path / "report.html").read_text()
+    assert "of the 12×12 voxels as they are" in (tmp_path / "report.html").read_text()
 
 
 def test_hard_spheres_get_no_bracket_unless_it_is_asked_for(tmp_path, client):

@@ -1,7 +1,6 @@
 """The value as h → 0 and its grid error: on exact power laws, and through campaigns with a known A*."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from synthetic import GRIDS, budget_of, tensor_budget
 
 from lippmann.solver import Spheres, hard_spheres, homogenize
 from lippmann.workflow import Campaign
-from lippmann.workflow.analysis.estimation.budget import ErrorBudget
 from lippmann.workflow.analysis.estimation.extrapolation import extrapolate
 from lippmann.workflow.spec.microstructures.fluid_like import is_fluid_like
 
@@ -179,8 +177,7 @@ def test_contacts_that_the_grids_do_not_resolve_leave_no_grid_error(summarize, t
 
 @pytest.mark.parametrize("diameter", [0.15, 0.4])
 def test_three_grids_that_agree_by_chance_leave_the_usual_error_of_contact(diameter):
-    ensemble = budget_of([1.0, 1.0, 1.0], spheres=round(0.6 / diameter**2), diameter=diameter).ensemble
-    budget = ErrorBudget(replace(ensemble, mixing="contact"))
+    budget = budget_of([1.0, 1.0, 1.0], mixing="contact", spheres=round(0.6 / diameter**2), diameter=diameter)
     assert 0.003 < budget.unit * budget.answers["xx"].grid_error < 0.02
 
 
@@ -198,7 +195,7 @@ def test_generated_spheres_get_a_narrow_error_that_holds_a_far_finer_grids_value
     results = [homogenize(cell, materials, grid=n, loads=["x"], tolerance=1e-3) for n in (14, 28, 56, 160)]
     *values, truth = (result.tensor[0, 0] for result in results)
     tensors, grids = np.multiply.outer(values, np.eye(3))[None], [result.shape for result in results[:3]]
-    ensemble = tensor_budget(tensors, "conduction", grids, spheres=5, diameter=2 * cell.radii[0]).ensemble
-    budget = ErrorBudget(replace(ensemble, mixing=results[0].options.mixing))
+    mixing = results[0].options.mixing
+    budget = tensor_budget(tensors, "conduction", grids, mixing=mixing, spheres=5, diameter=2 * cell.radii[0])
     answer = budget.answers["xx"]
     assert abs(budget.unit * answer.value - truth) <= budget.unit * answer.grid_error < within * truth

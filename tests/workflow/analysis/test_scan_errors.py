@@ -116,7 +116,7 @@ class TestAGreyScan:
 
     def test_the_terminal_and_the_report_show_the_budget(self, grey_scan):
         folder = grey_scan[1]
-        text = lippmann_here("results", folder / "s").stdout
+        text = lippmann_here("results", folder / "s", "--details").stdout
         assert all(words in text for words in ("the material", "threshold", "tortuosity along y", "spans x"))
         open_results(folder / "s").write_report(folder / "report.html")
         assert "A* against the volume" in (folder / "report.html").read_text()

@@ -26,14 +26,15 @@ def finished(tmp_path_factory):
 def test_run_prints_tables_and_keeps_progress_apart(finished):
     folder, process = finished
     assert process.returncode == 0
-    assert process.stdout.startswith(f"{NAME}: elasticity, solves: 36 done, 0 failed, 0 pending\n")
+    assert process.stdout.startswith(f"{NAME}: elasticity in 3-D\n") and "The grids are too few" in process.stdout
+    details = lippmann_here("results", folder / "campaign.zarr", "--details").stdout
     summary = open_results(folder / "campaign.zarr").summary()
     estimate, statistic = summary["estimate"]["shear_modulus"], summary["grids"][0]["shear_modulus"]
-    value, sampling, *rest = re.findall(r"^ shear modulus (.*)$", process.stdout, re.MULTILINE)[-1].split()
+    value, _, sampling, *rest = re.findall(r"^ shear modulus (.*)$", details, re.MULTILINE)[-2].split()
     assert float(value) == pytest.approx(estimate["value"], abs=0.1 * estimate["sampling_error"])
     assert 1 <= float(sampling) / estimate["sampling_error"] < 1.1
-    assert rest == ["unknown", "unknown", "-"] and "The grids are too few" in process.stdout
-    count, mean, _, error, std = re.search(r"^ +6×6×6 (.*)$", process.stdout, re.MULTILINE)[1].split()[:5]
+    assert rest == ["unknown", "-"]
+    count, mean, _, error, std = re.search(r"^ +6×6×6 (.*)$", details, re.MULTILINE)[1].split()[:5]
     assert float(mean) == pytest.approx(statistic["mean"], abs=0.1 * float(error))
     assert (count, float(std)) == ("3", pytest.approx(statistic["std"], rel=0.05))
     assert re.fullmatch(
@@ -140,7 +141,7 @@ def test_a_script_needs_no_main_guard_and_may_be_called_workflow(tmp_path):
     (tmp_path / "workflow.py").write_text(
         "from lippmann.workflow import Campaign\n"
         "print('top')\n"
-        "print(Campaign.load('campaign.toml').run('store', progress=False))\n"
+        "print(repr(Campaign.load('campaign.toml').run('store', progress=False)))\n"
     )
     process = subprocess.run([sys.executable, "workflow.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (process.stdout, process.stderr) == ("top\n<Results of 'small': 36 done, 0 failed, 0 pending>\n", "")

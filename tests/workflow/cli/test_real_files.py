@@ -55,9 +55,9 @@ def test_a_missing_z_is_the_width_of_a_pixel_with_a_warning_everywhere(name):
     (warning,) = summary["warnings"]
     assert "no voxel size along z, so it is assumed" in warning and "--voxel-size" in warning
     assert "as the file states" not in " ".join(summary["reading"])
-    assert f"Warning: {warning}" in lippmann_here("results", "store").stdout
+    assert f"Warning: {warning}" in " ".join(lippmann_here("results", "store").stdout.split())
     assert lippmann_here("report", "store").returncode == 0
-    assert "no voxel size along z" in Path("store.html").read_text().partition("The answer")[0]
+    assert "no voxel size along z" in Path("store.html").read_text().partition("<table")[0]
 
 
 @pytest.mark.parametrize("name", ["palette-slices", "bmp-slices", "ball.mat"])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 
 import h5py
@@ -64,7 +65,7 @@ def test_the_tables_and_what_was_taken(tmp_path):
     labels = noise(SHAPE, labels=2).astype(np.uint8)
     path, _ = WRITERS["scan.mha"](tmp_path, labels, (1, 2, 3))
     materials = ["-m", "0:G=1,nu=0,3", "--material", "1: shear_modulus=10, Poisson_Ratio=.2"]
-    done = lippmann_here("solve", path, *materials, "--no-bracket")
+    done = lippmann_here("solve", path, *materials, "--no-bracket", "--details")
     expected = homogenize(labels, dict(enumerate(two_phases("elasticity", 10).values())), voxel_size=(1, 2, 3))
     assert done.returncode == 0 and "The voxel size is 1 × 2 × 3, as the file states." in done.stderr
     for number in (expected.bounds["voigt"].shear_modulus, expected.tensor[1, 1]):
@@ -204,7 +205,7 @@ class TestPublicFiles:
 def test_a_scan_that_is_not_periodic_is_warned_of_and_solved_between_plates(tmp_path):
     np.save(tmp_path / "scan.npy", bent_channel())
     arguments = tmp_path / "scan.npy", "-m", "0:k=0", "-m", "1:k=1"
-    assert "--faces plates" in lippmann_here("solve", *arguments).stdout
+    assert "taken as a scan" in lippmann_here("solve", *arguments).stdout
     summary = solved(*arguments, "--faces", "plates", "--green", "finite-volume")
     assert summary["tortuosity"]["value"] == [pytest.approx(bent_channel().mean() / 0.01675, rel=1e-3), None, None]
     low, high = (ends[0] for ends in summary["tortuosity"]["interval"])
@@ -220,5 +221,5 @@ def test_a_thin_sheet_under_a_mixed_load(tmp_path):
     )
     assert summary["load"]["gradient"] == pytest.approx([-0.5, 2, 0])
     assert summary["estimate"]["young_modulus_y"]["value"] == pytest.approx(2)
-    assert "The means under stress_yy = 4" in lippmann_here("results", tmp_path / "s").stdout
+    assert re.search(r"strain yy under the load +2\.000", lippmann_here("results", tmp_path / "s").stdout)
     assert "--load has the key 'stress_zz'" in lippmann_here("export", tmp_path / "s", "--load", "stress_zz=1").stderr

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import re
+from types import SimpleNamespace
 from urllib.parse import urljoin
 
 import psutil
@@ -23,7 +24,7 @@ def served():
     """A local cluster, the address of its campaign page, and the ports that it has opened."""
     before, said = listening_ports(psutil.Process()), []
     with LocalProvider(1, None).open() as cluster:
-        cluster.show(lambda: {"allocations": [], "campaigns": []}, said.append)
+        cluster.show(SimpleNamespace(status=lambda: {"allocations": [], "campaigns": []}), said.append)
         yield cluster, said[1].removeprefix("Campaign page: "), listening_ports(psutil.Process()) - before
 
 
@@ -55,6 +56,14 @@ def test_every_route_wants_the_secret_and_strangers_leave_no_log(served, caplog,
         wait_for(lambda: "no-such-page" in caplog.text)
     assert secret not in caplog.text
     assert "Dask Diagnostic UI" in fetch(urljoin(address, ".")) and "Workers" in fetch(urljoin(address, "info"))
+
+
+def test_every_tab_of_dask_opens_while_tasks_depend_on_each_other(served):
+    cluster, address, _ = served
+    chain = cluster._client.submit(int, cluster._client.submit(abs, -1))
+    assert chain.result() == 1
+    tabs = set(re.findall(r'<li>\s*<a href="([^"]+)"', fetch(urljoin(address, "status"))))
+    assert {"campaigns", "graph"} < tabs and {status_of(urljoin(address, tab)) for tab in {*tabs, "groups"}} == {200}
 
 
 def test_no_other_port_serves_pages(served):

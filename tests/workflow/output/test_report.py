@@ -14,10 +14,11 @@ import zarr
 from campaigns import CONDUCTORS, editable, lippmann_here, small, snapshot, write_toml
 from clusters import find_chromium
 
+from lippmann.solver.figures.sections import Section
 from lippmann.storage import StorageError
 from lippmann.storage.store.reader import StoreReader
 from lippmann.workflow import Campaign, open_results
-from lippmann.workflow.output.report.slices import _section
+from lippmann.workflow.analysis.notes import UNFINISHED
 
 NAME = '=1+1 <script>document.title="run"</script> $\\frac{ é水'
 PHASE = "<img src=x onerror=alert(1)> $\\frac{$"
@@ -63,20 +64,15 @@ def test_the_report_needs_no_network_and_text_stays_text(finished):
         page.on("console", problems.append)
         page.goto(report.as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()] and not problems
-        assert page.title() == page.inner_text("h1") == NAME and not page.locator("script").count()
-        assert page.locator("h2").all_inner_texts() == [
-            "The answer and its error budget",
-            "A* against the voxel size",
-            "Scatter between realizations",
-            "Microstructure and fields",
-            "Iterations and cost",
-            "Versions and campaign file",
-        ]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+        assert (
+            page.title() == page.inner_text("h1") == f"{NAME}: elasticity in 2-D" and not page.locator("script").count()
+        )
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.locator("figure").count() == 6
         assert page.text_content("pre") == finished.with_suffix(".toml").read_text()
         # So few realizations reach beyond the bounds, which cut the interval.
-        shear, card = results.summary()["estimate"]["shear_modulus"], page.locator(".card").first.inner_text()
-        shown = [float(number) for number in re.findall(r"\d+\.\d+", card)[:3]]
+        shear, row = results.summary()["estimate"]["shear_modulus"], page.locator(".answer tr").nth(1).inner_text()
+        shown = [float(number) for number in re.findall(r"\d+\.\d+", row)[:3]]
         assert shown == pytest.approx([shear["value"], *shear["interval"]], abs=shear["sampling_error"] / 10)
 
         page.set_content(results._repr_html_())
@@ -118,7 +114,7 @@ def test_an_unfinished_campaign_has_a_report(finished, tmp_path, marks, words):
     status[0] = np.broadcast_to(marks, (3, 3)).T
     open_results(store).write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "This campaign is unfinished" in page and words in page
+    assert UNFINISHED in page and words in page
 
 
 @pytest.mark.filterwarnings("error:::matplotlib", "error:::lippmann")
@@ -129,7 +125,9 @@ def test_a_sweep_is_drawn_against_its_parameter_with_the_bounds(client, tmp_path
     )
     Campaign(**keys).run(tmp_path / "store", client=client, progress=False).write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert all(words in figure_texts(page)[0] for words in ("inclusion.conductivity", "Hashin–Shtrikman bounds", "∞"))
+    assert all(
+        words in "".join(figure_texts(page)[:2]) for words in ("inclusion.conductivity", "Hashin–Shtrikman bounds", "∞")
+    )
     assert page.count("<details>") == 3 and "keeps no images and no fields" in page
 
 
@@ -138,7 +136,7 @@ def test_a_section_is_across_x_with_y_first():
         def read(self, region):
             return np.indices((4, 6, 2000))[:, *region]
 
-    x, y, z = _section(Numbered().read, (4, 6, 2000))
+    x, y, z = Section.usual((4, 6, 2000), [1, 1, 1]).values(Numbered().read, (4, 6, 2000))
     assert (x == 2).all() and y[:, 0].tolist() == list(range(6)) and z[0].tolist() == list(range(0, 2000, 4))
 
 

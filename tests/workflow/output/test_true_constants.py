@@ -19,11 +19,9 @@ from lippmann.solver import Conductor, Elastic, fibres, homogenize, lattice
 from lippmann.solver.materials.turning import turned_stiffnesses
 from lippmann.solver.physics import PHYSICS
 from lippmann.solver.physics.symmetry import Symmetry, found_symmetry
-from lippmann.workflow import Campaign
+from lippmann.workflow import Campaign, open_results
 from lippmann.workflow.analysis.estimation.directions import carried_answer
-from lippmann.workflow.output.dashboard import chart, words
-from lippmann.workflow.output.dashboard.overview import overview
-from lippmann.workflow.output.narrative import main_tables
+from lippmann.workflow.output.details import detail_tables
 
 SOLID, CONDUCTION = PHYSICS["elasticity"](3), PHYSICS["conduction"](3)
 ISOTROPIC_NAMES = ["shear_modulus", "bulk_modulus", "young_modulus", "poisson_ratio"]
@@ -45,8 +43,8 @@ def values(summary):
 
 
 def answer(summary):
-    table = main_tables(summary)[0]
-    return {row[0]: dict(zip(table.columns[1:], row[1:], strict=True)) for row in table.rows}
+    table = summary["answer"]["table"]
+    return {row[0]: dict(zip(table["columns"][1:], row[1:], strict=True)) for row in table["rows"]}
 
 
 def solved_image(folder, labels, materials, faces="periodic", **keys):
@@ -92,13 +90,10 @@ def test_a_ply_of_continuous_fibres(tmp_path):
         f"Poisson's ratio {axes}" for axes in ("xy", "yx", "yz")
     ]
 
-    grids = overview(tmp_path / "ply.zarr")["grids"]
-    names, rows = words.mean_rows(grids)
-    on_page = dict(zip(names, (float(cell.split()[0]) for cell in rows[-1]), strict=True))
-    assert names == list(answer(summary)) and [each.title for each in chart.charts(grids)] == names[:4]
-    assert on_page["shear modulus in yz"] == pytest.approx(found["shear_modulus_transverse"], rel=0.01)
     data = results.to_xarray().isel(grid=-1).mean("realization")
-    assert float(data.poisson_ratio_transverse) == pytest.approx(on_page["Poisson's ratio yz"], abs=1e-3)
+    assert float(data.poisson_ratio_transverse) == pytest.approx(
+        summary["grids"][-1]["poisson_ratio_transverse"]["mean"], abs=1e-3
+    )
 
     one = homogenize(fibres(**PLY), {"matrix": Elastic(**EPOXY), "inclusion": Elastic(**CARBON)}, grid=24)
     assert one.constants == pytest.approx({name: found[name] for name in one.constants}, rel=0.05)
@@ -122,7 +117,9 @@ def test_a_lattice_has_its_own_three_constants(tmp_path, dimension, name):
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-4)
     assert found["shear_modulus"] is found["young_modulus"] is found["poisson_ratio"] is None
     assert_all_bounds_hold(summary)
-    (bounds,) = (table for table in main_tables(summary) if table.title.startswith("Bounds"))
+    (bounds,) = (
+        table for table in detail_tables(open_results(tmp_path / "a.zarr")._view) if table.title.startswith("Bounds")
+    )
     for column in ("HS lower", "Mori–Tanaka"):
         assert [row[bounds.columns.index(column)] == "-" for row in bounds.rows] == [True, True, False]
     materials = {"matrix": Elastic(**EPOXY), "inclusion": Elastic(**GLASS)}
@@ -146,11 +143,11 @@ def test_a_sweep_has_the_constants_that_all_its_points_have(tmp_path):
     results = run_here(tmp_path / "a.zarr", grids=[8], microstructure=LATTICE | {"dimension": 2}, materials=materials)
     summary = results.summary()
     assert [point["symmetry"]["name"] for point in summary["points"]] == ["isotropic", "square"]
-    uniform = [float(cell.split()[0]) for cell in main_tables(summary)[0].rows[0][1:]]
+    uniform = [float(cell.split()[0]) for cell in summary["answer"]["table"]["rows"][0][1:]]
     assert uniform == pytest.approx([4.2 / (1 - 0.34**2), 4.2 / 2.68, 4.2 / 2.68 / 0.32, 0.34 / 0.66], rel=1e-3)
-    assert "shear modulus along the axes" in words.mean_rows(overview(tmp_path / "a.zarr")["grids"])[0]
+    assert "shear modulus along the axes" in summary["answer"]["table"]["columns"]
     results.write_report(tmp_path / "a.html")
-    assert "isotropic mixture" not in (tmp_path / "a.html").read_text()
+    assert "shear modulus along the axes" in (tmp_path / "a.html").read_text()
 
 
 def test_an_askew_crystal_has_all_six_ratios(tmp_path):
@@ -162,7 +159,8 @@ def test_an_askew_crystal_has_all_six_ratios(tmp_path):
     for (i, first), (j, second) in itertools.permutations(enumerate("xyz"), 2):
         low, high = summary["estimate"][f"poisson_ratio_{first}{second}"]["interval"]
         assert low - 1e-9 <= -compliance[i, j] / compliance[i, i] <= high + 1e-9 and high - low < 1e-3
-    assert summary["symmetry"]["name"] == "anisotropic" and len(answer(summary)) == 12
+    assert summary["symmetry"]["name"] == "anisotropic" and len(answer(summary)) == 9
+    assert len(detail_tables(open_results(tmp_path / "a.zarr")._view)[0].rows) == 12
 
 
 def test_rods_in_a_void_have_no_ratios_that_they_cannot_have(tmp_path):
@@ -241,10 +239,11 @@ def test_plates_print_no_unmeasured_zero_as_exact(tmp_path):
     assert tensor["grid_error"][0][1] > 0 and summary["estimate"]["thermal_expansion"]["grid_error"][2] is None
     results.write_report(tmp_path / "a.html")
     # Four entries of A*, the shear under the load, and the note.
-    for text in (lippmann_here("results", store).stdout, (tmp_path / "a.html").read_text()):
+    for text in (
+        " ".join(lippmann_here("results", store, "--details").stdout.split()),
+        (tmp_path / "a.html").read_text(),
+    ):
         assert len(re.findall("not measured", text)) == 6
-    page = overview(store)
-    assert words.tensor_rows(page["grids"][0]["tensor"], page)[0][2] == "not measured"
     lippmann_here("export", store, "--output", tmp_path / "a.csv")
     rows = csv.DictReader(io.StringIO((tmp_path / "a.csv").read_text()))
     unmeasured = [[row["row"], row["column"]] for row in rows if row["note"] and not row["grid_error"]]
@@ -262,7 +261,7 @@ def test_a_scan_has_one_answer_with_one_interval(tmp_path, materials):
 
     results = solved_image(tmp_path, blobs(0.2, (48, 48)), materials, "plates", scan_errors=True)
     summary = results.summary()
-    of_material, tables = summary["scan_errors"]["quantities"], main_tables(summary)
+    of_material = summary["scan_errors"]["quantities"]
     for name, own in summary["estimate"].items():
         if name != "tensor" and own["value"] is not None:
             assert own["value"] == of_material[name]["value"]
@@ -270,8 +269,5 @@ def test_a_scan_has_one_answer_with_one_interval(tmp_path, materials):
     assert summary["estimate"]["tensor"]["value"][0][0] == of_material[2 * summary["components"][0]]["value"]
     if summary["tortuosity"]:
         assert summary["tortuosity"]["value"][0] == of_material["tortuosity_x"]["value"]
-    assert tables[0].title == "The answer, for the material that the scan samples"
-    assert tables[0].columns == ["", "value", "interval", "relative error"]
-    results.write_report(tmp_path / "a.html")
-    cards = re.findall(r'class="card">[^<]*<b>([^<]*)</b>([^<]*)', (tmp_path / "a.html").read_text())
-    assert cards == [(row[1], row[2]) for row in tables[0].rows]
+    assert "allow for this scan's size" in summary["answer"]["verdict"]
+    assert [row["value"] for row in summary["answer"]["rows"][:1]] == [values(summary)[next(iter(summary["estimate"]))]]

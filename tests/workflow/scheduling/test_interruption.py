@@ -146,5 +146,5 @@ def test_a_solve_that_keeps_killing_its_worker_fails_alone(tmp_path, brake):
             assert_all_end([solver])
         output, _ = process.communicate()
     assert process.returncode == 1
-    assert "1 done, 1 failed" in output
+    assert "1 of 2 solves done, 1 failed" in " ".join(output.split())
     assert "grid 10×10×10, load xx: it crashed 3 times" in output and "signal (Killed)" in output

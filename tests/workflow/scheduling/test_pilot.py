@@ -6,9 +6,9 @@ from campaigns import small
 from cases import PAPER_MATERIALS, blobs, porous, two_phases
 
 from lippmann.solver import hard_spheres, homogenize
+from lippmann.solver.scheme.effort import effort
 from lippmann.workflow import Campaign
 from lippmann.workflow.clusters.local import LocalProvider
-from lippmann.workflow.planning import costs
 from lippmann.workflow.scheduling.forecast import forecast
 
 SPHERES = {"count": 32, "volume_fraction": 0.4}
@@ -53,4 +53,4 @@ def test_the_model_counts_the_iterations_within_a_factor_of_two(contrast, tolera
     keys = {"microstructure": {"kind": "hard-spheres", **SPHERES}, "materials": materials, "grids": [24]}
     (spec,) = Campaign(solver=solver, **keys)._spec.points
     taken = homogenize(hard_spheres(**SPHERES, seed=9), materials, grid=24, **solver).iterations["xy"]
-    assert 0.5 < costs._iterations(spec.composition, spec.options, (24,) * 3) / taken < 2
+    assert 0.5 < effort(spec.composition, spec.options, (24,) * 3).iterations / taken < 2

@@ -27,6 +27,7 @@ from campaigns import (
 from cases import ROOT, code_blocks
 from clusters import NEEDS_SLURM, assert_only_the_owner_gets_in, chromium
 from distributed import Client
+from pages import assert_fits_phone_and_desk, rows_of
 
 from lippmann.solver import InputError
 from lippmann.storage import StorageError
@@ -126,8 +127,9 @@ def test_campaigns_share_an_allocation_show_on_the_page_and_leave_nothing_when_c
         expect(page.locator("#allocations")).to_have_text(f"Jobs: #{job} running")
         expect(ended.locator(".failure").first).to_contain_text("grid 6×6×6, load xx: no convergence in 1 iterations")
         expect(live.locator(".solves")).to_contain_text(re.compile(r"10×10×10xy12\d\.\de[-+]\d\d"))
-        expect(live.locator(".grids tr").last).to_contain_text(re.compile(r"\d\.\d{4} ± \d\.\d{4}"))
-        expect(live.locator("svg polyline")).to_have_count(4)
+        expect(live.locator(".progress")).to_contain_text("47 of 48 solves done")
+        expect(live.locator("figure img").first).to_be_visible()
+        assert_fits_phone_and_desk(page)
         assert_only_the_owner_gets_in(new_page, url)
         assert_secret_is_hidden(url.split("/")[-2], slurm, service, cluster)
 
@@ -136,11 +138,9 @@ def test_campaigns_share_an_allocation_show_on_the_page_and_leave_nothing_when_c
         cancelled = lippmann_here("cancel", held, "--cluster", cluster)
         assert cancelled.returncode == 0 and "is cancelled" in cancelled.stderr
         slurm.assert_nothing_left()
-        grid = open_results(tmp_path / "campaign.zarr").summary()["grids"][1]
-        mean, (low, high) = grid["shear_modulus"]["mean"], grid["shear_modulus"]["interval"]
         expect(live.locator(".state")).to_have_text("cancelled")
-        expect(live.locator(".grids tr").last).to_contain_text(f"{mean:.4f} ± {(high - low) / 2:.4f}")
-        assert page.title() == "Lippmann: campaigns" and not page.locator("img").count() and not problems
+        assert rows_of(live) == open_results(tmp_path / "campaign.zarr").summary()["answer"]["table"]["rows"]
+        assert page.title() == "Lippmann: campaigns" and not page.locator("img[onerror]").count() and not problems
     assert 'href="campaigns"' in fetch(url.replace("campaigns", "status"))
 
 
@@ -218,6 +218,5 @@ def test_the_submission_script_of_the_docs(slurm, tmp_path):
     (script,) = code_blocks("python", [ROOT / "docs/how-to/use-the-service.md"])
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     # Between the Hashin–Shtrikman lower bound less the grid's error, and the Voigt bound.
-    dilute, dense = map(float, printed.split())
-    assert 1.15 < dilute < 1.9 and max(dilute, 1.6) < dense < 3.7
+    assert 1.6 < float(re.search(r"^ conductivity +(\S+)", printed, re.MULTILINE)[1]) < 3.7
     slurm.assert_nothing_left()

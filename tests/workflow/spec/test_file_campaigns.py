@@ -12,6 +12,7 @@ from lippmann.storage import StorageError, limits
 from lippmann.storage.store import labels
 from lippmann.workflow import Campaign, open_results
 from lippmann.workflow.clusters.batch.cluster_file import load_cluster
+from lippmann.workflow.spec.recording import description_of
 
 MATERIALS = {-3: Conductor(conductivity=1), 300: Conductor(conductivity=10)}
 CAMPAIGN = """name = "beads, 2"
@@ -137,7 +138,7 @@ def test_an_import_holds_a_part_of_the_image(tmp_path):
 def loaded(tmp_path, text):
     (tmp_path / "campaign.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
     points = Campaign.load(tmp_path / "campaign.toml")._spec.points
-    return [point.description() | {"text": None} for point in points]
+    return [description_of(point) | {"text": None} for point in points]
 
 
 @pytest.mark.parametrize(

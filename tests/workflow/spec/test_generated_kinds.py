@@ -17,6 +17,7 @@ from lippmann.solver import InputError, homogenize
 from lippmann.storage import StorageError
 from lippmann.workflow import Campaign
 from lippmann.workflow.spec.campaign_spec import make_campaign_spec
+from lippmann.workflow.spec.recording import description_of
 
 CRYSTAL = {"c11": 168.4, "c12": 121.4, "c44": 75.4}
 SOLIDS = {"matrix": {"young_modulus": 1, "poisson_ratio": 0.3}, "inclusion": {"young_modulus": 8, "poisson_ratio": 0.2}}
@@ -108,7 +109,7 @@ TRANSVERSE = "transversely isotropic"
 )
 def test_the_symmetry_of_an_ensemble(table, materials, name, axis):
     (point,) = make_campaign_spec({"microstructure": table, "materials": materials, "grids": [4]}, Path()).points
-    assert point.description()["symmetry"] == {"name": name, "axis": axis}
+    assert description_of(point)["symmetry"] == {"name": name, "axis": axis}
 
 
 def test_the_symmetry_decides_the_answer_and_the_target(tmp_path):
@@ -134,7 +135,7 @@ def test_the_symmetry_decides_the_answer_and_the_target(tmp_path):
     assert [estimate[name]["value"] for name in names] == pytest.approx(
         1 / compliance.diagonal()[[2, 0, 3, 5]], rel=1e-4
     )
-    printed = lippmann_here("results", tmp_path / "s").stdout
+    printed = lippmann_here("results", tmp_path / "s", "--details").stdout
     assert "Young's modulus across z" in printed and "Mori–Tanaka" in printed and "HS lower" not in printed
 
 

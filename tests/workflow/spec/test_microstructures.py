@@ -11,6 +11,7 @@ from lippmann.solver import InputError, hard_spheres
 from lippmann.storage import StorageError
 from lippmann.workflow import Campaign
 from lippmann.workflow.spec.microstructures import HardSpheres, open_microstructure
+from lippmann.workflow.spec.recording import layout_of
 
 LATTICE = {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.3, "dimension": 2}
 FAMILIES = {"count": [2, 9, 3], "volume_fraction": [0.2, 0.1, 0.05], "dimension": 2, "phases": ["é 1", "007", "é 1"]}
@@ -97,7 +98,7 @@ def test_one_family_is_the_same_in_any_spelling(tmp_path):
 @pytest.mark.parametrize("materials", [conductors(sand=2), conductors(sand=2, air=3)])
 def test_a_family_without_spheres_may_have_a_material(materials):
     keys = {"kind": "hard-spheres", "count": [0, 4], "volume_fraction": [0, 0.2], "phases": ["air", "sand"]}
-    assert Campaign(grids=[4], microstructure=keys, materials=materials)._spec.points[0].layout().phases == (
+    assert layout_of(Campaign(grids=[4], microstructure=keys, materials=materials)._spec.points[0]).phases == (
         "matrix",
         "sand",
     )

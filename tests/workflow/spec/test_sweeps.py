@@ -13,6 +13,8 @@ from lippmann.solver import Conductor, InputError, hard_spheres, homogenize
 from lippmann.storage import StorageError
 from lippmann.storage.store.sweeps import SweepWriter
 from lippmann.workflow import Campaign, open_results
+from lippmann.workflow.analysis.solve_table import read_points
+from lippmann.workflow.output.answer import described
 from lippmann.workflow.output.dashboard.overview import overview
 
 FRACTION, CONDUCTIVITY = "microstructure.volume_fraction", "materials.inclusion.conductivity"
@@ -46,7 +48,11 @@ def finished(client, tmp_path_factory):
 def test_each_point_is_the_campaign_of_its_values(finished):
     results = open_results(finished)
     summary, data = results.summary(), results.to_xarray()
-    assert summary["solves"] == overview(finished)["solves"] == {"done": 16, "failed": 0, "pending": 0}
+    assert (
+        summary["solves"]
+        == overview(described(*read_points(finished)))["solves"]
+        == {"done": 16, "failed": 0, "pending": 0}
+    )
     values = [(0.3, 0), (0.3, 5), (0.1, 0), (0.1, 5)]
     assert [point["parameters"] for point in summary["points"]] == [{FRACTION: f, CONDUCTIVITY: k} for f, k in values]
     assert list(zip(data[FRACTION].values, data[CONDUCTIVITY].values, strict=True)) == values
@@ -141,10 +147,7 @@ def test_the_commands_show_one_table_and_name_the_point_of_a_failure(tmp_path):
     assert forecast["grids"][1]["parameters"] == {FRACTION: 0.3, CONDUCTIVITY: "inf"}
     done = lippmann_here("run", campaign, "--workers", 1)
     rows = [line.split() for line in done.stdout.splitlines() if line.split()[:1] == ["0.3"]]
-    assert done.returncode == 1 and [(row[1], row[2], row[-1]) for row in rows] == [
-        ("1.0", "1.0000", "0"),
-        ("inf", "-", "2"),
-    ]
+    assert done.returncode == 1 and [row[1:3] for row in rows] == [["1.0", "1.0000"], ["inf", "-"]]
     assert "Failed: volume_fraction = 0.3, inclusion.conductivity = inf, realization 0, grid 8×8" in done.stdout
 
 

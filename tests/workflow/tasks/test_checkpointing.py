@@ -14,6 +14,7 @@ from cases import METHODS, long, porous
 from lippmann.storage.store.solve_files import Checkpoint, SolveKey
 from lippmann.storage.store.writer import StoreWriter
 from lippmann.workflow import Campaign
+from lippmann.workflow.spec.recording import description_of, layout_of
 from lippmann.workflow.tasks import cell_cache, checkpointing, functions
 from lippmann.workflow.tasks.checkpointing import saved_iteration
 from lippmann.workflow.tasks.messages import PostponedError
@@ -37,12 +38,12 @@ def prepared(store, interval=0, **changes):
     is_image = not plan.microstructure.has_shapes
     if not store.exists():
         with StoreWriter(store) as writer:
-            writer.prepare(plan.description(), plan.layout(), {})
+            writer.prepare(description_of(plan), layout_of(plan), {})
         if is_image:
             plan.microstructure.pack(store, 0, 0, is_stored=False, check=lambda: None)
     return lambda post: functions.solve(
-        setting, key, None if is_image else plan.microstructure.packing(1, 0), 1, post
-    ), key
+        setting, key, (key.load,), None if is_image else plan.microstructure.packing(1, 0), 1, post
+    )[0], key
 
 
 def porous_image(folder, physics, **solver):
@@ -98,10 +99,10 @@ def test_a_solve_stopped_every_few_iterations_equals_one_that_ran_through(tmp_pa
         finally:
             told += post.told
     assert told == list(range(1, whole.iterations)) and whole.iterations > 6
-    assert (pieces.iterations, pieces.error, pieces.column.tolist()) == (
+    assert (pieces.iterations, pieces.error, pieces.outputs["tensor"].tolist()) == (
         whole.iterations,
         whole.error,
-        whole.column.tolist(),
+        whole.outputs["tensor"].tolist(),
     )
     assert np.array_equal(field(tmp_path / "pieces"), field(tmp_path / "whole"))
 
@@ -123,7 +124,10 @@ def test_a_solve_with_a_bracket_goes_on_in_the_stage_that_it_had_reached(tmp_pat
             told += post.told
     assert told == through.told and told.count(1) == (2 if solver else 3)
     assert saved == list(range(4, len(told) + 1, 4))
-    assert (pieces.column.tolist(), pieces.bracket.tolist()) == (whole.column.tolist(), whole.bracket.tolist())
+    assert (pieces.outputs["tensor"].tolist(), pieces.outputs["bracket"].tolist()) == (
+        whole.outputs["tensor"].tolist(),
+        whole.outputs["bracket"].tolist(),
+    )
     assert np.array_equal(field(tmp_path / "pieces"), field(tmp_path / "whole"))
 
 
@@ -142,7 +146,7 @@ def test_a_checkpoint_of_one_fft_goes_on_with_the_other(tmp_path, solver):
         told += context.told
     finished = solve_with("native")(context := StopsAfter(10**6))
     assert [*told, context.told[0]] == list(range(1, 12)) and abs(finished.iterations - whole.iterations) <= 2
-    np.testing.assert_allclose(finished.column, whole.column, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(finished.outputs["tensor"], whole.outputs["tensor"], rtol=0, atol=1e-10)
 
 
 def test_a_solve_that_went_over_to_double_goes_on_in_double(tmp_path):
@@ -154,7 +158,7 @@ def test_a_solve_that_went_over_to_double_goes_on_in_double(tmp_path):
         solve(StopsAfter(whole.iterations - 3))
     assert Checkpoint(tmp_path / "store", key).index()["state"]["numbers"]["precision"] == "double"
     finished = solve(post := StopsAfter(10**6))
-    assert len(post.told) == 2 and finished.column.tolist() == whole.column.tolist()
+    assert len(post.told) == 2 and finished.outputs["tensor"].tolist() == whole.outputs["tensor"].tolist()
 
 
 @pytest.mark.parametrize("method", ["displacement-cg", "cg"])
@@ -162,7 +166,7 @@ def test_a_kept_cell_gives_the_very_same_answer_and_is_soon_let_go(tmp_path, met
     monkeypatch.setattr(cell_cache, "_SECONDS", 3600)
     solve, _ = prepared(tmp_path / "store", 3600, grids=[[6, 5, 7]], solver={"method": method})
     first, cell = solve(StopsAfter(10**6)), cell_cache._kept[threading.get_ident()][1]
-    assert solve(StopsAfter(10**6)).column.tolist() == first.column.tolist()
+    assert solve(StopsAfter(10**6)).outputs["tensor"].tolist() == first.outputs["tensor"].tolist()
     assert cell_cache._kept[threading.get_ident()][1] is cell
     monkeypatch.setattr(cell_cache, "_SECONDS", 0)
     solve(StopsAfter(10**6))
@@ -177,7 +181,7 @@ def test_a_damaged_checkpoint_means_a_fresh_start(tmp_path):
     (part,) = (tmp_path / "store").glob("status/checkpoints/*/*/0")
     part.write_bytes(part.read_bytes()[:-8] + bytes(8))
     again = solve(post := StopsAfter(10**6))
-    assert post.told[0] == 1 and again.column.tolist() == whole.column.tolist()
+    assert post.told[0] == 1 and again.outputs["tensor"].tolist() == whole.outputs["tensor"].tolist()
 
 
 def test_a_checkpoint_of_other_code_means_a_fresh_start(tmp_path, monkeypatch):
@@ -230,7 +234,7 @@ def test_a_solve_goes_from_one_rank_to_pencils_to_slabs_and_back(tmp_path, case)
     assert saved_iteration(Checkpoint(tmp_path / "store", key)) == 12
     finished = solve(post := StopsAfter(10**6))
     assert post.told[0] == 13
-    np.testing.assert_allclose(finished.column, whole.column, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(finished.outputs["tensor"], whole.outputs["tensor"], rtol=0, atol=1e-10)
     np.testing.assert_allclose(field(tmp_path / "store"), field(tmp_path / "whole"), rtol=0, atol=1e-7)
 
 

@@ -84,7 +84,7 @@ def test_the_command_line_with_a_cell_that_carries_nothing(tmp_path):
     materials = {"matrix": {"permeability": 0}, "inclusion": {"permeability": 1e-15}}
     lattice = {"kind": "lattice", "lattice": "sc", "volume_fraction": 0.1}
     campaign = write_campaign(tmp_path, realizations=1, microstructure=lattice, materials=materials)
-    done = lippmann_here("run", campaign, "--workers", 1)
+    done = lippmann_here("run", campaign, "--workers", 1, "--details")
     assert done.returncode == 0, done.stderr
     assert re.search(r"conductivity +0.0000 +0.0000 +6.8966e-17", done.stdout)
 

@@ -1,4 +1,4 @@
 """From solved tensors to A* with its errors.
 
-docs/explanation/errors.md has the method. Nothing here reads or writes.
+docs/technical/estimators.md has the method. Nothing here reads or writes.
 """

@@ -1,6 +1,6 @@
 """From the bracket of an image's voxels to the range of the material that they sample.
 
-docs/explanation/gallery.md has the measurements behind the constants.
+tests/fits/margins.py fits the constants.
 """
 
 import numpy as np

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import digamma, polygamma
+import scipy
 
 from ....solver.arrays import Floats
 from ..statistics import as_json, half_width, student
@@ -89,8 +89,10 @@ def _spec(budgets: Sequence[ErrorBudget], name: str, resolution: float, precisio
 
     # The logarithm of a sample variance has a known bias and a known variance.
     half = (realizations - 1) / 2
-    logarithms = np.log(stds**2) - digamma(half) + np.log(half)
-    (level, slope), (_, slope_error) = _line(np.log(counts), logarithms, _NORMAL * np.sqrt(polygamma(1, half)))
+    logarithms = np.log(stds**2) - scipy.special.digamma(half) + np.log(half)
+    (level, slope), (_, slope_error) = _line(
+        np.log(counts), logarithms, _NORMAL * np.sqrt(scipy.special.polygamma(1, half))
+    )
     (limit, bias), (limit_error, bias_error) = _line(1 / counts, means, errors)
 
     # The grid's correction is that of the largest cell.

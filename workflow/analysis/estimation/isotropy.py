@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtri
+import scipy
 
 from ....solver.arrays import Floats
 from ....solver.physics.effective_tensor import EffectiveTensor
@@ -71,5 +71,5 @@ def anisotropy(budget: ErrorBudget) -> tuple[float, float]:
     if freedom and variance > 0:
         # Box's approximation of a sum of squares with unequal variances.
         directions = 1 / np.sum((covariance / variance) ** 2)
-        noise = math.sqrt(variance * fdtri(directions, directions * freedom, CONFIDENCE))
+        noise = math.sqrt(variance * scipy.special.fdtri(directions, directions * freedom, CONFIDENCE))
     return float(np.linalg.norm(rest @ finest)) / size, noise / size

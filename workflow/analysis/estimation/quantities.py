@@ -9,7 +9,7 @@ from ....solver.arrays import Floats
 from ....solver.studies.base import Records, Study
 from ..statistics import as_json
 from .budget import ErrorBudget
-from .extrapolation import extrapolate, refining
+from .extrapolation import extrapolate, refining, slowest_remainder
 from .levels import Levels
 from .trends import cautious_error
 
@@ -38,19 +38,19 @@ def study_estimates(
     for key, (values, labels) in quantities.items():
         to_sides = np.reshape([own[key] for own in changes], (len(chain), 2, -1)) if budget.brackets else None
         samples = values[:, chain].reshape(*budget.usable.shape, -1)
-        numbers, note = _estimate(budget, samples, np.nan_to_num(np.ravel(of_iteration[key])), to_sides)
+        numbers, note = _estimate(study, budget, samples, np.nan_to_num(np.ravel(of_iteration[key])), to_sides)
         note = study.why_unknown if np.isnan(numbers[0]).any() else note
         found[key] = _entry(numbers[:, 0] if isinstance(labels, str) else numbers, note)
     return found
 
 
 def _estimate(
-    budget: ErrorBudget, samples: Floats, iteration: Floats, to_sides: Floats | None
+    study: Study, budget: ErrorBudget, samples: Floats, iteration: Floats, to_sides: Floats | None
 ) -> tuple[Floats, str | None]:
     """Return [value or sampling error or grid error, entry] of `samples` [realization, grid, entry], and any note."""
     is_free, unit = np.isnan(samples[budget.usable]).any(axis=0), np.nanmax(np.abs(samples), initial=0) or 1.0
     levels = Levels(np.nan_to_num(samples) / unit, budget.usable, controls=budget.ensemble.controls)
-    values, errors, weights = _by_trend(budget, levels, iteration / unit)
+    values, errors, weights = _by_trend(study, budget, levels, iteration / unit)
     if to_sides is not None:
         sides = levels.means[:, None] + to_sides / unit
         by_sides = np.abs(sides[-1] - values).max(axis=0)
@@ -68,7 +68,7 @@ def _estimate(
     return np.where(is_free, np.nan, numbers), note
 
 
-def _by_trend(budget: ErrorBudget, levels: Levels, noise: Floats) -> tuple[Floats, Floats, Floats]:
+def _by_trend(study: Study, budget: ErrorBudget, levels: Levels, noise: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each quantity's value, its grid error or NaN, and its weights [quantity, grid, quantity]."""
     means, fitted = levels.means, refining(budget.grids)
     values, errors, unit = means[-1].copy(), np.full(means.shape[1], math.nan), np.eye(means.shape[1])
@@ -84,7 +84,9 @@ def _by_trend(budget: ErrorBudget, levels: Levels, noise: Floats) -> tuple[Float
         h, own = budget.h[fitted], means[fitted, index]
         limit = extrapolate(h, own, np.nan_to_num(levels.half_widths(changes)) + noise[index], np.abs(means[-1]).max())
         values[index], weights[index] = limit.value, weights_of(index, fitted, limit.gradient)
-        errors[index] = cautious_error(budget.ensemble, limit, h, own)
+        errors[index] = max(
+            cautious_error(budget.ensemble, limit, h, own), study.converges_slowly * slowest_remainder(h, own)
+        )
     return values, errors, weights
 
 

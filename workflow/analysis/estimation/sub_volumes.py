@@ -1,6 +1,6 @@
 """What the sub-volumes of one scan say of it: its sampling error, the bias of its faces, and any gradient.
 
-docs/explanation/scans.md has the method, and tests/benchmarks/scan_errors.py its trials.
+docs/technical/estimators.md has the method, and tests/benchmarks/scan_errors.py its trials.
 """
 
 import math
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ....solver.arrays import Floats, Integers, Shape
 from ....solver.physics import Physics
@@ -99,7 +99,11 @@ class Partitions:
             # Neighbours are alike by chance too, which makes a trend more likely.
             length = self._length_for(smallest.variance(smallest.contents - of_contents))
             kinship = self._parts_in(smallest.shape, length) / self._parts_in(self.whole, length) * len(values)
-            chance = stdtrit(freedom, 1 - _CHANCE_OF_A_TREND / 2) ** 2 * kinship * smallest.variance(values - trend)
+            chance = (
+                scipy.special.stdtrit(freedom, 1 - _CHANCE_OF_A_TREND / 2) ** 2
+                * kinship
+                * smallest.variance(values - trend)
+            )
             if (np.square(curves.T @ values) > chance).any() and np.ptp(trend) > _LEAST_TREND * values.mean() > 0:
                 found[axis] = float(np.ptp(trend) / values.mean())
         return found

@@ -26,10 +26,11 @@ from ....storage import activity
 from ....storage.key_names import key_name
 from ....storage.readers.images.colours import Colour
 from ....storage.readers.images.scan import Scan
+from ....storage.readers.images.whole import read_image
 from ....storage.readers.options import are_close, numbers_text
 from ....storage.store.labels import StoredLabels, label_layout
 from ..key_names import material_to_add, request_for_material
-from ..schema import ScanErrorsTable, Table, inside, read_table
+from ..schema import ScanErrorsTable, inside, read_table, table_of
 from .base import TABLE_NAME, Microstructure, Sample, Variant
 from .files import SourceFile, file_names, options_as_keys, reading_notes, reading_warnings, require_distinct
 from .image_contents import VOXELS_IN_MEMORY, ImageContents, digested, new_digest, palettes_disagree, read_contents
@@ -45,53 +46,18 @@ _SECONDS_PER_VOXEL = 1e-8
 
 
 class ImageFiles(Microstructure):
-    class Keys(Table):
-        """Your own images, of labels or of grey values. The phases are the labels."""
+    """Your own images, of labels or of grey values. The phases are the labels."""
 
-        kind: str
+    class Keys(table_of(read_image)):  # type: ignore[misc]
         file: Any
         """A path, a pattern or a list of those, relative to the campaign file. Each file is one realization. Slices are
         named by their folder."""
-        dataset: str | None = None
-        """Which array, variable, OME image or DICOM series to read. The end of a path is enough if it is unique. The
-        default is the only image, or in VTK `material` or `label`."""
-        axes: str | None = None
-        """The array's axes in the order of its indices, such as `"zyx"`. A stated voxel size moves with its axis. The
-        default is what the file states, or else its format's convention."""
-        voxel_size: Any = None
-        """One number, or one each for x, y and z. The default is the file's, or 1."""
-        thresholds: Any = None
-        """For a grey image: the values at which the labels 1, 2, … begin. Below the first is label 0. `"otsu"` finds
-        the threshold that leaves the least variance within two labels, for each file within its crop. `"otsu:3"` finds
-        two, for three labels."""
-        crop: Any = None
-        """A start and a stop along x, y and z, as `[[0, 64], [0, 64], [100, 164]]` or `":, :64, 100:-10"`. They count
-        from 0, and the stop is left out."""
-        mirror: Any = False
-        """Add the mirror images after cropping, so that opposite faces match: along all axes, or along some, as in
-        `"xy"`."""
         coarsen: int = 1
         """In place of `grids`: join about this many voxels per axis into one composite voxel."""
-        channel: int | None = None
-        """Which channel or colour to read if there are several, counted from 0."""
-        frame: int | None = None
-        """Which time to read if there are several, counted from 0."""
-        palette: str | None = None
-        """For pictures with a palette: `"indices"` reads the stored values, and `"colours"` what viewers show. The
-        default is the indices, unless slices or files show one index in different colours."""
-        pages: str | None = None
-        """`"stored"` reads an OME-TIFF file's own pages in turn. The default is the order of its metadata."""
         orientations: str | None = None
         """For an image of grains: a file that turns each label's material. It is DREAM.3D's, DAMASK's `material.yaml`,
         or a table of Bunge's angles or quaternions. The phases that it names may stand under `[materials]`."""
-        shape: Any = None
-        """For a raw file: the voxels along x, y and z."""
         dtype: str | None = None
-        """For a raw file: the type of a value, such as `"uint16"`. The default is `"uint8"`."""
-        byte_order: str | None = None
-        """For a raw file: `"little"`, which is the default, or `"big"`."""
-        header: int | None = None
-        """For a raw file: the bytes to skip at its start. The default is 0."""
 
     phases: tuple[int, ...]
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
+from ....solver import gaussian_field, tpms
 from ....solver.geometry.level_sets.waves import FieldRecipe, SurfaceRecipe
 from ....solver.geometry.recipes import Recipe
-from ..schema import Table
+from ..schema import table_of
 from .base import KeyPath
 from .generated import GeneratedMicrostructure
 
@@ -14,19 +15,11 @@ _ARRAY_AXES = {"amplitudes": ("wave_x", "wave_y", "wave_z"), "level": ("one",)}
 
 
 class GaussianFields(GeneratedMicrostructure):
-    class Keys(Table):
-        """A Gaussian random field, cut into the phases `matrix` and `inclusion`."""
+    """A Gaussian random field, cut into the phases `matrix` and `inclusion`."""
 
-        kind: str
-        correlation_length: Any
-        """One length ℓ, or a list with one for each axis, whose entries may be lists to sweep. Along an axis, the
-        field's correlation at a distance r is exp(−r²/ℓ²)."""
-        volume_fraction: float
-        """The share of `inclusion`. Each realization is cut at the level that gives it this share."""
+    class Keys(table_of(gaussian_field)):  # type: ignore[misc]
         box: float = 1.0
         """The side of the cell. A list is a study of the cell's size, in which the count is its volume over ℓ³."""
-        dimension: int = 3
-        """3 or 2."""
 
     noun, counted, size_key = "a Gaussian field", "correlated volumes", "box"
     sweepable_keys = ("volume_fraction", "box")
@@ -50,20 +43,9 @@ class GaussianFields(GeneratedMicrostructure):
 
 
 class MinimalSurfaces(GeneratedMicrostructure):
-    class Keys(Table):
-        """One period of a lattice that follows a triply periodic minimal surface. The lattice is the phase
-        `inclusion`, and the space between its walls is `matrix`."""
+    """One period of a lattice of the phase `inclusion` that follows a minimal surface, in a `matrix`."""
 
-        kind: str
-        surface: str
-        """`"gyroid"`, `"diamond"` or `"schwarz"`, which is Schwarz's primitive surface."""
-        volume_fraction: float
-        """The share of the cell that the lattice fills."""
-        form: str = "sheet"
-        """A `"sheet"` lies along the surface, and a `"network"` fills one side of it."""
-        period: float = 1.0
-        """The side of the cell."""
-
+    Keys = table_of(tpms)
     noun, is_random = "a minimal surface", False
     sweepable_keys = ("volume_fraction", "period")
     array_axes: ClassVar = _ARRAY_AXES

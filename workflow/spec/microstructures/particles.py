@@ -6,40 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ....solver import fibres
 from ....solver.geometry.particles.particles import ParticleRecipe
 from ....solver.geometry.recipes import GeneratedCell, Recipe
 from ....solver.geometry.spheres.phase_names import INCLUSION
 from ....solver.materials import Material
 from ....solver.materials.particle_axis import onto_particle_axis
-from ..schema import Table
+from ..schema import table_of
 from .controls import contact_sum
 from .generated import GeneratedMicrostructure
-
-
-class _ParticleKeys(Table):
-    kind: str
-    count: int
-    """The number of particles."""
-    volume_fraction: float
-    """The share of the cell that they fill."""
-    aspect_ratio: float | None = None
-    """Their length along the axis over their diameter."""
-    lengths: list[float] | None = None
-    """In place of `aspect_ratio`: measured lengths, or the classes of a histogram."""
-    length_shares: list[float] | None = None
-    """How many particles each class of `lengths` holds, in any unit."""
-    diameter: float | None = None
-    """It gives the cell its size, and `lengths` need it. Without it, the cell has a side of 1."""
-    orientation: Any = None
-    """The orientation tensor ⟨p ⊗ p⟩ of the axes p, weighted by volume: a matrix of trace 1, or its diagonal. Or
-    `"random"`, which is the default, an axis such as `"x"`, or a plane such as `"xy"`."""
-    material_axis: str | None = None
-    """The axis of an anisotropic material that lies along each particle's: `"x"`, `"y"` or `"z"`. The default is the
-    material's axis of symmetry. A material that leaves it in doubt is refused."""
-    gap: float = 0.0
-    """The least distance between two surfaces, in diameters."""
-    dimension: int = 3
-    """3, or 2 for their sections along the axis."""
 
 
 class _Particles(GeneratedMicrostructure):
@@ -79,18 +54,16 @@ class _Particles(GeneratedMicrostructure):
 
 
 class Fibres(_Particles):
-    class Keys(_ParticleKeys):
-        """Straight fibres with rounded ends, which do not overlap. The phases are `matrix` and `inclusion`. An
-        `aspect_ratio` of `inf` makes continuous fibres along z, or along the axis that `orientation` names."""
+    """Straight fibres with rounded ends, which do not overlap. The phases are `matrix` and `inclusion`."""
 
+    Keys = table_of(fibres)
     is_capsule = True
     noun = counted = "fibres"
 
 
 class Ellipsoids(_Particles):
-    class Keys(_ParticleKeys):
-        """Ellipsoids of revolution that do not overlap. The phases are `matrix` and `inclusion`. An `aspect_ratio`
-        below 1 makes platelets, whose axis is their normal."""
+    """Needles or platelets that do not overlap, with the keys of fibres."""
 
+    Keys = Fibres.Keys
     is_capsule = False
     noun = counted = "ellipsoids"

@@ -5,11 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ....solver import polycrystal
 from ....solver.checks import finite_array
 from ....solver.errors import BadValueError
 from ....solver.geometry.grains.polycrystal import GrainRecipe
 from ....solver.geometry.recipes import GeneratedCell, Recipe
-from ..schema import Table
+from ..schema import table_of
 from .generated import GeneratedMicrostructure
 from .orientations import TextureFile
 
@@ -18,38 +19,13 @@ _CELLS_EXAMINED, _MOST_EXAMINED = 200, 8
 
 
 class Polycrystals(GeneratedMicrostructure):
-    class Keys(Table):
-        """Grains of the phase `grain`, whose material is turned in each. Walls or struts add the phase `boundary`."""
+    """Grains of the phase `grain`, whose material is turned in each. Walls or struts add the phase `boundary`."""
 
-        kind: str
-        count: int
-        """The number of grains."""
-        tessellation: str = "voronoi"
-        """`"voronoi"` grows the grains from independent points. `"laguerre"` grows them from densely packed spheres,
-        which makes them rounder."""
-        size_spread: float = 0.0
-        """For `"laguerre"`: the standard deviation of the spheres' log-normal diameters, over their mean."""
-        stretch: Any = 1.0
-        """The proportions of the grains along the axes, such as `[4, 2, 1]`. The cell is stretched with them."""
-        grain_size: float | None = None
-        """The side of a cube with a grain's mean volume. Without it, the cell has a volume of 1."""
+    class Keys(table_of(polycrystal, "weights")):  # type: ignore[misc]
         orientations: Any = None
         """A file of orientations, or a list of Bunge's angles in degrees, such as `[[0, 0, 0], [35, 45, 0]]`. Each is
         used about equally often, or by the file's weights. The default is `"random"`: no texture, or in 2-D any angle
         about z."""
-        fibre_texture: list[float] | None = None
-        """In place of `orientations`: the direction of the crystal, such as `[1, 1, 1]`, that lies along `fibre_axis`.
-        It is in the crystal's Cartesian axes."""
-        fibre_axis: str = "z"
-        """`"x"`, `"y"` or `"z"`."""
-        fibre_spread: float = 0.0
-        """The root mean square of the angle between the two, in degrees."""
-        wall_thickness: float | None = None
-        """That of walls between the grains, in multiples of the grain size. With void grains, it is a closed foam."""
-        strut_thickness: float | None = None
-        """That of round struts along the grains' edges, likewise. With void grains, it is an open foam."""
-        dimension: int = 3
-        """3 or 2."""
 
     recipe: GrainRecipe
     can_grow = True

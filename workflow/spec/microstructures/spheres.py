@@ -19,7 +19,7 @@ from ....solver.geometry.spheres.phase_names import INCLUSION, ordered_names
 from ....solver.geometry.spheres.spheres import total_surface
 from ....solver.geometry.spheres.voxels import SphereVoxels, check_reference_grid
 from ....storage.arrays import PackingValues
-from ..schema import Table, inside, read_table
+from ..schema import Table, inside, read_table, table_of
 from .base import TABLE_NAME, KeyPath, Sample
 from .controls import contact_sum, covered_share
 from .shapes import ShapeMicrostructure
@@ -91,19 +91,9 @@ class SphereMicrostructure(ShapeMicrostructure):
 
 
 class HardSpheres(SphereMicrostructure):
-    class Keys(Table):
-        """Random spheres that do not overlap. The phases are `matrix` and those of `phases`."""
+    """Random spheres that do not overlap. The phases are `matrix` and those of `phases`."""
 
-        kind: str
-        count: Any
-        """The number of spheres. For no spheres, set both this and `volume_fraction` to 0."""
-        volume_fraction: Any
-        """The share of the cell that they fill: up to 0.62, or 0.80 in 2-D."""
-        dimension: int = 3
-        """3, or 2 for disks."""
-        phases: Any = INCLUSION
-        """The name of their phase. A list makes a mixture, and `count` and `volume_fraction` are then lists too, with
-        one entry for each family of equal spheres."""
+    class Keys(table_of(hard_spheres)):  # type: ignore[misc]
         diameter: float | None = None
         """That of the spheres or Sauter's mean, which gives the cell its size. Without it, the cell has a side of 1."""
 
@@ -191,28 +181,19 @@ class Lattice(SphereMicrostructure):
 
 
 class OverlappingSpheres(SphereMicrostructure):
-    class Keys(Table):
-        """Equal spheres at independent places, which may overlap. The phases are `matrix` and `inclusion`."""
+    """Equal spheres at independent places, which may overlap. The phases are `matrix` and `inclusion`."""
 
-        kind: str
-        count: int
-        """The number of spheres."""
-        volume_fraction: float
-        """The share of the cell that their union fills, in the mean. That of one realization scatters around it."""
-        diameter: float | None = None
-        """That of the spheres, which gives the cell its size. Without it, the cell has a side of 1."""
-        dimension: int = 3
-        """3, or 2 for disks."""
-
+    Keys = table_of(overlapping_spheres)
     is_random = has_control = can_grow = True
     has_exact_fractions, overlaps = False, 1
     sweepable_keys = ("count", "volume_fraction", "diameter")
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
-        keys = self._keys = read_table(self.Keys, data, TABLE_NAME)
+        keys = read_table(self.Keys, data, TABLE_NAME)
+        self.description = keys.model_dump()
         with inside(TABLE_NAME):
             examined = [self.packing(0, realization) for realization in range(1 if keys.count > 1000 else _EXAMINED)]
-        self.description, self.cell_size, self.sphere_phase = keys.model_dump(), examined[0].box, INCLUSION
+        self.cell_size, self.sphere_phase = examined[0].box, INCLUSION
         self.phases, self.fractions = examined[0].phase_names, (1 - keys.volume_fraction, keys.volume_fraction)
         self.count = self.particle_count = keys.count
         self.control_mean = keys.volume_fraction
@@ -225,10 +206,8 @@ class OverlappingSpheres(SphereMicrostructure):
         return vars(self) | {"connectivity": None}
 
     def packing(self, seed: int, realization: int) -> Spheres:
-        keys = self._keys
-        return overlapping_spheres(
-            keys.count, keys.volume_fraction, (seed, realization), diameter=keys.diameter, dimension=keys.dimension
-        )
+        keys = {key: value for key, value in self.description.items() if key != "kind"}
+        return overlapping_spheres(**keys, seed=(seed, realization))
 
     def control(self, packing: Spheres) -> float:
         return covered_share(packing.centers, packing.radii[0], packing.box[0])
