@@ -8,7 +8,7 @@ INSTALL := $(INSTALLER) --quiet --constraint $(PINS) --editable
 SELECTION := -m "not long"
 BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
 
-.PHONY: demo install mpi slurm browser openmpi calculix test test-all check lint docs bench bench-speed pins
+.PHONY: demo install mpi slurm browser openmpi calculix test test-all check lint docs pictures fits bench bench-speed pins
 .NOTPARALLEL:
 
 demo: install
@@ -26,7 +26,7 @@ test: .venv/has-dev
 	@for part in mpi slurm browser openmpi calculix; do \
 	$(MAKE) --no-print-directory $$part || echo "The tests that need $$part will be skipped." >&2; done
 	$(BIN)/python -m compileall -q solver storage workflow
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(SELECTION) $(TESTS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(SELECTION) $(TESTS)
 
 test-all: SELECTION :=
 test-all: test
@@ -46,6 +46,12 @@ lint: .venv/has-dev
 docs: .venv/has-docs
 	$(BIN)/python docs/tools/reference.py
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+pictures: .venv/has-dev browser
+	PATH="$$PWD/$(BIN):$$PATH" PYTHONPATH=tests $(BIN)/python docs/tools/pictures.py
+
+fits: .venv/has-dev
+	for name in contact sphere_errors margins stopping costs; do PYTHONPATH=tests $(BIN)/python -m fits.$$name || exit; done
 
 bench: bench-speed slurm
 	$(BENCH)/schemes.py

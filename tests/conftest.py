@@ -48,8 +48,8 @@ def pytest_collection_modifyitems(items):
         is_quick = item.path.stem.removeprefix("test_") in QUICK or "up_to_date" in item.name
         if is_quick and not item.get_closest_marker("long"):
             item.add_marker("quick")
-    # The long files first, so that the two test processes end together.
-    items.sort(key=lambda item: (item.path.name != "test_walltime.py", item.path.name != "test_install.py"))
+    # What mostly waits comes first, while the others compile their kernels.
+    items.sort(key=lambda item: (item.path.name != "test_walltime.py", item.path.parts[-3] != "solver"))
 
 
 @pytest.fixture(scope="module")

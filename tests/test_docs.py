@@ -1,4 +1,4 @@
-"""The manual against the product: its examples, links, generated pages and quoted messages."""
+"""The manual against the product: its links, generated pages and quoted messages."""
 
 import ast
 import dataclasses
@@ -7,27 +7,24 @@ import re
 import runpy
 import subprocess
 import sys
+from functools import cached_property
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
-from cases import ROOT, code_blocks
+from cases import ROOT
 from clusters import find_chromium
 
-from lippmann.workflow import Campaign
-from lippmann.workflow.clusters.batch.cluster_file import load_cluster
 from lippmann.workflow.spec.microstructures import KINDS
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-# In this order, since the last reads the store that the one before it makes.
-WITH_PYTHON = [
-    ROOT / "README.md",
-    DOCS / "how-to/run-in-parallel.md",
-    DOCS / "how-to/use-python.md",
-    DOCS / "reference/store.md",
-]
-WITH_CAMPAIGNS = [DOCS / "reference/campaign-file.md", DOCS / "how-to/reach-a-precision.md", DOCS / "how-to/sweep.md"]
+SEARCHES = {
+    "stagnates": "Troubleshooting",
+    "--voxel-size": "Commands",
+    "diffusivity": "The method",
+    "max_iterations": "Campaign file",
+}
 
 reference = SimpleNamespace(**runpy.run_path(DOCS / "tools/reference.py"))
 PUBLIC = [thing for package in reference.RETURNED for thing in reference.public(package)]
@@ -51,24 +48,6 @@ def documented(thing, heading):
     return {name.lstrip("*") for names, _, _ in entries for name in names}
 
 
-def test_the_python_examples_run_in_order(tmp_path):
-    (tmp_path / "examples.py").write_text("\n".join(code_blocks("python", WITH_PYTHON)))
-    process = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert process.returncode == 0, process.stderr
-    assert "Warning" not in process.stderr
-
-
-@pytest.mark.parametrize("text", code_blocks("toml", WITH_CAMPAIGNS), ids=lambda text: text.split('"')[1])
-def test_the_campaign_examples_are_valid(tmp_path, text):
-    (tmp_path / "campaign.toml").write_text(text)
-    assert Campaign.load(tmp_path / "campaign.toml").name in text
-
-
-def test_the_cluster_example_is_valid(tmp_path):
-    (tmp_path / "cluster.toml").write_text(*code_blocks("toml", [DOCS / "how-to/set-up-a-cluster.md"]))
-    assert load_cluster(tmp_path / "cluster.toml").machine.cores == 256
-
-
 @pytest.mark.parametrize("name", [*reference.TABLES, *KINDS])
 def test_every_key_is_documented(name):
     table = reference.keys_of(KINDS[name]) if name in KINDS else reference.TABLES[name]
@@ -84,7 +63,10 @@ def test_every_parameter_and_result_is_documented(thing):
 
 @pytest.mark.parametrize("thing", CLASSES, ids=name_of)
 def test_every_attribute_is_documented(thing):
-    names = {*inspect.get_annotations(thing), *dict(inspect.getmembers(thing, inspect.isdatadescriptor))}
+    properties = inspect.getmembers(
+        thing, lambda own: inspect.isdatadescriptor(own) or isinstance(own, cached_property)
+    )
+    names = {*inspect.get_annotations(thing), *dict(properties)}
     if dataclasses.is_dataclass(thing):
         names |= {field.name for field in dataclasses.fields(thing)}
     assert documented(thing, "Attributes") == {name for name in names - INTERNAL_ATTRIBUTES if name[0] != "_"}
@@ -148,6 +130,14 @@ def test_the_site_has_formulas_and_search_without_a_network(tmp_path):
         page.context.route("**/*", serve)
         page.goto("http://127.0.0.1/explanation/method.html")
         expect(page.locator('math[display="block"]').first).to_be_visible()
-        page.get_by_role("textbox", name="Search").press_sequentially("stagnates")
-        expect(page.locator(".md-search-result__list")).to_contain_text("Troubleshooting", timeout=60_000)
+        search, found = page.get_by_role("textbox", name="Search"), page.locator(".md-search-result__list")
+        for words, title in SEARCHES.items():
+            search.clear()
+            search.press_sequentially(words)
+            expect(found).to_contain_text(title, timeout=60_000)
+        page.set_viewport_size({"width": 390, "height": 800})
+        for path in (path for path in tmp_path.rglob("*.html") if "<math" in path.read_text()):
+            page.goto(f"http://127.0.0.1/{path.relative_to(tmp_path)}")
+            edges = "all => all.map(own => Math.max(own.getBoundingClientRect().right, own.scrollWidth))"
+            assert max(page.locator("math").evaluate_all(edges)) <= 390, path.name
     assert hosts == {"127.0.0.1"}

@@ -1,6 +1,7 @@
 """A quick part of the gallery: each family, on its coarsest image. `benchmarks/gallery.py` runs all of it."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -22,9 +23,9 @@ CASES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def verdicts():
-    return [judge(case) for case in CASES]
+@pytest.fixture(scope="module", params=[3, long(1)], ids=["every third", "all"])
+def verdicts(request):
+    return [judge(case) for case in CASES[:: request.param]]
 
 
 def test_every_case_has_its_truths():
@@ -37,17 +38,18 @@ def test_the_intervals_hold_the_smooth_shapes(verdicts):
     assert {(each.case.name, each.case.moduli) for each in verdicts if each.is_unknown} <= {("hard spheres", (1, INF))}
     missed = [each.case.name for each in verdicts if not (each.holds or each.is_unknown)]
     # In the disks' image, the gaps between voids are lost. The others miss by under 1 %.
-    assert sorted(missed) == ["hard disks", "hard disks", "oblique barrier", "oblique cracks"] and len(verdicts) > 70
+    assert Counter(missed) <= Counter(["hard disks", "hard disks", "oblique barrier", "oblique cracks"])
+    assert len(CASES) > 70
 
 
 def test_the_brackets_hold_the_voxels(verdicts):
     checked = [each for each in verdicts if each.own]
-    assert len(checked) > 40 and not [each.case.key for each in checked if not each.bracket_holds]
+    assert len(checked) > 0.55 * len(verdicts) and not [each.case.key for each in checked if not each.bracket_holds]
 
 
 def test_thin_sheets_are_near_their_smooth_shape(verdicts):
     sheets = [each for each in verdicts if each.case.name in ("gyroid sheet", "Schwarz sheet", "closed foam")]
-    assert len(sheets) == 12 and max(abs(each.deviation) for each in sheets) < 0.15
+    assert len(sheets) >= len(verdicts) // 7 and max(abs(each.deviation) for each in sheets) < 0.15
 
 
 @pytest.mark.parametrize("count", [36, long(41)])

@@ -11,8 +11,7 @@ import pytest
 from cases import ROOT
 
 PACKAGES = ["solver", "storage", "workflow"]
-# The kernels are compiled anew, which optimizing them would slow down.
-ENVIRONMENT = {"PATH": os.defpath, "NUMBA_OPT": "0"}
+ENVIRONMENT = {"PATH": os.defpath}
 
 
 def uv(*arguments):
@@ -64,6 +63,10 @@ def test_init_and_run_work_without_mpi_or_fftw(wheel, tmp_path):
     scripts, pins = tmp_path / "venv" / "bin", ROOT / "deploy" / "constraints.txt"
     uv("venv", tmp_path / "venv", "--python", sys.executable)
     uv("pip", "install", "--python", scripts / "python", "--constraint", pins, "--no-build", wheel)
+    # It compiles only the kernels that the other tests have not.
+    (installed,) = tmp_path.glob("venv/lib/*/site-packages/lippmann")
+    for folder in (ROOT / "solver").rglob("__pycache__"):
+        shutil.copytree(folder, installed / folder.relative_to(ROOT), ignore=shutil.ignore_patterns("*.pyc", "*.tmp"))
 
     def run(program, *arguments):
         return subprocess.run(

@@ -171,7 +171,7 @@ def methods(thing: Any) -> dict[str, Any]:
     """Return a class's public methods. `Spheres.among` and `Result.constants_of` serve only the workflow."""
     if not inspect.isclass(thing) or is_error(thing):
         return {}
-    found = dict(inspect.getmembers(thing, inspect.isroutine))
+    found = dict(inspect.getmembers(thing, lambda member: inspect.isroutine(member) and callable(member)))
     return {name: method for name, method in found.items() if name[0] != "_" and name not in ("among", "constants_of")}
 
 

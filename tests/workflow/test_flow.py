@@ -109,7 +109,12 @@ def test_the_images_of_chfem(name, options, place, expected):
 def test_a_sweep_with_a_target_has_a_report(tmp_path, client):
     microstructure = {"kind": "hard-spheres", "count": 4, "dimension": 2, "volume_fraction": [0.1, 0.3]}
     keys = small(
-        microstructure=microstructure, materials=FLOW_AROUND_KEYS, grids=[16, 32, 64], target={"relative_error": 0.6}
+        microstructure=microstructure,
+        materials=FLOW_AROUND_KEYS,
+        grids=[16, 32, 64],
+        target={"relative_error": 0.6},
+        controls=0,
+        output={"images": False},
     )
     results = Campaign(**keys).run(tmp_path / "s", client=client, progress=False)
     dilute, dense = results.summary()["points"]

@@ -223,7 +223,7 @@ def hard_pores(seed):
     return pores
 
 
-@pytest.mark.parametrize("seeds", [range(30), long(range(30, 400))], ids=["few", "many"])
+@pytest.mark.parametrize("seeds", [range(10), long(range(10, 400))], ids=["few", "many"])
 def test_finite_volumes_meet_their_tolerance_behind_narrow_throats(seeds):
     settings = {"faces": "plates", "green": "finite-volume", "loads": ["x"]}
     for pores in map(hard_pores, seeds):

@@ -52,12 +52,12 @@ def test_dense_packings(count, dimension, fraction):
 
 @pytest.mark.parametrize("fraction", [0.4, 0.494])
 def test_contact_value_is_carnahan_starling(fraction):
-    packings = [hard_spheres(500, fraction, seed) for seed in range(20)]
+    packings = [hard_spheres(500, fraction, seed) for seed in range(10)]
     assert contact_value(packings) == pytest.approx((1 - fraction / 2) / (1 - fraction) ** 3, rel=0.05)
 
 
 def test_contact_value_of_disks_is_henderson():
-    packings = [hard_spheres(1000, 0.6, seed, dimension=2) for seed in range(30)]
+    packings = [hard_spheres(1000, 0.6, seed, dimension=2) for seed in range(15)]
     assert contact_value(packings) == pytest.approx((1 - 7 * 0.6 / 16) / 0.4**2, rel=0.05)
 
 

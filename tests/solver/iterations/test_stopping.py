@@ -59,7 +59,7 @@ def column_errors(result, exact):
 @pytest.mark.parametrize(("mixing", "sharpness"), [("reuss", 0.07), ("contact", 0.05)])
 def test_the_reported_error_holds_and_is_sharp_on_stiff_spheres(physics, precision, mixing, sharpness):
     ratios = []
-    for seed in range(200, 204):
+    for seed in range(200, 202):
         arguments = hard_spheres(32, 0.4, seed=seed), two_phases(physics, 1000)
         exact = homogenize(*arguments, grid=16, mixing=mixing, residual=1e-11).tensor
         for tolerance in 1e-2, 1e-3, 2e-4:

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from cases import (
+from cases import long, (
     PHYSICS,
     anisotropic,
     electrode,
@@ -35,7 +35,7 @@ def random_case(physics, seed):
     return labels, {label: material(physics, moduli[label], random.uniform(0, 0.4)) for label in range(3)}
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(4), *map(long, range(4, 10))])
 @pytest.mark.parametrize("physics", PHYSICS)
 def test_the_bracket_holds_against_the_same_image_with_its_voxels_split(physics, seed):
     labels, materials = random_case(physics, seed)

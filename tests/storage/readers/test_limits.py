@@ -101,7 +101,7 @@ def test_matlabs_objects_are_never_made(tmp_path):
     assert "no plain array of real numbers, only cell, struct, wave" in capped([(path, {})])[str(path)]
 
 
-@pytest.mark.parametrize("name", [name if name == "scan.mat" else long(name) for name in LARGE_WRITERS])
+@pytest.mark.parametrize("name", [name if name == "scan.raw" else long(name) for name in LARGE_WRITERS])
 def test_a_large_stack_streams(tmp_path, name):
     options = LARGE_WRITERS[name](tmp_path / name, 384) or {}
     assert import_growth(tmp_path / name, **options) < 300 * 2**20

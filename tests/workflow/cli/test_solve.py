@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import zarr
 from campaigns import lippmann_here, start, wait_for
-from cases import ROOT, bent_channel, noise, relative_error, two_phases
+from cases import ROOT, bent_channel, long, noise, relative_error, two_phases
 from image_writers import WRITERS
 from PIL import Image
 
@@ -38,7 +38,7 @@ def flags(options):
     return [word for key, text in texts.items() for word in (f"--{key.replace('_', '-')}", text)]
 
 
-@pytest.mark.parametrize(("index", "name"), list(enumerate(WRITERS)))
+@pytest.mark.parametrize(("index", "name"), [own if own[0] % 4 == 0 else long(*own) for own in enumerate(WRITERS)])
 def test_a_laminate_in_every_format_is_soft_across_its_layers(tmp_path, index, name):
     axis = index % 3
     labels = (np.indices(SHAPE)[axis] < 2).astype(np.uint8)

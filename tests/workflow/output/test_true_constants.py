@@ -259,7 +259,9 @@ def test_plates_print_no_unmeasured_zero_as_exact(tmp_path):
 )
 def test_a_scan_has_one_answer_with_one_interval(tmp_path, materials):
 
-    results = solved_image(tmp_path, blobs(0.2, (48, 48)), materials, "plates", scan_errors=True)
+    results = solved_image(
+        tmp_path, blobs(0.2, (48, 48)), materials, "plates", scan_errors={"sub_volumes": [0.5, 1 / 3]}
+    )
     summary = results.summary()
     of_material = summary["scan_errors"]["quantities"]
     for name, own in summary["estimate"].items():

@@ -196,7 +196,7 @@ def test_a_target_with_the_cells_bias_adds_larger_cells_and_survives_an_interrup
     assert cell["count"] == 16 and [grid["shape"] for grid in cell["grids"]][:2] == [[24, 24], [48, 48]]
     assert any("infinite medium" in note for note in straight["notes"])
     assert float(next(csv.DictReader(io.StringIO(as_csv(straight))))["cell_error"]) > 0
-    assert "cell error" in lippmann_here("results", tmp_path / "straight").stdout
+    assert "cell error" in lippmann_here("results", tmp_path / "straight", "--details").stdout
 
     def interrupt(self, *step):
         end_solve(self, *step)
@@ -236,7 +236,7 @@ def test_solves_on_idle_cores_change_no_number(run, tmp_path, monkeypatch):
 
     handed, hand_over = [], WorkAhead.hand_over
     monkeypatch.setattr(WorkAhead, "hand_over", count)
-    keys = {"target": {"relative_error": 0.012}, "output": {}}
+    keys = {"target": {"relative_error": 0.02}, "output": {}}
     plain = run(**keys)
     assert not handed
     filled = Campaign(**small(**DISKS | keys)).run(tmp_path / "filled", workers=2, progress=False)

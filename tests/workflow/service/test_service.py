@@ -177,8 +177,9 @@ def test_a_sweep_goes_on_to_its_target(service, cluster, tmp_path):
     number = service.submit(Campaign(**keys), tmp_path / "store")
     points = service.wait(number, timeout=PATIENCE).summary()["points"]
     assert [(point["target"]["met"], len(point["grids"]) > 2) for point in points] == [(True, True)] * 2
-    assert "volume_fraction = 0.3, 32×32" in lippmann_here("status", number, "--cluster", cluster).stdout
-    assert "volume_fraction = 0.3, 32×32" in fetch(service.status()["service"]["dashboard"])
+    answer = open_results(tmp_path / "store").summary()["answer"]["table"]["rows"][1][1]
+    assert answer in lippmann_here("status", number, "--cluster", cluster).stdout
+    assert answer in fetch(service.status()["service"]["dashboard"])
 
 
 def test_jobs_follow_the_work_that_is_left_and_a_stopped_service_goes_on(slurm, tmp_path):

@@ -217,8 +217,8 @@ def on_ranks(folder, nz, method, fft="native"):
     "case",
     [
         ("6", "displacement-cg"),
-        ("6", "split nodes"),
-        ("7", "displacement-cg", "library"),
+        long(("6", "split nodes")),
+        long(("7", "displacement-cg", "library")),
         long(("6", "plates")),
         long(("9", "flow")),
         long(("7", "displacement-cg")),
