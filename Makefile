@@ -51,7 +51,7 @@ pictures: .venv/has-dev browser
 	PATH="$$PWD/$(BIN):$$PATH" PYTHONPATH=tests $(BIN)/python docs/tools/pictures.py
 
 fits: .venv/has-dev
-	for name in contact sphere_errors margins stopping costs; do PYTHONPATH=tests $(BIN)/python -m fits.$$name || exit; done
+	PYTHONPATH=tests $(BIN)/python -P -m fits
 
 bench: bench-speed slurm
 	$(BENCH)/schemes.py

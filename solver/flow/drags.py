@@ -2,7 +2,7 @@
 
 A face is open if both of its voxels are pores. Its velocity has a link to the next face along each other axis. That
 face lies between two wall voxels, so that the wall is half a step away; or on one, at a corner that juts out; or it is
-open. tests/fits/margins.py fits the numbers, and tests/benchmarks/flow_gallery.py judges them.
+open. tests/fits/flow.py fits the numbers, and tests/benchmarks/flow_gallery.py judges them.
 """
 
 import math

@@ -117,7 +117,7 @@ class KnownOrder(NamedTuple):
 
 class MixingRule(ABC):
     known_error: ClassVar[UsualError | KnownOrder | None] = None
-    """tests/fits/sphere_errors.py fits them."""
+    """tests/fits/grids.py fits them."""
     needs_geometry: ClassVar[bool] = False
     """Whether it reads more of a voxel than its fractions."""
     is_anisotropic: ClassVar[bool] = False

@@ -15,7 +15,7 @@ from .averages import Reuss
 from .base import Mixture, UsualError
 
 # By dimension and number of moduli: for each modulus, the factors of the terms in `_shift`. tests/fits/contact.py
-# fits them, so that random cells on grids of 5 to 30 voxels per diameter come nearest to their values on fine grids.
+# fits them, so that random cells on grids of a few voxels per diameter come nearest to their values on fine grids.
 _FACTORS = {
     (3, 1): [[-1.18, 0, 0, 1.04, 0.81, -5.51, 0]],
     (3, 2): [[-1.25, -0.50, -0.03, 0.39, 3.07, -0.84, -3.21], [-1.56, 1.69, -0.41, 1.43, 0.25, -2.35, -0.40]],

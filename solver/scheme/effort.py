@@ -1,4 +1,4 @@
-"""About how many iterations a solve takes. tests/benchmarks/forecast.py compares that with real ones."""
+"""About how many iterations a solve takes. tests/fits/costs.py fits the factors."""
 
 import math
 from typing import NamedTuple
@@ -8,6 +8,8 @@ from ..materials.contrast import HIGH_CONTRAST
 from .auto_reference import stiffness_around_host
 from .composition import Composition
 from .options import Options
+
+_FACTORS = {"accelerated": 1.3, "consistent": 0.17, "displacement-cg": 15, "rigid": 6, "stiff": 3, "moderate": 0.12}
 
 
 class Effort(NamedTuple):
@@ -30,12 +32,12 @@ def _iterations(composition: Composition, options: Options, grid: Shape) -> floa
     least, greatest = stiffness_around_host(composition)
     contrast = greatest / least if least else math.inf
     if options.method not in ("cg", "displacement-cg", "minres", "symmlq"):
-        return digits * (contrast if options.method == "basic" else 1.3 * math.sqrt(contrast))
+        return digits * (contrast if options.method == "basic" else _FACTORS["accelerated"] * math.sqrt(contrast))
     if options.mixing == "consistent":
         # It hides a high contrast from a coarse grid.
-        per_square = 0.17 * max(grid) ** 0.7
+        per_square = _FACTORS["consistent"] * max(grid) ** 0.7
     elif greatest > HIGH_CONTRAST:
-        per_square = 15 if options.method == "displacement-cg" else 6 if composition.has_rigid else 3
+        per_square = _FACTORS.get(options.method) or _FACTORS["rigid" if composition.has_rigid else "stiff"]
     else:
-        per_square = min(0.12 * math.sqrt(contrast), 3 * composition.physics.unknowns**0.7)
+        per_square = min(_FACTORS["moderate"] * math.sqrt(contrast), 3 * composition.physics.unknowns**0.7)
     return max(min(math.sqrt(contrast) * (digits - 0.6), max(per_square, 1) * digits**2), 1)

@@ -51,10 +51,14 @@ class Verdict:
         return self.value / self.smooth[0] - 1 if self.smooth[0] > 1e-9 else self.value
 
 
-def judge(case, *options):
+def options_of(case):
     constants = "k={}" if case.physics == "conduction" else "G={},nu=0.3"
     materials = [f"-m{label}:{constants.format(modulus)}" for label, modulus in enumerate(case.moduli)]
-    summary, at = solved_image(image(case.name, case.voxels), *materials, "--loads", case.load, *options), case.index
+    return [*materials, "--loads", case.load]
+
+
+def judge(case, *options):
+    summary, at = solved_image(image(case.name, case.voxels), *options_of(case), *options), case.index
     value, *interval = tensor_with_interval(summary)[:, at, at]
     sides = [summary["bracket"][side] for side in ("lower", "upper")]
     bracket = tuple(np.inf if side is None else side["tensor"][at][at] for side in sides)

@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from cases import long, (
+from cases import (
     PHYSICS,
     anisotropic,
     electrode,
+    long,
     material,
     oblique_wall,
     porous,

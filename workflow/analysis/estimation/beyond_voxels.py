@@ -1,6 +1,6 @@
 """From the bracket of an image's voxels to the range of the material that they sample.
 
-tests/fits/margins.py fits the constants.
+tests/fits/images.py fits the constants.
 """
 
 import numpy as np

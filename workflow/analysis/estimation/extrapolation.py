@@ -11,7 +11,7 @@ from ....solver.arrays import Floats, Shape
 # Between grids that are closer than this, the irregular part of the error outweighs the change.
 _LEAST_REFINEMENT = 1.3
 SLOWEST, FASTEST = 0.5, 2.0
-SAFETY = 1.25
+SAFETY = 1.25  # that of Roache's grid convergence index
 # Changes below this share of the quantity are irregular on any grid, and no sign that the grids are coarse.
 _SMALL_CHANGE = 0.005
 
