@@ -8,3 +8,8 @@ def counted(count: int, noun: str) -> str:
     ('1 job', '1,200 spheres')
     """
     return f"{count:,} {noun}s" if count > 1 else f"{count} {noun}"
+
+
+def printable(line: str) -> str:
+    """A key, a path or a program's output may hold line breaks or a terminal's control codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)

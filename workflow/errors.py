@@ -16,8 +16,3 @@ def cause_of(error: BaseException) -> str:
     """Return one line. Lippmann's own errors explain themselves; any other needs its type."""
     worded = isinstance(error, ConvergenceError | InputError | StorageError)
     return " ".join((str(error) if worded else f"{type(error).__name__}: {error}").split())
-
-
-def printable(line: str) -> str:
-    """A key, a path or a program's output may hold line breaks or a terminal's control codes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)

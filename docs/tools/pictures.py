@@ -1,7 +1,6 @@
 """Make the example scan and the pictures of the tutorials and the method, and run the notebook.
 
-It needs the `dev` extra and Chromium. report.png and campaign-page.png are screenshots of the report of
-examples/target.toml and of a service's campaign page, and tests/benchmarks/gallery.py draws gallery.png.
+`make pictures` runs it, or name some of `PARTS`. It needs the `dev` extra and Chromium.
 """
 
 import io
@@ -9,12 +8,14 @@ import itertools
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import nbformat
 import numpy as np
 import tifffile
+from benchmarks.gallery import draw as draw_gallery
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from nbclient import NotebookClient
@@ -136,32 +137,35 @@ def tutorials(folder: Path) -> None:
     ):
         subprocess.run(["lippmann", *command.split()], cwd=folder, check=True, capture_output=True)
     save("scan", (folder / "scan.png").read_bytes())
-    captions = {"beads-convergence": "The curve is", "beads-sections": "The phases", "scan-directions": "Young"}
+    captions = {"beads-convergence": "Each modulus against", "scan-directions": "Young"}
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         for name, caption in captions.items():
             page.goto((folder / f"{name.split('-')[0]}.html").as_uri())
-            save(name, page.locator(f'img[alt^="{caption}"]').screenshot())
+            save(name, page.locator(f'figure div:has(img[alt^="{caption}"])').screenshot())
 
 
-def dashboard(folder: Path) -> None:
-    """dask's own pages, in the middle of a campaign."""
-    text = (DOCS.parent / "examples" / "hard-spheres.toml").read_text()
-    (folder / "demo.toml").write_text(re.sub(r"(?m)^realizations = .*", "realizations = 3", text))
-    command = ["lippmann", "run", "demo.toml", "--workers", "2"]
+def pages(folder: Path) -> None:
+    """dask's graph and the campaign page in the middle of a run, and its report."""
+    shutil.copy(DOCS.parent / "examples" / "target.toml", folder)
+    command = ["lippmann", "run", "target.toml", "--workers", "2"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        pages = {name: browser.new_page(viewport={"width": 1400, "height": 800}) for name in ("graph", "status")}
+        graph, campaign = (browser.new_page(viewport={"width": 1150, "height": 800}) for _ in range(2))
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
             assert run.stderr is not None
             address = next(line for line in run.stderr if line.startswith("Dashboard")).split()[-1]
-            for name, page in pages.items():
-                page.goto(address.replace("status", name))
-            while open_results(folder / "demo.zarr").summary()["solves"]["done"] < 24:
-                pages["graph"].wait_for_timeout(500)
-            for name, page in pages.items():
-                save(f"dask-{name}", page.screenshot())
+            graph.goto(address.replace("status", "graph"))
+            campaign.goto(address.replace("status", "campaigns"))
+            campaign.wait_for_function("document.querySelector('progress')?.value > 20", timeout=300_000)
+            save("dask-graph", graph.screenshot())
+            campaign.locator("figure").wait_for(timeout=300_000)
+            campaign.get_by_text("left").first.wait_for(timeout=300_000)
+            save("campaign-page", campaign.screenshot())
             run.communicate()
+        open_results(folder / "target.zarr").write_report(folder / "target.html")
+        campaign.goto((folder / "target.html").as_uri())
+        save("report", campaign.screenshot())
 
 
 def notebook(folder: Path) -> None:
@@ -171,12 +175,15 @@ def notebook(folder: Path) -> None:
     nbformat.write(cells, path)
 
 
+def drawings(_: Path) -> None:
+    for draw in fields, method, kinds, example_scan:
+        draw()
+    draw_gallery(DOCS / "images" / "gallery.png")
+
+
+PARTS = {part.__name__: part for part in (drawings, tutorials, pages, notebook)}
+
 if __name__ == "__main__":
-    fields()
-    method()
-    kinds()
-    example_scan()
-    with tempfile.TemporaryDirectory() as scratch:
-        tutorials(Path(scratch))
-        dashboard(Path(scratch))
-        notebook(Path(scratch))
+    for name in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[name](Path(scratch))

@@ -202,10 +202,10 @@ def documentation(name: str, thing: Any) -> Iterator[str]:
     if "Parameters" in parts or not inspect.isclass(thing):
         yield f"```pycon\n{call(name, thing)}\n```"
     yield parts.pop("").strip()
-    keys = {key for key, kind in KINDS.items() if getattr(keys_of(kind), "function", None) is thing}
-    shared = descriptions(keys_of(KINDS[min(keys)])) if keys else {}
+    keys = [key for key, kind in KINDS.items() if getattr(keys_of(kind), "function", None) is thing]
+    shared = descriptions(keys_of(KINDS[keys[0]])) if keys else {}
     if keys:
-        yield f"[Campaign file](campaign-file.md#kind--{min(keys)}) has the other parameters."
+        yield f"[Campaign file](campaign-file.md#kind--{keys[0]}) has the other parameters."
     for heading in ("Parameters", "Attributes"):
         rows = [(names, text) for names, _, text in entries(parts.get(heading, "")) if shared.get(names[0]) != text]
         if rows:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Shape
+from ..checks import positive_lengths
 from ..errors import InputError
 from ..geometry.base import Voxels
 from ..geometry.connectivity.morphology import Connectivity, ImageConnectivity, SphereConnectivity
@@ -25,7 +26,7 @@ from ..physics.conditions import PERIODIC, Conditions
 from ..physics.oriented import require_expansions
 from ..scheme.composition import Composition, field_composition, phase_composition
 from ..scheme.constituents import Constituents
-from ..scheme.options import fine_grid, grid_shape, voxel_sizes
+from ..scheme.options import fine_grid, grid_shape
 
 
 class GriddedCell(NamedTuple):
@@ -96,7 +97,7 @@ def _shapes(
         raise InputError(f"these {noun} need the materials {' and '.join(map(repr, names))}, not {list(materials)}.")
     if grid is None:
         raise InputError(f"{noun} need a grid: the number of voxels per axis, such as grid=64.")
-    if voxel_size is not None and (voxel_sizes(voxel_size, dimension) != 1).any():
+    if voxel_size is not None and (positive_lengths("voxel_size", voxel_size, dimension) != 1).any():
         raise InputError(
             f"voxel_size is for images. {noun.capitalize()} fill their box, so grid sets their voxels' size."
         )
@@ -131,4 +132,4 @@ def _image(
 
 def _grid(own: Shape, grid: object, voxel_size: object) -> tuple[Shape, Floats]:
     shape = own if grid is None else grid_shape("grid", grid, len(own))
-    return shape, voxel_sizes(1 if voxel_size is None else voxel_size, len(own))
+    return shape, positive_lengths("voxel_size", 1 if voxel_size is None else voxel_size, len(own))

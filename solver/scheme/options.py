@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Shape
 from ..backend.fft.choice import FFTS
-from ..checks import finite_number, one_of, per_axis, positive_lengths, positive_number, whole_number
+from ..checks import finite_number, one_of, per_axis, positive_number, whole_number
 from ..errors import BadValueError, InputError
 from ..green import GREEN_OPERATORS
 from ..iterations import METHODS
@@ -147,10 +147,6 @@ def grid_shape(
     if reference_grid is not None and max(shape) > reference_grid:
         raise BadValueError(f"{key} is {grid}, which is finer than reference_grid = {reference_grid}.")
     return shape
-
-
-def voxel_sizes(voxel_size: object, dimension: int) -> Floats:
-    return positive_lengths("voxel_size", voxel_size, dimension)
 
 
 def _is_auto(wish: object) -> bool:

@@ -10,9 +10,7 @@ from ...solver.cell.mixed_loads import MixedLoad
 from ...solver.physics import Physics
 from ...solver.scheme.composition import Pores
 from ...storage.readers.images.spacing import metres_in
-from .statistics import as_json
-
-Json = dict[str, Any]
+from .statistics import Json, as_json
 
 # In m².
 _DARCY = 9.869233e-13

@@ -1,7 +1,5 @@
 """The tensors that A* is compared with, in the JSON: bounds, estimates and the bracket, each as far as it is true."""
 
-from typing import Any
-
 import numpy as np
 
 from ...solver.physics.applicable import FOR_ISOTROPIC_MIXTURES, as_far_as_true, is_isotropic
@@ -10,9 +8,7 @@ from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ...solver.studies.bracket import SIDES
 from .estimation.budget import ErrorBudget
 from .estimation.ensemble import Ensemble
-from .statistics import as_json
-
-Json = dict[str, Any]
+from .statistics import Json, as_json
 
 OF_ISOTROPIC_PART = "It is of the isotropic part of A* alone, which does not describe this material."
 _FOR_ANOTHER_MATERIAL = "It is for an isotropic mixture, and does not apply to this material."

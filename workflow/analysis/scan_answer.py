@@ -1,10 +1,7 @@
 """With a scan's errors, the answer is that of the material. The scan's own values are a part of its error budget."""
 
-from typing import Any
-
 from .estimation.ensemble import Ensemble
-
-Json = dict[str, Any]
+from .statistics import Json
 
 
 def answer_for_the_material(point: Json, ensemble: Ensemble) -> None:

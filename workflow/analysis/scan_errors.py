@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from .estimation.extrapolation import spacing
 from .estimation.sub_volumes import Partitions, SubVolumes, resolution_bias
 from .notes import percent
 from .solve_table import SolveTable
-from .statistics import as_json
-
-Json = dict[str, Any]
+from .statistics import Json, as_json
 
 PRECISIONS = (0.1, 0.03, 0.01)
 _STEP = 1e-5

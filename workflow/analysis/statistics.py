@@ -7,6 +7,8 @@ import scipy
 
 from ...solver.arrays import Floats
 
+Json = dict[str, Any]
+
 CONFIDENCE = 0.95
 # Cells whose particles nearly touch give A* a long tail: the skewness is 0.6 to 1.6 with a dozen of them. A
 # sample cannot tell its own, since it misses the mean just when it has missed the tail.

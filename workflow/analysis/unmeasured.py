@@ -8,8 +8,7 @@ import numpy as np
 from ...solver.cell.mixed_loads import MixedLoad
 from ...solver.physics.mirrors import flip_alike
 from .estimation.ensemble import Ensemble
-
-Json = dict[str, Any]
+from .statistics import Json
 
 
 def unmeasured_entries(ensemble: Ensemble) -> list[list[str]]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...storage.words import printable
 from .common import (
     BAD_INPUT,
     SOLVES_FAILED,
@@ -125,7 +126,6 @@ def report(
 ) -> None:
     """Write a campaign's results as one HTML file, and print its path."""
     with errors_as_lines():
-        from ..errors import printable
         from ..output.ticker import showing_activity
         from ..results import open_results
 
@@ -155,7 +155,6 @@ def export(
 ) -> None:
     """Write the image and fields for ParaView, and A* as CSV, JSON and cards for Abaqus and CalculiX."""
     with errors_as_lines():
-        from ..errors import printable
         from ..output.export.files import Export
         from ..output.ticker import showing_activity
         from . import values
@@ -180,7 +179,6 @@ def doctor(cluster: ClusterFile = None) -> None:
         from ..clusters.batch.cluster import BatchProvider
         from ..clusters.batch.cluster_file import load_cluster
         from ..clusters.doctor import findings
-        from ..errors import printable
 
         with closing(findings(None if cluster is None else BatchProvider(load_cluster(cluster)), say)) as found:
             for finding in found:

@@ -9,6 +9,8 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from ...storage.words import printable
+
 SOLVES_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 OWN_PROCESS = "own process"
 """The object of a command's context, unless another program calls the command in its process."""
@@ -25,14 +27,10 @@ def print_json(data: Any) -> None:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    from ..errors import printable
-
     print("\n".join(map(printable, lines)), flush=True)
 
 
 def say(line: str) -> None:
-    from ..errors import printable
-
     # After a hang-up there is no terminal to write to.
     with suppress(OSError):
         print(printable(line), file=sys.stderr)

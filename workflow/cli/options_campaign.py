@@ -2,7 +2,6 @@
 
 import shlex
 from pathlib import Path
-from typing import Any
 
 from ...solver import InputError
 from ...solver.backend.machine import machine_bytes
@@ -17,8 +16,7 @@ from ..spec.materials import with_file
 from ..spec.microstructures import Microstructure, open_microstructure
 from ..spec.schema import CampaignTable, read_table
 from .common import say
-
-CampaignKeys = dict[str, Any]
+from .file_options import CampaignKeys
 
 _PHASES_LISTED = 8
 

@@ -9,8 +9,7 @@ from rich.text import Text
 
 from ...solver.arrays import shape_text
 from ...solver.backend.machine import size_text
-from ...storage.words import counted
-from ..errors import printable
+from ...storage.words import counted, printable
 from ..output.dashboard import words
 from ..output.terminal import answer_lines, table_lines
 from ..output.text import TextTable

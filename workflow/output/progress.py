@@ -14,7 +14,7 @@ from ...storage import activity
 from ...storage.store.layout import Status
 from ...storage.store.solve_files import SolveKey
 from ...storage.store.writer import Outcome
-from ..errors import printable
+from ...storage.words import printable
 from ..spec.campaign_spec import point_text
 from .ticker import ticking
 

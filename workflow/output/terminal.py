@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
-from ..errors import printable
+from ...storage.words import printable
 from .details import detail_notes, detail_tables
 from .progress import failure_text
 from .shown import Json, View

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ...storage import activity
-from ..errors import printable
+from ...storage.words import printable
 
 # With the imports before it, this makes two seconds.
 _SILENT_SECONDS = 1.0

@@ -9,7 +9,7 @@ from typing import Any
 from ...solver import InputError
 from ...storage import StorageError
 from ...storage.errors import faults_of
-from ..errors import printable
+from ...storage.words import printable
 from .inspection import inspect_file
 from .key_names import toml_key
 

@@ -9,6 +9,7 @@ from pydantic import Field, create_model
 
 from ....solver import InputError, MaterialField
 from ....solver.arrays import Shape
+from ....solver.checks import positive_lengths
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.material_field import field_in_plane
 from ....solver.materials import Material
@@ -16,7 +17,6 @@ from ....solver.materials.elastic_constants import ELASTIC_KEYS
 from ....solver.mixing.voxel_materials import MaterialsOfField, VoxelMaterials
 from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, field_composition
-from ....solver.scheme.options import voxel_sizes
 from ....storage.readers.field_file import file_digest, map_field
 from ..key_names import material_name
 from ..schema import Table, inside, read_table
@@ -70,7 +70,7 @@ class FieldFiles(Microstructure):
             )
         with inside(TABLE_NAME):
             self.own_grid = self._field().shape
-            self._voxel_size = voxel_sizes(keys["voxel_size"], len(self.own_grid))
+            self._voxel_size = positive_lengths("voxel_size", keys["voxel_size"], len(self.own_grid))
         self.cell_size = self._voxel_size * self.own_grid
         files = {key: file.description for key, file in self._files.items()}
         self.description = keys | files | {"voxel_size": self._voxel_size.tolist()}
