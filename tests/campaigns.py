@@ -35,7 +35,7 @@ from lippmann.workflow.workers.tls import TlsKeys
 
 LIPPMANN = str(Path(sysconfig.get_path("scripts")) / "lippmann")
 # In seconds. It only tells a hang, so no machine may be slow enough to need it.
-PATIENCE = int(os.environ.get("ZZ", 300))
+PATIENCE = 300
 
 SMALL = {
     "name": "small",

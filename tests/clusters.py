@@ -25,7 +25,7 @@ NEEDS_SLURM = [pytest.mark.mpi, pytest.mark.slurm]
 LONG = {
     "realizations": 1,
     "grids": [24],
-    "materials__inclusion__shear_modulus": 1e5,
+    "materials__inclusion__shear_modulus": 1e3,
     "solver": {"green": "filtered", "loads": ["xy"], "tolerance": 1e-11, "precondition": False},
 }
 LONG_SOLVE = SolveKey(0, (24, 24, 24), "xy")

@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import shutil
@@ -12,6 +13,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 # The tests have more ranks than cores, where one that spins while it waits holds up the others.
 os.environ.update(MPIR_CVAR_CH4_PROGRESS_THROTTLE="1", MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT="100")
+# Each search for cycles would walk all that numba and the libraries hold.
+gc.set_threshold(50_000, 20, 20)
 # The files of `make check`: all layers, and few kernels to compile.
 QUICK = {
     *("structure", "pins", "interface", "spheres", "morphology", "voxels", "threads"),

@@ -88,5 +88,7 @@ def test_a_study_is_one_module_and_one_entry(add_module, monkeypatch, capsys, cl
     keys = {"microstructure": disks, "materials": CONDUCTORS, "realizations": 4, "grids": [32, 64, 128]}
     estimate = run_here("random.zarr", **keys).summary()["estimate"]
     low, high = np.dot(estimate["mean_square_gradient"]["interval"], [0.7, 3])
-    assert low < estimate["conductivity"]["value"] < high < 1.5 * low
+    assert low < estimate["conductivity"]["value"] < high
+    dissipation = np.dot(estimate["mean_square_gradient"]["value"], [0.7, 3])
+    assert dissipation == pytest.approx(estimate["conductivity"]["value"], rel=0.03)
     assert all(estimate["mean_square_gradient"]["sampling_error"])

@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -48,7 +49,12 @@ def imported_roots(path):
             yield (node.module or node.names[0].name).split(".")[0]
 
 
+@cache
 def imported_modules(path):
+    return list(_imported_modules(path))
+
+
+def _imported_modules(path):
     """Yield the paths that a module imports from its own package, also inside functions and for types only."""
     for node in ast.walk(ast.parse((ROOT / path).read_text())):
         if isinstance(node, ast.ImportFrom) and 0 < node.level < len(path.parts):
@@ -56,7 +62,7 @@ def imported_modules(path):
             for alias in node.names:
                 stems = [source / alias.name, source]
                 files = (file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py"))
-                yield next(file for file in files if file in MODULES)
+                yield next(file for file in files if (ROOT / file).is_file())
 
 
 def layer_of(path):

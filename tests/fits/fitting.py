@@ -108,12 +108,14 @@ def fitted(constants, loss, resolution=0.2):
 def interval_score(rows):
     """Return Gneiting and Raftery's score of 95 % intervals: the width, plus 40 times any miss.
 
-    Each row has a truth, and the two ends. Rows with no interval do not count.
+    Each row has a truth, and the two ends. Rows with no interval do not count. A fit must not buy width with misses,
+    so each percent that holds less than 95 adds the score once more.
     """
     truth, low, high = np.array([row for row in rows if np.isfinite(row).all()]).T
     widths, misses = high - low, np.maximum(low - truth, truth - high).clip(0)
-    score = np.mean(widths + 40 * misses)
-    return Loss(score, f"score {score:.3g}, {np.sum(misses == 0)} of {len(truth)} hold, width {np.median(widths):.3g}")
+    score, holding = np.mean(widths + 40 * misses), np.sum(misses == 0)
+    words = f"score {score:.3g}, {holding} of {len(truth)} hold, width {np.median(widths):.3g}"
+    return Loss(score * (1 + max(95 - 100 * holding / len(truth), 0)), words)
 
 
 def root_mean_square(logarithms):

@@ -17,14 +17,14 @@ class Cell:
         self.mixing = self._solved(self.grids[0]).options.mixing
 
     def _solved(self, grid):
-        return homogenize(self.spheres, self._materials, grid=grid, load=self.load, tolerance=3e-4)
+        return homogenize(self.spheres, self._materials, grid=grid, load=self.load, tolerance=1e-4)
 
     def energies(self, grids):
         return np.array([self._solved(grid).response("load") @ self.load for grid in grids])
 
     @cache  # noqa: B019
     def limit(self):
-        grids = [*self.grids[-2:], *fine_grids(self.spheres, self.mixing, 55)]
+        grids = [*self.grids[-2:], *fine_grids(self.spheres, self.mixing, 74 if self.mixing == "laminate" else 50)]
         return limit_of(self.mixing, np.array(grids), self.energies(grids))[0]
 
 

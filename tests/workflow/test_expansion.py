@@ -78,7 +78,7 @@ def test_the_store_and_the_report(store, expected, tmp_path):
         held, abs=1e-11
     )
     open_results(store).write_report(tmp_path / "r.html")
-    assert "as it expands freely" in (tmp_path / "r.html").read_text()
+    assert "Under temperature, the cell deforms freely." in (tmp_path / "r.html").read_text()
 
 
 def test_the_errors_of_a_sweep_follow_those_of_the_bulk_modulus(tmp_path):

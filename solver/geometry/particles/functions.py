@@ -90,6 +90,11 @@ def ellipsoids(count: int, volume_fraction: float, seed: int | Sequence[int] = 0
     count, volume_fraction, seed, **options
         As for `fibres`.
 
+    Returns
+    -------
+    Particles
+        As for `fibres`.
+
     Examples
     --------
     >>> ellipsoids(10, 0.1, aspect_ratio=0.2, diameter=5, orientation="z").lengths[:2].tolist()

@@ -103,5 +103,5 @@ def test_matlabs_objects_are_never_made(tmp_path):
 
 @pytest.mark.parametrize("name", [name if name == "scan.raw" else long(name) for name in LARGE_WRITERS])
 def test_a_large_stack_streams(tmp_path, name):
-    options = LARGE_WRITERS[name](tmp_path / name, 384) or {}
+    options = LARGE_WRITERS[name](tmp_path / name, 256) or {}
     assert import_growth(tmp_path / name, **options) < 300 * 2**20

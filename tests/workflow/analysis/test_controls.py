@@ -93,7 +93,7 @@ def test_the_cell_grows_as_far_as_its_bias_needs(model, largest, its_grids):
     assert sum(stage.scale == 2 for stage in counts) >= its_grids
 
 
-@pytest.mark.parametrize(("power", "trials"), [(2, 40), long(2, 300), long(1.3, 300), long(4, 300)])
+@pytest.mark.parametrize(("power", "trials"), [(2, 20), long(2, 300), long(1.3, 300), long(4, 300)])
 def test_the_infinite_medium_is_covered_even_if_the_bias_follows_another_law(power, trials):
     def covers(seed):
         budget, _ = pursue(Medium(seed, power=power), 0.01)

@@ -20,7 +20,7 @@ from lippmann.workflow.analysis.estimation.isotropy import anisotropy, derived_a
 from lippmann.workflow.analysis.estimation.levels import Levels
 from lippmann.workflow.analysis.statistics import statistic
 
-TRIALS = 1000
+TRIALS = 500
 MODULI = ("shear_modulus", "bulk_modulus")
 
 

@@ -62,7 +62,7 @@ def test_every_tab_of_dask_opens_while_tasks_depend_on_each_other(served):
     cluster, address, _ = served
     chain = cluster._client.submit(int, cluster._client.submit(abs, -1))
     assert chain.result() == 1
-    tabs = set(re.findall(r'<li>\s*<a href="([^"]+)"', fetch(urljoin(address, "status"))))
+    tabs = set(re.findall(r'<li>\s*<a href="([^":]+)"', fetch(urljoin(address, "status"))))
     assert {"campaigns", "graph"} < tabs and {status_of(urljoin(address, tab)) for tab in {*tabs, "groups"}} == {200}
 
 

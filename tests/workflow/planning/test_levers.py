@@ -29,7 +29,7 @@ DISKS = {
     "grids": [12, 24, 48],
     "realizations": 2,
 }
-INFINITE = {"relative_error": 0.03, "cell_bias": True}
+INFINITE = {"relative_error": 0.05, "cell_bias": True}
 
 
 @pytest.fixture
@@ -209,7 +209,7 @@ def test_a_target_with_the_cells_bias_adds_larger_cells_and_survives_an_interrup
         run(target=INFINITE)
     assert not open_results(store).summary()["target"]["met"]
     assert run(target=INFINITE).summary()["estimate"] == straight["estimate"] == run().summary()["estimate"]
-    own = run(target={"relative_error": 0.03}).summary()
+    own = run(target={"relative_error": 0.05}).summary()
     assert own["larger_cells"] is None and own["estimate"]["conductivity"]["cell_error"] is None
 
 

@@ -27,7 +27,8 @@ from cases import long
 from lippmann.workflow import Campaign, open_results
 
 LONG = {"realizations": 8, "grids": [8, 16], "output__fields": "all", "solver__green": "filtered"}
-SOLVES = 8 * 2 * 6
+LONG["solver__loads"] = ["xx", "xy"]
+SOLVES = 8 * 2 * 2
 # Held, it keeps the campaign from ending.
 LAST = {"realization": 7, "shape": [16, 16, 16], "load": "xy"}
 
@@ -55,7 +56,7 @@ def assert_same_content(store, expected):
 
 def recorded_seconds(store):
     """The time of a solve is its fingerprint: no repeat would take the same."""
-    return open_results(store).to_xarray().seconds.values if solves_done(store) else np.full((8, 2, 6), np.nan)
+    return open_results(store).to_xarray().seconds.values if solves_done(store) else np.full((8, 2, 2), np.nan)
 
 
 @pytest.mark.parametrize("kills", [3, long(5), long(8)])

@@ -90,9 +90,11 @@ def _fields(solves: SolveTable, grid: Shape, loads: list[str], sheet: Sheet) -> 
         ):
             values = np.sum([amount * section.values(array.read, grid) for array, amount in terms], axis=0)
             title, values = shown_part(name, solves.physics.fields[name].components, values, load)
-            shown[f"{title} under the {'' if load == 'load' else 'unit load '}{load}"] = values
+            words = "the load" if load == "load" else f"{'a unit of' if load in further else 'the unit load'} {load}"
+            shown[f"{title} under {words}"] = values
     section.show_fields(shown, sheet)
     caption = f"The fields of realization 0 on {grid_text(grid)} {section.title}".rstrip() + "."
+    caption += "".join(f" Under {own}, the cell deforms freely." for own in loads if own in further and own != "load")
     if solves.campaign["solver"]["green"] in ("rotated", "truncated"):
         caption += " Patterns from voxel to voxel come from the scheme, not from the material."
     return caption
