@@ -151,17 +151,18 @@ def pages(folder: Path) -> None:
     command = ["lippmann", "run", "target.toml", "--workers", "2"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        graph, campaign = (browser.new_page(viewport={"width": 1150, "height": 800}) for _ in range(2))
+        graph, campaign = (browser.new_page(viewport={"width": 1150, "height": 860}) for _ in range(2))
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
             assert run.stderr is not None
             address = next(line for line in run.stderr if line.startswith("Dashboard")).split()[-1]
             graph.goto(address.replace("status", "graph"))
             campaign.goto(address.replace("status", "campaigns"))
-            campaign.wait_for_function("document.querySelector('progress')?.value > 20", timeout=300_000)
+            campaign.get_by_text(re.compile(r"(\d\d\d|[3-9]\d) of \d+ solves")).wait_for(timeout=300_000)
             save("dask-graph", graph.screenshot())
             campaign.locator("figure").wait_for(timeout=300_000)
             campaign.get_by_text("left").first.wait_for(timeout=300_000)
-            save("campaign-page", campaign.screenshot())
+            # Without the temporary folder's name.
+            save("campaign-page", campaign.screenshot(style="progress + .note { display: none }"))
             run.communicate()
         open_results(folder / "target.zarr").write_report(folder / "target.html")
         campaign.goto((folder / "target.html").as_uri())
