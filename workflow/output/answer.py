@@ -130,5 +130,5 @@ def _scope(solves: SolveTable, point: Json) -> str:
         link = "and" if solves.is_infinite else "but not"
         return f"The intervals cover the sampling error at 95 % and the grid error, {link} {bias}."
     if solves.ensemble.is_scan and geometry.voxels:
-        return "The intervals are for this piece. How far another may differ, --scan-errors tells."
+        return "The intervals are for this piece. Add --scan-errors to learn how far another may differ."
     return "The intervals cover the grid error of this one sample."
