@@ -113,6 +113,8 @@ class KnownOrder(NamedTuple):
     """The orders that three grids may show."""
     shares: tuple[float, float]
     """What is left in doubt: of the correction, and of the distance to the limit at the order that they show."""
+    resolution: float
+    """In voxels per diameter. Beyond it, a slower term shows, and the first share grows in proportion."""
 
 
 class MixingRule(ABC):

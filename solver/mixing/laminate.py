@@ -30,7 +30,7 @@ class Laminate(MixingRule):
     """
 
     needs_geometry = is_anisotropic = True
-    known_error: ClassVar[KnownOrder | None] = KnownOrder(1.6, (1.2, 2.6), (1.0, 0.5))
+    known_error: ClassVar[KnownOrder | None] = KnownOrder(1.6, (1.2, 2.6), (0.35, 0.5), 18)
     _avoids_gaps = False
 
     def mix(self, mixture: Mixture) -> Floats:

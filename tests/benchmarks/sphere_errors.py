@@ -16,7 +16,7 @@ from synthetic import tensor_budget
 
 from lippmann.solver import InputError, hard_spheres, homogenize
 
-SEEDS, SEEDS_OF_TENSORS = range(2000, 2128), range(8000, 8072)
+SEEDS, SEEDS_OF_TENSORS = {"contact": range(2000, 2128), "laminate": range(3000, 3192)}, range(8000, 8072)
 VOXELS_PER_DIAMETER = [4.6, 6.9, 9.2, 13.8, 18.4, 27.6, 36.8]
 LADDERS = [(0, 2, 4), (1, 3, 5), (2, 4, 6), (2, 3, 4), (3, 4, 5), (4, 5, 6), (0, 1, 2), (0, 1, 3)]
 FAST_GRIDS = 64, 80, 96, 112, 128, 144, 160, 192, 256, 320, 384, 512, 640, 768, 1024, 1280, 1536, 2048, 2560
@@ -110,7 +110,7 @@ def cells(seeds):
 
 def of_loads(mixing):
     """The energy of one load is judged as a modulus is."""
-    for cell, materials, load in cells(SEEDS):
+    for cell, materials, load in cells(SEEDS[mixing]):
         if found := solved(cell, materials, mixing, load=load):
             tensors = np.multiply.outer([each.response("load") @ load for each in found[1]], np.eye(cell.dimension))
             for name, *errors in trials(cell, "conduction", mixing, found[0], tensors):

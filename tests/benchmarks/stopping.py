@@ -14,7 +14,6 @@ from lippmann.workflow.spec.microstructures import open_microstructure
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
 CONVERGED = {"tolerance": 1e-7, "method": "auto", "precision": "double"}
-logging.disable()
 
 
 def random_case(random):
@@ -118,5 +117,6 @@ GROUPS = {
 }
 
 if __name__ == "__main__":
+    logging.disable()
     for name in sys.argv[1:] or GROUPS:
         report(name, *GROUPS[name])

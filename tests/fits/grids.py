@@ -51,4 +51,4 @@ def fits(every=1):
     yield from of_operator("finite-difference", every)
     yield from of_rule("contact", 2, [("sizes", 2)], every)
     yield from of_rule("contact", 3, [("sizes", 3), ("order",)], every)
-    yield from of_rule("laminate", 3, [("order",), ("shares", 0), ("shares", 1)], every)
+    yield from of_rule("laminate", 3, [("order",), ("shares", 0), ("shares", 1), ("resolution",)], every)

@@ -15,10 +15,11 @@ from typing import Any
 from ...solver import InputError
 from ...storage import StorageError
 from ...storage.interrupts import interrupts_deferred
+from ...storage.words import printable
 from ..clusters.batch.cluster import BatchCluster, BatchProvider
 from ..clusters.batch.cluster_file import ClusterSpec
 from ..clusters.batch.session import BusyError, Session
-from ..errors import ClusterError, cause_of, printable
+from ..errors import ClusterError, cause_of
 from ..output.dashboard.words import CANCELLED, DONE, RUNNING, STOPPED
 from ..output.text import solves_text
 from ..planning.campaign_plan import CampaignPlan

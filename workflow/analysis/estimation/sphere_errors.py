@@ -37,7 +37,7 @@ def sphere_limit(
         )
     # Disks show no steady order.
     if isinstance(known, KnownOrder) and ensemble.physics.dimension == 3 and is_random and _is_regular(ensemble, name):
-        return _of_known_order(known, fit, h, values)
+        return _of_known_order(known, fit, h, values, voxels)
     return fit
 
 
@@ -89,11 +89,12 @@ def _left_by_touching(h: Floats, values: Floats) -> float:
     return float(SAFETY * last / (h[1] ** SLOWEST - 1) + first / (h[0] ** 2 - h[1] ** 2))
 
 
-def _of_known_order(known: KnownOrder, fit: Limit, h: Floats, values: Floats) -> Limit:
+def _of_known_order(known: KnownOrder, fit: Limit, h: Floats, values: Floats, voxels: float) -> Limit:
     """The known order scatters less than the fitted one, and the distance between their limits adds to the error."""
     if not known.seen[0] < fit.order < known.seen[1]:
         return fit
     remainder = 1 / (h[1] ** known.order - 1)
     correction = remainder * (values[2] - values[1])
-    error = known.shares[0] * abs(correction) + known.shares[1] * abs(values[2] + correction - fit.value)
+    share = known.shares[0] * max(voxels / known.resolution, 1)
+    error = share * abs(correction) + known.shares[1] * abs(values[2] + correction - fit.value)
     return Limit(values[2] + correction, error, fit.order, np.array([0, -remainder, 1 + remainder]))
