@@ -35,9 +35,8 @@ def of_rule(mixing, dimension, paths, every):
 
 def of_operator(green, every):
     solved, grids = [], (12, 16, 24, 32, 48, 64)
-    for physics, contrast, seed in list(itertools.product(("conduction", "elasticity"), (0.05, 5, 30), (0, 1)))[
-        ::every
-    ]:
+    cases = list(itertools.product(("conduction", "elasticity"), (0.05, 5, 30), (0, 1)))
+    for physics, contrast, seed in cases[::every]:
         disks, materials = hard_spheres(12, 0.3 + 0.15 * seed, seed, dimension=2), two_phases(physics, contrast)
         load = ["x" if physics == "conduction" else "xx"]
         values = [homogenize(disks, materials, grid=n, loads=load, green=green).tensor[0, 0] for n in grids]

@@ -37,10 +37,8 @@ def of_resistance(every):
 
 def of_faces(every):
     """The windows lie elsewhere than those that benchmarks/askew.py judges."""
-    solves = []
-    for name, materials, start in list(itertools.product(["slots", "ellipses"], MATERIALS, [(11, 17), (2, 9)]))[
-        ::every
-    ]:
+    solves, cases = [], list(itertools.product(["slots", "ellipses"], MATERIALS, [(11, 17), (2, 9)]))
+    for name, materials, start in cases[::every]:
         own, options = MEDIA[name], [f"-m{label}:{text}" for label, text in enumerate(MATERIALS[materials])]
         whole = solved_image(own.image((own.period,) * 2), *options, "--faces=periodic", "--no-bracket")
         truth = tensor_with_interval(whole)[0]
