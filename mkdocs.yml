@@ -5,6 +5,7 @@ use_directory_urls: false
 exclude_docs: tools/
 hooks: [docs/tools/hooks.py]
 extra_css: [manual.css]
+extra_javascript: [search.js]
 
 theme:
   name: material
