@@ -20,8 +20,8 @@ validation:
   anchors: warn
 
 plugins:
-  # Options and keys are found whole and by their parts: --scan-errors, voxel_size, solver.tolerance.
-  - search: { separator: '[\s\-_,:=\[\]()"`/]+|\.(?!\d)' }
+  # Options and keys are found as whole words: --scan-errors, voxel_size, and tolerance in solver.tolerance.
+  - search: { separator: '--|[\s,:=\[\]()"`/]+|\.(?!\d)' }
 
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
