@@ -20,8 +20,8 @@ validation:
   anchors: warn
 
 plugins:
-  # Options and keys are found as whole words: --scan-errors, voxel_size, and tolerance in solver.tolerance.
-  - search: { separator: '--|[\s,:=\[\]()"`/]+|\.(?!\d)' }
+  # A key such as voxel_size is one word. A query is always split at its dashes, so the pages must be too.
+  - search: { separator: '[\s\-,:=\[\]()"`/]+|\.(?!\d)' }
 
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }

@@ -132,8 +132,8 @@ def test_the_site_has_formulas_and_search_without_a_network(tmp_path):
         expect(page.locator('math[display="block"]').first).to_be_visible()
         search, found = page.get_by_role("textbox", name="Search"), page.locator(".md-search-result__list")
         for words, title in SEARCHES.items():
-            search.clear()
-            search.press_sequentially(words)
+            search.fill(words)
+            search.press("End")
             expect(found).to_contain_text(title, timeout=60_000)
         page.set_viewport_size({"width": 390, "height": 800})
         for path in (path for path in tmp_path.rglob("*.html") if "<math" in path.read_text()):

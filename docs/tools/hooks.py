@@ -14,6 +14,7 @@ from markdown.inlinepatterns import InlineProcessor
 from markdown.util import AtomicString
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 from pymdownx.slugs import slugify
 from reference import regenerated
 
@@ -59,7 +60,10 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
         files.append(File.generated(config, str(path.parent / "download" / path.name), content=source))
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
+def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
+    # The words of an option are common ones, and the page that lists it is long.
+    if page.file.src_uri == "reference/commands.md":
+        page.meta["search"] = {"boost": 5}
     return regenerated(markdown)
 
 
