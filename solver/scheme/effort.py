@@ -37,7 +37,8 @@ def _iterations(composition: Composition, options: Options, grid: Shape) -> floa
         # It hides a high contrast from a coarse grid.
         per_square = _FACTORS["consistent"] * max(grid) ** 0.7
     elif greatest > HIGH_CONTRAST:
-        per_square = _FACTORS.get(options.method) or _FACTORS["rigid" if composition.has_rigid else "stiff"]
+        of_polarizations = _FACTORS["rigid" if composition.has_rigid else "stiff"]
+        per_square = _FACTORS["displacement-cg"] if options.method == "displacement-cg" else of_polarizations
     else:
         per_square = min(_FACTORS["moderate"] * math.sqrt(contrast), 3 * composition.physics.unknowns**0.7)
     return max(min(math.sqrt(contrast) * (digits - 0.6), max(per_square, 1) * digits**2), 1)

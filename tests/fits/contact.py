@@ -14,7 +14,7 @@ RIDGE = 1e-3
 
 
 def errors(cells):
-    return np.concatenate([np.log(cell.energies(cell.grids[:5]) / cell.limit()) for cell in cells])
+    return np.concatenate([np.log(cell.energies(cell.grids[:5]) / cell.limit) for cell in cells])
 
 
 def of_shifts(dimension, moduli, every):

@@ -27,7 +27,7 @@ def rows(spheres, grids, values, limit, ladders, **scheme):
 
 def of_rule(mixing, dimension, paths, every):
     cells = cells_of(mixing, dimension)[::every]
-    solved = [(cell.spheres, cell.grids, cell.energies(cell.grids), cell.limit(), LADDERS) for cell in cells]
+    solved = [(cell.spheres, cell.grids, cell.energies(cell.grids), cell.limit, LADDERS) for cell in cells]
     rule = MIXING_RULES[mixing]
     constants = [Constant(rule if isinstance(rule, type) else type(rule), "known_error", *path) for path in paths]
     return fitted(constants, lambda: interval_score(row for own in solved for row in rows(*own, mixing=mixing)), 0.05)

@@ -1,6 +1,6 @@
 """Random cells of spheres and disks with their limits, on other seeds than benchmarks/sphere_errors.py judges."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from benchmarks.sphere_errors import cells, fine_grids, grids_of, limit_of
@@ -22,7 +22,7 @@ class Cell:
     def energies(self, grids):
         return np.array([self._solved(grid).response("load") @ self.load for grid in grids])
 
-    @cache  # noqa: B019
+    @cached_property
     def limit(self):
         grids = [*self.grids[-2:], *fine_grids(self.spheres, self.mixing, 74 if self.mixing == "laminate" else 50)]
         return limit_of(self.mixing, np.array(grids), self.energies(grids))[0]

@@ -8,9 +8,10 @@ from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC
 from ...storage.words import counted
 from ..analysis.notes import cautions, percent
 from ..analysis.solve_table import SolveTable
+from ..analysis.statistics import Json
 from ..analysis.summary import summarize
 from ..spec.campaign_spec import parameters_text, short_names
-from .shown import Json, Shown, View, has_scan_errors
+from .shown import Shown, View, has_scan_errors
 from .text import UNKNOWN, TextTable, solves_text
 
 _PHASES_NAMED, _POINTS_NAMED = 4, 3

@@ -7,8 +7,9 @@ import numpy as np
 from ...solver.arrays import shape_text
 from ...solver.physics.symmetry import ISOTROPIC
 from ..analysis.notes import percent
+from ..analysis.statistics import Json
 from .answer import by_places
-from .shown import BOUNDS, Json, Shown, View, error_kinds
+from .shown import BOUNDS, Shown, View, error_kinds
 from .size_tables import cell_size_tables, scan_tables
 from .text import NOT_MEASURED, TextTable, plus_minus, rounded, total, two_digits
 

@@ -9,9 +9,9 @@ from ...solver.physics import Physics
 from ...solver.physics.applicable import FOR_ISOTROPIC_MIXTURES
 from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry, shared_symmetry
 from ..analysis.solve_table import SolveTable
+from ..analysis.statistics import Json
 from .text import UNKNOWN, rounded, total
 
-Json = dict[str, Any]
 BOUNDS = {
     "reuss": "Reuss",
     "hashin_shtrikman_lower": "Hashin–Shtrikman lower",
@@ -28,6 +28,11 @@ class Shown(NamedTuple):
     """The key of the same constant in a sweep's point that has a higher symmetry than the others."""
     has_unit: bool = False
     """Whether it has that of A*."""
+
+    @property
+    def quantity(self) -> str:
+        """Its name in an error budget, where each entry of A* has its own."""
+        return self.along_axes if self.place else self.key
 
     def of(self, group: Json, *path: str | int) -> Any:
         """Return its number in a grid, an estimate or a bound of the JSON."""

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from ...storage.words import counted
 from ..analysis.notes import percent
+from ..analysis.statistics import Json
 from ..spec.campaign_spec import parameters_text
-from .shown import Json, Shown, View
+from .shown import Shown, View
 from .text import UNKNOWN, TextTable, plus_minus, rounded, two_digits
 
 
@@ -85,8 +86,4 @@ def cell_size_tables(view: View, study: Json) -> Iterator[TextTable]:
 
 def fitted_sizes(view: View, study: Json) -> list[tuple[str, Json]]:
     fits = study["quantities"]
-    return [
-        (view.label(each), fit)
-        for each in view.moduli
-        if (fit := fits.get(each.along_axes if each.place else each.key))
-    ]
+    return [(view.label(each), fit) for each in view.moduli if (fit := fits.get(each.quantity))]

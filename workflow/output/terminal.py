@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 
 from ...storage.words import printable
+from ..analysis.statistics import Json
 from .details import detail_notes, detail_tables
 from .progress import failure_text
-from .shown import Json, View
+from .shown import View
 from .text import TextTable
 
 WIDTH = 100

@@ -6,9 +6,9 @@ import numpy as np
 
 from ....solver import InputError
 from ....storage.exporters.cards import ABAQUS, CALCULIX, PROGRAMS, Card, comment
+from ...analysis.statistics import Json
 from ...spec.campaign_spec import parameters_text
 from ..details import known_errors, own_notes
-from ..shown import Json
 
 
 def as_cards(file_name: str, summary: Json) -> str:

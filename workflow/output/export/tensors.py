@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from ..shown import Json
+from ...analysis.statistics import Json
 from ..text import NOT_MEASURED
 from .solves import as_text
 

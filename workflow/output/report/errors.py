@@ -57,11 +57,11 @@ def convergence(view: View, budget: ErrorBudget, sheet: Sheet) -> str:
     corrections = " and ".join(cause for cause, applies in causes.items() if applies)
     label = f"{'corrected ' * bool(corrections)}mean ± sampling error" if point["random"] else "on each grid"
     for each, axes in zip(view.moduli, sheet.panels(len(view.moduli), 3.5), strict=True):
-        weights = (budget.weights(_name(each), {index: 1}) for index in range(len(budget.grids)))
+        weights = (budget.weights(each.quantity, {index: 1}) for index in range(len(budget.grids)))
         means, errors = budget.unit * np.array([budget.mean(one) for one in weights]).T
         axes.errorbar(budget.h, means, np.nan_to_num(errors), fmt="o", color=SAMPLING, capsize=3, label=label)
         for side, (name, marker) in enumerate([("lower", "^"), ("upper", "v")] if budget.brackets else []):
-            ends = budget.unit * budget.bracket_ends[:, side, budget.names.index(_name(each))]
+            ends = budget.unit * budget.bracket_ends[:, side, budget.names.index(each.quantity)]
             axes.plot(budget.h, ends, marker, color=BOUND, fillstyle="none", markersize=9, label=f"bracket, {name}")
         has_curve |= _draw_limit(axes, budget, view, each, means[-1])
         axes.set_xticks([0, *budget.h], ["0", *map(grid_text, budget.grids)])
@@ -77,10 +77,6 @@ def convergence(view: View, budget: ErrorBudget, sheet: Sheet) -> str:
     return caption + " Bounds beyond a frame are named above it." * any(
         axes.get_title() for f in sheet.figures for axes in f.axes
     )
-
-
-def _name(shown: Shown) -> str:
-    return shown.along_axes if shown.place else shown.key
 
 
 def _draw_limit(axes: Axes, budget: ErrorBudget, view: View, shown: Shown, finest: float) -> bool:
@@ -126,7 +122,7 @@ def histograms(view: View, sheet: Sheet) -> str:
     budget, shown = view.tables[0].budget, view.moduli[:3]
     assert budget is not None
     for each, axes in zip(shown, sheet.panels(len(shown), 2.6), strict=True):
-        values = budget.unit * budget.values[..., budget.names.index(_name(each))]
+        values = budget.unit * budget.values[..., budget.names.index(each.quantity)]
         # Realizations may all be alike, to rounding.
         low, high = values[budget.usable].min(), values[budget.usable].max()
         margin, bins = 1e-6 * max(-low, high) or 1.0, 4 + min(30, int(np.sqrt(2 * budget.usable.sum())))

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from ....solver.figures.canvas import GRID, SAMPLING, Chart, Sheet, colour
-from ..shown import Json, View
+from ...analysis.statistics import Json
+from ..shown import View
 from ..size_tables import scan_quantities
 
 _CURVES = 3

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 
 from ....solver.arrays import Floats
 from ....solver.figures.canvas import BOUND, COLOURS, GRID, SAMPLING, Chart, Sheet, plain
+from ...analysis.statistics import Json
 from ...spec.campaign_spec import parameters_text, short_names
-from ..shown import Json, Shown, View
+from ..shown import Shown, View
 from ..size_tables import fitted_sizes
 from .errors import dashes_of
 
