@@ -31,7 +31,7 @@ WITH_OWN_FILES = {
 }
 # Each folder or loose module imports only those before it.
 LAYERS = {
-    "solver": "errors arrays checks backend materials physics tensors geometry mixing green iterations flow scheme "
+    "solver": "errors arrays checks backend materials physics tensors geometry mixing green coarse iterations flow scheme "
     "cell studies figures results homogenization",
     "storage": "errors arrays limits words key_names activity interrupts durable readers store exporters",
     "workflow": "errors version spec analysis output results planning tasks workers clusters scheduling campaign "

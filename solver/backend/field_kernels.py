@@ -26,13 +26,13 @@ def store_components(plane: Array, voxel: Int, values: Sequence[Vector]) -> None
 
 def _lines(*fields: Array) -> Iterator[list[Array]]:
     for x in loop(fields[0].shape[0]):
-        for component in loop(fields[0].shape[1]):
+        for component in loop(fields[0].shape[1].at_most(fields[-1].shape[1])):
             yield [field[x, component] for field in fields]
 
 
 @vector_kernel
 def combine(target: Array, keep: Vector, values: Array, factor: Vector) -> None:
-    """Set target = keep · target + factor · values. Of planes with ghosts, only the voxels take part."""
+    """Set target = keep · target + factor · values. Only the components and voxels that both have take part."""
     for out, source in _lines(target, values):
         for voxel in sweep(target.shape[2].at_most(values.shape[2])):
             out.store(voxel, keep * out.load(voxel) + factor * source.load(voxel))

@@ -1,13 +1,30 @@
 """The interface of what solves the loads of one cell."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 from ..arrays import Floats, Region
 from ..backend.parallel.decomposition import Decomposition
 from ..iterations.base import Watcher
 from ..mixing.voxel_materials import VoxelMaterials
 from .solution import Solution
+
+Value = TypeVar("Value")
+
+
+class Kept:
+    """What one solve of a cell leaves to the next, by any scheme. It holds one thing, since that may be large."""
+
+    def __init__(self) -> None:
+        self._entry: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        if key not in self._entry:
+            self._entry.clear()
+            self._entry[key] = make()
+        return self._entry[key]
 
 
 class CellSolver(ABC):
@@ -17,6 +34,11 @@ class CellSolver(ABC):
     decomposition: Decomposition
     region: Region
     """This rank's voxels."""
+
+    @cached_property
+    def kept(self) -> Kept:
+        """The solvers of one cell's schemes are given the same."""
+        return Kept()
 
     @property
     @abstractmethod

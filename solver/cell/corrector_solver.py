@@ -15,12 +15,13 @@ from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition, rank_grid
 from ..errors import ConvergenceError, InputError
 from ..iterations import METHODS
-from ..iterations.base import LoadCase, State, Watcher
+from ..iterations.base import CoarseOffer, LoadCase, State, Watcher
 from ..iterations.plates import Plates
 from ..iterations.stopping import StoppingRule
 from ..materials.contrast import RIGID_STAND_IN
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.auto import geometric_mixing
+from ..scheme.auto_coarse import steps_worth_coarse
 from ..scheme.auto_reference import stiffness_around_host
 from ..scheme.composition import Composition
 from ..scheme.fitness import is_cut_off
@@ -149,8 +150,9 @@ class CorrectorSolver(CellSolver):
             options.max_iterations,
             is_wide=True,
         )
+        offer = self._coarse_offer(options.residual or options.tolerance)
         for iterate in self.method.iterates(
-            LoadCase(mean, True, restore, local=lambda planes: local(planes) - mean[:, None])
+            LoadCase(mean, True, restore, local=lambda planes: local(planes) - mean[:, None], coarse=offer)
         ):
             self._count, residual = self._count + 1, iterate.residual * scale
             if rule.is_met(self._count, dataclasses.replace(iterate, error=residual, residual=residual), 1.0):
@@ -228,7 +230,8 @@ class CorrectorSolver(CellSolver):
 
         cross, rounding = self._cross, double_rounding(self._composition, self._options)
         keep_field = keep_field or self._stand_in is not None or (cross is not None and cross.needs_field)
-        for iterate in self.method.iterates(LoadCase(p, keep_field, restore, partial(self._guess, p, {}))):
+        offer = self._coarse_offer(self._options.residual)
+        for iterate in self.method.iterates(LoadCase(p, keep_field, restore, partial(self._guess, p, {}), coarse=offer)):
             largest = float(np.abs(iterate.response / weights).max())
             if cross is not None:
                 iterate = cross.judged(iterate, largest)
@@ -255,6 +258,14 @@ class CorrectorSolver(CellSolver):
         if self._stand_in is not None and unknown is not None and response.any():
             error += self._stand_in(self.method.gradient(unknown, p), float(p @ response), self._options.tolerance)
         return response, float(error), unknown
+
+    def _coarse_offer(self, residual: float | None) -> CoarseOffer:
+        """Hexahedra with the same contacts share a coarse space, whatever their hourglass, precision and load."""
+        composition, options, shape = self._composition, self._options, self.voxel_materials.shape
+        mixing = options.mixing if composition.mixed_share(shape) else None
+        key = options.contacts, mixing, self._problem.held_axis, self._unit, self._problem.reference.tobytes()
+        steps = steps_worth_coarse(composition, options, shape, self.decomposition.ranks)
+        return CoarseOffer(steps, options.tolerance if residual is None else residual**2, partial(self.kept.get, key))
 
     def _stopping_rule(self, p: Floats) -> StoppingRule:
         composition, options = self._composition, self._options

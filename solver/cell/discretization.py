@@ -22,10 +22,11 @@ from ..mixing.voxel_materials import VoxelMaterials
 from ..physics.mirrors import orthotropic_part
 from ..scheme.composition import Composition
 from ..scheme.options import Options
-from ..scheme.solve_memory import has_isotropic_voxels, has_open_faces
+from ..scheme.solve_memory import has_isotropic_voxels, has_labels, has_open_faces
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import face_conductivities
 from ..tensors.general import GeneralTensors
+from ..tensors.labelled import MOST_LABELS
 from ..tensors.tables import relative_spectrum
 from .rigid_stand_in import StandIn
 
@@ -54,7 +55,11 @@ def discretize(
     plates: Plates | None = None,
 ) -> DiscreteCell:
     physics, mixer = composition.physics, _mixer(voxel_materials, composition, options, decomposition)
-    mix = partial(mixer.stiffness, has_isotropic_voxels(composition, options, voxel_materials.shape), dtype)
+    mix: Callable[[], VoxelTensors]
+    if has_labels(composition, options, voxel_materials.shape) and len(voxel_materials.phases) <= MOST_LABELS:
+        mix = partial(mixer.labelled, dtype)
+    else:
+        mix = partial(mixer.stiffness, has_isotropic_voxels(composition, options, voxel_materials.shape), dtype)
     stiffness, reference, unit = mix(), mixer.reference, mixer.unit
     extremes = np.array(decomposition.gather(stiffness.extremes()))
     lowest, highest = extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)

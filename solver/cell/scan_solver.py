@@ -1,10 +1,11 @@
 """The solves of a scan: those between plates, with the means from which `physics.medium` gets the whole tensor."""
 
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Floats, Reals, Region
+from ..arrays import Floats, Reals, Region, region_shape, slabs
 from ..backend.parallel.collective_property import collective_property
 from ..iterations.base import Watcher
 from ..iterations.displacement_cg import DisplacementGradients
@@ -29,17 +30,13 @@ class ScanSolver(PlatesSolver):
         return dataclasses.replace(solution, fields=fields if keep_field else None, means=means.joined())
 
     def _gradient_and_flux(self, fields: PlateFields) -> tuple[Floats, Floats]:
-        """One field at a time, since they take more memory than the iteration."""
         if fields.unknown is None or self._problem.green.is_on_faces:
-            return self._means(fields.internal("gradient"), self.region), self._means(
-                fields.internal("flux"), self.region
-            )
+            gradient, flux = (self._means(fields.internal(name), self.region) for name in ("gradient", "flux"))
+            return gradient, flux
         assert isinstance(self.method, DisplacementGradients)
-        region = self.decomposition.region
-        gradient = self._means(fields.as_solved("gradient"), region)
-        flux = self._means(fields.as_solved("polarization"), region) + gradient @ self._problem.reference
-        if self._problem.split_contrast:
-            gradient = self._means(self.method.grid_gradient(fields.unknown, fields.p), region)
+        # Block by block, since whole fields take more memory than the iteration.
+        blocks = self.method.grid_gradients_and_fluxes(fields.unknown, fields.p)
+        gradient, flux = self._block_means(blocks, self.decomposition.region)
         return gradient, flux
 
     def _works(self, fields: PlateFields, gradient: Floats, flux: Floats) -> Floats:
@@ -53,9 +50,23 @@ class ScanSolver(PlatesSolver):
     def _make_up(self) -> Floats:
         """The voxels' mean stiffness and mean compliance, in those of the phase that carries the load."""
         carrying = self._composition.morphology.spanning_size / self._unit
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.nan_to_num(self._maker.stiffness().sizes()[:, None] / carrying, nan=1.0, posinf=np.inf)
-            return np.hstack([self._means(each.clip(max=_FURTHEST), self.region) for each in (ratios, 1 / ratios)])
+        stiffness = self._maker.stiffness()
+
+        def of_block(block: slice) -> tuple[slice, Reals, Reals]:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratios = np.nan_to_num(stiffness.sizes(block)[:, None] / carrying, nan=1.0, posinf=np.inf)
+                return block, ratios.clip(max=_FURTHEST), (1 / ratios).clip(max=_FURTHEST)
+
+        blocks = (of_block(block) for block, *_ in slabs(region_shape(self.region)))
+        return np.hstack(list(self._block_means(blocks, self.region)))
+
+    def _block_means(self, blocks: Iterable[tuple[slice, Reals, Reals]], region: Region) -> Floats:
+        """Return [field, window, component] of two fields."""
+        (along_x, *plane), sample, sums = region, self.voxel_materials.shape, []
+        for block, *fields in blocks:
+            own = slice(along_x.start + block.start, along_x.start + block.stop), *plane
+            sums.append([window_sums(field, own, sample) for field in fields])
+        return self.decomposition.sums(np.sum(sums, axis=0))
 
     def _means(self, field: Reals, region: Region) -> Floats:
         return self.decomposition.sums(window_sums(field, region, self.voxel_materials.shape))

@@ -35,6 +35,10 @@ _Fluxes = Callable[[Int, Int], Iterator[tuple[Int, list[Vector]]]]
 """From a plane and a line to the place and the flux of each vector, in a sweep that ends in its tail."""
 
 
+Observer = Callable[[slice, Reals], None]
+"""Is shown a block's forces, which are padded, on their way to the transform."""
+
+
 class Coupled(Protocol):
     """Further unknowns, which put forces on the grid's nodes."""
 
@@ -78,6 +82,7 @@ class Differences:
         hourglass: Products,
         update: Callable[[slice], object],
         coupled: Coupled | None = None,
+        observe: Observer | None = None,
     ) -> Floats:
         """Give the transform Bᵀ A B u. Return this rank's sums of ε · σ and of σ.
 
@@ -91,7 +96,7 @@ class Differences:
         def add(index: int, *forces: Any) -> None:
             if index + 2 < len(blocks):
                 self._prepare(update, index + 1)
-            block, constants = blocks[index], {"physics": self._physics, "form": type(stiffness)}
+            block, constants = blocks[index], {"physics": self._physics, "form": stiffness.form}
             around = self._padded[block.start : block.stop + 2]
             tensors = stiffness.arrays(block), None if hourglass is stiffness else hourglass.arrays(block)
             geometry = *self._geometry[:2], self._scales
@@ -99,7 +104,7 @@ class Differences:
             if coupled is not None:
                 coupled.couple(index, self._padded, self._forces)
 
-        self._transform_forces(add)
+        self._transform_forces(add, observe)
         if coupled is not None:
             coupled.finish_product(sums)
         return sums
@@ -110,13 +115,15 @@ class Differences:
             lambda index, *forces: _add_flux(flux(self.blocks[index]), *forces, self._geometry, formula=self._formula)
         )
 
-    def gradient(self, mean: Floats) -> Reals:
-        """Return mean + B u as a new field."""
+    def gradients(self, mean: Floats) -> Iterator[tuple[slice, Reals]]:
+        """Yield mean + B u of each block, in scratch space."""
         self._prepare(lambda block: None, *range(len(self.blocks)))
         self._ghosts.fill_planes(self._padded, self._lag)
-        gradient = aligned_zeros((len(self.planes), len(mean), self._ghosts.voxels), self._transform.dtype)
-        _gradient(self._padded, gradient, mean, self._geometry, formula=self._formula)
-        return gradient
+        scratch = aligned_zeros((self.blocks[0].stop, len(mean), self._ghosts.voxels), self._transform.dtype)
+        for block in self.blocks:
+            gradient = scratch[: block.stop - block.start]
+            _gradient(self._padded[block.start : block.stop + 2], gradient, mean, self._geometry, formula=self._formula)
+            yield block, gradient
 
     def element_gradients(self) -> Floats:
         """Return B of one voxel as [mode, component, corner, unknown], if its nodes are its corners."""
@@ -144,12 +151,14 @@ class Differences:
             update(self.blocks[index])
             self._ghosts.fill_lines(self.planes[self.blocks[index]])
 
-    def _transform_forces(self, add: Callable[..., object]) -> None:
+    def _transform_forces(self, add: Callable[..., object], observe: Observer | None = None) -> None:
         blocks, forces, slots = self.blocks, self._forces, self._slots
 
         def hand_over(block: slice) -> None:
             planes = forces[slots[block.start + 1] :][: block.stop - block.start]
             self._ghosts.fold_lines(planes)
+            if observe is not None:
+                observe(block, planes)
             self._transform.forward(block, planes)
 
         forces[slots[1 - self._lag : 2]] = 0

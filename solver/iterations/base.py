@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from ..arrays import Floats, Reals
+from ..coarse.space import CoarseSpace
 from ..green.convolution import Convolution
 from ..tensors.base import VoxelTensors
 from .reference_problem import ReferenceProblem
@@ -58,6 +59,16 @@ LocalLoad = Callable[[slice], Floats]
 """Returns a gradient [x, component, voxel of the plane] in some planes, which acts beside the mean one."""
 
 
+class CoarseOffer(NamedTuple):
+    """When an iteration should take the coarse space, and where that is kept for other loads."""
+
+    steps: float = math.inf
+    """It pays if so many more would be needed without it. With 0, the iteration begins with it."""
+    tolerance: float = 0.0
+    """About the relative error of the energy at which the caller will stop."""
+    kept: Callable[[Callable[[], CoarseSpace | None]], CoarseSpace | None] = lambda make: make()
+
+
 @dataclass(frozen=True)
 class LoadCase:
     load: Floats
@@ -67,6 +78,7 @@ class LoadCase:
     guess: Guess = lambda name: None
     local: LocalLoad | None = None
     """A part of the load that differs from voxel to voxel. Only displacements take one."""
+    coarse: CoarseOffer = CoarseOffer()  # noqa: RUF009
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,10 @@ class ErrorEstimate(ABC):
         self._drift, self._inverse_eigenvalue = float(drift), float(inverse_eigenvalue)
         self._count, self._steps = len(steps), np.reshape(steps, (-1, 1 + len(load)))
 
+    def anew(self) -> list[Any]:
+        """Return the `state` from which another preconditioner's steps begin."""
+        return [self._drift, 0, []]
+
     def state(self) -> list[Any]:
         """Return what it takes, with the latest `rho`, to go on from here."""
         return [self._drift, self._inverse_eigenvalue, self._latest(self._count)[::-1].tolist()]
@@ -53,6 +57,19 @@ class ErrorEstimate(ABC):
         row[0], row[1:] = abs(gained), change - along * self._along
         ratio, self._rho = abs(next_rho / self._rho), next_rho
         return self._error(abs(step), ratio)
+
+    def steps_to(self, energy: float) -> float:
+        """Return about how many more steps leave this energy, at the rate of the latest. It is 0 before four."""
+        if self._count < 4 or not energy > 0:
+            return 0.0
+        count = max(2, self._count // 3)
+        new, old = self._latest(2 * count)[:, 0].reshape(2, count).sum(axis=1).tolist()
+        return count * math.log(new * new / (old - new) / energy) / math.log(old / new) if old > new > 0 else math.inf
+
+    def _movement(self, count: int) -> float:
+        """Return how far any entry has been from its present value, within so many steps."""
+        sums = self._latest(count).cumsum(axis=0)
+        return float(np.abs(sums[:, 1:] + sums[:, :1] * (self._along / self._load_size)).max())
 
     def _latest(self, count: int) -> Floats:
         """Return a row for each step, from the last backwards: the energy gained, and the change across the load."""

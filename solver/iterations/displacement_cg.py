@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, Reals, region_shape
 from ..backend.field_kernels import add_uniform_product
+from ..backend.simd import aligned_zeros
 from ..green.differences import Differences
 from ..green.hexahedra import locking_limit
 from ..tensors.base import Products, VoxelTensors
@@ -15,6 +17,8 @@ from ..tensors.faces import edge_stiffness
 from ..tensors.open_faces import OpenFaces
 from .base import Iterate, LoadCase, LocalLoad, Method, State, Traits
 from .cg_error import ErrorEstimate
+from .coarse_error import CoarseError
+from .coarse_part import space_of
 from .displacement_steps import Operators, Steps
 from .radau_error import RadauError
 from .reference_problem import ReferenceProblem
@@ -88,15 +92,19 @@ class DisplacementGradients(Method):
         )
 
     def iterates(self, load_case: LoadCase) -> Iterator[Iterate]:
-        steps, load = Steps(self._operators, load_case), load_case.load
+        steps, load, offer = Steps(self._operators, load_case), load_case.load, load_case.coarse
         if (saved := load_case.restore(steps.fields)) is None:
             rho, now = self._start(steps, load)
         else:
             rho, now = steps.unpack(saved["fft"]), _Scalars(np.array(saved["response"]), *saved["scalars"])
-        estimate = self._estimate(rho, load, saved and saved["error"])
+        estimate, is_open = self._estimate(rho, load, saved and saved["error"]), offer.steps < math.inf
+        if saved and saved.get("coarse"):
+            rho, estimate, is_open = *self._with_coarse(steps, now, load_case, rho, estimate, goes_on=True), False
 
-        while not rho <= (_BALANCED * np.finfo(float).eps) ** 2 * now.load_squares:
+        while not steps.fine_rho <= (_BALANCED * np.finfo(float).eps) ** 2 * now.load_squares:
             rho = steps.unpack() if steps.is_packed else rho
+            if is_open and estimate.steps_to(offer.tolerance * abs(load @ now.response)) >= offer.steps:
+                rho, estimate, is_open = *self._with_coarse(steps, now, load_case, rho, estimate), False
             energy, mean_flux = steps.turn(now.keep)
             now.excess = (rho + now.keep * (2 * steps.overlap + now.keep * now.excess)) * self._has_excess
             step = float(self._transform.dtype(rho / (energy + now.excess))) if energy + now.excess else math.nan
@@ -104,8 +112,21 @@ class DisplacementGradients(Method):
             now.response = now.response + step * mean_flux
             error = estimate.after_step(step, next_rho, -step * mean_flux)
             now.keep, rho = next_rho / rho, next_rho
-            yield self._iterate(steps, now, estimate, load, error, math.sqrt(abs(rho) / now.load_squares))
+            yield self._iterate(steps, now, estimate, load, error, math.sqrt(abs(steps.fine_rho) / now.load_squares))
         yield self._iterate(steps, now, estimate, load, estimate.drift, 0.0)
+
+    def _with_coarse(
+        self, steps: Steps, now: _Scalars, case: LoadCase, rho: float, estimate: ErrorEstimate, goes_on: bool = False
+    ) -> tuple[float, ErrorEstimate]:
+        """Take the coarse space, if there is one, and return ρ. With another preconditioner, directions begin anew."""
+        make = partial(space_of, self._problem, self._stiffness, self._nodes)
+        space = case.coarse.kept(make) if case.coarse.steps < math.inf else None
+        state = estimate.state()
+        if goes_on != (space is not None):
+            now.keep, state = 0.0, estimate.anew()
+        if space is None:
+            return rho, self._estimate(rho, case.load, state)
+        return (rho := steps.take_coarse(space)), CoarseError(rho, case.load, state)
 
     def _start(self, steps: Steps, load: Floats) -> tuple[float, _Scalars]:
         """Begin with a uniform gradient, and go as far towards any guess as lowers the energy. Return ρ too."""
@@ -123,7 +144,8 @@ class DisplacementGradients(Method):
     ) -> Iterate:
         def state() -> State:
             response, *scalars = vars(now).values()
-            return steps.pack({"scalars": scalars, "response": response.tolist(), "error": estimate.state()})
+            numbers = {"scalars": scalars, "response": response.tolist(), "error": estimate.state()}
+            return steps.pack(numbers | {"coarse": steps.coarse is not None})
 
         # The response falls from that of a uniform gradient, and keeps the rounding errors of that.
         rounded = now.uniform + self._has_excess * float(np.linalg.norm(self._problem.reference @ load))
@@ -131,15 +153,25 @@ class DisplacementGradients(Method):
         return Iterate(now.response, error, residual, state, steps.unknown, rounded, drift, energy, steps.corrections)
 
     def gradient(self, unknown: Reals, load: Floats) -> Reals:
-        gradient, unknowns = self.grid_gradient(unknown, load), self._problem.physics.unknowns
-        if self._nodes is not None:
-            self._nodes.add_gradient(self._nodes.unpack(unknown[:, unknowns:], 1)[0], gradient)
+        gradient = aligned_zeros((len(unknown), len(load), unknown.shape[2]), self._problem.dtype)
+        for block, _, own in self._gradients(unknown, load):
+            gradient[block] = own
         return gradient
 
-    def grid_gradient(self, unknown: Reals, load: Floats) -> Reals:
-        """Return it without the jumps of split nodes, so that its mean over any part is that of a continuous field."""
-        self._differences.voxels[:] = unknown[:, : self._problem.physics.unknowns]
-        return self._differences.gradient(load)
+    def grid_gradients_and_fluxes(self, unknown: Reals, load: Floats) -> Iterator[tuple[slice, Reals, Reals]]:
+        """Yield each block's. The gradient lacks the jumps of split nodes, so its means are a continuous field's."""
+        assert not self._has_excess
+        for block, of_grid, own in self._gradients(unknown, load):
+            self._stiffness.add_product(block, own, flux := aligned_zeros(own.shape, own.dtype), 0.0)
+            yield block, of_grid, flux
+
+    def _gradients(self, unknown: Reals, load: Floats) -> Iterator[tuple[slice, Reals, Reals]]:
+        """Yield each block's, without the jumps and with them."""
+        unknowns, nodes = self._problem.physics.unknowns, self._nodes
+        self._differences.voxels[:] = unknown[:, :unknowns]
+        jumps = None if nodes is None else nodes.unpack(unknown[:, unknowns:], 1)[0]
+        for block, gradient in self._differences.gradients(load):
+            yield block, gradient, gradient if nodes is None or jumps is None else nodes.with_jumps(block, jumps, gradient)
 
     def corner_means(self, unknown: Reals) -> Reals:
         """Return the mean of the unknown over each voxel's corners."""

@@ -15,10 +15,12 @@ from ..backend.fft.choice import unpack_from
 from ..backend.fft.transform import Transform
 from ..backend.field_kernels import add_components, add_uniform_product, combine, products, uniform_energy
 from ..backend.simd import Array, Sum, Vector, aligned_zeros, lanes, loop, vector_kernel
+from ..coarse.space import CoarseSpace
 from ..green.base import GreenOperator
 from ..green.differences import Differences
 from ..tensors.base import Products
 from .base import LoadCase, State
+from .coarse_part import CoarsePart
 from .jumps import Jumps
 from .reference_problem import ReferenceProblem
 from .split_nodes import SplitNodes
@@ -62,26 +64,35 @@ class Steps:
         self._residual = _Spectral(self._transform)
         self._force = _Spectral(self._transform) if operators.has_excess else None
         self._spectral = {"residual": self._residual} | ({"force": self._force} if self._force else {})
-        self._displacement = self._transform.new_field() if load_case.keep_field else None
-        self._jumps = None if operators.nodes is None else Jumps(operators.nodes, load_case.keep_field)
+        self._unknown, nodes, count = None, operators.nodes, self._transform.components
+        """The grid's displacement, with that of the jumps as further components."""
+        if load_case.keep_field:
+            self._unknown = self._transform.new_field() if nodes is None else nodes.new_field(1, count)
+        self._jumps = None if nodes is None else Jumps(nodes, load_case.keep_field)
+        self.coarse: CoarsePart | None = None
         self._direction.planes[:] = 0
         self.fields = {name: own.packed for name, own in self._spectral.items()} | {"direction": self._direction.voxels}
-        self.fields |= {} if self._displacement is None else {"displacement": self._displacement}
+        self.fields |= {} if self._unknown is None else {"displacement": self._unknown[:, :count]}
         self.fields |= {} if self._jumps is None else {"jumps": self._jumps.packed}
         self.is_packed = False
         self.overlap = 0.0
         """The product of the direction's force with K0⁻¹ residual."""
+        self.fine_rho = 0.0
+        """ρ without the coarse space's term, so that the residual has one norm."""
 
     def turn(self, keep: float | None) -> tuple[float, Floats]:
         """Set direction = keep · direction + K0⁻¹ residual. Return its energy and mean flux. A guess has no `keep`."""
+        coarse, planes = self.coarse, self._direction.planes
+
+        def update(block: slice) -> None:
+            combine(planes[block], keep or 0.0, self._transform.backward(block), 1.0)
+            if coarse is not None:
+                coarse.add_correction(block, planes[block])
+
         if self._jumps is not None:
-            self._jumps.begin_product(keep)
-        sums = self._direction.transform_stiffness_product(
-            self._operators.stiffness,
-            self._operators.of_hourglass,
-            lambda block: combine(self._direction.planes[block], keep or 0.0, self._transform.backward(block), 1.0),
-            self._jumps,
-        )
+            self._jumps.begin_product(keep, 0.0 if coarse is None else coarse.correction_of_jumps())
+        tensors = self._operators.stiffness, self._operators.of_hourglass
+        sums = self._direction.transform_stiffness_product(*tensors, update, self._jumps, coarse and coarse.restrict)
         energy, *flux = self._means(sums).tolist()
         return energy, self._problem.mean_flux(np.array(flux))
 
@@ -98,10 +109,19 @@ class Steps:
             rho += self._operators.inverse.multiply(index, tile)
             if force is not None:
                 overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])
-        if self._displacement is not None and step:
-            combine(self._displacement, 1.0, self._direction.planes, step)
-        rho, self.overlap = self._means(np.array([rho, overlap])).tolist()
-        return rho
+        if self._unknown is not None and step:
+            combine(self._unknown, 1.0, self._direction.planes, step)
+        self.fine_rho, self.overlap = self._means(np.array([rho, overlap])).tolist()
+        if self.coarse is None:
+            return self.fine_rho
+        of_coarse = self.coarse.advance(step, self._jumps and self._jumps.forces)
+        return self.fine_rho + of_coarse / self._problem.decomposition.voxels
+
+    def take_coarse(self, space: CoarseSpace) -> float:
+        """Precondition with the coarse space from here on. Return ρ."""
+        self.coarse = CoarsePart(space, self._problem, self._operators.nodes)
+        self.coarse.take_residual(self._transform.inverse(self._residual.tiles), self._jumps and self._jumps.residual)
+        return self.advance(0.0, is_turned=False)
 
     def pack(self, numbers: dict[str, Any]) -> State:
         for field in () if self.is_packed else self._spectral.values():
@@ -121,8 +141,12 @@ class Steps:
         return self.advance(0.0, is_turned=False)
 
     def unknown(self) -> Reals | None:
-        found = self._displacement
-        return found if self._jumps is None or found is None else self._jumps.after(found)
+        count = self._transform.components
+        if self._unknown is not None and self.coarse is not None:
+            self.coarse.fill_voids(self._unknown[:, :count])
+        if self._unknown is not None and self._jumps is not None:
+            self._jumps.pack_displacement(self._unknown[:, count:])
+        return self._unknown
 
     def corrections(self, unknowns: Sequence[Reals]) -> Floats:
         self._transform.to_voxels(self._residual.tiles, self._direction.voxels)

@@ -11,33 +11,33 @@ class Jumps:
     """The vectors of the jumps, for one load."""
 
     def __init__(self, nodes: SplitNodes, keep_field: bool) -> None:
-        self._nodes, self._forces = nodes, np.zeros(nodes.size)
+        self._nodes, self.forces = nodes, np.zeros(nodes.size)
         self._vectors = np.zeros((3 if keep_field else 2, nodes.size))
-        self._residual, self._direction, self._displacement = self._vectors[0], self._vectors[1], self._vectors[2:]
+        self.residual, self._direction, self._displacement = self._vectors[0], self._vectors[1], self._vectors[2:]
         self.packed = nodes.new_field(len(self._vectors))
         """For a checkpoint."""
 
     def apply_load(self, load: Floats, local: LocalLoad | None) -> None:
-        self._forces = self._nodes.load_forces(load, local)
+        self.forces = self._nodes.load_forces(load, local)
 
-    def begin_product(self, keep: float | None) -> None:
+    def begin_product(self, keep: float | None, correction: Floats | float = 0.0) -> None:
         """Turn the direction. With None it stays zero, as it is for a guess."""
         if keep is not None:
             self._direction *= keep
-            self._direction += self._nodes.preconditioner * self._residual
-        self._forces = np.zeros(self._nodes.size)
+            self._direction += self._nodes.preconditioner * self.residual + correction
+        self.forces = np.zeros(self._nodes.size)
 
     def couple(self, block: int, field: Reals, forces: Reals) -> None:
-        self._nodes.couple(block, self._direction, field, forces, self._forces)
+        self._nodes.couple(block, self._direction, field, forces, self.forces)
 
     def finish_product(self, sums: Floats) -> None:
-        self._forces = self._nodes.finish_product(self._direction, self._forces, sums)
+        self.forces = self._nodes.finish_product(self._direction, self.forces, sums)
 
     def advance(self, step: float) -> float:
         """Go along the direction. Return this rank's share of the residual's product with its preconditioned form."""
-        self._residual -= step * self._forces
+        self.residual -= step * self.forces
         self._displacement += step * self._direction
-        return self._nodes.own_product(self._residual, self._nodes.preconditioner * self._residual)
+        return self._nodes.own_product(self.residual, self._nodes.preconditioner * self.residual)
 
     def pack(self) -> None:
         self._nodes.pack(self._vectors, self.packed)
@@ -45,7 +45,5 @@ class Jumps:
     def unpack(self) -> None:
         self._vectors[:] = self._nodes.unpack(self.packed, len(self._vectors))
 
-    def after(self, displacement: Reals) -> Reals:
-        """Return the grid's displacement, with that of the jumps as further components."""
-        self._nodes.pack(self._displacement, field := self._nodes.new_field(1))
-        return np.concatenate([displacement, field], axis=1)
+    def pack_displacement(self, field: Reals) -> None:
+        self._nodes.pack(self._displacement, field)

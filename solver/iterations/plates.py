@@ -47,5 +47,5 @@ class Plates:
 
     def is_held(self, nodes: Integers) -> NDArray[np.bool_]:
         """Return [node, unknown] for `nodes` [node, axis]."""
-        on_faces = nodes % self.shape == 0
+        on_faces = nodes == self.shape if self.is_on_faces else nodes % self.shape == 0
         return np.asarray((on_faces[:, None] & np.array(unknown_flips(self.physics, self.load))).any(axis=2))

@@ -40,7 +40,5 @@ class SingularError(ErrorEstimate):
         met = float((latest[:, 1:] ** 2 / latest[:, :1]).sum())
         error = max(_ENERGY_MARGIN * energy / self._load_size, _WINDOW_MARGIN * math.sqrt(energy * met))
         if self._count >= _FEWEST_STEPS:
-            sums = self._latest(self._count // 2).cumsum(axis=0)
-            moves = sums[:, 1:] + sums[:, :1] * (self._along / self._load_size)
-            error = min(error, self._movement_margin * float(np.abs(moves).max()))
+            error = min(error, self._movement_margin * self._movement(self._count // 2))
         return error + self.drift

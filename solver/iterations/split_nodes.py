@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Reals, region_shape
 from ..backend.simd import aligned_zeros
+from ..coarse.splits import Splits
 from ..geometry.connectivity.contacts import grain_sizes, parts_grains
 from ..geometry.connectivity.corners import around_corners, corner_codes, corner_offsets, face_groups
 from ..green.differences import Differences
@@ -103,22 +104,39 @@ class SplitNodes:
         """Return this rank's share of the dot product."""
         return float(np.sum((first * second).reshape(-1, self._unknowns)[self._owned]))
 
-    def add_gradient(self, jumps: Floats, gradient: Reals) -> None:
-        corners = self._corners
+    def own_part(self, jumps: Floats) -> Floats:
+        """Return [jump, unknown], with zeros for those that another rank owns."""
+        own = np.zeros((len(self.names), self._unknowns))
+        own[self._owned] = jumps.reshape(own.shape)[self._owned]
+        return own
+
+    def splits(self) -> Splits:
+        """Return those of all ranks."""
+        corners, start = self._corners, [span.start for span in self._decomposition.region]
+        voxels = np.column_stack(np.unravel_index(corners.voxels, self._region)) + start
+        own = [voxels, corner_offsets(len(start))[corners.places]]
+        own = [places if len(start) == 3 else np.insert(places, 1, 0, axis=1) for places in own]
+        parts = self._decomposition.gather((*own, self.names[corners.jumps]))
+        return Splits(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def with_jumps(self, block: slice, jumps: Floats, gradient: Reals) -> Reals:
+        """Return a block's gradient with that of the jumps."""
+        corners, whole = self._corners_in(block), gradient.copy()
         x, voxel = np.divmod(corners.voxels, gradient.shape[2])
         parts = np.einsum(
             "cnu,nu->nc", self._modes[0][:, corners.places], jumps.reshape(-1, self._unknowns)[corners.jumps]
         )
-        np.add.at(gradient.swapaxes(1, 2), (x, voxel), parts)
+        np.add.at(whole.swapaxes(1, 2), (x - block.start, voxel), parts)
+        return whole
 
     def add_corner_means(self, jumps: Floats, means: Reals) -> None:
         x, voxel = np.divmod(self._corners.voxels, means.shape[2])
         parts = jumps.reshape(-1, self._unknowns)[self._corners.jumps] / 2 ** len(self._region)
         np.add.at(means.swapaxes(1, 2), (x, voxel), parts)
 
-    def new_field(self, vectors: int) -> Reals:
-        """Return room for some vectors of jumps, in the shape of a field that any number of ranks can read."""
-        components = math.ceil(self._most_in_a_line * vectors * self._unknowns / self._region[-1])
+    def new_field(self, vectors: int, first: int = 0) -> Reals:
+        """Return a field with room for some vectors of jumps after its `first` components. Any ranks can read it."""
+        components = first + math.ceil(self._most_in_a_line * vectors * self._unknowns / self._region[-1])
         return aligned_zeros((self._region[0], components, math.prod(self._region[1:])), self._dtype)
 
     def pack(self, vectors: Floats, field: Reals) -> None:
@@ -215,11 +233,13 @@ class SplitNodes:
             self.preconditioner[problem.plates.is_held(nodes).ravel()] = 0
 
     def _by_block(self) -> Iterator[tuple[int, _Corners]]:
+        by_block = enumerate(map(self._corners_in, self._differences.blocks))
+        return ((index, corners) for index, corners in by_block if len(corners.voxels))
+
+    def _corners_in(self, block: slice) -> _Corners:
         plane = math.prod(self._region[1:])
-        for index, block in enumerate(self._differences.blocks):
-            start, stop = np.searchsorted(self._corners.voxels, [block.start * plane, block.stop * plane])
-            if start < stop:
-                yield index, _Corners(*(values[start:stop] for values in self._corners))
+        start, stop = np.searchsorted(self._corners.voxels, [block.start * plane, block.stop * plane])
+        return _Corners(*(values[start:stop] for values in self._corners))
 
     def _coupling(self, voxels: Integers, columns: Integers, forces: Floats) -> _Coupling:
         from scipy.sparse import coo_array

@@ -17,6 +17,7 @@ from ..physics import Physics
 from ..tensors.base import VoxelTensors
 from ..tensors.general import GeneralTensors
 from ..tensors.isotropic import IsotropicTensors
+from ..tensors.labelled import LabelledTensors
 from ..tensors.resolved_range import ResolvedRange
 from ..tensors.tables import inverse, is_infinite, is_zero, packed
 from .base import MixingRule, Mixture
@@ -71,6 +72,16 @@ class Mixer:
                 count += len(mixture.mixed)
             index[block] = entries.reshape(-1, voxels)
         return GeneralTensors.of(index, tables, self.physics, dtype)
+
+    def labelled(self, dtype: RealType) -> LabelledTensors:
+        """Return A_β of a few isotropic phases, where no voxel holds several."""
+        planes, *plane = region_shape(self.region)
+        labels = np.empty((planes, math.prod(plane)), np.uint8)
+        for block, mixture in self._mixtures():
+            assert not len(mixture.mixed)
+            labels[block] = mixture.entries.reshape(-1, labels.shape[1])
+        table = IsotropicTensors(np.ascontiguousarray(mixture.table.T[None], dtype), self.physics)
+        return LabelledTensors(labels, table, self.physics)
 
     def eigenstrains(self, *, has_split_nodes: bool) -> Eigenstrains:
         planes, *plane = region_shape(self.region)

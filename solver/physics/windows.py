@@ -56,6 +56,6 @@ def window_sums(field: Reals, region: Region, sample: Shape) -> Floats:
     along_x, *in_plane = (
         np.pad(window_weights(count), [(0, 1), (0, 0)])[span] for count, span in zip(sample, region, strict=True)
     )
-    weights = in_plane[0] if len(in_plane) == 1 else (in_plane[0][:, None] * in_plane[1]).reshape(-1, len(WINDOWS))
-    planes = field.reshape(region_shape(region)[0], -1, len(weights))
-    return np.einsum("xw,xcw->wc", along_x, [plane @ weights for plane in planes])
+    along_y, along_z = in_plane if len(in_plane) == 2 else (np.ones((1, len(WINDOWS))), *in_plane)
+    planes = field.reshape(region_shape(region)[0], -1, len(along_y), len(along_z))
+    return np.einsum("xw,xcw->wc", along_x, [(plane @ along_z * along_y).sum(axis=1) for plane in planes])

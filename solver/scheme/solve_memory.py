@@ -10,11 +10,14 @@ from ..backend.fft.native import native_tiling
 from ..backend.fft.transform import planes_per_block
 from ..backend.parallel.decomposition import columns_of, rank_grid
 from ..backend.parallel.shared_memory import CAN_SHARE
+from ..coarse.cells import side_for
 from ..green import GREEN_OPERATORS
 from ..green.base import triangle
 from ..iterations import METHODS
 from ..mixing import MIXING_RULES
 from ..physics import Physics
+from ..tensors.labelled import MOST_LABELS
+from .auto_coarse import steps_worth_coarse
 from .composition import Composition
 from .options import Options
 from .precision import last_type
@@ -24,11 +27,24 @@ _BYTES_PER_SPLIT_NODE, _BYTES_PER_SPLIT_ENTRY = 550, 12
 # In fields of one component.
 _PFFT_BUFFERS = 5
 _RESISTING_SHARE_OF_IMAGES = 0.5
+# The tensors of fewer voxels stay in the caches, where looking them up would only cost time.
+_LABELLED_VOXELS = 2**20
+# For each coarse node of the finest grid, with those of all coarser ones: for each entry of its blocks, for the rest of
+# its matrices, and on each rank for its vectors.
+_BYTES_PER_COARSE_ENTRY, _BYTES_PER_COARSE_NODE, _BYTES_PER_NODE_AND_RANK = 100, 250, 250
 
 
 def has_isotropic_voxels(composition: Composition, options: Options, shape: Shape) -> bool:
     is_layered = MIXING_RULES[options.mixing].is_anisotropic and composition.mixed_share(shape) > 0
     return composition.is_isotropic and options.reference.is_isotropic and not is_layered
+
+
+def has_labels(composition: Composition, options: Options, shape: Shape) -> bool:
+    """Whether each voxel keeps its phase in place of its tensor."""
+    is_pure = composition.own_grid is not None and not composition.is_field and not composition.mixed_share(shape)
+    is_few = len(composition.table) <= MOST_LABELS and math.prod(shape) >= _LABELLED_VOXELS
+    is_nodal = METHODS[options.method].traits.on_displacements and not GREEN_OPERATORS[options.green].is_on_faces
+    return is_pure and is_few and is_nodal and has_isotropic_voxels(composition, options, shape) and not composition.has_rigid
 
 
 def has_open_faces(composition: Composition, options: Options, shape: Shape) -> bool:
@@ -101,9 +117,9 @@ def solve_bytes(
         unknown = 2 * transformed if traits.on_displacements else transformed
         derived = components if "flux" in outputs else physics.unknowns if "corrector" in outputs else 0
         numbers = max(numbers, voxels * (unknown + components + derived))
-    elif composition.conditions.is_scan:
-        # Its means are taken from one field at a time, but finite volumes need both to center the flux.
-        numbers = max(numbers, voxels * (2 * transformed + components * (1 + 2 * green.is_on_faces)))
+    elif composition.conditions.is_scan and green.is_on_faces:
+        # Finite volumes take their means from whole fields.
+        numbers = max(numbers, voxels * (2 * transformed + 3 * components))
     if outputs and has_plates:
         # The sample's part is copied out.
         numbers += voxels * components
@@ -112,6 +128,7 @@ def solve_bytes(
         numbers += voxels * components * (2 if apart else 1)
 
     tensors = _tensor_bytes(composition, options, shape, size) + _split_node_bytes(composition, options)
+    tensors += _coarse_bytes(composition, options, shape, ranks)
     if composition.expands:
         tensors += 4 + 8 * components * composition.mixed_share(shape)
     if outputs and (green.is_on_faces or options.contacts in ("faces", "walls")):
@@ -141,6 +158,8 @@ def _tensor_bytes(composition: Composition, options: Options, shape: Shape, size
     physics, green, count = composition.physics, GREEN_OPERATORS[options.green], METHODS[options.method].traits.tensors
     if has_open_faces(composition, options, shape):
         return physics.dimension
+    if has_labels(composition, options, shape):
+        return 1
     if green.is_on_faces:
         # In elasticity, the edges' moduli lie beside the voxels'.
         return (
@@ -156,6 +175,18 @@ def _tensor_bytes(composition: Composition, options: Options, shape: Shape, size
     if composition.has_resistance:
         share = composition.mixed_share(shape) or _RESISTING_SHARE_OF_IMAGES
     return 4 + size * count * triangle(physics) * (1.0 if composition.is_field else share)
+
+
+def _coarse_bytes(composition: Composition, options: Options, shape: Shape, ranks: int) -> float:
+    """Return those per voxel. The solid's surface adds coarse nodes, since their functions reach beyond it."""
+    if steps_worth_coarse(composition, options, shape, ranks) == math.inf:
+        return 0.0
+    skeleton, dimension = composition.morphology.skeleton, len(shape)
+    share, surface = (skeleton.share, skeleton.surface) if skeleton and skeleton.share else (1.0, 0.0)
+    side = side_for(share)
+    nodes = (share + side * surface) / side**dimension
+    per_node = _BYTES_PER_COARSE_NODE + _BYTES_PER_COARSE_ENTRY * composition.physics.unknowns**2 / 3 ** (3 - dimension)
+    return nodes * (per_node + _BYTES_PER_NODE_AND_RANK * ranks)
 
 
 def _split_node_bytes(composition: Composition, options: Options) -> float:

@@ -62,6 +62,8 @@ class Cases:
     may_fail: bool = False
     """Whether a failure only leaves their outputs NaN."""
     solve: Callable[[CellSolver, Floats, bool, Watcher | None], Solution] = _under_mean_gradient
+    side_tolerance: float = 0.0
+    """The sides of a bracket need no tighter tolerance than this."""
 
 
 class Solve(NamedTuple):

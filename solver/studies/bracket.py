@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..physics import Physics
+from ..scheme.options import TOLERANCE, Options
 from ..scheme.sides import SideScheme
 from .base import Cases, Output, Record, Records, Solve, Study
 from .tensor import Tensor
@@ -27,7 +28,8 @@ class Bracketing(Study):
         for side, scheme in zip(SIDES, self._schemes(unit_loads), strict=True):
             if scheme.options is not None:
                 materials = scheme.materials(unit_loads.voxel_materials)
-                yield Cases(materials, shape, composition, scheme.options, loads, name=side, may_fail=True)
+                options = replace(scheme.options, tolerance=self._tolerance(side, scheme.options, unit_loads))
+                yield Cases(materials, shape, composition, options, loads, name=side, may_fail=True)
 
     def outputs(self) -> dict[str, Output]:
         return {_of_sides(name): own._replace(axes={"side": SIDES, **own.axes}) for name, own in self.enclosed.items()}
@@ -45,6 +47,13 @@ class Bracketing(Study):
     def sides(self, records: Records) -> Records:
         """Return those of the sides, under the names that the other studies know."""
         return {name: records[_of_sides(name)] for name in self.enclosed}
+
+    def _tolerance(self, side: str, options: Options, unit_loads: Cases) -> float:
+        """An iteration comes from above, so a guaranteed lower side must not be rough."""
+        is_guaranteed = side == "lower" and self.tensor.error_model(options.green, options.mixing).exact_sides[0]
+        if is_guaranteed and unit_loads.side_tolerance:
+            return min(options.tolerance, TOLERANCE)
+        return max(options.tolerance, unit_loads.side_tolerance)
 
     def _schemes(self, cases: Cases) -> tuple[SideScheme, SideScheme]:
         return self.tensor.sides(cases.options, cases.composition, cases.shape)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..arrays import Floats, Region
-from ..cell.base import CellSolver
+from ..cell.base import CellSolver, Kept
 from ..cell.corrector_solver import CorrectorSolver
 from ..cell.solution import LoadFields, Solution
 from ..errors import ConvergenceError
@@ -52,16 +52,18 @@ class Host:
 def solve_studies(studies: Studies, unit_loads: Cases, host: Host) -> dict[str, Solved]:
     """Return each of the `unit_loads` with the outputs of all studies."""
 
+    kept = Kept()
+
     def records_of(cases: Cases) -> dict[str, Record]:
         try:
-            return {load: solved.record for load, solved in _solve(studies, cases, host).items()}
+            return {load: solved.record for load, solved in _solve(studies, cases, host, kept).items()}
         except ConvergenceError:
             if cases.may_fail:
                 return dict.fromkeys(cases.loads, studies.blank())
             raise
 
     further = {cases.name: host.stage(partial(records_of, cases)) for cases in studies.further_cases(unit_loads)}
-    found = _solve(studies, unit_loads, host)
+    found = _solve(studies, unit_loads, host, kept)
     for load, solved in found.items():
         records = {"": dict(solved.record)} | {name: own[load] for name, own in further.items() if load in own}
         for study in studies.all:
@@ -74,11 +76,17 @@ def open_cell(studies: Studies, cases: Cases, comm: Comm | None = None) -> CellS
     return studies.tensor.cell_solvers[options.faces](cases.voxel_materials(), cases.composition, options, comm)
 
 
-def _solve(studies: Studies, cases: Cases, host: Host) -> dict[str, Solved]:
+def _solve(studies: Studies, cases: Cases, host: Host, kept: Kept) -> dict[str, Solved]:
     """Loads that are solved for their responses alone may follow from each other, or correct each other's entries."""
     components, found = studies.physics.components, dict[str, Solved]()
     shares = len(cases.loads) > 1 and math.prod(cases.shape) >= SMALL_CELL and not (cases.kept or studies.needs_fields)
-    with host.cell(cases, lambda: open_cell(studies, cases, host.comm)) as cell:
+
+    def make() -> CellSolver:
+        cell = open_cell(studies, cases, host.comm)
+        cell.kept = kept
+        return cell
+
+    with host.cell(cases, make) as cell:
         alike = alike_loads(cell.voxel_materials, cases.composition, cases.options, cases.loads) if shares else {}
         is_whole = shares and not alike and not cases.name and tuple(cases.loads) == components
         cross = cell.begin_whole_tensor() if is_whole and isinstance(cell, CorrectorSolver) else None

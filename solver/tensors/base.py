@@ -17,11 +17,18 @@ SpectralFunction = Callable[[Floats, Floats], Floats]
 
 Form = type["Products"]
 
+EVERYWHERE = slice(None)
+
 
 class Products(ABC):
     """A tensor L per voxel. The products work on one block of planes of fields [x, component, voxel of the plane]."""
 
     physics: Physics
+
+    @property
+    def form(self) -> Form:
+        """The class whose `times` is compiled into kernels."""
+        return type(self)
 
     @abstractmethod
     def arrays(self, block: slice) -> tuple[NDArray[Any], ...]:
@@ -34,11 +41,11 @@ class Products(ABC):
 
     def add_product(self, block: slice, values: Reals, target: Reals, keep: float) -> None:
         """Set target = keep · target + L values."""
-        _add_product(values, target, keep, self.arrays(block), physics=self.physics, form=type(self))
+        _add_product(values, target, keep, self.arrays(block), physics=self.physics, form=self.form)
 
     def energy(self, block: slice, values: Reals) -> float:
         """Return the sum over the voxels of values · L values."""
-        return _energy(values, self.arrays(block), physics=self.physics, form=type(self))
+        return _energy(values, self.arrays(block), physics=self.physics, form=self.form)
 
 
 class VoxelTensors(Products):
@@ -57,7 +64,7 @@ class VoxelTensors(Products):
         """Return the least and the greatest value of each number that defines L, in the form of a table's entry."""
 
     @abstractmethod
-    def sizes(self) -> Reals:
+    def sizes(self, block: slice = EVERYWHERE) -> Reals:
         """Return the `Physics.sizes` of L, as [x, voxel of the plane]."""
 
     @abstractmethod

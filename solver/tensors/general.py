@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, Int, Vector, aligned_zeros, inner
 from ..backend.simd.matrices import gathered, pairs, square
 from ..physics import Physics
-from .base import SpectralFunction, VoxelTensors
+from .base import EVERYWHERE, SpectralFunction, VoxelTensors
 from .tables import matrix_power, packed, packing, relative_spectrum, unlocked
 
 _ENTRIES_AT_ONCE = 2**13
@@ -69,8 +70,12 @@ class GeneralTensors(VoxelTensors):
         least = self.triangles.min(axis=0, where=used, initial=np.inf)
         return self._matrices(least), self._matrices(self.triangles.max(axis=0, where=used, initial=-np.inf))
 
-    def sizes(self) -> Reals:
-        return self.mapped(self.physics.sizes)
+    def sizes(self, block: slice = EVERYWHERE) -> Reals:
+        return self._sizes[self.index[block]]
+
+    @cached_property
+    def _sizes(self) -> Reals:
+        return self.of_entries(self.physics.sizes).astype(self.triangles.dtype)
 
     def matrices(self, voxels: Integers) -> Floats:
         return self._matrices(self.triangles[self.index.reshape(-1)[voxels]])

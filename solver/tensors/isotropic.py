@@ -11,7 +11,7 @@ from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, Int, Vector, aligned_zeros
 from ..materials.contrast import LOCKING_RATIO
 from ..physics import Physics
-from .base import SpectralFunction, VoxelTensors
+from .base import EVERYWHERE, SpectralFunction, VoxelTensors
 
 _NUMBERS_AT_ONCE = 2**14
 
@@ -52,8 +52,8 @@ class IsotropicTensors(VoxelTensors):
     def extremes(self) -> tuple[Floats, Floats]:
         return self.eigenvalues.min(axis=(0, 2)).astype(float), self.eigenvalues.max(axis=(0, 2)).astype(float)
 
-    def sizes(self) -> Reals:
-        return self.eigenvalues[:, 0]
+    def sizes(self, block: slice = EVERYWHERE) -> Reals:
+        return self.eigenvalues[block, 0]
 
     def matrices(self, voxels: Integers) -> Floats:
         return self.physics.matrix(self._rows(voxels))

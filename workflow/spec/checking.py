@@ -43,7 +43,7 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     counts = read_grids(table, source, reference_grid)
     target = None if table.target is None else read_target(table.target, source, composition.conditions)
     if "tolerance" in automatic:
-        choices["tolerance"] = automatic_tolerance(source, composition, counts, target)
+        choices["tolerance"] = automatic_tolerance(source, composition, counts, target, choices)
     with inside("solver"):
         options = tensor_study(physics).options(composition, tuple(counts), **choices)
     if target is not None:

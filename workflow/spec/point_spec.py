@@ -28,6 +28,8 @@ from .schema import OutputTable, ScanErrorsTable, TargetTable, inside
 # The driver holds the table of results in memory.
 MOST_SOLVES = 10_000_000
 _TOLERANCE_OF_VARIANTS = 1e-3
+# An error in a side only moves the end of an interval that is far wider.
+_ROUGHER_SIDES = 3
 _SCHEME_KEYS = ("green", "hourglass", "contacts", "mixing")
 
 Parameters = dict[str, Any]
@@ -143,15 +145,18 @@ class PointSpec:
         """Return those of a task, or without a `realization` of a usual one.
 
         Fields converge more slowly than A*, so `auto` loosens no tolerance for those. Nor does it for the first
-        realization, so that its result is the same whether or not its fields are kept.
+        realization of shapes, so that its result is the same whether or not its fields are kept.
         """
         options, kept = self.options, list(loads) if realization is not None and self.keeps_field(realization) else []
-        if "tolerance" in self.automatic and (realization == 0 or self.output.fields == "all"):
+        is_automatic, is_image = "tolerance" in self.automatic, self.composition.own_grid is not None
+        is_rough = is_automatic and is_image and self.target is None and options.tolerance > TOLERANCE
+        if is_automatic and (kept or self.output.fields == "all" or (realization == 0 and not is_rough)):
             options = dataclasses.replace(options, tolerance=min(options.tolerance, TOLERANCE))
         kept += [load for load, _ in self.case_fields.values() if self.physics.components[0] in kept]
         gradients = {load: load_vector(load, self.physics) for load in loads}
         composition = self.composition if realization is None else self._composition_of(realization)
-        return Cases(source, grid, composition, options, gradients, kept)
+        sides = _ROUGHER_SIDES * self.options.tolerance if is_rough else 0.0
+        return Cases(source, grid, composition, options, gradients, kept, side_tolerance=sides)
 
     def schemes(self, grid: Shape) -> list[Options]:
         """Return those that one load goes through, in turn. Its own is the last."""

@@ -1,6 +1,7 @@
 """What `tolerance = "auto"` is in a campaign: a small share of the errors that the answer will have anyway."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,25 @@ _SHARE, _LOOSEST = 1 / 20, 1e-3
 # Relative errors of stiff spheres: of sampling, times the root of all spheres; of the grid, times the square of the
 # voxels per diameter.
 _SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
+# At a high contrast, few intervals of an image are narrower than this, times the share of its corners on a surface.
+_WIDTH_OF_BRACKET = 0.2
 
 
 def automatic_tolerance(
-    source: Microstructure, composition: Composition, counts: dict[Shape, int], target: TargetTable | None
+    source: Microstructure,
+    composition: Composition,
+    counts: dict[Shape, int],
+    target: TargetTable | None,
+    choices: dict[str, Any],
 ) -> float:
     if target is not None:
         return _rounded_down(min(_SHARE * target.relative_error, _LOOSEST))
     finest = max(counts, key=fineness)
+    # Who names a scheme wants that scheme's own number, and finer grids narrow the interval.
+    is_bracketed = choices["bracket"] in (True, "auto") and choices["green"] == "auto"
+    if is_bracketed and tuple(counts) == (composition.own_grid,) and math.prod(finest) >= SMALL_CELL:
+        surface = sum(part.surface for part in composition.morphology.parts if part.is_stepped)
+        return _rounded_down(float(np.clip(_SHARE * _WIDTH_OF_BRACKET * surface, TOLERANCE, _LOOSEST)))
     gains = source.is_random and math.prod(finest) >= SMALL_CELL and composition.bounds
     if not (gains and source.particle_count and source.length_scale):
         return TOLERANCE

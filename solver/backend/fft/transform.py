@@ -95,10 +95,16 @@ class Transform(ABC):
 
     def to_voxels(self, tiles: Reals, field: Reals) -> None:
         """Set `field` to that whose spectrum is `tiles`."""
+        for block, values in self.inverse(tiles):
+            field[block] = values
+
+    def inverse(self, tiles: Reals) -> Iterator[tuple[slice, Reals]]:
+        """Yield each block of the field whose spectrum is `tiles`, in scratch space."""
         for index, tile in enumerate(self.tiles(read=False)):
             tile[:] = tiles[index]
         for block in self.blocks:
-            field[block] = self.backward(block) / self.decomposition.voxels
+            values = self.backward(block)
+            yield block, np.divide(values, self.decomposition.voxels, out=values)
 
     def from_voxels(self, tiles: Reals, field: Reals) -> None:
         for block in self.blocks:

@@ -52,7 +52,7 @@ class WaveTransform(Transform):
         block = (len(self._scratch), len(waves), 1, tiles * self.width)
         self._spectrum, self._plane_shape = new_spectrum(decomposition, block, spans, dtype), (self._ny, len(columns))
         self._lines = [_WAVE_LINES[fft](of_axis, dtype) for of_axis in zip(*waves, strict=True)]
-        self._keeps_x = keeps_x
+        self._keeps_x, self._waves = keeps_x, waves
         # Values at the centers leave one column without a wave, which would cost a whole vector of them.
         has_waves = np.any([own[-1].amplitudes[columns] for own in waves], axis=0)
         self._used_columns = np.flatnonzero(has_waves | ~has_waves.any())
@@ -98,6 +98,17 @@ class WaveTransform(Transform):
         lines = planes if len(self._columns) == 1 else self._lines_of(self._rows(planes))
         self._along_z(lines, values, backward=True)
         return values
+
+    def inverse(self, tiles: Reals) -> Iterator[tuple[slice, Reals]]:
+        """The waves are orthogonal if a node on a face counts half."""
+        region, shape = self.decomposition.region, self.decomposition.shape
+        for block, values in super().inverse(tiles):
+            spans = slice(region[0].start + block.start, region[0].start + block.stop), *region[1:]
+            for own, waves in zip(values.swapaxes(0, 1), self._waves, strict=True):
+                places = own.reshape(region_shape(spans), copy=False)
+                for axis in (axis for axis, along in enumerate(waves) if along.is_on_nodes):
+                    np.moveaxis(places, axis, 0)[np.r_[spans[axis]] % (shape[axis] - 1) == 0] /= 2
+            yield block, np.multiply(values, shape[0] - 1, out=values) if self._keeps_x else values
 
     def pack(self, tiles: Reals, field: Reals) -> None:
         """Each wave number goes to the place of that index."""

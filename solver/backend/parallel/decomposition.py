@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, cast
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     Comm: TypeAlias = Intracomm | ThreadComm
+
+Value = TypeVar("Value")
 
 
 class Exchange(Protocol):
@@ -211,6 +214,21 @@ class Decomposition:
     def gather(self, value: Any) -> list[Any]:
         """Return every rank's `value`, on every rank."""
         return [value] if self.comm is None else self.comm.allgather(value)
+
+    def whole(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return, on every rank, the array [x, y, z] of which each has the `values` of its region."""
+        if self.comm is None:
+            return values
+        rows, columns = self.rank_grid
+        # One at a time, since a message holds less than 2 GiB.
+        parts = [self.comm.bcast(values if rank == self.comm.Get_rank() else None, rank) for rank in range(self.ranks)]
+        return np.block([[[part] for part in parts[row * columns :][:columns]] for row in range(rows)])
+
+    def once(self, make: Callable[[], Value]) -> Value:
+        """Return what is the same on every rank. Threads share one."""
+        if isinstance(self.comm, ThreadComm):
+            return self.comm.bcast(make() if self.comm.rank == 0 else None)  # type: ignore[return-value]
+        return make()
 
     def send_pieces(self, sent: Pieces, received: Pieces, unit: int) -> None:
         """Exchange pieces among the ranks along x. Their sizes and starts are multiples of `unit` numbers."""

@@ -59,8 +59,8 @@ class ThreadComm:
     def allgather(self, value: Value) -> list[Value]:
         return self.alltoall([value] * self.team.size)
 
-    def bcast(self, value: Value) -> Value:
-        return self.allgather(value)[0]
+    def bcast(self, value: Value, root: int = 0) -> Value:
+        return self.allgather(value)[root]
 
     def Barrier(self) -> None:
         self.allgather(None)

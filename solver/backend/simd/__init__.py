@@ -9,7 +9,7 @@ the environment has LIPPMANN_CHECK_KERNELS=1. docs/how-to/write-a-kernel.md buil
 
 from .bounds import checked_kernels
 from .control import is_tail, loop, sweep, when
-from .emitter import MOST_LANES, lanes
+from .emitter import MOST_LANES, lanes, with_lanes
 from .kernel import subroutine, vector_kernel
 from .memory import Array, Sum, Variable, aligned_zeros
 from .values import Int, Vector, inner, transposed, weighted_sum
@@ -33,4 +33,5 @@ __all__ = [
     "vector_kernel",
     "weighted_sum",
     "when",
+    "with_lanes",
 ]

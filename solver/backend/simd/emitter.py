@@ -1,8 +1,8 @@
 """Where the code of the kernel that is being compiled goes. numba compiles one function at a time."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from llvmlite import ir
@@ -63,6 +63,11 @@ def emitting(target: Emitter) -> Iterator[None]:
 
 def emitter() -> Emitter:
     return _open[-1]
+
+
+def with_lanes(count: int) -> AbstractContextManager[None]:
+    """Write code whose vectors hold so many numbers, on any processor."""
+    return emitting(replace(emitter(), lanes=count))
 
 
 def lanes() -> int:

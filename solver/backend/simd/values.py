@@ -76,6 +76,10 @@ class Vector:
     def __neg__(self) -> Vector:
         return Vector(emitter().builder.fneg(self.code))
 
+    def __abs__(self) -> Vector:
+        out = emitter()
+        return Vector(out.call(f"llvm.fabs.v{out.lanes}{out.real.intrinsic_name}", out.vector, self.code))
+
     @staticmethod
     def of_number(number: Any) -> Vector:
         """Return an LLVM number of any type in every lane."""
@@ -95,6 +99,10 @@ class Vector:
         """Return this vector moved on by one lane, with the last number of the one `before` it in the first."""
         count = emitter().lanes
         return Vector(emitter().shuffled(before.code, self.code, list(range(count - 1, 2 * count - 1))))
+
+    def lane(self, lane: int) -> Vector:
+        """Return one of its numbers, in every lane."""
+        return Vector(emitter().shuffled(self.code, self.code, [lane] * emitter().lanes))
 
     def with_lane(self, lane: Int, other: Vector) -> Vector:
         """Return this vector with `other`'s number in one lane, if it has such a lane."""

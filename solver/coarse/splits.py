@@ -1,0 +1,64 @@
+"""Split nodes in the coarse space. Pieces that touch only there stay apart, and a jump is their difference."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..geometry.connectivity.corners import corner_offsets
+from .cells import Cells
+from .pieces import ALL_CORNERS, Links, Patches
+
+
+class Splits(NamedTuple):
+    """The corners of voxels that lie at a node of their own, in the whole cell."""
+
+    voxels: Integers
+    """[corner, axis], along three axes."""
+    offsets: Integers
+    """[corner, axis]: from the voxel to its node."""
+    names: Integers
+    """Of each one's jump."""
+
+    def cut(self, links: Links, *, is_plane: bool) -> None:
+        """Part these corners from the grid's nodes. A voxel must keep some, or it would be void."""
+        bits = (1 + 4 * is_plane) << self.offsets @ [4, 2, 1]
+        np.bitwise_and.at(links, voxels := tuple(self.voxels.T), ~bits.astype(np.uint8))
+        links[voxels] = np.where(links[voxels], links[voxels], ALL_CORNERS)
+
+    def joined(self, pieces: Patches, cells: Cells, count: int) -> Integers:
+        """Return new numbers for the coarse nodes, so that all voxels at a jump's node give it one value."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        nodes, shares = self._in_pieces(pieces, cells)
+        # A node on a cell's far face has the same parents as the next cell gives it.
+        slots = 8 * self.names[:, None] + (corner_offsets(3) * (shares < 1)[:, None]) @ [4, 2, 1]
+        nodes, slots = (own[_weights(shares) > 0] for own in (nodes, slots))
+        _, first, inverse = np.unique(slots, return_index=True, return_inverse=True)
+        graph = coo_array((np.ones(len(nodes)), (nodes, nodes[first][inverse])), (count, count))
+        return connected_components(graph, directed=False)[1]
+
+    def jumps(self, pieces: Patches, of_nodes: Patches, cells: Cells, count: int) -> tuple[Integers, Any]:
+        """Return the jumps' names, and the sparse matrix that makes them of a coarse vector."""
+        from scipy.sparse import coo_array
+
+        names, first = np.unique(self.names, return_index=True)
+        own = Splits(*(values[first] for values in self))
+        nodes, shares = own._in_pieces(pieces, cells)
+        places = (own.voxels + own.offsets) % [edges[-1] for edges in cells.edges]
+        patches = of_nodes.holding(cells, places)
+        of_grid = _weights(cells.shares(of_nodes.cells[patches], places)) * (patches >= 0)[:, None]
+        values, columns = np.hstack([_weights(shares), -of_grid]), np.hstack([nodes, of_nodes.nodes[patches]])
+        rows = np.repeat(np.arange(len(names)), 16)
+        return names, coo_array((values.ravel(), (rows, columns.ravel())), (len(names), count)).tocsr()
+
+    def _in_pieces(self, pieces: Patches, cells: Cells) -> tuple[Integers, Floats]:
+        """Return the coarse nodes of each corner's voxel, and the corner's t in that cell."""
+        own = pieces.holding(cells, self.voxels)
+        return pieces.nodes[own].astype(np.int64), cells.shares(pieces.cells[own], self.voxels + self.offsets)
+
+
+def _weights(shares: Floats) -> Floats:
+    """Return the trilinear functions [place, corner] at some t [place, axis]."""
+    return np.where(corner_offsets(3), shares[:, None], 1 - shares[:, None]).prod(axis=2)
