@@ -15,7 +15,7 @@ from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition, rank_grid
 from ..errors import ConvergenceError, InputError
 from ..iterations import METHODS
-from ..iterations.base import CoarseOffer, LoadCase, State, Watcher
+from ..iterations.base import CoarseOffer, LoadCase, Start, State, Watcher
 from ..iterations.plates import Plates
 from ..iterations.stopping import StoppingRule
 from ..materials.contrast import RIGID_STAND_IN
@@ -229,9 +229,14 @@ class CorrectorSolver(CellSolver):
             return State(own.fields, own.numbers | {"precision": precision})
 
         cross, rounding = self._cross, double_rounding(self._composition, self._options)
-        keep_field = keep_field or self._stand_in is not None or (cross is not None and cross.needs_field)
-        offer = self._coarse_offer(self._options.residual)
-        for iterate in self.method.iterates(LoadCase(p, keep_field, restore, partial(self._guess, p, {}), coarse=offer)):
+        offer, contacts = self._coarse_offer(self._options.residual), self._options.contacts
+        # Without the coarse space, a start saves little: the slow modes are as far off as before.
+        leaves_start = self.kept.wants_start and not offer.steps
+        keep_field = keep_field or leaves_start or self._stand_in is not None or bool(cross and cross.needs_field)
+        case = LoadCase(p, keep_field, restore, partial(self._guess, p, {}), coarse=offer)
+        if not offer.steps:
+            case = dataclasses.replace(case, start=partial(self.kept.take_start, contacts))
+        for iterate in self.method.iterates(case):
             largest = float(np.abs(iterate.response / weights).max())
             if cross is not None:
                 iterate = cross.judged(iterate, largest)
@@ -253,6 +258,8 @@ class CorrectorSolver(CellSolver):
             response, error = np.zeros_like(p), largest / rule.softest
         self._require_plausible(p, response)
         unknown = iterate.unknown() if keep_field else None
+        if leaves_start and unknown is not None:
+            self.kept.leave_start(contacts, Start(unknown, iterate.slowness))
         if cross is not None and unknown is not None:
             cross.keep(unknown, iterate, largest)
         if self._stand_in is not None and unknown is not None and response.any():

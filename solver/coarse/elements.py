@@ -80,7 +80,9 @@ class Coarsening:
             for a, b in products
         ]
         sums = np.zeros((len(self.elements.nodes), *moments.shape[1:]))
-        _add_moments(moments, finer.cells, self._merged, np.ascontiguousarray(np.moveaxis(tables, (0, 1), (2, 3))), sums)
+        _add_moments(
+            moments, finer.cells, self._merged, np.ascontiguousarray(np.moveaxis(tables, (0, 1), (2, 3))), sums
+        )
         return sums.astype(np.float32)
 
 

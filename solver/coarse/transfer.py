@@ -114,7 +114,9 @@ def _in_block(field: Array, layout: _Layout, first: Int) -> Iterator[_Patch]:
                     (start.shifted(layout.lines[y].integer(row)), layout.bits[mask // 16**row % 16].load())
                     for row in range(SIDE)
                 ]
-                yield _Patch(rows, layout.along_x[first + x], layout.along_y[y], layout.along_z[z], layout.targets[patch])
+                yield _Patch(
+                    rows, layout.along_x[first + x], layout.along_y[y], layout.along_z[z], layout.targets[patch]
+                )
 
 
 def _along_y(patch: _Patch, offset: Int, count: int) -> list[Vector]:

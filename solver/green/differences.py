@@ -1,6 +1,7 @@
 """The products with B, Bᵀ and Bᵀ A B of a difference formula, in real space."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any, Protocol
 
 import numpy as np
@@ -173,6 +174,11 @@ class Differences:
             hand_over(block)
 
 
+def _is_long(formula: Formula) -> bool:
+    """With hourglass modes, a line's fluxes would not fit the first cache."""
+    return components_of(formula)[-1] >= _MOST_STORED
+
+
 def _scales(formula: Formula, scales: Array) -> list[Vector]:
     return [scales.number(index) for index in range(len(formula))]
 
@@ -201,16 +207,15 @@ def _add_forces(formula: Formula, fluxes: _Fluxes, forces: Array, slots: Array, 
             with when(y + 1 < ny):
                 clear(places[2], (y + 1) * nz, nz)
             factors, targets = _scales(formula, scales), _lines(forces, places, lines, y)
-            # With hourglass modes, a line's fluxes would not fit the first cache.
-            if components_of(formula)[-1] < _MOST_STORED:
+            if not _is_long(formula):
                 for z, flux in fluxes(x, y):
                     store_components(scratch.padded, z, flux)
                 add_transposed(formula, scratch, nz, factors, targets)
             else:
-                forward = ForwardForces(formula, factors, targets, scratch)
+                forward = ForwardForces(formula, factors, targets, scratch, nz)
                 for z, flux in fluxes(x, y):
                     forward.add(z, flux)
-                forward.close(nz)
+                forward.close()
 
 
 @vector_kernel
@@ -225,15 +230,17 @@ def _add_stiffness(
         line, factors = _lines(unknown, [x, x + 1, x + 2], lines, y), _scales(formula, scales)
         of_line = [Variable() for _ in totals]
         for z in sweep(nz, ends_in_tail=True):
-            strain = gradient_at(formula, line, z, nz, factors, [Vector(0)] * size * len(modes))
-            stress = []
-            for first in modes:
-                arrays = tensors[1] if first and tensors[1] is not None else tensors[0]
-                stress += form.times(physics, arrays, x, y * nz + z, strain[first : first + size])
-            energy = inner([strain[component] for component in used], [stress[component] for component in used])
-            for variable, value in zip(of_line, [energy, *stress[:size]], strict=True):
-                variable.add(value)
-            yield z, stress
+            # Only `ForwardForces` can do without some vectors.
+            with form.unless_void(tensors[0], x, y * nz + z) if _is_long(formula) else nullcontext():
+                strain = gradient_at(formula, line, z, nz, factors, [Vector(0)] * size * len(modes))
+                stress = []
+                for first in modes:
+                    arrays = tensors[1] if first and tensors[1] is not None else tensors[0]
+                    stress += form.times(physics, arrays, x, y * nz + z, strain[first : first + size])
+                energy = inner([strain[component] for component in used], [stress[component] for component in used])
+                for variable, value in zip(of_line, [energy, *stress[:size]], strict=True):
+                    variable.add(value)
+                yield z, stress
         for total, variable in zip(totals, of_line, strict=True):
             total.add(variable.value)
 

@@ -101,12 +101,15 @@ class ForwardForces:
     """Adds Bᵀ of a line's flux as it is made, for a formula that reaches no voxel before its own.
 
     Forces on the nodes after the voxels wait in registers, and move on by one lane. `scratch` has a row for each line.
+    A vector may be left out if it and the voxel before it have no flux.
     """
 
-    def __init__(self, formula: Formula, scales: list[Vector], line: Line, scratch: Array) -> None:
-        self._formula, self._scales, self._scratch = formula, scales, scratch
+    def __init__(self, formula: Formula, scales: list[Vector], line: Line, scratch: Array, nz: Int) -> None:
+        self._formula, self._scales, self._scratch, self._last = formula, scales, scratch, nz - 1
         self._targets = {(d.unknown, *at[:2]): line(d.unknown, *at[:2]) for d in formula for at, _ in d.taps}
         self._waiting = {target: Variable() for target in self._targets}
+        for row in range(len(self._targets)):
+            scratch[row].set_number(self._last, Vector(0))
 
     def add(self, z: Int, flux: list[Vector]) -> None:
         """Take the next vector of a sweep that ends in its tail."""
@@ -119,10 +122,10 @@ class ForwardForces:
             else:
                 self._waiting[target].set(after)
 
-    def close(self, nz: Int) -> None:
+    def close(self) -> None:
         """Give the first nodes the forces of the last voxel."""
         for row, array in enumerate(self._targets.values()):
-            array.set_number(0, array.number(0) + self._scratch[row].number(nz - 1))
+            array.set_number(0, array.number(0) + self._scratch[row].number(self._last))
 
     def _by_node(self, flux: list[Vector]) -> dict[tuple[Any, ...], list[tuple[float, Vector]]]:
         """Axis by axis, so that the derivatives share their sums and differences."""

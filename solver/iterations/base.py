@@ -46,6 +46,8 @@ class Iterate:
     """A bound on the error of p · A* p, if the method has one."""
     corrections: Callable[[Sequence[Reals]], Floats] | None = None
     """Returns, for the unknowns of other loads p', what makes p' · A* p an energy. Calling it ends the iteration."""
+    slowness: float = 0.0
+    """With a coarse space, about the inverse of the least eigenvalue that it has met."""
 
 
 Restore = Callable[[dict[str, Reals]], dict[str, Any] | None]
@@ -57,6 +59,13 @@ Guess = Callable[[Literal["gradient", "polarization"]], Reals | None]
 
 LocalLoad = Callable[[slice], Floats]
 """Returns a gradient [x, component, voxel of the plane] in some planes, which acts beside the mean one."""
+
+
+class Start(NamedTuple):
+    """What a solve of the same load by other hexahedra has found."""
+
+    unknown: Reals
+    slowness: float
 
 
 class CoarseOffer(NamedTuple):
@@ -79,6 +88,7 @@ class LoadCase:
     local: LocalLoad | None = None
     """A part of the load that differs from voxel to voxel. Only displacements take one."""
     coarse: CoarseOffer = CoarseOffer()  # noqa: RUF009
+    start: Callable[[], Start | None] = lambda: None
 
 
 @dataclass(frozen=True)

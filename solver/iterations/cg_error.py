@@ -27,9 +27,13 @@ class ErrorEstimate(ABC):
         self._drift, self._inverse_eigenvalue = float(drift), float(inverse_eigenvalue)
         self._count, self._steps = len(steps), np.reshape(steps, (-1, 1 + len(load)))
 
-    def anew(self) -> list[Any]:
+    @property
+    def slowness(self) -> float:
+        return self._inverse_eigenvalue
+
+    def anew(self, slowness: float) -> list[Any]:
         """Return the `state` from which another preconditioner's steps begin."""
-        return [self._drift, 0, []]
+        return [self._drift, slowness, []]
 
     def state(self) -> list[Any]:
         """Return what it takes, with the latest `rho`, to go on from here."""

@@ -56,6 +56,7 @@ class CoarsePart:
         self._residual, self._forces, self._correction = np.zeros((3, len(space.hierarchy.places), SIDE), problem.dtype)
         if nodes is not None and space.jumps is not None:
             self._of_jumps = space.jumps[1][np.searchsorted(space.jumps[0], nodes.names)]
+            self._from_jumps = self._of_jumps.T
 
     def take_residual(self, blocks: Iterator[tuple[slice, Reals]], of_jumps: Floats | None) -> None:
         """Begin from the fine residual."""
@@ -86,7 +87,7 @@ class CoarsePart:
     def _restricted(self, of_jumps: Floats | None) -> Reals:
         forces, self._forces = self._forces, np.zeros_like(self._forces)
         if self._nodes is not None and of_jumps is not None:
-            forces[:, : self._unknowns] += self._of_jumps.T @ self._nodes.own_part(of_jumps)
+            forces[:, : self._unknowns] += self._from_jumps @ self._nodes.own_part(of_jumps)
         return self._problem.decomposition.sums(forces)
 
     def _held(self, places: Integers) -> NDArray[np.bool_]:

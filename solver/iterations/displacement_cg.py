@@ -43,6 +43,8 @@ class _Scalars:
     """The share of the last direction in the next."""
     excess: float = 0.0
     """The direction's energy under K0, if that counts."""
+    slowness: float = 0.0
+    """That of the solve which it starts from, if any. Its own steps come upon the slow modes too late to tell."""
 
 
 class DisplacementGradients(Method):
@@ -94,7 +96,7 @@ class DisplacementGradients(Method):
     def iterates(self, load_case: LoadCase) -> Iterator[Iterate]:
         steps, load, offer = Steps(self._operators, load_case), load_case.load, load_case.coarse
         if (saved := load_case.restore(steps.fields)) is None:
-            rho, now = self._start(steps, load)
+            rho, now = self._start(steps, load_case)
         else:
             rho, now = steps.unpack(saved["fft"]), _Scalars(np.array(saved["response"]), *saved["scalars"])
         estimate, is_open = self._estimate(rho, load, saved and saved["error"]), offer.steps < math.inf
@@ -123,21 +125,26 @@ class DisplacementGradients(Method):
         space = case.coarse.kept(make) if case.coarse.steps < math.inf else None
         state = estimate.state()
         if goes_on != (space is not None):
-            now.keep, state = 0.0, estimate.anew()
+            now.keep, state = 0.0, estimate.anew(now.slowness)
         if space is None:
             return rho, self._estimate(rho, case.load, state)
         return (rho := steps.take_coarse(space)), CoarseError(rho, case.load, state)
 
-    def _start(self, steps: Steps, load: Floats) -> tuple[float, _Scalars]:
+    def _start(self, steps: Steps, load_case: LoadCase) -> tuple[float, _Scalars]:
         """Begin with a uniform gradient, and go as far towards any guess as lowers the energy. Return ρ too."""
         response, load_squares = steps.take_load()
-        rho, uniform = steps.advance(1.0), float(np.linalg.norm(response))
-        if rho and (guess_energy := steps.take_guess()) is not None:
+        rho, now = steps.advance(1.0), _Scalars(response, load_squares, float(np.linalg.norm(response)))
+        if rho and (start := load_case.start()) is not None:
+            (energy, mean_flux), now.slowness = steps.take_start(start.unknown), start.slowness
+            del start
+        elif rho and (guess_energy := steps.take_guess()) is not None:
             energy, mean_flux = steps.turn(None)
             energy += guess_energy * self._has_excess
-            step = -float(load @ mean_flux) / energy if energy > 0 else 0.0
-            response, rho = response + step * mean_flux, steps.advance(step, (1.0, 0.0))
-        return rho, _Scalars(response, load_squares, uniform)
+        else:
+            return rho, now
+        step = -float(load_case.load @ mean_flux) / energy if energy > 0 else 0.0
+        now.response = response + step * mean_flux
+        return steps.advance(step, (1.0, 0.0)), now
 
     def _iterate(
         self, steps: Steps, now: _Scalars, estimate: ErrorEstimate, load: Floats, error: float, residual: float
@@ -149,8 +156,10 @@ class DisplacementGradients(Method):
 
         # The response falls from that of a uniform gradient, and keeps the rounding errors of that.
         rounded = now.uniform + self._has_excess * float(np.linalg.norm(self._problem.reference @ load))
-        drift, energy = estimate.drift, estimate.energy + estimate.drift
-        return Iterate(now.response, error, residual, state, steps.unknown, rounded, drift, energy, steps.corrections)
+        # After a start, the drift says nothing of rounding.
+        drift, energy = 0.0 if now.slowness else estimate.drift, estimate.energy + estimate.drift
+        numbers = rounded, drift, energy, steps.corrections, estimate.slowness
+        return Iterate(now.response, error, residual, state, steps.unknown, *numbers)
 
     def gradient(self, unknown: Reals, load: Floats) -> Reals:
         gradient = aligned_zeros((len(unknown), len(load), unknown.shape[2]), self._problem.dtype)
@@ -171,7 +180,11 @@ class DisplacementGradients(Method):
         self._differences.voxels[:] = unknown[:, :unknowns]
         jumps = None if nodes is None else nodes.unpack(unknown[:, unknowns:], 1)[0]
         for block, gradient in self._differences.gradients(load):
-            yield block, gradient, gradient if nodes is None or jumps is None else nodes.with_jumps(block, jumps, gradient)
+            yield (
+                block,
+                gradient,
+                gradient if nodes is None or jumps is None else nodes.with_jumps(block, jumps, gradient),
+            )
 
     def corner_means(self, unknown: Reals) -> Reals:
         """Return the mean of the unknown over each voxel's corners."""

@@ -5,7 +5,7 @@ by the stiffness, and one over the tiles, which updates and preconditions the re
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +91,18 @@ class Steps:
 
         if self._jumps is not None:
             self._jumps.begin_product(keep, 0.0 if coarse is None else coarse.correction_of_jumps())
-        tensors = self._operators.stiffness, self._operators.of_hourglass
+        return self._multiply(update)
+
+    def take_start(self, unknown: Reals) -> tuple[float, Floats]:
+        """Make another scheme's `unknown` the direction. Return its energy and mean flux."""
+        count = self._transform.components
+        self._direction.voxels[:] = unknown[:, :count]
+        if self._jumps is not None:
+            self._jumps.take_start(unknown[:, count:])
+        return self._multiply(lambda block: None)
+
+    def _multiply(self, update: Callable[[slice], None]) -> tuple[float, Floats]:
+        tensors, coarse = (self._operators.stiffness, self._operators.of_hourglass), self.coarse
         sums = self._direction.transform_stiffness_product(*tensors, update, self._jumps, coarse and coarse.restrict)
         energy, *flux = self._means(sums).tolist()
         return energy, self._problem.mean_flux(np.array(flux))

@@ -27,6 +27,12 @@ class Jumps:
             self._direction += self._nodes.preconditioner * self.residual + correction
         self.forces = np.zeros(self._nodes.size)
 
+    def take_start(self, field: Reals) -> None:
+        """Take the direction from another scheme's displacement of the same jumps, if it has any."""
+        if field.size:
+            self._direction[:] = self._nodes.unpack(field, 1)[0]
+        self.forces = np.zeros(self._nodes.size)
+
     def couple(self, block: int, field: Reals, forces: Reals) -> None:
         self._nodes.couple(block, self._direction, field, forces, self.forces)
 

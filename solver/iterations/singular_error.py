@@ -9,8 +9,6 @@ large. So they are capped by how far A* p has lately moved. The margins are wide
 import math
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Floats
 from .cg_error import ErrorEstimate
 

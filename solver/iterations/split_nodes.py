@@ -8,6 +8,7 @@ for the jumps. Across voids, these are still conforming elements, so their energ
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class _Coupling:
     in_field: Integers
     in_forces: Integers
 
+    @cached_property
+    def transposed(self) -> Any:
+        return self.matrix.T
+
 
 class SplitNodes:
     """This rank's part of the jumps' matrices. A vector of jumps is [jump · unknowns + unknown].
@@ -91,7 +96,7 @@ class SplitNodes:
         """Add the jumps' forces on a block's nodes to `forces`, and those of its `field` to `jump_forces`."""
         if (coupling := self._couplings.get(block)) is not None:
             forces.reshape(-1)[coupling.in_forces] += coupling.matrix @ jumps[coupling.jumps]
-            jump_forces[coupling.jumps] += coupling.matrix.T @ field.reshape(-1)[coupling.in_field]
+            jump_forces[coupling.jumps] += coupling.transposed @ field.reshape(-1)[coupling.in_field]
 
     def finish_product(self, jumps: Floats, jump_forces: Floats, sums: Floats) -> Floats:
         """Once all blocks are coupled, return the whole forces on the jumps. Add their energy and flux to `sums`."""

@@ -44,7 +44,13 @@ def has_labels(composition: Composition, options: Options, shape: Shape) -> bool
     is_pure = composition.own_grid is not None and not composition.is_field and not composition.mixed_share(shape)
     is_few = len(composition.table) <= MOST_LABELS and math.prod(shape) >= _LABELLED_VOXELS
     is_nodal = METHODS[options.method].traits.on_displacements and not GREEN_OPERATORS[options.green].is_on_faces
-    return is_pure and is_few and is_nodal and has_isotropic_voxels(composition, options, shape) and not composition.has_rigid
+    return (
+        is_pure
+        and is_few
+        and is_nodal
+        and has_isotropic_voxels(composition, options, shape)
+        and not composition.has_rigid
+    )
 
 
 def has_open_faces(composition: Composition, options: Options, shape: Shape) -> bool:

@@ -80,6 +80,8 @@ def _solve(studies: Studies, cases: Cases, host: Host, kept: Kept) -> dict[str, 
     """Loads that are solved for their responses alone may follow from each other, or correct each other's entries."""
     components, found = studies.physics.components, dict[str, Solved]()
     shares = len(cases.loads) > 1 and math.prod(cases.shape) >= SMALL_CELL and not (cases.kept or studies.needs_fields)
+    # A named tolerance gets the error estimate of a solve from zero, which is the surer.
+    kept.wants_start = cases.side_tolerance > 0 and bool(cases.name) and len(cases.loads) == 1
 
     def make() -> CellSolver:
         cell = open_cell(studies, cases, host.comm)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
 from numpy.typing import NDArray
@@ -38,6 +39,11 @@ class Products(ABC):
     @abstractmethod
     def times(physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
         """In a kernel, return L values for a vector of voxels."""
+
+    @staticmethod
+    def unless_void(arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]:
+        """In a kernel, skip a vector of voxels if they and the one before are known to be void."""
+        return nullcontext()
 
     def add_product(self, block: slice, values: Reals, target: Reals, keep: float) -> None:
         """Set target = keep · target + L values."""

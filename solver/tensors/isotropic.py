@@ -1,6 +1,7 @@
 """An isotropic tensor in each voxel, held as its eigenvalues."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Reals
 from ..backend.parallel.decomposition import Decomposition
-from ..backend.simd import Array, Int, Vector, aligned_zeros
+from ..backend.simd import Array, Int, Vector, aligned_zeros, when
 from ..materials.contrast import LOCKING_RATIO
 from ..physics import Physics
 from .base import EVERYWHERE, SpectralFunction, VoxelTensors
@@ -35,6 +36,11 @@ class IsotropicTensors(VoxelTensors):
         spherical = arrays[0][x, 1].load(voxel) * mean
         normal = [deviatoric * (value - mean) + spherical for value in values[:traced]]
         return normal + [deviatoric * value for value in values[traced:]]
+
+    @staticmethod
+    def unless_void(arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]:
+        sizes = arrays[0][x, 0]
+        return when((abs(sizes.load(voxel)) + abs(sizes.number(voxel - 1))).is_anywhere_positive())
 
     def functions(self, reference: Floats, *functions: tuple[SpectralFunction, int]) -> list[Self]:
         scale, green = (values[:, None] for values in self._reference_spectrum(reference))

@@ -18,7 +18,7 @@ _SHARE, _LOOSEST = 1 / 20, 1e-3
 # voxels per diameter.
 _SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
 # At a high contrast, few intervals of an image are narrower than this, times the share of its corners on a surface.
-_WIDTH_OF_BRACKET = 0.2
+_WIDTH_OF_BRACKET, _LOOSEST_OF_IMAGES = 0.75, 5e-3
 
 
 def automatic_tolerance(
@@ -35,7 +35,7 @@ def automatic_tolerance(
     is_bracketed = choices["bracket"] in (True, "auto") and choices["green"] == "auto"
     if is_bracketed and tuple(counts) == (composition.own_grid,) and math.prod(finest) >= SMALL_CELL:
         surface = sum(part.surface for part in composition.morphology.parts if part.is_stepped)
-        return _rounded_down(float(np.clip(_SHARE * _WIDTH_OF_BRACKET * surface, TOLERANCE, _LOOSEST)))
+        return _rounded_down(float(np.clip(_SHARE * _WIDTH_OF_BRACKET * surface, TOLERANCE, _LOOSEST_OF_IMAGES)))
     gains = source.is_random and math.prod(finest) >= SMALL_CELL and composition.bounds
     if not (gains and source.particle_count and source.length_scale):
         return TOLERANCE

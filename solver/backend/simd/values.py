@@ -95,6 +95,13 @@ class Vector:
         is_positive = emitter().builder.fcmp_ordered(">", self.code, Vector(0).code)
         return Vector(emitter().builder.select(is_positive, (Vector(1) / self).code, Vector(0).code))
 
+    def is_anywhere_positive(self) -> Any:
+        """Return a condition for `when`."""
+        builder, bits = emitter().builder, ir.IntType(emitter().lanes)
+        return builder.icmp_unsigned(
+            "!=", builder.bitcast(builder.fcmp_ordered(">", self.code, Vector(0).code), bits), bits(0)
+        )
+
     def following(self, before: Vector) -> Vector:
         """Return this vector moved on by one lane, with the last number of the one `before` it in the first."""
         count = emitter().lanes
