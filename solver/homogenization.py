@@ -26,7 +26,6 @@ from .results.fields import Fields, InMemory, joined
 from .results.loads import Asked, Load, Superposition
 from .results.result import Result
 from .scheme.options import Options
-from .scheme.precision import with_precision
 from .scheme.tolerance import grid_tolerance
 from .scheme.wishes import wished_faces
 from .studies import Studies, study_facts, tensor_study
@@ -156,11 +155,13 @@ def _choose(cell: GriddedCell, load: Load | None, keeps_fields: bool, wishes: di
         wishes["loads"] = None
     if isinstance(wishes.get("tolerance"), str) and wishes["tolerance"] == "auto":
         wishes["tolerance"] = grid_tolerance(composition, shape)
-    options = tensor_study(composition.physics).options(composition, [shape], **wishes)
+    study = tensor_study(composition.physics)
+    options = study.options(composition, [shape], **wishes)
     asked = Asked.of(load, options.loads, composition, are_named=wishes["loads"] is not None)
     if options.bracket and not asked.units:
         raise BadValueError("bracket encloses the columns of the unit loads, and there is none. Name some in loads.")
-    return with_precision(replace(options, loads=asked.units), composition, shape, keeps_fields=keeps_fields), asked
+    options = study.with_precision(options, composition, shape, keeps_fields=keeps_fields)
+    return replace(options, loads=asked.units), asked
 
 
 def _solve(

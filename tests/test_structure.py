@@ -31,8 +31,8 @@ WITH_OWN_FILES = {
 }
 # Each folder or loose module imports only those before it.
 LAYERS = {
-    "solver": "errors arrays checks backend materials physics tensors geometry mixing green coarse iterations flow scheme "
-    "cell studies figures results homogenization",
+    "solver": "errors arrays checks backend materials physics tensors geometry mixing green coarse iterations flow "
+    "scheme cell studies figures results homogenization",
     "storage": "errors arrays limits words key_names activity interrupts durable readers store exporters",
     "workflow": "errors version spec analysis output results planning tasks workers clusters scheduling campaign "
     "service cli",

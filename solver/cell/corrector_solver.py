@@ -15,7 +15,7 @@ from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition, rank_grid
 from ..errors import ConvergenceError, InputError
 from ..iterations import METHODS
-from ..iterations.base import CoarseOffer, LoadCase, Start, State, Watcher
+from ..iterations.base import CoarseOffer, LoadCase, Start, Watcher
 from ..iterations.plates import Plates
 from ..iterations.stopping import StoppingRule
 from ..materials.contrast import RIGID_STAND_IN
@@ -26,7 +26,15 @@ from ..scheme.auto_reference import stiffness_around_host
 from ..scheme.composition import Composition
 from ..scheme.fitness import is_cut_off
 from ..scheme.options import Options
-from ..scheme.precision import NeedsDoubleError, double_rounding, first_type, with_rounding
+from ..scheme.precision import (
+    NeedsDoubleError,
+    double_rounding,
+    first_type,
+    precision_of,
+    restored,
+    state_in,
+    with_rounding,
+)
 from ..scheme.solve_memory import solve_bytes
 from ..scheme.wishes import is_indefinite
 from ..tensors.resolved_range import magnitudes
@@ -78,7 +86,7 @@ class CorrectorSolver(CellSolver):
     @property
     def precision(self) -> str:
         """Once a load has needed double, it stays so."""
-        return "single" if self._dtype is np.float32 else "double"
+        return precision_of(self._dtype)
 
     def close(self) -> None:
         self._close_coarser()
@@ -214,19 +222,9 @@ class CorrectorSolver(CellSolver):
         rule, weights, precision = self._stopping_rule(p), self._composition.physics.mandel_weights, self.precision
 
         def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:
-            count, numbers = (watcher and watcher.restore(fields)) or (0, None)
-            if numbers is not None and numbers["precision"] != precision:
-                if precision == "single":
-                    raise NeedsDoubleError
-                for field in fields.values():
-                    field.fill(0)
-                return None
+            count, numbers = restored(watcher, fields, precision)
             self._count = max(self._count, count)
             return numbers
-
-        def state() -> State:
-            own = iterate.state()
-            return State(own.fields, own.numbers | {"precision": precision})
 
         cross, rounding = self._cross, double_rounding(self._composition, self._options)
         offer, contacts = self._coarse_offer(self._options.residual), self._options.contacts
@@ -251,6 +249,7 @@ class CorrectorSolver(CellSolver):
             if rule.is_met(self._count, iterate, largest):
                 break
             if watcher is not None:
+                state = partial(state_in, iterate, precision)
                 watcher.after_iteration(self._count, rule.relative_error(iterate, largest), state)
         response = iterate.response if cross is None else cross.response(iterate)
         error = rule.relative_error(iterate, largest)

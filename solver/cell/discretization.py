@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, RealType, unit_for
+from ..arrays import Floats, Reals, RealType, unit_for
 from ..backend.fft.choice import chosen_fft
 from ..backend.parallel.decomposition import Decomposition
 from ..errors import ConvergenceError
@@ -23,6 +23,7 @@ from ..physics.mirrors import orthotropic_part
 from ..scheme.composition import Composition
 from ..scheme.options import Options
 from ..scheme.solve_memory import has_isotropic_voxels, has_labels, has_open_faces
+from ..scheme.wishes import has_pore_pressures
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import face_conductivities
 from ..tensors.general import GeneralTensors
@@ -55,11 +56,13 @@ def discretize(
     plates: Plates | None = None,
 ) -> DiscreteCell:
     physics, mixer = composition.physics, _mixer(voxel_materials, composition, options, decomposition)
+    has_pores = has_pore_pressures(options, composition, composition.mixed_share(voxel_materials.shape) > 0)
     mix: Callable[[], VoxelTensors]
+    solved = replace(mixer, is_dry=has_pores)
     if has_labels(composition, options, voxel_materials.shape) and len(voxel_materials.phases) <= MOST_LABELS:
-        mix = partial(mixer.labelled, dtype)
+        mix = partial(solved.labelled, dtype)
     else:
-        mix = partial(mixer.stiffness, has_isotropic_voxels(composition, options, voxel_materials.shape), dtype)
+        mix = partial(solved.stiffness, has_isotropic_voxels(composition, options, voxel_materials.shape), dtype)
     stiffness, reference, unit = mix(), mixer.reference, mixer.unit
     extremes = np.array(decomposition.gather(stiffness.extremes()))
     lowest, highest = extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)
@@ -68,7 +71,7 @@ def discretize(
     uniform = None
     if composition.is_uniform:
         uniform = physics.matrices(composition.table)[0] / unit
-    elif np.allclose(lowest, highest, rtol=1e-15, atol=0):
+    elif not has_pores and np.allclose(lowest, highest, rtol=1e-15, atol=0):
         uniform = physics.matrices(lowest[None])[0]
     if plates is not None:
         stiffness = stiffness.with_far_layer(decomposition)
@@ -111,8 +114,14 @@ def discretize(
         is_spanned=composition.morphology.spanning_size / unit > HIGH_CONTRAST * physics.sizes(reference[None])[0],
         plates=plates,
         has_open_faces=open_faces,
+        pore_compliances=partial(_pore_compliances, mixer, decomposition) if has_pores else None,
     )
     return _with_stand_in(DiscreteCell(problem, mixer, mix, stiffness, uniform), composition, options)
+
+
+def _pore_compliances(mixer: Mixer, decomposition: Decomposition) -> Reals:
+    own = mixer.pore_compliances()
+    return own if decomposition.region == mixer.region else decomposition.with_far_layer(own)
 
 
 def _spread_of(stiffness: VoxelTensors, reference: Floats, spread: Spread, decomposition: Decomposition) -> Spread:

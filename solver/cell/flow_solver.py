@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, Reals, Shape, region_shape
+from ..arrays import Floats, Reals, RealType, Shape, region_shape
 from ..backend.fft.choice import chosen_fft, new_transform
 from ..backend.fft.transform import Transform
 from ..backend.fft.wave_transform import WaveTransform
 from ..backend.fft.waves import waves_of
 from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition
+from ..errors import ConvergenceError
 from ..flow.drags import FITTED, NARROWED, PLAIN, STEPPED, WIDENED, DragRule
 from ..flow.stokeslet import InverseLaplacian
 from ..flow.wall_forces import WallForces
@@ -28,6 +29,7 @@ from ..iterations.stopping import StoppingRule
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.composition import ClosedAxes, Composition
 from ..scheme.options import Options
+from ..scheme.precision import NeedsDoubleError, precision_of, restored, state_in, with_rounding
 from ..scheme.solve_memory import has_second_spectrum
 from .base import CellSolver
 from .node_memory import require_node_memory
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 
 # The permeability, in voxels squared, against which one that is lost in rounding counts as zero.
 _LEAST_PERMEABILITY = 1e-3
+_TIGHTEST_IN_SINGLE = 5e-5
 _RULES = {"staggered": PLAIN, "staggered-fitted": FITTED, "staggered-narrowed": NARROWED, "staggered-widened": WIDENED}
 
 
@@ -47,13 +50,20 @@ def drag_rule(green: str, composition: Composition, shape: Shape) -> DragRule:
     return STEPPED if _RULES[green] == FITTED and is_split else _RULES[green]
 
 
+def flow_type(options: Options) -> RealType:
+    """Return the numbers that a solve starts with. Nothing watches the rounding of a residual."""
+    suffices = options.residual is None and options.tolerance >= _TIGHTEST_IN_SINGLE
+    return np.float32 if suffices and options.precision != "double" else np.float64
+
+
 def flow_bytes(
     composition: Composition, options: Options, shape: Shape, *, ranks: int, apart: bool, **more: Any
 ) -> int:
     """The holds, the residual, the direction and the spectrum; and the forces, with any `outputs` made of them."""
     is_copied = has_second_spectrum(shape, ranks, apart or options.fft == "library")
     fields = 4 + is_copied + (3 if more.get("outputs") else composition.conditions.is_scan)
-    return 8 * len(shape) * fields * math.prod(count + composition.conditions.has_plates for count in shape)
+    size = np.dtype(more.get("dtype") or flow_type(options)).itemsize
+    return size * len(shape) * fields * math.prod(count + composition.conditions.has_plates for count in shape)
 
 
 class FlowSolver(CellSolver):
@@ -69,10 +79,11 @@ class FlowSolver(CellSolver):
         self.decomposition = Decomposition(voxel_materials.shape, comm, has_far_layer=self._has_plates)
         self.region = self.decomposition.sample_region
         self._method: WallForces | None = None
+        self._dtype, self._count = flow_type(options), 0
 
     @property
     def precision(self) -> str:
-        return "double"
+        return precision_of(self._dtype)
 
     def close(self) -> None:
         self.decomposition.close()
@@ -83,28 +94,45 @@ class FlowSolver(CellSolver):
         if not size or not (flows or keep_field):
             still = FlowFields(self, load, flows)
             return Solution(np.zeros_like(load), 0, 0.0, self.precision, still if keep_field else None)
-        options, count = self._options, 0
-
-        def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:
-            nonlocal count
-            count, numbers = (watcher and watcher.restore(fields)) or (0, None)
-            return numbers
-
+        options, self._count = self._options, 0
         residual = options.residual if flows else options.residual or options.tolerance
-        rule = StoppingRule(options.tolerance, residual, options.max_iterations, _LEAST_PERMEABILITY)
-        method = self.method_for(load)
-        for iterate in method.iterates(LoadCase(load / size, keep_field, restore)):
-            count, largest = count + 1, float(np.abs(iterate.response).max())
-            if rule.is_met(count, iterate, largest):
-                break
-            if watcher is not None:
-                watcher.after_iteration(count, rule.relative_error(iterate, largest), iterate.state)
-        flows = flows and not rule.vanishes(iterate, largest, float(load @ iterate.response))
+        rule = partial(StoppingRule, options.tolerance, residual, options.max_iterations, _LEAST_PERMEABILITY)
+        case = LoadCase(load / size, keep_field)
+        try:
+            iterate = self._iterate(case, rule(), watcher)
+        except (NeedsDoubleError, ConvergenceError):
+            if self._dtype is np.float64 or self._count >= options.max_iterations:
+                raise
+            iterate = None
+        if iterate is None:
+            self._dtype, self._method = np.float64, None
+            iterate = self._iterate(case, rule(), watcher)
+        largest, method = float(np.abs(iterate.response).max()), self.method_for(load)
+        flows = flows and not rule().vanishes(iterate, largest, float(load @ iterate.response))
         response = np.where(self._is_open & flows, iterate.response * size * self.length**2, 0.0)
         fields = FlowFields(self, load, flows, *self._on_faces(method, iterate)) if keep_field else None
-        return Solution(
-            response, count, rule.relative_error(iterate, largest) if flows else 0.0, self.precision, fields
-        )
+        error = rule().relative_error(iterate, largest) if flows else 0.0
+        return Solution(response, self._count, error, self.precision, fields)
+
+    def _iterate(self, case: LoadCase, rule: StoppingRule, watcher: Watcher | None) -> Iterate:
+        """Return the last iterate."""
+
+        def restore(fields: dict[str, Reals]) -> dict[str, Any] | None:
+            count, numbers = restored(watcher, fields, self.precision)
+            self._count = max(self._count, count)
+            return numbers
+
+        for iterate in self.method_for(case.load).iterates(replace(case, restore=restore)):
+            largest = float(np.abs(iterate.response).max())
+            if self._dtype is np.float32:
+                iterate = with_rounding(iterate, largest, self._options)
+            self._count += 1
+            if rule.is_met(self._count, iterate, largest):
+                break
+            if watcher is not None:
+                state = partial(state_in, iterate, self.precision)
+                watcher.after_iteration(self._count, rule.relative_error(iterate, largest), state)
+        return iterate
 
     def _on_faces(self, method: WallForces, iterate: Iterate) -> tuple[Reals, Reals]:
         """Return the forces per volume and the velocities, as [component, x, y(, z)]."""
@@ -126,20 +154,21 @@ class FlowSolver(CellSolver):
         held = int(np.abs(load).argmax()) if self._has_plates else None
         if self._method is None or self._method.held_axis != held:
             self._method, shape = None, self._walls.shape
-            require_node_memory(self.decomposition, shape, partial(flow_bytes, self._composition, self._options, shape))
+            total = partial(flow_bytes, self._composition, self._options, shape, dtype=self._dtype)
+            require_node_memory(self.decomposition, shape, total)
             self._method = WallForces(self._walls, self._transform(held, range(len(load))), held)
         return self._method
 
     def _transform(self, held: int | None, components: range | list[None]) -> Transform:
         """A component lies on the nodes along its own axis. None is the pressure, at the centers."""
         if held is None:
-            fft = chosen_fft(self._options.fft, self.decomposition, np.float64)
-            return new_transform(fft, self.decomposition, len(components), np.float64)
+            fft = chosen_fft(self._options.fft, self.decomposition, self._dtype)
+            return new_transform(fft, self.decomposition, len(components), self._dtype)
         waves, axes = [], range(len(self.region))
         for own in components:
             flips = [(axis == held) != (axis == own) for axis in axes]
             waves.append(waves_of(self._walls.shape, [axis == own for axis in axes], flips))
-        return WaveTransform(self.decomposition, waves, np.float64, self._options.fft.replace("auto", "native"))
+        return WaveTransform(self.decomposition, waves, self._dtype, self._options.fft.replace("auto", "native"))
 
     @collective_property
     def _is_open(self) -> Any:
@@ -164,7 +193,7 @@ class FlowSolver(CellSolver):
         """Return the fluctuation [x, y(, z)], from the forces [component, x, y(, z)] of the latest load."""
         assert self._method is not None
         decomposition, held = self.decomposition, self._method.held_axis
-        divergence, is_wet = np.zeros(forces.shape[1:]), np.zeros(forces.shape[1:], bool)
+        divergence, is_wet = np.zeros(forces.shape[1:], self._dtype), np.zeros(forces.shape[1:], bool)
         for axis, (force, holds) in enumerate(zip(forces, self._method.holds.swapaxes(0, 1), strict=True)):
             is_free = holds.reshape(force.shape) < 1
             if held not in (None, axis):

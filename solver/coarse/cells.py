@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Region, Shape
 from ..backend.parallel.decomposition import three_axes
 
 SIDE = 4
 """The voxels along a cell of the finest coarse grid, at most. Its nodes fit the 64 bits of a mask."""
-# With less of the cell solid, its walls and struts are thin, and shorter cells cost no more than long ones do elsewhere.
+# With less of the cell solid, walls and struts are thin, and shorter cells cost no more than long ones elsewhere.
 _SPARSE = 0.3
 
 
@@ -56,7 +57,7 @@ class Cells:
         """Return the cell in which each of some nodes along an axis lies. A cell has its first node, not its last."""
         return np.searchsorted(self.edges[axis], nodes, side="right") - 1
 
-    def shares(self, cells: Integers, nodes: Integers) -> Floats:
+    def shares(self, cells: NDArray[np.int32], nodes: Integers) -> Floats:
         """Return t [node, axis], which is 0 at the start of each node's cell and 1 at its end."""
         axes = enumerate(zip(cells.T, nodes.T, strict=True))
         return np.column_stack([(own - self.edges[axis][cell]) / self.widths(axis)[cell] for axis, (cell, own) in axes])

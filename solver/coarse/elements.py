@@ -81,7 +81,11 @@ class Coarsening:
         ]
         sums = np.zeros((len(self.elements.nodes), *moments.shape[1:]))
         _add_moments(
-            moments, finer.cells, self._merged, np.ascontiguousarray(np.moveaxis(tables, (0, 1), (2, 3))), sums
+            moments,
+            finer.cells,
+            self._merged,
+            np.ascontiguousarray(np.moveaxis(np.array(tables), (0, 1), (2, 3))),
+            sums,
         )
         return sums.astype(np.float32)
 
@@ -94,7 +98,7 @@ def _split(cells: Numbers, nodes: Numbers, spans: Floats, roots: Numbers, weight
         for parent in range(8):
             first = -1
             for corner in range(8):
-                slot, weight = 8 * np.int64(nodes[element, corner]), 1.0
+                slot, weight = 8 * int(nodes[element, corner]), 1.0
                 for axis in range(3):
                     bit, t = 4 >> axis, spans[axis, cells[element, axis], corner >> (2 - axis) & 1]
                     weight *= t if parent & bit else 1 - t

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Reals, region_shape, slabs
+from ..arrays import Reals, region_shape, slabs
 from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import aligned_zeros
 from ..geometry.connectivity.corners import corner_offsets
@@ -57,14 +57,12 @@ def _plain(cells: Cells) -> Patches:
     return Patches(np.ascontiguousarray(places.T), masks, np.column_stack(nodes).astype(np.int32))
 
 
-def _smooth(sums: Floats, weights: Floats, is_bounded: bool) -> Floats:
+def _smooth(sums: Reals, weights: Reals, is_bounded: bool) -> Reals:
     """Return sums / weights [x, y, z, unknown], and about a harmonic function where the weights are small."""
     if weights.size == 1 or weights.min() > _LITTLE:
         return sums / weights
-    coarser = [sums, weights]
-    for axis in range(3):
-        coarser = [np.add.reduceat(own, np.arange(0, own.shape[axis], 2), axis) for own in coarser]
-    values = _smooth(*coarser, is_bounded)[np.ix_(*(np.arange(count) // 2 for count in sums.shape[:3]))]
+    coarser = _smooth(_halved(sums), _halved(weights), is_bounded)
+    values = coarser[np.ix_(*(np.arange(count) // 2 for count in sums.shape[:3]))]
     lacking = (_LITTLE - weights).clip(0)
     for _ in range(_SWEEPS):
         around = values.copy()
@@ -72,4 +70,10 @@ def _smooth(sums: Floats, weights: Floats, is_bounded: bool) -> Floats:
             for step in -1, 1:
                 around += values.take(np.arange(count) + step, axis, mode="clip" if is_bounded else "wrap")
         values = (sums + lacking * around / 7) / (weights + lacking)
+    return values
+
+
+def _halved(values: Reals) -> Reals:
+    for axis in range(3):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], 2), axis)
     return values

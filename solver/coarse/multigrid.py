@@ -85,7 +85,7 @@ class Hierarchy:
 def _level(
     elements: Elements, moments: Reals, gradients: Floats, shared: Decomposition | None, step: Coarsening | None
 ) -> _Level:
-    comm = shared and shared.comm
+    comm = None if shared is None else shared.comm
     rows = share(elements.count, *((1, 0) if comm is None else (comm.Get_size(), comm.Get_rank())))
     matrix = Matrix.of(elements, moments, gradients, rows)
 

@@ -7,7 +7,9 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..geometry.connectivity.corners import corner_offsets
 from .cells import Cells
-from .pieces import ALL_CORNERS, Links, Patches
+from .pieces import ALL_CORNERS, Links, Numbers, Patches
+
+_BITS: Integers = np.array([4, 2, 1])
 
 
 class Splits(NamedTuple):
@@ -22,18 +24,18 @@ class Splits(NamedTuple):
 
     def cut(self, links: Links, *, is_plane: bool) -> None:
         """Part these corners from the grid's nodes. A voxel must keep some, or it would be void."""
-        bits = (1 + 4 * is_plane) << self.offsets @ [4, 2, 1]
+        bits = (1 + 4 * is_plane) << self.offsets @ _BITS
         np.bitwise_and.at(links, voxels := tuple(self.voxels.T), ~bits.astype(np.uint8))
         links[voxels] = np.where(links[voxels], links[voxels], ALL_CORNERS)
 
-    def joined(self, pieces: Patches, cells: Cells, count: int) -> Integers:
+    def joined(self, pieces: Patches, cells: Cells, count: int) -> Numbers:
         """Return new numbers for the coarse nodes, so that all voxels at a jump's node give it one value."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
         nodes, shares = self._in_pieces(pieces, cells)
         # A node on a cell's far face has the same parents as the next cell gives it.
-        slots = 8 * self.names[:, None] + (corner_offsets(3) * (shares < 1)[:, None]) @ [4, 2, 1]
+        slots = 8 * self.names[:, None] + (corner_offsets(3) * (shares < 1)[:, None]) @ _BITS
         nodes, slots = (own[_weights(shares) > 0] for own in (nodes, slots))
         _, first, inverse = np.unique(slots, return_index=True, return_inverse=True)
         graph = coo_array((np.ones(len(nodes)), (nodes, nodes[first][inverse])), (count, count))

@@ -22,7 +22,10 @@ class Stokeslet:
 
         self._along_x = symbol(frequencies.along_x) / steps[0]
         in_plane = symbol(frequencies.in_plane) / steps[1:, None, None, None]
-        self._in_plane, self._counts = np.ascontiguousarray(in_plane.swapaxes(0, 1)), frequencies.multiplicity
+        self._in_plane, self._counts = (
+            np.ascontiguousarray(in_plane.swapaxes(0, 1), transform.dtype),
+            frequencies.multiplicity,
+        )
         self._scale = 1 / transform.decomposition.voxels
 
     def multiply(self, index: int, tile: Reals) -> float:

@@ -40,7 +40,7 @@ class WallForces:
         self.holds = self._ghosts.without(self._padded_holds[1:-1])
         links = self._fill_holds(walls)
         self._fill_ghosts(self._padded_holds)
-        *held, links = transform.decomposition.means(np.r_[self.holds.sum(axis=(0, 2)), links])
+        *held, links = transform.decomposition.means(np.r_[self.holds.sum(axis=(0, 2), dtype=float), links])
         self._held = np.array(held)
         self._has_mean = np.full(len(held), True) if held_axis is None else np.arange(len(held)) == held_axis
         if not self._held[self._has_mean].all():
@@ -114,7 +114,8 @@ class WallForces:
             for block in transform.blocks:
                 slip += preconditioned(block, keep)
                 transform.forward(block, direction[block])
-            step, before = rho / curvature if (curvature := convolve(slip)) else math.nan, response
+            step = float(transform.dtype(rho / curvature)) if (curvature := convolve(slip)) else math.nan
+            before = response
             velocity = advance(step)
             # Along the load, the energy is the same in theory, and does not mind if rounding spoils the conjugacy.
             response = velocity + load * (load @ (before - velocity) - step * rho) / (load @ load)
@@ -136,7 +137,9 @@ class WallForces:
         return velocities
 
     def _new_padded(self) -> Reals:
-        return self._ghosts.new_planes(self.transform.field_shape[0] + 2, self.transform.components, np.float64)
+        return self._ghosts.new_planes(
+            self.transform.field_shape[0] + 2, self.transform.components, self.transform.dtype
+        )
 
     def _fill_ghosts(self, padded: Reals) -> None:
         self._ghosts.fill_lines(padded[1:-1])
@@ -156,7 +159,7 @@ class WallForces:
             own = component.reshape(shape)
             for axis, step in enumerate(walls.steps):
                 change = decomposition.neighbours(own, axis, 1)
-                links += float(np.abs(np.subtract(change, own, out=change), out=change).sum()) / step
+                links += float(np.abs(np.subtract(change, own, out=change), out=change).sum(dtype=float)) / step
         return links
 
     def _end_at_the_faces(self, drag: Floats, region: tuple[slice, ...], shape: tuple[int, ...]) -> None:

@@ -37,7 +37,7 @@ _Fluxes = Callable[[Int, Int], Iterator[tuple[Int, list[Vector]]]]
 
 
 Observer = Callable[[slice, Reals], None]
-"""Is shown a block's forces, which are padded, on their way to the transform."""
+"""Is shown a block's forces, which are padded, on their way to the transform. It may add to them."""
 
 
 class Coupled(Protocol):
@@ -110,10 +110,11 @@ class Differences:
             coupled.finish_product(sums)
         return sums
 
-    def transform_forces(self, flux: Callable[[slice], Reals]) -> None:
+    def transform_forces(self, flux: Callable[[slice], Reals], observe: Observer | None = None) -> None:
         """Give the transform Bᵀ of a flux, which is asked for block by block."""
         self._transform_forces(
-            lambda index, *forces: _add_flux(flux(self.blocks[index]), *forces, self._geometry, formula=self._formula)
+            lambda index, *forces: _add_flux(flux(self.blocks[index]), *forces, self._geometry, formula=self._formula),
+            observe,
         )
 
     def gradients(self, mean: Floats) -> Iterator[tuple[slice, Reals]]:

@@ -42,7 +42,8 @@ def space_of(problem: ReferenceProblem, stiffness: Products, nodes: SplitNodes |
         weights, tensors = of_faces, np.array([np.diag(row) for row in np.eye(physics.dimension)])
     else:
         weights, tensors = of_voxels, problem.reference[None] / physics.sizes(problem.reference[None])
-    solid = Solid(decomposition, weights, energy_of(physics, problem.proportions, tensors), nodes and nodes.splits())
+    splits = None if nodes is None else nodes.splits()
+    solid = Solid(decomposition, weights, energy_of(physics, problem.proportions, tensors), splits)
     return coarse_space(solid, has_far_layer=problem.plates is not None)
 
 

@@ -1,7 +1,7 @@
 """Conjugate gradients on displacements, or on the potential."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,6 +20,7 @@ from .cg_error import ErrorEstimate
 from .coarse_error import CoarseError
 from .coarse_part import space_of
 from .displacement_steps import Operators, Steps
+from .fluid_pores import FluidPores
 from .radau_error import RadauError
 from .reference_problem import ReferenceProblem
 from .singular_error import LEAST_FLOOR, SingularError
@@ -83,6 +84,7 @@ class DisplacementGradients(Method):
             hourglass = of_modes = stiffness.unlocked(locking_limit(problem.hourglass))
             nodes = SplitNodes(problem, self._differences, stiffness, of_modes) if problem.split_contrast else None
             self._nodes = nodes if nodes is not None and nodes.exist else None
+        self._pores = None if problem.pore_compliances is None else FluidPores(problem, self._differences, self._nodes)
         self._operators = Operators(
             problem,
             self._transform,
@@ -91,6 +93,7 @@ class DisplacementGradients(Method):
             self._stiffness,
             hourglass,
             self._nodes,
+            self._pores,
         )
 
     def iterates(self, load_case: LoadCase) -> Iterator[Iterate]:
@@ -105,7 +108,7 @@ class DisplacementGradients(Method):
 
         while not steps.fine_rho <= (_BALANCED * np.finfo(float).eps) ** 2 * now.load_squares:
             rho = steps.unpack() if steps.is_packed else rho
-            if is_open and estimate.steps_to(offer.tolerance * abs(load @ now.response)) >= offer.steps:
+            if is_open and estimate.steps_to(offer.tolerance * abs(float(load @ now.response))) >= offer.steps:
                 rho, estimate, is_open = *self._with_coarse(steps, now, load_case, rho, estimate), False
             energy, mean_flux = steps.turn(now.keep)
             now.excess = (rho + now.keep * (2 * steps.overlap + now.keep * now.excess)) * self._has_excess
@@ -165,26 +168,41 @@ class DisplacementGradients(Method):
         gradient = aligned_zeros((len(unknown), len(load), unknown.shape[2]), self._problem.dtype)
         for block, _, own in self._gradients(unknown, load):
             gradient[block] = own
+        if self._pores is not None:
+            self._pores.even_out(self._changes_of_pores(unknown, load), gradient)
         return gradient
 
     def grid_gradients_and_fluxes(self, unknown: Reals, load: Floats) -> Iterator[tuple[slice, Reals, Reals]]:
         """Yield each block's. The gradient lacks the jumps of split nodes, so its means are a continuous field's."""
         assert not self._has_excess
+        add_pressures = self._pressures(unknown, load, None)
         for block, of_grid, own in self._gradients(unknown, load):
             self._stiffness.add_product(block, own, flux := aligned_zeros(own.shape, own.dtype), 0.0)
+            add_pressures(block, flux)
             yield block, of_grid, flux
 
     def _gradients(self, unknown: Reals, load: Floats) -> Iterator[tuple[slice, Reals, Reals]]:
         """Yield each block's, without the jumps and with them."""
-        unknowns, nodes = self._problem.physics.unknowns, self._nodes
-        self._differences.voxels[:] = unknown[:, :unknowns]
-        jumps = None if nodes is None else nodes.unpack(unknown[:, unknowns:], 1)[0]
-        for block, gradient in self._differences.gradients(load):
-            yield (
-                block,
-                gradient,
-                gradient if nodes is None or jumps is None else nodes.with_jumps(block, jumps, gradient),
-            )
+        nodes, jumps = self._nodes, self._take(unknown)
+        for block, own in self._differences.gradients(load):
+            yield block, own, own if nodes is None or jumps is None else nodes.with_jumps(block, jumps, own)
+
+    def _take(self, unknown: Reals) -> Floats | None:
+        """Give the differences the grid's displacement, and return that of the jumps."""
+        count = self._problem.physics.unknowns
+        self._differences.voxels[:] = unknown[:, :count]
+        return None if self._nodes is None else self._nodes.unpack(unknown[:, count:], 1)[0]
+
+    def _changes_of_pores(self, unknown: Reals, load: Floats, local: LocalLoad | None = None) -> Floats:
+        assert self._pores is not None
+        jumps = self._take(unknown)
+        return self._pores.changes_by(self._differences.planes, jumps) + self._pores.changes_under(load, local)
+
+    def _pressures(self, unknown: Reals, load: Floats, local: LocalLoad | None) -> Callable[[slice, Reals], None]:
+        """Return what adds them to a block's flux."""
+        if self._pores is None:
+            return lambda block, flux: None
+        return partial(self._pores.add_flux, self._pores.stresses(self._changes_of_pores(unknown, load, local)))
 
     def corner_means(self, unknown: Reals) -> Reals:
         """Return the mean of the unknown over each voxel's corners."""
@@ -201,10 +219,11 @@ class DisplacementGradients(Method):
 
     def polarization(self, unknown: Reals, load: Floats, local: LocalLoad | None = None) -> Reals:
         """A `local` load adds to the flux, but not to the gradient."""
-        field = self.gradient(unknown, load)
+        field, add_pressures = self.gradient(unknown, load), self._pressures(unknown, load, local)
         for block in self._transform.blocks:
             gradient = field[block].copy()
             self._stiffness.add_product(block, gradient, field[block], 0.0)
+            add_pressures(block, field[block])
             if local is not None:
                 added = np.ascontiguousarray(local(block), self._problem.dtype)
                 self._stiffness.add_product(block, added, field[block], 1.0)
@@ -218,7 +237,7 @@ class DisplacementGradients(Method):
         problem, green, floor = self._problem, self._problem.green, self._eigenvalue_floor()
         if floor > LEAST_FLOOR:
             return RadauError(rho, load, state, floor, problem.physics.mandel_weights)
-        is_steady = (green.has_hourglass or green.is_on_faces) and not problem.has_fluids
+        is_steady = (green.has_hourglass or green.is_on_faces) and (self._pores is not None or not problem.has_fluids)
         return SingularError(rho, load, state, is_steady=is_steady)
 
     def _eigenvalue_floor(self) -> float:

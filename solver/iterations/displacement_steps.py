@@ -6,6 +6,7 @@ by the stiffness, and one over the tiles, which updates and preconditions the re
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..green.differences import Differences
 from ..tensors.base import Products
 from .base import LoadCase, State
 from .coarse_part import CoarsePart
+from .fluid_pores import FluidPores
 from .jumps import Jumps
 from .reference_problem import ReferenceProblem
 from .split_nodes import SplitNodes
@@ -39,6 +41,7 @@ class Operators(NamedTuple):
     """A, or with an excess A − A0."""
     of_hourglass: Products
     nodes: SplitNodes | None
+    pores: FluidPores | None
 
     @property
     def has_excess(self) -> bool:
@@ -102,10 +105,33 @@ class Steps:
         return self._multiply(lambda block: None)
 
     def _multiply(self, update: Callable[[slice], None]) -> tuple[float, Floats]:
-        tensors, coarse = (self._operators.stiffness, self._operators.of_hourglass), self.coarse
-        sums = self._direction.transform_stiffness_product(*tensors, update, self._jumps, coarse and coarse.restrict)
-        energy, *flux = self._means(sums).tolist()
-        return energy, self._problem.mean_flux(np.array(flux))
+        operators, jumps, pores = self._operators, self._jumps, self._operators.pores
+        if pores is not None:
+            # A pressure acts everywhere at once, so it needs the whole direction first.
+            for block in self._transform.blocks:
+                update(block)
+            changes = pores.changes_by(self._direction.planes, None if jumps is None else jumps.direction)
+            stresses, update = pores.stresses(changes), lambda block: None
+
+        def observe(block: slice, forces: Reals) -> None:
+            if pores is not None:
+                pores.add_forces(stresses, block, forces)
+            if self.coarse is not None:
+                self.coarse.restrict(block, forces)
+
+        tensors = operators.stiffness, operators.of_hourglass
+        means = self._means(self._direction.transform_stiffness_product(*tensors, update, jumps, observe))
+        if pores is not None:
+            means += np.r_[changes @ stresses / self._problem.decomposition.voxels, self._press_on_jumps(stresses)]
+        return float(means[0]), self._problem.mean_flux(means[1:])
+
+    def _press_on_jumps(self, stresses: Floats) -> Floats:
+        """Add the pores' forces to those on the jumps. Return the pores' part of the mean flux."""
+        pores = self._operators.pores
+        assert pores is not None
+        if self._jumps is not None:
+            self._jumps.forces += pores.jump_forces(stresses)
+        return pores.mean_flux(stresses)
 
     def advance(self, step: float, weights: tuple[float, float] | None = None, *, is_turned: bool = True) -> float:
         """Go along the direction, and return ρ = residual · K0⁻¹ residual.
@@ -125,13 +151,14 @@ class Steps:
         self.fine_rho, self.overlap = self._means(np.array([rho, overlap])).tolist()
         if self.coarse is None:
             return self.fine_rho
-        of_coarse = self.coarse.advance(step, self._jumps and self._jumps.forces)
+        of_coarse = self.coarse.advance(step, None if self._jumps is None else self._jumps.forces)
         return self.fine_rho + of_coarse / self._problem.decomposition.voxels
 
     def take_coarse(self, space: CoarseSpace) -> float:
         """Precondition with the coarse space from here on. Return ρ."""
         self.coarse = CoarsePart(space, self._problem, self._operators.nodes)
-        self.coarse.take_residual(self._transform.inverse(self._residual.tiles), self._jumps and self._jumps.residual)
+        of_jumps = None if self._jumps is None else self._jumps.residual
+        self.coarse.take_residual(self._transform.inverse(self._residual.tiles), of_jumps)
         return self.advance(0.0, is_turned=False)
 
     def pack(self, numbers: dict[str, Any]) -> State:
@@ -180,10 +207,14 @@ class Steps:
             add_components(values, sums[1:])
             return values
 
-        self._direction.transform_forces(flux)
+        pores = self._operators.pores
+        stresses = np.zeros(0) if pores is None else pores.stresses(pores.changes_under(load, local))
+        self._direction.transform_forces(flux, None if pores is None else partial(pores.add_forces, stresses))
         means = self._means(sums)
         if self._jumps is not None:
             self._jumps.apply_load(load, local)
+        if pores is not None:
+            means += np.r_[pores.mean_square(stresses, compliance), self._press_on_jumps(stresses)]
         return problem.mean_flux(means[1:]), float(means[0])
 
     def take_guess(self) -> float | None:

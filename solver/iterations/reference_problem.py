@@ -1,12 +1,13 @@
 """What an iteration is given, apart from the voxels' stiffness."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, RealType
+from ..arrays import Floats, Reals, RealType
 from ..backend.fft.choice import new_transform
 from ..backend.fft.transform import Transform
 from ..backend.fft.wave_transform import WaveTransform
@@ -75,6 +76,8 @@ class ReferenceProblem:
     plates: Plates | None = None
     has_open_faces: bool = False
     """Whether finite volumes get the voxels' own tensors, which are all alike or void, to make `OpenFaces` of."""
+    pore_compliances: Callable[[], Reals] | None = None
+    """If fluids are left out of the stiffness: each voxel's 1 / K, which is 0 in solids and infinite in voids."""
 
     @property
     def held_axis(self) -> int | None:

@@ -90,7 +90,7 @@ class SplitNodes:
                 "ncd,nd->nc", self._stiffness.matrices(corners.voxels), local(block)[x - block.start, :, voxel]
             )
             np.add.at(forces, corners.jumps, np.einsum("nc,cnu->nu", fluxes, self._modes[0][:, corners.places]))
-        return self._summed(forces.ravel())
+        return self.summed(forces.ravel())
 
     def couple(self, block: int, jumps: Floats, field: Reals, forces: Reals, jump_forces: Floats) -> None:
         """Add the jumps' forces on a block's nodes to `forces`, and those of its `field` to `jump_forces`."""
@@ -103,7 +103,7 @@ class SplitNodes:
         own = self._matrix @ jumps
         sums[0] += np.sum(jumps * (2 * jump_forces + own))
         sums[1:] += self._flux @ jumps
-        return self._summed(jump_forces + own)
+        return self.summed(jump_forces + own)
 
     def own_product(self, first: Floats, second: Floats) -> float:
         """Return this rank's share of the dot product."""
@@ -115,13 +115,16 @@ class SplitNodes:
         own[self._owned] = jumps.reshape(own.shape)[self._owned]
         return own
 
+    def own_corners(self) -> tuple[Integers, Integers, Integers]:
+        """Return, for each split corner, its voxel [corner, axis] in the region, the step to its node, and its jump."""
+        voxels = np.column_stack(np.unravel_index(self._corners.voxels, self._region))
+        return voxels, corner_offsets(len(self._region))[self._corners.places], self._corners.jumps
+
     def splits(self) -> Splits:
         """Return those of all ranks."""
-        corners, start = self._corners, [span.start for span in self._decomposition.region]
-        voxels = np.column_stack(np.unravel_index(corners.voxels, self._region)) + start
-        own = [voxels, corner_offsets(len(start))[corners.places]]
-        own = [places if len(start) == 3 else np.insert(places, 1, 0, axis=1) for places in own]
-        parts = self._decomposition.gather((*own, self.names[corners.jumps]))
+        (voxels, offsets, jumps), start = self.own_corners(), [span.start for span in self._decomposition.region]
+        own = [places if len(start) == 3 else np.insert(places, 1, 0, axis=1) for places in (voxels + start, offsets)]
+        parts = self._decomposition.gather((*own, self.names[jumps]))
         return Splits(*map(np.concatenate, zip(*parts, strict=True)))
 
     def with_jumps(self, block: slice, jumps: Floats, gradient: Reals) -> Reals:
@@ -151,7 +154,7 @@ class SplitNodes:
     def unpack(self, field: Reals, vectors: int) -> Floats:
         jumps = np.zeros((vectors, len(self.names), self._unknowns))
         jumps[:, self._owned] = field[self._in_field(vectors)]
-        return np.array([self._summed(own.ravel()) for own in jumps])
+        return np.array([self.summed(own.ravel()) for own in jumps])
 
     def _in_field(self, vectors: int) -> tuple[Integers, Integers, Integers]:
         """Return the places [vector, owned jump, unknown]. Each line of voxels holds its own jumps, in a row."""
@@ -190,7 +193,7 @@ class SplitNodes:
         _, self._shared, self._among_shared = np.intersect1d(self.names, everyones, return_indices=True)
         self._shared_count = len(everyones)
 
-    def _summed(self, jumps: Floats) -> Floats:
+    def summed(self, jumps: Floats) -> Floats:
         """Add up the ranks' parts, in place."""
         if self._shared_count:
             rows, shared = jumps.reshape(-1, self._unknowns), np.zeros((self._shared_count, self._unknowns))

@@ -19,7 +19,7 @@ from ..tensors.general import GeneralTensors
 from ..tensors.isotropic import IsotropicTensors
 from ..tensors.labelled import LabelledTensors
 from ..tensors.resolved_range import ResolvedRange
-from ..tensors.tables import inverse, is_infinite, is_zero, packed
+from ..tensors.tables import eigenvalues_of, inverse, is_fluid, is_infinite, is_zero, packed
 from .base import MixingRule, Mixture
 from .eigenstrains import Eigenstrains, balancing_stress, mixed_eigenstrains
 
@@ -42,6 +42,8 @@ class Mixer:
     host: float
     unit: float
     resolved: ResolvedRange
+    is_dry: bool = False
+    """Whether fluids count as voids."""
 
     def stiffness(self, is_isotropic: bool, dtype: RealType) -> VoxelTensors:
         """Return A_β. It takes less room and time if it `is_isotropic`."""
@@ -82,6 +84,17 @@ class Mixer:
             labels[block] = mixture.entries.reshape(-1, labels.shape[1])
         table = IsotropicTensors(np.ascontiguousarray(mixture.table.T[None], dtype), self.physics)
         return LabelledTensors(labels, table, self.physics)
+
+    def pore_compliances(self) -> Reals:
+        """Return [x, voxel of the plane]: 1 / K in fluids, infinity in voids, and 0 in solids. No voxel is mixed."""
+        planes, *plane = region_shape(self.region)
+        compliances = np.empty((planes, math.prod(plane)))
+        for block, mixture in self._mixtures():
+            own = eigenvalues_of(self.physics, mixture.table)
+            table = np.divide(self.physics.traced, own[:, -1], out=np.zeros(len(own)), where=is_fluid(own))
+            table[is_zero(own)] = np.inf
+            compliances[block] = table[mixture.entries].reshape(-1, compliances.shape[1])
+        return compliances
 
     def eigenstrains(self, *, has_split_nodes: bool) -> Eigenstrains:
         planes, *plane = region_shape(self.region)
@@ -160,6 +173,8 @@ class Mixer:
         for block, *_ in slabs(region_shape(self.region), voxels):
             mixture = make((slice(along_x.start + block.start, along_x.start + block.stop), *plane))
             table, reference = self.resolved.idealized(mixture.table) / self.unit, self.reference
+            if self.is_dry:
+                table[is_fluid(eigenvalues_of(physics, table))] = 0
             if table.ndim == 2 and self.reference_is_isotropic:
                 reference = physics.isotropic_eigenvalues(reference)
             else:

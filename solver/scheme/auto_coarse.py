@@ -9,6 +9,7 @@ from ..materials.contrast import HIGH_CONTRAST
 from .composition import Composition
 from .options import Options
 from .precision import SMALL_CELL
+from .wishes import has_pore_pressures
 
 # Each rank holds whole coarse vectors. Beyond this many, those would outweigh its part of the grid.
 _MOST_RANKS = 32
@@ -26,13 +27,14 @@ def steps_worth_coarse(composition: Composition, options: Options, shape: Shape,
     """Return 0 if a solve should begin with it, and infinity if it cannot take it."""
     green, physics, voxels = GREEN_OPERATORS[options.green], composition.physics, math.prod(shape)
     has_elements = green.has_hourglass or (green.is_on_faces and physics.unknowns == 1)
-    if not (has_elements and METHODS[options.method].traits.on_displacements and composition.has_voids):
+    is_dry = has_pore_pressures(options, composition, composition.mixed_share(shape) > 0)
+    is_porous = is_dry or (composition.has_voids and not composition.has_fluids and not composition.has_rigid)
+    if not (has_elements and is_porous and METHODS[options.method].traits.on_displacements):
         return math.inf
-    sizes, skeleton = physics.sizes(composition.solids), composition.morphology.skeleton
-    is_plain = not (composition.has_rigid or composition.has_fluids) and sizes.max() <= _LARGEST_CONTRAST * sizes.min()
-    if not is_plain or voxels < SMALL_CELL or ranks > _MOST_RANKS:
+    sizes, skeleton = physics.sizes(composition.frame), composition.morphology.skeleton
+    if sizes.max() > _LARGEST_CONTRAST * sizes.min() or voxels < SMALL_CELL or ranks > _MOST_RANKS:
         return math.inf
     if physics.unknowns == 1:
         return (_ON_FACES if green.is_on_faces else _IN_CONDUCTION) * (1 + _FEW_VOXELS / voxels)
-    is_porous = skeleton is not None and 0 < skeleton.share < _POROUS and sizes.max() <= HIGH_CONTRAST * sizes.min()
-    return 0.0 if is_porous and voxels >= _FEW_VOXELS else _IN_ELASTICITY * (1 + _FEW_VOXELS / voxels)
+    is_slow = skeleton is not None and 0 < skeleton.share < _POROUS and sizes.max() <= HIGH_CONTRAST * sizes.min()
+    return 0.0 if is_slow and voxels >= _FEW_VOXELS else _IN_ELASTICITY * (1 + _FEW_VOXELS / voxels)

@@ -130,7 +130,8 @@ def _best(composition: Composition, mixes: bool) -> Choice:
     if any(map(is_thin, composition.morphology.parts)):
         return hexahedra(full, "the stiff phase has walls, struts or fibres less than two voxels thick")
     if skeleton is not None:
-        if composition.has_fluids and not composition.has_voids and skeleton.share > _BULK and not leaks:
+        is_bulky = skeleton.share > _BULK and not leaks
+        if composition.has_fluids and not composition.has_voids and is_bulky and (mixes or composition.has_rigid):
             return other("rotated", "the fluid fills pores in a bulky solid")
         return hexahedra(full, "a skeleton carries the load, around pores or a far softer phase")
     assert particles is not None

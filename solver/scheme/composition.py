@@ -22,7 +22,16 @@ from ..physics.conditions import PERIODIC, Conditions
 from ..physics.oriented import expansion_of
 from ..tensors.bounds import bounds, isotropic_envelope, widened
 from ..tensors.resolved_range import ResolvedRange, magnitudes
-from ..tensors.tables import couplings, is_fluid, is_infinite, is_orthotropic, is_zero, relative_spectrum, solids
+from ..tensors.tables import (
+    couplings,
+    eigenvalues_of,
+    is_fluid,
+    is_infinite,
+    is_orthotropic,
+    is_zero,
+    relative_spectrum,
+    solids,
+)
 from .constituents import Constituents
 
 # Beyond this, the softer phase is lost in the rounding errors of the stiffer one.
@@ -123,7 +132,7 @@ class Composition:
     @property
     def is_nearly_incompressible(self) -> bool:
         """Whether a solid resists compression so much more than it or the host resists shear that hexahedra lock."""
-        own = _eigenvalues(self.physics, self.solids)
+        own = eigenvalues_of(self.physics, self.solids)
         shear = np.maximum(own[:, 0], self.host_size if self.host_size < math.inf else 0)
         return bool((~is_fluid(own) & (own[:, -1] > LOCKING_RATIO * shear)).any())
 
@@ -131,6 +140,16 @@ class Composition:
     def solids(self) -> Floats:
         """The entries of `table` that are neither void nor rigid."""
         return solids(self.table)
+
+    @property
+    def has_fluid_pores(self) -> bool:
+        """Whether an image or a field has fluids, which hexahedra can then take as one pressure for each pore."""
+        return self.has_fluids and self.own_grid is not None and not self.has_rigid and len(self.frame) > 0
+
+    @property
+    def frame(self) -> Floats:
+        """The `solids` that are no fluids."""
+        return self.solids[~is_fluid(eigenvalues_of(self.physics, self.solids))]
 
     def spread(self, reference: Floats) -> Spread:
         """Return the range of all eigenvalues of A0⁻¹ A, from A0's Mandel matrix."""
@@ -248,7 +267,7 @@ def field_composition(field: MaterialField, conditions: Conditions = PERIODIC) -
         is_aligned = is_aligned and is_orthotropic(physics, table)
         is_void, is_rigid = is_zero(table), is_infinite(table)
         extremes |= {value for value, flags in [(0.0, is_void), (math.inf, is_rigid)] if flags.any()}
-        eigenvalues = _eigenvalues(physics, solids(table))
+        eigenvalues = eigenvalues_of(physics, solids(table))
         logarithms.append([len(eigenvalues), *np.log(eigenvalues).sum(axis=0)])
     softest, stiffest = np.min(envelopes, axis=0)[0], np.max(envelopes, axis=0)[1]
     _check(softest, stiffest, has_fluids)
@@ -310,12 +329,7 @@ def _octaves(values: Floats) -> Floats:
 
 
 def _has_fluids(physics: Physics, table: Floats) -> bool:
-    return bool(is_fluid(_eigenvalues(physics, solids(table))).any())
-
-
-def _eigenvalues(physics: Physics, table: Floats) -> Floats:
-    """Return those of the isotropic parts of finite tensors."""
-    return table if table.ndim == 2 else physics.isotropic_eigenvalues(table)
+    return bool(is_fluid(eigenvalues_of(physics, solids(table))).any())
 
 
 def _is_diagonal(table: Floats) -> bool:

@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
-from ..arrays import RealType, Shape
+from ..arrays import Floats, Reals, RealType
 from ..iterations import METHODS
-from ..iterations.base import Iterate
+from ..iterations.base import Iterate, State, Watcher
 from ..tensors.resolved_range import magnitudes
 from ..tensors.tables import relative_spectrum
 from .composition import Composition
 from .options import Options
+from .wishes import has_pore_pressures
 
 # tests/benchmarks/stopping.py measures how near the errors come to this.
 _ROUNDING = 3 * float(np.finfo(np.float32).eps)
@@ -52,26 +54,21 @@ def last_type(composition: Composition, options: Options) -> RealType:
     return np.float32 if rounding <= _ROUNDING_SHARE * _goal(options) else np.float64
 
 
-def with_precision(options: Options, composition: Composition, shape: Shape, *, keeps_fields: bool) -> Options:
-    """Resolve `"auto"` for one grid. Fields are kept in double, and nothing watches their rounding."""
-    if options.precision != "auto":
-        return options
-    pays = math.prod(shape) >= SMALL_CELL and not keeps_fields
-    is_single = pays and last_type(composition, options) is np.float32
-    return dataclasses.replace(options, precision="single" if is_single else "double")
-
-
 def _may_suffice(composition: Composition, options: Options) -> bool:
     traits = METHODS[options.method].traits
     if not traits.takes_single or _goal(options) * _ROUNDING_SHARE <= _ROUNDING:
         return False
     if traits.on_displacements and composition.has_rigid:
         return False
-    ratios = relative_spectrum(
-        composition.physics.matrices(composition.solids), composition.physics.mandel(options.reference)
-    )[0]
+    physics = composition.physics
+    ratios = relative_spectrum(physics.matrices(_stiff(composition, options)), physics.mandel(options.reference))[0]
     is_near = not traits.on_displacements and np.abs(ratios - 1).min() < _NEAREST_REFERENCE
     return not is_near and max(ratios.max(), 1) <= _LARGEST_CONTRAST * min(ratios.min(), 1)
+
+
+def _stiff(composition: Composition, options: Options) -> Floats:
+    """Return the tensors that the iteration multiplies by."""
+    return composition.frame if has_pore_pressures(options, composition) else composition.solids
 
 
 def _expected_growth(composition: Composition, options: Options) -> float:
@@ -91,6 +88,27 @@ def _expected_growth(composition: Composition, options: Options) -> float:
     if METHODS[options.method].traits.on_displacements:
         return _SPREAD_OF_ENTRIES * voigt / least
     return _SPREAD_OF_POLARIZATIONS * max(reference / least, morphology.spanning_size / reference)
+
+
+def precision_of(dtype: RealType) -> str:
+    return "single" if dtype is np.float32 else "double"
+
+
+def state_in(iterate: Iterate, precision: str) -> State:
+    own = iterate.state()
+    return State(own.fields, own.numbers | {"precision": precision})
+
+
+def restored(watcher: Watcher | None, fields: dict[str, Reals], precision: str) -> tuple[int, dict[str, Any] | None]:
+    """Return the count and the numbers of a saved `state_in` this precision. One in double ends a solve in single."""
+    count, numbers = (watcher and watcher.restore(fields)) or (0, None)
+    if numbers is None or numbers["precision"] == precision:
+        return count, numbers
+    if precision == "single":
+        raise NeedsDoubleError
+    for field in fields.values():
+        field.fill(0)
+    return 0, None
 
 
 def with_rounding(iterate: Iterate, largest: float, options: Options) -> Iterate:

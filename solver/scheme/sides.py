@@ -3,8 +3,8 @@
 Fully integrated hexahedra are a displacement field of the voxels, so their energy is at least the true one. The fluxes
 of finite volumes are in balance, so theirs is at most the true one. In elasticity, the staggered grid with
 harmonic means on the edges is their counterpart, but no proven bound. It gives thin walls no stiffness at all, and
-it is skewed for anisotropic phases. For those, and between plates, the lower side lies as far below softer elements as
-they lie below full ones.
+it is skewed for anisotropic phases. For those, for fluid pores, and between plates, the lower side lies as far below
+softer elements as they lie below full ones.
 
 Where interfaces resist, it matters more whether particles that touch in an image are one body. The upper side takes
 them for that, and the lower side parts them.
@@ -85,7 +85,8 @@ def _parted(source: _Source) -> _Source:
 def _lower_in_elasticity(staggered: Scheme, composition: Composition, mixes: bool) -> Scheme:
     best = best_operator(composition, mixes)
     has_walls = not mixes and not composition.has_rigid and any(map(is_thin, composition.morphology.parts))
-    if composition.is_isotropic and not has_walls and not composition.conditions.has_plates:
+    has_pores = composition.has_fluid_pores and best.hourglass is not None and not mixes
+    if composition.is_isotropic and not (has_walls or has_pores or composition.conditions.has_plates):
         return replace(staggered, method="displacement-cg")
     if best.hourglass is None or composition.has_rigid:
         return replace(staggered, green="rotated")

@@ -21,9 +21,11 @@ from .auto_coarse import steps_worth_coarse
 from .composition import Composition
 from .options import Options
 from .precision import last_type
+from .wishes import has_pore_pressures
 
 # Measured at their peak: for a split node, and for each entry that a node has in the stiffness matrix.
 _BYTES_PER_SPLIT_NODE, _BYTES_PER_SPLIT_ENTRY = 550, 12
+_BYTES_PER_WET_NODE = 30
 # In fields of one component.
 _PFFT_BUFFERS = 5
 _RESISTING_SHARE_OF_IMAGES = 0.5
@@ -135,6 +137,8 @@ def solve_bytes(
 
     tensors = _tensor_bytes(composition, options, shape, size) + _split_node_bytes(composition, options)
     tensors += _coarse_bytes(composition, options, shape, ranks)
+    if has_pore_pressures(options, composition, composition.mixed_share(shape) > 0):
+        tensors += 2 + _BYTES_PER_WET_NODE * sum(part.surface for part in composition.morphology.parts)
     if composition.expands:
         tensors += 4 + 8 * components * composition.mixed_share(shape)
     if outputs and (green.is_on_faces or options.contacts in ("faces", "walls")):
@@ -173,7 +177,8 @@ def _tensor_bytes(composition: Composition, options: Options, shape: Shape, size
             * count
             * (physics.dimension if physics.unknowns == 1 else 2 + len(physics.components) - physics.traced)
         )
-    if green.has_hourglass and (composition.has_fluids or composition.is_nearly_incompressible):
+    is_wet = composition.has_fluids and not has_pore_pressures(options, composition, composition.mixed_share(shape) > 0)
+    if green.has_hourglass and (is_wet or composition.is_nearly_incompressible):
         count += 1
     if has_isotropic_voxels(composition, options, shape):
         return size * count * len(physics.moduli)

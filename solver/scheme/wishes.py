@@ -139,6 +139,11 @@ def is_indefinite(scheme: Scheme, composition: Composition, mixes: bool) -> bool
     return scheme.kernel_radius is not None or (mixes and scheme.mixing == "consistent" and is_between)
 
 
+def has_pore_pressures(scheme: Scheme, composition: Composition, mixes: bool = False) -> bool:
+    """Whether its fluids are solved as `FluidPores`."""
+    return composition.has_fluid_pores and GREEN_OPERATORS[scheme.green].has_hourglass and not mixes
+
+
 def wished_faces(faces: str, choices: Mapping[str, object]) -> str:
     """To name a scheme that only solves periodic cells is to name periodic faces."""
     is_periodic = (

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from ..arrays import Floats, Shape
+from ..arrays import Floats, RealType, Shape
 from ..cell.base import CellSolver
 from ..cell.flow_scan_solver import FlowScanSolver
-from ..cell.flow_solver import FlowSolver, drag_rule, flow_bytes
+from ..cell.flow_solver import FlowSolver, drag_rule, flow_bytes, flow_type
 from ..errors import BadValueError
 from ..flow.drags import FITTED
 from ..materials import Pore
@@ -52,8 +52,11 @@ class Flow(Tensor):
         if settings["bracket"] and not is_image:
             raise BadValueError("bracket is for images in flow. For the grid error of shapes, solve on three grids.")
         green = wish.green if wish.green != AUTO else _FITTED if is_image else _PLAIN
-        settings |= {"precision": "double", "bracket": is_image and settings["bracket"] is not False}
+        settings["bracket"] = is_image and settings["bracket"] is not False
         return options_of(Scheme(green, mixing="center", reference=Pore(), method="cg"), settings, composition)
+
+    def last_type(self, composition: Composition, options: Options) -> RealType:
+        return flow_type(options)
 
     def sides(self, options: Options, composition: Composition, shape: Shape) -> tuple[SideScheme, SideScheme]:
         """Their drags are nowhere less, and nowhere more, than the fitted ones. So they enclose that tensor."""

@@ -15,7 +15,7 @@ from ..cell.corrector_solver import CorrectorSolver
 from ..cell.solution import LoadFields, Solution
 from ..errors import ConvergenceError
 from ..iterations.base import Watcher
-from ..scheme.precision import SMALL_CELL, with_precision
+from ..scheme.precision import SMALL_CELL
 from . import Studies
 from .alike_loads import alike_loads
 from .base import Cases, Record, Solve
@@ -72,7 +72,7 @@ def solve_studies(studies: Studies, unit_loads: Cases, host: Host) -> dict[str, 
 
 
 def open_cell(studies: Studies, cases: Cases, comm: Comm | None = None) -> CellSolver:
-    options = with_precision(cases.options, cases.composition, cases.shape, keeps_fields=False)
+    options = studies.tensor.with_precision(cases.options, cases.composition, cases.shape, keeps_fields=False)
     return studies.tensor.cell_solvers[options.faces](cases.voxel_materials(), cases.composition, options, comm)
 
 

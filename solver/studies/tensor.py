@@ -1,9 +1,13 @@
 """The study that every cell has: A*, from one solve for each unit load. It also chooses and judges the scheme."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
-from ..arrays import Floats, Shape
+import numpy as np
+
+from ..arrays import Floats, RealType, Shape
 from ..cell.base import CellSolver
 from ..cell.corrector_solver import CorrectorSolver
 from ..cell.plates_solver import PlatesSolver
@@ -16,6 +20,7 @@ from ..scheme.effort import Effort, effort
 from ..scheme.error_model import ErrorModel
 from ..scheme.fitness import Fitness, assess
 from ..scheme.options import Options, checked_choices, resolve_options
+from ..scheme.precision import SMALL_CELL, last_type
 from ..scheme.sides import SideScheme, side_schemes
 from ..scheme.solve_memory import solve_bytes
 from ..scheme.wishes import Scheme
@@ -45,6 +50,20 @@ class Tensor(Study):
 
     def options(self, composition: Composition, grids: Sequence[Shape], **choices: object) -> Options:
         return resolve_options(composition, grids, **choices)
+
+    def last_type(self, composition: Composition, options: Options) -> RealType:
+        """Return the numbers that a solve is expected to end in."""
+        return last_type(composition, options)
+
+    def with_precision(
+        self, options: Options, composition: Composition, shape: Shape, *, keeps_fields: bool
+    ) -> Options:
+        """Resolve `"auto"` for one grid. Fields are kept in double, and nothing watches their rounding."""
+        if options.precision != "auto":
+            return options
+        pays = math.prod(shape) >= SMALL_CELL and not keeps_fields
+        is_single = pays and self.last_type(composition, options) is np.float32
+        return replace(options, precision="single" if is_single else "double")
 
     def sides(self, options: Options, composition: Composition, shape: Shape) -> tuple[SideScheme, SideScheme]:
         """Return how the lower and the upper side of a bracket are solved."""

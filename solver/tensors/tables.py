@@ -44,6 +44,11 @@ def is_zero(table: Floats) -> NDArray[np.bool_]:
     return (table[:, 0] == 0) & (table[:, -1] == 0) if table.ndim == 2 else np.asarray(~table.any(axis=(1, 2)))
 
 
+def eigenvalues_of(physics: Physics, table: Floats) -> Floats:
+    """Return those of the isotropic parts of finite tensors."""
+    return table if table.ndim == 2 else physics.isotropic_eigenvalues(table)
+
+
 def is_fluid(eigenvalues: Reals) -> NDArray[np.bool_]:
     """Return which isotropic tensors [entry, eigenvalue, ...] have only a fluid's resistance to shear."""
     return eigenvalues[:, -1] > FLUID_RATIO * eigenvalues[:, 0]

@@ -7,7 +7,7 @@ import numpy as np
 from ...solver.arrays import Shape
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import Options
-from ...solver.scheme.precision import SMALL_CELL, last_type
+from ...solver.scheme.precision import SMALL_CELL
 from ...solver.scheme.solve_memory import state_numbers, transformed_components
 from ...solver.studies import tensor_study
 from ..spec.point_spec import PointSpec
@@ -66,9 +66,10 @@ def set_up_seconds(grid: Shape) -> float:
 def iterating_seconds(composition: Composition, options: Options, grid: Shape) -> float:
     """Return those of one load's iterations."""
     numbers = transformed_components(composition.physics, options) * math.prod(grid)
-    size = np.dtype(last_type(composition, options)).itemsize * numbers
+    study = tensor_study(composition.physics)
+    size = np.dtype(study.last_type(composition, options)).itemsize * numbers
     per_byte = _SECONDS_PER_BYTE * min(max((size / _BYTES_BEYOND_CACHES) ** 0.25, _SHARE_IN_CACHE), 1)
-    effort = tensor_study(composition.physics).effort(composition, options, grid)
+    effort = study.effort(composition, options, grid)
     per_byte *= _SLOWER ** (effort.is_slow + composition.conditions.has_plates)
     # The first step and the load take about one more.
     iterations = 1 + min(effort.iterations, options.max_iterations)

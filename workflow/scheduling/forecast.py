@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Shape
-from ...solver.scheme.precision import last_type
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader
 from ..clusters.batch.cluster import BatchProvider, jobs_for
@@ -76,7 +75,8 @@ def _grids(
     for grid in sorted(solves, key=fineness):
         size, trial, factors = policy.size(spec, grid), pilot.trial(spec, grid), pilot.factors(spec, grid)
         options = spec.schemes(grid)[-1]
-        is_double = last_type(spec.composition, options) is np.float64 if trial is None else trial.is_double
+        expected = spec.studies.tensor.last_type(spec.composition, options)
+        is_double = expected is np.float64 if trial is None else trial.is_double
         arrays = array_bytes(spec, grid, size.ranks, apart, np.float64 if is_double else None)
         each = measured.get(grid) or costs.solve_seconds(spec, grid, factors) * (_MPI_FACTOR if size.ranks > 1 else 1)
         seconds = solves[grid] * size.cores_per_rank * each + fields[grid] * costs.field_seconds(spec, grid)

@@ -15,7 +15,6 @@ from ...solver.physics import Physics
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.options import TOLERANCE, Options, load_vector
-from ...solver.scheme.precision import with_precision
 from ...solver.studies import Facts, Studies, tensor_study
 from ...solver.studies.base import Cases
 from ...storage.store.layout import cell_name
@@ -162,7 +161,8 @@ class PointSpec:
         """Return those that one load goes through, in turn. Its own is the last."""
         own = self.cases(grid, (), None, cast(Any, None))
         every = (*self.studies.further_cases(own), own)
-        return [with_precision(cases.options, self.composition, grid, keeps_fields=False) for cases in every]
+        resolved = self.studies.tensor.with_precision
+        return [resolved(cases.options, self.composition, grid, keeps_fields=False) for cases in every]
 
     def variant_specs(self) -> list["PointSpec"]:
         return [*self._scan_variants(), *map(self.in_cell, self.cells)]

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     Comm: TypeAlias = Intracomm | ThreadComm
 
 Value = TypeVar("Value")
+Real = TypeVar("Real", bound=np.floating[Any])
 
 
 class Exchange(Protocol):
@@ -169,7 +170,7 @@ class Decomposition:
         """Return means over the cell, given each rank's sums over its voxels, which are overwritten."""
         return self.sums(sums) / self.voxels
 
-    def sums(self, sums: Floats) -> Floats:
+    def sums(self, sums: NDArray[Real]) -> NDArray[Real]:
         """Add up the ranks' numbers, which are overwritten."""
         if isinstance(self.comm, ThreadComm):
             sums = np.sum(self.comm.allgather(sums.copy()), axis=0)
@@ -187,7 +188,7 @@ class Decomposition:
             end[:] = self.shifted(end, axis, -step)
         return moved
 
-    def padded(self, values: Reals) -> Reals:
+    def padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return this rank's `values` [x, y(, z)] with one layer of their neighbours all around."""
         padded = np.pad(values, 1, "wrap")
         for axis in range(values.ndim - 1):
