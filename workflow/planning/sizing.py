@@ -112,7 +112,12 @@ def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, d
 
     An automatic precision gets room for double, since a solve may fall back to that unforeseen.
     """
-    dtype, schemes = np.float64 if spec.options.precision == "auto" else dtype, spec.schemes(grid)
+    return expected_bytes(spec, grid, ranks, apart, np.float64 if spec.options.precision == "auto" else dtype)
+
+
+def expected_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, dtype: RealType | None = None) -> int:
+    """Return them in the precision that each solve is expected to end in, or in `dtype`."""
+    schemes = spec.schemes(grid)
     outputs = [spec.physics.fields[name].attribute for name in spec.output.quantities if spec.keeps_field(0)]
     outputs += ["gradient", "flux"] * spec.studies.needs_fields
     own = partial(spec.studies.tensor.solve_bytes, spec.composition, shape=grid, ranks=ranks, apart=apart, dtype=dtype)

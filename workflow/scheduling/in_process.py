@@ -15,7 +15,7 @@ from ...storage import activity
 from ...storage.interrupts import interrupts_deferred
 from ..planning.campaign_plan import CampaignPlan
 from ..planning.policy import Policy
-from ..planning.sizing import PROCESS_BYTES, array_bytes
+from ..planning.sizing import PROCESS_BYTES, array_bytes, expected_bytes
 from ..planning.task_size import TaskSize
 from ..spec.campaign_spec import CampaignSpec
 from ..spec.grids import fineness
@@ -85,7 +85,8 @@ class _ThreadProvider:
 
 
 def _size(spec: PointSpec, grid: Shape) -> TaskSize:
-    require_memory(grid, PROCESS_BYTES + array_bytes(spec, grid, 1), machine_bytes(), OPTIONS_FOR_MEMORY)
+    """One that falls back to double precision checks the memory again."""
+    require_memory(grid, PROCESS_BYTES + expected_bytes(spec, grid, 1), machine_bytes(), OPTIONS_FOR_MEMORY)
     return TaskSize()
 
 

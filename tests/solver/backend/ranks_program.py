@@ -19,10 +19,12 @@ from cases import (
     three_phases,
     two_phases,
 )
+from porous_media import coarse_after, sponge
 
 from lippmann.solver import (
     Conductor,
     ConvergenceError,
+    Elastic,
     InputError,
     MaterialField,
     fibres,
@@ -118,6 +120,23 @@ def tensors_by_messages(comm, step=1):
 
 def some_tensors_by_messages(comm):
     return tensors_by_messages(comm, 5)
+
+
+def with_coarse_space(comm):
+    """Slabs and pencils, with split nodes and fluid pores."""
+    answers, water = {}, Elastic(bulk_modulus=0.5, shear_modulus=0)
+    for shape, faces in [((9, 10, 11), "periodic"), ((2, 17, 15), "scan")]:
+        for name, materials, scheme in [
+            ("dry", porous("elasticity"), {"contacts": "faces"}),
+            ("wet", porous("elasticity") | {0: water}, {"contacts": "faces"}),
+            ("on faces", porous("conduction"), {"green": "finite-volume"}),
+        ]:
+            with coarse_after(0):
+                result = homogenize(
+                    sponge(shape, 0.75, 0.8), materials, faces=faces, residual=1e-6, comm=comm, **scheme
+                )
+            answers[f"{shape} {faces} {name}"] = [result.tensor.tolist(), sum(result.iterations.values())]
+    return answers
 
 
 def sharing(comm):

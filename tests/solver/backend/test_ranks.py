@@ -55,6 +55,14 @@ def test_fields_and_nested_grids_agree_with_no_mpi(ranks):
             assert answer[name] == pytest.approx(expected, rel=1e-9, abs=1e-9), name
 
 
+@pytest.mark.parametrize("ranks", [4, long(3)])
+def test_the_coarse_space_is_the_same_on_any_ranks(ranks):
+    answer = on_ranks(ranks, "with_coarse_space")[-1]
+    for name, (tensor, iterations) in program["with_coarse_space"](None).items():
+        assert relative_error(np.array(answer[name][0]), np.array(tensor)) < 1e-4, name
+        assert answer[name][1] == pytest.approx(iterations, rel=0.03), name
+
+
 @pytest.mark.skipif(not CAN_SHARE, reason="it takes Linux")
 def test_the_ranks_of_one_machine_share_memory():
     assert on_ranks(2, "sharing") == [[0, 1]] * 2
