@@ -20,10 +20,12 @@ from .matrices import Matrix
 
 # So many nodes are solved directly, and from so many on the ranks share a matrix.
 _DIRECT_NODES, _SHARED_NODES = 400, 4000
-# Of the diagonal. Pieces that float or hinge leave the last matrix singular, and its rounding must not be amplified.
+# Modes of the last matrix below this share of its diagonal count as free, as those of pieces that float or hinge are.
 _SHIFT = 1e-3
 # A grid that is not this many times smaller than the one before gets one cycle instead of two.
 _SHRINKAGE = 2.2
+# Nor do the grids after so many. Two cycles amplify the rounding in a free mode four times.
+_LEVELS_TWICE = 5
 # Rounding may leave a cycle's largest eigenvalue a little above 1.
 _LARGEST_OF_CYCLE = 1.02
 
@@ -76,7 +78,7 @@ class Hierarchy:
                 coarser = _direct(level.matrix, scales[:, : self._unknowns] > 0)
                 continue
             coarser = partial(_cycle, level, scales, coarser)
-            if index and len(self._levels[index - 1].places) > _SHRINKAGE * len(level.places):
+            if 0 < index <= _LEVELS_TWICE and len(self._levels[index - 1].places) > _SHRINKAGE * len(level.places):
                 coarser = partial(_two_steps, level.times, partial(_scaled, coarser))
         assert coarser is not None
         return coarser
@@ -126,17 +128,19 @@ def _two_steps(matrix: Operator, inverse: Operator, forces: Reals) -> Reals:
 
 
 def _direct(matrix: Matrix, is_free: NDArray[np.bool_]) -> Operator:
+    """Return (K + S)⁻¹ K (K + S)⁻¹ for a small shift S. It is about K⁻¹, but leaves the free modes alone."""
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
 
     own = matrix.sparse()[is_free.ravel()][:, is_free.ravel()]
-    shifted = (own + diags_array(_SHIFT * own.diagonal())).tocsc()
+    shifted = (own + diags_array(shift := _SHIFT * own.diagonal())).tocsc()
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     places = np.nonzero(is_free)
 
     def solve(forces: Reals) -> Reals:
         solution = np.zeros((len(forces), SIDE), np.float32)
-        solution[places] = factors.solve(forces[places].astype(float))
+        first = factors.solve(forces[places].astype(float))
+        solution[places] = first - factors.solve(shift * first)
         return solution
 
     return solve

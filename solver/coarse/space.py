@@ -88,7 +88,7 @@ def _topology(links: Links, cells: Cells, solid: Solid) -> tuple[Patches, Patche
         plate[plate > 0] |= _FIRST_FACES[axis]
     if (splits := solid.splits) is None:
         return *pieces_of(links, cells), None
-    splits.cut(links, is_plane=len(solid.decomposition.shape) == 2)
+    splits.cut(links)
     *parts, count = pieces_of(links, cells)
     numbers = splits.joined(parts[0], cells, count)
     (pieces, patches), count = (own._replace(nodes=numbers[own.nodes]) for own in parts), int(numbers.max()) + 1

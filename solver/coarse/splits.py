@@ -22,9 +22,17 @@ class Splits(NamedTuple):
     names: Integers
     """Of each one's jump."""
 
-    def cut(self, links: Links, *, is_plane: bool) -> None:
+    @classmethod
+    def of(cls, voxels: Integers, offsets: Integers, names: Integers) -> "Splits":
+        """In a plane, a corner stands for the two along the middle axis."""
+        if voxels.shape[1] == 3:
+            return cls(voxels, offsets, names)
+        both = [np.insert(offsets, 1, side, axis=1) for side in (0, 1)]
+        return cls(np.tile(np.insert(voxels, 1, 0, axis=1), (2, 1)), np.concatenate(both), np.tile(names, 2))
+
+    def cut(self, links: Links) -> None:
         """Part these corners from the grid's nodes. A voxel must keep some, or it would be void."""
-        bits = (1 + 4 * is_plane) << self.offsets @ _BITS
+        bits = 1 << self.offsets @ _BITS
         np.bitwise_and.at(links, voxels := tuple(self.voxels.T), ~bits.astype(np.uint8))
         links[voxels] = np.where(links[voxels], links[voxels], ALL_CORNERS)
 

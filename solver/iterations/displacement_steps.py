@@ -78,6 +78,8 @@ class Steps:
         self.fields |= {} if self._unknown is None else {"displacement": self._unknown[:, :count]}
         self.fields |= {} if self._jumps is None else {"jumps": self._jumps.packed}
         self.is_packed = False
+        self._has_direction = False
+        """Until it has one, the unknown is not touched, and takes no memory beside a start."""
         self.overlap = 0.0
         """The product of the direction's force with K0⁻¹ residual."""
         self.fine_rho = 0.0
@@ -106,6 +108,7 @@ class Steps:
 
     def _multiply(self, update: Callable[[slice], None]) -> tuple[float, Floats]:
         operators, jumps, pores = self._operators, self._jumps, self._operators.pores
+        self._has_direction = True
         if pores is not None:
             # A pressure acts everywhere at once, so it needs the whole direction first.
             for block in self._transform.blocks:
@@ -146,7 +149,7 @@ class Steps:
             rho += self._operators.inverse.multiply(index, tile)
             if force is not None:
                 overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])
-        if self._unknown is not None and step:
+        if self._unknown is not None and step and self._has_direction:
             combine(self._unknown, 1.0, self._direction.planes, step)
         self.fine_rho, self.overlap = self._means(np.array([rho, overlap])).tolist()
         if self.coarse is None:

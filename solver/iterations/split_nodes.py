@@ -123,9 +123,8 @@ class SplitNodes:
     def splits(self) -> Splits:
         """Return those of all ranks."""
         (voxels, offsets, jumps), start = self.own_corners(), [span.start for span in self._decomposition.region]
-        own = [places if len(start) == 3 else np.insert(places, 1, 0, axis=1) for places in (voxels + start, offsets)]
-        parts = self._decomposition.gather((*own, self.names[jumps]))
-        return Splits(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = self._decomposition.gather((voxels + start, offsets, self.names[jumps]))
+        return Splits.of(*map(np.concatenate, zip(*parts, strict=True)))
 
     def with_jumps(self, block: slice, jumps: Floats, gradient: Reals) -> Reals:
         """Return a block's gradient with that of the jumps."""

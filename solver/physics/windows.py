@@ -1,6 +1,7 @@
 """Weighted means over a scan. Its plates disturb a rim, which two of the three windows leave out."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def mean_names(components: Sequence[str]) -> tuple[str, ...]:
     return (*(f"{kind}_{name}" for kind in ("gradient", "flux") for name in components), "work", *MAKE_UP)
 
 
+@lru_cache(maxsize=8)
 def window_weights(count: int) -> Floats:
     """Return [voxel, window] along one axis. They are smooth, so a pattern that a window cuts leaves little trace.
 

@@ -19,7 +19,7 @@ SCHEMES = [
     ("conduction", {"green": "hexahedra", "contacts": "walls"}),
     ("conduction", {"green": "finite-volume"}),
 ]
-SHAPES = [(13, 18), (9, 3, 14), (1, 10, 7), (12, 11, 9)]
+SHAPES = [(13, 18), (9, 3, 14), (10, 1, 7), (12, 11, 9)]
 
 
 @pytest.fixture(autouse=True)
@@ -60,7 +60,7 @@ def test_the_coarse_matrix_is_the_fine_one_between_coarse_functions(physics, sch
         energy, _ = steps.turn(0.0)
         forces = steps.coarse._restricted(None if steps._jumps is None else steps._jumps.forces)
         expected, is_free = space.hierarchy._levels[0].times(vector), vector != 0
-        assert relative_error(forces[is_free], expected[is_free]) < 1e-5
+        assert np.abs(forces - expected)[is_free].max(initial=0) <= 1e-5 * np.abs(expected).max()
         assert energy * problem.decomposition.voxels == pytest.approx(np.sum(vector * expected), rel=1e-5)
 
 
@@ -77,6 +77,12 @@ def test_each_level_is_the_one_before_between_its_functions_and_the_cycle_is_pos
     sizes = [float(np.sum(own * cycle(own))) for own in (first, second)]
     assert min(sizes) > 0
     assert np.sum(first * cycle(second)) == pytest.approx(np.sum(second * cycle(first)), abs=1e-4 * max(sizes))
+
+
+def test_the_cycle_does_not_amplify_a_free_mode():
+    steps, space, *_ = steps_of(*SCHEMES[0], (21, 19, 18), "periodic", 1)
+    weights = space.hierarchy._levels[0].matrix.diagonal()
+    assert 0 < np.abs(steps.coarse._cycle(weights)).max() < 100
 
 
 def test_a_coarse_function_is_split_where_the_solid_under_it_is():
