@@ -4,7 +4,7 @@ Each step of it is a fixed polynomial, so the cycle is linear, symmetric, positi
 It runs in single precision. Every rank has whole vectors, and its share of the rows of a large matrix.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -54,6 +54,7 @@ class Hierarchy:
 
     def __init__(self, elements: Elements, moments: Reals, gradients: Floats, decomposition: Decomposition) -> None:
         self._levels: list[_Level] = []
+        self._latest: dict[Hashable, Operator] = {}
         self._unknowns = gradients.shape[1]
         while elements.count:
             is_last = elements.count <= _DIRECT_NODES or elements.grid.merged(2).counts == elements.grid.counts
@@ -69,7 +70,13 @@ class Hierarchy:
         """Those of the finest level's nodes."""
         return self._levels[0].places
 
-    def cycle(self, held: Held) -> Operator:
+    def cycle(self, faces: Hashable, held: Held) -> Operator:
+        """The latest is kept for the next load that holds these `faces`."""
+        if faces not in self._latest:
+            self._latest = {faces: self._new_cycle(held)}
+        return self._latest[faces]
+
+    def _new_cycle(self, held: Held) -> Operator:
         coarser: Operator | None = None
         for index, level in reversed(list(enumerate(self._levels))):
             scales = level.scales.copy()

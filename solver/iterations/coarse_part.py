@@ -53,7 +53,7 @@ class CoarsePart:
     def __init__(self, space: CoarseSpace, problem: ReferenceProblem, nodes: SplitNodes | None) -> None:
         self._space, self._problem, self._nodes = space, problem, nodes
         self._transfer = Transfer(space.patches, space.cells, problem.decomposition.region, problem.dtype)
-        self._cycle, self._unknowns = space.hierarchy.cycle(self._held), problem.physics.unknowns
+        self._cycle, self._unknowns = space.hierarchy.cycle(problem.plates, self._held), problem.physics.unknowns
         self._residual, self._forces, self._correction = np.zeros((3, len(space.hierarchy.places), SIDE), problem.dtype)
         if nodes is not None and space.jumps is not None:
             self._of_jumps = space.jumps[1][np.searchsorted(space.jumps[0], nodes.names)]

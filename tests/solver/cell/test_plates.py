@@ -19,6 +19,7 @@ from cases import (
     three_phases,
     two_phases,
 )
+from porous_media import NEVER, coarse_after
 
 from lippmann.solver import Conductor, InputError, MaterialField, hard_spheres, homogenize
 
@@ -224,10 +225,12 @@ def hard_pores(seed):
 
 
 @pytest.mark.parametrize("seeds", [range(10), long(range(10, 400))], ids=["few", "many"])
-def test_finite_volumes_meet_their_tolerance_behind_narrow_throats(seeds):
+@pytest.mark.parametrize("steps", [NEVER, 0], ids=["Green alone", "coarse space"])
+def test_finite_volumes_meet_their_tolerance_behind_narrow_throats(seeds, steps):
     settings = {"faces": "plates", "green": "finite-volume", "loads": ["x"]}
     for pores in map(hard_pores, seeds):
         exact = homogenize(pores, porous("conduction"), tolerance=1e-8, **settings).tensor[0, 0]
         for tolerance in 1e-2, 1e-3, 1e-4:
-            found = homogenize(pores, porous("conduction"), tolerance=tolerance, **settings).tensor[0, 0]
+            with coarse_after(steps):
+                found = homogenize(pores, porous("conduction"), tolerance=tolerance, **settings).tensor[0, 0]
             assert found == pytest.approx(exact, rel=tolerance)
