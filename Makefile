@@ -83,6 +83,7 @@ bench-speed: .venv/has-bench .venv/has-mpi
 	$(BENCH)/plates.py 128 256
 	$(BENCH)/flow.py
 	$(BENCH)/answer.py
+	$(BENCH)/porous.py
 	$(BENCH)/against_mugrid.py
 	$(BENCH)/memory.py
 	$(BENCH)/scaling.py 128 256

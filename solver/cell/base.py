@@ -1,41 +1,15 @@
 """The interface of what solves the loads of one cell."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Self
 
 from ..arrays import Floats, Region
 from ..backend.parallel.decomposition import Decomposition
-from ..iterations.base import Start, Watcher
+from ..iterations.base import Watcher
 from ..mixing.voxel_materials import VoxelMaterials
+from .kept import Kept
 from .solution import Solution
-
-Value = TypeVar("Value")
-
-
-class Kept:
-    """What one solve of a cell leaves to the next, by any scheme. It holds one of each, since they are large."""
-
-    def __init__(self) -> None:
-        self._entry: dict[Hashable, Any] = {}
-        self._start: tuple[str | None, Start] | None = None
-        self.wants_start = False
-        """Whether the next solve has the same load, and may start from this one's unknown."""
-
-    def leave_start(self, contacts: str | None, start: Start) -> None:
-        self._start = contacts, start
-
-    def take_start(self, contacts: str | None) -> Start | None:
-        """Hexahedra can start from others that have the same split nodes, or none."""
-        (theirs, start), self._start = self._start or (None, None), None
-        return start if theirs in (contacts, "corners") else None
-
-    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        if key not in self._entry:
-            self._entry.clear()
-            self._entry[key] = make()
-        return self._entry[key]
 
 
 class CellSolver(ABC):

@@ -271,7 +271,7 @@ class CorrectorSolver(CellSolver):
         mixing = options.mixing if composition.mixed_share(shape) else None
         key = options.contacts, mixing, self._problem.held_axis, self._unit, self._problem.reference.tobytes()
         steps = steps_worth_coarse(composition, options, shape, self.decomposition.ranks)
-        return CoarseOffer(steps, options.tolerance if residual is None else residual**2, partial(self.kept.get, key))
+        return CoarseOffer(steps, options.tolerance if residual is None else residual**2, self.kept.space_for(key))
 
     def _stopping_rule(self, p: Floats) -> StoppingRule:
         composition, options = self._composition, self._options

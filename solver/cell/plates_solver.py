@@ -101,7 +101,7 @@ class PlateFields(LazyFields):
         problem, plates, method = self.maker.problem, self._plates, self.maker.method
         if (axis := plates.held_axis) is None:
             assert isinstance(method, DisplacementGradients)
-            return self._in_sample(method.corner_means(unknown))
+            return self._in_sample(method.fields.corner_means(unknown))
         # The iteration's own mean gradient starts one voxel before the first center, and is less steep than the load.
         region = problem.decomposition.sample_region
         places = np.mgrid[region][axis].reshape(region[0].stop - region[0].start, 1, -1)

@@ -35,7 +35,7 @@ class ScanSolver(PlatesSolver):
             return gradient, flux
         assert isinstance(self.method, DisplacementGradients)
         # Block by block, since whole fields take more memory than the iteration.
-        blocks = self.method.grid_gradients_and_fluxes(fields.unknown, fields.p)
+        blocks = self.method.fields.grid_gradients_and_fluxes(fields.unknown, fields.p)
         gradient, flux = self._block_means(blocks, self.decomposition.region)
         return gradient, flux
 

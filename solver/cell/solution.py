@@ -162,7 +162,7 @@ class LazyFields:
         derive = method.gradient if name == "gradient" else method.polarization
         if self.local is not None and name == "polarization":
             assert isinstance(method, DisplacementGradients)
-            polarization = method.polarization(self.unknown, self.p, self.local)
+            polarization = method.fields.polarization(self.unknown, self.p, self.local)
             polarization -= self.maker.eigenstrains.stress[:, None] / self.size
             return polarization
         if self.derived is None:

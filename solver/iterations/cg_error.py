@@ -44,6 +44,11 @@ class ErrorEstimate(ABC):
         """How far p · A* p has strayed from the energy gained, through rounding or a start other than zero."""
         return abs(self._drift)
 
+    @property
+    def lost_to_drift(self) -> Floats:
+        """What makes p · A* p the energy again, on displacements."""
+        return self._drift * self._along
+
     def after_step(self, step: float, next_rho: float, change: Floats) -> float:
         """Return the error of A* p's worst entry, after a step of this length changed it by `change`.
 

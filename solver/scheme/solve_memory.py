@@ -113,8 +113,10 @@ def solve_bytes(
         outputs = {*outputs, "gradient", "flux"}
     dtype, components = dtype or last_type(composition, options), len(physics.components)
     size, transformed = np.dtype(dtype).itemsize, transformed_components(physics, options)
+    # With the coarse space, each side of a bracket may leave its unknown to the next.
+    keeps_field = bool(outputs) or (options.bracket and not steps_worth_coarse(composition, options, shape, ranks))
     numbers = voxels * (
-        state_numbers(composition, options, keep_field=bool(outputs)) + traits.scratch_fields * transformed
+        state_numbers(composition, options, keep_field=keeps_field) + traits.scratch_fields * transformed
     )
     numbers += is_whole * voxels * transformed * (components - 1)
     if options.start == "coarse":

@@ -23,14 +23,14 @@ class Bracketing(Study):
     """The outputs of all other studies."""
 
     def cases(self, unit_loads: Cases) -> Iterator[Cases]:
+        composition, shape = unit_loads.composition, unit_loads.shape
         loads = {name: load for name, load in unit_loads.loads.items() if name in self.physics.components}
         # The lower side comes last, since it most often has the coarse space of the unit loads.
         for side, scheme in reversed(list(zip(SIDES, self._schemes(unit_loads), strict=True))):
             if scheme.options is not None:
                 materials = scheme.materials(unit_loads.voxel_materials)
                 options = replace(scheme.options, tolerance=self._tolerance(side, scheme.options, unit_loads))
-                own = replace(unit_loads, voxel_materials=materials, options=options, loads=loads, kept=())
-                yield replace(own, name=side, may_fail=True)
+                yield Cases(materials, shape, composition, options, loads, name=side, may_fail=True)
 
     def outputs(self) -> dict[str, Output]:
         return {_of_sides(name): own._replace(axes={"side": SIDES, **own.axes}) for name, own in self.enclosed.items()}

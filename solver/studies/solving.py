@@ -10,8 +10,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..arrays import Floats, Region
-from ..cell.base import CellSolver, Kept
+from ..cell.base import CellSolver
 from ..cell.corrector_solver import CorrectorSolver
+from ..cell.kept import Kept
 from ..cell.solution import LoadFields, Solution
 from ..errors import ConvergenceError
 from ..iterations.base import Watcher
@@ -53,6 +54,8 @@ def solve_studies(studies: Studies, unit_loads: Cases, host: Host) -> dict[str, 
     """Return each of the `unit_loads` with the outputs of all studies."""
 
     kept = Kept()
+    # A named tolerance gets the error estimate of a solve from zero, which is the surer. So do fields.
+    kept.wants_start = unit_loads.side_tolerance > 0 and len(unit_loads.loads) == 1 and not unit_loads.kept
 
     def records_of(cases: Cases) -> dict[str, Record]:
         try:
@@ -63,6 +66,7 @@ def solve_studies(studies: Studies, unit_loads: Cases, host: Host) -> dict[str, 
             raise
 
     further = {cases.name: host.stage(partial(records_of, cases)) for cases in studies.further_cases(unit_loads)}
+    kept.wants_start = False
     found = _solve(studies, unit_loads, host, kept)
     for load, solved in found.items():
         records = {"": dict(solved.record)} | {name: own[load] for name, own in further.items() if load in own}
@@ -80,8 +84,6 @@ def _solve(studies: Studies, cases: Cases, host: Host, kept: Kept) -> dict[str, 
     """Loads that are solved for their responses alone may follow from each other, or correct each other's entries."""
     components, found = studies.physics.components, dict[str, Solved]()
     shares = len(cases.loads) > 1 and math.prod(cases.shape) >= SMALL_CELL and not (cases.kept or studies.needs_fields)
-    # A named tolerance gets the error estimate of a solve from zero, which is the surer.
-    kept.wants_start = cases.side_tolerance > 0 and bool(cases.name) and len(cases.loads) == 1
 
     def make() -> CellSolver:
         cell = open_cell(studies, cases, host.comm)

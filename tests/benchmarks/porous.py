@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 from benchmarks.timing import medians, timed
 from cases import porous, relative_error
-from porous_media import CHOSEN_ON, HELD_OUT, NEVER, sandstone
+from porous_media import CHOSEN_ON, HELD_OUT, NEVER, sandstone, sponge
 
 from lippmann.solver import Elastic, homogenize
 from lippmann.solver.cell import corrector_solver
@@ -57,7 +57,7 @@ def fluid():
 
 def large():
     """`lippmann solve` with no option, in what it takes for an allocation of 12 GiB."""
-    labels, program = sandstone(528), Path(sysconfig.get_path("scripts")) / "lippmann"
+    labels, program = sponge((528,) * 3, 0.55, 4), Path(sysconfig.get_path("scripts")) / "lippmann"
     job = {"SLURMD_NODENAME": "here", "SLURM_MEM_PER_NODE": str(12 * 1024)}
     with tempfile.TemporaryDirectory() as folder:
         for count in 96, 96, 512:

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from cases import METHODS, PHYSICS, material, random_image, relative_error, two_phases
 from gallery import kinds
+from porous_media import HELD_OUT
+from porous_media import sponge as sponge_image
 
 from lippmann.solver import Conductor, ConvergenceError, InputError, hard_spheres, homogenize
 from lippmann.solver.physics import material_of
@@ -46,6 +48,16 @@ def generated(random):
     materials = {phase: material_of(table) for phase, table in case.materials(source.phases).items()}
     grid = 128 if case.dimension == 2 or source.uniform_axis is not None else 28
     return source.packing(int(random.integers(2**32)), 0), materials, {"grid": grid}
+
+
+def porous_medium(random):
+    """They are large enough for the coarse space. Its margins were chosen on other families."""
+    labels = HELD_OUT[random.choice(list(HELD_OUT))](int(random.integers(32, 41)), int(random.integers(2**20)))
+    physics = "elasticity" if random.random() < 0.8 else "conduction"
+    loads = [str(random.choice(["xx", "zz", "xy"] if physics == "elasticity" else ["x", "z"]))]
+    settings = {"faces": str(random.choice(["periodic", "plates"])), "loads": loads}
+    solids = labels * (1 + sponge_image(labels.shape, 0.3, 3, 1))
+    return solids, {n: material(physics, own) for n, own in enumerate([0, 1, random.choice([1, 0.3, 10])])}, settings
 
 
 def compared(microstructure, materials, settings):
@@ -113,6 +125,7 @@ GROUPS = {
     "single": (60, random_case, in_single),
     "extreme": (60, random_case, void_or_rigid),
     "sponges": (60, random_case, sponge),
+    "porous": (60, porous_medium),
     "methods": (60, random_case, other_method),
 }
 

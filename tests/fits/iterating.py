@@ -1,11 +1,12 @@
-"""The constants that make solves short: the margin of entries across the load, and the weights of split nodes."""
+"""The constants that make solves short: the margins of the error, and the weights of split nodes and coarse space."""
 
 import numpy as np
 from benchmarks.stopping import CONVERGED, random_case, sponge, stiff_spheres
-from cases import relative_error
+from cases import porous, relative_error
+from porous_media import CHOSEN_ON
 
 from lippmann.solver import InputError, homogenize
-from lippmann.solver.iterations import radau_error, split_nodes
+from lippmann.solver.iterations import coarse_error, coarse_part, radau_error, split_nodes
 
 from .fitting import Constant, Loss, fitted
 
@@ -20,6 +21,12 @@ def solved(random, make, vary=lambda *_: None):
         return microstructure, materials, settings, homogenize(microstructure, materials, **settings | CONVERGED)
     except InputError:
         return None
+
+
+def porous_medium(random):
+    labels = CHOSEN_ON[random.choice(list(CHOSEN_ON))](32, int(random.integers(2**20)))
+    settings = {"faces": str(random.choice(["periodic", "plates"])), "loads": [str(random.choice(["xx", "xy"]))]}
+    return labels, porous("elasticity"), settings
 
 
 def loss(cases):
@@ -44,3 +51,6 @@ def fits(every=1):
     yield from fitted(margins, lambda: loss(images + spheres))
     yield from fitted([Constant(split_nodes, "_JACOBI_WEIGHT")], lambda: loss(images))
     yield from fitted([Constant(split_nodes, "_JACOBI_WEIGHT_WITH_VOIDS")], lambda: loss(sponges))
+    media = [solved(random, porous_medium) for _ in range(0, 17, every)]
+    margins = [Constant(coarse_error, name) for name in ("_EIGENVALUE_MARGIN", "_MOVEMENT_MARGIN")]
+    yield from fitted([*margins, Constant(coarse_part, "_WEIGHT")], lambda: loss(media))

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import anisotropic, material, noise, relative_error
+from cases import anisotropic, material, noise, porous, relative_error
+from porous_media import coarse_after, sponge
 
 from lippmann.solver import homogenize
 from lippmann.solver.backend.simd import (
@@ -15,6 +16,7 @@ from lippmann.solver.backend.simd import (
     sweep,
     vector_kernel,
 )
+from lippmann.solver.scheme import solve_memory
 
 
 @vector_kernel
@@ -83,3 +85,16 @@ def test_solves_stay_within_their_arrays(physics, shape, keywords, is_isotropic)
     with checked_kernels():
         checked = homogenize(labels, materials, **keywords)
     assert relative_error(checked.tensor, homogenize(labels, materials, **keywords).tensor) < 1e-6
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("physics", "shape", "faces"), [("elasticity", (9, 6, 7), "scan"), ("conduction", (13, 9), "periodic")]
+)
+def test_the_coarse_space_and_labels_stay_within_their_arrays(physics, shape, faces, monkeypatch):
+    monkeypatch.setattr(solve_memory, "_LABELLED_VOXELS", 1)
+    labels, settings = sponge(shape, 0.7, 0.8), {"faces": faces, "green": "hexahedra", "threads": 2}
+    with coarse_after(0):
+        plain = homogenize(labels, porous(physics), **settings)
+        with checked_kernels():
+            assert relative_error(homogenize(labels, porous(physics), **settings).tensor, plain.tensor) < 1e-6

@@ -4,15 +4,18 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import plain
 import pytest
-from cases import GREENS, PHYSICS, ROOT, material, noise, relative_error, three_phases, two_phases
+from cases import GREENS, PHYSICS, ROOT, cell_of, material, noise, relative_error, three_phases, two_phases
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lippmann.solver import Spheres, hard_spheres, homogenize
+from lippmann.solver.scheme import solve_memory
+from lippmann.solver.tensors.labelled import LabelledTensors
 
 physics_names = st.sampled_from(PHYSICS)
 shapes = st.lists(st.integers(1, 6), min_size=2, max_size=3).map(tuple)
@@ -96,3 +99,33 @@ def test_an_iteration_allocates_no_array_and_memory_is_as_predicted():
     for name, (held, peak, predicted) in json.loads(output).items():
         assert peak - held < 8 * 64**3 / 8, name
         assert held == pytest.approx(predicted, rel=0.08), name
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"green": "finite-element"}, {"faces": "scan", "hourglass": 0.1, "contacts": "faces", "threads": 2}],
+)
+def test_labels_in_place_of_tensors_change_nothing(settings, monkeypatch):
+    materials = three_phases("elasticity", 5) | {0: material("elasticity", 0.1, 0.49)}
+
+    def solved():
+        return homogenize(noise((9, 11)), materials, fields=True, **{"faces": "periodic"} | settings)
+
+    plain = solved()
+    monkeypatch.setattr(solve_memory, "_LABELLED_VOXELS", 1)
+    assert isinstance(cell_of(noise((9, 11)), materials).method._stiffness, LabelledTensors)
+    result = solved()
+    assert np.array_equal(result.tensor, plain.tensor)
+    assert np.array_equal(result.fields("xy").stress, plain.fields("xy").stress)
+
+
+@pytest.mark.long
+def test_a_labelled_image_takes_40_bytes_per_voxel_in_single_precision():
+    labels, materials = noise((32,) * 3).repeat(6, 0).repeat(6, 1).repeat(6, 2), three_phases("elasticity", 3)
+    settings = {"faces": "periodic", "loads": ["xy"], "precision": "single", "tolerance": 0.1}
+    homogenize(labels[:64, :128, :128], materials, **settings)
+    tracemalloc.start()
+    homogenize(labels.astype("u1"), materials, **settings)
+    peak = tracemalloc.get_traced_memory()[1] - labels.size
+    tracemalloc.stop()
+    assert peak <= 40 * labels.size

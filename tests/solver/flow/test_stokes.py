@@ -3,7 +3,7 @@
 import numpy as np
 import plain
 import pytest
-from cases import FLOW_AROUND, POROUS_FLOW, bent_channel, blobs, electrode, long, mirrored, relative_error
+from cases import FLOW_AROUND, POROUS_FLOW, bent_channel, blobs, cell_of, electrode, long, mirrored, relative_error
 
 from lippmann.solver import (
     Conductor,
@@ -208,3 +208,21 @@ def test_the_options_repeat_a_solve_and_any_load_is_one_solve():
     oblique = homogenize(pores, POROUS_FLOW, load=[2, -1], tolerance=1e-8)
     assert oblique.response("load") == pytest.approx(result.tensor @ [2, -1], rel=1e-6)
     assert (result.physics, result.bounds, result.tortuosity) == ("stokes", {}, None)
+
+
+@pytest.mark.parametrize("faces", ["periodic", "scan"])
+def test_single_precision_meets_the_tolerance_or_goes_over_to_double(faces):
+    pores, settings = blobs(0.6, (14, 12, 13)), {"faces": faces, "precision": "single"}
+    exact = homogenize(pores, POROUS_FLOW, faces=faces, tolerance=1e-8).tensor
+    assert cell_of(pores, POROUS_FLOW, **settings).solve(np.eye(3)[0]).precision == "single"
+    assert relative_error(homogenize(pores, POROUS_FLOW, **settings).tensor, exact) < (
+        1e-3 if faces == "scan" else 1e-4
+    )
+    assert cell_of(pores, POROUS_FLOW, tolerance=1e-7, **settings).solve(np.eye(3)[0]).precision == "double"
+
+
+def test_a_flow_far_below_the_first_guess_falls_back_to_double():
+    pores = np.ones((96, 48), "u1")
+    pores[0, 1:] = 0
+    single, double = (cell_of(pores, POROUS_FLOW, precision=own).solve(np.eye(2)[0]) for own in ("single", "double"))
+    assert single.response[0] == pytest.approx(double.response[0], rel=1e-4)
