@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Reals
 from ..backend.fft.butterflies import Complex
 from ..backend.fft.transform import Transform
-from ..backend.simd import Array, Sum, Vector, lanes, loop, vector_kernel
+from ..backend.simd import Array, Sum, Vector, inner, lanes, loop, vector_kernel
 from ..green.base import sine
 
 
@@ -27,17 +27,27 @@ class Stokeslet:
             frequencies.multiplicity,
         )
         self._scale = 1 / transform.decomposition.voxels
+        self.pressures = np.zeros(1)
+        """Each product adds its tile's share of the sum of their squares."""
 
     def multiply(self, index: int, tile: Reals) -> float:
         tables = self._along_x, self._in_plane[index], self._counts[index]
-        return _multiply(tile, *tables, self._scale, size=len(tile), parts=self._parts)
+        return _multiply(tile, *tables, self._scale, self.pressures, size=len(tile), parts=self._parts)
 
 
 @vector_kernel
 def _multiply(
-    tile: Array, along_x: Array, in_plane: Array, counts: Array, scale: Vector, *, size: int, parts: int
+    tile: Array,
+    along_x: Array,
+    in_plane: Array,
+    counts: Array,
+    scale: Vector,
+    pressures: Array,
+    *,
+    size: int,
+    parts: int,
 ) -> Sum:
-    energy, zero = Sum(), Vector(0)
+    energy, squares, zero = Sum(), Sum(), Vector(0)
     for x in loop(tile.shape[1]):
         for lane in loop(tile.shape[3], step=lanes()):
             symbols = [Complex(along_x[0].number(x), along_x[1].number(x))]
@@ -56,6 +66,8 @@ def _multiply(
                     tile[own, x, part].store(lane, value * (inverse * scale))
                     product += value * value
             energy.add(product * inverse * scale * counts.load(lane))
+            squares.add(inner(pressure, pressure) * scale * counts.load(lane))
+    squares.add_to(pressures, 0)
     return energy
 
 

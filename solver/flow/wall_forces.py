@@ -64,10 +64,11 @@ class WallForces:
             arrays = padded[around], self._padded_holds[around], direction[block]
             return precondition(*arrays, keep or 0.0, -velocity, self._geometry, **constants)
 
-        def convolve(slip: float) -> float:
-            """Once the transform has the direction, return its energy."""
+        def convolve(slip: float) -> list[float]:
+            """Once the transform has the direction, return its energy and the mean square of its pressure."""
+            self._stokeslet.pressures[:] = 0
             energy = sum(self._stokeslet.multiply(index, tile) for index, tile in enumerate(transform.tiles()))
-            return float(means(np.array([energy + slip]))[0])
+            return means(np.r_[energy + slip, self._stokeslet.pressures]).tolist()
 
         def advance(step: float) -> Floats:
             """Return the mean velocity that leaves the least residual."""
@@ -86,7 +87,11 @@ class WallForces:
         def state() -> State:
             return State(
                 fields,
-                {"scalars": [first, keep], "means": [velocity.tolist(), response.tolist()], "error": estimate.state()},
+                {
+                    "scalars": [first, keep, rounded],
+                    "means": [velocity.tolist(), response.tolist()],
+                    "error": estimate.state(),
+                },
             )
 
         def unknown() -> Reals | None:
@@ -100,11 +105,12 @@ class WallForces:
             )
             for block in transform.blocks:
                 transform.forward(block, direction[block])
-            convolve(0.0)
+            # Most of the forces only hold a pressure. The velocity is what is left, with the rounding errors of that.
+            rounded = sum(convolve(0.0))
             response = velocity = advance(1.0)
             first, keep = float(load @ response), 0.0
         else:
-            (first, keep), (velocity, response) = saved["scalars"], np.array(saved["means"])
+            (first, keep, rounded), (velocity, response) = saved["scalars"], np.array(saved["means"])
         rho = measure()
         estimate = SingularError(rho, load, saved and saved["error"], is_steady=True)
         scale = max(first, SELF) ** 2 * self._geometry[2][-1] * self._held.sum()
@@ -114,16 +120,17 @@ class WallForces:
             for block in transform.blocks:
                 slip += preconditioned(block, keep)
                 transform.forward(block, direction[block])
-            step = float(transform.dtype(rho / curvature)) if (curvature := convolve(slip)) else math.nan
-            before = response
+            curvature, pressures = convolve(slip)
+            step = float(transform.dtype(rho / curvature)) if curvature else math.nan
+            before, rounded = response, rounded + step * step * pressures
             velocity = advance(step)
             # Along the load, the energy is the same in theory, and does not mind if rounding spoils the conjugacy.
             response = velocity + load * (load @ (before - velocity) - step * rho) / (load @ load)
             next_rho = measure()
             error = estimate.after_step(step, next_rho, before - response)
             keep, rho = next_rho / rho, next_rho
-            yield Iterate(response, error, math.sqrt(abs(rho) / scale), state, unknown, first)
-        yield Iterate(response, estimate.drift, 0.0, state, unknown, first)
+            yield Iterate(response, error, math.sqrt(abs(rho) / scale), state, unknown, rounded)
+        yield Iterate(response, estimate.drift, 0.0, state, unknown, rounded)
 
     def velocities(self, state: State) -> Reals:
         """Return those of a solve that keeps its forces. They take the direction's place, which ends the iteration."""

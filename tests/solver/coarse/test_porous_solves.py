@@ -110,7 +110,7 @@ def test_it_goes_on_from_a_checkpoint_even_where_it_is_not_to_be_had(name, faces
 
 
 def test_loads_and_sides_share_it_and_an_easy_solve_does_without(spaces_made):
-    labels = grains(32)
+    labels = grains(48, seed=1)[:32, :32, :32]
     result = homogenize(labels, porous("elasticity"), faces="plates", bracket=True, tolerance=1e-2, loads=["xx", "xy"])
     # One has the split nodes of the value and of the lower side, and the other none.
     assert result.options.contacts == "faces" and len(spaces_made) == 2

@@ -221,8 +221,11 @@ def test_single_precision_meets_the_tolerance_or_goes_over_to_double(faces):
     assert cell_of(pores, POROUS_FLOW, tolerance=1e-7, **settings).solve(np.eye(3)[0]).precision == "double"
 
 
-def test_a_flow_far_below_the_first_guess_falls_back_to_double():
+@pytest.mark.parametrize("faces", ["periodic", "plates"])
+def test_single_precision_gives_way_where_a_pinhole_takes_all_the_pressure(faces):
     pores = np.ones((96, 48), "u1")
-    pores[0, 1:] = 0
-    single, double = (cell_of(pores, POROUS_FLOW, precision=own).solve(np.eye(2)[0]) for own in ("single", "double"))
-    assert single.response[0] == pytest.approx(double.response[0], rel=1e-4)
+    pores[40, 1:] = 0
+    single, double = (
+        cell_of(pores, POROUS_FLOW, faces=faces, precision=own).solve(np.eye(2)[0]) for own in ("single", "double")
+    )
+    assert single.precision == "double" and single.response[0] == pytest.approx(double.response[0], rel=1e-4)

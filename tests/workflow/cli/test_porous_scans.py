@@ -9,6 +9,7 @@ from porous_media import grains
 from lippmann.solver.cell.corrector_solver import CorrectorSolver
 from lippmann.workflow import Campaign
 
+SCAN = grains(48, seed=1)[:32, :32, :32]
 MATERIALS = "-m0:E=0,nu=0.3", "-m1:E=1,nu=0.3"
 
 
@@ -28,7 +29,7 @@ def solves(monkeypatch):
 
 def test_the_default_is_rough_and_quick_and_a_named_tolerance_is_met(solves):
     options = *MATERIALS, "--faces", "plates", "--loads", "xx"
-    rough, tight = (solved_image(grains(32), *options, *more) for more in ([], ["--tolerance", "1e-4"]))
+    rough, tight = (solved_image(SCAN, *options, *more) for more in ([], ["--tolerance", "1e-4"]))
     (tolerances, counts), (named, more) = np.transpose(solves[:3]), np.transpose(solves[3:])
     assert tolerances == pytest.approx([1.5e-2, 1.5e-2, 5e-3]) and named == pytest.approx([1e-4, 3e-3, 1e-4])
     assert counts[2] < counts[0] and counts.sum() < more.sum() / 2
@@ -38,17 +39,17 @@ def test_the_default_is_rough_and_quick_and_a_named_tolerance_is_met(solves):
 
 
 def test_kept_fields_and_a_guaranteed_lower_side_are_not_rough(solves, tmp_path):
-    solved_image(grains(32), "-m0:k=0", "-m1:k=1", "--faces", "plates", "--loads", "x", "--store", tmp_path / "s")
+    solved_image(SCAN, "-m0:k=0", "-m1:k=1", "--faces", "plates", "--loads", "x", "--store", tmp_path / "s")
     assert [tolerance for tolerance, _ in solves] == pytest.approx([1.5e-2, 1e-4, 1e-4])
 
 
 @pytest.mark.parametrize(
     ("image", "keys"),
     [
-        (grains(32), {"solver": {"green": "hexahedra"}}),
-        (grains(32), {"solver": {"bracket": False}}),
-        (grains(32), {"grids": [32, 64]}),
-        (grains(32)[:20, :20, :20], {}),
+        (SCAN, {"solver": {"green": "hexahedra"}}),
+        (SCAN, {"solver": {"bracket": False}}),
+        (SCAN, {"grids": [32, 64]}),
+        (SCAN[:20, :20, :20], {}),
         (np.arange(32**3).reshape((32,) * 3) % 32 < 8, {}),
     ],
     ids=["named scheme", "no interval", "finer grids", "small", "flat walls"],
