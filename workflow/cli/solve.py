@@ -72,7 +72,7 @@ def solve(
     phase: on_file.Phase = None,
     dimension: on_file.Dimension = None,
     rescale: on_file.Rescale = None,
-    tolerance: Annotated[float | None, option("X", "The iteration's error in A*. Default: 1e-4 to 5e-3.")] = None,
+    tolerance: Annotated[float | None, option("X", "The iteration's error in A*. Default: 1e-4 to 1e-2.")] = None,
     max_iterations: Annotated[int | None, option("N", "A solve that needs more fails. Default: 10000.")] = None,
     green: Annotated[str | None, option("NAME", "The Green operator.")] = None,
     hourglass: Annotated[float | None, option("X", "Hexahedra: 1 is eight Gauss points, and near 0 one.")] = None,

@@ -28,7 +28,7 @@ from .schema import OutputTable, ScanErrorsTable, TargetTable, inside
 MOST_SOLVES = 10_000_000
 _TOLERANCE_OF_VARIANTS = 1e-3
 # An error in a side only moves the end of an interval that is far wider.
-_ROUGHER_SIDES = 3
+_ROUGHER_SIDES = 2
 _SCHEME_KEYS = ("green", "hourglass", "contacts", "mixing")
 
 Parameters = dict[str, Any]

@@ -138,7 +138,7 @@ class SolverTable(Table):
     """The first guess: `"zero"`, or `"coarse"` for the solution on a grid half as fine. Between plates it is zero."""
     tolerance: Any = "auto"
     """The error that the iteration may leave in any entry of A*, relative to the largest entry. `"auto"` is a twentieth
-    of the target, or of the other errors that are expected: at most 1e-3 for a random microstructure, and 5e-3 for an
+    of the target, or of the other errors that are expected: at most 1e-3 for a random microstructure, and 1e-2 for an
     image of high contrast with its bracket. It is 1e-4 for others, for a named `green` and on small grids, and no more
     than that where fields are kept."""
     residual: float | None = None

@@ -17,8 +17,9 @@ _SHARE, _LOOSEST = 1 / 20, 1e-3
 # Relative errors of stiff spheres: of sampling, times the root of all spheres; of the grid, times the square of the
 # voxels per diameter.
 _SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
-# At a high contrast, few intervals of an image are narrower than this, times the share of its corners on a surface.
-_WIDTH_OF_BRACKET, _LOOSEST_OF_IMAGES = 0.75, 5e-3
+# At a high contrast, an image's interval is about this wide, times the share of its corners that lie on a surface.
+# Necks and struts that bend make it wider.
+_WIDTH, _WIDTH_IN_ELASTICITY, _LOOSEST_OF_IMAGES = 0.75, 1.5, 1e-2
 
 
 def automatic_tolerance(
@@ -35,7 +36,8 @@ def automatic_tolerance(
     is_bracketed = choices["bracket"] in (True, "auto") and choices["green"] == "auto"
     if is_bracketed and tuple(counts) == (composition.own_grid,) and math.prod(finest) >= SMALL_CELL:
         surface = sum(part.surface for part in composition.morphology.parts if part.is_stepped)
-        return _rounded_down(float(np.clip(_SHARE * _WIDTH_OF_BRACKET * surface, TOLERANCE, _LOOSEST_OF_IMAGES)))
+        width = surface * (_WIDTH_IN_ELASTICITY if composition.physics.unknowns > 1 else _WIDTH)
+        return _rounded_down(float(np.clip(_SHARE * width, TOLERANCE, _LOOSEST_OF_IMAGES)))
     gains = source.is_random and math.prod(finest) >= SMALL_CELL and composition.bounds
     if not (gains and source.particle_count and source.length_scale):
         return TOLERANCE

@@ -31,16 +31,17 @@ def test_the_default_is_rough_and_quick_and_a_named_tolerance_is_met(solves):
     options = *MATERIALS, "--faces", "plates", "--loads", "xx"
     rough, tight = (solved_image(SCAN, *options, *more) for more in ([], ["--tolerance", "1e-4"]))
     (tolerances, counts), (named, more) = np.transpose(solves[:3]), np.transpose(solves[3:])
-    assert tolerances == pytest.approx([1.5e-2, 1.5e-2, 5e-3]) and named == pytest.approx([1e-4, 3e-3, 1e-4])
+    assert tolerances == pytest.approx([2e-2, 2e-2, 1e-2]) and named == pytest.approx([1e-4, 3e-3, 1e-4])
     assert counts[2] < counts[0] and counts.sum() < more.sum() / 2
     (value, *interval), (exact, *expected) = (tensor_with_interval(own)[:, 0, 0] for own in (rough, tight))
-    assert exact * (1 - 1e-4) <= value <= exact * (1 + 5e-3)
+    assert exact * (1 - 1e-4) <= value <= exact * (1 + 1e-2)
     assert interval == pytest.approx(expected, abs=0.05 * (expected[1] - expected[0]))
 
 
 def test_kept_fields_and_a_guaranteed_lower_side_are_not_rough(solves, tmp_path):
     solved_image(SCAN, "-m0:k=0", "-m1:k=1", "--faces", "plates", "--loads", "x", "--store", tmp_path / "s")
-    assert [tolerance for tolerance, _ in solves] == pytest.approx([1.5e-2, 1e-4, 1e-4])
+    upper, lower, own = (tolerance for tolerance, _ in solves)
+    assert upper > 1e-3 and lower == own == 1e-4
 
 
 @pytest.mark.parametrize(
