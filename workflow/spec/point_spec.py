@@ -191,7 +191,7 @@ class PointSpec:
 
     def _scan_variants(self) -> list["PointSpec"]:
         """Each is solved by this point's scheme, without a bracket or fields, and no further than its use needs."""
-        tolerance = max(self.options.tolerance, _TOLERANCE_OF_VARIANTS)
+        tolerance = max(0 if "tolerance" in self.automatic else self.options.tolerance, _TOLERANCE_OF_VARIANTS)
         options = dataclasses.replace(self.options, bracket=False, tolerance=tolerance, residual=None, mixing="center")
         specs = []
         for name, source, grids, _ in self.variants:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Shape
+from ...solver.scheme.auto_operator import best_operator
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import TOLERANCE
 from ...solver.scheme.precision import SMALL_CELL
@@ -35,6 +36,9 @@ def automatic_tolerance(
     # Who names a scheme wants that scheme's own number, and finer grids narrow the interval.
     is_bracketed = choices["bracket"] in (True, "auto") and choices["green"] == "auto"
     if is_bracketed and tuple(counts) == (composition.own_grid,) and math.prod(finest) >= SMALL_CELL:
+        if composition.physics.has_bounds and best_operator(composition, mixes=False).green == "finite-volume":
+            # The value is then the guaranteed lower side, which an iteration comes to from above.
+            return TOLERANCE
         surface = sum(part.surface for part in composition.morphology.parts if part.is_stepped)
         width = surface * (_WIDTH_IN_ELASTICITY if composition.physics.unknowns > 1 else _WIDTH)
         return _rounded_down(float(np.clip(_SHARE * width, TOLERANCE, _LOOSEST_OF_IMAGES)))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from campaigns import solved_image, tensor_with_interval
-from cases import porous
+from cases import material, porous, sealed_grains
 from porous_media import grains
 
 from lippmann.solver.cell.corrector_solver import CorrectorSolver
@@ -52,9 +52,10 @@ def test_kept_fields_and_a_guaranteed_lower_side_are_not_rough(solves, tmp_path)
         (SCAN, {"grids": [32, 64]}),
         (SCAN[:20, :20, :20], {}),
         (np.arange(32**3).reshape((32,) * 3) % 32 < 8, {}),
+        (sealed_grains(), {"materials": {0: material("conduction", 1), 1: material("conduction", 100)}}),
     ],
-    ids=["named scheme", "no interval", "finer grids", "small", "flat walls"],
+    ids=["named scheme", "no interval", "finer grids", "small", "flat walls", "its own lower side"],
 )
 def test_other_images_keep_the_usual_tolerance(image, keys):
-    campaign = Campaign(microstructure=image.astype("u1"), materials=porous("elasticity"), **keys)
+    campaign = Campaign(microstructure=image.astype("u1"), **{"materials": porous("elasticity")} | keys)
     assert campaign._spec.points[0].options.tolerance == 1e-4
