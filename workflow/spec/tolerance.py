@@ -18,9 +18,9 @@ _SHARE, _LOOSEST = 1 / 20, 1e-3
 # Relative errors of stiff spheres: of sampling, times the root of all spheres; of the grid, times the square of the
 # voxels per diameter.
 _SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
-# At a high contrast, an image's interval is about this wide, times the share of its corners that lie on a surface.
-# Necks and struts that bend make it wider.
-_WIDTH, _WIDTH_IN_ELASTICITY, _LOOSEST_OF_IMAGES = 0.75, 1.5, 1e-2
+# At a high contrast, an image's interval is seldom narrower than this, times the share of its corners that lie on a surface.
+# Necks and struts that bend between pores make it wider.
+_WIDTH, _WIDTH_IF_BENDING, _LOOSEST_OF_IMAGES = 0.4, 1.5, 1e-2
 
 
 def automatic_tolerance(
@@ -40,7 +40,8 @@ def automatic_tolerance(
             # The value is then the guaranteed lower side, which an iteration comes to from above.
             return TOLERANCE
         surface = sum(part.surface for part in composition.morphology.parts if part.is_stepped)
-        width = surface * (_WIDTH_IN_ELASTICITY if composition.physics.unknowns > 1 else _WIDTH)
+        bends = composition.physics.unknowns > 1 and (composition.has_voids or composition.has_fluids)
+        width = surface * (_WIDTH_IF_BENDING if bends else _WIDTH)
         return _rounded_down(float(np.clip(_SHARE * width, TOLERANCE, _LOOSEST_OF_IMAGES)))
     gains = source.is_random and math.prod(finest) >= SMALL_CELL and composition.bounds
     if not (gains and source.particle_count and source.length_scale):

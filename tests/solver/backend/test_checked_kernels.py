@@ -68,7 +68,7 @@ def long(*case):
     ("physics", "shape", "is_isotropic", "keywords"),
     [
         ("elasticity", (3, 5, 9), False, {"green": "hexahedra", "mixing": "laminate", "threads": 2}),
-        ("conduction", (7, 19), True, {"green": "rotated", "method": "cg"}),
+        long("conduction", (7, 19), True, {"green": "rotated", "method": "cg"}),
         long("conduction", (5, 3, 11), True, {"green": "finite-volume", "precision": "single"}),
         long("elasticity", (6, 17), False, {"green": "filtered", "method": "minres"}),
         long("elasticity", (4, 1, 13), True, {"green": "finite-difference"}),

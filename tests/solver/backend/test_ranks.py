@@ -55,7 +55,8 @@ def test_fields_and_nested_grids_agree_with_no_mpi(ranks):
             assert answer[name] == pytest.approx(expected, rel=1e-9, abs=1e-9), name
 
 
-@pytest.mark.parametrize("ranks", [4, long(3)])
+@pytest.mark.long
+@pytest.mark.parametrize("ranks", [3, 4])
 def test_the_coarse_space_is_the_same_on_any_ranks(ranks):
     answer = on_ranks(ranks, "with_coarse_space")[-1]
     for name, (tensor, iterations) in program["with_coarse_space"](None).items():

@@ -9,7 +9,7 @@ import tracemalloc
 import numpy as np
 import plain
 import pytest
-from cases import GREENS, PHYSICS, ROOT, cell_of, material, noise, relative_error, three_phases, two_phases
+from cases import GREENS, PHYSICS, ROOT, cell_of, long, material, noise, relative_error, three_phases, two_phases
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -103,7 +103,7 @@ def test_an_iteration_allocates_no_array_and_memory_is_as_predicted():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"green": "finite-element"}, {"faces": "scan", "hourglass": 0.1, "contacts": "faces", "threads": 2}],
+    [{}, long({"green": "finite-element"}), {"faces": "scan", "hourglass": 0.1, "contacts": "faces", "threads": 2}],
 )
 def test_labels_in_place_of_tensors_change_nothing(settings, monkeypatch):
     materials = three_phases("elasticity", 5) | {0: material("elasticity", 0.1, 0.49)}

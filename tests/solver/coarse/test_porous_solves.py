@@ -65,7 +65,7 @@ def test_fields_and_a_named_residual():
     assert result.thermal_expansion == pytest.approx(plain.thermal_expansion, abs=1e-8)
 
 
-@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize("precision", [long("single"), "double"])
 def test_a_tolerance_beyond_rounding_and_a_cell_that_is_cut_both_end(precision):
     labels, materials, _ = CASES["hinges"]
     result = solved(0, labels, materials, faces="periodic", contacts="corners", tolerance=1e-30, precision=precision)

@@ -210,7 +210,7 @@ def test_the_options_repeat_a_solve_and_any_load_is_one_solve():
     assert (result.physics, result.bounds, result.tortuosity) == ("stokes", {}, None)
 
 
-@pytest.mark.parametrize("faces", ["periodic", "scan"])
+@pytest.mark.parametrize("faces", [long("periodic"), "scan"])
 def test_single_precision_meets_the_tolerance_or_goes_over_to_double(faces):
     pores, settings = blobs(0.6, (14, 12, 13)), {"faces": faces, "precision": "single"}
     exact = homogenize(pores, POROUS_FLOW, faces=faces, tolerance=1e-8).tensor
@@ -221,7 +221,7 @@ def test_single_precision_meets_the_tolerance_or_goes_over_to_double(faces):
     assert cell_of(pores, POROUS_FLOW, tolerance=1e-7, **settings).solve(np.eye(3)[0]).precision == "double"
 
 
-@pytest.mark.parametrize("faces", ["periodic", "plates"])
+@pytest.mark.parametrize("faces", ["periodic", long("plates")])
 def test_single_precision_gives_way_where_a_pinhole_takes_all_the_pressure(faces):
     pores = np.ones((96, 48), "u1")
     pores[40, 1:] = 0

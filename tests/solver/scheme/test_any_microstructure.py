@@ -105,11 +105,21 @@ def test_hard_spheres_keep_their_scheme(physics, contrast):
 @pytest.mark.long
 def test_a_real_electrode_converges():
     result = homogenize(electrode() == 85, porous("elasticity"), faces="periodic", loads=["xx"], tolerance=1e-3)
-    assert result.iterations["xx"] <= 250 and 0.012 < result.tensor[0, 0] < 0.01278
+    assert result.iterations["xx"] <= 50 and 0.012 < result.tensor[0, 0] < 0.01278
 
 
-def test_water_in_the_pores_of_quartz():
-    result = homogenize(blobs(0.2), {0: QUARTZ, 1: WATER})
+def test_water_in_the_pores_of_quartz_stiffens_it_against_compression_and_hardly_against_shear():
+    dry, wet = (homogenize(blobs(0.2), {0: QUARTZ, 1: pore}) for pore in (porous("elasticity")[0], WATER))
+    frame, porosity = dry.bulk_modulus, blobs(0.2).mean()
+    gassmann = frame + (1 - frame / 37) ** 2 / (porosity / 2.25 + (1 - porosity) / 37 - frame / 37**2)
+    assert wet.bulk_modulus == pytest.approx(gassmann, rel=2e-3)
+    assert dry.shear_modulus <= wet.shear_modulus < 1.003 * dry.shear_modulus
+    assert max(wet.iterations.values()) < 50
+
+
+@pytest.mark.long
+def test_water_as_a_solid_without_shear():
+    result = homogenize(blobs(0.2), {0: QUARTZ, 1: WATER}, green="rotated")
     assert (result.bulk_modulus, result.shear_modulus) == pytest.approx((24.575, 24.215), abs=0.05)
     assert max(result.iterations.values()) < 700
 
