@@ -18,7 +18,7 @@ _SHARE, _LOOSEST = 1 / 20, 1e-3
 # Relative errors of stiff spheres: of sampling, times the root of all spheres; of the grid, times the square of the
 # voxels per diameter.
 _SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
-# At a high contrast, an image's interval is seldom narrower than this, times the share of its corners that lie on a surface.
+# At a high contrast, an image's interval is seldom narrower than this, times the share of its corners on a surface.
 # Necks and struts that bend between pores make it wider.
 _WIDTH, _WIDTH_IF_BENDING, _LOOSEST_OF_IMAGES = 0.4, 1.5, 1e-2
 
