@@ -239,7 +239,11 @@ def test_solves_on_idle_cores_change_no_number(run, tmp_path, monkeypatch):
     keys = {"target": {"relative_error": 0.02}, "output": {}}
     plain = run(**keys)
     assert not handed
-    filled = Campaign(**small(**DISKS | keys)).run(tmp_path / "filled", workers=2, progress=False)
+    # No core is idle if both happen to end each round together.
+    for attempt in range(4):
+        filled = Campaign(**small(**DISKS | keys)).run(tmp_path / f"filled-{attempt}", workers=2, progress=False)
+        if handed:
+            break
     assert handed and filled.summary()["estimate"] == plain.summary()["estimate"]
     assert filled.to_xarray().tensor.equals(plain.to_xarray().tensor)
 
