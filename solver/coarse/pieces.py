@@ -37,7 +37,8 @@ class Patches(NamedTuple):
         cells = [grid.holding(axis, own) for axis, own in enumerate(places.T)]
         within = places - np.column_stack([edges[own] for edges, own in zip(grid.edges, cells, strict=True)])
         flat, wanted = (np.ravel_multi_index(tuple(own), grid.counts) for own in (self.cells.T, cells))
-        first, counts = (first := np.searchsorted(flat, wanted)), np.searchsorted(flat, wanted + 1) - first
+        first = np.searchsorted(flat, wanted)
+        counts = np.searchsorted(flat, wanted + 1) - first
         place = np.repeat(np.arange(len(places)), counts)
         patch = np.arange(len(place)) + (first + counts - np.cumsum(counts))[place]
         is_in, found = self.masks[patch] >> (within @ [16, 4, 1])[place] & 1 > 0, np.full(len(places), -1)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..geometry.connectivity.clusters import linked_groups
 from ..geometry.connectivity.corners import corner_offsets
 from .cells import Cells
 from .pieces import ALL_CORNERS, Links, Numbers, Patches
@@ -38,16 +39,12 @@ class Splits(NamedTuple):
 
     def joined(self, pieces: Patches, cells: Cells, count: int) -> Numbers:
         """Return new numbers for the coarse nodes, so that all voxels at a jump's node give it one value."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         nodes, shares = self._in_pieces(pieces, cells)
         # A node on a cell's far face has the same parents as the next cell gives it.
         slots = 8 * self.names[:, None] + (corner_offsets(3) * (shares < 1)[:, None]) @ _BITS
         nodes, slots = (own[_weights(shares) > 0] for own in (nodes, slots))
         _, first, inverse = np.unique(slots, return_index=True, return_inverse=True)
-        graph = coo_array((np.ones(len(nodes)), (nodes, nodes[first][inverse])), (count, count))
-        return connected_components(graph, directed=False)[1]
+        return linked_groups(np.column_stack([nodes, nodes[first][inverse]]), count)
 
     def jumps(self, pieces: Patches, of_nodes: Patches, cells: Cells, count: int) -> tuple[Integers, Any]:
         """Return the jumps' names, and the sparse matrix that makes them of a coarse vector."""

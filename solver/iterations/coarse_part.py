@@ -4,12 +4,13 @@ The preconditioner is K0⁻¹ + w P (Pᵀ K P)⁻¹ Pᵀ. Green's operator sprea
 sees how grains move on their necks, or struts bend. The functions P do, since they are split wherever the solid is.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Integers, Reals
+from ..arrays import Floats, Integers, Reals, region_shape
 from ..backend.simd import aligned_zeros
 from ..coarse.cells import SIDE
 from ..coarse.filling import fill_voids
@@ -26,7 +27,7 @@ _WEIGHT = 0.5
 def space_of(problem: ReferenceProblem, stiffness: Products, nodes: SplitNodes | None) -> CoarseSpace | None:
     """On the coarse grids, each voxel is a multiple of A0, and hexahedra are full ones."""
     physics, decomposition = problem.physics, problem.decomposition
-    plane = int(np.prod([span.stop - span.start for span in decomposition.region[1:]]))
+    plane = math.prod(region_shape(decomposition.region)[1:])
 
     def of_faces(block: slice) -> Reals:
         ones, faces = aligned_zeros((2, block.stop - block.start, physics.dimension, plane), problem.dtype)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Integers
 from .corners import Mask
@@ -55,14 +56,15 @@ def _clusters(masks: Slabs, through_corners: bool, counts_voxels: bool) -> tuple
         last, count = clusters[-1][mask[-1]].astype(np.int64) + count, count + found
     size, touch = np.concatenate(sizes), np.concatenate(touches)
     if links and count:
-        groups = _groups(np.concatenate(links), count)
+        groups = linked_groups(np.concatenate(links), count)
         joined = np.zeros_like(touch)
         np.logical_or.at(joined, groups, touch)
         touch = joined[groups]
     return size, touch
 
 
-def _groups(links: Integers, count: int) -> Integers:
+def linked_groups(links: Integers, count: int) -> NDArray[np.int32]:
+    """Number the groups that `links` [link, end] make of so many items."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
