@@ -10,13 +10,20 @@ from .geometry.packing.overlapping import overlapping_spheres
 from .geometry.particles.functions import ellipsoids, fibres
 from .geometry.spheres.spheres import Spheres
 from .homogenization import homogenize
-from .materials import Conductor, Elastic, Pore, Wall
+from .materials import Conductor, Elastic, Law, Plastic, Pore, Viscoelastic, Wall
+from .results.curve import Curve
 from .results.result import Result
+from .simulation import simulate
 
 __all__ = [
     "Conductor",
     "ConvergenceError",
+    "Curve",
     "Elastic",
+    "Law",
+    "Plastic",
+    "Viscoelastic",
+    "simulate",
     "InputError",
     "MaterialField",
     "Pore",

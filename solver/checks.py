@@ -88,3 +88,9 @@ def finite_array(key: str, value: Any, form: str) -> Floats:
     if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
         raise BadValueError(f"{key} is {value!r:.80}; it must be {form}.")
     return array.astype(float)
+
+
+def flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise BadValueError(f"{key} is {value!r}; it must be true or false.")
+    return bool(value)

@@ -1,5 +1,7 @@
 """The errors that the solver raises on purpose."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """A `ValueError` for input that cannot be computed with.
@@ -14,7 +16,14 @@ class BadValueError(InputError):
 
 
 class ConvergenceError(RuntimeError):
-    """A `RuntimeError` for a solve of `homogenize` that ended without meeting its stopping rule.
+    """A `RuntimeError` for a solve that ended without meeting its stopping rule, or a path that ended early.
 
     A campaign does not raise it. It records the solve as failed, and goes on.
+
+    Attributes
+    ----------
+    curve : Curve or None
+        From `simulate`: the steps that have converged.
     """
+
+    curve: Any = None

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .backend.machine import machine_bytes, require_memory
 from .backend.parallel.thread_ranks import MOST_THREADS, on_threads
 from .cell.on_grid import GriddedCell, on_grid
-from .checks import whole_number
+from .checks import flag, whole_number
 from .errors import BadValueError
 from .geometry.material_field import MaterialField
 from .geometry.recipes import GeneratedCell
@@ -115,13 +115,7 @@ def homogenize(
     >>> layers.tensor.diagonal().round(6).tolist()
     [1.5, 2.0]
     """
-    if unknown := options.keys() - Options.__dataclass_fields__.keys():
-        raise TypeError(f"homogenize() got an unexpected keyword argument {min(unknown)!r}")
-    if not isinstance(fields, bool | np.bool_):
-        raise BadValueError(f"fields is {fields!r}; it must be true or false.")
-    if whole_number("threads", threads, 1, MOST_THREADS) > 1 and comm is not None:
-        raise BadValueError(f"threads is {threads}, but each rank of comm has one. Use either.")
-
+    check_call("homogenize", options, fields, threads, comm)
     conditions = Conditions(wished_faces(faces, options), plane)
     cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), conditions)
     composition, shape = cell.composition, cell.voxel_materials.shape
@@ -129,15 +123,15 @@ def homogenize(
     facts = study_facts(composition, cell.constituents.phases if cell.constituents else ())
     studies = Studies(composition.physics, cell.voxel_materials.phases, composition.conditions, facts, chosen.bracket)
     fitness = studies.tensor.fitness(chosen, composition, shape, is_automatic=options.get("green", "auto") == "auto")
-    warnings = _warn(fitness.warnings, comm)
+    warnings = warn(fitness.warnings, comm)
 
     kept = [*asked.gradients, *(own for own, _ in studies.case_fields.values())] if fields else []
     cases = Cases(lambda: cell.voxel_materials, shape, composition, chosen, asked.gradients, kept)
     solved, local_fields = _solve(studies, cases, int(threads), comm)
 
     records = studies.joined({name: each.record for name, each in solved.items()})
-    warnings += _warn(studies.tensor.warnings(records["tensor"], is_image=composition.own_grid is not None), comm)
-    warnings += _warn(untested_warnings(Medium(records["means"]).untested) if "means" in records else (), comm)
+    warnings += warn(studies.tensor.warnings(records["tensor"], is_image=composition.own_grid is not None), comm)
+    warnings += warn(untested_warnings(Medium(records["means"]).untested) if "means" in records else (), comm)
     solutions = {name: each.solution for name, each in solved.items()}
     loads = Superposition(composition.physics, asked, records, solutions, local_fields)
     if asked.mixed is not None:
@@ -145,6 +139,14 @@ def homogenize(
         loads.terms("load")
     parts: dict[str, Any] = {"_cell": cell, "_studies": studies, "_loads": loads}
     return Result(records["tensor"], studies.physics, options=chosen, choice=fitness.choice, warnings=warnings, **parts)
+
+
+def check_call(function: str, options: Mapping[str, Any], fields: object, threads: object, comm: object) -> None:
+    if unknown := options.keys() - Options.__dataclass_fields__.keys():
+        raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
+    flag("fields", fields)
+    if whole_number("threads", threads, 1, MOST_THREADS) > 1 and comm is not None:
+        raise BadValueError(f"threads is {threads}, but each rank of comm has one. Use either.")
 
 
 def _choose(cell: GriddedCell, load: Load | None, keeps_fields: bool, wishes: dict[str, Any]) -> tuple[Options, Asked]:
@@ -177,7 +179,7 @@ def _solve(
     return found[0][0], joined([host for _, host in found])
 
 
-def _warn(warnings: Iterable[str], comm: Comm | None) -> tuple[str, ...]:
+def warn(warnings: Iterable[str], comm: Comm | None) -> tuple[str, ...]:
     warnings = tuple(warnings)
     for warning in warnings if comm is None or comm.Get_rank() == 0 else ():
         logging.getLogger("lippmann").warning(warning)

@@ -185,3 +185,5 @@ class Solution:
     fields: LoadFields | None
     means: Floats | None = None
     """[window, mean], if the faces are those of a scan."""
+    cause: str = ""
+    """Why it has failed, if it leaves a part of its results all the same."""

@@ -1,16 +1,15 @@
 """The products with B, Bᵀ and Bᵀ A B of a difference formula, in real space."""
 
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Reals
+from ..arrays import Floats, Integers, Reals, RealType
 from ..backend.fft.padded import Ghosts
-from ..backend.fft.transform import Transform
 from ..backend.field_kernels import load_components, store_components
-from ..backend.parallel.decomposition import three_axes
+from ..backend.parallel.decomposition import Decomposition, three_axes
 from ..backend.simd import (
     MOST_LANES,
     Array,
@@ -26,7 +25,6 @@ from ..backend.simd import (
     when,
 )
 from ..physics import Physics
-from ..tensors.base import Form, Products
 from .base import Nodal
 from .stencils import Formula, ForwardForces, add_transposed, components_of, formula_of, gradient_at, reaches_back
 
@@ -49,11 +47,39 @@ class Coupled(Protocol):
     def finish_product(self, sums: Floats) -> None: ...
 
 
+class ElementForm(Protocol):
+    """What a kernel needs of a `Form`."""
+
+    def times_modes(self, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]) -> list[Vector]: ...
+
+    def unless_void(self, arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]: ...
+
+
+class Stiffness(Protocol):
+    """`Products`, or something that looks like them."""
+
+    @property
+    def form(self) -> ElementForm: ...
+
+    def arrays(self, block: slice) -> tuple[Any, ...]: ...
+
+
+class ForceSink(Protocol):
+    """What takes the forces: a `Transform`, or something that looks like one."""
+
+    decomposition: Decomposition
+    dtype: RealType
+    blocks: list[slice]
+    field_shape: tuple[int, int, int]
+
+    def forward(self, block: slice, values: Reals) -> None: ...
+
+
 class Differences:
     """Holds the field u that B acts on. Forces Bᵀ σ go to the transform block by block, and are never stored whole."""
 
     def __init__(
-        self, physics: Physics, nodal: Nodal, voxel_size: Floats, transform: Transform, hourglass: float = 0.0
+        self, physics: Physics, nodal: Nodal, voxel_size: Floats, transform: ForceSink, hourglass: float = 0.0
     ) -> None:
         self._physics, self._transform, self._formula = physics, transform, formula_of(physics, nodal.stencil)
         modes = () if nodal.hourglass_modes is None else nodal.hourglass_modes(physics.dimension)
@@ -79,13 +105,14 @@ class Differences:
 
     def transform_stiffness_product(
         self,
-        stiffness: Products,
-        hourglass: Products,
+        stiffness: Stiffness,
+        hourglass: Stiffness,
         update: Callable[[slice], object],
         coupled: Coupled | None = None,
         observe: Observer | None = None,
+        mean: Floats | None = None,
     ) -> Floats:
-        """Give the transform Bᵀ A B u. Return this rank's sums of ε · σ and of σ.
+        """Give the transform Bᵀ A (mean + B u). Return this rank's sums of ε · σ and of σ.
 
         `hourglass` is the A of any further modes. `update` sets a block of u just before it is needed, and before the
         transform takes that block's forces.
@@ -101,7 +128,7 @@ class Differences:
             around = self._padded[block.start : block.stop + 2]
             tensors = stiffness.arrays(block), None if hourglass is stiffness else hourglass.arrays(block)
             geometry = *self._geometry[:2], self._scales
-            _add_stiffness(around, tensors, sums, *forces, geometry, formula=self._with_modes, **constants)
+            _add_stiffness(around, tensors, mean, sums, *forces, geometry, formula=self._with_modes, **constants)
             if coupled is not None:
                 coupled.couple(index, self._padded, self._forces)
 
@@ -110,22 +137,29 @@ class Differences:
             coupled.finish_product(sums)
         return sums
 
-    def transform_forces(self, flux: Callable[[slice], Reals], observe: Observer | None = None) -> None:
-        """Give the transform Bᵀ of a flux, which is asked for block by block."""
+    def transform_forces(
+        self, flux: Callable[[slice], Reals], observe: Observer | None = None, *, of_modes: bool = False
+    ) -> None:
+        """Give the transform Bᵀ of a flux, which is asked for block by block, and may be that `of_modes` too."""
+        formula, geometry = self._for(of_modes)
         self._transform_forces(
-            lambda index, *forces: _add_flux(flux(self.blocks[index]), *forces, self._geometry, formula=self._formula),
-            observe,
+            lambda index, *forces: _add_flux(flux(self.blocks[index]), *forces, geometry, formula=formula), observe
         )
 
-    def gradients(self, mean: Floats) -> Iterator[tuple[slice, Reals]]:
-        """Yield mean + B u of each block, in scratch space."""
+    def gradients(self, mean: Floats, *, of_modes: bool = False) -> Iterator[tuple[slice, Reals]]:
+        """Yield mean + B u of each block, in scratch space. The components `of_modes` may follow."""
         self._prepare(lambda block: None, *range(len(self.blocks)))
         self._ghosts.fill_planes(self._padded, self._lag)
+        formula, geometry = self._for(of_modes)
+        mean = np.r_[mean, np.zeros(1 + components_of(formula)[-1] - len(mean))]
         scratch = aligned_zeros((self.blocks[0].stop, len(mean), self._ghosts.voxels), self._transform.dtype)
         for block in self.blocks:
             gradient = scratch[: block.stop - block.start]
-            _gradient(self._padded[block.start : block.stop + 2], gradient, mean, self._geometry, formula=self._formula)
+            _gradient(self._padded[block.start : block.stop + 2], gradient, mean, geometry, formula=formula)
             yield block, gradient
+
+    def _for(self, of_modes: bool) -> tuple[Formula, tuple[Any, ...]]:
+        return (self._with_modes, (*self._geometry[:2], self._scales)) if of_modes else (self._formula, self._geometry)
 
     def element_gradients(self) -> Floats:
         """Return B of one voxel as [mode, component, corner, unknown], if its nodes are its corners."""
@@ -221,7 +255,7 @@ def _add_forces(formula: Formula, fluxes: _Fluxes, forces: Array, slots: Array, 
 
 @vector_kernel
 def _add_stiffness(
-    unknown: Array, tensors: Any, sums: Array, *forces: Any, formula: Formula, physics: Physics, form: Form
+    unknown: Array, tensors: Any, mean: Array | None, sums: Array, *forces: Any, formula: Formula, physics: Physics, form: ElementForm
 ) -> None:
     (*_, (lines, nz, scales)), size = forces, len(physics.components)
     totals, used = [Sum() for _ in range(1 + size)], components_of(formula)
@@ -233,11 +267,9 @@ def _add_stiffness(
         for z in sweep(nz, ends_in_tail=True):
             # Only `ForwardForces` can do without some vectors.
             with form.unless_void(tensors[0], x, y * nz + z) if _is_long(formula) else nullcontext():
-                strain = gradient_at(formula, line, z, nz, factors, [Vector(0)] * size * len(modes))
-                stress = []
-                for first in modes:
-                    arrays = tensors[1] if first and tensors[1] is not None else tensors[0]
-                    stress += form.times(physics, arrays, x, y * nz + z, strain[first : first + size])
+                load = [Vector(0) if mean is None else mean.number(component) for component in range(size)]
+                strain = gradient_at(formula, line, z, nz, factors, load + [Vector(0)] * size * (len(modes) - 1))
+                stress = form.times_modes(physics, tensors, x, y * nz + z, [strain[at : at + size] for at in modes])
                 energy = inner([strain[component] for component in used], [stress[component] for component in used])
                 for variable, value in zip(of_line, [energy, *stress[:size]], strict=True):
                     variable.add(value)

@@ -145,7 +145,7 @@ class Steps:
         rho, overlap = 0.0 if self._jumps is None else self._jumps.advance(step), 0.0
         for index, tile in enumerate(transform.tiles(read=is_turned)):
             turn = (force.tiles[index], *weights) if force and weights else None
-            _descend(tile, self._residual.tiles[index], step, turn)
+            descend(tile, self._residual.tiles[index], step, turn)
             rho += self._operators.inverse.multiply(index, tile)
             if force is not None:
                 overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])
@@ -240,7 +240,7 @@ class Steps:
 
 
 @vector_kernel
-def _descend(tile: Array, residual: Array, step: Vector, turn: tuple[Array, Vector, Vector] | None) -> None:
+def descend(tile: Array, residual: Array, step: Vector, turn: tuple[Array, Vector, Vector] | None) -> None:
     """Subtract step times the tile, and the turned force, from the residual. Put the result in the tile as well."""
     for index in loop(tile.size, step=lanes()):
         old, product = residual.load(index), tile.load(index)

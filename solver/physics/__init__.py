@@ -1,10 +1,11 @@
 """What depends on the equation being solved: components, moduli and the continuous Green operator."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..materials import Material
+from ..materials import LAWS, Material
 from .base import Physics
 from .conduction import Conduction
 from .elasticity import Elasticity
@@ -44,4 +45,11 @@ def material_of(constants: Mapping[str, Any]) -> Material:
         raise InputError(f"a pore or a wall has no constants; it has {', '.join(constants)}.")
     if not fitting:
         raise InputError(f"a material is a conductor or elastic, not both; it has {', '.join(constants)}.")
-    return fitting[-1].material_type(**constants)
+    if (law := next((law for law in LAWS if constants.keys() & law.own_keys), None)) is None:
+        return fitting[-1].material_type(**constants)
+    keys, own = inspect.signature(law).parameters, next(key for key in law.own_keys if key in constants)
+    if foreign := [key for key in constants if key not in keys]:
+        raise InputError(f"{foreign[0]} does not go with {own}. Such a material takes {', '.join(keys)}.")
+    if lacking := [key for key, each in keys.items() if each.default is each.empty and key not in constants]:
+        raise InputError(f"a material with {own} needs a {lacking[0]} too.")
+    return law(**constants)

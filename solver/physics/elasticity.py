@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..backend.simd import Array, Vector, weighted_sum
 from ..backend.simd.matrices import pairs
 from ..errors import InputError
-from ..materials import Elastic
+from ..materials import LAWS, Elastic
 from ..materials.contrast import FLUID_SHEAR
 from ..materials.crystals import CRYSTAL_KEYS
 from ..materials.elastic_constants import ELASTIC_KEYS
@@ -34,7 +34,7 @@ class Elasticity(Physics):
 
     name = "elasticity"
     material_type = Elastic
-    constants = (*ELASTIC_KEYS, *CRYSTAL_KEYS, "thermal_expansion")
+    constants = (*ELASTIC_KEYS, *CRYSTAL_KEYS, "thermal_expansion", *(key for law in LAWS for key in law.own_keys))
     moduli = ("shear_modulus", "bulk_modulus")
     derived_moduli = ("young_modulus", "poisson_ratio")
     dimensionless = ("poisson_ratio",)

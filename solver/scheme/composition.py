@@ -16,6 +16,7 @@ from ..geometry.connectivity.slabs import slabs_of
 from ..geometry.material_field import MaterialField, field_table, field_tables, physics_of_field
 from ..geometry.resampling import splits_voxels
 from ..iterations.reference_problem import Spread
+from ..materials import LAWS, Material
 from ..materials.contrast import HIGH_CONTRAST, LOCKING_RATIO, RIGID_STAND_IN
 from ..physics import Physics
 from ..physics.conditions import PERIODIC, Conditions
@@ -100,6 +101,10 @@ class Composition:
     """Whether interfaces resist. The voxels that they cut conduct less than any tensor of `table`."""
     expands: bool = False
     rigid_stand_in: float = RIGID_STAND_IN
+    materials: tuple[Material, ...] = ()
+    """Those of the phases."""
+    elastic_axes: tuple[int, ...] = ()
+    """Those along which elastic solids run through an image that has laws too."""
 
     @property
     def is_uniform(self) -> bool:
@@ -182,6 +187,7 @@ def phase_composition(
     sizes = physics.sizes(whole)
     physics.require_mixture(sizes[occurs])
     is_alike = bool((whole[occurs] == whole[occurs][0]).all()) and not constituents.has_resistance
+    is_alike &= sum(occurs) == 1 or not any(isinstance(phase, LAWS) for phase in constituents.phases)
     if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
         unmatched = parts.unmatched_axes
     conditions = conditions.settled(is_periodic=not unmatched)
@@ -221,9 +227,14 @@ def phase_composition(
         are_apart=shapes.has_matrix,
         has_resistance=constituents.has_resistance,
         expands=any(expansion_of(phase) is not None for phase in constituents.phases),
+        materials=tuple(constituents.phases),
     )
     if not isinstance(parts, ImageConnectivity) or composition.is_uniform:
         return composition
+    if (is_law := np.array([isinstance(phase, LAWS) for phase in constituents.phases])).any():
+        is_hard = ~is_law & (sizes * HIGH_CONTRAST > sizes[is_law].min())
+        closed = parts.closed_axes(tuple(is_hard.tolist())) if is_hard.any() else range(physics.dimension)
+        return replace(composition, elastic_axes=tuple(sorted({*range(physics.dimension)} - {*closed})))
     return replace(composition, closed_axes=_closed_axes(parts, physics, whole))
 
 

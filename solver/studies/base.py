@@ -31,6 +31,8 @@ class Output(NamedTuple):
     axes: Mapping[str, Sequence[str]] = {}
     """The labels along each axis of one load's part."""
     load_axis: str = "load"
+    survives_failure: bool = False
+    """Whether a solve that fails may leave a part of it."""
 
 
 class Quantity(NamedTuple):
@@ -64,6 +66,10 @@ class Cases:
     solve: Callable[[CellSolver, Floats, bool, Watcher | None], Solution] = _under_mean_gradient
     side_tolerance: float = 0.0
     """The sides of a bracket need no tighter tolerance than this."""
+    is_among_first: bool = False
+    """Whether this cell is to stand for all of a campaign's in what only a few need to be asked."""
+    is_serial: bool = False
+    """Whether they are so small that each rank solves them for itself."""
 
 
 class Solve(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..cell.plates_solver import PlatesSolver
 from ..cell.scan_solver import ScanSolver
 from ..green import GREEN_OPERATORS
 from ..mixing import MIXING_RULES
+from ..mixing.voxel_materials import VoxelMaterials
 from ..physics.windows import WINDOWS, mean_names
 from ..scheme.composition import Composition
 from ..scheme.effort import Effort, effort
@@ -22,9 +23,12 @@ from ..scheme.fitness import Fitness, assess
 from ..scheme.options import Options, checked_choices, resolve_options
 from ..scheme.precision import SMALL_CELL, last_type
 from ..scheme.sides import SideScheme, side_schemes
-from ..scheme.solve_memory import solve_bytes
+from ..scheme.solve_memory import solve_bytes, state_numbers
 from ..scheme.wishes import Scheme
 from .base import Output, Record, Solve, Study
+
+if TYPE_CHECKING:
+    from ..backend.parallel.decomposition import Comm
 
 
 class Tensor(Study):
@@ -34,6 +38,20 @@ class Tensor(Study):
         "plates": PlatesSolver,
     }
     failed_side: ClassVar[str] = "as where rigid voxels touch. A bound of Reuss or Voigt stands in."
+
+    @property
+    def loads(self) -> dict[str, Floats]:
+        """The mean gradient of each solve that a cell can have."""
+        return dict(zip(self.physics.components, np.eye(len(self.physics.components)), strict=True))
+
+    def open(
+        self, voxels: VoxelMaterials, composition: Composition, options: Options, comm: "Comm | None" = None
+    ) -> CellSolver:
+        return self.cell_solvers[options.faces](voxels, composition, options, comm)
+
+    def enclosed(self, outputs: dict[str, Output]) -> dict[str, Output]:
+        """Return those of all studies that a bracket has too."""
+        return outputs
 
     def outputs(self) -> dict[str, Output]:
         components = self.physics.components
@@ -81,6 +99,10 @@ class Tensor(Study):
 
     def solve_bytes(self, composition: Composition, options: Options, shape: Shape, **setting: Any) -> int:
         return solve_bytes(composition, options, shape, **setting)
+
+    def state_numbers(self, composition: Composition, options: Options, *, keep_field: bool) -> int:
+        """Return those of a checkpoint, for each voxel."""
+        return state_numbers(composition, options, keep_field=keep_field)
 
     def warnings(self, tensors: Floats, *, is_image: bool) -> Iterator[str]:
         """Yield what the solved `tensors` [..., row, column] themselves cast doubt on."""

@@ -40,6 +40,13 @@ class Products(ABC):
     def times(physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
         """In a kernel, return L values for a vector of voxels."""
 
+    @classmethod
+    def times_modes(cls, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]) -> list[Vector]:
+        """In a kernel, return the products with all modes of an element. Those after the first may have own arrays."""
+        own, further = tensors
+        arrays = [own, *[own if further is None else further] * (len(modes) - 1)]
+        return [value for each in zip(arrays, modes, strict=True) for value in cls.times(physics, each[0], x, voxel, each[1])]
+
     @staticmethod
     def unless_void(arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]:
         """In a kernel, skip a vector of voxels if they and the one before are known to be void."""

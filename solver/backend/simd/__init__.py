@@ -8,7 +8,7 @@ the environment has LIPPMANN_CHECK_KERNELS=1. docs/how-to/write-a-kernel.md buil
 """
 
 from .bounds import checked_kernels
-from .control import is_tail, loop, sweep, when
+from .control import is_tail, loop, repeated, sweep, when
 from .emitter import MOST_LANES, lanes, with_lanes
 from .kernel import subroutine, vector_kernel
 from .memory import Array, Sum, Variable, aligned_zeros
@@ -27,6 +27,7 @@ __all__ = [
     "is_tail",
     "lanes",
     "loop",
+    "repeated",
     "subroutine",
     "sweep",
     "transposed",

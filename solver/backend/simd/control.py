@@ -1,6 +1,6 @@
 """The loops and branches of a kernel. A value that is made inside one does not exist after it: use a `Variable`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -38,6 +38,18 @@ def sweep(count: Int, *, ends_in_tail: bool = False) -> Iterator[Int]:
         emitter().mask = emitter().lanes_where("<", emitter().lanes_in_use)
         yield whole
         emitter().mask = None
+
+
+def repeated(goes_on: Callable[[], Any], most: int) -> Iterator[Int]:
+    """Like `loop`, but only as long as a condition holds. That is tested before each turn."""
+    builder = emitter().builder
+    after = builder.append_basic_block()
+    for turn in loop(most):
+        builder.cbranch(goes_on(), body := builder.append_basic_block(), after)
+        builder.position_at_end(body)
+        yield turn
+    builder.branch(after)
+    builder.position_at_end(after)
 
 
 def is_tail() -> bool:

@@ -64,6 +64,14 @@ class Array:
         """Return one number, in every lane."""
         return Vector.of_number(emitter().builder.load(self.number_at(index)))
 
+    def numbers(self, indices: Vector) -> Vector:
+        """Return the number at each lane's index, which is a whole number."""
+        builder, found = emitter().builder, Vector(0).code
+        for lane in range(emitter().lanes):
+            number = builder.load(self.number_at(indices.lane(lane).first_as_whole()))
+            found = builder.insert_element(found, number, INT32(lane))
+        return Vector(found)
+
     def set_number(self, index: Int | int, value: Vector) -> None:
         builder = emitter().builder
         builder.store(builder.extract_element(value.code, INT32(0)), self.number_at(index))

@@ -77,8 +77,27 @@ class Vector:
         return Vector(emitter().builder.fneg(self.code))
 
     def __abs__(self) -> Vector:
+        return self.intrinsic("fabs")
+
+    def intrinsic(self, name: str) -> Vector:
+        """Return one of LLVM's functions of it, such as `sqrt` or `floor`."""
         out = emitter()
-        return Vector(out.call(f"llvm.fabs.v{out.lanes}{out.real.intrinsic_name}", out.vector, self.code))
+        return Vector(out.call(f"llvm.{name}.v{out.lanes}{out.real.intrinsic_name}", out.vector, self.code))
+
+    def if_positive(self, then: Vector | float, otherwise: Vector | float) -> Vector:
+        """Choose lane by lane. NaN is not positive."""
+        is_positive = emitter().builder.fcmp_ordered(">", self.code, Vector(0).code)
+        return Vector(emitter().builder.select(is_positive, Vector(then).code, Vector(otherwise).code))
+
+    def first_as_whole(self) -> Int:
+        builder = emitter().builder
+        return Int(builder.fptosi(builder.extract_element(self.code, INT64(0)), INT64))
+
+    def at_least(self, least: Vector | float) -> Vector:
+        return (least - self).if_positive(least, self)
+
+    def at_most(self, most: Vector | float) -> Vector:
+        return (self - most).if_positive(most, self)
 
     @staticmethod
     def of_number(number: Any) -> Vector:
@@ -92,8 +111,7 @@ class Vector:
 
     def reciprocal_or_zero(self) -> Vector:
         """Return 1 / self where that is positive."""
-        is_positive = emitter().builder.fcmp_ordered(">", self.code, Vector(0).code)
-        return Vector(emitter().builder.select(is_positive, (Vector(1) / self).code, Vector(0).code))
+        return self.if_positive(Vector(1) / self, 0)
 
     def is_anywhere_positive(self) -> Any:
         """Return a condition for `when`."""

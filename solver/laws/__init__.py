@@ -1,0 +1,1 @@
+"""Solids with a history, on a grid: their kernels, their composite voxels and their tangents."""

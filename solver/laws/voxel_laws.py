@@ -1,0 +1,104 @@
+"""The `Entries` of one rank's voxels, and what follows from them for each phase."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Integers, RealType, Region, region_shape, slabs
+from ..backend.parallel.decomposition import Decomposition
+from ..backend.simd import aligned_zeros
+from ..geometry.bodies.voxels import BodyVoxels
+from ..mixing.voxel_materials import VoxelMaterials
+from ..physics import Physics
+from ..tensors.base import VoxelTensors
+from ..tensors.general import GeneralTensors
+from ..tensors.isotropic import IsotropicTensors
+from ..tensors.tables import packed
+from .composite import LAW, Entries, Phases, mixed_entries, pure_entries
+from .steps import STEPS, smoothed
+
+RULES = ("adaptive", "reuss", "voigt", "center", *STEPS)
+_NUMBERS_AT_ONCE = 2**17
+# A body is long in a direction that has less than this share of the normals of its surface.
+_FEW_NORMALS = 0.07
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelLaws:
+    index: NDArray[np.uint32]
+    """[x, voxel of the plane], on the whole region."""
+    entries: Entries
+    phases: Phases
+    physics: Physics
+
+    @classmethod
+    def of(
+        cls, voxels: VoxelMaterials, phases: Phases, physics: Physics, rule: str, decomposition: Decomposition
+    ) -> "VoxelLaws":
+        along_x, *plane = region = decomposition.sample_region
+        index, parts = np.empty(region_shape(region), np.uint32), list[Entries]()
+        of_mixed = "adaptive" if rule in STEPS else rule
+        for block, *_ in slabs(index.shape, _NUMBERS_AT_ONCE // voxels.numbers_per_voxel):
+            own = slice(along_x.start + block.start, along_x.start + block.stop), *plane
+            mixture = voxels.at_centers(own) if rule == "center" else voxels.mixture(own)
+            along = _long_directions(voxels, own, mixture.mixed) if of_mixed == "adaptive" else None
+            if along is not None or not phases.is_law.any():
+                mixture = replace(mixture, table=physics.matrices(mixture.table))
+            parts = parts or [pure_entries(mixture, phases)]
+            if len(mixture.mixed):
+                mixture.entries[mixture.mixed] = sum(len(part.solids) for part in parts) + np.arange(len(mixture.mixed))
+                parts.append(mixed_entries(mixture, phases, of_mixed, along))
+            index[block] = mixture.entries.reshape(-1, *index.shape[1:])
+        if rule in STEPS:
+            parts = [entries := Entries.joined(parts), smoothed(index, entries, phases, STEPS[rule], decomposition)]
+        void = Entries(*(np.zeros_like(column[:1]) for column in parts[0]))
+        void.solids[:, LAW] = -1
+        entries = Entries.joined([*parts, void])
+        entries = entries._replace(
+            solids=_aligned(entries.solids), expansions=entries.expansions[: len(entries.solids) * entries.expansions.any()]
+        )
+        whole = decomposition.with_far_layer(index.reshape(len(index), -1), len(entries.solids) - 1)
+        return cls(whole, entries, phases, physics)
+
+    def beside(self, dtype: RealType) -> VoxelTensors:
+        """Return the stiffness of what lies beside the laws."""
+        if (table := self.entries.beside).ndim == 3:
+            return GeneralTensors.of(self.index, [packed(table)], self.physics, dtype)
+        eigenvalues = aligned_zeros((len(self.index), table.shape[1], self.index.shape[1]), dtype)
+        for plane, entries in zip(eigenvalues, self.index, strict=True):
+            plane[:] = table[entries].T
+        return IsotropicTensors(eigenvalues, self.physics)
+
+    def phase_sums(self, block: slice, stress: Floats) -> Floats:
+        """Return [phase, component]: what each carries of the sum of a block's `stress` [x, component, voxel]."""
+        entries, sums = self.index[block].ravel(), np.zeros((len(self.phases.materials), stress.shape[1]))
+        first = int(entries.min(initial=len(self.entries.solids), where=entries >= len(sums)))
+        places = np.where(entries < len(sums), entries, entries - (first - len(sums)))
+        used = np.r_[: len(sums), first : first + max(int(places.max()) + 1 - len(sums), 0)]
+        phases, loads = self.entries.phases[used].ravel(), self.entries.loads[used]
+        for total, values in zip(sums.T, stress.swapaxes(0, 1), strict=True):
+            by_entry = np.bincount(places, values.ravel(), len(used))
+            total += np.bincount(phases, (loads * by_entry[:, None]).ravel(), len(sums))
+        return sums
+
+
+def _aligned(table: Floats) -> Floats:
+    aligned = aligned_zeros(table.shape)
+    aligned[:] = table
+    return aligned
+
+
+def _long_directions(materials: VoxelMaterials, region: Region, mixed: Integers) -> Floats | None:
+    """Return the projection [voxel, axis, axis] on those of each mixed voxel's particle, if any particle has some."""
+    voxels = getattr(materials, "voxels", None)
+    if not isinstance(voxels, BodyVoxels) or not voxels.have_axes:
+        return None
+    shares, directions = np.linalg.eigh(voxels.surfaces)
+    if not (is_long := shares < _FEW_NORMALS * shares.sum(axis=1, keepdims=True)).any():
+        return None
+    contents, bodies = voxels.contents(region), np.zeros(math.prod(region_shape(region)), np.int64)
+    bodies[contents.mixed] = np.max(contents.parts * (contents.shares > 0), axis=0)
+    projections = (directions * is_long[:, None]) @ directions.swapaxes(1, 2)
+    return np.asarray(projections[bodies[mixed] - 1] * (bodies[mixed] > 0)[:, None, None])

@@ -1,0 +1,86 @@
+"""The forces that a displacement leaves unbalanced.
+
+They are worked out in double precision. Newton's corrections need only a few digits, so those may be in single.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Reals, RealType
+from ..backend.fft.transform import Transform
+from ..backend.field_kernels import add_components, dot
+from ..backend.simd import aligned_zeros
+from ..green.base import Nodal, OperatorInputs
+from ..green.differences import Differences
+from ..laws.responses import Responses
+
+Witness = Callable[[slice, Floats, Floats], None]
+"""Is shown a block's strain and stress [x, component, voxel of the plane]."""
+
+
+class Evaluation(NamedTuple):
+    stress: Floats
+    """The mean."""
+    scatter: float
+    """The root of its mean square."""
+    work: float
+    """That of the forces along a displacement, over their scale."""
+
+
+class _Scaling:
+    """Hands forces on to a transform, in its precision and with a size near 1."""
+
+    def __init__(self, transform: Transform) -> None:
+        self.decomposition, self.blocks, self.field_shape = transform.decomposition, transform.blocks, transform.field_shape
+        self.dtype: RealType = np.float64
+        self._transform = transform
+        self._scratch = aligned_zeros((self.blocks[0].stop, *self.field_shape[1:]), transform.dtype)
+        self.scale, self.work, self.along = 1.0, 0.0, self._scratch
+
+    def forward(self, block: slice, values: Reals) -> None:
+        scaled = self._scratch[: len(values)]
+        np.multiply(values[..., : scaled.shape[2]], 1 / self.scale, out=scaled, casting="same_kind")
+        self.work += dot(scaled, self.along[block])
+        self._transform.forward(block, scaled)
+
+
+class Balance:
+    def __init__(self, inputs: OperatorInputs, nodal: Nodal, responses: Responses) -> None:
+        self._responses, self._sink = responses, _Scaling(inputs.transform)
+        self._differences = Differences(inputs.physics, nodal, inputs.voxel_size, self._sink, inputs.hourglass)
+        self.displacement = self._differences.voxels
+
+    def evaluate(self, strain: Floats, scale: float, along: Reals) -> Evaluation:
+        """Give the transform the forces over a `scale`, and the responses their tangents."""
+        sums, size, sink = np.zeros(2 + len(strain)), len(strain), self._sink
+        sink.scale, sink.work, sink.along = scale, 0.0, along
+        gradients = self._differences.gradients(strain, of_modes=True)
+
+        def stress(block: slice) -> Reals:
+            modes = next(gradients)[1]
+            self._responses.respond(block, modes, commits=False)
+            own = np.ascontiguousarray(modes[:, :size])
+            add_components(own, sums[2:])
+            sums[0] += dot(own, own)
+            return modes
+
+        self._differences.transform_forces(stress, of_modes=True)
+        self._responses.raise_any_fault(sink.decomposition)
+        sums[1] = sink.work
+        means = sink.decomposition.means(sums)
+        return Evaluation(means[2:], math.sqrt(abs(means[0])), float(means[1]))
+
+    def move(self, along: Reals, length: float) -> None:
+        for block in self._sink.blocks:
+            self.displacement[block] += np.multiply(along[block], length, dtype=float)
+
+    def commit(self, strain: Floats, witness: Witness) -> None:
+        """Make this the state that the next step starts from."""
+        for block, modes in self._differences.gradients(strain, of_modes=True):
+            own = modes[:, : len(strain)].copy()
+            self._responses.respond(block, modes, commits=True)
+            witness(block, own, modes[:, : len(strain)])
+        self._responses.raise_any_fault(self._sink.decomposition)

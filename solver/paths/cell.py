@@ -1,0 +1,114 @@
+"""One microstructure on one grid, set up to follow a path."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, unit_for
+from ..backend.fft.choice import chosen_fft, new_transform
+from ..backend.fft.transform import Transform
+from ..backend.fft.wave_transform import WaveTransform
+from ..backend.parallel.decomposition import Decomposition
+from ..cell.node_memory import require_node_memory
+from ..errors import ConvergenceError
+from ..green import GREEN_OPERATORS
+from ..green.base import OperatorInputs
+from ..green.differences import Differences
+from ..laws.composite import Phases
+from ..laws.responses import Responses
+from ..laws.voxel_laws import VoxelLaws
+from ..materials import Elastic
+from ..mixing.voxel_materials import VoxelMaterials
+from ..scheme.composition import Composition
+from ..scheme.options import Options
+from .balance import Balance
+from .choices import gauss_points, holding_of, path_bytes
+from .legs import LoadPath
+from .linearized import Linearized
+from .newton import Newton
+
+if TYPE_CHECKING:
+    from ..backend.parallel.decomposition import Comm
+
+import os
+# The preconditioner's shear modulus is this share of the elastic one, as in a matrix that has begun to flow.
+_FLOWING = float(os.environ.get("FLOW", 0.3))
+_TIGHTEST_IN_SINGLE = 1e-5
+
+
+class PathCell:
+    """Every rank makes it and calls it alike. Stresses are in its `unit`."""
+
+    def __init__(
+        self, voxels: VoxelMaterials, composition: Composition, options: Options, path: LoadPath, comm: Comm | None
+    ) -> None:
+        self.options, self.physics = options, composition.physics
+        holding = holding_of(path, composition)
+        self.decomposition = Decomposition(voxels.shape, comm, has_far_layer=holding is not None)
+        self.responds = np.ones(len(self.physics.components), bool) if holding is None else holding.responds
+        try:
+            require_node_memory(self.decomposition, voxels.shape, partial(path_bytes, composition, options, voxels.shape))
+            dtype, decomposition = np.float32 if options.precision == "single" else np.float64, self.decomposition
+            transform: Transform
+            if holding is None:
+                transform = new_transform(chosen_fft(options.fft, decomposition, dtype), decomposition, len(voxels.shape), dtype)
+            else:
+                transform = WaveTransform(decomposition, holding.waves(voxels.shape), dtype, options.fft.replace("auto", "native"))
+            self._set_up(voxels, composition, path, transform)
+        except BaseException:
+            self.decomposition.close()
+            raise
+
+    def _set_up(self, voxels: VoxelMaterials, composition: Composition, path: LoadPath, transform: Transform) -> None:
+        options, physics, nodal = self.options, self.physics, GREEN_OPERATORS[self.options.green].nodal
+        assert nodal is not None
+        elastic = physics.isotropic_eigenvalues(physics.mandel(options.reference))
+        self.unit = 2 * unit_for(elastic)
+        materials: Sequence[Elastic] = composition.materials  # type: ignore[assignment]
+        phases = Phases(materials, self.unit, composition.morphology.host, path.duration)
+        self.laws = VoxelLaws.of(voxels, phases, physics, options.mixing, self.decomposition)
+        self.responses = Responses(self.laws, gauss_points(options, physics), transform.blocks[0].stop, transform.dtype)
+        shear, bulk = elastic / self.unit * [_FLOWING if phases.is_law.any() else 1, 1]
+        proportions, hourglass = voxels.voxel_size / voxels.voxel_size.max(), options.hourglass or 0.0
+        inputs = OperatorInputs(physics, physics.matrix(np.array([shear, bulk])), True, proportions, transform, None, hourglass)
+        self.balance = Balance(inputs, nodal, self.responses)
+        differences = Differences(physics, nodal, proportions, transform, hourglass)
+        self._linearized = Linearized(inputs, differences, self.responses.tangents)
+        self.newton = Newton(self.balance, self._linearized, options.tolerance, options.max_iterations, shear)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.decomposition.close()
+
+    def linear_response(self, strain: Floats, stress: Floats, is_free: NDArray[np.bool_], tick: Callable[[float], None]) -> tuple[Floats, Floats]:
+        """Return the changes of the mean strain and stress under the present tangents, from those that are given."""
+        linearized, tolerance = self._linearized, self.options.tolerance
+        if self.options.precision == "single":
+            tolerance = max(tolerance, _TIGHTEST_IN_SINGLE)
+        first, own = linearized.take_load(strain, stress, is_free)
+        linearized.strain = linearized.stress = np.zeros(len(strain))
+        for count, norm in enumerate(linearized.iterates() if first > math.ulp(1) else (), start=1):
+            size = max(np.abs(own + linearized.stress).max(), tolerance * first)
+            tick(norm / size)
+            if norm <= tolerance * size:
+                break
+            if count >= self.options.max_iterations:
+                raise ConvergenceError(f"a tangent took over {count:,} iterations, which is max_iterations.")
+        return (strain + linearized.strain) * self.responds, (own + linearized.stress) * self.responds
+
+    def tangent(self, tick: Callable[[float], None]) -> Floats:
+        """Return the effective one as a Mandel matrix. What plates do not measure is NaN."""
+        size = len(self.responds)
+        tangent = np.full((size, size), np.nan)
+        for column in np.flatnonzero(self.responds):
+            stress = self.linear_response(np.eye(size)[column], np.zeros(size), np.zeros(size, bool), tick)[1]
+            tangent[self.responds, column] = stress[self.responds]
+        return tangent / 2 + tangent.T / 2

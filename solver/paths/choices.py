@@ -1,0 +1,116 @@
+"""The scheme that follows a path, and the memory that it takes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..arrays import Shape
+from ..backend.simd.matrices import pairs
+from ..errors import BadValueError, InputError
+from ..laws.return_mapping import CompiledPlastic
+from ..laws.relaxation import CompiledViscoelastic
+from ..laws.voxel_laws import RULES
+from ..materials import Law, Plastic, Viscoelastic
+from ..physics import Physics
+from ..scheme.auto_reference import automatic_reference
+from ..scheme.composition import Composition
+from ..scheme.effort import Effort, digits_of
+from ..scheme.options import Options, checked_choices, options_of
+from ..scheme.wishes import AUTO, Scheme
+from .holding import Holding
+from .legs import LoadPath
+
+PATH = "path"
+"""The name of its one solve."""
+ELEMENTS = ("rotated", "hexahedra")
+_FIXED = {"method": "displacement-cg", "precondition": True, "start": "zero", "contacts": "corners"}
+_FIXED |= dict.fromkeys(["kernel_radius", "residual", "loads"])
+# Beyond this contrast, or below this tolerance, single precision leaves too little of a correction.
+_CONTRAST_IN_SINGLE, _TOLERANCE_IN_SINGLE = 1e3, 1e-6
+_STEPS_PER_LEG, _ITERATIONS_PER_STEP, _OF_POINTS = 20, 60, 3
+
+
+def checked_path_choices(physics: Physics, **choices: Any) -> tuple[Scheme, dict[str, Any]]:
+    for key in choices.keys() & _FIXED.keys():
+        if (value := choices.pop(key)) not in (_FIXED[key], None, AUTO, (PATH,), [PATH]):
+            raise BadValueError(f"{key} is {value!r}, but a path has no use for it. Leave it out.")
+    if (mixing := choices.pop("mixing", AUTO)) not in (AUTO, *RULES):
+        raise BadValueError(f"mixing is {mixing!r}; a path takes {', '.join(RULES[:5])}.")
+    wish, settings = checked_choices(physics, ELEMENTS, **choices)
+    if wish.hourglass is not None and wish.green == "rotated":
+        raise BadValueError("hourglass is for green = 'hexahedra', but green is 'rotated'. Leave one of them out.")
+    return Scheme(wish.green, wish.hourglass, mixing=mixing, method="displacement-cg"), settings | {"loads": (PATH,)}
+
+
+def path_options(composition: Composition, path: LoadPath, *, reference: Any = AUTO, **choices: Any) -> Options:
+    """Who names an element wants that element's own number, so an image then stays as it is."""
+    wish, settings = checked_path_choices(composition.physics, **choices)
+    laws = composition.materials
+    if composition.is_field:
+        raise InputError("a path needs phases with materials. A field has only a stiffness in each voxel.")
+    if composition.is_turned and any(isinstance(law, Law) and not law.is_isotropic for law in laws):
+        raise InputError("an anisotropic law cannot turn with particles or grains. Give each its own Law, in an image.")
+    if not path.duration and any(isinstance(law, Plastic) and law.is_viscous for law in laws):
+        raise InputError("a material creeps, but no leg of the path has a time. Give each leg how long it takes.")
+    green = wish.green if wish.green != AUTO else "rotated" if wish.hourglass is None else "hexahedra"
+    is_image, mixing = composition.own_grid is not None, wish.mixing
+    if mixing == AUTO:
+        is_smoothed = is_image and wish.green == AUTO and wish.hourglass is None and not _pulls_fibres(composition, path)
+        mixing = "smoothed" if is_smoothed and any(isinstance(law, Plastic | Law) for law in laws) else "adaptive"
+    if mixing.startswith("smoothed") and not is_image:
+        raise BadValueError(f"mixing is {mixing!r}, which is for the steps of an image. Leave it out.")
+    if settings["bracket"] and not is_image:
+        raise BadValueError("bracket is for images on a path. For the grid error of shapes, solve on three grids.")
+    settings["bracket"] = is_image and settings["bracket"] is not False
+    if settings["precision"] == AUTO:
+        sizes = composition.physics.sizes(composition.table)
+        is_mild = sizes.max() < _CONTRAST_IN_SINGLE * composition.host_size and not composition.has_fluids
+        settings["precision"] = "single" if is_mild and settings["tolerance"] >= _TOLERANCE_IN_SINGLE else "double"
+    if isinstance(reference, str):
+        reference = automatic_reference(composition, "geometric", 1.0)
+    hourglass = (wish.hourglass or 1.0) if green == "hexahedra" else None
+    options = options_of(Scheme(green, hourglass, None, mixing, reference, wish.method), settings, composition)
+    return replace(options, loads=(PATH,))
+
+
+def _pulls_fibres(composition: Composition, path: LoadPath) -> bool:
+    """Whether an elastic solid runs through the image along a load, and so carries that with all of its voxels."""
+    return any({*map("xyz".index, name)} <= {*composition.elastic_axes} for name in path.loaded)
+
+
+def gauss_points(options: Options, physics: Physics) -> int:
+    return int(2**physics.dimension) if options.hourglass else 1
+
+
+def holding_of(path: LoadPath, composition: Composition) -> Holding | None:
+    dilates = any(isinstance(law, Law) or (isinstance(law, Plastic) and law.normal[1]) for law in composition.materials)
+    return Holding.of(path, dilates=dilates) if composition.conditions.has_plates else None
+
+
+def state_size(materials: Sequence[object]) -> int:
+    """Return the numbers of each Gauss point."""
+    sizes = [CompiledPlastic(own, 1).kernel.state_size for own in materials if isinstance(own, Plastic)]
+    sizes += [CompiledViscoelastic(own, 1).kernel.state_size for own in materials if isinstance(own, Viscoelastic)]
+    sizes += [sum(values.size for values in own.initial_state(1).values()) for own in materials if isinstance(own, Law)]
+    return max(sizes, default=0)
+
+
+def path_bytes(composition: Composition, options: Options, shape: Shape, *, ranks: int = 1, apart: bool = False, **_: Any) -> int:
+    physics, laws, size = composition.physics, composition.materials, 4 if options.precision == "single" else 8
+    triangle, points = len(pairs(len(physics.components))), gauss_points(options, physics)
+    tangent = 9 * any(isinstance(law, Plastic | Viscoelastic) for law in laws) + triangle * any(isinstance(law, Law) for law in laws)
+    of_points = points * (8 * state_size(laws) + size * tangent)
+    # Two displacements, and the iteration's direction, correction, residual and spectrum.
+    of_nodes = physics.dimension * (2 * 8 + (4 + apart) * size)
+    is_general = composition.is_slender or not composition.is_isotropic
+    of_entries = 8 * (25 + is_general * 4 * triangle) * composition.mixed_share(shape)
+    voxels = math.prod(count + composition.conditions.has_plates for count in shape)
+    return int(voxels * (of_points + of_nodes + 4 + 2 * (8 + size) + 2 * of_entries))
+
+
+def path_effort(composition: Composition, options: Options, path: LoadPath, shape: Shape) -> Effort:
+    """In iterations of an elastic solve that take as long. A finer grid resolves thinner bands of flow."""
+    steps = sum(leg.steps or _STEPS_PER_LEG * (1 + bool(leg.time)) for leg in path.legs)
+    per_step = _ITERATIONS_PER_STEP * (digits_of(options) / 4) ** 2 * (max(shape) / 32) ** 0.3
+    return Effort(steps * per_step * (_OF_POINTS if options.hourglass else 1), is_slow=False)

@@ -1,0 +1,129 @@
+"""One step of a path: Newton's method with the consistent tangent and a line search. All is in Mandel form."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from .balance import Balance, Evaluation
+from .legs import LARGEST_STRAIN
+from .linearized import Linearized
+
+import os
+# The residual may be this many times the tolerance: most of it does not move the mean stress.
+_RESIDUAL = float(os.environ.get("RES", 3))
+_ROUNDING = 1e-12
+_FIRST_FORCING, _FORCINGS = float(os.environ.get("F1", 0.1)), (0.01, float(os.environ.get("F2", 0.3)))
+# A linear system that so few iterations solve this far is that of a simple cell. It is then solved to rounding.
+_FEW_ITERATIONS, _EXACT = 5, 1e-4
+_MOST_CORRECTIONS, _MOST_SEARCHES = 40, 8
+# A line search ends where the energy's slope is within this share of that at its start.
+_FLAT = 0.5
+_LONGEST_CORRECTION = LARGEST_STRAIN / 4
+# Stresses are judged against the largest mean, but at least against these shares of the local and of the elastic ones.
+_OF_SCATTER, _OF_ELASTIC = 0.1, 1e-6
+
+
+class StepFailedError(Exception):
+    def __init__(self, cause: str, *, runs_away: bool = False, may_shorten: bool = True) -> None:
+        super().__init__(cause)
+        self.runs_away, self.may_shorten = runs_away, may_shorten
+
+
+class Goal(NamedTuple):
+    stress: Floats
+    is_free: NDArray[np.bool_]
+    """The strains that are to give it."""
+    peaks: tuple[float, float]
+    """The largest strain and stress so far."""
+    thermal_strain: float
+
+
+@dataclass
+class Progress:
+    """Within a step. With the displacement, it is all that the method needs in order to go on."""
+
+    strain: list[float]
+    corrections: int = 0
+    iterations: int = 0
+    last_norm: float = 0.0
+    is_simple: bool = True
+    strain_change: float = 0.0
+    scale: float = 0.0
+    """The forces are divided by it."""
+
+
+class Newton:
+    def __init__(self, balance: Balance, linearized: Linearized, tolerance: float, most_iterations: int, shear: float) -> None:
+        self._balance, self._linearized = balance, linearized
+        self._tolerance, self._most_iterations, self._shear = tolerance, most_iterations, shear
+
+    def solve(self, goal: Goal, now: Progress, tick: Callable[[float], None]) -> tuple[Evaluation, float]:
+        """Move the displacement and `now` to the balance. Return it with its relative error.
+
+        `tick` is called in each iteration, while both are as they were before its correction.
+        """
+        largest = max(np.abs(np.r_[now.strain, goal.stress, goal.peaks]).max(), goal.thermal_strain)
+        scale = now.scale = now.scale or float(largest) or 1.0
+        found = self._balance.evaluate(np.array(now.strain), scale, self._linearized.displacement)
+        while True:
+            strain = np.array(now.strain)
+            size = max(np.abs(strain).max(), goal.peaks[0], goal.thermal_strain, scale * _OF_ELASTIC)
+            stress = max(np.abs(found.stress).max(), goal.peaks[1], _OF_SCATTER * found.scatter, _OF_ELASTIC * size)
+            first = self._linearized.take_forces((goal.stress - found.stress) / scale, goal.is_free)
+            norm = first * scale * math.sqrt(self._shear)
+            if not math.isfinite(norm):
+                raise StepFailedError("a stress is not finite")
+            # Where the curve is flat, a small residual may still hide a large strain.
+            left = now.strain_change * min(norm / (now.last_norm or 1), 1) / size
+            error = max(norm / stress / _RESIDUAL, left)
+            if norm <= _ROUNDING * max(stress, _ROUNDING**0.25 * size) or (error <= self._tolerance and not now.is_simple):
+                return found, error
+            if error <= self._tolerance and now.corrections and norm > now.last_norm / 2:
+                return found, error
+            if now.corrections >= _MOST_CORRECTIONS:
+                raise StepFailedError(f"Newton's method left an error of {error:.1e} after {now.corrections} corrections")
+            forcing = float(np.clip(0.9 * (norm / now.last_norm) ** 2, *_FORCINGS)) if now.last_norm else _FIRST_FORCING
+            count, reached = self._iterate(first, max(forcing, min(self._tolerance / error / 2, 0.5)), now, lambda: tick(error))
+            found, change = self._search(goal, strain, scale)
+            now.strain, now.strain_change = (strain + change).tolist(), float(np.abs(change).max())
+            now.corrections, now.iterations, now.last_norm = now.corrections + 1, now.iterations + count, norm
+            now.is_simple = reached <= _EXACT and count <= _FEW_ITERATIONS
+            if np.abs(now.strain).max() > LARGEST_STRAIN:
+                raise StepFailedError(f"the strain grows beyond {LARGEST_STRAIN:g}", runs_away=True)
+
+    def _iterate(self, first: float, forcing: float, now: Progress, tick: Callable[[], None]) -> tuple[int, float]:
+        """Return the iterations, and the share of the residual that they have left."""
+        count, left = 0, 1.0
+        for count, norm in enumerate(self._linearized.iterates(), start=1):
+            tick()
+            if (left := norm / first) <= (forcing if count >= _FEW_ITERATIONS else _EXACT):
+                break
+            if now.iterations + count >= self._most_iterations:
+                raise StepFailedError(f"it took over {self._most_iterations:,} iterations, which is max_iterations", may_shorten=False)
+        if not count:
+            raise StepFailedError("the cell has no stiffness left", runs_away=True)
+        return count, left
+
+    def _search(self, goal: Goal, strain: Floats, scale: float) -> tuple[Evaluation, Floats]:
+        """Go along the correction until the energy is about least. It is convex, so its slope tells."""
+        linearized, balance = self._linearized, self._balance
+        start, taken = -linearized.energy, 0.0
+        length = min(1.0, _LONGEST_CORRECTION / max(scale * np.abs(linearized.strain).max(), math.ulp(1)))
+        low, high = (0.0, start), None
+        for _ in range(_MOST_SEARCHES):
+            balance.move(linearized.displacement, scale * (length - taken))
+            taken, change = length, scale * length * linearized.strain
+            found = balance.evaluate(strain + change, scale, linearized.displacement)
+            slope = found.work + (found.stress - goal.stress) @ linearized.strain / scale
+            if slope <= -_FLAT * start and (high is None or slope >= _FLAT * start):
+                break
+            low, high = ((length, slope), high) if slope < 0 else (low, (length, slope))
+            assert high is not None
+            share = low[1] / (low[1] - high[1]) if math.isfinite(high[1]) else 0.0
+            length = low[0] + (high[0] - low[0]) * min(max(share, 0.1), 0.9)
+        return found, change
