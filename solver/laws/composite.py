@@ -165,9 +165,9 @@ def mixed_entries(mixture: Mixture, phases: Phases, rule: str, along: Floats | N
         series = 1 / np.sum(in_series[..., None] / moduli, axis=0, where=is_used)
         geometric = np.exp(np.sum(in_series[..., None] * np.log(moduli), axis=0, where=is_used))
     is_long = np.zeros(len(law), bool) if along is None else along.any(axis=(1, 2))
-    # Before it flows, such a voxel is as stiff as layers at all angles are, which is about their geometric mean.
+    # Before it flows, such a voxel is as stiff as layers at all angles are, between their harmonic and geometric means.
     is_mild = (rule == "adaptive") & ~(is_far_stiffer[own] & (shares > 0)).any(axis=0) & ~is_long
-    series = np.where(weight[:, None] > 0, np.where(is_mild[:, None], geometric, series), 0)
+    series = np.where(weight[:, None] > 0, np.where(is_mild[:, None], np.sqrt(geometric * series), series), 0)
 
     beside = replace(mixture, shares=shares * is_beside)
     stiffness, thermal = beside.average(table), beside.average(_thermal_stresses(mixture, table))

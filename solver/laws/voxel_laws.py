@@ -17,7 +17,7 @@ from ..tensors.general import GeneralTensors
 from ..tensors.isotropic import IsotropicTensors
 from ..tensors.tables import packed
 from .composite import LAW, Entries, Phases, mixed_entries, pure_entries
-from .steps import STEPS, smoothed
+from .steps import STEPS, Smoothing
 
 RULES = ("adaptive", "reuss", "voigt", "center", *STEPS)
 _NUMBERS_AT_ONCE = 2**17
@@ -52,7 +52,7 @@ class VoxelLaws:
                 parts.append(mixed_entries(mixture, phases, of_mixed, along))
             index[block] = mixture.entries.reshape(-1, *index.shape[1:])
         if rule in STEPS:
-            parts = [entries := Entries.joined(parts), smoothed(index, entries, phases, STEPS[rule], decomposition)]
+            parts = [Smoothing(index, Entries.joined(parts), phases, decomposition).entries(STEPS[rule])]
         void = Entries(*(np.zeros_like(column[:1]) for column in parts[0]))
         void.solids[:, LAW] = -1
         entries = Entries.joined([*parts, void])

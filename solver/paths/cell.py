@@ -36,10 +36,10 @@ from .newton import Newton
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
 
-import os
-# The preconditioner's shear modulus is this share of the elastic one, as in a matrix that has begun to flow.
-_FLOWING = float(os.environ.get("FLOW", 0.3))
-_TIGHTEST_IN_SINGLE = 1e-5
+# For a tangent, which no further correction refines.
+_TIGHTEST_IN_SINGLE, _TIGHTEST_BESIDE_VOIDS = 1e-5, 3e-4
+# A response below this share of the first residual is that of a cell which voids cut apart.
+_LEAST = 1e-4
 
 
 class PathCell:
@@ -74,12 +74,14 @@ class PathCell:
         phases = Phases(materials, self.unit, composition.morphology.host, path.duration)
         self.laws = VoxelLaws.of(voxels, phases, physics, options.mixing, self.decomposition)
         self.responses = Responses(self.laws, gauss_points(options, physics), transform.blocks[0].stop, transform.dtype)
-        shear, bulk = elastic / self.unit * [_FLOWING if phases.is_law.any() else 1, 1]
+        shear, bulk = elastic / self.unit
         proportions, hourglass = voxels.voxel_size / voxels.voxel_size.max(), options.hourglass or 0.0
         inputs = OperatorInputs(physics, physics.matrix(np.array([shear, bulk])), True, proportions, transform, None, hourglass)
         self.balance = Balance(inputs, nodal, self.responses)
         differences = Differences(physics, nodal, proportions, transform, hourglass)
         self._linearized = Linearized(inputs, differences, self.responses.tangents)
+        is_slow = composition.has_voids and not hourglass
+        self._linear_tolerance = max(options.tolerance, _TIGHTEST_BESIDE_VOIDS * is_slow, _TIGHTEST_IN_SINGLE * (options.precision == "single"))
         self.newton = Newton(self.balance, self._linearized, options.tolerance, options.max_iterations, shear)
 
     def __enter__(self) -> Self:
@@ -88,27 +90,28 @@ class PathCell:
     def __exit__(self, *_: object) -> None:
         self.decomposition.close()
 
-    def linear_response(self, strain: Floats, stress: Floats, is_free: NDArray[np.bool_], tick: Callable[[float], None]) -> tuple[Floats, Floats]:
+    def linear_response(self, strain: Floats, stress: Floats, is_free: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """Return the changes of the mean strain and stress under the present tangents, from those that are given."""
-        linearized, tolerance = self._linearized, self.options.tolerance
-        if self.options.precision == "single":
-            tolerance = max(tolerance, _TIGHTEST_IN_SINGLE)
+        linearized, tolerance = self._linearized, self._linear_tolerance
         first, own = linearized.take_load(strain, stress, is_free)
         linearized.strain = linearized.stress = np.zeros(len(strain))
+        history = [np.zeros(2 * len(strain))]
         for count, norm in enumerate(linearized.iterates() if first > math.ulp(1) else (), start=1):
-            size = max(np.abs(own + linearized.stress).max(), tolerance * first)
-            tick(norm / size)
-            if norm <= tolerance * size:
+            history.append(np.r_[linearized.strain, linearized.stress])
+            sizes = np.abs([strain + linearized.strain, own + linearized.stress]).max(axis=1).clip(_LEAST * first)
+            # The means are energies, and so are known to the square of the residual.
+            change = np.abs(history[-1] - history[len(history) // 2 - 1]).reshape(2, -1).max(axis=1) / sizes
+            if min(norm / sizes[1], max(change.max(), (norm / sizes[1]) ** 2)) <= tolerance:
                 break
             if count >= self.options.max_iterations:
                 raise ConvergenceError(f"a tangent took over {count:,} iterations, which is max_iterations.")
         return (strain + linearized.strain) * self.responds, (own + linearized.stress) * self.responds
 
-    def tangent(self, tick: Callable[[float], None]) -> Floats:
+    def tangent(self) -> Floats:
         """Return the effective one as a Mandel matrix. What plates do not measure is NaN."""
         size = len(self.responds)
         tangent = np.full((size, size), np.nan)
         for column in np.flatnonzero(self.responds):
-            stress = self.linear_response(np.eye(size)[column], np.zeros(size), np.zeros(size, bool), tick)[1]
+            stress = self.linear_response(np.eye(size)[column], np.zeros(size), np.zeros(size, bool))[1]
             tangent[self.responds, column] = stress[self.responds]
         return tangent / 2 + tangent.T / 2

@@ -56,8 +56,8 @@ def path_options(composition: Composition, path: LoadPath, *, reference: Any = A
     green = wish.green if wish.green != AUTO else "rotated" if wish.hourglass is None else "hexahedra"
     is_image, mixing = composition.own_grid is not None, wish.mixing
     if mixing == AUTO:
-        is_smoothed = is_image and wish.green == AUTO and wish.hourglass is None and not _pulls_fibres(composition, path)
-        mixing = "smoothed" if is_smoothed and any(isinstance(law, Plastic | Law) for law in laws) else "adaptive"
+        is_smoothed = is_image and wish.green == AUTO and wish.hourglass is None
+        mixing = "adaptive" if not is_smoothed else "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed"
     if mixing.startswith("smoothed") and not is_image:
         raise BadValueError(f"mixing is {mixing!r}, which is for the steps of an image. Leave it out.")
     if settings["bracket"] and not is_image:

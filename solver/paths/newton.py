@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,11 @@ from .balance import Balance, Evaluation
 from .legs import LARGEST_STRAIN
 from .linearized import Linearized
 
-import os
 # The residual may be this many times the tolerance: most of it does not move the mean stress.
-_RESIDUAL = float(os.environ.get("RES", 3))
+_RESIDUAL = 2.0
+_LINGERING, _CAUTION = 0.3, 2.0
 _ROUNDING = 1e-12
-_FIRST_FORCING, _FORCINGS = float(os.environ.get("F1", 0.1)), (0.01, float(os.environ.get("F2", 0.3)))
+_FIRST_FORCING, _FORCINGS = 0.1, (0.01, 0.3)
 # A linear system that so few iterations solve this far is that of a simple cell. It is then solved to rounding.
 _FEW_ITERATIONS, _EXACT = 5, 1e-4
 _MOST_CORRECTIONS, _MOST_SEARCHES = 40, 8
@@ -52,7 +52,8 @@ class Progress:
     iterations: int = 0
     last_norm: float = 0.0
     is_simple: bool = True
-    strain_change: float = 0.0
+    changes: list[float] = field(default_factory=lambda: [0.0, math.inf])
+    """The largest of the mean strain and of the mean stress in the last correction."""
     scale: float = 0.0
     """The forces are divided by it."""
 
@@ -78,9 +79,8 @@ class Newton:
             norm = first * scale * math.sqrt(self._shear)
             if not math.isfinite(norm):
                 raise StepFailedError("a stress is not finite")
-            # Where the curve is flat, a small residual may still hide a large strain.
-            left = now.strain_change * min(norm / (now.last_norm or 1), 1) / size
-            error = max(norm / stress / _RESIDUAL, left)
+            lacking = np.abs((goal.stress - found.stress) * goal.is_free).max()
+            error = _error(norm / stress, lacking / stress, np.divide(now.changes, [size, stress]), norm / (now.last_norm or norm or 1))
             if norm <= _ROUNDING * max(stress, _ROUNDING**0.25 * size) or (error <= self._tolerance and not now.is_simple):
                 return found, error
             if error <= self._tolerance and now.corrections and norm > now.last_norm / 2:
@@ -89,8 +89,8 @@ class Newton:
                 raise StepFailedError(f"Newton's method left an error of {error:.1e} after {now.corrections} corrections")
             forcing = float(np.clip(0.9 * (norm / now.last_norm) ** 2, *_FORCINGS)) if now.last_norm else _FIRST_FORCING
             count, reached = self._iterate(first, max(forcing, min(self._tolerance / error / 2, 0.5)), now, lambda: tick(error))
-            found, change = self._search(goal, strain, scale)
-            now.strain, now.strain_change = (strain + change).tolist(), float(np.abs(change).max())
+            before, (found, change) = found, self._search(goal, strain, scale)
+            now.strain, now.changes = (strain + change).tolist(), np.abs([change, found.stress - before.stress]).max(axis=1).tolist()
             now.corrections, now.iterations, now.last_norm = now.corrections + 1, now.iterations + count, norm
             now.is_simple = reached <= _EXACT and count <= _FEW_ITERATIONS
             if np.abs(now.strain).max() > LARGEST_STRAIN:
@@ -127,3 +127,12 @@ class Newton:
             share = low[1] / (low[1] - high[1]) if math.isfinite(high[1]) else 0.0
             length = low[0] + (high[0] - low[0]) * min(max(share, 0.1), 0.9)
         return found, change
+
+
+def _error(residual: float, lacking: float, changes: Floats, reduction: float) -> float:
+    """Return that of the means, from numbers that are relative to those.
+
+    Beside voids, the residual lingers in modes that hardly move the means. So the last correction tells too.
+    """
+    of_strain, of_stress = changes * min(_CAUTION * reduction, 1)
+    return float(max(min(residual / _RESIDUAL, max(of_stress, (residual / _LINGERING) ** 2)), lacking, of_strain))

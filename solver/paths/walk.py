@@ -20,7 +20,7 @@ from .trace import Trace
 
 FIELDS = ("strain", "stress", "plastic_strain")
 # A step may leave the straight line of the last by this share of the peak, times the root of the tolerance.
-_BENDING, _BENDING_IN_CREEP, _LEAST_BENDING = 0.3, 0.05, 3e-5
+_BENDING, _BENDING_IN_CREEP, _LEAST_BENDING = 0.5, 0.05, 3e-5
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,6 @@ class Walk:
         if self._watcher is not None:
             self._watcher.after_iteration(self._count, error, state)
 
-    def _count_only(self, error: float) -> None:
-        """Between two steps there is no state to go on from."""
-        self._count += 1
-
     def _begin(self) -> None:
         """Record the unloaded cell, and its response to the start of the main load."""
         cell = self._cell
@@ -113,7 +109,7 @@ class Walk:
             end = self._path.legs[main.leg].end
             strain, stress = end.values * end.is_gradient / self._weights, end.values * ~end.is_gradient * self._weights / cell.unit
             size = np.abs(strain + stress).max()
-            found = cell.linear_response(strain / size, stress / size, ~end.is_gradient & cell.responds, self._count_only)
+            found = cell.linear_response(strain / size, stress / size, ~end.is_gradient & cell.responds)
             self._numbers.elastic = self._in_voigt(np.array(found)).tolist()
         self._guess(0.0)
 
@@ -204,7 +200,7 @@ class Walk:
         shares = cell.decomposition.means(sums) * cell.responds * cell.unit / self._weights
         row = {"places": place, "strain": strain, "stress": stress, "phase_stress": shares.tolist()}
         if keeping.tangent:
-            row["tangent"] = (cell.tangent(self._count_only) * cell.unit / np.outer(self._weights, self._weights)).tolist()
+            row["tangent"] = (cell.tangent() * cell.unit / np.outer(self._weights, self._weights)).tolist()
         self._numbers.rows.append(row)
         if fields:
             whole, own = (region_shape(each) for each in (cell.decomposition.region, cell.decomposition.sample_region))
