@@ -11,24 +11,26 @@ from .geometry.particles.functions import ellipsoids, fibres
 from .geometry.spheres.spheres import Spheres
 from .homogenization import homogenize
 from .materials import Conductor, Elastic, Law, Plastic, Pore, Viscoelastic, Wall
+from .paths.point_test import point_test
+from .results.complex_result import ComplexResult
 from .results.curve import Curve
 from .results.result import Result
 from .simulation import simulate
 
 __all__ = [
+    "ComplexResult",
     "Conductor",
     "ConvergenceError",
     "Curve",
     "Elastic",
-    "Law",
-    "Plastic",
-    "Viscoelastic",
-    "simulate",
     "InputError",
+    "Law",
     "MaterialField",
+    "Plastic",
     "Pore",
     "Result",
     "Spheres",
+    "Viscoelastic",
     "Wall",
     "ellipsoids",
     "fibres",
@@ -37,6 +39,8 @@ __all__ = [
     "homogenize",
     "lattice",
     "overlapping_spheres",
+    "point_test",
     "polycrystal",
+    "simulate",
     "tpms",
 ]

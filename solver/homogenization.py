@@ -6,11 +6,11 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import Shape
 from .backend.machine import machine_bytes, require_memory
 from .backend.parallel.thread_ranks import MOST_THREADS, on_threads
 from .cell.on_grid import GriddedCell, on_grid
@@ -20,22 +20,34 @@ from .geometry.material_field import MaterialField
 from .geometry.recipes import GeneratedCell
 from .geometry.spheres.spheres import Spheres
 from .materials import Material
+from .materials.vibrating import at_frequency, checked_frequency
 from .physics.conditions import Conditions
 from .physics.medium import Medium, untested_warnings
+from .results.complex_result import ComplexResult
 from .results.fields import Fields, InMemory, joined
 from .results.loads import Asked, Load, Superposition
 from .results.result import Result
+from .scheme.composition import Composition
 from .scheme.options import Options
 from .scheme.tolerance import grid_tolerance
 from .scheme.wishes import wished_faces
-from .studies import Studies, study_facts, tensor_study
+from .studies import HARMONIC, Studies, study_facts, tensor_study
 from .studies.base import Cases
+from .studies.harmonic import at_one_frequency
 from .studies.solving import Solved, solve_studies
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from .backend.parallel.decomposition import Comm
+
+
+@overload
+def homogenize(microstructure: Any, materials: Any = None, *, frequency: float, **options: Any) -> ComplexResult: ...
+
+
+@overload
+def homogenize(microstructure: Any, materials: Any = None, *, frequency: None = None, **options: Any) -> Result: ...
 
 
 def homogenize(
@@ -47,11 +59,12 @@ def homogenize(
     faces: str = "auto",
     plane: str = "strain",
     load: Load | None = None,
+    frequency: float | None = None,
     fields: bool = False,
     threads: int = 1,
     comm: Intracomm | None = None,
     **options: Any,
-) -> Result:
+) -> Result | ComplexResult:
     """Return the effective stiffness, conductivity or permeability A* of one cell or one sample, on one grid.
 
     The materials decide the physics. Each `"auto"` is chosen to suit the microstructure. A scheme that you name runs
@@ -81,6 +94,9 @@ def homogenize(
         the strain or the stress of each component, as in `{"strain_xx": 0.01, "stress_yy": 5}`, or likewise
         `gradient_x` and `flux_x`. The others are free of stress or flux. It is put together from unit loads. If the
         materials expand, the key `temperature` adds a change of that.
+    frequency : float, optional
+        In cycles per unit of time. The result is then the complex stiffness of `Viscoelastic` and elastic phases. It
+        has no `load` and no `fields`, `green` is `"rotated"` or `"hexahedra"`, and a scan is taken between plates.
     fields : bool
         Whether to keep the local fields of every load, for `Result.fields`. If the materials expand, those under a
         change of temperature take one more solve.
@@ -98,8 +114,8 @@ def homogenize(
 
     Returns
     -------
-    Result
-        A*, its moduli and bounds, and how it was solved.
+    Result or ComplexResult
+        A*, its moduli and bounds, and how it was solved. With a `frequency`, it is complex.
 
     Raises
     ------
@@ -117,7 +133,14 @@ def homogenize(
     """
     check_call("homogenize", options, fields, threads, comm)
     conditions = Conditions(wished_faces(faces, options), plane)
+    if frequency is not None:
+        if load is not None or fields:
+            raise BadValueError("frequency does not go with a load or with fields. Follow a path for those.")
+        frequency = checked_frequency(frequency)
+        materials = at_frequency(materials, frequency) if isinstance(materials, Mapping) else materials
     cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), conditions)
+    if frequency is not None:
+        return _at_frequency(cell, frequency, options, int(threads), comm)
     composition, shape = cell.composition, cell.voxel_materials.shape
     chosen, asked = _choose(cell, load, fields, options)
     facts = study_facts(composition, cell.constituents.phases if cell.constituents else ())
@@ -141,6 +164,39 @@ def homogenize(
     return Result(records["tensor"], studies.physics, options=chosen, choice=fitness.choice, warnings=warnings, **parts)
 
 
+def _at_frequency(
+    cell: GriddedCell, frequency: float, wishes: dict[str, Any], threads: int, comm: Comm | None
+) -> ComplexResult:
+    composition, shape = at_one_frequency(cell.composition), cell.voxel_materials.shape
+    physics, facts = composition.physics, {HARMONIC: {"frequency": frequency}}
+    study = tensor_study(physics, composition.conditions, facts)
+    options = study.options(composition, [shape], **_with_tolerance(wishes, composition, shape))
+    studies, fitness = (
+        Studies(physics, (), composition.conditions, facts, options.bracket),
+        study.fitness(options, composition, shape),
+    )
+    loads = {name: study.loads[name] for name in options.loads}
+    solved = _solve(studies, Cases(lambda: cell.voxel_materials, shape, composition, options, loads), threads, comm)[0]
+    records = studies.joined({name: each.record for name, each in solved.items()})
+    return ComplexResult(
+        tensor=records["tensor"] + 1j * records["loss"],
+        frequency=frequency,
+        bracket=(*(records["bracket"] + 1j * records["bracket_loss"]),) if options.bracket else None,
+        options=options,
+        choice=fitness.choice,
+        warnings=warn(fitness.warnings, comm),
+        iterations={name: each.solution.iterations for name, each in solved.items()},
+        errors={name: each.solution.error for name, each in solved.items()},
+        shape=shape,
+        _physics=physics,
+    )
+
+
+def _with_tolerance(wishes: dict[str, Any], composition: Composition, shape: Shape) -> dict[str, Any]:
+    is_automatic = isinstance(wishes.get("tolerance"), str) and wishes["tolerance"] == "auto"
+    return wishes | {"tolerance": grid_tolerance(composition, shape)} if is_automatic else wishes
+
+
 def check_call(function: str, options: Mapping[str, Any], fields: object, threads: object, comm: object) -> None:
     if unknown := options.keys() - Options.__dataclass_fields__.keys():
         raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
@@ -155,10 +211,8 @@ def _choose(cell: GriddedCell, load: Load | None, keeps_fields: bool, wishes: di
     wishes = {"precision": "auto", "loads": None} | wishes
     if load is not None and isinstance(wishes["loads"], list | tuple) and not wishes["loads"]:
         wishes["loads"] = None
-    if isinstance(wishes.get("tolerance"), str) and wishes["tolerance"] == "auto":
-        wishes["tolerance"] = grid_tolerance(composition, shape)
     study = tensor_study(composition.physics)
-    options = study.options(composition, [shape], **wishes)
+    options = study.options(composition, [shape], **_with_tolerance(wishes, composition, shape))
     asked = Asked.of(load, options.loads, composition, are_named=wishes["loads"] is not None)
     if options.bracket and not asked.units:
         raise BadValueError("bracket encloses the columns of the unit loads, and there is none. Name some in loads.")

@@ -73,11 +73,11 @@ def simulate(
         Whether to work out the effective tangent of every step, which takes a linear solve for each component.
     **options
         `green` is `"rotated"` for one Gauss point, or `"hexahedra"` for B-bar. With either, an image is solved as it
-        is. `mixing` is `"adaptive"`, `"reuss"`, `"voigt"`, `"center"` or, for an image, `"smoothed"`. `tolerance` is the
-        error that the iterations may leave, relative to the peak stress. It is 1e-4, and a smaller one also shortens the
-        steps that adapt. `max_iterations` is for one step. `precision` is that of Newton's corrections, since the
-        stresses are always in double. `bracket`, `hourglass`, `fft`, `reference` and `reference_grid` are as for
-        `homogenize`.
+        is. `mixing` is `"adaptive"`, `"reuss"`, `"voigt"`, `"center"` or, for an image, `"smoothed"`. `tolerance` is
+        the error that the iterations may leave, relative to the peak stress. It is 1e-4, and a smaller one also
+        shortens the steps that adapt. `max_iterations` is for one step. `precision` is that of Newton's corrections,
+        since the stresses are always in double. `bracket`, `hourglass`, `fft`, `reference` and `reference_grid` are as
+        for `homogenize`.
 
     Returns
     -------
@@ -107,7 +107,12 @@ def simulate(
         wishes["tolerance"] = TOLERANCE
     chosen = study.options(composition, [shape], **wishes)
     fitness = study.fitness(chosen, composition, shape)
-    known = {"choice": fitness.choice, "warnings": warn(fitness.warnings, comm), "shape": shape, "_path": study.path}
+    known: dict[str, Any] = {
+        "choice": fitness.choice,
+        "warnings": warn(fitness.warnings, comm),
+        "shape": shape,
+        "_path": study.path,
+    }
 
     def curve_by(own: Options, keeping: Keeping, **parts: Any) -> Curve:
         trace, kept = _follow(study, cell, own, keeping, int(threads), comm)
@@ -146,6 +151,9 @@ def _follow(
     whole = tuple(slice(0, count) for count in shape)
 
     def joined(parts: Sequence[StepFields]) -> StepFields:
-        return StepFields(*(np.concatenate([getattr(own, name) for own in parts], -len(shape)) for name in FIELDS), whole)
+        strain, stress, plastic = (
+            np.concatenate([getattr(own, name) for own in parts], -len(shape)) for name in FIELDS
+        )
+        return StepFields(strain, stress, plastic, whole)
 
     return traces[0], [*map(joined, zip(*slabs, strict=True))]

@@ -32,7 +32,7 @@ WITH_OWN_FILES = {
 # Each folder or loose module imports only those before it.
 LAYERS = {
     "solver": "errors arrays checks backend materials physics tensors geometry mixing green coarse iterations flow "
-    "scheme cell studies figures results homogenization",
+    "scheme cell laws paths harmonic studies figures results homogenization simulation",
     "storage": "errors arrays limits words key_names activity interrupts durable readers store exporters",
     "workflow": "errors version spec analysis output results planning tasks workers clusters scheduling campaign "
     "service cli",
@@ -137,8 +137,9 @@ def test_docstring_examples(path):
 
 def test_the_public_names():
     public = {
-        "solver": "Conductor ConvergenceError Elastic InputError MaterialField Pore Result Spheres Wall "
-        "ellipsoids fibres gaussian_field hard_spheres homogenize lattice overlapping_spheres polycrystal tpms",
+        "solver": "ComplexResult Conductor ConvergenceError Curve Elastic InputError Law MaterialField Plastic Pore "
+        "Result Spheres Viscoelastic Wall ellipsoids fibres gaussian_field hard_spheres homogenize lattice "
+        "overlapping_spheres point_test polycrystal simulate tpms",
         "storage": "StorageError read_image read_orientations",
         "workflow": "Campaign ClusterError Results Service open_results",
     }

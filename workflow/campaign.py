@@ -35,7 +35,7 @@ class Campaign:
     ----------
     **keys
         The keys of a campaign file, with dicts for its tables. Files are relative to the working folder. A material may
-        be a `Conductor`, an `Elastic`, a `Pore` or a `Wall`. `microstructure` may be what `homogenize` takes, or a list
+        be any that `homogenize` or `simulate` takes. `microstructure` may be what `homogenize` takes, or a list
         of arrays or shapes that are realizations of one material. An array takes `voxel_size` beside it, or stands as
         the `file` among the other keys of an image.
 
@@ -207,4 +207,7 @@ def _saved(given: InMemory, folder: Path) -> dict[str, Any]:
     ):
         if isinstance(table.get(key), str):
             table[key] = str(Path(table[key]).absolute())
+    for table in given.keys.get("materials", {}).values() if given.arrays else ():
+        if isinstance(table, dict) and isinstance(table.get("law"), str):
+            table["law"] = str(Path(table["law"]).absolute())
     return given.keys

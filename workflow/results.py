@@ -72,7 +72,8 @@ class Results:
             It has `tensor` by realization, grid, row and column; `shear_modulus` and `bulk_modulus`, or `conductivity`,
             by realization and grid; and `iterations`, `error`, `seconds`, `ranks`, `status` and `cause` by realization,
             grid and load. A `status` is `"done"`, `"failed"`, `"pending"`, or `"unplanned"` where a grid has fewer
-            realizations. It has the quantities of other studies too, such as `thermal_expansion`.
+            realizations. It has the quantities of other studies too, such as `thermal_expansion`. In place of the
+            tensor, a path has `strain` and `stress` by step and component, `modulus` and `proof_stress`.
         """
         from .output.export.solves import dataset
 
@@ -96,7 +97,7 @@ class Results:
         Parameters
         ----------
         load : str, optional
-            A unit load, `"load"` or `"temperature"`, to draw the stored fields under it in place of the phases.
+            A unit load, `"load"`, `"temperature"` or `"path"`, to draw its stored fields in place of the phases.
 
         Returns
         -------
@@ -104,18 +105,17 @@ class Results:
             A notebook shows it, and its `savefig` writes it.
         """
         from ..solver.figures.canvas import figure_of
-        from .output.report import slices
+        from .output.report import curves, slices
 
         solves = self._points[0]
-        if (
-            chart := next(slices.microstructure(solves) if load is None else slices.fields(solves, load), None)
-        ) is None:
+        fields = slices.fields(solves, load) if solves.path is None else curves.sections(solves)
+        if (chart := next(slices.microstructure(solves) if load is None else fields, None)) is None:
             what = "image of its phases" if load is None else f"fields under the load {load!r}"
             raise InputError(f"the store has no {what}. The keys under output say what it keeps.")
         return figure_of(chart)
 
     def plot_curves(self) -> Figure:
-        """Draw the answer against a sweep's parameter, a scan's volume or the voxel size, or else by direction.
+        """Draw a path's curve, or the answer by a sweep's parameter, a scan's volume, the voxel size or direction.
 
         Returns
         -------

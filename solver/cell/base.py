@@ -1,8 +1,9 @@
 """The interface of what solves the loads of one cell."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from ..arrays import Floats, Region
 from ..backend.parallel.decomposition import Decomposition
@@ -12,6 +13,13 @@ from .kept import Kept
 from .solution import Solution
 
 
+class Frames(NamedTuple):
+    """The fields that are wanted along a path, and what takes this rank's part of each frame."""
+
+    fields: Sequence[str] = ()
+    take: Callable[[int, Region, dict[str, Floats]], None] = lambda frame, region, fields: None
+
+
 class CellSolver(ABC):
     """Holds all that the loads of a cell share. Every rank makes it and calls it alike."""
 
@@ -19,6 +27,7 @@ class CellSolver(ABC):
     decomposition: Decomposition
     region: Region
     """This rank's voxels."""
+    frames = Frames()
 
     @cached_property
     def kept(self) -> Kept:

@@ -28,7 +28,9 @@ class Drawn(NamedTuple):
         """Return [value or low or high, step]."""
         values, band = getattr(self, name), getattr(self, f"{name}_band", None)
         values = values[:, component] if values.ndim > 1 else values
-        ends = [values, values] if band is None else np.where(np.isnan(band[..., component]), values, band[..., component])
+        ends = (
+            [values, values] if band is None else np.where(np.isnan(band[..., component]), values, band[..., component])
+        )
         return np.array([values, *ends]) * (100 if name == "strain" else 1)
 
 

@@ -50,7 +50,9 @@ class Coupled(Protocol):
 class ElementForm(Protocol):
     """What a kernel needs of a `Form`."""
 
-    def times_modes(self, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]) -> list[Vector]: ...
+    def times_modes(
+        self, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]
+    ) -> list[Vector]: ...
 
     def unless_void(self, arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]: ...
 
@@ -255,7 +257,14 @@ def _add_forces(formula: Formula, fluxes: _Fluxes, forces: Array, slots: Array, 
 
 @vector_kernel
 def _add_stiffness(
-    unknown: Array, tensors: Any, mean: Array | None, sums: Array, *forces: Any, formula: Formula, physics: Physics, form: ElementForm
+    unknown: Array,
+    tensors: Any,
+    mean: Array | None,
+    sums: Array,
+    *forces: Any,
+    formula: Formula,
+    physics: Physics,
+    form: ElementForm,
 ) -> None:
     (*_, (lines, nz, scales)), size = forces, len(physics.components)
     totals, used = [Sum() for _ in range(1 + size)], components_of(formula)

@@ -51,11 +51,13 @@ class Entries(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Entries"]) -> "Entries":
         width = max(part.phases.shape[1] for part in parts)
-        padded = [(*own[:3], *(np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in own[3:])) for own in parts]
+        padded = [
+            (*own[:3], *(np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in own[3:])) for own in parts
+        ]
         return cls(*map(np.concatenate, zip(*padded, strict=True)))
 
     def at(self, entries: Integers) -> "Entries":
-        return Entries(*(column[entries] for column in self))
+        return Entries._make(column[entries] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +110,16 @@ class Phases:
         """[phase, 6]"""
         return np.array([_expansion(material) for material in self.materials])
 
-    def table(self, mixture: Mixture) -> Floats:
+    def seen(self, mixture: Mixture) -> Mixture:
+        """Return it with the table that is solved, in the unit."""
         table = mixture.table / self.unit
         identity = np.eye(table.shape[1]) if table.ndim == 3 else np.ones(table.shape[1])
         table[is_infinite(table)] = self.rigid * identity
-        return table
+        return replace(mixture, table=table)
+
+    def mix(self, mixture: Mixture, rule: str) -> Floats:
+        """Return the Mandel matrices of mixed voxels by a linear rule."""
+        return mixture.physics.matrices(MIXING_RULES[rule].mix(mixture))
 
 
 def _moduli(material: Elastic) -> tuple[float, float]:
@@ -128,7 +135,7 @@ def _expansion(material: Elastic) -> Floats:
     return np.asarray(np.einsum("cij,ij->c", mandel_basis(6), tensor))
 
 
-def _phases_of(mixture: Mixture, entries: Integers) -> Integers:
+def phases_of(mixture: Mixture, entries: Integers) -> Integers:
     return entries if mixture.entry_phases is None else mixture.entry_phases[entries]
 
 
@@ -140,7 +147,7 @@ def _thermal_stresses(mixture: Mixture, table: Floats) -> Floats:
 
 def pure_entries(mixture: Mixture, phases: Phases) -> Entries:
     """Return those of the mixture's table."""
-    own, table = _phases_of(mixture, np.arange(len(mixture.table))), phases.table(mixture)
+    own, table = phases_of(mixture, np.arange(len(mixture.table))), mixture.table.copy()
     is_law = phases.is_law[own]
     table[is_law] = 0
     solids = np.c_[np.where(is_law, own, -1), is_law, np.ones(len(own)), phases.moduli[own]]
@@ -150,7 +157,7 @@ def pure_entries(mixture: Mixture, phases: Phases) -> Entries:
 
 def mixed_entries(mixture: Mixture, phases: Phases, rule: str, along: Floats | None) -> Entries:
     """Return one for each mixed voxel. `along` [voxel, axis, axis] projects on where its particle is long."""
-    own, shares, table = _phases_of(mixture, mixture.parts), mixture.shares, phases.table(mixture)
+    own, shares, table = phases_of(mixture, mixture.parts), mixture.shares, mixture.table
     law, is_law = _carrier(own, shares, phases)
     is_pore, is_far_stiffer = phases.is_pore, best_rules(phases.moduli[:, 0], phases.host) == RULES.index("reuss")
     is_beside = {"reuss": False, "voigt": True}.get(rule, is_pore[own] | is_pore[law]) & ~is_law
@@ -173,13 +180,13 @@ def mixed_entries(mixture: Mixture, phases: Phases, rule: str, along: Floats | N
     stiffness, thermal = beside.average(table), beside.average(_thermal_stresses(mixture, table))
     if is_long.any():
         assert along is not None
-        bars = _bars(replace(mixture, shares=in_series * weight, table=table), along, weight[:, None] * series)
+        bars = _bars(replace(mixture, shares=in_series * weight), along, weight[:, None] * series)
         stiffness = stiffness + bars
         if mixture.expansions is not None:
             stiffest = mixture.parts[(moduli[..., 0] * (shares > 0)).argmax(axis=0), np.arange(len(law))]
             thermal = thermal + np.einsum("vij,vj->vi", bars, mixture.expansions[stiffest])
     if len(linear := np.flatnonzero(law < 0)):
-        stiffness[linear], thermal[linear] = _without_law(replace(mixture.among(linear), table=table), phases, rule)
+        stiffness[linear], thermal[linear] = _without_law(mixture.among(linear), phases, rule)
 
     carried = np.where(is_beside | (law < 0), shares * moduli[..., 0], in_series * weight * series[:, 0])
     loads = carried / np.maximum(carried.sum(axis=0), math.ulp(0))
@@ -212,10 +219,9 @@ def _bars(mixture: Mixture, along: Floats, series: Floats) -> Floats:
 
 def _without_law(mixture: Mixture, phases: Phases, rule: str) -> tuple[Floats, Floats]:
     """Return the stiffness and the thermal stress of voxels that hold elastic phases alone."""
-    linear, physics = MIXING_RULES[rule], mixture.physics
-    mixture = replace(mixture, host=phases.host)
-    stiffness = physics.matrices(linear.mix(mixture))
+    mixture, physics = replace(mixture, host=phases.host), mixture.physics
+    stiffness = phases.mix(mixture, rule)
     thermal = np.zeros(stiffness.shape[:2])
     if mixture.expansions is not None:
-        thermal = np.einsum("vij,vj->vi", stiffness, mixed_eigenstrains(linear, mixture))
+        thermal = np.einsum("vij,vj->vi", stiffness, mixed_eigenstrains(MIXING_RULES[rule], mixture))
     return stiffness if mixture.table.ndim == 3 else physics.isotropic_eigenvalues(stiffness), thermal

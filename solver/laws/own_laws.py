@@ -60,7 +60,10 @@ class OwnLaw:
             total -= temperature * entries.expansions[own, :6]
         gain = np.where(solids[:, SHARE] < 1, solids[:, SHEAR] / self._shear, 1)[:, None]
         rows = state[is_own]
-        old = {name: rows[:, at : at + math.prod(shape)].reshape(len(rows), *shape) for (name, shape), at in zip(self._shapes.items(), self.places.values(), strict=True)}
+        old = {
+            name: rows[:, at : at + math.prod(shape)].reshape(len(rows), *shape)
+            for (name, shape), at in zip(self._shapes.items(), self.places.values(), strict=True)
+        }
         found, new, slopes = self._update(gain * total, old, dt, temperature)
         weights = solids[:, WEIGHT, None] / self._unit
         stress[is_own] += weights * found[:, kept]
@@ -70,7 +73,9 @@ class OwnLaw:
             self._require_stable(slopes)
             state[is_own, : self.state_size] = self._flat(new, len(rows))
 
-    def _update(self, strain: Floats, state: LawState, dt: float, temperature: float) -> tuple[Floats, LawState, Floats]:
+    def _update(
+        self, strain: Floats, state: LawState, dt: float, temperature: float
+    ) -> tuple[Floats, LawState, Floats]:
         """In plane stress, Newton's method finds the strains across the sheet. Where it fails, the stress is NaN."""
         for _ in range(_MOST_TURNS):
             stress, new, tangent = self._law.update(strain, state, dt, temperature)
@@ -92,4 +97,6 @@ class OwnLaw:
         try:
             np.linalg.cholesky(tangents + _NEGATIVE * size * np.eye(tangents.shape[1]))
         except np.linalg.LinAlgError:
-            raise InputError(f"the tangent of the law {self._law.name} has a negative eigenvalue. {SOFTENING}.") from None
+            raise InputError(
+                f"the tangent of the law {self._law.name} has a negative eigenvalue. {SOFTENING}."
+            ) from None

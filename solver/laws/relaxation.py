@@ -44,7 +44,9 @@ def _respond(
     if not state:
         return modulus * strain, [], modulus
     (old, *delayed), compliance, left = state, constants.number(0), constants.number(1)
-    weights, kept, of_old, of_new = ([constants.number(2 + 4 * k + part) for k in range(len(delayed))] for part in range(4))
+    weights, kept, of_old, of_new = (
+        [constants.number(2 + 4 * k + part) for k in range(len(delayed))] for part in range(4)
+    )
     known = [a * own + b * old for a, own, b in zip(kept, delayed, of_old, strict=True)]
     history = inner(weights, known) / left
     slope = modulus / (1 + modulus * share * compliance * (1 - left) / left)
@@ -64,7 +66,10 @@ class CompiledViscoelastic:
 
     def constants(self, dt: float) -> Floats:
         material, parts = self.material, []
-        for modulus, terms in (2 * material.shear_modulus, material.shear_terms), (3 * material.bulk_modulus, material.bulk_terms):
+        for modulus, terms in (
+            (2 * material.shear_modulus, material.shear_terms),
+            (3 * material.bulk_modulus, material.bulk_terms),
+        ):
             factors = step_factors(terms, dt)
             left = max(1 - terms[:, 0] @ factors[2], _LEAST_LEFT)
             parts.append(np.r_[self.unit / modulus, left, np.c_[terms[:, 0], factors.T].ravel()])

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, RealType
+from ..arrays import Floats, Reals, RealType
 from ..backend.field_kernels import load_components, store_components
+from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, Int, Vector, aligned_zeros, loop, sweep, vector_kernel, when
 from ..backend.simd.functions import falling_root
 from ..backend.simd.matrices import gathered, pairs
 from ..errors import InputError
-from ..backend.parallel.decomposition import Decomposition
 from ..materials import Law, Plastic, Viscoelastic
 from ..physics import Physics
 from ..tensors.base import Form
@@ -41,21 +41,27 @@ class Responses:
         self._laws, self._points, physics, unit = laws, points, laws.physics, laws.phases.unit
         materials = list(enumerate(laws.phases.materials))
         self._compiled: dict[int, CompiledLaw] = {
-            phase: compiled(own, unit) for phase, own in materials for kind, compiled in _COMPILED.items() if isinstance(own, kind)
+            phase: compiled(own, unit)
+            for phase, own in materials
+            for kind, compiled in _COMPILED.items()
+            if isinstance(own, kind)
         }
         self._own = {phase: OwnLaw(own, unit, physics) for phase, own in materials if isinstance(own, Law)}
         self._term = OfKernels(any(law.kernel.is_coupled for law in self._compiled.values()), physics.plane == "stress")
         numbers: dict[Term, int] = {self._term: self._term.numbers} if self._compiled else {}
         numbers |= {OfTriangles(): len(pairs(len(physics.components)))} if self._own else {}
-        sizes = [*(law.kernel.state_size for law in self._compiled.values()), *(law.state_size for law in self._own.values())]
+        sizes = [
+            *(law.kernel.state_size for law in self._compiled.values()),
+            *(law.state_size for law in self._own.values()),
+        ]
         planes, voxels = laws.index.shape
 
         def field(count: int, size: int, own_type: RealType = np.float64) -> Any:
             return aligned_zeros((count * points, size, voxels), own_type)
 
         self.state: Floats = field(planes, max(sizes, default=0))
-        self._beside = laws.beside(np.float64)
-        beside = self._beside if dtype is np.float64 else laws.beside(dtype)
+        self._beside = laws.tensors(laws.entries.beside, np.float64)
+        beside = self._beside if dtype is np.float64 else laws.tensors(laws.entries.beside, dtype)
         self.tangents = Tangents(beside, {term: field(planes, size, dtype) for term, size in numbers.items()}, points)
         self._strain, self._stress = (field(planes_at_once, len(physics.components)) for _ in range(2))
         self._tangent = field(planes_at_once, self._term.numbers)
@@ -74,12 +80,21 @@ class Responses:
             law.start(self.state, np.repeat(is_own, self._points, axis=0))
 
     def begin(self, moment: Moment) -> None:
-        self._moment, self._constants = moment, {phase: law.constants(moment.dt) for phase, law in self._compiled.items()}
+        self._moment, self._constants = (
+            moment,
+            {phase: law.constants(moment.dt) for phase, law in self._compiled.items()},
+        )
 
-    def respond(self, block: slice, modes: Floats, *, commits: bool) -> None:
+    def respond(self, block: slice, modes: Reals, *, commits: bool) -> None:
         """Replace the strain of the element's `modes` by their stress."""
-        laws, physics, planes = self._laws, self._laws.physics, slice(self._points * block.start, self._points * block.stop)
-        strain, stress, tangent = (own[: planes.stop - planes.start] for own in (self._strain, self._stress, self._tangent))
+        laws, physics, planes = (
+            self._laws,
+            self._laws.physics,
+            slice(self._points * block.start, self._points * block.stop),
+        )
+        strain, stress, tangent = (
+            own[: planes.stop - planes.start] for own in (self._strain, self._stress, self._tangent)
+        )
         index, heat = laws.index[block], (self._expansions, float(self._moment.temperature))
         constants = {"physics": physics, "points": self._points}
         _begin(modes, strain, stress, self._beside.arrays(block), index, heat, form=self._beside.form, **constants)
@@ -87,7 +102,9 @@ class Responses:
             tangent[:] = 0
             for phase, law in self._compiled.items():
                 own = index, laws.entries.solids, heat, self._constants[phase], float(phase), int(commits)
-                _add_law(strain, stress, tangent, self.state[planes], *own, law=law.kernel, term=self._term, **constants)
+                _add_law(
+                    strain, stress, tangent, self.state[planes], *own, law=law.kernel, term=self._term, **constants
+                )
             self.tangents.terms[self._term][planes] = tangent
         for phase, own_law in self._own.items():
             entries = np.repeat(index, self._points, axis=0)
@@ -107,7 +124,9 @@ class Responses:
         """Return the accumulated one [x, voxel of the plane], as the mean over each voxel."""
         solids, found = self._laws.entries.solids[self._laws.index[block]], np.zeros(self._laws.index[block].shape)
         places = {phase: 0 for phase, law in self._compiled.items() if isinstance(law, CompiledPlastic)}
-        places |= {phase: law.places["plastic_strain"] for phase, law in self._own.items() if "plastic_strain" in law.places}
+        places |= {
+            phase: law.places["plastic_strain"] for phase, law in self._own.items() if "plastic_strain" in law.places
+        }
         for phase, place in places.items():
             own = self.state[self._points * block.start : self._points * block.stop, place]
             found += (solids[..., LAW] == phase) * own.reshape(len(found), self._points, -1).mean(axis=1)
@@ -121,31 +140,55 @@ def _heat(heat: Any, indices: Array, voxel: Int, size: int) -> list[Vector]:
 
 @vector_kernel
 def _begin(
-    modes: Array, strain: Array, stress: Array, beside: Any, index: Array, heat: Any, *, physics: Physics, points: int, form: Form
+    modes: Array,
+    strain: Array,
+    stress: Array,
+    beside: Any,
+    index: Array,
+    heat: Any,
+    *,
+    physics: Physics,
+    points: int,
+    form: Form,
 ) -> None:
     """Give each point its strain, and the stress of what lies beside the laws."""
     size = len(physics.components)
     for x in loop(modes.shape[0]):
         for voxel in sweep(modes.shape[2]):
-            values, held = load_components(modes[x], voxel, size * max(points - 1, 1)), _heat(heat, index[x], voxel, 6 + size)
+            values, held = (
+                load_components(modes[x], voxel, size * max(points - 1, 1)),
+                _heat(heat, index[x], voxel, 6 + size),
+            )
             by_mode = [values[start : start + size] for start in range(0, len(values), size)]
             for point, own in enumerate(at_points(by_mode, physics.dimension)):
                 store_components(strain[x * points + point], voxel, own)
                 elastic = form.times(physics, beside, x, voxel, own)
-                store_components(stress[x * points + point], voxel, [a - b for a, b in zip(elastic, held[6:], strict=True)])
+                store_components(
+                    stress[x * points + point], voxel, [a - b for a, b in zip(elastic, held[6:], strict=True)]
+                )
 
 
 @vector_kernel
 def _end(stress: Array, modes: Array, *, physics: Physics, points: int) -> None:
     for x in loop(modes.shape[0]):
         for voxel in sweep(modes.shape[2]):
-            own = [load_components(stress[x * points + point], voxel, len(physics.components)) for point in range(points)]
+            own = [
+                load_components(stress[x * points + point], voxel, len(physics.components)) for point in range(points)
+            ]
             store_components(modes[x], voxel, of_points(own, physics.dimension))
 
 
 @vector_kernel
 def _add_law(
-    strain: Array, stress: Array, tangent: Array, state: Array, *own: Any, physics: Physics, points: int, law: LawKernel, term: OfKernels
+    strain: Array,
+    stress: Array,
+    tangent: Array,
+    state: Array,
+    *own: Any,
+    physics: Physics,
+    points: int,
+    law: LawKernel,
+    term: OfKernels,
 ) -> None:
     """Add the stress and the tangent of the voxels that follow one law."""
     (index, solids, heat, constants, phase, commits), size = own, len(physics.components)
@@ -158,22 +201,34 @@ def _add_law(
                 old, free = load_components(state[x], voxel, law.state_size), _heat(heat, index[x // points], voxel, 6)
                 # The other lanes get nothing that makes them flow.
                 total, free, known = (
-                    [is_own.if_positive(value, 0) for value in values] for values in (load_components(strain[x], voxel, size), free, old)
+                    [is_own.if_positive(value, 0) for value in values]
+                    for values in (load_components(strain[x], voxel, size), free, old)
                 )
                 found = _response(law, solid, total, free, known, constants, is_thin=term.is_thin)
                 weight = is_own.if_positive(weight, 0)
                 _add(stress[x], voxel, [weight * value for value in in_cell(mandel_form(found.stress), size)])
                 _add(tangent[x], voxel, [is_own.if_positive(value, 0) for value in term.packed(found.tangent, weight)])
                 with when(commits > 0):
-                    store_components(state[x], voxel, [is_own.if_positive(*pair) for pair in zip(found.state, old, strict=True)])
+                    store_components(
+                        state[x], voxel, [is_own.if_positive(*pair) for pair in zip(found.state, old, strict=True)]
+                    )
 
 
 def _add(plane: Array, voxel: Int, values: list[Vector]) -> None:
-    store_components(plane, voxel, [a + b for a, b in zip(load_components(plane, voxel, len(values)), values, strict=True)])
+    store_components(
+        plane, voxel, [a + b for a, b in zip(load_components(plane, voxel, len(values)), values, strict=True)]
+    )
 
 
 def _response(
-    law: LawKernel, solid: Solid, strain: list[Vector], free: list[Vector], state: list[Vector], constants: Array, *, is_thin: bool
+    law: LawKernel,
+    solid: Solid,
+    strain: list[Vector],
+    free: list[Vector],
+    state: list[Vector],
+    constants: Array,
+    *,
+    is_thin: bool,
 ) -> Response:
     def under(along_z: Vector) -> Response:
         mechanical = [total - own for total, own in zip(in_space(strain, along_z), free, strict=True)]

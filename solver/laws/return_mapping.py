@@ -43,7 +43,11 @@ class ReturnMapping:
         def excess(flow: Vector) -> tuple[Vector, Vector]:
             """Return the equivalent stress above σy after some flow, and how fast that falls."""
             left, (stress, slope) = a * size - of_cone * flow, self._yield_stress(p + flow, constants)
-            return left.at_least(0) + m * trial[5] - of_apex * flow - stress, left.if_positive(of_cone, 0) + of_apex + slope
+            if not self.is_coupled:
+                return left - stress, of_cone + slope
+            return left.at_least(0) + m * trial[5] - of_apex * flow - stress, left.if_positive(
+                of_cone, 0
+            ) + of_apex + slope
 
         (first, fall), scale = excess(Vector(0)), a * size + abs(m * trial[5])
         first = (first - _ON_SURFACE * scale).if_positive(first, 0)
@@ -123,7 +127,9 @@ class CompiledPlastic:
     @property
     def kernel(self) -> ReturnMapping:
         curve = self.material.curve
-        return ReturnMapping(self.material.normal[1] > 0, self.material.is_viscous, curve.gain > 0, curve.table.size > 2)
+        return ReturnMapping(
+            self.material.normal[1] > 0, self.material.is_viscous, curve.gain > 0, curve.table.size > 2
+        )
 
     def constants(self, dt: float) -> Floats:
         material, curve, unit = self.material, self.material.curve, self.unit

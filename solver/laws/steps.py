@@ -43,7 +43,9 @@ STEPS = {
 class Smoothing:
     """Changes the `index` [x, y(, z)] of an image, whose first `entries` are its phases. Mixed voxels stay."""
 
-    def __init__(self, index: NDArray[np.uint32], entries: Entries, phases: Phases, decomposition: Decomposition) -> None:
+    def __init__(
+        self, index: NDArray[np.uint32], entries: Entries, phases: Phases, decomposition: Decomposition
+    ) -> None:
         self._index, self._entries, self._phases, self._decomposition = index, entries, phases, decomposition
         self._count = len(phases.materials)
         self._own = np.minimum(index, self._count).astype(np.min_scalar_type(self._count))

@@ -41,7 +41,9 @@ def of_points(points: list[list[Vector]], dimension: int) -> list[Vector]:
 
 
 def _mode_places(dimension: int) -> list[int]:
-    return [sum(1 << axis for axis in axes) for count in range(dimension) for axes in combinations(range(dimension), count)]
+    return [
+        sum(1 << axis for axis in axes) for count in range(dimension) for axes in combinations(range(dimension), count)
+    ]
 
 
 def _deviator(values: list[Vector], dimension: int) -> list[Vector]:
@@ -60,7 +62,9 @@ def _butterflies(rows: list[list[Vector]]) -> list[list[Vector]]:
 
 
 class Term(Protocol):
-    def times(self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]: ...
+    def times(
+        self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]
+    ) -> list[Vector]: ...
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,9 @@ class OfKernels:
         scale = (-weight * tangent.along).at_least(0).intrinsic("sqrt")
         return [weight * tangent.shear, weight * tangent.bulk, *(scale * n for n in tangent.direction)]
 
-    def times(self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
+    def times(
+        self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]
+    ) -> list[Vector]:
         shear, bulk, *rest = load_components(arrays[0][x], voxel, self.numbers)
         along, coupling = rest[:2] if self.is_coupled else (Vector(-1), Vector(0))
         tangent = Tangent(shear, bulk, along, coupling, rest[-5:])
@@ -102,7 +108,9 @@ def thickness_column(tangent: Tangent) -> list[Vector]:
 class OfTriangles:
     """Any symmetric matrix at each point."""
 
-    def times(self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]) -> list[Vector]:
+    def times(
+        self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]
+    ) -> list[Vector]:
         return [inner(row, values) for row in square(load_components(arrays[0][x], voxel, len(pairs(len(values)))))]
 
 
@@ -113,7 +121,9 @@ class SumForm:
     elastic: Form
     terms: tuple[Term, ...]
 
-    def times_modes(self, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]) -> list[Vector]:
+    def times_modes(
+        self, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]
+    ) -> list[Vector]:
         (elastic, *arrays), strains, stresses = tensors[0], at_points(modes, physics.dimension), []
         for point, strain in enumerate(strains):
             parts = [self.elastic.times(physics, elastic, x, voxel, strain)]

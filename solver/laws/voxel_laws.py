@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Integers, RealType, Region, region_shape, slabs
+from ..arrays import Floats, Integers, Reals, RealType, Region, region_shape, slabs
 from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import aligned_zeros
 from ..geometry.bodies.voxels import BodyVoxels
@@ -23,6 +23,7 @@ RULES = ("adaptive", "reuss", "voigt", "center", *STEPS)
 _NUMBERS_AT_ONCE = 2**17
 # A body is long in a direction that has less than this share of the normals of its surface.
 _FEW_NORMALS = 0.07
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,13 @@ class VoxelLaws:
     ) -> "VoxelLaws":
         along_x, *plane = region = decomposition.sample_region
         index, parts = np.empty(region_shape(region), np.uint32), list[Entries]()
-        of_mixed = "adaptive" if rule in STEPS else rule
+        of_mixed = ("adaptive", "voigt", "reuss")[STEPS[rule].lean] if rule in STEPS else rule
         for block, *_ in slabs(index.shape, _NUMBERS_AT_ONCE // voxels.numbers_per_voxel):
             own = slice(along_x.start + block.start, along_x.start + block.stop), *plane
             mixture = voxels.at_centers(own) if rule == "center" else voxels.mixture(own)
-            along = _long_directions(voxels, own, mixture.mixed) if of_mixed == "adaptive" else None
+            mixture = phases.seen(mixture)
+            has_bars = of_mixed == "adaptive" and phases.is_law.any()
+            along = _long_directions(voxels, own, mixture.mixed) if has_bars else None
             if along is not None or not phases.is_law.any():
                 mixture = replace(mixture, table=physics.matrices(mixture.table))
             parts = parts or [pure_entries(mixture, phases)]
@@ -53,25 +56,27 @@ class VoxelLaws:
             index[block] = mixture.entries.reshape(-1, *index.shape[1:])
         if rule in STEPS:
             parts = [Smoothing(index, Entries.joined(parts), phases, decomposition).entries(STEPS[rule])]
-        void = Entries(*(np.zeros_like(column[:1]) for column in parts[0]))
+        void = Entries._make(np.zeros_like(column[:1]) for column in parts[0])
         void.solids[:, LAW] = -1
         entries = Entries.joined([*parts, void])
         entries = entries._replace(
-            solids=_aligned(entries.solids), expansions=entries.expansions[: len(entries.solids) * entries.expansions.any()]
+            beside=_isotropic_if_it_is(entries.beside, physics, decomposition),
+            solids=_aligned(entries.solids),
+            expansions=entries.expansions[: len(entries.solids) * entries.expansions.any()],
         )
         whole = decomposition.with_far_layer(index.reshape(len(index), -1), len(entries.solids) - 1)
         return cls(whole, entries, phases, physics)
 
-    def beside(self, dtype: RealType) -> VoxelTensors:
-        """Return the stiffness of what lies beside the laws."""
-        if (table := self.entries.beside).ndim == 3:
+    def tensors(self, table: Floats, dtype: RealType) -> VoxelTensors:
+        """Return the voxels' tensors, from one for each entry."""
+        if table.ndim == 3:
             return GeneralTensors.of(self.index, [packed(table)], self.physics, dtype)
         eigenvalues = aligned_zeros((len(self.index), table.shape[1], self.index.shape[1]), dtype)
         for plane, entries in zip(eigenvalues, self.index, strict=True):
             plane[:] = table[entries].T
         return IsotropicTensors(eigenvalues, self.physics)
 
-    def phase_sums(self, block: slice, stress: Floats) -> Floats:
+    def phase_sums(self, block: slice, stress: Reals) -> Floats:
         """Return [phase, component]: what each carries of the sum of a block's `stress` [x, component, voxel]."""
         entries, sums = self.index[block].ravel(), np.zeros((len(self.phases.materials), stress.shape[1]))
         first = int(entries.min(initial=len(self.entries.solids), where=entries >= len(sums)))
@@ -82,6 +87,14 @@ class VoxelLaws:
             by_entry = np.bincount(places, values.ravel(), len(used))
             total += np.bincount(phases, (loads * by_entry[:, None]).ravel(), len(sums))
         return sums
+
+
+def _isotropic_if_it_is(table: Floats, physics: Physics, decomposition: Decomposition) -> Floats:
+    if table.ndim == 2:
+        return table
+    eigenvalues = physics.isotropic_eigenvalues(table)
+    is_isotropic = np.abs(table - physics.matrix(eigenvalues)).max() <= _ROUNDING * np.abs(table).max()
+    return eigenvalues if all(decomposition.gather(is_isotropic)) else table
 
 
 def _aligned(table: Floats) -> Floats:

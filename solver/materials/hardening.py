@@ -71,7 +71,10 @@ def _voce(start: Floats, given: Mapping[str, Any]) -> tuple[Hardening, Any]:
         )
     if (last := finite_number("hardening.saturation_stress", given["saturation_stress"])) < start[1, 0]:
         raise BadValueError(f"hardening.saturation_stress is {last:g}, below the yield stress. {SOFTENING}.")
-    rate, slope = positive_number("hardening.rate", given["rate"]), no_softening("hardening.slope", given.get("slope", 0))
+    rate, slope = (
+        positive_number("hardening.rate", given["rate"]),
+        no_softening("hardening.slope", given.get("slope", 0)),
+    )
     return Hardening(start, slope, last - start[1, 0], rate), dict(zip(_VOCE, ("voce", last, rate, slope), strict=True))
 
 

@@ -68,7 +68,8 @@ class Law(Inelastic):
                 raise BadValueError(f"{key} is {table!r}; it must be a table of names and values.")
         self.function, self.name = law, getattr(law, "__name__", type(law).__name__)
         self._first_state = {
-            str(name): finite_array(f"state.{name}", value, "a number or an array") for name, value in (state or {}).items()
+            str(name): finite_array(f"state.{name}", value, "a number or an array")
+            for name, value in (state or {}).items()
         }
         self._keywords = {key: np.asarray(value).tolist() for key, value in (constants or {}).items()}
         self.takes_temperature = "temperature" in inspect.signature(law).parameters.keys() - self._keywords.keys()
@@ -120,7 +121,11 @@ class Law(Inelastic):
             )
         if (shapes := _shapes(new)) != _shapes(state):
             raise InputError(f"the law {self.name} returns a state of the shapes {shapes}, but got {_shapes(state)}.")
-        return stress, {name: np.asarray(new[name], float) for name in state}, np.broadcast_to(tangent, (*strain.shape, 6))
+        return (
+            stress,
+            {name: np.asarray(new[name], float) for name in state},
+            np.broadcast_to(tangent, (*strain.shape, 6)),
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"function": _by_value(self.function)}
@@ -140,7 +145,11 @@ def _by_value(function: Callable[..., Any]) -> bytes:
     import cloudpickle
 
     module = sys.modules.get(getattr(function, "__module__", ""))
-    if module is None or module.__name__ in cloudpickle.list_registry_pickle_by_value() or module.__name__ == "functools":
+    if (
+        module is None
+        or module.__name__ in cloudpickle.list_registry_pickle_by_value()
+        or module.__name__ == "functools"
+    ):
         return bytes(cloudpickle.dumps(function))
     cloudpickle.register_pickle_by_value(module)
     try:

@@ -98,7 +98,7 @@ class Plastic(Inelastic):
         self._set_up_solid(extras, **moduli, poisson_ratio=poisson_ratio, thermal_expansion=thermal_expansion)
         if self.yield_stress >= self.young_modulus:
             raise BadValueError(
-                f"yield_stress is {yield_stress}, and Young's modulus only {self.young_modulus:g}. Give both in one unit."
+                f"yield_stress is {yield_stress}, but Young's modulus only {self.young_modulus:g}. Use one unit."
             )
 
     @property

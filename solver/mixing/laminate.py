@@ -37,7 +37,7 @@ class Laminate(MixingRule):
         return self.mix_packed(mixture)[:, packing(len(mixture.physics.components))]
 
     def mix_packed(self, mixture: Mixture) -> Floats:
-        normals, layered, averaged = self._kinds(mixture)
+        normals, layered, averaged = self.kinds(mixture)
         size, (solids, is_void) = len(mixture.physics.components), _solids(mixture)
         stiffness = np.empty((len(mixture.mixed), size * (size + 1) // 2))
         for rule, voxels in averaged:
@@ -54,7 +54,7 @@ class Laminate(MixingRule):
         return stiffness
 
     def concentration(self, mixture: Mixture, part: int) -> Floats:
-        normals, layered, averaged = self._kinds(mixture)
+        normals, layered, averaged = self.kinds(mixture)
         size = len(mixture.physics.components)
         matrices = np.empty((len(mixture.mixed), size, size))
         for rule, voxels in averaged:
@@ -64,7 +64,7 @@ class Laminate(MixingRule):
         matrices[layered] = np.moveaxis(_product(_product(normal, inverse), normal.swapaxes(0, 1)), 2, 0)
         return matrices
 
-    def _kinds(self, mixture: Mixture) -> tuple[Floats, Integers, list[tuple[MixingRule, Integers]]]:
+    def kinds(self, mixture: Mixture) -> tuple[Floats, Integers, list[tuple[MixingRule, Integers]]]:
         """Return the normals, the mixed voxels that are layered, and the others with their rules."""
         normals, is_gap = mixture.interfaces()
         directions = np.count_nonzero(np.abs(normals) > _ALONG_AN_AXIS, axis=0)

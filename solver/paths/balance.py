@@ -17,7 +17,7 @@ from ..green.base import Nodal, OperatorInputs
 from ..green.differences import Differences
 from ..laws.responses import Responses
 
-Witness = Callable[[slice, Floats, Floats], None]
+Witness = Callable[[slice, Reals, Reals], None]
 """Is shown a block's strain and stress [x, component, voxel of the plane]."""
 
 
@@ -34,7 +34,11 @@ class _Scaling:
     """Hands forces on to a transform, in its precision and with a size near 1."""
 
     def __init__(self, transform: Transform) -> None:
-        self.decomposition, self.blocks, self.field_shape = transform.decomposition, transform.blocks, transform.field_shape
+        self.decomposition, self.blocks, self.field_shape = (
+            transform.decomposition,
+            transform.blocks,
+            transform.field_shape,
+        )
         self.dtype: RealType = np.float64
         self._transform = transform
         self._scratch = aligned_zeros((self.blocks[0].stop, *self.field_shape[1:]), transform.dtype)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
@@ -11,15 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, unit_for
-from ..backend.fft.choice import chosen_fft, new_transform
 from ..backend.fft.transform import Transform
-from ..backend.fft.wave_transform import WaveTransform
 from ..backend.parallel.decomposition import Decomposition
 from ..cell.node_memory import require_node_memory
 from ..errors import ConvergenceError
 from ..green import GREEN_OPERATORS
 from ..green.base import OperatorInputs
 from ..green.differences import Differences
+from ..iterations.settling import Settling
 from ..laws.composite import Phases
 from ..laws.responses import Responses
 from ..laws.voxel_laws import VoxelLaws
@@ -29,6 +28,7 @@ from ..scheme.composition import Composition
 from ..scheme.options import Options
 from .balance import Balance
 from .choices import gauss_points, holding_of, path_bytes
+from .holding import transform_for
 from .legs import LoadPath
 from .linearized import Linearized
 from .newton import Newton
@@ -53,14 +53,11 @@ class PathCell:
         self.decomposition = Decomposition(voxels.shape, comm, has_far_layer=holding is not None)
         self.responds = np.ones(len(self.physics.components), bool) if holding is None else holding.responds
         try:
-            require_node_memory(self.decomposition, voxels.shape, partial(path_bytes, composition, options, voxels.shape))
-            dtype, decomposition = np.float32 if options.precision == "single" else np.float64, self.decomposition
-            transform: Transform
-            if holding is None:
-                transform = new_transform(chosen_fft(options.fft, decomposition, dtype), decomposition, len(voxels.shape), dtype)
-            else:
-                transform = WaveTransform(decomposition, holding.waves(voxels.shape), dtype, options.fft.replace("auto", "native"))
-            self._set_up(voxels, composition, path, transform)
+            require_node_memory(
+                self.decomposition, voxels.shape, partial(path_bytes, composition, options, voxels.shape)
+            )
+            dtype = np.float32 if options.precision == "single" else np.float64
+            self._set_up(voxels, composition, path, transform_for(holding, self.decomposition, options.fft, dtype))
         except BaseException:
             self.decomposition.close()
             raise
@@ -76,12 +73,16 @@ class PathCell:
         self.responses = Responses(self.laws, gauss_points(options, physics), transform.blocks[0].stop, transform.dtype)
         shear, bulk = elastic / self.unit
         proportions, hourglass = voxels.voxel_size / voxels.voxel_size.max(), options.hourglass or 0.0
-        inputs = OperatorInputs(physics, physics.matrix(np.array([shear, bulk])), True, proportions, transform, None, hourglass)
+        inputs = OperatorInputs(
+            physics, physics.matrix(np.array([shear, bulk])), True, proportions, transform, None, hourglass
+        )
         self.balance = Balance(inputs, nodal, self.responses)
         differences = Differences(physics, nodal, proportions, transform, hourglass)
         self._linearized = Linearized(inputs, differences, self.responses.tangents)
         is_slow = composition.has_voids and not hourglass
-        self._linear_tolerance = max(options.tolerance, _TIGHTEST_BESIDE_VOIDS * is_slow, _TIGHTEST_IN_SINGLE * (options.precision == "single"))
+        self._linear_tolerance = max(
+            options.tolerance, _TIGHTEST_BESIDE_VOIDS * is_slow, _TIGHTEST_IN_SINGLE * (options.precision == "single")
+        )
         self.newton = Newton(self.balance, self._linearized, options.tolerance, options.max_iterations, shear)
 
     def __enter__(self) -> Self:
@@ -95,13 +96,11 @@ class PathCell:
         linearized, tolerance = self._linearized, self._linear_tolerance
         first, own = linearized.take_load(strain, stress, is_free)
         linearized.strain = linearized.stress = np.zeros(len(strain))
-        history = [np.zeros(2 * len(strain))]
+        settling = Settling()
         for count, norm in enumerate(linearized.iterates() if first > math.ulp(1) else (), start=1):
-            history.append(np.r_[linearized.strain, linearized.stress])
-            sizes = np.abs([strain + linearized.strain, own + linearized.stress]).max(axis=1).clip(_LEAST * first)
-            # The means are energies, and so are known to the square of the residual.
-            change = np.abs(history[-1] - history[len(history) // 2 - 1]).reshape(2, -1).max(axis=1) / sizes
-            if min(norm / sizes[1], max(change.max(), (norm / sizes[1]) ** 2)) <= tolerance:
+            means = np.array([strain + linearized.strain, own + linearized.stress])
+            sizes = np.abs(means).max(axis=1).clip(_LEAST * first)
+            if settling.error(means, sizes, norm / sizes[1]) <= tolerance:
                 break
             if count >= self.options.max_iterations:
                 raise ConvergenceError(f"a tangent took over {count:,} iterations, which is max_iterations.")

@@ -8,15 +8,16 @@ from typing import Any
 from ..arrays import Shape
 from ..backend.simd.matrices import pairs
 from ..errors import BadValueError, InputError
-from ..laws.return_mapping import CompiledPlastic
 from ..laws.relaxation import CompiledViscoelastic
+from ..laws.return_mapping import CompiledPlastic
+from ..laws.steps import STEPS
 from ..laws.voxel_laws import RULES
 from ..materials import Law, Plastic, Viscoelastic
 from ..physics import Physics
 from ..scheme.auto_reference import automatic_reference
 from ..scheme.composition import Composition
 from ..scheme.effort import Effort, digits_of
-from ..scheme.options import Options, checked_choices, options_of
+from ..scheme.options import Options, checked_choices, checked_reference, options_of
 from ..scheme.wishes import AUTO, Scheme
 from .holding import Holding
 from .legs import LoadPath
@@ -25,53 +26,71 @@ PATH = "path"
 """The name of its one solve."""
 ELEMENTS = ("rotated", "hexahedra")
 _FIXED = {"method": "displacement-cg", "precondition": True, "start": "zero", "contacts": "corners"}
-_FIXED |= dict.fromkeys(["kernel_radius", "residual", "loads"])
+_FIXED |= dict.fromkeys(["kernel_radius", "residual"])
 # Beyond this contrast, or below this tolerance, single precision leaves too little of a correction.
 _CONTRAST_IN_SINGLE, _TOLERANCE_IN_SINGLE = 1e3, 1e-6
 _STEPS_PER_LEG, _ITERATIONS_PER_STEP, _OF_POINTS = 20, 60, 3
 
 
-def checked_path_choices(physics: Physics, **choices: Any) -> tuple[Scheme, dict[str, Any]]:
+def checked_element_choices(
+    physics: Physics, subject: str, rules: Sequence[str], **choices: Any
+) -> tuple[Scheme, dict[str, Any]]:
+    """Check those of a `subject` that is solved on nodal elements, with no contacts and no other method."""
     for key in choices.keys() & _FIXED.keys():
-        if (value := choices.pop(key)) not in (_FIXED[key], None, AUTO, (PATH,), [PATH]):
-            raise BadValueError(f"{key} is {value!r}, but a path has no use for it. Leave it out.")
-    if (mixing := choices.pop("mixing", AUTO)) not in (AUTO, *RULES):
-        raise BadValueError(f"mixing is {mixing!r}; a path takes {', '.join(RULES[:5])}.")
+        if (value := choices.pop(key)) not in (_FIXED[key], None, AUTO):
+            raise BadValueError(f"{key} is {value!r}, but {subject} has no use for it. Leave it out.")
+    if (mixing := choices.pop("mixing", AUTO)) not in (AUTO, *rules):
+        raise BadValueError(
+            f"mixing is {mixing!r}; {subject} takes {', '.join(own for own in rules if '-' not in own)}."
+        )
+    if (green := choices.get("green", AUTO)) not in (AUTO, *ELEMENTS):
+        raise BadValueError(f"green is {green!r}; {subject} takes {' or '.join(ELEMENTS)}.")
     wish, settings = checked_choices(physics, ELEMENTS, **choices)
     if wish.hourglass is not None and wish.green == "rotated":
         raise BadValueError("hourglass is for green = 'hexahedra', but green is 'rotated'. Leave one of them out.")
-    return Scheme(wish.green, wish.hourglass, mixing=mixing, method="displacement-cg"), settings | {"loads": (PATH,)}
+    return Scheme(wish.green, wish.hourglass, mixing=mixing, method="displacement-cg"), settings
+
+
+def checked_path_choices(physics: Physics, *, loads: Any = None, **choices: Any) -> tuple[Scheme, dict[str, Any]]:
+    if loads is not None and list(loads) != [PATH]:
+        raise BadValueError(f"loads is {loads!r}, but a path has no use for it. Leave it out.")
+    return checked_element_choices(physics, "a path", RULES, **choices)
+
+
+def element_options(
+    composition: Composition, wish: Scheme, settings: dict[str, Any], reference: Any, rules: tuple[str, str]
+) -> Options:
+    """`rules` are the automatic ones for shapes and for an image.
+
+    Who names an element wants that element's own number, so an image then stays as it is.
+    """
+    if composition.is_field:
+        raise InputError("this needs phases with materials. A field has only a stiffness in each voxel.")
+    green = wish.green if wish.green != AUTO else "rotated" if wish.hourglass is None else "hexahedra"
+    is_image, is_named = composition.own_grid is not None, wish.green != AUTO or wish.hourglass is not None
+    mixing = rules[is_image and not is_named] if wish.mixing == AUTO else wish.mixing
+    if mixing in STEPS and not is_image:
+        raise BadValueError(f"mixing is {mixing!r}, which is for the steps of an image. Leave it out.")
+    if settings["bracket"] and not is_image:
+        raise BadValueError("bracket is for images here. For the grid error of shapes, solve on three grids.")
+    settings["bracket"] = is_image and settings["bracket"] is not False
+    reference = checked_reference(reference, composition) or automatic_reference(composition, "geometric", 1.0)
+    hourglass = (wish.hourglass or 1.0) if green == "hexahedra" else None
+    return options_of(Scheme(green, hourglass, None, mixing, reference, wish.method), settings, composition)
 
 
 def path_options(composition: Composition, path: LoadPath, *, reference: Any = AUTO, **choices: Any) -> Options:
-    """Who names an element wants that element's own number, so an image then stays as it is."""
-    wish, settings = checked_path_choices(composition.physics, **choices)
-    laws = composition.materials
-    if composition.is_field:
-        raise InputError("a path needs phases with materials. A field has only a stiffness in each voxel.")
+    (wish, settings), laws = checked_path_choices(composition.physics, **choices), composition.materials
     if composition.is_turned and any(isinstance(law, Law) and not law.is_isotropic for law in laws):
         raise InputError("an anisotropic law cannot turn with particles or grains. Give each its own Law, in an image.")
     if not path.duration and any(isinstance(law, Plastic) and law.is_viscous for law in laws):
         raise InputError("a material creeps, but no leg of the path has a time. Give each leg how long it takes.")
-    green = wish.green if wish.green != AUTO else "rotated" if wish.hourglass is None else "hexahedra"
-    is_image, mixing = composition.own_grid is not None, wish.mixing
-    if mixing == AUTO:
-        is_smoothed = is_image and wish.green == AUTO and wish.hourglass is None
-        mixing = "adaptive" if not is_smoothed else "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed"
-    if mixing.startswith("smoothed") and not is_image:
-        raise BadValueError(f"mixing is {mixing!r}, which is for the steps of an image. Leave it out.")
-    if settings["bracket"] and not is_image:
-        raise BadValueError("bracket is for images on a path. For the grid error of shapes, solve on three grids.")
-    settings["bracket"] = is_image and settings["bracket"] is not False
     if settings["precision"] == AUTO:
         sizes = composition.physics.sizes(composition.table)
         is_mild = sizes.max() < _CONTRAST_IN_SINGLE * composition.host_size and not composition.has_fluids
         settings["precision"] = "single" if is_mild and settings["tolerance"] >= _TOLERANCE_IN_SINGLE else "double"
-    if isinstance(reference, str):
-        reference = automatic_reference(composition, "geometric", 1.0)
-    hourglass = (wish.hourglass or 1.0) if green == "hexahedra" else None
-    options = options_of(Scheme(green, hourglass, None, mixing, reference, wish.method), settings, composition)
-    return replace(options, loads=(PATH,))
+    rules = "adaptive", "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed"
+    return replace(element_options(composition, wish, settings, reference, rules), loads=(PATH,))
 
 
 def _pulls_fibres(composition: Composition, path: LoadPath) -> bool:
@@ -96,15 +115,26 @@ def state_size(materials: Sequence[object]) -> int:
     return max(sizes, default=0)
 
 
-def path_bytes(composition: Composition, options: Options, shape: Shape, *, ranks: int = 1, apart: bool = False, **_: Any) -> int:
+def path_bytes(
+    composition: Composition,
+    options: Options,
+    shape: Shape,
+    *,
+    apart: bool = False,
+    outputs: Sequence[str] = (),
+    **_: Any,
+) -> int:
     physics, laws, size = composition.physics, composition.materials, 4 if options.precision == "single" else 8
     triangle, points = len(pairs(len(physics.components))), gauss_points(options, physics)
-    tangent = 9 * any(isinstance(law, Plastic | Viscoelastic) for law in laws) + triangle * any(isinstance(law, Law) for law in laws)
+    tangent = 9 * any(isinstance(law, Plastic | Viscoelastic) for law in laws) + triangle * any(
+        isinstance(law, Law) for law in laws
+    )
     of_points = points * (8 * state_size(laws) + size * tangent)
     # Two displacements, and the iteration's direction, correction, residual and spectrum.
     of_nodes = physics.dimension * (2 * 8 + (4 + apart) * size)
     is_general = composition.is_slender or not composition.is_isotropic
     of_entries = 8 * (25 + is_general * 4 * triangle) * composition.mixed_share(shape)
+    of_nodes += 8 * len(physics.components) * len(outputs)
     voxels = math.prod(count + composition.conditions.has_plates for count in shape)
     return int(voxels * (of_points + of_nodes + 4 + 2 * (8 + size) + 2 * of_entries))
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..cell.mixed_loads import TEMPERATURE, MixedLoad
 from ..checks import finite_number, whole_number
 from ..errors import BadValueError
@@ -93,6 +93,11 @@ class LoadPath:
         return _places([leg.stations for leg in self.legs])
 
     @property
+    def ends(self) -> Integers:
+        """The index among the stations at which each leg ends."""
+        return np.cumsum([len(leg.stations) for leg in self.legs])
+
+    @property
     def frames(self) -> Floats:
         """The places at which a store keeps the fields. The ends of the legs come first."""
         stops, ends = _places([leg.stops for leg in self.legs])[1:], np.arange(1.0, len(self.legs) + 1)
@@ -145,7 +150,9 @@ def _leg(keys: Mapping[str, Any], physics: Physics, temperature: float, expands:
 
 def _keys(leg: Leg, physics: Physics) -> dict[str, Any]:
     items = zip(physics.components, leg.end.values.tolist(), leg.end.is_gradient, strict=True)
-    keys = {f"{'strain' if is_strain else 'stress'}_{name}": value for name, value, is_strain in items if is_strain or value}
+    keys = {
+        f"{'strain' if is_strain else 'stress'}_{name}": value for name, value, is_strain in items if is_strain or value
+    }
     return keys | {TEMPERATURE: leg.end.temperature, "time": leg.time} | ({"steps": leg.steps} if leg.steps else {})
 
 

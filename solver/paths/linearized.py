@@ -30,7 +30,9 @@ class Linearized:
         of_modes = inputs.hourglass * physics.isotropic_eigenvalues(inputs.reference)[0] * physics.projections[0]
         terms = [(inputs.reference - of_modes, corner_moments), (of_modes, integrated_moments)]
         self._inverse = AcousticInverse(inputs, terms)
-        self._residual = aligned_zeros((len(transform.frequencies.multiplicity), *transform.tile.shape), transform.dtype)
+        self._residual = aligned_zeros(
+            (len(transform.frequencies.multiplicity), *transform.tile.shape), transform.dtype
+        )
         self.displacement = transform.new_field()
         self._lacking = self.strain = self.stress = np.zeros(len(self._reference))
         """`strain` and `stress` are the changes of the means."""
@@ -41,7 +43,9 @@ class Linearized:
     def take_forces(self, lacking: Floats, is_free: NDArray[np.bool_]) -> float:
         """Begin with the forces in the transform, and a mean stress that is `lacking`. Return the residual's norm."""
         self._residual[:], self._lacking = 0, lacking * is_free
-        self._compliance = np.linalg.pinv(self._reference * np.outer(is_free, is_free))
+        self._compliance = (
+            np.linalg.pinv(self._reference * np.outer(is_free, is_free)).astype(float) * is_free * is_free[:, None]
+        )
         return math.sqrt(abs(self._advance(1.0)))
 
     def take_load(self, strain: Floats, stress: Floats, is_free: NDArray[np.bool_]) -> tuple[float, Floats]:

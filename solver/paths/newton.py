@@ -1,8 +1,9 @@
 """One step of a path: Newton's method with the consistent tangent and a line search. All is in Mandel form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Goal(NamedTuple):
     stress: Floats
     is_free: NDArray[np.bool_]
     """The strains that are to give it."""
-    peaks: tuple[float, float]
+    peaks: Sequence[float]
     """The largest strain and stress so far."""
     thermal_strain: float
 
@@ -59,7 +60,9 @@ class Progress:
 
 
 class Newton:
-    def __init__(self, balance: Balance, linearized: Linearized, tolerance: float, most_iterations: int, shear: float) -> None:
+    def __init__(
+        self, balance: Balance, linearized: Linearized, tolerance: float, most_iterations: int, shear: float
+    ) -> None:
         self._balance, self._linearized = balance, linearized
         self._tolerance, self._most_iterations, self._shear = tolerance, most_iterations, shear
 
@@ -80,17 +83,31 @@ class Newton:
             if not math.isfinite(norm):
                 raise StepFailedError("a stress is not finite")
             lacking = np.abs((goal.stress - found.stress) * goal.is_free).max()
-            error = _error(norm / stress, lacking / stress, np.divide(now.changes, [size, stress]), norm / (now.last_norm or norm or 1))
-            if norm <= _ROUNDING * max(stress, _ROUNDING**0.25 * size) or (error <= self._tolerance and not now.is_simple):
+            error = _error(
+                norm / stress,
+                lacking / stress,
+                np.divide(now.changes, [size, stress]),
+                norm / (now.last_norm or norm or 1),
+            )
+            if norm <= _ROUNDING * max(stress, _ROUNDING**0.25 * size) or (
+                error <= self._tolerance and not now.is_simple
+            ):
                 return found, error
             if error <= self._tolerance and now.corrections and norm > now.last_norm / 2:
                 return found, error
             if now.corrections >= _MOST_CORRECTIONS:
-                raise StepFailedError(f"Newton's method left an error of {error:.1e} after {now.corrections} corrections")
+                raise StepFailedError(
+                    f"Newton's method left an error of {error:.1e} after {now.corrections} corrections"
+                )
             forcing = float(np.clip(0.9 * (norm / now.last_norm) ** 2, *_FORCINGS)) if now.last_norm else _FIRST_FORCING
-            count, reached = self._iterate(first, max(forcing, min(self._tolerance / error / 2, 0.5)), now, lambda: tick(error))
+            count, reached = self._iterate(
+                first, max(forcing, min(self._tolerance / error / 2, 0.5)), now, partial(tick, error)
+            )
             before, (found, change) = found, self._search(goal, strain, scale)
-            now.strain, now.changes = (strain + change).tolist(), np.abs([change, found.stress - before.stress]).max(axis=1).tolist()
+            now.strain, now.changes = (
+                (strain + change).tolist(),
+                np.abs([change, found.stress - before.stress]).max(axis=1).tolist(),
+            )
             now.corrections, now.iterations, now.last_norm = now.corrections + 1, now.iterations + count, norm
             now.is_simple = reached <= _EXACT and count <= _FEW_ITERATIONS
             if np.abs(now.strain).max() > LARGEST_STRAIN:
@@ -104,7 +121,9 @@ class Newton:
             if (left := norm / first) <= (forcing if count >= _FEW_ITERATIONS else _EXACT):
                 break
             if now.iterations + count >= self._most_iterations:
-                raise StepFailedError(f"it took over {self._most_iterations:,} iterations, which is max_iterations", may_shorten=False)
+                raise StepFailedError(
+                    f"it took over {self._most_iterations:,} iterations, which is max_iterations", may_shorten=False
+                )
         if not count:
             raise StepFailedError("the cell has no stiffness left", runs_away=True)
         return count, left
@@ -119,7 +138,7 @@ class Newton:
             balance.move(linearized.displacement, scale * (length - taken))
             taken, change = length, scale * length * linearized.strain
             found = balance.evaluate(strain + change, scale, linearized.displacement)
-            slope = found.work + (found.stress - goal.stress) @ linearized.strain / scale
+            slope = found.work + float((found.stress - goal.stress) @ linearized.strain) / scale
             if slope <= -_FLAT * start and (high is None or slope >= _FLAT * start):
                 break
             low, high = ((length, slope), high) if slope < 0 else (low, (length, slope))

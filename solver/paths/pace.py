@@ -29,7 +29,9 @@ class Place:
 class Pace:
     """`stops` are the shares of each leg at which steps end. Where the path names no steps, there are more between."""
 
-    def __init__(self, path: LoadPath, tolerance: float, quickest: float | None, stops: Sequence[Floats] | None = None) -> None:
+    def __init__(
+        self, path: LoadPath, tolerance: float, quickest: float | None, stops: Sequence[Floats] | None = None
+    ) -> None:
         """`quickest` is the shortest time in which the materials change, which is infinite if it is not known."""
         self._path, self._tolerance, self._quickest = path, tolerance, quickest
         self._stops = [leg.stops for leg in path.legs] if stops is None else stops

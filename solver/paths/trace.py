@@ -29,7 +29,7 @@ class Trace:
     tangent: Floats | None = None
 
     def at(self, places: Floats, values: Floats) -> Floats:
-        """Return some of its `values` [step, ...] at other places, and NaN beyond its end. A leg's end may be a kink."""
+        """Return some of its `values` [step, ...] at other places, and NaN beyond its end. Legs meet in kinks."""
         from scipy.interpolate import PchipInterpolator
 
         found, is_known = np.full((len(places), *values.shape[1:]), np.nan), np.isfinite(values[0])
@@ -37,7 +37,9 @@ class Trace:
         for leg in range(math.ceil(self.places[-1])):
             own, wanted = (self.places >= leg) & (self.places <= leg + 1), (places > leg) & (places <= leg + 1)
             with np.errstate(over="ignore"):
-                found[wanted] = PchipInterpolator(self.places[own], np.nan_to_num(values[own]), extrapolate=False)(places[wanted])
+                found[wanted] = PchipInterpolator(self.places[own], np.nan_to_num(values[own]), extrapolate=False)(
+                    places[wanted]
+                )
         return np.where(is_known, found, np.nan)
 
     def modulus(self, path: LoadPath) -> float:

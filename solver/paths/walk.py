@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Reals, Region, region_shape
+from ..arrays import Floats, Reals, Region, Shape, region_shape
 from ..iterations.base import State, Watcher
 from ..laws.responses import Moment
-from ..materials import Plastic, Viscoelastic
+from ..materials import Viscoelastic
 from ..materials.inelastic import Inelastic
 from .cell import PathCell
 from .legs import LoadPath
@@ -37,7 +37,7 @@ class Keeping:
 
 @dataclass
 class _Numbers:
-    """What a checkpoint holds beside the fields and the place. Means are Mandel vectors, and the stress is in the unit."""
+    """What a checkpoint holds beside the fields and the place. Means are Mandel vectors in the cell's unit."""
 
     last: list[list[float]]
     """The strain and the stress of the last step."""
@@ -55,17 +55,26 @@ class _Numbers:
 
 class Walk:
     def __init__(
-        self, cell: PathCell, path: LoadPath, keeping: Keeping, watcher: Watcher | None, stops: Sequence[Floats] | None = None
+        self,
+        cell: PathCell,
+        path: LoadPath,
+        keeping: Keeping,
+        watcher: Watcher | None,
+        stops: Sequence[Floats] | None = None,
     ) -> None:
         self._cell, self._path, self._keeping, self._watcher = cell, path, keeping, watcher
         materials, self._weights = cell.laws.phases.materials, cell.physics.mandel_weights
-        creeps = any(isinstance(own, Inelastic) and own.is_viscous and not isinstance(own, Viscoelastic) for own in materials)
-        times = [np.r_[own.shear_terms, own.bulk_terms][:, 1].min() for own in materials if isinstance(own, Viscoelastic)]
+        creeps = any(
+            isinstance(own, Inelastic) and own.is_viscous and not isinstance(own, Viscoelastic) for own in materials
+        )
+        times = [
+            np.r_[own.shear_terms, own.bulk_terms][:, 1].min() for own in materials if isinstance(own, Viscoelastic)
+        ]
         bending = (_BENDING_IN_CREEP if creeps and path.duration else _BENDING) * math.sqrt(cell.options.tolerance)
         self._pace = Pace(path, max(bending, _LEAST_BENDING), min(times, default=math.inf if creeps else None), stops)
         zeros = np.zeros((2, len(self._weights))).tolist()
         self._numbers, self._now, self._count = _Numbers(zeros, zeros), Progress(zeros[0]), 0
-        self._before = np.zeros(cell.balance.displacement.shape)
+        self._before: Floats = np.zeros(cell.balance.displacement.shape)
         """The displacement of the last step."""
         self._fields: dict[str, Reals] = {"displacement": cell.balance.displacement, "before": self._before}
         if (state := cell.responses.state).size:
@@ -93,7 +102,7 @@ class Walk:
 
     def _tick(self, error: float) -> None:
         def state() -> State:
-            parts = {"walk": self._numbers, "step": self._now, "place": self._pace.place}
+            parts: dict[str, Any] = {"walk": self._numbers, "step": self._now, "place": self._pace.place}
             return State(self._fields, {name: asdict(part) for name, part in parts.items()})
 
         self._count += 1
@@ -107,7 +116,10 @@ class Walk:
         self._commit(0.0, np.array(self._numbers.last), is_recorded=True)
         if (main := self._path.main_load) is not None:
             end = self._path.legs[main.leg].end
-            strain, stress = end.values * end.is_gradient / self._weights, end.values * ~end.is_gradient * self._weights / cell.unit
+            strain, stress = (
+                end.values * end.is_gradient / self._weights,
+                end.values * ~end.is_gradient * self._weights / cell.unit,
+            )
             size = np.abs(strain + stress).max()
             found = cell.linear_response(strain / size, stress / size, ~end.is_gradient & cell.responds)
             self._numbers.elastic = self._in_voigt(np.array(found)).tolist()
@@ -136,7 +148,7 @@ class Walk:
         _, stress, temperature = self._goal(high)
         cell.responses.begin(Moment(leg.time * (high - low), temperature))
         thermal = abs(temperature) * float(np.abs(cell.laws.phases.expansions).max())
-        goal = Goal(stress * ~leg.end.is_gradient, ~leg.end.is_gradient & cell.responds, (*numbers.peaks,), thermal)
+        goal = Goal(stress * ~leg.end.is_gradient, ~leg.end.is_gradient & cell.responds, numbers.peaks, thermal)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 found, error = cell.newton.solve(goal, self._now, self._tick)
@@ -176,7 +188,7 @@ class Walk:
         if numbers.rate is None:
             return 0.0
         aims = [np.abs(end.values * own).max() for own in (end.is_gradient, ~end.is_gradient / self._cell.unit)]
-        sizes = np.maximum(np.maximum(peaks, aims), [1e-3 * scatter, max(0.1 * scatter, 1e-6 * peaks[0])]) + math.ulp(0)
+        sizes = np.max(np.array([peaks, aims, [1e-3 * scatter, max(0.1 * scatter, 1e-6 * peaks[0])]]), axis=0) + math.ulp(0)
         off = np.abs(change - length * np.array(numbers.rate)).max(axis=1) / sizes
         return float(off.max() * length / (length + numbers.length))
 
@@ -184,13 +196,19 @@ class Walk:
         cell, keeping = self._cell, self._keeping
         is_kept = is_recorded and (keeping.frames is None or place in keeping.frames)
         sums, size = np.zeros((len(cell.laws.phases.materials), len(self._weights))), len(self._weights)
-        shapes = {name: (len(self._before), 1 if name == "plastic_strain" else size, self._before.shape[2]) for name in keeping.fields}
+        shapes: dict[str, Shape] = {
+            name: (len(self._before), 1 if name == "plastic_strain" else size, self._before.shape[2])
+            for name in keeping.fields
+        }
         fields = {name: np.empty(shape) for name, shape in shapes.items() if is_kept}
 
-        def witness(block: slice, strain: Floats, stress: Floats) -> None:
+        def witness(block: slice, strain: Reals, stress: Reals) -> None:
             sums[:] += cell.laws.phase_sums(block, stress) if is_recorded else 0
             for name, values in fields.items():
-                own = {"strain": strain * self._weights[:, None], "stress": stress * (cell.unit / self._weights[:, None])}
+                own = {
+                    "strain": strain * self._weights[:, None],
+                    "stress": stress * (cell.unit / self._weights[:, None]),
+                }
                 values[block] = own[name] if name in own else cell.responses.plastic_strain(block)[:, None]
 
         cell.balance.commit(means[0], witness)
@@ -204,7 +222,10 @@ class Walk:
         self._numbers.rows.append(row)
         if fields:
             whole, own = (region_shape(each) for each in (cell.decomposition.region, cell.decomposition.sample_region))
-            in_sample = {name: values.reshape(whole[0], -1, *whole[1:]).swapaxes(0, 1)[:, *map(slice, own)] for name, values in fields.items()}
+            in_sample = {
+                name: values.reshape(whole[0], -1, *whole[1:]).swapaxes(0, 1)[:, *map(slice, own)]
+                for name, values in fields.items()
+            }
             keeping.take(place, cell.decomposition.sample_region, in_sample)
 
     def _in_voigt(self, means: Floats) -> Floats:

@@ -56,7 +56,7 @@ def resolve_options(
     if settings["reference_grid"] is not None:
         # Spheres that are made of fine voxels have no smooth gaps.
         composition = replace(composition, are_apart=False)
-    scheme = complete(replace(wish, reference=_reference(reference, composition)), composition, grids)
+    scheme = complete(replace(wish, reference=checked_reference(reference, composition)), composition, grids)
     if settings["bracket"] is None:
         settings["bracket"] = composition.own_grid is not None or needs_bracket(composition)
     if settings["bracket"] and composition.has_resistance and composition.own_grid is None:
@@ -159,7 +159,7 @@ def _hourglass(wish: object) -> float:
     return share
 
 
-def _reference(wish: Any, composition: Composition) -> Material | None:
+def checked_reference(wish: Any, composition: Composition) -> Material | None:
     physics = composition.physics
     if _is_auto(wish):
         return None

@@ -1,12 +1,14 @@
 """What can be asked of a cell. `homogenize` and a campaign's tasks both solve it by `solving.solve_studies`."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..materials import Material
+from ..paths.choices import PATH
 from ..physics import Physics
 from ..physics.conditions import PERIODIC, Conditions
 from ..physics.symmetry import Symmetry
@@ -15,11 +17,16 @@ from .base import Cases, Output, Record, Study
 from .bracket import Bracketing
 from .expansion import Expansion
 from .flow import Flow
+from .harmonic import Harmonic
+from .path import Path
 from .scans import of_the_material
 from .tensor import Tensor
 
 TENSORS: dict[str, type[Tensor]] = {"conduction": Tensor, "elasticity": Tensor, "stokes": Flow}
 """The study of A* in each physics."""
+HARMONIC = "harmonic"
+LEADS: dict[str, type[Tensor]] = {PATH: Path, HARMONIC: Harmonic}
+"""Those that a user asks for in its place."""
 STUDIES: dict[str, type[Study]] = {"thermal_expansion": Expansion}
 """The others. A cell gets each that `applies` to it."""
 
@@ -27,8 +34,15 @@ Facts = Mapping[str, Mapping[str, Any]]
 """Those of each of the `STUDIES` that a cell has, by its name."""
 
 
-def tensor_study(physics: Physics, conditions: Conditions = PERIODIC) -> Tensor:
-    return TENSORS[physics.name](physics, (), conditions)
+def tensor_study(
+    physics: Physics,
+    conditions: Conditions = PERIODIC,
+    facts: Facts = MappingProxyType({}),
+    phases: tuple[str, ...] = (),
+) -> Tensor:
+    """Return the study that leads a cell's solves."""
+    name = next((name for name in LEADS if name in facts), "")
+    return LEADS.get(name, TENSORS[physics.name])(physics, phases, conditions, facts.get(name, {}))
 
 
 def study_facts(composition: Composition, materials: Sequence[Material]) -> Facts:
@@ -41,10 +55,16 @@ class Studies:
     def __init__(
         self, physics: Physics, phases: Sequence[Hashable], conditions: Conditions, facts: Facts, has_bracket: bool
     ) -> None:
-        names, self.physics, self.tensor = tuple(map(str, phases)), physics, tensor_study(physics, conditions)
+        names, self.physics = tuple(map(str, phases)), physics
+        self.tensor = tensor_study(physics, conditions, facts, names)
         self.others = [STUDIES[name](physics, names, conditions, own) for name, own in facts.items() if name in STUDIES]
+        self.others += self.tensor.companions
         self.all: list[Study] = [self.tensor, *self.others]
-        self.bracket = Bracketing(physics, tensor=self.tensor, enclosed=self.outputs) if has_bracket else None
+        self.bracket = (
+            Bracketing(physics, tensor=self.tensor, enclosed=self.tensor.enclosed(self.outputs))
+            if has_bracket
+            else None
+        )
         self.all += [self.bracket] if self.bracket else []
 
     @property

@@ -24,7 +24,7 @@ class Bracketing(Study):
 
     def cases(self, unit_loads: Cases) -> Iterator[Cases]:
         composition, shape = unit_loads.composition, unit_loads.shape
-        loads = {name: load for name, load in unit_loads.loads.items() if name in self.physics.components}
+        loads = {name: load for name, load in unit_loads.loads.items() if name in self.tensor.loads}
         # The lower side comes last, since it most often has the coarse space of the unit loads.
         for side, scheme in reversed(list(zip(SIDES, self._schemes(unit_loads), strict=True))):
             if scheme.options is not None:

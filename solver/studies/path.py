@@ -16,7 +16,16 @@ from ..cell.solution import Solution
 from ..iterations.base import Watcher
 from ..mixing.voxel_materials import VoxelMaterials
 from ..paths.cell import PathCell
-from ..paths.choices import PATH, checked_path_choices, gauss_points, holding_of, path_bytes, path_effort, path_options, state_size
+from ..paths.choices import (
+    PATH,
+    checked_path_choices,
+    gauss_points,
+    holding_of,
+    path_bytes,
+    path_effort,
+    path_options,
+    state_size,
+)
 from ..paths.legs import LoadPath
 from ..paths.trace import Trace
 from ..paths.walk import Keeping, Walk
@@ -24,10 +33,9 @@ from ..scheme.composition import Composition
 from ..scheme.effort import Effort
 from ..scheme.fitness import Fitness
 from ..scheme.options import Options
-from ..scheme.sides import SideScheme
 from ..scheme.wishes import Scheme
 from .base import Cases, Output, Record, Solve
-from .tensor import Tensor
+from .stepped import SIDE_RULES, Stepped
 
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
@@ -41,7 +49,7 @@ _VOXELS_FOR_STEPS, _FEWEST_PER_AXIS = 20**3, 8
 _ELEMENTS = {"rotated": "elements with one Gauss point", "hexahedra": "B-bar hexahedra"}
 _RULES = {
     "adaptive": "A voxel that a particle cuts flows like its matrix.",
-    "smoothed": "The steps of hard voxels flow like their matrix, as a smooth surface would let them.",
+    **dict.fromkeys(["smoothed", "smoothed-pores"], "The steps of the voxels are read as a smooth surface."),
 }
 
 
@@ -68,10 +76,14 @@ class PathSolver(CellSolver):
         return self._options.precision
 
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Followed:
-        frames = self.study.path.frames
-        fields = self.kept.frame_fields if keep_field else ()
-        take = lambda place, *own: self.kept.take_frame(int(np.searchsorted(frames, place)), *own)  # noqa: E731
-        return Followed.of(self.trace(Keeping(self.study.facts["tangent"], fields, frames, take), watcher), self.precision)
+        places, (fields, take) = self.study.path.frames, self.frames
+        keeping = Keeping(
+            self.study.facts["tangent"] and self._options.mixing not in SIDE_RULES,
+            fields if keep_field else (),
+            places,
+            lambda place, region, own: take(int(np.searchsorted(places, place)), region, own),
+        )
+        return Followed.of(self.trace(keeping, watcher), self.precision)
 
     def trace(self, keeping: Keeping, watcher: Watcher | None = None, stops: Sequence[Floats] | None = None) -> Trace:
         with self._open() as cell:
@@ -81,10 +93,14 @@ class PathSolver(CellSolver):
         """Each solve has a state of its own."""
 
 
-class Path(Tensor):
+class Path(Stepped):
     """Its facts are the `legs`, and whether the `tangent` is wanted."""
 
-    failed_side = "so the band ends there."
+    failed_side, has_fields = "so the band ends there.", False
+
+    @property
+    def subject(self) -> str:
+        return "a load path"
 
     @cached_property
     def path(self) -> LoadPath:
@@ -94,12 +110,21 @@ class Path(Tensor):
     def loads(self) -> dict[str, Floats]:
         return {PATH: np.zeros(len(self.physics.components))}
 
-    def open(self, voxels: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None) -> PathSolver:
+    def open(
+        self, voxels: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
+    ) -> PathSolver:
         return PathSolver(self, voxels, composition, options, comm)
 
     def outputs(self) -> dict[str, Output]:
-        steps, components = {"step": [*map(str, range(len(self.path.stations)))]}, {"component": self.physics.components}
-        axes = {"strain": steps | components, "stress": steps | components, "readings": {"reading": READINGS}}
+        steps, components = (
+            {"step": [*map(str, range(len(self.path.stations)))]},
+            {"component": self.physics.components},
+        )
+        axes: dict[str, dict[str, Any]] = {
+            "strain": steps | components,
+            "stress": steps | components,
+            "readings": {"reading": READINGS},
+        }
         axes |= {f"halved_{name}": own for name, own in axes.items()}
         axes["elastic"] = {"mean": ("strain", "stress")} | components
         if len(self.phases) <= MOST_SHARES:
@@ -128,7 +153,13 @@ class Path(Tensor):
             shape = _small_grid(unit_loads.shape)
             voxels = unit_loads.voxel_materials
             yield replace(
-                unit_loads, voxel_materials=lambda: voxels().on_grid(shape), shape=shape, name=_HALVED, kept=(), solve=self._halved, is_serial=True
+                unit_loads,
+                voxel_materials=lambda: voxels().on_grid(shape),
+                shape=shape,
+                name=_HALVED,
+                kept=(),
+                solve=self._halved,
+                is_serial=True,
             )
 
     def _halved(self, cell: CellSolver, load: Floats, keep_field: bool, watcher: Watcher | None) -> Solution:
@@ -144,7 +175,12 @@ class Path(Tensor):
 
     def combined(self, unit_loads: Cases, records: Mapping[str, Record]) -> Record:
         names, own = [f"halved_{name}" for name in _CURVE], records[""]
-        return {name: records[_HALVED][name] if _HALVED in records else np.full_like(own[name.removeprefix("halved_")], np.nan) for name in names}
+        return {
+            name: records[_HALVED][name]
+            if _HALVED in records
+            else np.full_like(own[name.removeprefix("halved_")], np.nan)
+            for name in names
+        }
 
     def check(self, **choices: Any) -> tuple[Scheme, dict[str, Any]]:
         return checked_path_choices(self.physics, **choices)
@@ -155,20 +191,18 @@ class Path(Tensor):
     def last_type(self, composition: Composition, options: Options) -> RealType:
         return np.float32 if options.precision == "single" else np.float64
 
-    def sides(self, options: Options, composition: Composition, shape: Shape) -> tuple[SideScheme, SideScheme]:
-        lower, upper = (SideScheme(replace(options, mixing=f"smoothed-{side}")) for side in ("soft", "stiff"))
-        return lower, upper
-
     def fitness(self, options: Options, composition: Composition, shape: Shape, **origin: bool) -> Fitness:
         holding, limits = holding_of(self.path, composition), []
         if holding is not None and holding.mirrored is None:
             limits.append(
-                "Plates cannot apply this mix of loads, so all faces of the sample are clamped to the mean strain. That "
-                "makes a small sample too strong, and no error covers it."
+                "Plates cannot apply this mix of loads, so all faces of the sample are clamped to the mean strain. "
+                "That makes a small sample too strong, and no error covers it."
             )
         faces = "" if holding is None or limits else " The sample lies between plates."
-        rule = _RULES.get(options.mixing, "") if options.mixing == "smoothed" or composition.mixed_share(shape) else ""
-        return Fitness(f"The scheme is Newton's method on {_ELEMENTS[options.green]}. {rule}".strip() + faces, (), tuple(limits))
+        rule = _RULES.get(options.mixing, "") if options.mixing != "adaptive" or composition.mixed_share(shape) else ""
+        return Fitness(
+            f"The scheme is Newton's method on {_ELEMENTS[options.green]}. {rule}".strip() + faces, (), tuple(limits)
+        )
 
     def effort(self, composition: Composition, options: Options, shape: Shape) -> Effort:
         return path_effort(composition, options, self.path, shape)

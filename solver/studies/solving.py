@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..arrays import Floats, Region
-from ..cell.base import CellSolver
+from ..cell.base import CellSolver, Frames
 from ..cell.corrector_solver import CorrectorSolver
 from ..cell.kept import Kept
 from ..cell.solution import LoadFields, Solution
@@ -38,6 +38,7 @@ class Host:
 
     comm: Comm | None = None
     watcher: Watcher | None = None
+    frames = Frames()
 
     def stage(self, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
         """Return the records of some cases that come before the unit loads."""
@@ -77,17 +78,18 @@ def solve_studies(studies: Studies, unit_loads: Cases, host: Host) -> dict[str, 
 
 def open_cell(studies: Studies, cases: Cases, comm: Comm | None = None) -> CellSolver:
     options = studies.tensor.with_precision(cases.options, cases.composition, cases.shape, keeps_fields=False)
-    return studies.tensor.cell_solvers[options.faces](cases.voxel_materials(), cases.composition, options, comm)
+    return studies.tensor.open(cases.voxel_materials(), cases.composition, options, comm)
 
 
 def _solve(studies: Studies, cases: Cases, host: Host, kept: Kept) -> dict[str, Solved]:
     """Loads that are solved for their responses alone may follow from each other, or correct each other's entries."""
     components, found = studies.physics.components, dict[str, Solved]()
     shares = len(cases.loads) > 1 and math.prod(cases.shape) >= SMALL_CELL and not (cases.kept or studies.needs_fields)
+    shares &= not studies.tensor.stands_alone
 
     def make() -> CellSolver:
-        cell = open_cell(studies, cases, host.comm)
-        cell.kept = kept
+        cell = open_cell(studies, cases, None if cases.is_serial else host.comm)
+        cell.kept, cell.frames = kept, host.frames
         return cell
 
     with host.cell(cases, make) as cell:

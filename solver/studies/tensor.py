@@ -38,6 +38,19 @@ class Tensor(Study):
         "plates": PlatesSolver,
     }
     failed_side: ClassVar[str] = "as where rigid voxels touch. A bound of Reuss or Voigt stands in."
+    stands_alone: ClassVar[bool] = False
+    """Whether it is asked for in place of A*, and so has none of the other studies of a cell."""
+    has_fields: ClassVar[bool] = True
+    """Whether a store can keep those of each load."""
+
+    @property
+    def subject(self) -> str:
+        return self.physics.title
+
+    @property
+    def companions(self) -> list[Study]:
+        """The studies that come with it."""
+        return []
 
     @property
     def loads(self) -> dict[str, Floats]:
@@ -89,6 +102,10 @@ class Tensor(Study):
 
     def fitness(self, options: Options, composition: Composition, shape: Shape, **origin: bool) -> Fitness:
         return assess(options, composition, shape, **origin)
+
+    def needs_geometry(self, options: Options) -> bool:
+        """Whether it reads more of a composite voxel than its fractions."""
+        return MIXING_RULES[options.mixing].needs_geometry
 
     def error_model(self, green: str, mixing: str) -> ErrorModel:
         operator, known = GREEN_OPERATORS[green], MIXING_RULES[mixing].known_error

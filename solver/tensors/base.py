@@ -45,7 +45,11 @@ class Products(ABC):
         """In a kernel, return the products with all modes of an element. Those after the first may have own arrays."""
         own, further = tensors
         arrays = [own, *[own if further is None else further] * (len(modes) - 1)]
-        return [value for each in zip(arrays, modes, strict=True) for value in cls.times(physics, each[0], x, voxel, each[1])]
+        return [
+            value
+            for each in zip(arrays, modes, strict=True)
+            for value in cls.times(physics, each[0], x, voxel, each[1])
+        ]
 
     @staticmethod
     def unless_void(arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]:

@@ -45,12 +45,8 @@ class Card:
 
     def text(self, program: Program, *, shuts_out_calculix: bool = False) -> str:
         """To Abaqus a name in quotes is the same name. CalculiX finds no material by it, and stops."""
-        label = re.sub(r"[^A-Za-z0-9_-]+", "_", _ascii(self.name))[:_LONGEST_NAME]
-        if not label[:1].isalpha():
-            label = f"M_{label}"
         lines = [line for remark in self.remarks for line in comment(remark)]
-        quote = '"' * shuts_out_calculix
-        lines.append(f"*MATERIAL, NAME={quote}{label}{self.suffix}{quote}")
+        lines.append(material_line(self.name, self.suffix, quote='"' * shuts_out_calculix))
         lines += self._conductivity(program) if len(self.components) == 3 else self._stiffness()
         if self.expansion is not None:
             lines += self._expansion(program, self.expansion[[self.components.index(name) for name in _STRAINS]])
@@ -61,27 +57,32 @@ class Card:
         places = [self.components.index(name) for name in _STRAINS]
         pairs = [(i, j) for count, j in enumerate(places, start=1) for i in places[:count]]
         if self.has_couplings:
-            return _option("*ELASTIC, TYPE=ANISOTROPIC", [self.voigt[pair] for pair in pairs])
-        return _option("*ELASTIC, TYPE=ORTHOTROPIC", [self.voigt[i, j] for i, j in pairs if i == j or max(i, j) < 3])
+            return option("*ELASTIC, TYPE=ANISOTROPIC", [self.voigt[pair] for pair in pairs])
+        return option("*ELASTIC, TYPE=ORTHOTROPIC", [self.voigt[i, j] for i, j in pairs if i == j or max(i, j) < 3])
 
     def _conductivity(self, program: Program) -> list[str]:
         if not self.has_couplings:
-            return _option("*CONDUCTIVITY, TYPE=ORTHO", self.voigt.diagonal().tolist())
+            return option("*CONDUCTIVITY, TYPE=ORTHO", self.voigt.diagonal().tolist())
         entries = [self.voigt[tuple(map(self.components.index, pair))] for pair in program.conductivities]
-        return _option("*CONDUCTIVITY, TYPE=ANISO", entries)
+        return option("*CONDUCTIVITY, TYPE=ANISO", entries)
 
     def _expansion(self, program: Program, strain: NDArray[np.float64]) -> list[str]:
         if not self.has_couplings:
-            return _option("*EXPANSION, TYPE=ORTHO", strain[:3].tolist())
+            return option("*EXPANSION, TYPE=ORTHO", strain[:3].tolist())
         shears = np.where(np.abs(strain[3:]) > _NOISE * np.abs(strain[:3]).max(), strain[3:], 0)
-        return _option("*EXPANSION, TYPE=ANISO", [*strain[:3], *program.expansion_shear * shears])
+        return option("*EXPANSION, TYPE=ANISO", [*strain[:3], *program.expansion_shear * shears])
+
+
+def material_line(name: str, suffix: str, quote: str = "") -> str:
+    label = re.sub(r"[^A-Za-z0-9_-]+", "_", _ascii(name))[:_LONGEST_NAME]
+    return f"*MATERIAL, NAME={quote}{'' if label[:1].isalpha() else 'M_'}{label}{suffix}{quote}"
 
 
 def comment(remark: str) -> list[str]:
     return [f"** {line}" for line in textwrap.wrap(_ascii(remark), _LINE)]
 
 
-def _option(keyword: str, values: Sequence[float]) -> list[str]:
+def option(keyword: str, values: Sequence[float]) -> list[str]:
     """CalculiX reads the first 20 characters of a number, and these have at most 17."""
     numbers = [f"{value:z.9E}" for value in values]
     rows = [", ".join(numbers[i : i + _NUMBERS_PER_LINE]) for i in range(0, len(numbers), _NUMBERS_PER_LINE)]

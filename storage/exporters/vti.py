@@ -67,3 +67,11 @@ def _element(array: CellArray, offset: int) -> str:
         f'<DataArray type="{kind}" Name={quoteattr(array.name)} NumberOfComponents="{len(array.components)}"{names} '
         f'format="appended" offset="{offset}"/>'
     )
+
+
+def collection_text(files: Sequence[tuple[float, str]]) -> str:
+    """Return a .pvd file, by which ParaView steps through some images. Each has its place and its name."""
+    rows = [f'<DataSet timestep="{place!r}" file={quoteattr(name)}/>' for place, name in files]
+    return "\n".join(
+        ['<?xml version="1.0"?>', '<VTKFile type="Collection"><Collection>', *rows, "</Collection></VTKFile>\n"]
+    )

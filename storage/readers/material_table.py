@@ -39,10 +39,27 @@ _CONSTANTS = {
     }.items()
     for spelling in spellings.split()
 }
-_MODULI = ("young_modulus", "shear_modulus", "bulk_modulus", *(key for key in _CONSTANTS if key[-1].isdigit()))
+_OF_LAWS = {
+    spelling: key
+    for key, spellings in {
+        "yield_stress": "yield yieldstress yieldstrength sigmay σy",
+        "hardening": "hardening hardeningmodulus",
+        "kinematic_hardening": "kinematichardening",
+        "compressive_yield_stress": "compressiveyieldstress compressiveyieldstrength",
+    }.items()
+    for spelling in spellings.split()
+}
+"""Only a load path reads these. All are stresses."""
+_MODULI = (
+    *_OF_LAWS.values(),
+    "young_modulus",
+    "shear_modulus",
+    "bulk_modulus",
+    *(key for key in _CONSTANTS if key[-1].isdigit()),
+)
 # No physics here has a use for these. Any other column of numbers may be a constant under another name.
 _NEEDLESS = re.compile(
-    r"(?:mass)?density|rho|ρ|cp|(?:specific)?heat(?:capacity)?|yield\w*|\w*strength|hardness|cost|price"
+    r"(?:mass)?density|rho|ρ|cp|(?:specific)?heat(?:capacity)?|\w*yield\w*|\w*strength|\w*hardening\w*|hardness|cost|price"
     r"|(?:volume|mass)?fraction|volume|voxels|count|index|no|nr|notes?|comments?|remarks?|description|source|reference"
 )
 _RENAME = "Name it as a constant, such as k, E, nu, G, K, c11 or alpha, or name it - to skip it."
@@ -63,9 +80,9 @@ class _Header(NamedTuple):
     constants: dict[int, str]
 
 
-def read_materials(path: Path) -> MaterialRows:
+def read_materials(path: Path, *, has_laws: bool = False) -> MaterialRows:
     lines = lines_of(path)
-    header = _find_header(path, lines)
+    header = _find_header(path, lines, _CONSTANTS | _OF_LAWS if has_laws else _CONSTANTS)
     rows, notes = _rows(path, lines, header)
     if not rows:
         raise StorageError(f"{path} has no materials below its header.")
@@ -116,15 +133,15 @@ def _unused(path: Path, header: _Header, rows: list[Row]) -> list[str]:
     return names
 
 
-def _find_header(path: Path, lines: list[str]) -> _Header:
+def _find_header(path: Path, lines: list[str], known: dict[str, str]) -> _Header:
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
             columns = columns_of(line, delimiter)
             words = [column.word for column in columns]
             phase = next((words.index(word) for word in _PHASE_COLUMNS if word in words), None)
-            places = [place for place, word in enumerate(words) if word in _CONSTANTS]
+            places = [place for place, word in enumerate(words) if word in known]
             # A title may hold such words, but then mostly others.
-            others = [word for word in words if word not in _CONSTANTS and not _NEEDLESS.fullmatch(word)]
+            others = [word for word in words if word not in known and not _NEEDLESS.fullmatch(word)]
             if phase is None or not places or (delimiter == " " and len(others) > 2):
                 continue
             end, place = index + 1, f"{path}, line {index + 1}"
@@ -145,7 +162,7 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
 
 def _constants(columns: dict[int, Column]) -> dict[int, str]:
     """K is the bulk modulus if its unit says so, or if it has none and stands beside elastic constants."""
-    keys = {place: _CONSTANTS[column.word] for place, column in columns.items()}
+    keys = {place: (_CONSTANTS | _OF_LAWS)[column.word] for place, column in columns.items()}
     is_elastic = bool({*_MODULI, "poisson_ratio"} & set(keys.values()))
     for place, column in columns.items():
         if column.word == "k" and (_is_pressure(column.unit) if column.unit else is_elastic and column.name == "K"):

@@ -15,6 +15,7 @@ FORMAT_VERSION = 3
 # The realizations in one chunk of the results are those of the campaign that makes the store, within these bounds.
 _RESULT_CHUNK = (1024, 32768)
 _VALUES_PER_CHUNK = 2**20
+_CURVE_CHUNK = 2**14
 _SHAPES_PER_CHUNK = 2**14
 HISTORY_LENGTH = 128
 VARIANTS = "status/variants"
@@ -58,6 +59,16 @@ class OutputArray(NamedTuple):
     axes: tuple[tuple[str, tuple[str, ...]], ...]
     """The name and the labels of each."""
     load_axis: str = "load"
+    survives_failure: bool = False
+    """Whether a solve that fails may leave a part of it."""
+
+
+class FrameArray(NamedTuple):
+    """A field at some places along a load path."""
+
+    name: str
+    frames: int
+    is_scalar: bool
 
 
 MEASURES: dict[str, Any] = {
@@ -137,6 +148,13 @@ class Layout:
     """The realizations that have a control variate: none, or all that are solved and perhaps more."""
     all_fields: bool = False
     """Whether every realization has its fields, and not only the first."""
+    own_loads: tuple[str, ...] = ()
+    """The solves of a cell, if they are not the unit loads."""
+    frames: tuple[FrameArray, ...] = ()
+
+    @property
+    def loads(self) -> tuple[str, ...]:
+        return self.own_loads or self.components
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Layout":
@@ -147,6 +165,7 @@ class Layout:
         keys["labels"] = keys["labels"] and LabelLayout(*keys["labels"])
         keys["outputs"] = tuple(OutputArray(*array) for array in keys["outputs"])
         keys["shapes"] = tuple(PackingArray(*array) for array in keys["shapes"])
+        keys["frames"] = tuple(FrameArray(*array) for array in keys.get("frames", ()))
         return cls(**keys)
 
     @property
@@ -169,7 +188,7 @@ class Layout:
         groups: dict[str, dict[str, Any]] = {"packings": {}} if self.packing_arrays else {}
         if self.labels is not None:
             groups["images"] = {"voxel_size": np.divide(self.cell_size, self.labels.shape).tolist()}
-        if self.images or self.fields:
+        if self.images or self.fields or self.frames:
             groups["grids"] = {}
             for grid in self.grids:
                 sizes = [length / count for length, count in zip(self.cell_size, grid, strict=True)]
@@ -181,13 +200,13 @@ class Layout:
         arrays = self.results()
         arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
         for output in self.outputs:
-            axes = (*output.axes, (output.load_axis, self.components), ("load", self.components))
+            axes = (*output.axes, (output.load_axis, self.loads), ("load", self.loads))
             arrays |= {name: _coordinate(name, labels) for name, labels in axes}
         if self.controls:
             numbers = ArraySpec(("packing",), (self.controls,), (_RESULT_CHUNK[1],), math.nan)
             arrays |= {CONTROL: numbers, CONTROL_SECONDS: replace(numbers, mark=Mark(CONTROL, None))}
         if self.histories:
-            shape: Shape = (len(self.grids), len(self.components), HISTORY_LENGTH, 2)
+            shape: Shape = (len(self.grids), len(self.loads), HISTORY_LENGTH, 2)
             mark = Mark("status", None, (slice(1),))
             arrays["history"] = ArraySpec(("grid", "load", "step", "pair"), shape, (1, *shape[1:]), math.nan, mark=mark)
         if self.packing_arrays:
@@ -204,12 +223,16 @@ class Layout:
 
     def results(self) -> dict[str, ArraySpec]:
         arrays, rows = {}, min(max(self.realizations, _RESULT_CHUNK[0]), _RESULT_CHUNK[1])
-        for name, axes, load_axis in (*self.outputs, *(OutputArray(name, ()) for name in MEASURES)):
-            sizes = (*(len(labels) for _, labels in axes), len(self.components))
+        for name, axes, load_axis, survives_failure in (*self.outputs, *(OutputArray(name, ()) for name in MEASURES)):
+            sizes = (*(len(labels) for _, labels in axes), len(self.loads))
             dimensions = ("realization", "grid", *(axis for axis, _ in axes), load_axis)
             shape, fill = (self.realizations, len(self.grids), *sizes), MEASURES.get(name, math.nan)
             mark = None if name == "status" else Mark("status", Status.FAILED if name == "cause" else Status.DONE)
-            arrays[name] = ArraySpec(dimensions, shape, (rows, 1, *sizes), fill, mark=mark)
+            # A curve has so many numbers that a chunk holds few realizations.
+            chunks = (max(1, min(rows, _CURVE_CHUNK // math.prod(sizes))) if survives_failure else rows, 1, *sizes)
+            arrays[name] = ArraySpec(
+                dimensions, shape, chunks, fill, mark=Mark("status", None) if survives_failure else mark
+            )
         return arrays
 
     def _marks(self) -> ArraySpec:
@@ -254,6 +277,11 @@ class Layout:
             shape, chunks = (self.realizations, count, *grid), (1, count, *_voxel_chunks(grid, count))
             mark = solved._replace(place=(*solved.place, slice(1)))
             arrays[name] = ArraySpec(("realization", "component", *axes), shape, chunks, math.nan, mark=mark)
+        for name, frames, is_scalar in self.frames:
+            inner, count = ("scalar", 1) if is_scalar else ("component", len(self.components))
+            shape, chunks = (self.realizations, frames, count, *grid), (1, 1, count, *_voxel_chunks(grid, count))
+            arrays[name] = ArraySpec(("realization", "frame", inner, *axes), shape, chunks, math.nan, mark=solved)
+            arrays |= {} if is_scalar else {inner: _coordinate(inner, self.components)}
         return arrays
 
 

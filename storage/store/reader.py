@@ -22,7 +22,7 @@ ResultTable = dict[str, NDArray[Any]]
 """The arrays of results, by name."""
 
 # No finished solve has the fill value in these.
-_ALWAYS_FILLED = ("tensor", "iterations", "seconds", "ranks")
+_ALWAYS_FILLED = ("tensor", "stress", "iterations", "seconds", "ranks")
 # Images and fields of up to this many values take no time to speak of.
 _VALUES_READ_IN_PASSING = 2**24
 
@@ -30,7 +30,7 @@ _VALUES_READ_IN_PASSING = 2**24
 def is_marked(store: Path, layout: Layout, realization: int, grid: Shape, load: str) -> bool:
     """Whether one solve is done; without a load, its image; and without a grid, its realization's source."""
     name = "status" if load else f"{grid_group(grid) if grid else layout.sources}/stored"
-    index = (realization, layout.grids.index(grid), layout.components.index(load)) if load else realization
+    index = (realization, layout.grids.index(grid), layout.loads.index(load)) if load else realization
     try:
         return bool(open_array(store, name, writable=False)[index] == Status.DONE)
     except (StorageError, IndexError):
@@ -67,7 +67,8 @@ class StoreReader:
         table = {"status": status}
         for name, spec in self.layout.results().items():
             if spec.mark is not None:
-                marked = np.expand_dims(status == spec.mark.value, tuple(range(2, len(spec.shape) - 1)))
+                is_marked = status != Status.PENDING if spec.mark.value is None else status == spec.mark.value
+                marked = np.expand_dims(is_marked, tuple(range(2, len(spec.shape) - 1)))
                 table[name] = np.where(marked, survey.values(name), spec.fill)
         return table
 
@@ -132,7 +133,7 @@ class StoreReader:
     def _find_stale_chunks(self, survey: Survey) -> None:
         """A copy that was made during a run may have a chunk that is whole, but older than its marks."""
         is_done = survey.values("status") == Status.DONE
-        for name in _ALWAYS_FILLED:
+        for name in filter(self.specs.__contains__, _ALWAYS_FILLED):
             values, sizes = survey.values(name), chunk_shape(self.contents.nodes[name])
             is_empty = np.isnan(values) if values.dtype.kind == "f" else values == self.specs[name].fill
             places = np.argwhere((is_empty.any(axis=tuple(range(2, values.ndim - 1))) & is_done).any(axis=2))

@@ -27,7 +27,7 @@ from .survey import Survey
 
 @dataclass(frozen=True)
 class Outcome:
-    """What is recorded of a solve: its part of each output, or the cause of its failure."""
+    """What is recorded of a solve: its part of each output, and the cause of any failure."""
 
     outputs: Mapping[str, NDArray[np.float64]] | None = None
     iterations: int = MEASURES["iterations"]
@@ -40,7 +40,7 @@ class Outcome:
 
     @property
     def status(self) -> Status:
-        return Status.FAILED if self.outputs is None else Status.DONE
+        return Status.FAILED if self.outputs is None or self.cause else Status.DONE
 
 
 class StoreWriter(LockedFolder):
@@ -176,23 +176,23 @@ class StoreWriter(LockedFolder):
 
     def record(self, solves: Sequence[tuple[SolveKey, Outcome]]) -> None:
         """Write the outcomes, and then their marks. After an error, the same call can be made again."""
-        rows_per_chunk = self._arrays["status"].chunks[0]
+        surviving = [output.name for output in self._layout.outputs if output.survives_failure]
         for key, outcome in solves:
             grid, load = self._place(key)
             place, is_done = (key.realization, grid, ..., load), outcome.status == Status.DONE
             # Each array that the mark vouches for gets its chunk. A success also clears the cause of an earlier try.
-            for name in self._table if is_done else ["status", "cause"]:
-                value = getattr(outcome, name) if name in MEASURES else (outcome.outputs or {})[name]
+            for name in self._table if is_done else ["status", "cause", *surviving]:
+                value = getattr(outcome, name) if name in MEASURES else (outcome.outputs or {}).get(name, np.nan)
                 if name != "cause" or not is_done or self._table[name][key.realization, grid, load]:
                     self._table[name][place] = value
-                    self._unwritten[name].add((key.realization // rows_per_chunk, grid))
+                    self._unwritten[name].add((key.realization // self._arrays[name].chunks[0], grid))
         with self._writing():
             for key, outcome in solves:
                 if outcome.history is not None:
                     self._arrays["history"][self._place(key)] = _thinned(outcome.history)
             for name in self._layout.results():
                 for chunk, grid in (chunks := self._unwritten[name]):
-                    rows = slice(chunk * rows_per_chunk, (chunk + 1) * rows_per_chunk)
+                    rows = slice(chunk * (count := self._arrays[name].chunks[0]), (chunk + 1) * count)
                     self._arrays[name][rows, grid] = self._table[name][rows, grid]
                 chunks.clear()
         if solves:
@@ -204,11 +204,11 @@ class StoreWriter(LockedFolder):
         if key.grid:
             status = status[self._layout.grids.index(key.grid)]
         if key.load:
-            status = status[self._layout.components.index(key.load)]
+            status = status[self._layout.loads.index(key.load)]
         return bool(np.any(status == Status.DONE))
 
     def _place(self, key: SolveKey) -> tuple[int, int]:
-        return self._layout.grids.index(key.grid), self._layout.components.index(key.load)
+        return self._layout.grids.index(key.grid), self._layout.loads.index(key.load)
 
 
 def _thinned(history: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -6,18 +6,32 @@ import numpy as np
 from cases import ROOT
 
 from lippmann.solver import (
-    Elastic, Plastic, Spheres, Viscoelastic, ellipsoids, fibres, gaussian_field, hard_spheres, overlapping_spheres, tpms,
+    Elastic,
+    Plastic,
+    Spheres,
+    Viscoelastic,
+    ellipsoids,
+    fibres,
+    gaussian_field,
+    hard_spheres,
+    overlapping_spheres,
+    tpms,
 )
 from lippmann.solver.cell.on_grid import on_grid
 
 METAL = Plastic(young_modulus=70e3, poisson_ratio=0.3, yield_stress=200, hardening=1000)
 CERAMIC, VOID = Elastic(young_modulus=400e3, poisson_ratio=0.2), Elastic(young_modulus=0)
 VOCE = {"law": "voce", "saturation_stress": 60, "rate": 100, "slope": 100}
-POLYMER, GLASS = Plastic(young_modulus=3e3, poisson_ratio=0.35, yield_stress=30, hardening=VOCE), Elastic(young_modulus=72e3, poisson_ratio=0.22)
+POLYMER, GLASS = (
+    Plastic(young_modulus=3e3, poisson_ratio=0.35, yield_stress=30, hardening=VOCE),
+    Elastic(young_modulus=72e3, poisson_ratio=0.22),
+)
 MORTAR = Plastic(young_modulus=20e3, poisson_ratio=0.2, yield_stress=15, compressive_yield_stress=30, hardening=500)
 HOT = Plastic(young_modulus=60e3, poisson_ratio=0.3, yield_stress=0, creep_coefficient=1e-13, creep_exponent=4)
 RESIN = Viscoelastic(young_modulus=3e3, poisson_ratio=0.35, shear_terms=[(0.4, 1), (0.4, 30)])
-FERRITE, MARTENSITE = (Plastic(young_modulus=210e3, poisson_ratio=0.3, yield_stress=y, hardening=2000) for y in (300, 750))
+FERRITE, MARTENSITE = (
+    Plastic(young_modulus=210e3, poisson_ratio=0.3, yield_stress=y, hardening=2000) for y in (300, 750)
+)
 TENSION, SHEAR = [{"strain_xx": 0.02}], [{"strain_xy": 0.02}]
 
 
@@ -58,12 +72,22 @@ FAMILIES = {
     "gyroid foam": lambda: Family(tpms("gyroid", 0.25), (VOID, METAL), TENSION, True),
     "sponge": lambda: Family(gaussian_field(0.12, 0.6, 1), (VOID, METAL), TENSION, True),
     "platelets": lambda: Family(ellipsoids(10, 0.12, 2, aspect_ratio=0.25), (POLYMER, GLASS), SHEAR),
-    "concrete": lambda: Family(hard_spheres(12, 0.35, 3), (MORTAR, Elastic(young_modulus=60e3, poisson_ratio=0.2)), [{"strain_xx": -0.005}]),
-    "overlapping pores": lambda: Family(overlapping_spheres(20, 0.35, 4), (METAL, VOID), [{"strain_xy": 0.02}, {"strain_xy": -0.005}]),
+    "concrete": lambda: Family(
+        hard_spheres(12, 0.35, 3), (MORTAR, Elastic(young_modulus=60e3, poisson_ratio=0.2)), [{"strain_xx": -0.005}]
+    ),
+    "overlapping pores": lambda: Family(
+        overlapping_spheres(20, 0.35, 4), (METAL, VOID), [{"strain_xy": 0.02}, {"strain_xy": -0.005}]
+    ),
     "diamond foam": lambda: Family(tpms("diamond", 0.3), (VOID, POLYMER), [{"strain_xx": -0.04}]),
-    "dual-phase steel": lambda: Family(gaussian_field(0.12, 0.35, 5), (FERRITE, MARTENSITE), [{"strain_xx": 0.03}, {"stress_xx": 0}]),
-    "creep": lambda: Family(hard_spheres(10, 0.2, 6), (HOT, CERAMIC), [{"stress_xx": 80}, {"stress_xx": 80, "time": 3600}]),
-    "relaxing ply": lambda: Family(hard_spheres(16, 0.55, 7, dimension=2), (RESIN, GLASS), [{"strain_xy": 0.01}, {"strain_xy": 0.01, "time": 100}]),
+    "dual-phase steel": lambda: Family(
+        gaussian_field(0.12, 0.35, 5), (FERRITE, MARTENSITE), [{"strain_xx": 0.03}, {"stress_xx": 0}]
+    ),
+    "creep": lambda: Family(
+        hard_spheres(10, 0.2, 6), (HOT, CERAMIC), [{"stress_xx": 80}, {"stress_xx": 80, "time": 3600}]
+    ),
+    "relaxing ply": lambda: Family(
+        hard_spheres(16, 0.55, 7, dimension=2), (RESIN, GLASS), [{"strain_xy": 0.01}, {"strain_xy": 0.01, "time": 100}]
+    ),
     "porous scan": lambda: Family(overlapping_spheres(60, 0.25, 8), (METAL, VOID), TENSION, is_scan=True),
     "scan of particles": lambda: Family(hard_spheres(40, 0.25, 9), (METAL, CERAMIC), TENSION, is_scan=True),
 }

@@ -27,10 +27,15 @@ def solved(family):
     options = own.options(composition, [], precision="auto", tolerance=5e-4 if composition.has_voids else 1e-4)
     # Backward Euler is of first order in time.
     parts = [8 if leg.time else 1 for leg in own.path.legs]
-    stops = [np.interp(np.arange(1, 32 * k + 1) / k, np.arange(33), [0, *leg.stations]) for leg, k in zip(own.path.legs, parts, strict=True)]
+    stops = [
+        np.interp(np.arange(1, 32 * k + 1) / k, np.arange(33), [0, *leg.stations])
+        for leg, k in zip(own.path.legs, parts, strict=True)
+    ]
     trace = own.open(cell.voxel_materials, composition, options).trace(Keeping(), stops=stops)
     assert not trace.cause, trace.cause
-    curves = {name: trace.at(own.path.stations, getattr(trace, name))[:, own.path.shown[0]] for name in ("strain", "stress")}
+    curves = {
+        name: trace.at(own.path.stations, getattr(trace, name))[:, own.path.shown[0]] for name in ("strain", "stress")
+    }
     found = curves | {"modulus": trace.modulus(own.path), "proof_stress": trace.proof_stress(own.path)}
     return {name: np.vectorize(lambda x: float(f"{x:.6g}"))(values).tolist() for name, values in found.items()}
 

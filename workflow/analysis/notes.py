@@ -9,11 +9,13 @@ import numpy as np
 from ...solver.arrays import shape_text
 from ...solver.physics.medium import untested_warnings
 from ...solver.physics.symmetry import ISOTROPIC, Symmetry
-from .estimation.allocation import BUDGET, FAILURES, FILES, TOLERANCE
+from .estimation.allocation import BUDGET, FAILURES, FILES, achieved
+from .estimation.answers import STEPS, TOLERANCE, Budget
 from .estimation.budget import ErrorBudget
 from .estimation.controls import FEWEST_TO_FIT
 from .estimation.infinite_medium import InfiniteMedium
 from .solve_table import SolveTable
+from .statistics import as_json
 
 MEMORY, DISK, GRID, SOLVES = "memory", "disk", "grid", "solves"
 
@@ -23,6 +25,7 @@ _LIMITS = {
     FAILURES: ("failed solves", "Mend their cause and run again."),
     FILES: ("the number of files", "Add files and run again."),
     TOLERANCE: ("the iteration's tolerance", "Lower solver.tolerance, in a new store."),
+    STEPS: ("the steps that the path names", "Name more, or none, in a new store."),
     MEMORY: ("the memory", "Run again with more memory or ranks, or fewer workers."),
     DISK: ("the free disk space", "Make room for the fields and run again."),
     GRID: ("solver.reference_grid", "Leave it out, in a new store."),
@@ -103,7 +106,8 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield from point["scan_errors"]["notes"]
     elif not geometry.random:
         yield "This is one microstructure, so it has a grid error only. Another sample of the material would differ."
-        if (solves.ensemble.has_plates or solves.ensemble.is_scan) and point["connectivity"]:
+        is_piece = solves.ensemble.has_plates or solves.ensemble.is_scan
+        if is_piece and point["connectivity"] and not solves.studies.tensor.stands_alone:
             yield "To learn whether the scan is large and fine enough, add --scan-errors (scan_errors = true)."
     if (controls := point["controls"]) and budget.levels.counts.max() >= FEWEST_TO_FIT:
         yield (
@@ -130,7 +134,7 @@ def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         sizes = "counts" if geometry.size_key == "count" else f"sizes for {geometry.size_key}"
         cure = (
             ""
-            if solves.ensemble.has_plates or solves.ensemble.is_scan
+            if solves.ensemble.has_plates or solves.ensemble.is_scan or solves.studies.tensor.stands_alone
             else ", and a target with cell_bias = true removes it"
         )
         yield f"The errors do not cover the bias of a cell of {own}. A list of {sizes} measures it{cure}."
@@ -146,7 +150,21 @@ def _bracket_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
         yield f"The interval lies within a bracket whose {_SIDES[sum(guaranteed)]}."
 
 
-def target_note(target: dict[str, Any], budget: ErrorBudget | None) -> str:
+def target_state(solves: SolveTable) -> dict[str, Any] | None:
+    if not (target := solves.campaign["target"]):
+        return None
+    error, is_finished = achieved(solves.any_budget), solves.is_finished
+    limit = solves.campaign["steering"]["limit"] if is_finished else None
+    state = {key: value for key, value in target.items() if key != "aim" or value} | {
+        "achieved": as_json(error),
+        "spent_core_hours": solves.spent_core_seconds / 3600,
+        "met": bool(is_finished and limit is None and error <= target["relative_error"]),
+        "limit": limit,
+    }
+    return state | {"note": target_note(state, solves.any_budget)}
+
+
+def target_note(target: dict[str, Any], budget: Budget | None) -> str:
     wanted = f"The target of {percent(target['relative_error'])}"
     if target["met"]:
         return f"{wanted} is met, with {percent(target['achieved'])}."
@@ -156,10 +174,10 @@ def target_note(target: dict[str, Any], budget: ErrorBudget | None) -> str:
     return f"{wanted} is not met: {cause} left {_shortfall(budget, target['relative_error'])}. {cure}"
 
 
-def _shortfall(budget: ErrorBudget | None, wanted: float) -> str:
-    if budget is None:
+def _shortfall(budget: Budget | None, wanted: float) -> str:
+    if budget is None or not budget.headline:
         return "no result"
-    answers, is_random = [budget.answers[name] for name in budget.ensemble.headline], budget.ensemble.geometry.random
+    answers, is_random = [budget.answers[name] for name in budget.headline], budget.ensemble.geometry.random
     errors = {"grid": [a.relative(a.grid_error) for a in answers]}
     if is_random:
         errors["sampling"] = [a.relative(a.sampling_error) for a in answers]

@@ -12,6 +12,7 @@ from ...solver.arrays import Floats
 from ...solver.physics import PHYSICS
 from ...solver.physics.conditions import Conditions
 from ...solver.studies import Studies
+from ...solver.studies.path import Path as PathStudy
 from ...solver.studies.scans import of_the_material
 from ...solver.tensors.tables import infinite_matrix
 from ...storage import StorageError
@@ -19,8 +20,10 @@ from ...storage.store.layout import Status, cell_name
 from ...storage.store.reader import StoreReader, holds_store
 from ...storage.store.sweeps import point_path, read_sweep
 from ..spec.grids import fineness
+from .estimation.answers import Budget
 from .estimation.budget import ErrorBudget
 from .estimation.controls import Controls
+from .estimation.curve_budget import CurveBudget
 from .estimation.ensemble import Ensemble, Geometry
 from .estimation.infinite_medium import InfiniteMedium
 from .estimation.material_symmetry import declared_symmetry, shown_symmetry
@@ -45,7 +48,7 @@ class SolveTable:
         )
         self.loads: list[str] = store.campaign["solver"]["loads"]
         self.grid_places = [store.layout.grids.index(grid) for grid in self.grids]
-        self.load_places = [self.physics.components.index(load) for load in self.loads]
+        self.load_places = [store.layout.loads.index(load) for load in self.loads]
         table = {name: values[:, self.grid_places] for name, values in store.results().items()}
         # After the solves, which were written after their controls.
         self.controls, self.control_seconds = store.controls()
@@ -54,7 +57,11 @@ class SolveTable:
         self.studies = Studies(self.physics, phases, conditions, campaign["studies"], has_bracket)
         self.records = of_the_material({output.name: table.pop(output.name) for output in store.layout.outputs})
         """[realization, grid, ..., any load], by the names of the studies' outputs."""
-        self.tensors, self._errors = self.records["tensor"], table["error"]
+        self.path = self.studies.tensor.path if isinstance(self.studies.tensor, PathStudy) else None
+        size, self._errors = len(self.physics.components), table["error"]
+        self.tensors = (
+            self.records["tensor"] if self.path is None else np.full((*self._errors.shape[:2], size, size), np.nan)
+        )
         self.table = {name: values[..., self.load_places] for name, values in table.items()}
         """[realization, grid, load], by the names of the store's arrays."""
         counts = np.broadcast_to(store.campaign["realizations"], len(self.grids))[self.grid_places]
@@ -99,7 +106,7 @@ class SolveTable:
             tolerance=solver["tolerance"],
             classical=self._classical_bounds(),
             symmetry=declared_symmetry(self.campaign, self.physics),
-            has_plates=solver["faces"] == "plates",
+            has_plates=solver["faces"] == "plates" and self.path is None,
             means=self.records.get("means"),
             leans=tuple(fitness["leans"]),
             controls=self._usable_controls(),
@@ -160,11 +167,27 @@ class SolveTable:
 
     @cached_property
     def budget(self) -> ErrorBudget | None:
-        if not self.usable.any():
+        if not self.usable.any() or self.path is not None:
             return None
         if self.is_infinite:
             return InfiniteMedium(self.ensemble, {scale: table.ensemble for scale, table in self.cells.items()})
         return ErrorBudget(self.ensemble)
+
+    @cached_property
+    def curves(self) -> CurveBudget | None:
+        """A path that has ended early counts as far as it has come."""
+        if self.path is None:
+            return None
+        records = {name: values[..., 0] for name, values in self.records.items()}
+        is_waiting = np.logical_or.accumulate(self.status[..., 0] == Status.PENDING)
+        if not (usable := np.isfinite(records["stress"][:, :, 0, 0]) & ~is_waiting).any():
+            return None
+        aim = (self.campaign["target"] or {}).get("aim")
+        return CurveBudget(self.ensemble, usable, self.path, records, self.campaign["solver"]["mixing"], aim)
+
+    @property
+    def any_budget(self) -> Budget | None:
+        return self.budget or self.curves
 
 
 def read_points(store: Path) -> tuple[list[SolveTable], int]:

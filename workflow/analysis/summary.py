@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...solver.physics.symmetry import ISOTROPIC, Symmetry
+from ...solver.studies import HARMONIC
 from ...storage.store.layout import Status
+from .curve_summary import curve_point
 from .derived import flow_facts, load_estimate, pore_estimates
-from .estimation.allocation import achieved
 from .estimation.cell_size import PRECISIONS, cell_size
 from .estimation.directions import constant_samples
 from .estimation.estimate import estimate
 from .estimation.isotropy import anisotropy
 from .estimation.material_symmetry import symmetry_notes
 from .estimation.quantities import study_estimates
-from .notes import cautions, point_notes, point_warnings, target_note
+from .notes import cautions, point_notes, point_warnings, target_state
 from .references import OF_ISOTROPIC_PART, bounds, bracket, estimates
 from .scan_answer import answer_for_the_material
 from .scan_errors import scan_errors, scan_warnings
@@ -66,6 +67,8 @@ def failures(solves: SolveTable) -> list[dict[str, Any]]:
 
 def _point(solves: SolveTable) -> dict[str, Any]:
     budget, campaign, ensemble = solves.budget, solves.campaign, solves.ensemble
+    if solves.path is not None:
+        return curve_point(solves) | {"controls": _controls(solves), "failures": failures(solves)}
     distance = anisotropy(budget) if budget is not None and ensemble.has_moduli else (math.nan, math.nan)
     point = {
         "random": ensemble.geometry.random,
@@ -75,7 +78,7 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "bracket": bracket(budget),
         "voxels": ensemble.geometry.voxels,
         "anisotropy": dict(zip(("value", "sampling_error"), as_json(distance), strict=True)),
-        "target": _target(solves),
+        "target": target_state(solves),
         "controls": _controls(solves),
         "larger_cells": _larger_cells(solves),
         "phase_fractions": campaign["phase_fractions"],
@@ -93,6 +96,8 @@ def _point(solves: SolveTable) -> dict[str, Any]:
     sides = solves.studies.bracket.sides(solves.records) if solves.studies.bracket else None
     for study in solves.studies.others:
         point["estimate"] |= study_estimates(study, solves.records, sides, budget)
+    if frequency := campaign["studies"].get(HARMONIC):
+        point |= frequency | {"estimate": point["estimate"] | {"loss": _as_matrix(point["estimate"]["loss"])}}
     point |= pore_estimates(campaign["pores"], point["estimate"]["tensor"])
     point["scan_errors"] = scan_errors(solves)
     answer_for_the_material(point, ensemble)
@@ -111,18 +116,12 @@ def _point(solves: SolveTable) -> dict[str, Any]:
     }
 
 
-def _target(solves: SolveTable) -> dict[str, Any] | None:
-    if not (target := solves.campaign["target"]):
-        return None
-    error, is_finished = achieved(solves.budget), solves.is_finished
-    limit = solves.campaign["steering"]["limit"] if is_finished else None
-    state = target | {
-        "achieved": as_json(error),
-        "spent_core_hours": solves.spent_core_seconds / 3600,
-        "met": bool(is_finished and limit is None and error <= target["relative_error"]),
-        "limit": limit,
-    }
-    return state | {"note": target_note(state, solves.budget)}
+def _as_matrix(entry: dict[str, Any]) -> dict[str, Any]:
+    def square(values: Any) -> Any:
+        return values and np.reshape(np.array(values, object), (math.isqrt(len(values)), -1)).tolist()
+
+    numbers = {key: square(entry[key]) for key in ("value", "sampling_error", "grid_error")}
+    return entry | numbers | {"interval": entry["interval"] and [*map(square, entry["interval"])]}
 
 
 def _controls(solves: SolveTable) -> dict[str, Any] | None:
@@ -143,7 +142,8 @@ def _larger_cells(solves: SolveTable) -> list[dict[str, Any]] | None:
 
 def _cell_sizes(points: Sequence[SolveTable]) -> list[dict[str, Any]]:
     """Return a study for each combination of the other parameters."""
-    if (key := f"microstructure.{points[0].ensemble.geometry.size_key}") not in points[0].parameters:
+    key = f"microstructure.{points[0].ensemble.geometry.size_key}"
+    if key not in points[0].parameters or points[0].path is not None:
         return []
     groups: dict[tuple[tuple[str, Any], ...], list[SolveTable]] = defaultdict(list)
     for solves in points:

@@ -153,7 +153,7 @@ def export(
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
 ) -> None:
-    """Write the image and fields for ParaView, and A* as CSV, JSON and cards for Abaqus and CalculiX."""
+    """Write the image and fields for ParaView, and A* or a curve as CSV, JSON and cards for Abaqus and CalculiX."""
     with errors_as_lines():
         from ..output.export.files import Export
         from ..output.ticker import showing_activity

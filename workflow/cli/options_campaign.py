@@ -47,7 +47,7 @@ def spec_of_options(keys: CampaignKeys, *, refine: bool, store: Path | None) -> 
 
 def _with_defaults(keys: CampaignKeys, source: Microstructure, *, refine: bool, keeps_fields: bool) -> CampaignKeys:
     grids = {"grids": refined(source.own_grid)} if refine and source.own_grid else {}
-    kept = {"quantities": _physics_of(keys).usual_fields}
+    kept = {} if "path" in keys else {"quantities": _physics_of(keys).usual_fields}
     output: CampaignKeys = kept if keeps_fields else {"packings": False, "images": False, "fields": "none"}
     name = "".join(filter(str.isprintable, Path(keys["microstructure"]["file"][0]).absolute().name)).strip()
     return {"name": name or "solve", **grids, **keys, "output": output}

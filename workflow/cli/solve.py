@@ -36,6 +36,11 @@ def solve(
     scan_errors: Annotated[bool, typer.Option("--scan-errors", help="Image: is it large and fine enough?")] = False,
     plane: Annotated[str | None, option("strain|stress", "Elasticity in 2-D: a long body, or a thin sheet.")] = None,
     load: Annotated[str | None, option("KEY=X,...", "A load to report, as strain_xx=0.01,stress_yy=5.")] = None,
+    path: Annotated[
+        list[str] | None, option("KEY=X,...", "A leg of a load path, as strain_xx=0.02,steps=20. Repeat it for more.")
+    ] = None,
+    tangent: Annotated[bool, typer.Option("--tangent", help="Path: add the effective tangent to the JSON.")] = False,
+    frequency: Annotated[list[str] | None, option("X", "For complex moduli. Repeat it for a sweep.")] = None,
     grid: Annotated[list[str] | None, option("N|NxNxN", "Voxels per axis. Three grids give a grid error.")] = None,
     refine: Annotated[
         bool, typer.Option("--refine", help="Image: take its steps as the true shape, and split its voxels.")
@@ -82,7 +87,7 @@ def solve(
     precision: Annotated[str | None, option("double|single", "Default: single wherever it suffices.")] = None,
     fft: Annotated[str | None, option("native|library", "The FFT. Default: the faster.")] = None,
 ) -> None:
-    """Print A* of an image or a packing. Several files are realizations of one material."""
+    """Print A* or a curve of an image or a packing. Several files are realizations of one material."""
     with errors_as_lines(), ExitStack() as stack:
         with uncollected() if context.obj == OWN_PROCESS else nullcontext():
             from ...solver import InputError
@@ -99,6 +104,8 @@ def solve(
             faces=faces,
             plane=plane,
             load=None if load is None else values.load(load),
+            frequency=values.frequencies(frequency) if frequency else None,
+            tangent=tangent or None,
             tolerance=tolerance,
             max_iterations=max_iterations,
             green=green,
@@ -114,6 +121,7 @@ def solve(
             grids=[values.one_or_more("--grid", text) for text in grid] if grid else None,
             microstructure=on_file.microstructure(files, context.params),
             materials=values.materials(material or []),
+            path=[values.leg(text) for text in path] if path else None,
             scan_errors=scan_errors or None,
             length_unit=length_unit,
             materials_file=materials_file and str(materials_file),

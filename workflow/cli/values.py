@@ -63,18 +63,34 @@ def materials(texts: list[str]) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def load(text: str) -> dict[str, Any]:
+def load(text: str, option: str = "--load") -> dict[str, Any]:
     """
     >>> load("Strain_xx=0,01, stress_yy = -5")
     {'strain_xx': 0.01, 'stress_yy': -5.0}
     """
     pairs = _pairs(text.strip())
     if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"--load is {text!r}; it must be like strain_xx=0.01,stress_yy=5 or flux_x=1.")
-    table = {key.strip().lower(): _constant(f"--load {text}", value) for key, value in pairs}
+        raise InputError(f"{option} is {text!r}; it must be like strain_xx=0.01,stress_yy=5 or flux_x=1.")
+    table = {key.strip().lower(): _constant(f"{option} {text}", value) for key, value in pairs}
     if len(table) < len(pairs):
-        raise InputError(f"--load {text} gives a key twice.")
+        raise InputError(f"{option} {text} gives a key twice.")
     return table
+
+
+def leg(text: str) -> dict[str, Any]:
+    """
+    >>> leg("strain_xx=0.02, steps=20")
+    {'strain_xx': 0.02, 'steps': 20}
+    """
+    keys = load(text, "--path")
+    return (
+        keys | {"steps": int(steps)} if isinstance(steps := keys.get("steps"), float) and steps.is_integer() else keys
+    )
+
+
+def frequencies(texts: list[str]) -> Any:
+    found = [_constant("--frequency", text) for text in texts]
+    return found if len(found) > 1 else found[0]
 
 
 def _pairs(text: str) -> list[list[str]]:

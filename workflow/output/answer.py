@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from ...solver.arrays import shape_text
 from ...solver.physics.symmetry import ANISOTROPIC, ISOTROPIC
 from ...storage.words import counted
+from ..analysis.curve_summary import curve_cautions
 from ..analysis.notes import cautions, percent
 from ..analysis.solve_table import SolveTable
 from ..analysis.statistics import Json
 from ..analysis.summary import summarize
 from ..spec.campaign_spec import parameters_text, short_names
-from .shown import Shown, View, has_scan_errors
+from .shown import CurveView, Shown, View, has_scan_errors, view_of
 from .text import UNKNOWN, TextTable, solves_text
 
 _PHASES_NAMED, _POINTS_NAMED = 4, 3
@@ -19,18 +20,19 @@ _PHASES_NAMED, _POINTS_NAMED = 4, 3
 
 def described(tables: Sequence[SolveTable], absent: int = 0) -> View:
     """Return the view of a campaign, whose summary is all of its JSON."""
-    view = View(tables, summarize(tables, absent))
+    view = view_of(tables, summarize(tables, absent))
     view.summary["answer"] = answer_of(view)
     return view
 
 
 def answer_of(view: View) -> Json:
     shown, summary = view.headline(), view.summary
-    by_point = [list(cautions(*own)) for own in zip(view.tables, view.points, strict=True)]
+    of_point = curve_cautions if isinstance(view, CurveView) else cautions
+    by_point = [list(of_point(*own)) for own in zip(view.tables, view.points, strict=True)]
     for warnings, point in zip(by_point, view.points, strict=True):
         warnings += [point["target"]["note"]] if point["target"] and point["target"]["limit"] else []
     return {
-        "title": f"{summary['name']}: {view.physics.title} in {view.physics.dimension}-D",
+        "title": f"{summary['name']}: {view.tables[0].studies.tensor.subject} in {view.physics.dimension}-D",
         "read": f"{_cell(view)} {solves_text(summary['solves'])}.",
         "verdict": " ".join(_verdict(view)),
         "rows": [_row(view, point, each) for point in view.points for each in shown],
@@ -99,7 +101,7 @@ def _cell(view: View) -> str:
 
 
 def _verdict(view: View) -> Iterator[str]:
-    numbers = [each.at(point) for each in view.moduli for point in view.points]
+    numbers = [each.at(point) for each in view.charted for point in view.points]
     if not (numbers := [number for number in numbers if number.value is not None]):
         yield "No realization is complete, so there is no answer yet."
         return
@@ -108,13 +110,20 @@ def _verdict(view: View) -> Iterator[str]:
     if view.has_all_loads:
         has_couplings = symmetry.name == ANISOTROPIC
         yield f"The material is {symmetry.words}{', and its whole tensor has couplings' if has_couplings else ''}."
-    if not view.is_sweep and symmetry.name == ISOTROPIC and value != "-":
+    if "frequency" in view.point and not view.is_sweep:
+        yield f"The frequency is {view.point['frequency']:g}."
+    if (
+        not view.is_sweep
+        and symmetry.name == ISOTROPIC
+        and value != "-"
+        and not view.tables[0].studies.tensor.stands_alone
+    ):
         within = "" if interval == UNKNOWN else f", in a range of {interval}"
         yield f"Its {first.label} is {value} {view.unit}".rstrip() + f"{within}."
     if any(number.error is None for number in numbers):
         yield "The error is not all known, so do not rely on these digits."
     elif shares := [number.share for number in numbers if number.share is not None]:
-        subject = "That is an error of" if len(numbers) == 1 else f"Each {view.physics.modulus_name} is known to"
+        subject = "That is an error of" if len(numbers) == 1 else f"Each {view.noun} is known to"
         yield f"{subject} {percent(max(shares))}{' or better' * (len(numbers) > 1)}."
         yield _scope(view.tables[0], view.point)
     targets = [point["target"] for point in view.points if point["target"]]
@@ -124,6 +133,10 @@ def _verdict(view: View) -> Iterator[str]:
 
 def _scope(solves: SolveTable, point: Json) -> str:
     geometry = solves.ensemble.geometry
+    if solves.path is not None:
+        if not geometry.random:
+            return "The intervals cover the errors of the grid and of the steps, for this one sample."
+        return "The intervals cover the sampling error at 95 %, the grid and the steps, but not a cell's bias."
     if has_scan_errors(point):
         return "The intervals are for the material, and allow for this scan's size, faces and resolution."
     if geometry.random:

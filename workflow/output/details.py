@@ -9,7 +9,7 @@ from ...solver.physics.symmetry import ISOTROPIC
 from ..analysis.notes import percent
 from ..analysis.statistics import Json
 from .answer import by_places
-from .shown import BOUNDS, Shown, View, error_kinds
+from .shown import BOUNDS, CurveView, Shown, View, error_kinds
 from .size_tables import cell_size_tables, scan_tables
 from .text import NOT_MEASURED, TextTable, plus_minus, rounded, total, two_digits
 
@@ -21,6 +21,8 @@ def detail_tables(view: View) -> list[TextTable]:
     if view.is_sweep:
         studies = view.summary["cell_size"]
         return [errors_table(view), *(table for study in studies for table in cell_size_tables(view, study))]
+    if isinstance(view, CurveView):
+        return [errors_table(view), curve_table(view), phases_table(view)]
     first, last = (errors_table, load_table, tensor_table), (grids_table, references_table, phases_table)
     tables = [*(make(view) for make in first), *scan_tables(view), *(make(view) for make in last)]
     return [table for table in tables if table.rows]
@@ -41,7 +43,10 @@ def own_notes(point: Json) -> list[str]:
 def detail_notes(view: View) -> list[str]:
     """Return all that the answer does not say itself."""
     said = " ".join([view.summary["answer"]["verdict"], *view.summary["answer"]["warnings"]])
-    return [*(() if view.is_sweep else _remarks(view)), *(note for note in all_notes(view) if note not in said)]
+    return [
+        *(() if view.is_sweep or isinstance(view, CurveView) else _remarks(view)),
+        *(note for note in all_notes(view) if note not in said),
+    ]
 
 
 def _remarks(view: View) -> Iterator[str]:
@@ -77,6 +82,23 @@ def errors_table(view: View) -> TextTable:
     names = [key.partition(".")[2] for key in view.point["parameters"]] if view.is_sweep else []
     columns = ["", *names, "value", "interval", *(f"{kind} error" for kind in kinds), "order"]
     return TextTable("The errors of each number", columns, rows)
+
+
+def curve_table(view: View) -> TextTable:
+    path, steps, columns = view.tables[0].path, view.point["steps"], []
+    assert path is not None
+    columns.append(("step", [*map(str, range(len(steps["leg"])))]))
+    columns += [
+        (name, [f"{value:.5g}" for value in steps[name]]) for name in ("time", "temperature") if any(steps[name])
+    ]
+    for place, kind in ((place, kind) for place in path.shown for kind in ("strain", "stress")):
+        numbers = [Shown(kind, "", (step, place)).at(view.point) for step in range(len(steps["leg"]))]
+        is_given = all(leg.end.is_gradient[place] == (kind == "strain") for leg in path.legs)
+        values, ends = zip(*(number.texts() for number in numbers), strict=True)
+        exact = [f"{number.value:z.5g}" if number.value is not None else "-" for number in numbers]
+        name = f"{kind} {view.physics.components[place]}"
+        columns += [(name, exact)] if is_given else [(name, list(values)), ("interval", list(ends))]
+    return TextTable.by_columns("The curve", columns)
 
 
 def load_table(view: View) -> TextTable:

@@ -18,6 +18,7 @@ BOUNDS = {
     "hashin_shtrikman_upper": "Hashin–Shtrikman upper",
     "voigt": "Voigt",
 }
+_LEGS_SHOWN = 6
 
 
 class Shown(NamedTuple):
@@ -91,6 +92,8 @@ def _of_load(point: Json) -> Json:
 
 def error_kinds(point: Json) -> list[str]:
     """Return the errors that a point can have: from sampling if it is random, from the grid, and from the cell."""
+    if "path" in point:
+        return [*["sampling"] * point["random"], "grid", "step"]
     if point.get("larger_cells") is not None:
         return ["sampling", "grid", "cell"]
     return ["sampling", "grid"] if point["random"] or has_scan_errors(point) else ["grid"]
@@ -108,6 +111,16 @@ class View:
         self.points: list[Json] = summary.get("points", [summary])
         self.point, self.is_sweep = self.points[0], "points" in summary
         self.symmetry = shared_symmetry(Symmetry(**own["symmetry"]) for own in self.points if own["symmetry"])
+
+    @property
+    def noun(self) -> str:
+        """The word for any one of its `moduli`."""
+        return self.physics.modulus_name
+
+    @property
+    def charted(self) -> list[Shown]:
+        """What a sweep draws against its parameter."""
+        return self.headline() if "frequency" in self.point else self.moduli
 
     @property
     def unit(self) -> str:
@@ -159,6 +172,7 @@ class View:
     def headline(self, *, in_detail: bool = False) -> list[Shown]:
         """Return all that is part of the answer, as far as it is known."""
         shown = self.constants(in_detail=in_detail) + self.of_pores("tortuosity")
+        shown = [] if "frequency" in self.point and self.has_all_loads else shown
         shown += self.of_pores("formation_factor") if in_detail else []
         for key, index, label in self.tables[0].studies.headline(self.symmetry):
             shown.append(Shown(key, label, () if index is None else (index,)))
@@ -183,3 +197,31 @@ def _stands_out(shown: Shown, point: Json, physics: Physics) -> bool:
     least = max(number.error or 0, 1e-6 * max(map(abs, means[shown.key]["value"])))
     is_named = any(key.endswith(f"_{name[1]}") for key in point["load"]["given"])
     return is_held == (shown.key == "load_flux") and (is_named or abs(number.value or 0) > least)
+
+
+class CurveView(View):
+    """Of a campaign that follows a path. Its answer is what the path does not give at the ends of the legs."""
+
+    noun = "number"
+
+    @property
+    def moduli(self) -> list[Shown]:
+        path, components = self.tables[0].path, self.physics.components
+        assert path is not None
+        shown, legs = [], list(enumerate(zip(path.legs, path.ends.tolist(), strict=True), start=1))
+        if (main := path.main_load) is not None:
+            name = components[main.component]
+            shown += [Shown("modulus", f"first slope in {name}"), Shown("proof_stress", f"0.2 % proof stress {name}")]
+        for number, (leg, step) in legs if len(legs) <= _LEGS_SHOWN else [*legs[: _LEGS_SHOWN - 1], legs[-1]]:
+            for place in path.shown:
+                given, kind = ("strain", "stress")[:: 1 if leg.end.is_gradient[place] else -1]
+                label = f"{kind} {components[place]} at a {given} of {leg.end.values[place]:g}"
+                shown.append(Shown(kind, label + f", leg {number}" * (len(legs) > 1), (step, place)))
+        return [own for own in shown if any(own.at(point).value is not None for point in self.points)]
+
+    def headline(self, *, in_detail: bool = False) -> list[Shown]:
+        return self.moduli
+
+
+def view_of(tables: Sequence[SolveTable], summary: Json) -> View:
+    return (View if tables[0].path is None else CurveView)(tables, summary)

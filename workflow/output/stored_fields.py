@@ -18,7 +18,7 @@ Terms = list[tuple[VoxelArray, float]]
 
 def loads_with_fields(solves: SolveTable, realization: int, grid: Shape) -> list[str]:
     kept = solves.campaign["output"]["fields"]
-    if kept == "none" or (kept == "first" and realization > 0):
+    if not solves.store.layout.fields or (kept == "first" and realization > 0):
         return []
     states = solves.status[realization, solves.grids.index(grid)]
     done = [load for load, state in zip(solves.loads, states, strict=True) if state == Status.DONE]
@@ -68,3 +68,15 @@ def further_loads(solves: SolveTable) -> dict[str, dict[str, Any]]:
     """Return those that have fields besides the unit loads: the campaign's own, and one unit of each study's."""
     own = {"load": solves.campaign["load"]} if solves.campaign["load"] else {}
     return own | {load: {load: 1.0} for load, _ in solves.studies.case_fields.values()}
+
+
+def grids_with_frames(solves: SolveTable, realization: int) -> list[Shape]:
+    """Return those on which the store has the fields along a whole path."""
+    layout = solves.store.layout
+    if not layout.frames or realization >= (layout.realizations if layout.all_fields else 1):
+        return []
+    return [
+        grid
+        for grid, status in zip(solves.grids, solves.status[realization, :, 0], strict=True)
+        if status == Status.DONE
+    ]

@@ -10,7 +10,7 @@ from ...storage.words import printable
 from ..analysis.statistics import Json
 from .details import detail_notes, detail_tables
 from .progress import failure_text
-from .shown import View
+from .shown import CurveView, View
 from .text import TextTable
 
 WIDTH = 100
@@ -29,7 +29,12 @@ def summary_lines(view: View, *, in_detail: bool) -> Iterator[str]:
     if len(failures) > _FAILURES_SHOWN:
         yield f"And {len(failures) - _FAILURES_SHOWN} more, which --json lists."
     if not in_detail:
-        yield "--details adds the whole tensor, the parts of each error, the bounds and the scheme."
+        whole = (
+            "curve, the parts of each error"
+            if isinstance(view, CurveView)
+            else "tensor, the parts of each error, the bounds"
+        )
+        yield f"--details adds the whole {whole} and the scheme."
 
 
 def answer_lines(answer: Json) -> Iterator[str]:

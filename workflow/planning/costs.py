@@ -8,8 +8,9 @@ from ...solver.arrays import Shape
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.options import Options
 from ...solver.scheme.precision import SMALL_CELL
-from ...solver.scheme.solve_memory import state_numbers, transformed_components
+from ...solver.scheme.solve_memory import transformed_components
 from ...solver.studies import tensor_study
+from ...solver.studies.tensor import Tensor
 from ..spec.point_spec import PointSpec
 from ..spec.recording import layout_of
 
@@ -45,7 +46,7 @@ def solve_seconds(spec: PointSpec, grid: Shape, factors: tuple[float, float] = (
     schemes = spec.schemes(grid)
     is_shared = len(schemes) == 1 and not spec.composition.conditions.has_plates
     set_ups = 1 / min(len(spec.options.loads), _LOADS_PER_SET_UP) if is_shared else len(schemes)
-    iterating = sum(iterating_seconds(spec.composition, options, grid) for options in schemes)
+    iterating = sum(iterating_seconds(spec.composition, options, grid, spec.studies.tensor) for options in schemes)
     return _SECONDS_PER_TASK + factors[0] * set_ups * set_up_seconds(grid) + factors[1] * iterating
 
 
@@ -63,16 +64,16 @@ def set_up_seconds(grid: Shape) -> float:
     return _SECONDS_PER_SET_UP + _SECONDS_PER_VOXELIZED * math.prod(grid)
 
 
-def iterating_seconds(composition: Composition, options: Options, grid: Shape) -> float:
+def iterating_seconds(composition: Composition, options: Options, grid: Shape, study: Tensor | None = None) -> float:
     """Return those of one load's iterations."""
     numbers = transformed_components(composition.physics, options) * math.prod(grid)
-    study = tensor_study(composition.physics)
+    study = study or tensor_study(composition.physics)
     size = np.dtype(study.last_type(composition, options)).itemsize * numbers
     per_byte = _SECONDS_PER_BYTE * min(max((size / _BYTES_BEYOND_CACHES) ** 0.25, _SHARE_IN_CACHE), 1)
     effort = study.effort(composition, options, grid)
     per_byte *= _SLOWER ** (effort.is_slow + composition.conditions.has_plates)
     # The first step and the load take about one more.
-    iterations = 1 + min(effort.iterations, options.max_iterations)
+    iterations = 1 + (effort.iterations if study.stands_alone else min(effort.iterations, options.max_iterations))
     return iterations * (_SECONDS_PER_ITERATION + per_byte * size)
 
 
@@ -83,14 +84,20 @@ def image_bytes(spec: PointSpec, grid: Shape) -> int:
 
 def field_bytes(spec: PointSpec, grid: Shape) -> int:
     """Return the size of the fields of one solve."""
-    numbers = sum(len(spec.physics.fields[name].components) for name in spec.output.quantities)
+    layout, size = layout_of(spec), len(spec.physics.components)
+    numbers = sum(own.frames * (1 if own.is_scalar else size) for own in layout.frames)
+    numbers += sum(
+        len(spec.physics.fields[name].components) for name in spec.output.quantities if spec.studies.tensor.has_fields
+    )
     return _NUMBER_BYTES * math.prod(grid) * numbers
 
 
 def checkpoint_bytes(spec: PointSpec, grid: Shape) -> int:
     schemes = spec.schemes(grid)
     numbers = max(
-        state_numbers(spec.composition, options, keep_field=options is schemes[-1] and spec.keeps_field(0))
+        spec.studies.tensor.state_numbers(
+            spec.composition, options, keep_field=options is schemes[-1] and spec.keeps_field(0)
+        )
         for options in schemes
     )
     return _NUMBER_BYTES * math.prod(grid) * numbers

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver.arrays import Shape
+from ...solver.paths.choices import PATH
+from ...solver.studies import HARMONIC
 from ...storage import StorageError
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader
@@ -39,6 +41,9 @@ _ONLY_GROW = "A store can only grow; restore it"
 def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
     """Return the spec that goes on in `store`: with the choices that `auto` made there, and its grids first."""
     stored = store.campaign
+    for name, key in (PATH, "path"), (HARMONIC, "solver.frequency"):
+        if stored["studies"].get(name) != spec.study_facts.get(name):
+            raise other_campaign(store.path, f"it has {'another' if name in stored['studies'] else 'no'} {key}")
     automatic = tuple(stored["automatic"])
     if stored["physics"] == spec.physics.name:
         spec, stored, automatic = _with_stopping_of(spec, store)
@@ -177,7 +182,7 @@ class Backlog:
     def __init__(self, spec: PointSpec, store: StoreReader | None, *, retry: bool = True) -> None:
         self._spec = spec
         planned = np.arange(spec.realizations)[:, None] < list(spec.counts.values())
-        self._solves = planned[..., None] & np.isin(spec.physics.components, spec.options.loads)
+        self._solves = planned[..., None] & np.isin(list(spec.studies.tensor.loads), spec.options.loads)
         self._images = planned & spec.output.images
         self._keeps_sources = layout_of(spec).sources is not None
         self._sources = np.full(spec.realizations, self._keeps_sources)
@@ -238,7 +243,7 @@ class Backlog:
 
     def work(self, realization: int) -> Iterator[GridWork]:
         """Yield what is left of a realization, from coarse grids to fine ones."""
-        components = self._spec.physics.components
+        components = list(self._spec.studies.tensor.loads)
         for grid in sorted(self._spec.grids, key=fineness) if realization < len(self._solves) else ():
             index = self._spec.grids.index(grid)
             loads = tuple(components[load] for load in np.flatnonzero(self._solves[realization, index]))

@@ -118,7 +118,8 @@ def array_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, d
 def expected_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False, dtype: RealType | None = None) -> int:
     """Return them in the precision that each solve is expected to end in, or in `dtype`."""
     schemes = spec.schemes(grid)
-    outputs = [spec.physics.fields[name].attribute for name in spec.output.quantities if spec.keeps_field(0)]
+    kept = spec.output.quantities if spec.keeps_field(0) else []
+    outputs = [spec.physics.fields[name].attribute for name in kept] if spec.studies.tensor.has_fields else list(kept)
     outputs += ["gradient", "flux"] * spec.studies.needs_fields
     own = partial(spec.studies.tensor.solve_bytes, spec.composition, shape=grid, ranks=ranks, apart=apart, dtype=dtype)
     found = [own(options, outputs=outputs if options is schemes[-1] else ()) for options in schemes]

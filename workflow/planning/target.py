@@ -9,6 +9,7 @@ from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
 from ...storage.store.layout import Status
 from ..analysis.estimation.allocation import BUDGET, Counts, Means, achieved, iteration_error, next_round
+from ..analysis.estimation.answers import TOLERANCE
 from ..analysis.estimation.ensemble import Stage
 from ..analysis.notes import DISK, GRID, MEMORY, SOLVES, percent
 from ..analysis.solve_table import SolveTable
@@ -34,7 +35,7 @@ def steered(spec: PointSpec, solves: SolveTable, require_fit: RequireFit) -> Poi
     if _is_too_loose(spec, solves) and spending.has_seconds(spending.spent):
         return spec.with_choices({"tolerance": spec.options.tolerance / _TIGHTENING})
     means = Means(spending.cost, spending.obstacle, spec.microstructure.file_count or MOST_SOLVES)
-    wanted, limit = next_round(solves.budget, spending.counts, target, means)
+    wanted, limit = next_round(solves.any_budget, spending.counts, target, means)
     return dataclasses.replace(spending.spec_with(wanted), limit=limit if wanted == spending.counts else None)
 
 
@@ -48,9 +49,18 @@ def asks_for_more(spec: PointSpec, before: PointSpec) -> bool:
 def _is_too_loose(spec: PointSpec, solves: SolveTable) -> bool:
     assert spec.target is not None
     options, target = spec.options, spec.target.relative_error
-    if "tolerance" not in spec.automatic or options.residual or options.tolerance <= _TIGHTEST or solves.budget is None:
+    if (
+        "tolerance" not in spec.automatic
+        or options.residual
+        or options.tolerance <= _TIGHTEST
+        or solves.any_budget is None
+    ):
         return False
-    return not achieved(solves.budget) <= target and iteration_error(solves.budget) > _MOST_FOR_ITERATIONS * target
+    if solves.any_budget.iteration_limit != TOLERANCE or not solves.any_budget.headline:
+        return False
+    return (
+        not achieved(solves.any_budget) <= target and iteration_error(solves.any_budget) > _MOST_FOR_ITERATIONS * target
+    )
 
 
 class _Spending:
@@ -136,7 +146,7 @@ class _Spending:
 
 
 def round_text(spec: PointSpec, before: PointSpec, solves: SolveTable) -> str:
-    error = achieved(solves.budget)
+    error = achieved(solves.any_budget)
     state = f"The error is {percent(error)}." if error < float("inf") else "The error is not known yet."
     if spec.options.tolerance != before.options.tolerance:
         return f"{state} Going on with a tolerance of {spec.options.tolerance:g}."

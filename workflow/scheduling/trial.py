@@ -18,12 +18,13 @@ from ...solver.geometry.images.voxels import ImageVoxels
 from ...solver.iterations.base import State
 from ...solver.mixing.voxel_materials import VoxelMaterials
 from ...solver.scheme.composition import Composition
-from ...solver.scheme.options import load_vector
+from ...solver.studies.path import Path
 from ..planning import costs
 from ..spec.microstructures import Sample
 from ..spec.point_spec import PointSpec
 
 _MOST_VOXELS, _ROUND_LENGTH = 64**3, 8
+_MOST_ON_A_PATH, _MOST_STEPS = 24**3, 200
 _SOLVE_SECONDS = 1.0
 # Shapes cut far more of a coarser grid's voxels, so its set-up says little of a fine one's.
 _SLOWEST_SET_UP = 2.0
@@ -45,35 +46,41 @@ class TooLongError(Exception):
     """The pilot has no more time for this."""
 
 
-def trial_grid(grid: Shape) -> Shape:
-    """Return the grid, or one of its proportions with about 64³ voxels."""
-    if math.prod(grid) <= _MOST_VOXELS:
+def trial_grid(grid: Shape, voxels: int = _MOST_VOXELS) -> Shape:
+    """Return the grid, or one of its proportions with about so many voxels."""
+    if math.prod(grid) <= voxels:
         return grid
-    scale = (_MOST_VOXELS / math.prod(grid)) ** (1 / sum(count > 1 for count in grid))
+    scale = (voxels / math.prod(grid)) ** (1 / sum(count > 1 for count in grid))
     return tuple(min(count, _ROUND_LENGTH * max(1, round(scale * count / _ROUND_LENGTH))) for count in grid)
 
 
 def try_grid(spec: PointSpec, sample: Sample, grid: Shape) -> Trial | None:
     """Solve the first and the last load by each scheme. Return None if that tells nothing."""
-    small = trial_grid(grid)
+    # A path's error tells nothing of what is left of it, so it is followed to its end, on a smaller grid.
+    is_path = isinstance(spec.studies.tensor, Path)
+    small = trial_grid(grid, _MOST_ON_A_PATH if is_path else _MOST_VOXELS)
+    if is_path and len(spec.studies.blank()["stress"]) > _MOST_STEPS:
+        return None
     if spec.composition.is_field and small != grid:
         return None
     voxel_materials, composition = _small_cell(spec, sample, grid, small)
     loads, schemes = sorted({spec.options.loads[0], spec.options.loads[-1]}), spec.schemes(grid)
     set_up, spent, iterating, is_double = 0.0, 0.0, 0.0, False
-    solver = spec.studies.tensor.cell_solvers[spec.options.faces]
+    study = spec.studies.tensor
     for options in schemes:
-        timed = partial(_timed, partial(solver, voxel_materials, composition, options))
+        timed = partial(_timed, partial(study.open, voxel_materials, composition, options))
         # The first call loads the kernels.
-        timed(load_vector(loads[0], spec.physics), 0.0)
-        watches = [timed(load_vector(load, spec.physics), _SOLVE_SECONDS) for load in loads]
+        timed(study.loads[loads[0]], 0.0)
+        watches = [timed(study.loads[load], math.inf if is_path else _SOLVE_SECONDS) for load in loads]
         is_double = any(watch.is_double for watch in watches)
         set_up += min(watch.set_up for watch in watches)
-        iterating += statistics.mean(watch.seconds(options.residual or options.tolerance) for watch in watches)
+        iterating += statistics.mean(
+            watch.whole if is_path else watch.seconds(options.residual or options.tolerance) for watch in watches
+        )
         spent += sum(watch.set_up + watch.spent for watch in watches)
     if not iterating:
         return None
-    modelled = sum(costs.iterating_seconds(composition, options, small) for options in schemes)
+    modelled = sum(costs.iterating_seconds(composition, options, small, study) for options in schemes)
     set_up /= len(schemes) * costs.set_up_seconds(small)
     return Trial(set_up if small == grid else min(set_up, _SLOWEST_SET_UP), iterating / modelled, is_double, spent)
 
@@ -106,6 +113,10 @@ class _Stopwatch:
     def spent(self) -> float:
         """By the median, since a step may have compiled a kernel."""
         return len(self._steps) * statistics.median(self._steps or [0.0])
+
+    @property
+    def whole(self) -> float:
+        return sum(self._steps)
 
     def seconds(self, goal: float) -> float:
         """Return those of the whole iteration, with its first and its last step."""

@@ -95,6 +95,8 @@ class Service:
         ranks = ranks if ranks is None else whole_number("ranks", ranks, 1)
         if campaign._has_shapes:
             raise InputError("a service outlives this program, and its shapes. Name their kind, or run with cluster=.")
+        if any(callable(own.get("law")) for own in campaign._keys.get("materials", {}).values()):
+            raise InputError("a service outlives this program, and its functions. Name the law as 'file.py:function'.")
         folder = campaign._copy_inputs(Path(f"{Path(store).absolute()}.inputs") / uuid.uuid4().hex[:8])
         source = {"keys": campaign._keys, "folder": str(folder), "text": campaign._text}
         return self._ask("submit", **source, name=campaign.name, store=str(Path(store).absolute()), ranks=ranks)

@@ -20,13 +20,15 @@ from .key_names import toml_key
 from .materials import with_file
 from .microstructures import KINDS, Microstructure, open_microstructure
 from .microstructures.base import KeyPath
+from .own_laws import with_functions
 from .point_spec import MOST_SOLVES, Parameters, PointSpec
 from .recording import spelt_out
 from .schema import CampaignTable, MaterialTable, read_table
 
 # A run holds one lock, and so one open file, for each point.
 _MOST_POINTS = 256
-_CONSTANTS = [key for key in MaterialTable.model_fields if key not in ("voigt", "mandel", "flow")]
+_TERMS = ("shear_terms", "bulk_terms")
+_CONSTANTS = [key for key in MaterialTable.model_fields if key not in ("voigt", "mandel", "flow", *_TERMS)]
 _TENSORS = ("conductivity", "permeability", "thermal_expansion")
 
 
@@ -67,6 +69,7 @@ def make_campaign_spec(
     if not table.name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in table.name):
         raise InputError(f"name is {table.name!r}; it must be one line of printable text.")
     keys = table.model_dump()
+    keys["materials"] = with_functions(keys["materials"], folder)
     lists = {key_path: _values(key_path, values) for key_path, values in _lists(table)}
     if (count := math.prod(map(len, lists.values()))) > _MOST_POINTS:
         raise InputError(
@@ -126,6 +129,8 @@ def _lists(table: CampaignTable) -> Iterator[tuple[KeyPath, list[Any]]]:
         for key in _CONSTANTS if isinstance(material, dict) else ():
             if isinstance(value := material.get(key), list) and not any(isinstance(row, list) for row in value):
                 yield ("materials", phase, key), value
+    if isinstance(frequencies := table.solver.get("frequency"), list):
+        yield ("solver", "frequency"), frequencies
 
 
 def _values(key_path: KeyPath, values: list[Any]) -> list[float]:
@@ -155,10 +160,12 @@ def _with_values(keys: dict[str, Any], values: dict[KeyPath, float]) -> dict[str
 
 
 def _without_none(value: Any) -> Any:
-    """A Python caller may pass None for a default, which TOML has no word for."""
+    """A Python caller may pass None for a default, or a function, which TOML has no words for."""
     if isinstance(value, dict):
         return {key: _without_none(item) for key, item in value.items() if item is not None}
-    return value
+    if isinstance(value, list):
+        return list(map(_without_none, value))
+    return f"the function {getattr(value, '__name__', '')}" if callable(value) else value
 
 
 def _as_part(spec: PointSpec, text: str, points: int) -> PointSpec:

@@ -2,10 +2,13 @@
 
 from ...solver import InputError
 from ...solver.checks import whole_number
+from ...solver.paths.choices import PATH
+from ...solver.paths.legs import LoadPath
+from ...solver.paths.walk import FIELDS
 from ...solver.physics import Physics
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.options import fine_grid
-from ...solver.studies import study_facts, tensor_study
+from ...solver.studies import HARMONIC, study_facts, tensor_study
 from ...storage.key_names import key_name
 from .expectations import expectations
 from .grids import read_grids
@@ -16,7 +19,7 @@ from .point_spec import MOST_SOLVES, PointSpec
 from .schema import CampaignTable, OutputTable, inside, read_table
 from .solver_keys import scan_errors, solver_keys
 from .target_keys import control_count, read_target, require_tolerance
-from .tolerance import automatic_tolerance
+from .tolerance import automatic_tolerance, path_tolerance
 
 
 def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
@@ -28,28 +31,37 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     if reference_grid is not None:
         source.check_reference_grid(reference_grid)
 
-    tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions)
+    tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions, keys.frequency)
     physics = composition.physics
     physics.require_lengths(source.cell_size)
     choices = keys.choices_for(physics, expands=composition.expands)
-    output = output.model_copy(
-        update={"images": output.images and source.has_shapes, "quantities": _quantities(output, physics)}
+    facts = keys.lead or study_facts(composition, phases)
+    if PATH in facts:
+        facts = {PATH: {**facts[PATH], "legs": LoadPath.given(table.path, composition).keys()}}
+    study = tensor_study(physics, composition.conditions, facts)
+    kept = (
+        {"fields": "none"} if HARMONIC in facts else {"quantities": _quantities(output, physics, is_path=PATH in facts)}
     )
+    output = output.model_copy(update={"images": output.images and source.has_shapes, **kept})
 
     automatic = tuple(key for key, value in choices.items() if value == "auto" and key != "fft")
     automatic += ("faces",) if table.solver.get("faces", "auto") == "auto" else ()
     if "reference" not in automatic:
         choices["reference"] = read_material(choices["reference"], "solver.reference")
     counts = read_grids(table, source, reference_grid)
-    target = None if table.target is None else read_target(table.target, source, composition.conditions)
+    target = None if table.target is None else read_target(table.target, source, composition.conditions, keys.lead)
     if "tolerance" in automatic:
-        choices["tolerance"] = automatic_tolerance(source, composition, counts, target, choices)
+        choices["tolerance"] = (
+            path_tolerance(composition, target)
+            if PATH in facts
+            else automatic_tolerance(source, composition, counts, target, choices)
+        )
     with inside("solver"):
-        options = tensor_study(physics).options(composition, tuple(counts), **choices)
+        options = study.options(composition, tuple(counts), **choices)
     if target is not None:
         require_tolerance(target, options)
 
-    if max(counts.values()) * len(counts) * len(physics.components) > MOST_SOLVES:
+    if max(counts.values()) * len(counts) * len(study.loads) > MOST_SOLVES:
         raise InputError(f"realizations is {table.realizations}, which makes over {MOST_SOLVES:,} solves, the limit.")
     variants = () if scan_table is None else tuple(source.variants(scan_table))
     if variants and source.own_grid not in counts:
@@ -65,7 +77,7 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         options=options,
         automatic=automatic,
         output=output,
-        study_facts=study_facts(composition, phases),
+        study_facts=facts,
         target=target,
         controls=control_count(table, source, max(counts.values()), MOST_SOLVES),
         choices=choices,
@@ -81,10 +93,10 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     )
 
 
-def _quantities(output: OutputTable, physics: Physics) -> list[str]:
-    known = list(physics.fields)
+def _quantities(output: OutputTable, physics: Physics, *, is_path: bool) -> list[str]:
+    known = list(FIELDS if is_path else physics.fields)
     if "quantities" not in output.model_fields_set:
-        return list(physics.default_fields)
+        return list(FIELDS[1:] if is_path else physics.default_fields)
     if not output.quantities or not set(output.quantities) <= set(known):
         raise InputError(f"output.quantities is {output.quantities}; it must name one or more of {', '.join(known)}.")
     return [name for name in known if name in output.quantities]

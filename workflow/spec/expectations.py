@@ -20,6 +20,6 @@ def expectations(constituents: Constituents, composition: Composition) -> dict[s
 
     return {
         "bounds": {name: entry(matrix) for name, matrix in composition.bounds.items()},
-        "estimates": {name: entry(matrix) for name, matrix in constituents.estimates.items()},
+        "estimates": {name: entry(matrix) for name, matrix in constituents.estimates.items() if composition.bounds},
         "symmetry": symmetry and symmetry._asdict(),
     }

@@ -3,6 +3,7 @@
 from ...solver import InputError
 from ...solver.arrays import shape_text
 from ...solver.backend.machine import size_text
+from ...solver.paths.legs import LoadPath
 from ...solver.physics import physics_of
 from ...solver.scheme.solve_memory import least_bytes
 from ...solver.studies import tensor_study
@@ -35,9 +36,11 @@ def check_before_reading(table: CampaignTable, source: Microstructure, room: int
     choices = keys.choices_for(physics)
     if choices["tolerance"] == "auto":
         del choices["tolerance"]
+    if table.path is not None:
+        LoadPath.of(table.path, physics)
     with inside("solver"):
         physics.in_plane(keys.conditions.plane)
-        tensor_study(physics).check(**choices)
+        tensor_study(physics, facts=keys.lead).check(**choices)
     if room is not None and (needed := least_bytes(physics, finest, choices["precision"])) > room:
         cure = f"Use a coarser grid or a larger machine, or set {key_name('crop')}."
         raise InputError(

@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...solver import InputError
-from ...solver.materials import Material
+from ...solver.materials import Law, Material
+from ...solver.materials.vibrating import at_frequency
 from ...solver.physics import material_of
 from ...solver.physics.conditions import Conditions
 from ...solver.scheme.composition import Composition
+from ...solver.studies.harmonic import at_one_frequency
 from ...storage.key_names import key_name
 from ...storage.readers.material_table import MaterialRows, read_materials
 from .key_names import material_name, toml_key
 from .microstructures import Microstructure
 from .microstructures.image_labels import listing
 from .microstructures.phase_keys import assign
+from .own_laws import described
 from .schema import CampaignTable, MaterialTable, inside, read_table
 
 
@@ -44,7 +47,7 @@ def with_file(table: CampaignTable, folder: Path) -> tuple[CampaignTable, list[s
 
 def _rows(path: Path, table: CampaignTable) -> MaterialRows:
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return read_materials(path)
+        return read_materials(path, has_laws=table.path is not None)
     from ...storage.readers.orientations.damask import read_damask_materials
 
     if table.microstructure.get("kind") != "image" or "orientations" not in table.microstructure:
@@ -65,12 +68,18 @@ def materials_by_key(tables: Mapping[str, Any]) -> dict[str, Material]:
     return {key: read_material(table, material_name(key)) for key, table in tables.items()}
 
 
-def phase_materials(tables: Mapping[str, Any], source: Microstructure, conditions: Conditions) -> PhaseMaterials:
+def phase_materials(
+    tables: Mapping[str, Any], source: Microstructure, conditions: Conditions, frequency: float | None = None
+) -> PhaseMaterials:
     keys, unused = assign(tables, source.phases, source.phases_named)
     by_key = materials_by_key(tables)
+    tables = {
+        key: tables[key] | ({"law": described(own)} if isinstance(own, Law) else {}) for key, own in by_key.items()
+    }
+    by_key = by_key if frequency is None else at_frequency(by_key, frequency)
     materials: dict[Hashable, Material] = source.oriented({phase: by_key[key] for phase, key in keys.items()})
     composition = source.composition(materials, conditions)
-    warnings = []
+    composition, warnings = composition if frequency is None else at_one_frequency(composition), []
     if unused and source.own_grid is not None:
         warnings.append(
             f"There is a material for {listing(unused)}, which no voxel has. The labels are {listing(source.phases)}."

@@ -9,13 +9,12 @@ from typing import Any, cast
 from ...solver.arrays import Shape
 from ...solver.geometry.connectivity.survey import PhaseShape
 from ...solver.materials import Material
-from ...solver.mixing import MIXING_RULES
 from ...solver.mixing.voxel_materials import VoxelMaterials
 from ...solver.physics import Physics
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
-from ...solver.scheme.options import TOLERANCE, Options, load_vector
-from ...solver.studies import Facts, Studies, tensor_study
+from ...solver.scheme.options import TOLERANCE, Options
+from ...solver.studies import Facts, Studies
 from ...solver.studies.base import Cases
 from ...storage.store.layout import cell_name
 from .cells import LargerCell
@@ -117,7 +116,7 @@ class PointSpec:
     def reads_images(self) -> bool:
         """Whether a solve takes its voxels from the store. Their fractions are all that is there."""
         composition = self.composition
-        needs_geometry = self.mixes and MIXING_RULES[self.options.mixing].needs_geometry
+        needs_geometry = self.mixes and self.studies.tensor.needs_geometry(self.options)
         needs_geometry |= composition.is_turned or composition.expands or composition.has_resistance
         return self.output.images and not needs_geometry and self.options.start == "zero"
 
@@ -131,7 +130,7 @@ class PointSpec:
 
     def _composition_of(self, realization: int) -> Composition:
         """Each of several files has bounds of its own."""
-        if len(fractions := self.microstructure.file_fractions) < 2:
+        if len(fractions := self.microstructure.file_fractions) < 2 or not self.composition.bounds:
             return self.composition
         return dataclasses.replace(
             self.composition,
@@ -149,13 +148,26 @@ class PointSpec:
         options, kept = self.options, list(loads) if realization is not None and self.keeps_field(realization) else []
         is_automatic, is_image = "tolerance" in self.automatic, self.composition.own_grid is not None
         is_rough = is_automatic and is_image and self.target is None and options.tolerance > TOLERANCE
-        if is_automatic and (kept or self.output.fields == "all" or (realization == 0 and not is_rough)):
+        if (
+            is_automatic
+            and not self.studies.tensor.stands_alone
+            and (kept or self.output.fields == "all" or (realization == 0 and not is_rough))
+        ):
             options = dataclasses.replace(options, tolerance=min(options.tolerance, TOLERANCE))
         kept += [load for load, _ in self.case_fields.values() if self.physics.components[0] in kept]
-        gradients = {load: load_vector(load, self.physics) for load in loads}
+        gradients = {load: self.studies.tensor.loads[load] for load in loads}
         composition = self.composition if realization is None else self._composition_of(realization)
         sides = _ROUGHER_SIDES * self.options.tolerance if is_rough else 0.0
-        return Cases(source, grid, composition, options, gradients, kept, side_tolerance=sides)
+        return Cases(
+            source,
+            grid,
+            composition,
+            options,
+            gradients,
+            kept,
+            side_tolerance=sides,
+            is_among_first=realization in (0, 1),
+        )
 
     def schemes(self, grid: Shape) -> list[Options]:
         """Return those that one load goes through, in turn. Its own is the last."""
@@ -229,9 +241,10 @@ class PointSpec:
     def _with_faces(self, faces: str) -> "PointSpec":
         source, conditions = self.microstructure, dataclasses.replace(self.composition.conditions, faces=faces)
         composition = source.composition(dict(zip(source.phases, self.phases, strict=True)), conditions)
+        composition = composition if self.composition.bounds else dataclasses.replace(composition, bounds={})
         stopping = {"tolerance": self.options.tolerance, "precision": self.options.precision}
         with inside("solver"):
-            options = tensor_study(self.physics).options(composition, self.grids, **self.choices | stopping)
+            options = self.studies.tensor.options(composition, self.grids, **self.choices | stopping)
         return dataclasses.replace(
             self,
             composition=composition,

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...solver.scheme.auto import guaranteed_bound
 from ...solver.scheme.fitness import leanings, resisting_surface
+from ...solver.studies.path import Path
 from ...solver.tensors.tables import is_zero
-from ...storage.store.layout import Layout, OutputArray
+from ...storage.store.layout import FrameArray, Layout, OutputArray
 from .grids import fineness
 from .lengths import pore_space
 from .point_spec import PointSpec
@@ -105,6 +106,8 @@ def _fitness(spec: PointSpec) -> dict[str, Any]:
 
 def layout_of(spec: PointSpec) -> Layout:
     source, outputs = spec.microstructure, spec.studies.outputs.items()
+    study = spec.studies.tensor
+    frames = len(study.path.frames) * spec.keeps_field(0) if isinstance(study, Path) else None
     own: dict[str, Any] = {"spheres": None, "sphere_phase": ""}
     own |= source.layout_keys(keeps_packings=spec.output.packings)
     return Layout(
@@ -114,13 +117,17 @@ def layout_of(spec: PointSpec) -> Layout:
         phases=tuple(map(str, source.phases)),
         cell_size=tuple(source.cell_size.tolist()),
         images=spec.output.images,
-        fields=spec.output.fields != "none",
+        fields=spec.output.fields != "none" and study.has_fields,
+        own_loads=() if frames is None else tuple(study.loads),
+        frames=tuple(FrameArray(name, frames, name == "plastic_strain") for name in spec.output.quantities)
+        if frames
+        else (),
         all_fields=spec.output.fields == "all",
         quantities=tuple(spec.output.quantities),
-        histories=True,
+        histories=frames is None,
         outputs=tuple(
-            OutputArray(name, tuple((axis, tuple(labels)) for axis, labels in axes.items()), last)
-            for name, (axes, last) in outputs
+            OutputArray(name, tuple((axis, tuple(labels)) for axis, labels in axes.items()), last, survives)
+            for name, (axes, last, survives) in outputs
         ),
         case_fields=tuple(spec.case_fields),
         controls=spec.controls,

@@ -46,6 +46,10 @@ class CampaignTable(Table):
     """A table for each phase: its material."""
     materials_file: str | None = None
     """A CSV file of materials or DAMASK's `material.yaml`, relative to the campaign file."""
+    path: list[Any] | None = None
+    """A table `[[path]]` for each leg of a load path. The campaign then gives a curve in place of A*. A leg ends at the
+    mean strains and stresses that it names, as in `strain_xx = 0.02`, and is free of stress in the other components.
+    `temperature` is the change since the start, `time` how long the leg takes, and `steps` a number of equal ones."""
     solver: dict[str, Any] = {}
     """A table: how each load is solved."""
     output: dict[str, Any] = {}
@@ -95,6 +99,28 @@ class MaterialTable(Table):
     """For an orthorhombic crystal."""
     thermal_expansion: Any = None
     """For a solid: the free strain per degree, as a number or a 3 × 3 matrix. All phases but voids need it, or none."""
+    yield_stress: float | None = None
+    """It makes an isotropic solid plastic. It is that of a tensile test, and 0 for pure creep."""
+    hardening: Any = None
+    """The slope dσy/dp, rows of [p, σy], or `{law = "voce", saturation_stress = 300, rate = 20}`. The default is 0."""
+    kinematic_hardening: float | None = None
+    """Prager's modulus."""
+    compressive_yield_stress: float | None = None
+    """Above `yield_stress`, it gives Drucker and Prager's criterion."""
+    creep_coefficient: float | None = None
+    """A in dp/dt = A (σ − σy)ⁿ."""
+    creep_exponent: float | None = None
+    """n, which is at least 1."""
+    shear_terms: Any = None
+    """It makes an isotropic solid viscoelastic: rows of [g, τ], each a share of the shear modulus and its time."""
+    bulk_terms: Any = None
+    """Likewise for the bulk modulus."""
+    law: Any = None
+    """Your own law, in place of all moduli: `"file.py:function"`, relative to the campaign file. That file is run."""
+    state: dict[str, Any] | None = None
+    """For a `law`: the first value of each of its variables."""
+    constants: dict[str, Any] | None = None
+    """For a `law`: further keywords of its function."""
     interface_resistance: float | None = None
     """For conduction: the step in temperature per unit of flux across the surface between this phase and any other.
     Those of two phases add. It is in the unit of the cell's lengths, over a conductivity."""
@@ -158,8 +184,12 @@ class SolverTable(Table):
     `{strain_xx = 0.01, stress_yy = 5}`, or likewise `gradient_x` and `flux_x`. The others are free of stress or flux.
     If the materials expand, `temperature` adds a change of that. It is put together from unit loads, so a resumed
     campaign may change it."""
+    frequency: Any = None
+    """In cycles per unit of time. The campaign then gives the complex moduli. A list is a sweep."""
+    tangent: bool = False
+    """On a path: whether to work out the effective tangent of each step too."""
     max_iterations: int = MAX_ITERATIONS
-    """A solve that needs more iterations fails."""
+    """A solve that needs more iterations fails. On a path, it is for one step."""
     bracket: Any = "auto"
     """Whether to add a softer and a stiffer solve, which enclose A* and so give a grid error on one grid. `"auto"` adds
     them for images and fields, and for overlapping spheres that carry the load."""
@@ -175,7 +205,8 @@ class OutputTable(Table):
     quantities: list[str] = ["polarization"]
     """Which fields to keep: `"polarization"`, `"corrector"`, and `"strain"` and `"stress"` or `"gradient"` and
     `"flux"`. Flow has `"velocity"` and `"pressure"` instead, and keeps both by default. If the materials expand,
-    `"stress"` also keeps that under a change of temperature."""
+    `"stress"` also keeps that under a change of temperature. A path has `"strain"`, `"stress"` and
+    `"plastic_strain"`, and keeps the last two by default, at up to 24 steps."""
 
 
 class TargetTable(Table):
@@ -186,6 +217,9 @@ class TargetTable(Table):
     cell_bias: bool = False
     """Whether to aim at the infinite medium. Larger cells are then added, which correct the bias of the cell, and what
     is left of it counts as a third error."""
+    aim: Literal["curve", "proof_stress", "ends"] | None = None
+    """On a path: the whole `"curve"` relative to its peak, which is the default, the `"proof_stress"`, or the values at
+    the `"ends"` of the legs, each relative to itself."""
 
 
 class ScanErrorsTable(Table):
@@ -264,7 +298,7 @@ def inside(key_path: str) -> Iterator[None]:
 
 def _as_matrix(constant: Any) -> Any:
     """A campaign would take one value per axis for a sweep."""
-    return np.diag(constant).tolist() if np.ndim(constant) == 1 else constant
+    return np.diag(constant).tolist() if isinstance(constant, list) and np.ndim(constant) == 1 else constant
 
 
 def plain_data(value: Any) -> Any:

@@ -6,9 +6,12 @@ from ...solver import InputError
 from ...solver.cell.mixed_loads import MixedLoad
 from ...solver.checks import finite_number
 from ...solver.errors import BadValueError
+from ...solver.materials.vibrating import checked_frequency
+from ...solver.paths.choices import PATH
 from ...solver.physics import Physics
 from ...solver.physics.conditions import Conditions
 from ...solver.scheme.wishes import wished_faces
+from ...solver.studies import HARMONIC
 from ...storage.key_names import key_name
 from .schema import CampaignTable, ScanErrorsTable, SolverTable, inside, read_table
 
@@ -20,6 +23,12 @@ class SolverKeys(NamedTuple):
     load: dict[str, Any] | None
     choices: dict[str, Any]
     """All the others."""
+    lead: dict[str, dict[str, Any]]
+    """The facts of a study that is asked for in place of A*."""
+
+    @property
+    def frequency(self) -> float | None:
+        return self.lead.get(HARMONIC, {}).get("frequency")
 
     def choices_for(self, physics: Physics, *, expands: bool = True) -> dict[str, Any]:
         """Return them with the unit loads that `load` is made of."""
@@ -39,7 +48,23 @@ def solver_keys(table: CampaignTable) -> SolverKeys:
         faces = "scan"
     with inside("solver"):
         conditions = Conditions(wished_faces(faces, choices), choices.pop("plane"))
-    return SolverKeys(conditions, choices.pop("load"), choices)
+    lead = _lead(table, choices.pop("frequency"), tangent=choices.pop("tangent"))
+    for name in lead:
+        for key, value in ("solver.load", choices["load"]), (key_name("scan_errors"), scan_errors(table)):
+            if value is not None:
+                raise InputError(f"{key} does not go with a {'path' if name == PATH else 'frequency'}. Leave it out.")
+    return SolverKeys(conditions, choices.pop("load"), choices, lead)
+
+
+def _lead(table: CampaignTable, frequency: object, *, tangent: bool) -> dict[str, dict[str, Any]]:
+    if table.path is not None and frequency is not None:
+        raise InputError("a path and a frequency are two campaigns. Give one of them.")
+    if table.path is not None:
+        return {PATH: {"legs": table.path, "tangent": tangent}}
+    with inside("solver"):
+        if tangent:
+            raise BadValueError("tangent is for a path. Without one, A* is the tangent.")
+        return {} if frequency is None else {HARMONIC: {"frequency": checked_frequency(frequency)}}
 
 
 def scan_errors(table: CampaignTable) -> ScanErrorsTable | None:

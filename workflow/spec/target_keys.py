@@ -1,8 +1,11 @@
 """The keys that buy precision: the table [target], and `controls`."""
 
+from collections.abc import Collection
+
 from ...solver import InputError
 from ...solver.checks import finite_number, positive_number, whole_number
 from ...solver.errors import BadValueError
+from ...solver.paths.choices import PATH
 from ...solver.physics.conditions import Conditions
 from ...solver.scheme.options import Options
 from .microstructures import Microstructure
@@ -11,13 +14,17 @@ from .schema import CampaignTable, TargetTable, inside, read_table
 _TARGET_OVER_TOLERANCE = 10
 
 
-def read_target(data: object, source: Microstructure, conditions: Conditions) -> TargetTable:
+def read_target(data: object, source: Microstructure, conditions: Conditions, lead: Collection[str]) -> TargetTable:
     target = read_table(TargetTable, data, "target")
     with inside("target"):
         if not 0 < finite_number("relative_error", target.relative_error) < 1:
             raise BadValueError(f"relative_error is {target.relative_error}; it must lie between 0 and 1: 1 % is 0.01.")
         if target.core_hours is not None:
             positive_number("core_hours", target.core_hours)
+        if target.aim is not None and PATH not in lead:
+            raise BadValueError("aim is for a path. Without one, a target aims at the moduli.")
+        if target.cell_bias and lead:
+            raise BadValueError("cell_bias is for a real A*. For the bias of a cell, sweep the count.")
         if target.cell_bias and not source.can_grow:
             raise BadValueError("cell_bias needs a random microstructure that Lippmann makes, so that it can grow.")
         if target.cell_bias and conditions.has_plates:

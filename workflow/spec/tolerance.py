@@ -21,6 +21,7 @@ _SAMPLING_ERROR, _GRID_ERROR = 0.2, 2.0
 # At a high contrast, an image's interval is seldom narrower than this, times the share of its corners on a surface.
 # Necks and struts that bend between pores make it wider.
 _WIDTH, _WIDTH_IF_BENDING, _LOOSEST_OF_IMAGES = 0.4, 1.5, 1e-2
+_OF_ROUGH_PATHS = 5e-4
 
 
 def automatic_tolerance(
@@ -49,6 +50,12 @@ def automatic_tolerance(
     per_diameter = source.length_scale * (finest / source.cell_size).max()
     errors = _SAMPLING_ERROR / math.sqrt(source.particle_count * max(counts.values())) + _GRID_ERROR / per_diameter**2
     return _rounded_down(float(np.clip(_SHARE * errors * _spread(composition), TOLERANCE, _LOOSEST)))
+
+
+def path_tolerance(composition: Composition, target: TargetTable | None) -> float:
+    """The band of an image is wide, and beside voids each digit is dear."""
+    usual = _OF_ROUGH_PATHS if composition.own_grid is not None or composition.has_voids else TOLERANCE
+    return usual if target is None else min(usual, _rounded_down(_SHARE * target.relative_error))
 
 
 def _spread(composition: Composition) -> float:

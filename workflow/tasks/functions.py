@@ -16,7 +16,7 @@ import numpy as np
 
 from ...solver.arrays import Floats, Region, Shape
 from ...solver.backend.parallel.decomposition import own_region, share
-from ...solver.cell.base import CellSolver
+from ...solver.cell.base import CellSolver, Frames
 from ...solver.cell.solution import LoadFields
 from ...solver.geometry.bodies.voxels import BodyVoxels
 from ...solver.mixing.voxel_materials import MaterialsOfPhases, VoxelMaterials
@@ -115,11 +115,12 @@ def solve(
     cases = spec.cases(key.grid, loads, key.realization, partial(inputs.voxel_materials, key, packing))
     found, ranks = solve_studies(spec.studies, cases, host), 1 if context.comm is None else context.comm.Get_size()
     seconds, steps, outcomes = host.watcher.seconds / len(loads), iter(host.watcher.history), []
+    has_history = not key.realization and layout_of(spec).histories
     for solution, record in ((own.solution, own.record) for own in found.values()):
         count, error = solution.iterations, solution.error
         own = steps if len(loads) == 1 else islice(steps, max(count - 1, 0))
-        history = None if key.realization else np.array([*own, (count, error)])
-        outcomes.append(Outcome(record, count, error, seconds, ranks, history=history))
+        history = np.array([*own, (count, error)]) if has_history else None
+        outcomes.append(Outcome(record, count, error, seconds, ranks, solution.cause, history))
     return outcomes
 
 
@@ -133,6 +134,7 @@ class _TaskHost(Host):
         checkpoint = Checkpoint(self._store, key) if loads == 1 else None
         self.watcher = Checkpointer(checkpoint, region, context, inputs.checkpoint_interval)
         self._may_keep_cell = context.comm is None and cores == 1 and loads == 1
+        self.frames = Frames(inputs.spec.output.quantities, self._keep_frame)
 
     def stage(self, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
         # The next load's stages need the memory.
@@ -152,6 +154,11 @@ class _TaskHost(Host):
             arrays.append((VoxelArray.field(self._store, name, *place, spec.physics.components.index(load)), name))
         for array, name in arrays:
             write_field(array, region, *fields.unscaled(spec.physics.fields[name].attribute), self.comm)
+
+    def _keep_frame(self, frame: int, region: Region, fields: dict[str, Floats]) -> None:
+        for name, values in fields.items():
+            array = VoxelArray.field(self._store, name, self._key.grid, self._key.realization, frame)
+            write_field(array, region, values, np.ones(()), self.comm)
 
 
 def solve_ahead(
@@ -180,7 +187,7 @@ def reduce(inputs: PointInputs, context: TaskContext) -> SolveTable | None:
     while time.monotonic() < deadline and not context.must_stop():
         table = SolveTable(StoreReader(plain(inputs.store())), inputs.spec.parameters)
         if table.store.layout == layout_of(inputs.spec) and table.is_finished:
-            _ = table.budget  # here, so that the driver need not work it out
+            _ = table.any_budget  # here, so that the driver need not work it out
             return table
         time.sleep(0.02)
     return None

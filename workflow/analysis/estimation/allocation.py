@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....solver.arrays import Floats, Shape
-from .budget import ErrorBudget
+from .answers import Budget
 from .ensemble import Stage
 from .infinite_medium import InfiniteMedium
 
 Counts = dict[Stage, int]
 
-BUDGET, FAILURES, FILES, TOLERANCE = "budget", "failures", "files", "tolerance"
+BUDGET, FAILURES, FILES = "budget", "failures", "files"
 
 # A campaign that may stop on fewer stops when its scatter is small by chance, and its intervals are too short.
 _FEWEST, _FEWEST_ON_THE_COARSEST = 8, 32
@@ -47,26 +47,26 @@ class _Refinement(NamedTuple):
     """By how much it should lower the errors that sampling cannot."""
 
 
-def achieved(budget: ErrorBudget | None) -> float:
+def achieved(budget: Budget | None) -> float:
     """Return the largest relative error of the headline quantities, or NaN if an error is not known."""
-    if budget is None or (budget.ensemble.geometry.random and budget.levels.counts.min() < 2):
+    if budget is None or not budget.headline or (budget.ensemble.geometry.random and budget.levels.counts.min() < 2):
         return math.nan
-    return float(np.max([budget.answers[name].relative_error for name in budget.ensemble.headline]))
+    return float(np.max([budget.answers[name].relative_error for name in budget.headline]))
 
 
-def iteration_error(budget: ErrorBudget) -> float:
+def iteration_error(budget: Budget) -> float:
     """Return the iterations' part of what is `achieved`."""
-    answers = [budget.answers[name] for name in budget.ensemble.headline]
+    answers = [budget.answers[name] for name in budget.headline]
     return max(answer.relative(answer.iteration_error) for answer in answers)
 
 
-def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means: Means) -> tuple[Counts, str | None]:
+def next_round(budget: Budget | None, counts: Counts, target: float, means: Means) -> tuple[Counts, str | None]:
     """Return the counts to go on with. If they are `counts`, the target is met or the limit beside them is reached.
 
     Each cell's `counts` go from coarse to fine, and all their tasks have ended. So their order of finishing plays no
     part.
     """
-    if budget is None or _has_failed(budget, counts):
+    if budget is None or not budget.headline or _has_failed(budget, counts):
         return counts, FAILURES
     is_random = budget.ensemble.geometry.random
     if is_random and (enough := _enough(budget, counts, means)) != counts:
@@ -74,8 +74,8 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     if achieved(budget) <= target:
         return counts, None
     if iteration_error(budget) > target / 2:
-        return counts, TOLERANCE
-    answers = [budget.answers[name] for name in budget.ensemble.headline]
+        return counts, budget.iteration_limit
+    answers = [budget.answers[name] for name in budget.headline]
     allowed = target * np.abs([answer.value for answer in answers])
     fixed, refinements = _refinements(budget)
     added, gain = refinements[0]
@@ -105,13 +105,13 @@ def next_round(budget: ErrorBudget | None, counts: Counts, target: float, means:
     return _affordable(counts, sampler.reach(allowed / 2)[0], means)[0], limit
 
 
-def _has_failed(budget: ErrorBudget, counts: Counts) -> bool:
+def _has_failed(budget: Budget, counts: Counts) -> bool:
     """Whether over half of the realizations on some cell's finest grid are not usable."""
     finest, usable = {stage.scale: stage for stage in counts}, budget.stage_counts()
     return any(2 * usable.get(stage, 0) < counts[stage] for stage in finest.values())
 
 
-def _enough(budget: ErrorBudget, counts: Counts, means: Means) -> Counts:
+def _enough(budget: Budget, counts: Counts, means: Means) -> Counts:
     """Return the least with which the errors can be trusted."""
     if isinstance(budget, InfiniteMedium) and len(budget.cells) == 1 and len(budget.grids) > 1:
         counts = counts | {stage: counts.get(stage, 1) for stage in _larger_cell(budget)}
@@ -134,9 +134,9 @@ def _larger_cell(budget: InfiniteMedium) -> list[Stage]:
     return largest.ensemble.stages([geometry.enlarged(grid, 2) for grid in largest.grids[:2]], 2 * largest.scale)
 
 
-def _refinements(budget: ErrorBudget) -> tuple[Floats, list[_Refinement]]:
+def _refinements(budget: Budget) -> tuple[Floats, list[_Refinement]]:
     """Return the headline's errors that sampling cannot lower, and the ways to lower them: a finer grid first."""
-    names, geometry = budget.ensemble.headline, budget.ensemble.geometry
+    names, geometry = budget.headline, budget.ensemble.geometry
     fixed = np.array([budget.answers[name].grid_error for name in names])
     # A grid twice as fine at least halves the grid error.
     found = [_Refinement([Stage(_finer(budget.grids[-1], budget))], fixed / 2)]
@@ -156,7 +156,7 @@ def _refinements(budget: ErrorBudget) -> tuple[Floats, list[_Refinement]]:
     return fixed, found
 
 
-def _finer(grid: Shape, budget: ErrorBudget) -> Shape:
+def _finer(grid: Shape, budget: Budget) -> Shape:
     geometry = budget.ensemble.geometry
     is_flat = [geometry.voxels is not None or axis == geometry.uniform_axis for axis in range(len(grid))]
     return tuple(count if count == 1 and flat else 2 * count for count, flat in zip(grid, is_flat, strict=True))
@@ -171,9 +171,9 @@ def _nested(counts: Counts) -> Counts:
 
 
 class _Sampler:
-    def __init__(self, budget: ErrorBudget, counts: Counts, means: Means) -> None:
+    def __init__(self, budget: Budget, counts: Counts, means: Means) -> None:
         self._counts, usable = counts, budget.stage_counts()
-        self._stages, self._errors = list(usable), budget.forecast(budget.ensemble.headline)
+        self._stages, self._errors = list(usable), budget.forecast(budget.headline)
         self._costs = np.array([means.cost(stage) for stage in self._stages])
         scales, index = np.array([stage.scale for stage in self._stages]), np.arange(len(usable))
         self._needs = (scales[:, None] == scales) & (index <= index[:, None])

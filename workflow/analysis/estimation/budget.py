@@ -6,72 +6,33 @@ its trend and from any bracket, and its grid error reaches both ends of that.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from ....solver.arrays import Floats, unit_for
 from . import trends
+from .answers import Answer, Budget
 from .beyond_voxels import face_margins
 from .enclosure import Enclosure, bracket_enclosures, classical_enclosure, widened
-from .ensemble import Ensemble, Stage
-from .extrapolation import Limit, extrapolate, refining, spacing
-from .levels import Levels, Mask, SampledMeans, half_widths
+from .ensemble import Ensemble
+from .extrapolation import Limit, extrapolate, refining
 
 # The voxels' fractions miss those of spheres by this much, and with them the bounds of Reuss and Voigt.
 _SLACK_OF_FRACTIONS = 1e-3
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
-class Answer:
-    """Errors are half-widths. What is not known is NaN."""
-
-    value: float
-    sampling_error: float
-    grid_error: float
-    iteration_error: float
-    """A part of `grid_error`."""
-    order: float
-    weights: Floats
-    """[grid, quantity]: the gradient of `value` by the means."""
-    note: str | None = None
-    """Why there is no grid error."""
-    floor: float = -math.inf
-    ceiling: float = math.inf
-    """By the bounds and the bracket."""
-    cell_error: float = 0.0
-    """What is left of the cell's bias, if the value is that of the infinite medium."""
-
-    @property
-    def relative_error(self) -> float:
-        """Of all errors together. One microstructure has no sampling error."""
-        return self.relative(self.grid_error + self.cell_error + np.nan_to_num(self.sampling_error))
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The value ± all errors, cut at the floor and the ceiling."""
-        error = self.grid_error + self.cell_error + np.nan_to_num(self.sampling_error)
-        low, high = np.maximum(self.value - error, self.floor), np.minimum(self.value + error, self.ceiling)
-        return np.minimum(low, self.value), np.maximum(high, self.value)
-
-    def relative(self, error: float) -> float:
-        return error / abs(self.value) if self.value else math.inf if error > 0 else error
-
-
-class ErrorBudget:
-    """It needs one usable realization. All its numbers are in `unit`, so that their squares stay in range."""
+class ErrorBudget(Budget):
+    """All its numbers are in `unit`, so that their squares stay in range."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self.ensemble, chain = ensemble, shared_grids(ensemble.usable)
-        self.grids = [ensemble.grids[index] for index in chain]
-        self.h = np.array([spacing(grid, self.grids[-1]) for grid in self.grids])
-        self.usable = ensemble.usable[:, chain]
+        super().__init__(ensemble, ensemble.usable)
+        chain = self.chain
         self.unit = unit_for(np.abs(np.nan_to_num(ensemble.tensors[:, chain][self.usable])))
         self.names = list(ensemble.readouts)
         self.values, errors = self.read(ensemble, chain)
-        self.levels: SampledMeans = self._sampled()
+        self.levels = self._sampled()
         self._fitted = refining(self.grids)
         self._iteration_errors = errors[self._fitted].max(axis=0)
         self._face_margins = face_margins(ensemble, chain[-1]) / self.unit
@@ -98,18 +59,6 @@ class ErrorBudget:
         columns = np.nan_to_num(ensemble.iteration_errors[:, chain], posinf=0) * np.abs(tensors).max(axis=2)
         errors = (columns.sum(axis=0) / usable.sum(axis=0)[:, None]) @ np.abs(readouts).sum(1).T
         return np.tensordot(tensors, readouts, ((2, 3), (1, 2))), errors
-
-    def stage_counts(self) -> dict[Stage, int]:
-        """Return the usable realizations of each stage."""
-        return dict(zip(self.ensemble.stages(self.grids), self._sampled(0).stage_counts.tolist(), strict=True))
-
-    def forecast(self, names: list[str]) -> Callable[[Floats], Floats]:
-        """Return the sampling errors of some answers, as a function of the realizations of each stage."""
-        variances = self._sampled(0).forecast(np.array([self.answers[name].weights for name in names]))
-        return lambda counts: half_widths(*variances(counts))
-
-    def _sampled(self, base: int | None = None) -> Levels:
-        return Levels(self.values, self.usable, base, self.ensemble.controls)
 
     def weights(self, name: str, by_grid: Mapping[int, float]) -> Floats:
         weights = np.zeros(self.levels.means.shape)
@@ -250,14 +199,3 @@ def _share_within(start: Floats, end: Floats, floors: Floats, ceilings: Floats) 
     # What moves by no more than rounding must not hold the others back.
     moves = np.abs(way) > _ROUNDING
     return float(np.clip((room[moves] / way[moves]).min(initial=1), 0, 1))
-
-
-def shared_grids(usable: Mask) -> list[int]:
-    """Return the grids that share enough realizations with the next: two, unless no grid has two."""
-    counts = usable.sum(axis=0)
-    enough = min(counts.max(), 2)
-    chain = [int(np.flatnonzero(counts >= enough)[-1])]
-    for index in reversed(range(chain[0])):
-        if (usable[:, index] & usable[:, chain[0]]).sum() >= enough:
-            chain.insert(0, index)
-    return chain

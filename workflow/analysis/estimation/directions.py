@@ -10,7 +10,8 @@ from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ....solver.physics.symmetry import Symmetry
-from .budget import Answer, ErrorBudget
+from .answers import Answer
+from .budget import ErrorBudget
 from .enclosure import Enclosure
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ....solver.physics.symmetry import ANISOTROPIC, ISOTROPIC, Symmetry
 from ..statistics import as_json
-from .budget import Answer, ErrorBudget
+from .answers import Answer
+from .budget import ErrorBudget
 from .directions import carried_answer, finest_constant
 from .ensemble import Ensemble
 from .infinite_medium import InfiniteMedium

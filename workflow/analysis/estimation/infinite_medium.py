@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....solver.arrays import Floats, Shape
-from .budget import ErrorBudget, shared_grids
+from .answers import shared_grids
+from .budget import ErrorBudget
 from .enclosure import Enclosure
 from .ensemble import Ensemble, Stage
 from .levels import Combined, Levels, half_widths

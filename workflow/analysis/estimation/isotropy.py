@@ -10,7 +10,8 @@ import scipy
 from ....solver.arrays import Floats
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ..statistics import CONFIDENCE
-from .budget import Answer, ErrorBudget
+from .answers import Answer
+from .budget import ErrorBudget
 
 _STEP = 1e-6
 

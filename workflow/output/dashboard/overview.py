@@ -35,7 +35,9 @@ def _running_means(solves: SolveTable, grid: int, symmetry: Symmetry) -> dict[st
     """Return the statistic of the first n realizations, for the material's constants or else for one diagonal entry."""
     tensors, physics = solves.tensors[solves.usable[:, grid], grid], solves.physics
     labels = symmetry.labels(physics)
-    if solves.ensemble.has_moduli:
+    if solves.path is not None:
+        samples = {"proof stress": solves.records["readings"][solves.usable[:, grid], grid, 1, 0]}
+    elif solves.ensemble.has_moduli:
         samples = constant_samples(physics, symmetry, tensors) or physics.isotropic_part(tensors)
     else:
         load, place = solves.loads[-1], solves.load_places[-1]

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 
 from ....solver.arrays import Floats
+from ....solver.paths.legs import LoadPath
 from ....solver.physics.effective_tensor import EffectiveTensor
 from ....solver.physics.symmetry import Symmetry, shared_symmetry
+from ....solver.studies.path import READINGS
 from ....storage.store.layout import Status, grid_name
 from ...analysis.solve_table import STATUS_NAMES, UNPLANNED, SolveTable
 from ...analysis.unmeasured import unmeasured_entries
@@ -44,27 +46,45 @@ def _point_dataset(solves: SolveTable, symmetry: Symmetry) -> xarray.Dataset:
     import xarray
 
     physics, by_solve, done = solves.physics, ("realization", "grid", "load"), solves.status == Status.DONE
-    variables: dict[str, Any] = {"tensor": (("realization", "grid", "row", "column"), solves.tensors.copy())}
-    for name, values in physics.isotropic_part(solves.tensors).items():
-        variables[name] = (by_solve[:2], values, {"long_name": f"{physics.label(name)} of the isotropic part"})
-    variables |= {name: (by_solve[:2], values) for name, values in _constants(solves, symmetry).items()}
+    variables, entries = _of_tensors(solves, symmetry) if solves.path is None else _of_curves(solves, solves.path)
     variables |= {name: (by_solve, np.where(done, solves.table[name], np.nan)) for name in _MEASURES}
-    entries: dict[str, Any] = {}
-    for study in solves.studies.others:
-        for key, (values, labels) in study.quantities(solves.records).items():
-            axis = () if isinstance(labels, str) else (study.entry_axis or f"{key}_entry",)
-            variables[key] = ((*by_solve[:2], *axis), values)
-            entries |= {name: list(labels) for name in axis}
     variables["status"] = (by_solve, np.array(STATUS_NAMES)[solves.status])
     variables["cause"] = (by_solve, solves.table["cause"].astype(object))
     coordinates = entries | {
         "realization": np.arange(len(solves.tensors)),
         "grid": list(map(grid_name, solves.grids)),
-        "row": list(physics.components),
-        "column": list(physics.components),
         "load": solves.loads,
     }
     return xarray.Dataset(variables, coordinates, {"name": solves.campaign["name"], "physics": physics.name})
+
+
+def _of_tensors(solves: SolveTable, symmetry: Symmetry) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the variables, and the coordinates that only they have."""
+    physics, by_cell = solves.physics, ("realization", "grid")
+    variables: dict[str, Any] = {"tensor": ((*by_cell, "row", "column"), solves.tensors.copy())}
+    for name, values in physics.isotropic_part(solves.tensors).items():
+        variables[name] = (by_cell, values, {"long_name": f"{physics.label(name)} of the isotropic part"})
+    variables |= {name: (by_cell, values) for name, values in _constants(solves, symmetry).items()}
+    entries: dict[str, Any] = {axis: list(physics.components) for axis in ("row", "column")}
+    for study in solves.studies.others:
+        for key, (values, labels) in study.quantities(solves.records).items():
+            axis = () if isinstance(labels, str) else (study.entry_axis or f"{key}_entry",)
+            variables[key] = ((*by_cell, *axis), values)
+            entries |= {name: list(labels) for name in axis}
+    return variables, entries
+
+
+def _of_curves(solves: SolveTable, path: LoadPath) -> tuple[dict[str, Any], dict[str, Any]]:
+    by_cell, variables, entries = ("realization", "grid"), dict[str, Any](), dict[str, Any]()
+    for name, output in solves.studies.outputs.items():
+        if name in ("strain", "stress", "phase_stress", "tangent"):
+            variables[name] = ((*by_cell, *output.axes), solves.records[name][..., 0])
+            entries |= {axis: list(labels) for axis, labels in output.axes.items()}
+    variables |= {name: (by_cell, solves.records["readings"][:, :, index, 0]) for index, name in enumerate(READINGS)}
+    along = {"time": path.times(path.stations), "temperature": path.temperatures(path.stations)}
+    return variables, entries | {"step": np.arange(len(path.stations))} | {
+        name: ("step", own) for name, own in along.items()
+    }
 
 
 def _constants(solves: SolveTable, symmetry: Symmetry) -> dict[str, Floats]:
@@ -84,7 +104,8 @@ def write_csv(points: Sequence[SolveTable], file: TextIO) -> None:
     """Write one row per solve. Text is always quoted, so a spreadsheet that splits at semicolons keeps it whole."""
     first, writer = points[0], csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     axes = [f"n{axis}" for axis in "xyz"[: first.physics.dimension]]
-    column = [f"tensor_{component}" for component in first.physics.components]
+    column = [f"tensor_{component}" for component in first.physics.components] if first.path is None else list(READINGS)
+    column += [f"loss_{component}" for component in first.physics.components if "loss" in first.records]
     names = ["name", *first.parameters, "realization", "grid", *axes, "load", "status", *column, *_MEASURES, "cause"]
     writer.writerow(names + ["not_measured"] * first.ensemble.has_plates)
     for solves in points:
@@ -96,7 +117,8 @@ def _rows(solves: SolveTable) -> Iterator[list[Any]]:
     unmeasured = unmeasured_entries(solves.ensemble)
     for i, j, k in np.argwhere(solves.status != UNPLANNED).tolist():
         grid, status = solves.grids[j], solves.status[i, j, k]
-        numbers = solves.tensors[i, j, :, solves.load_places[k]].tolist()
+        columns = [solves.records[name] for name in ("tensor", "loss", "readings") if name in solves.records]
+        numbers = [value for own in columns for value in own[i, j, :, solves.load_places[k]].tolist()]
         numbers += [solves.table[name][i, j, k].item() for name in _MEASURES]
         numbers = numbers if status == Status.DONE else [None] * len(numbers)
         cause = as_text(str(solves.table["cause"][i, j, k]))

@@ -1,6 +1,7 @@
 """One realization's image and fields on one grid, as arrays for ParaView."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +31,17 @@ def image_arrays(solves: SolveTable, realization: int, grid: Shape) -> list[Cell
 def field_arrays(solves: SolveTable, realization: int, grid: Shape) -> list[CellArray]:
     """Return the fields of the finished solves."""
     return list(_fields(solves, realization, grid)) if realization < solves.store.layout.realizations else []
+
+
+def frame_arrays(solves: SolveTable, realization: int, grid: Shape, frame: int) -> Iterator[CellArray]:
+    """Yield the fields at one place along a path."""
+    for name, _, is_scalar in solves.store.layout.frames:
+        array = VoxelArray.field(solves.store.path, name, grid, realization, frame, writable=False)
+        yield (
+            CellArray("plastic strain", _FLOAT, array.read)
+            if is_scalar
+            else replace(_array(solves, name, "", [(array, 1.0)]), name=name)
+        )
 
 
 def _image(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellArray]:

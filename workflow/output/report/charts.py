@@ -8,12 +8,14 @@ import numpy as np
 from ....solver.figures.canvas import Chart
 from ....solver.figures.directions import polar_curves
 from ....solver.physics.symmetry import ISOTROPIC
-from ..shown import View, has_scan_errors
-from . import errors, scan, sweeps
+from ..shown import CurveView, View, has_scan_errors
+from . import curves, errors, scan, sweeps
 
 
 def main_chart(view: View) -> Chart | None:
     """Return the one that says the most about the answer."""
+    if isinstance(view, CurveView):
+        return next(curves.banded(view), None)
     if view.is_sweep:
         return next(sweeps.curves(view))
     of_scan = scan.charts(view)[1:] if has_scan_errors(view.point) else []

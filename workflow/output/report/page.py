@@ -14,10 +14,10 @@ from ...spec.campaign_spec import parameters_text
 from .. import details
 from ..answer import answer_of
 from ..progress import failure_text
-from ..shown import View
+from ..shown import CurveView, View, view_of
 from ..size_tables import cell_size_tables, fitted_sizes, scan_tables
 from ..text import TextTable
-from . import charts, cost, errors, slices, sweeps
+from . import charts, cost, curves, errors, slices, sweeps
 from .markup import Picture, picture, template
 
 _FAILURES_SHOWN = 20
@@ -30,6 +30,9 @@ _TERMS = {
     "realization": "One random arrangement of the microstructure, or one of several files.",
     "sampling error": "Half the 95 % confidence interval, from the scatter between realizations or in a scan.",
     "grid error": "How far the value may be from that of infinitely small voxels. It is an estimate, and no bound.",
+    "step error": "How far the value may be from that of infinitely short steps, with the error of the iterations.",
+    "proof stress": "The stress at which the strain has left the line of the first slope by 0.2 %.",
+    "loss factor": "tan δ: the imaginary part of a complex modulus over its real part, which is the storage modulus.",
     "cell error": "What may be left of the bias that a finite cell has.",
     "order": "The power of the voxel size h by which the grid error falls, as three grids show it.",
     "bracket": "The results of a softer and a stiffer scheme on one grid, between which that of the voxels lies.",
@@ -75,7 +78,7 @@ def _render(view: View) -> str:
         sections.insert(0, Section("Failed solves", notes=[*map(failure_text, failures[:_FAILURES_SHOWN]), *more]))
     step = -(-len(view.points) // _POINTS_DRAWN)
     for number, (solves, point) in enumerate(zip(view.tables, view.points, strict=True) if view.is_sweep else ()):
-        own = View([solves], {"name": view.summary["name"]} | point)
+        own = view_of([solves], {"name": view.summary["name"]} | point)
         own.summary["answer"] = answer_of(own)
         folds.append((parameters_text(solves.parameters), own.summary["answer"], list(_point(own, not number % step))))
     if folds:
@@ -100,6 +103,20 @@ def _point(view: View, draws: bool = True) -> Iterator[Section]:
         found = Section(title, [*map(picture, own if draws else ())], [each for each in tables if each.rows], notes)
         return iter([found] if any(found[1:]) else [])
 
+    if isinstance(view, CurveView):
+        yield from section(
+            "The curve", curves.banded(view), details.errors_table(view), notes=details.detail_notes(view)
+        )
+        yield from section("The share of each phase", curves.shares(view), details.phases_table(view))
+        yield from section(
+            "Microstructure and fields",
+            [*slices.microstructure(solves), *curves.sections(solves)],
+            notes=point["reading"],
+        )
+        yield from section("From grid to grid", curves.by_grid(view))
+        yield from section("Step by step", (), details.curve_table(view))
+        yield from section("Iterations and cost", (), cost.cost_table(solves))
+        return
     tables = details.errors_table(view), *scan_tables(view)
     yield from section("Where the error comes from", charts.of_errors(view), *tables, notes=details.detail_notes(view))
     tables = details.tensor_table(view), details.load_table(view), details.references_table(view)
@@ -119,7 +136,11 @@ def _point(view: View, draws: bool = True) -> Iterator[Section]:
 
 
 def _sweep(view: View) -> Iterator[Section]:
-    yield Section("The curves", [*map(picture, sweeps.curves(view))], notes=details.detail_notes(view))
+    drawn = [
+        *(curves.banded(view) if isinstance(view, CurveView) else ()),
+        *(sweeps.curves(view) if view.charted else ()),
+    ]
+    yield Section("The curves", [*map(picture, drawn)], notes=details.detail_notes(view))
     for number, study in enumerate(view.summary["cell_size"]):
         if fitted_sizes(view, study):
             pictures = [picture(partial(sweeps.cell_sizes, view, study))] if number < _POINTS_DRAWN else []

@@ -36,7 +36,7 @@ def curves(view: View) -> Iterator[Chart]:
 
 def _curves(view: View, key: str, groups: dict[str, list[Json]], sheet: Sheet) -> str:
     values, has_open = sorted({float(point["parameters"][key]) for own in groups.values() for point in own}), False
-    for each, axes in zip(view.moduli, sheet.panels(len(view.moduli), 3.5), strict=True):
+    for each, axes in zip(view.charted, sheet.panels(len(view.charted), 3.5), strict=True):
         places = _set_parameter_axis(axes, values, plain(short_names([key])[key].replace("_", " ")))
         lines = [([places[float(point["parameters"][key])] for point in own], own) for own in groups.values()]
         for name, (x, points), paint in zip(groups, lines, COLOURS, strict=False):
@@ -46,7 +46,8 @@ def _curves(view: View, key: str, groups: dict[str, list[Json]], sheet: Sheet) -
             known, label = np.where(np.isnan(ends[0]), np.nan, y), plain(name) or "answer and interval"
             axes.errorbar(x, known, np.abs(ends - y), fmt="o", color=paint, capsize=3, markersize=5, label=label)
             has_open |= bool((np.isnan(known) & ~np.isnan(y)).any())
-        (_set_bounded_axis if view.physics.has_bounds else _set_open_axis)(axes, view, each, lines)
+        if not view.tables[0].studies.tensor.stands_alone:
+            (_set_bounded_axis if view.physics.has_bounds else _set_open_axis)(axes, view, each, lines)
         axes.set_ylabel(view.label(each))
     sheet.legend()
     return "The answer at each point of the sweep." + " An open marker has an error that is unknown." * has_open

@@ -1,0 +1,1 @@
+"""The complex stiffness of a cell at one frequency."""
