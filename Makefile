@@ -66,6 +66,7 @@ bench: bench-speed slurm
 	$(BENCH)/sphere_errors.py
 	$(BENCH)/gallery.py
 	$(BENCH)/flow_gallery.py
+	$(BENCH)/curves.py
 	$(BENCH)/resisting.py
 	$(BENCH)/askew.py
 	$(BENCH)/kinds.py
@@ -84,6 +85,7 @@ bench-speed: .venv/has-bench .venv/has-mpi
 	$(BENCH)/flow.py
 	$(BENCH)/answer.py
 	$(BENCH)/porous.py
+	$(BENCH)/path_iteration.py
 	$(BENCH)/against_mugrid.py
 	$(BENCH)/memory.py
 	$(BENCH)/scaling.py 128 256

@@ -20,9 +20,10 @@ from .geometry.recipes import GeneratedCell
 from .geometry.spheres.spheres import Spheres
 from .homogenization import check_call, warn
 from .materials import Material
+from .paths.frame import FIELDS
 from .paths.legs import LoadPath
 from .paths.trace import Trace
-from .paths.walk import FIELDS, Keeping
+from .paths.walk import Keeping
 from .physics.conditions import Conditions
 from .results.curve import Curve, StepFields
 from .scheme.options import TOLERANCE, Options

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Floats, Integers, Reals, RealType
-from ..backend.fft.padded import Ghosts
+from ..backend.fft.padded import Ghosts, plane_pitch
 from ..backend.field_kernels import load_components, store_components
 from ..backend.parallel.decomposition import Decomposition, three_axes
 from ..backend.simd import (
@@ -100,6 +100,7 @@ class Differences:
         self._forces = self._ghosts.new_planes(self._slots[-1] + 1, physics.unknowns, dtype)
         # A row for each component, or for each of the twelve lines of nodes.
         self._flux = aligned_zeros((2 * _MOST_STORED, (self._ghosts.nz // MOST_LANES + 2) * MOST_LANES), dtype)
+        self._of_modes: Reals | None = None
         scales = np.array([part.weight / voxel_size[part.axis] for part in self._with_modes])
         is_mean = np.array([part.component < size for part in self._with_modes])
         self._scales = np.where(is_mean, scales, scales * hourglass**0.5)
@@ -149,12 +150,17 @@ class Differences:
         )
 
     def gradients(self, mean: Floats, *, of_modes: bool = False) -> Iterator[tuple[slice, Reals]]:
-        """Yield mean + B u of each block, in scratch space. The components `of_modes` may follow."""
+        """Yield mean + B u of each block, in scratch space. The components `of_modes` may follow, in padded planes."""
         self._prepare(lambda block: None, *range(len(self.blocks)))
         self._ghosts.fill_planes(self._padded, self._lag)
         formula, geometry = self._for(of_modes)
         mean = np.r_[mean, np.zeros(1 + components_of(formula)[-1] - len(mean))]
-        scratch = aligned_zeros((self.blocks[0].stop, len(mean), self._ghosts.voxels), self._transform.dtype)
+        pitch = plane_pitch(self._ghosts.voxels, self._transform.dtype) if of_modes else self._ghosts.voxels
+        if not of_modes or self._of_modes is None:
+            scratch = aligned_zeros((self.blocks[0].stop, len(mean), pitch), self._transform.dtype)
+            self._of_modes = scratch if of_modes else self._of_modes
+        else:
+            scratch = self._of_modes
         for block in self.blocks:
             gradient = scratch[: block.stop - block.start]
             _gradient(self._padded[block.start : block.stop + 2], gradient, mean, geometry, formula=formula)

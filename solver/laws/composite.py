@@ -54,7 +54,7 @@ class Entries(NamedTuple):
         padded = [
             (*own[:3], *(np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in own[3:])) for own in parts
         ]
-        return cls(*map(np.concatenate, zip(*padded, strict=True)))
+        return cls._make(np.ascontiguousarray(np.concatenate(column)) for column in zip(*padded, strict=True))
 
     def at(self, entries: Integers) -> "Entries":
         return Entries._make(column[entries] for column in self)

@@ -84,11 +84,9 @@ class Smoothing:
         axes, other = self._beside(lambda near: self._is_solid[near])
         in_corner = (axes >= 2) & self._is_pore[self._own]
         if not closes_cracks:
-            is_open = self._with_neighbours(((axes == 0) & self._is_pore[self._own]).astype(np.uint8))
-            for axis in range(is_open.ndim):
-                layers = np.moveaxis(is_open, axis, 0)
-                is_open = np.moveaxis(reduce(np.maximum, (layers[:-2], layers[1:-1], layers[2:])), 0, axis)
-            in_corner &= is_open > 0
+            # Only beside the inside of a pore, so that the corners on its two sides never meet.
+            is_inside = self._over_neighbours(np.minimum, self._is_pore[self._own].astype(np.uint8))
+            in_corner &= self._over_neighbours(np.maximum, is_inside) > 0
         pore, solid = self._changed(in_corner, other)
         solid.solids[:, WEIGHT] *= share
         solid.beside[:] = share * solid.beside + (1 - share) * pore.beside
@@ -126,6 +124,14 @@ class Smoothing:
                 np.minimum(other, near, out=other, where=is_there)
             axes += found
         return axes, other
+
+    def _over_neighbours(self, extreme: np.ufunc, values: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """Return the least or the greatest among each voxel and all that touch it."""
+        values = self._with_neighbours(values)
+        for axis in range(values.ndim):
+            layers = np.moveaxis(values, axis, 0)
+            values = np.moveaxis(reduce(extreme, (layers[:-2], layers[1:-1], layers[2:])), 0, axis)
+        return values
 
     def _with_neighbours(self, values: NDArray[Any]) -> NDArray[Any]:
         """Beyond the face of a sample lies its mirror image."""

@@ -1,7 +1,7 @@
 """The tangent stiffness of a cell, as a sum of terms at each Gauss point.
 
-Their arrays are [plane · point, number, voxel of the plane]. With B-bar, a voxel has 2^d points, which share its mean
-change of volume.
+Their arrays are [plane · point, number, voxel of the padded plane]. With B-bar, a voxel has 2^d points, which share
+its mean change of volume.
 """
 
 import math
@@ -20,24 +20,33 @@ from ..physics import Physics
 from ..tensors.base import Form, Products
 from .points import Tangent, diagonal_form, in_cell, in_space, mandel_form
 
+# Numbers. The processor does not follow so many arrays by itself.
+_AHEAD = 64
+
 
 def at_points(modes: list[list[Vector]], dimension: int) -> list[list[Vector]]:
     """Return the strain at each Gauss point, from the modes of `green.hexahedra`."""
-    if len(modes) == 1:
-        return modes
-    spectrum = [[Vector(0)] * len(modes[0])] * 2**dimension
-    for place, mode in zip(_mode_places(dimension), modes, strict=True):
-        spectrum[place] = _deviator(mode, dimension) if place else mode
-    return _butterflies(spectrum)
+    return _spread([modes[0], *(_deviator(mode, dimension) for mode in modes[1:])], dimension)
 
 
 def of_points(points: list[list[Vector]], dimension: int) -> list[Vector]:
     """Return the stress of all modes. This is the transpose of `at_points`, as a mean over the points."""
+    mean, *further = _collected(points, dimension)
+    return [*mean, *(value for mode in further for value in _deviator(mode, dimension))]
+
+
+def _spread(modes: list[list[Vector]], dimension: int) -> list[list[Vector]]:
+    if len(modes) == 1:
+        return modes
+    by_place = dict(zip(_mode_places(dimension), modes, strict=True))
+    return _butterflies([by_place.get(place, [Vector(0)] * len(modes[0])) for place in range(2**dimension)])
+
+
+def _collected(points: list[list[Vector]], dimension: int) -> list[list[Vector]]:
     if len(points) == 1:
-        return points[0]
+        return points
     spectrum = _butterflies(points)
-    modes = [_deviator(spectrum[place], dimension) if place else spectrum[0] for place in _mode_places(dimension)]
-    return [value * (1 / len(points)) for mode in modes for value in mode]
+    return [[value * (1 / len(points)) for value in spectrum[place]] for place in _mode_places(dimension)]
 
 
 def _mode_places(dimension: int) -> list[int]:
@@ -69,7 +78,10 @@ class Term(Protocol):
 
 @dataclass(frozen=True)
 class OfKernels:
-    """The `Tangent` of built-in laws. Unless it is coupled, its direction is scaled so that `along` is −1."""
+    """The `Tangent` of built-in laws. Unless it is coupled, its direction is scaled so that `along` is −1.
+
+    It is held in single precision, since it only steers Newton's method.
+    """
 
     is_coupled: bool
     is_thin: bool
@@ -88,7 +100,7 @@ class OfKernels:
     def times(
         self, physics: Physics, arrays: Sequence[Array], x: Int, voxel: Int, values: list[Vector]
     ) -> list[Vector]:
-        shear, bulk, *rest = load_components(arrays[0][x], voxel, self.numbers)
+        shear, bulk, *rest = (arrays[0][x, place].load_rounded(voxel) for place in range(self.numbers))
         along, coupling = rest[:2] if self.is_coupled else (Vector(-1), Vector(0))
         tangent = Tangent(shear, bulk, along, coupling, rest[-5:])
         stress = mandel_form(tangent.times(diagonal_form(in_space(values, Vector(0)))))
@@ -118,37 +130,59 @@ class OfTriangles:
 class SumForm:
     """The `Form` of all terms together."""
 
-    elastic: Form
+    elastic: Form | None
     terms: tuple[Term, ...]
 
     def times_modes(
         self, physics: Physics, tensors: Any, x: Int, voxel: Int, modes: list[list[Vector]]
     ) -> list[Vector]:
-        (elastic, *arrays), strains, stresses = tensors[0], at_points(modes, physics.dimension), []
+        (elastic, *arrays), dimension = tensors[0], physics.dimension
+        if self.elastic is None and dimension == 3 and self.terms == (OfKernels(is_coupled=False, is_thin=False),):
+            return _times_deviators(arrays[0], x, voxel, modes)
+        strains, stresses = at_points(modes, dimension), []
         for point, strain in enumerate(strains):
-            parts = [self.elastic.times(physics, elastic, x, voxel, strain)]
+            parts = [] if self.elastic is None else [self.elastic.times(physics, elastic, x, voxel, strain)]
             for term, own in zip(self.terms, arrays, strict=True):
                 parts.append(term.times(physics, [own], x * len(strains) + point, voxel, strain))
             stresses.append([sum(values, Vector(0)) for values in zip(*parts, strict=True)])
-        return of_points(stresses, physics.dimension)
+        return of_points(stresses, dimension)
 
     def unless_void(self, arrays: Sequence[Array], x: Int, voxel: Int) -> AbstractContextManager[None]:
         return nullcontext()
+
+
+def _times_deviators(tangents: Array, x: Int, voxel: Int, modes: list[list[Vector]]) -> list[Vector]:
+    """The usual case, in which only five components differ from point to point."""
+    diagonal = list(map(diagonal_form, modes))
+    strains, stresses = _spread([mode[:5] for mode in diagonal], 3), []
+    for point, strain in enumerate(strains):
+        own = tangents[x * len(strains) + point]
+        shear, direction = own[0].load_rounded(voxel), [own[place].load_rounded(voxel) for place in range(2, 7)]
+        for place in (0, *range(2, 7)) if len(strains) > 1 else ():
+            own[place].prefetch(voxel + _AHEAD)
+        part = inner(direction, strain)
+        stresses.append([shear * value - part * n for value, n in zip(strain, direction, strict=True)])
+    traces = [tangents[x * len(strains), 1].load_rounded(voxel) * diagonal[0][5], *[Vector(0)] * (len(modes) - 1)]
+    return [
+        value
+        for mode, trace in zip(_collected(stresses, 3), traces, strict=True)
+        for value in mandel_form([*mode, trace])
+    ]
 
 
 @dataclass(frozen=True)
 class Tangents:
     """What `Differences` multiplies by."""
 
-    elastic: Products
-    """Of what lies beside the laws."""
+    elastic: Products | None
+    """Of what lies beside the laws, unless the term `OfKernels` holds that too."""
     terms: dict[Term, NDArray[Any]]
     points: int
 
     @property
     def form(self) -> SumForm:
-        return SumForm(self.elastic.form, tuple(self.terms))
+        return SumForm(None if self.elastic is None else self.elastic.form, tuple(self.terms))
 
     def arrays(self, block: slice) -> tuple[Any, ...]:
         planes = slice(self.points * block.start, self.points * block.stop)
-        return self.elastic.arrays(block), *(values[planes] for values in self.terms.values())
+        return self.elastic and self.elastic.arrays(block), *(values[planes] for values in self.terms.values())

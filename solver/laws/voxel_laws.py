@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Reals, RealType, Region, region_shape, slabs
+from ..backend.field_kernels import load_components
 from ..backend.parallel.decomposition import Decomposition
-from ..backend.simd import aligned_zeros
+from ..backend.simd import Array, aligned_zeros, loop, vector_kernel, when, with_lanes
 from ..geometry.bodies.voxels import BodyVoxels
 from ..mixing.voxel_materials import VoxelMaterials
 from ..physics import Physics
@@ -20,7 +21,7 @@ from .composite import LAW, Entries, Phases, mixed_entries, pure_entries
 from .steps import STEPS, Smoothing
 
 RULES = ("adaptive", "reuss", "voigt", "center", *STEPS)
-_NUMBERS_AT_ONCE = 2**17
+_NUMBERS_AT_ONCE = 2**16
 # A body is long in a direction that has less than this share of the normals of its surface.
 _FEW_NORMALS = 0.07
 _ROUNDING = 1e-14
@@ -62,7 +63,7 @@ class VoxelLaws:
         entries = entries._replace(
             beside=_isotropic_if_it_is(entries.beside, physics, decomposition),
             solids=_aligned(entries.solids),
-            expansions=entries.expansions[: len(entries.solids) * entries.expansions.any()],
+            expansions=_aligned(entries.expansions[: len(entries.solids) * entries.expansions.any()]),
         )
         whole = decomposition.with_far_layer(index.reshape(len(index), -1), len(entries.solids) - 1)
         return cls(whole, entries, phases, physics)
@@ -78,15 +79,22 @@ class VoxelLaws:
 
     def phase_sums(self, block: slice, stress: Reals) -> Floats:
         """Return [phase, component]: what each carries of the sum of a block's `stress` [x, component, voxel]."""
-        entries, sums = self.index[block].ravel(), np.zeros((len(self.phases.materials), stress.shape[1]))
-        first = int(entries.min(initial=len(self.entries.solids), where=entries >= len(sums)))
-        places = np.where(entries < len(sums), entries, entries - (first - len(sums)))
-        used = np.r_[: len(sums), first : first + max(int(places.max()) + 1 - len(sums), 0)]
-        phases, loads = self.entries.phases[used].ravel(), self.entries.loads[used]
-        for total, values in zip(sums.T, stress.swapaxes(0, 1), strict=True):
-            by_entry = np.bincount(places, values.ravel(), len(used))
-            total += np.bincount(phases, (loads * by_entry[:, None]).ravel(), len(sums))
+        sums = np.zeros((len(self.phases.materials), len(self.physics.components)))
+        _add_loads(stress, self.index[block], self.entries.phases, self.entries.loads, sums, size=sums.shape[1])
         return sums
+
+
+@vector_kernel
+def _add_loads(stress: Array, index: Array, phases: Array, loads: Array, sums: Array, *, size: int) -> None:
+    with with_lanes(1):
+        for x in loop(index.shape[0]):
+            for voxel in loop(index.shape[1]):
+                entry, values = index[x].integer(voxel), load_components(stress[x], voxel, size)
+                for part in loop(phases.shape[1]):
+                    with when((load := loads[entry].load(part)).is_anywhere_positive()):
+                        own = sums[phases[entry].integer(part)]
+                        for component, value in enumerate(values):
+                            own.store(component, own.load(component) + load * value)
 
 
 def _isotropic_if_it_is(table: Floats, physics: Physics, decomposition: Decomposition) -> Floats:

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..arrays import Floats, Reals, RealType
 from ..backend.fft.transform import Transform
-from ..backend.field_kernels import add_components, dot
-from ..backend.simd import aligned_zeros
+from ..backend.field_kernels import dot, load_components
+from ..backend.simd import Array, Int, Sum, aligned_zeros, inner, loop, sweep, vector_kernel
 from ..green.base import Nodal, OperatorInputs
 from ..green.differences import Differences
 from ..laws.responses import Responses
 
 Witness = Callable[[slice, Reals, Reals], None]
-"""Is shown a block's strain and stress [x, component, voxel of the plane]."""
+"""Is shown a block's strain and stress [x, component, voxel of the padded plane]. More components may follow."""
 
 
 class Evaluation(NamedTuple):
@@ -66,9 +66,7 @@ class Balance:
         def stress(block: slice) -> Reals:
             modes = next(gradients)[1]
             self._responses.respond(block, modes, commits=False)
-            own = np.ascontiguousarray(modes[:, :size])
-            add_components(own, sums[2:])
-            sums[0] += dot(own, own)
+            _add_moments(modes, self.displacement.shape[2], sums, size=size)
             return modes
 
         self._differences.transform_forces(stress, of_modes=True)
@@ -78,13 +76,26 @@ class Balance:
         return Evaluation(means[2:], math.sqrt(abs(means[0])), float(means[1]))
 
     def move(self, along: Reals, length: float) -> None:
-        for block in self._sink.blocks:
-            self.displacement[block] += np.multiply(along[block], length, dtype=float)
+        for plane, own in zip(self.displacement, along, strict=True):
+            plane += np.multiply(own, length, dtype=float)
 
-    def commit(self, strain: Floats, witness: Witness) -> None:
+    def commit(self, strain: Floats, witness: Witness, *, shows_strain: bool) -> None:
         """Make this the state that the next step starts from."""
         for block, modes in self._differences.gradients(strain, of_modes=True):
-            own = modes[:, : len(strain)].copy()
+            own = modes[:, : len(strain) * shows_strain].copy()
             self._responses.respond(block, modes, commits=True)
-            witness(block, own, modes[:, : len(strain)])
+            witness(block, own, modes)
         self._responses.raise_any_fault(self._sink.decomposition)
+
+
+@vector_kernel
+def _add_moments(stress: Array, voxels: Int, sums: Array, *, size: int) -> None:
+    """Add the sum of its squares to the first of `sums`, and that of each component from the third on."""
+    totals = [Sum() for _ in range(1 + size)]
+    for x in loop(stress.shape[0]):
+        for voxel in sweep(voxels):
+            values = load_components(stress[x], voxel, size)
+            for total, value in zip(totals, [inner(values, values), *values], strict=True):
+                total.add(value)
+    for place, total in zip([0, *range(2, 2 + size)], totals, strict=True):
+        total.add_to(sums, place)

@@ -70,7 +70,7 @@ class PathCell:
         materials: Sequence[Elastic] = composition.materials  # type: ignore[assignment]
         phases = Phases(materials, self.unit, composition.morphology.host, path.duration)
         self.laws = VoxelLaws.of(voxels, phases, physics, options.mixing, self.decomposition)
-        self.responses = Responses(self.laws, gauss_points(options, physics), transform.blocks[0].stop, transform.dtype)
+        self.responses = Responses(self.laws, gauss_points(options, physics), transform.dtype)
         shear, bulk = elastic / self.unit
         proportions, hourglass = voxels.voxel_size / voxels.voxel_size.max(), options.hourglass or 0.0
         inputs = OperatorInputs(
@@ -83,7 +83,7 @@ class PathCell:
         self._linear_tolerance = max(
             options.tolerance, _TIGHTEST_BESIDE_VOIDS * is_slow, _TIGHTEST_IN_SINGLE * (options.precision == "single")
         )
-        self.newton = Newton(self.balance, self._linearized, options.tolerance, options.max_iterations, shear)
+        self.newton = Newton(self.balance, self._linearized, options, shear, bool(phases.is_pore.any()))
 
     def __enter__(self) -> Self:
         return self

@@ -8,8 +8,7 @@ from typing import Any
 from ..arrays import Shape
 from ..backend.simd.matrices import pairs
 from ..errors import BadValueError, InputError
-from ..laws.relaxation import CompiledViscoelastic
-from ..laws.return_mapping import CompiledPlastic
+from ..laws.responses import compiled_laws
 from ..laws.steps import STEPS
 from ..laws.voxel_laws import RULES
 from ..materials import Law, Plastic, Viscoelastic
@@ -109,8 +108,7 @@ def holding_of(path: LoadPath, composition: Composition) -> Holding | None:
 
 def state_size(materials: Sequence[object]) -> int:
     """Return the numbers of each Gauss point."""
-    sizes = [CompiledPlastic(own, 1).kernel.state_size for own in materials if isinstance(own, Plastic)]
-    sizes += [CompiledViscoelastic(own, 1).kernel.state_size for own in materials if isinstance(own, Viscoelastic)]
+    sizes = [law.kernel.state_size for law in compiled_laws(materials, 1.0).values()]
     sizes += [sum(values.size for values in own.initial_state(1).values()) for own in materials if isinstance(own, Law)]
     return max(sizes, default=0)
 
@@ -126,12 +124,12 @@ def path_bytes(
 ) -> int:
     physics, laws, size = composition.physics, composition.materials, 4 if options.precision == "single" else 8
     triangle, points = len(pairs(len(physics.components))), gauss_points(options, physics)
-    tangent = 9 * any(isinstance(law, Plastic | Viscoelastic) for law in laws) + triangle * any(
-        isinstance(law, Law) for law in laws
+    of_kernels = 4 * 9 * any(isinstance(law, Plastic | Viscoelastic) for law in laws)
+    of_points = points * (
+        8 * state_size(laws) + of_kernels + size * triangle * any(isinstance(law, Law) for law in laws)
     )
-    of_points = points * (8 * state_size(laws) + size * tangent)
     # Two displacements, and the iteration's direction, correction, residual and spectrum.
-    of_nodes = physics.dimension * (2 * 8 + (4 + apart) * size)
+    of_nodes = physics.dimension * (8 + 4 + (4 + apart) * size)
     is_general = composition.is_slender or not composition.is_isotropic
     of_entries = 8 * (25 + is_general * 4 * triangle) * composition.mixed_share(shape)
     of_nodes += 8 * len(physics.components) * len(outputs)

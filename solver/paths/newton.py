@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..scheme.options import Options
 from .balance import Balance, Evaluation
 from .legs import LARGEST_STRAIN
 from .linearized import Linearized
 
 # The residual may be this many times the tolerance: most of it does not move the mean stress.
 _RESIDUAL = 2.0
-_LINGERING, _CAUTION = 0.3, 2.0
-_ROUNDING = 1e-12
+_LINGERING, _CAUTION = 0.3, 3.0
+_ROUNDING, _OF_ROUNDING = 1e-12, 1e-3
 _FIRST_FORCING, _FORCINGS = 0.1, (0.01, 0.3)
 # A linear system that so few iterations solve this far is that of a simple cell. It is then solved to rounding.
 _FEW_ITERATIONS, _EXACT = 5, 1e-4
@@ -53,18 +54,20 @@ class Progress:
     iterations: int = 0
     last_norm: float = 0.0
     is_simple: bool = True
-    changes: list[float] = field(default_factory=lambda: [0.0, math.inf])
+    changes: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """The largest of the mean strain and of the mean stress in the last correction."""
     scale: float = 0.0
     """The forces are divided by it."""
 
 
+@dataclass(frozen=True, eq=False)
 class Newton:
-    def __init__(
-        self, balance: Balance, linearized: Linearized, tolerance: float, most_iterations: int, shear: float
-    ) -> None:
-        self._balance, self._linearized = balance, linearized
-        self._tolerance, self._most_iterations, self._shear = tolerance, most_iterations, shear
+    _balance: Balance
+    _linearized: Linearized
+    _options: Options
+    _shear: float
+    """Twice the preconditioner's modulus."""
+    _has_pores: bool
 
     def solve(self, goal: Goal, now: Progress, tick: Callable[[float], None]) -> tuple[Evaluation, float]:
         """Move the displacement and `now` to the balance. Return it with its relative error.
@@ -73,45 +76,44 @@ class Newton:
         """
         largest = max(np.abs(np.r_[now.strain, goal.stress, goal.peaks]).max(), goal.thermal_strain)
         scale = now.scale = now.scale or float(largest) or 1.0
-        found = self._balance.evaluate(np.array(now.strain), scale, self._linearized.displacement)
+        found, tolerance = (
+            self._balance.evaluate(np.array(now.strain), scale, self._linearized.displacement),
+            self._options.tolerance,
+        )
         while True:
-            strain = np.array(now.strain)
-            size = max(np.abs(strain).max(), goal.peaks[0], goal.thermal_strain, scale * _OF_ELASTIC)
-            stress = max(np.abs(found.stress).max(), goal.peaks[1], _OF_SCATTER * found.scatter, _OF_ELASTIC * size)
             first = self._linearized.take_forces((goal.stress - found.stress) / scale, goal.is_free)
-            norm = first * scale * math.sqrt(self._shear)
-            if not math.isfinite(norm):
+            if not math.isfinite(norm := first * scale * math.sqrt(self._shear)):
                 raise StepFailedError("a stress is not finite")
-            lacking = np.abs((goal.stress - found.stress) * goal.is_free).max()
-            error = _error(
-                norm / stress,
-                lacking / stress,
-                np.divide(now.changes, [size, stress]),
-                norm / (now.last_norm or norm or 1),
-            )
-            if norm <= _ROUNDING * max(stress, _ROUNDING**0.25 * size) or (
-                error <= self._tolerance and not now.is_simple
-            ):
-                return found, error
-            if error <= self._tolerance and now.corrections and norm > now.last_norm / 2:
+            error, is_rounding = self._error(goal, now, found, norm)
+            has_stalled = now.corrections > 0 and norm > now.last_norm / 2
+            if is_rounding or (error <= tolerance and (has_stalled or not now.is_simple)):
                 return found, error
             if now.corrections >= _MOST_CORRECTIONS:
-                raise StepFailedError(
-                    f"Newton's method left an error of {error:.1e} after {now.corrections} corrections"
-                )
-            forcing = float(np.clip(0.9 * (norm / now.last_norm) ** 2, *_FORCINGS)) if now.last_norm else _FIRST_FORCING
+                raise StepFailedError(f"{now.corrections} of Newton's corrections left an error of {error:.1e}")
+            forcing = np.clip(0.9 * (norm / now.last_norm) ** 2, *_FORCINGS) if now.last_norm else _FIRST_FORCING
             count, reached = self._iterate(
-                first, max(forcing, min(self._tolerance / error / 2, 0.5)), now, partial(tick, error)
+                first, max(forcing, min(tolerance / error / 2, 0.5)), now, partial(tick, error)
             )
-            before, (found, change) = found, self._search(goal, strain, scale)
-            now.strain, now.changes = (
-                (strain + change).tolist(),
-                np.abs([change, found.stress - before.stress]).max(axis=1).tolist(),
-            )
+            before, (found, change) = found, self._search(goal, np.array(now.strain), scale)
+            now.strain = (now.strain + change).tolist()
+            now.changes = np.abs([change, found.stress - before.stress]).max(axis=1).tolist()
             now.corrections, now.iterations, now.last_norm = now.corrections + 1, now.iterations + count, norm
             now.is_simple = reached <= _EXACT and count <= _FEW_ITERATIONS
             if np.abs(now.strain).max() > LARGEST_STRAIN:
                 raise StepFailedError(f"the strain grows beyond {LARGEST_STRAIN:g}", runs_away=True)
+
+    def _error(self, goal: Goal, now: Progress, found: Evaluation, norm: float) -> tuple[float, bool]:
+        """Return that of the means, and whether the residual is mere rounding."""
+        strain = max(np.abs(now.strain).max(), goal.peaks[0], goal.thermal_strain, now.scale * _OF_ELASTIC)
+        stress = max(np.abs(found.stress).max(), goal.peaks[1], _OF_SCATTER * found.scatter, _OF_ELASTIC * strain)
+        lacking, residual = np.abs((goal.stress - found.stress) * goal.is_free).max() / stress, norm / stress
+        # Where the curve is flat, a small residual may hide a large strain. The last correction tells.
+        left = np.divide(now.changes, [strain, stress]) * min(_CAUTION * norm / (now.last_norm or norm or 1), 1)
+        error = residual / _RESIDUAL
+        if self._has_pores and now.corrections:
+            # Beside them, the residual lingers in modes that hardly move the means.
+            error = min(error, max(left[1], (residual / _LINGERING) ** 2))
+        return float(max(error, lacking, left[0])), norm <= _ROUNDING * max(stress, _OF_ROUNDING * strain)
 
     def _iterate(self, first: float, forcing: float, now: Progress, tick: Callable[[], None]) -> tuple[int, float]:
         """Return the iterations, and the share of the residual that they have left."""
@@ -120,9 +122,10 @@ class Newton:
             tick()
             if (left := norm / first) <= (forcing if count >= _FEW_ITERATIONS else _EXACT):
                 break
-            if now.iterations + count >= self._most_iterations:
+            if now.iterations + count >= self._options.max_iterations:
                 raise StepFailedError(
-                    f"it took over {self._most_iterations:,} iterations, which is max_iterations", may_shorten=False
+                    f"it took over {self._options.max_iterations:,} iterations, which is max_iterations",
+                    may_shorten=False,
                 )
         if not count:
             raise StepFailedError("the cell has no stiffness left", runs_away=True)
@@ -146,12 +149,3 @@ class Newton:
             share = low[1] / (low[1] - high[1]) if math.isfinite(high[1]) else 0.0
             length = low[0] + (high[0] - low[0]) * min(max(share, 0.1), 0.9)
         return found, change
-
-
-def _error(residual: float, lacking: float, changes: Floats, reduction: float) -> float:
-    """Return that of the means, from numbers that are relative to those.
-
-    Beside voids, the residual lingers in modes that hardly move the means. So the last correction tells too.
-    """
-    of_strain, of_stress = changes * min(_CAUTION * reduction, 1)
-    return float(max(min(residual / _RESIDUAL, max(of_stress, (residual / _LINGERING) ** 2)), lacking, of_strain))

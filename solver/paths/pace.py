@@ -12,7 +12,7 @@ _FIRST, _FIRST_IN_TIME, _LONGEST, _SHORTEST = 2**-5, 2**-11, 2**-1, 2**-10
 _EARLIEST = 2**-40
 _MOST_GROWTH = 4
 # A step is taken again if its error is this many times what is aimed at.
-_TOO_FAR = 4
+_TOO_FAR = 2
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -30,16 +31,18 @@ class Trace:
 
     def at(self, places: Floats, values: Floats) -> Floats:
         """Return some of its `values` [step, ...] at other places, and NaN beyond its end. Legs meet in kinks."""
-        from scipy.interpolate import PchipInterpolator
+        from scipy.interpolate import Akima1DInterpolator, make_interp_spline
 
         found, is_known = np.full((len(places), *values.shape[1:]), np.nan), np.isfinite(values[0])
         found[places == 0] = values[0]
         for leg in range(math.ceil(self.places[-1])):
-            own, wanted = (self.places >= leg) & (self.places <= leg + 1), (places > leg) & (places <= leg + 1)
-            with np.errstate(over="ignore"):
-                found[wanted] = PchipInterpolator(self.places[own], np.nan_to_num(values[own]), extrapolate=False)(
-                    places[wanted]
-                )
+            own, wanted = (
+                (self.places >= leg) & (self.places <= leg + 1),
+                (places > leg) & (places <= min(leg + 1, self.places[-1])),
+            )
+            # Akima's curve keeps a straight part straight.
+            through = Akima1DInterpolator if own.sum() > 3 else partial(make_interp_spline, k=1)
+            found[wanted] = through(self.places[own], np.nan_to_num(values[own]))(places[wanted])
         return np.where(is_known, found, np.nan)
 
     def modulus(self, path: LoadPath) -> float:

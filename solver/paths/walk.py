@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Reals, Region, Shape, region_shape
+from ..arrays import Floats, Reals, Region
 from ..iterations.base import State, Watcher
 from ..laws.responses import Moment
 from ..materials import Viscoelastic
 from ..materials.inelastic import Inelastic
+from ..scheme.options import TOLERANCE
 from .cell import PathCell
+from .frame import Frame
 from .legs import LoadPath
 from .newton import Goal, Progress, StepFailedError
 from .pace import Pace, Place
 from .trace import Trace
 
-FIELDS = ("strain", "stress", "plastic_strain")
 # A step may leave the straight line of the last by this share of the peak, times the root of the tolerance.
 _BENDING, _BENDING_IN_CREEP, _LEAST_BENDING = 0.5, 0.05, 3e-5
 
@@ -70,15 +71,17 @@ class Walk:
         times = [
             np.r_[own.shear_terms, own.bulk_terms][:, 1].min() for own in materials if isinstance(own, Viscoelastic)
         ]
-        bending = (_BENDING_IN_CREEP if creeps and path.duration else _BENDING) * math.sqrt(cell.options.tolerance)
+        bending = (_BENDING_IN_CREEP if creeps and path.duration else _BENDING) * math.sqrt(
+            min(cell.options.tolerance, TOLERANCE)
+        )
         self._pace = Pace(path, max(bending, _LEAST_BENDING), min(times, default=math.inf if creeps else None), stops)
         zeros = np.zeros((2, len(self._weights))).tolist()
         self._numbers, self._now, self._count = _Numbers(zeros, zeros), Progress(zeros[0]), 0
-        self._before: Floats = np.zeros(cell.balance.displacement.shape)
-        """The displacement of the last step."""
+        self._before = np.zeros(cell.balance.displacement.shape, np.float32)
+        """The displacement of the last step, which serves only for guesses."""
         self._fields: dict[str, Reals] = {"displacement": cell.balance.displacement, "before": self._before}
-        if (state := cell.responses.state).size:
-            self._fields["state"] = state.reshape(len(self._before), -1, state.shape[2])
+        if cell.responses.state.size:
+            self._fields["state"] = cell.responses.state
 
     def run(self) -> Trace:
         if not self._restore():
@@ -123,7 +126,7 @@ class Walk:
             size = np.abs(strain + stress).max()
             found = cell.linear_response(strain / size, stress / size, ~end.is_gradient & cell.responds)
             self._numbers.elastic = self._in_voigt(np.array(found)).tolist()
-        self._guess(0.0)
+        self._start_step()
 
     def _goal(self, share: float) -> tuple[Floats, Floats, float]:
         """Return the mean strain, the mean stress and the temperature at a share of the leg, where they are given."""
@@ -132,14 +135,16 @@ class Walk:
         strain = (1 - share) * strain + share * end.values / self._weights
         return strain, (1 - share) * stress + share * end.values * self._weights / self._cell.unit, temperature
 
-    def _guess(self, ratio: float, change: Floats | float = 0.0) -> None:
-        """Start the next step from the last, and a share of the displacement's and the strain's change since then."""
-        displacement, place = self._cell.balance.displacement, self._pace.place
-        for plane, before in zip(displacement, self._before, strict=True):
+    def _retry(self, ratio: float, change: Floats | float = 0.0) -> None:
+        """Go back to the last step, but for a share of the displacement's and the strain's `change` since then."""
+        for plane, before in zip(self._cell.balance.displacement, self._before, strict=True):
             plane[:] = before + ratio * (plane - before) if ratio else before
-        free = np.array(self._numbers.last[0]) + ratio * change
+        self._start_step(ratio * change)
+
+    def _start_step(self, change: Floats | float = 0.0) -> None:
+        free = np.array(self._numbers.last[0]) + change
         given = self._goal(self._pace.shares()[1])[0]
-        self._now = Progress(np.where(self._path.legs[place.leg].end.is_gradient, given, free).tolist())
+        self._now = Progress(np.where(self._path.legs[self._pace.place.leg].end.is_gradient, given, free).tolist())
 
     def _step(self) -> str:
         """Try one. Return the cause if the path cannot go on."""
@@ -155,14 +160,14 @@ class Walk:
         except StepFailedError as failure:
             if not pace.shorten() or not failure.may_shorten:
                 return self._cause(failure, low)
-            self._guess(0.0)
+            self._retry(0.0)
             return ""
         means = np.array([self._now.strain, found.stress]) * cell.responds
         change, peaks = means - numbers.last, np.maximum(numbers.peaks, np.abs(means).max(axis=1))
         bending = self._bending(change, high - low, peaks, found.scatter)
         if pace.is_too_long(bending):
             pace.shorten()
-            self._guess(0.5, change[0])
+            self._retry(0.5, change[0])
             return ""
         self._commit(pace.place.leg + high, means, is_recorded=pace.adapts or pace.next_is_stop)
         numbers.last, numbers.peaks, numbers.error = means.tolist(), peaks.tolist(), max(numbers.error, error)
@@ -178,9 +183,10 @@ class Walk:
         if is_new_leg:
             numbers.start, numbers.rate = numbers.last, None
         low, high = self._pace.shares()
+        ratio = 0.0 if is_new_leg else (high - low) / length
         for plane, before in zip(self._cell.balance.displacement, self._before, strict=True):
-            before[:], plane[:] = plane, 2 * plane - before
-        self._guess(0.0 if is_new_leg else (high - low) / length, change)
+            before[:], plane[:] = plane, plane + ratio * (plane - before)
+        self._start_step(ratio * change)
 
     def _bending(self, change: Floats, length: float, peaks: Floats, scatter: float) -> float:
         """Return about half the curve's second derivative times the step's square, relative to its size."""
@@ -188,45 +194,26 @@ class Walk:
         if numbers.rate is None:
             return 0.0
         aims = [np.abs(end.values * own).max() for own in (end.is_gradient, ~end.is_gradient / self._cell.unit)]
-        sizes = np.max(np.array([peaks, aims, [1e-3 * scatter, max(0.1 * scatter, 1e-6 * peaks[0])]]), axis=0) + math.ulp(0)
+        sizes = np.max(
+            np.array([peaks, aims, [1e-3 * scatter, max(0.1 * scatter, 1e-6 * peaks[0])]]), axis=0
+        ) + math.ulp(0)
         off = np.abs(change - length * np.array(numbers.rate)).max(axis=1) / sizes
         return float(off.max() * length / (length + numbers.length))
 
     def _commit(self, place: float, means: Floats, *, is_recorded: bool) -> None:
         cell, keeping = self._cell, self._keeping
         is_kept = is_recorded and (keeping.frames is None or place in keeping.frames)
-        sums, size = np.zeros((len(cell.laws.phases.materials), len(self._weights))), len(self._weights)
-        shapes: dict[str, Shape] = {
-            name: (len(self._before), 1 if name == "plastic_strain" else size, self._before.shape[2])
-            for name in keeping.fields
-        }
-        fields = {name: np.empty(shape) for name, shape in shapes.items() if is_kept}
-
-        def witness(block: slice, strain: Reals, stress: Reals) -> None:
-            sums[:] += cell.laws.phase_sums(block, stress) if is_recorded else 0
-            for name, values in fields.items():
-                own = {
-                    "strain": strain * self._weights[:, None],
-                    "stress": stress * (cell.unit / self._weights[:, None]),
-                }
-                values[block] = own[name] if name in own else cell.responses.plastic_strain(block)[:, None]
-
-        cell.balance.commit(means[0], witness)
+        frame = Frame(cell, keeping.fields if is_kept else ())
+        cell.balance.commit(means[0], frame.add, shows_strain="strain" in frame.fields)
         if not is_recorded:
             return
         strain, stress = self._in_voigt(means).tolist()
-        shares = cell.decomposition.means(sums) * cell.responds * cell.unit / self._weights
-        row = {"places": place, "strain": strain, "stress": stress, "phase_stress": shares.tolist()}
+        row = {"places": place, "strain": strain, "stress": stress, "phase_stress": frame.phase_stress().tolist()}
         if keeping.tangent:
             row["tangent"] = (cell.tangent() * cell.unit / np.outer(self._weights, self._weights)).tolist()
         self._numbers.rows.append(row)
-        if fields:
-            whole, own = (region_shape(each) for each in (cell.decomposition.region, cell.decomposition.sample_region))
-            in_sample = {
-                name: values.reshape(whole[0], -1, *whole[1:]).swapaxes(0, 1)[:, *map(slice, own)]
-                for name, values in fields.items()
-            }
-            keeping.take(place, cell.decomposition.sample_region, in_sample)
+        if frame.fields:
+            keeping.take(place, cell.decomposition.sample_region, frame.in_sample())
 
     def _in_voigt(self, means: Floats) -> Floats:
         return np.asarray(means * [self._weights, self._cell.unit / self._weights])

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from cases import ROOT
+from cases import spheres_16
 
 from lippmann.solver import (
     Elastic,
     Plastic,
-    Spheres,
     Viscoelastic,
     ellipsoids,
     fibres,
@@ -59,19 +58,20 @@ class Family(NamedTuple):
         return dict(zip(self.shapes.phase_names, self.materials, strict=True))
 
 
-def sixteen_spheres():
-    table = np.loadtxt(ROOT / "tests/data/spheres-16.csv", delimiter=",", skiprows=1)
-    return Spheres(table[:, :3], table[:, 3])
+def ball(count=32):
+    """The sphere of the tables in tests/data/plasticity, which are for 32³."""
+    offsets = np.indices((count,) * 3) + 0.5 - count / 2
+    return ((offsets**2).sum(axis=0) < (11.6 * count / 32) ** 2).astype(np.uint8)
 
 
 FAMILIES = {
-    "particles": lambda: Family(sixteen_spheres(), (METAL, CERAMIC), TENSION, True),
-    "pores": lambda: Family(sixteen_spheres(), (METAL, VOID), TENSION, True),
+    "particles": lambda: Family(spheres_16(), (METAL, CERAMIC), TENSION, True),
+    "pores": lambda: Family(spheres_16(), (METAL, VOID), TENSION, True),
     "short fibres": lambda: Family(fibres(12, 0.12, 1, aspect_ratio=6), (POLYMER, GLASS), TENSION, True),
     "disks": lambda: Family(hard_spheres(20, 0.45, 1, dimension=2), (POLYMER, GLASS), TENSION, True),
     "gyroid foam": lambda: Family(tpms("gyroid", 0.25), (VOID, METAL), TENSION, True),
     "sponge": lambda: Family(gaussian_field(0.12, 0.6, 1), (VOID, METAL), TENSION, True),
-    "platelets": lambda: Family(ellipsoids(10, 0.12, 2, aspect_ratio=0.25), (POLYMER, GLASS), SHEAR),
+    "platelets": lambda: Family(ellipsoids(10, 0.12, 2, aspect_ratio=0.25), (POLYMER, GLASS), SHEAR, True),
     "concrete": lambda: Family(
         hard_spheres(12, 0.35, 3), (MORTAR, Elastic(young_modulus=60e3, poisson_ratio=0.2)), [{"strain_xx": -0.005}]
     ),
@@ -88,6 +88,8 @@ FAMILIES = {
     "relaxing ply": lambda: Family(
         hard_spheres(16, 0.55, 7, dimension=2), (RESIN, GLASS), [{"strain_xy": 0.01}, {"strain_xy": 0.01, "time": 100}]
     ),
+    "flakes": lambda: Family(ellipsoids(8, 0.1, 10, aspect_ratio=0.18), (METAL, CERAMIC), TENSION),
+    "whiskers": lambda: Family(fibres(10, 0.1, 11, aspect_ratio=8), (METAL, CERAMIC), SHEAR),
     "porous scan": lambda: Family(overlapping_spheres(60, 0.25, 8), (METAL, VOID), TENSION, is_scan=True),
     "scan of particles": lambda: Family(hard_spheres(40, 0.25, 9), (METAL, CERAMIC), TENSION, is_scan=True),
 }

@@ -78,7 +78,12 @@ def _estimate(solves: SolveTable, budget: CurveBudget | None) -> Json:
 
 def _entry(band: Band, order: float) -> Json:
     errors = dict(zip(_ERRORS, map(_known, (band.sampling, band.grid, band.step)), strict=True))
-    return {"value": _known(band.value), **errors, "order": _known(np.array(order)), "interval": _known(band.ends)}
+    return {
+        "value": _known(band.value),
+        **errors,
+        "order": _known(np.full_like(band.value, order)),
+        "interval": _known(band.ends),
+    }
 
 
 def _known(values: object) -> object:

@@ -99,6 +99,20 @@ class Array:
         else:
             out.call(_masked("store"), ir.VoidType(), value.code, pointer, INT32(1), out.mask)
 
+    def load_rounded(self, index: Int | int) -> Vector:
+        """Return what `store_rounded` has stored."""
+        out = emitter()
+        kind = ir.VectorType(self.element, out.lanes)
+        code = out.builder.load(out.builder.bitcast(self._address(index, Int(out.lanes)), kind.as_pointer()), align=1)
+        return Vector(code if self.element == out.real else out.builder.fpext(code, out.vector))
+
+    def store_rounded(self, index: Int | int, value: Vector) -> None:
+        """Store a whole vector, even in a tail, in an array that may be of a lower precision."""
+        out = emitter()
+        kind = ir.VectorType(self.element, out.lanes)
+        code = value.code if self.element == out.real else out.builder.fptrunc(value.code, kind)
+        out.builder.store(code, out.builder.bitcast(self._address(index, Int(out.lanes)), kind.as_pointer()), align=1)
+
     def prefetch(self, index: Int | int = 0) -> None:
         """Start to bring a line into the second cache. Any index is harmless."""
         pointer = emitter().builder.bitcast(self.shifted(index).pointer, ir.IntType(8).as_pointer())

@@ -19,10 +19,13 @@ from .extrapolation import refining
 from .levels import Levels, Mask
 
 KINDS = ("strain", "stress")
-# Of what a scheme of first order would leave after the last change of grid, and after the one before.
-_OF_LAST, _OF_FIRST = 0.7, 0.2
+# Of what a scheme of first order would leave after the last change of grid, and after the one before. The correction
+# counts like the first of those.
+_OF_LAST, _OF_FIRST = 0.55, 0.2
 # Of the way to the soft side and to the stiff one. A smooth shape lies nearer, and the steps themselves about there.
-_TO_SIDES = (0.7, 0.5)
+_TO_SOFT, _TO_STIFF = 0.7, 0.5
+# Where the stiff side is not this many times as far as the soft one, it is not welded, and may well be right.
+_TRUSTED = 2.0
 # Backward Euler's error is twice the change from halving the steps, and a small grid tells that only roughly.
 _OF_HALVING = 3.0
 # Where an error passes through zero, it is at least this share of the largest, in proportion to the value.
@@ -69,7 +72,7 @@ class CurveBudget(Budget):
             name: _mean(records[f"halved_{name}"].reshape(-1, *records[name].shape[2:]))
             for name in (*KINDS, "readings")
         }
-        self._to_sides = _TO_SIDES if mixing.startswith("smoothed") else (1.0, 1.0)
+        self._is_smoothed = mixing.startswith("smoothed")
         self.peaks = {name: float(np.nanmax(np.abs(self.on_grid(name, -1)))) or 1.0 for name in KINDS}
         self.has_bracket = "bracket_stress" in records
         self._fitted = [] if self.has_bracket or len(fitted := refining(self.grids)) < 3 else fitted
@@ -130,13 +133,15 @@ class CurveBudget(Budget):
         below = above = np.full_like(value, np.nan)
         if self.has_bracket:
             sides = self.on_grid(f"bracket_{name}", -1) - self.on_grid(name, -1)
-            sides = (sides.T * self._to_sides).T
+            if self._is_smoothed:
+                soft, stiff = np.abs(sides)
+                stiff = np.clip(_TRUSTED * soft, _TO_STIFF * stiff, stiff)
+                sides = np.copysign([_TO_SOFT * soft, stiff], sides)
             below, above = (self._smoothed(name, value, (sign * sides).max(axis=0).clip(0)) for sign in (-1, 1))
         elif self._fitted:
             h, (first, last) = self.h[self._fitted] / self.h[-1], np.abs(np.diff(means[self._fitted], axis=0))
-            below = above = self._smoothed(
-                name, value, _OF_LAST * last / (h[1] - 1) + _OF_FIRST * first / (h[0] - h[1])
-            )
+            left = _OF_LAST * (last / (h[1] - 1) + np.abs(value - means[-1])) + _OF_FIRST * first / (h[0] - h[1])
+            below = above = self._smoothed(name, value, left)
         halved = np.abs(self._halved[name])
         # A small grid may reach its limit load sooner.
         halved = np.where(np.isnan(halved), np.fmax.reduce(halved, axis=0) if name in KINDS else 0, halved)
