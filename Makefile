@@ -67,6 +67,7 @@ bench: bench-speed slurm
 	$(BENCH)/gallery.py
 	$(BENCH)/flow_gallery.py
 	$(BENCH)/curves.py
+	$(BENCH)/damping.py
 	$(BENCH)/resisting.py
 	$(BENCH)/askew.py
 	$(BENCH)/kinds.py

@@ -50,3 +50,16 @@ def expansion(folder, card, material=0):
     model, step = ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0"], ["*STATIC", "*TEMPERATURE", "NALL, 1"]
     (stress,) = run(folder, card, material, model, step, (np.zeros((1, 8, 3)), [1, 2, 3]), "S")
     return -np.linalg.solve(stiffness(folder, card, material), stress[TO_VOIGT])
+
+
+def pulled(folder, card, strain):
+    """Return the stress of a cube whose sides are free."""
+    name = re.search(r"^\*MATERIAL, NAME=(.*)", card.read_text(), re.MULTILINE)[1]
+    lines = ["*NODE, NSET=NALL", *(f"{n}, {', '.join(map(str, corner))}" for n, corner in enumerate(CORNERS, 1))]
+    lines += ["*ELEMENT, TYPE=C3D8, ELSET=EALL", "1, 1, 2, 3, 4, 5, 6, 7, 8", f"*INCLUDE, INPUT={card}"]
+    lines += [f"*SOLID SECTION, ELSET=EALL, MATERIAL={name}", "*STEP", "*STATIC", "0.1, 1", "*BOUNDARY"]
+    for n, axis in np.argwhere((CORNERS == 0) | (np.arange(3) == 0)):
+        lines.append(f"{n + 1}, {axis + 1}, {axis + 1}, {strain * CORNERS[n, axis]:.6f}")
+    (folder / "cube.inp").write_text("\n".join([*lines, "*EL PRINT, ELSET=EALL", "S", "*END STEP\n"]))
+    subprocess.run(["ccx", "cube"], cwd=folder, capture_output=True, check=True, timeout=120)
+    return float((folder / "cube.dat").read_text().split()[-6])

@@ -69,6 +69,8 @@ def small(**changes):
 def toml_value(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f"{json.dumps(key)} = {toml_value(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple) and any(isinstance(item, dict) for item in value):
+        return f"[{', '.join(map(toml_value, value))}]"
     return json.dumps(value).replace("NaN", "nan").replace("Infinity", "inf")
 
 

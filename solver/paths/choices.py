@@ -78,7 +78,9 @@ def element_options(
     return options_of(Scheme(green, hourglass, None, mixing, reference, wish.method), settings, composition)
 
 
-def path_options(composition: Composition, path: LoadPath, *, reference: Any = AUTO, **choices: Any) -> Options:
+def path_options(
+    composition: Composition, path: LoadPath, grids: Sequence[Shape] = (), *, reference: Any = AUTO, **choices: Any
+) -> Options:
     (wish, settings), laws = checked_path_choices(composition.physics, **choices), composition.materials
     if composition.is_turned and any(isinstance(law, Law) and not law.is_isotropic for law in laws):
         raise InputError("an anisotropic law cannot turn with particles or grains. Give each its own Law, in an image.")
@@ -88,7 +90,10 @@ def path_options(composition: Composition, path: LoadPath, *, reference: Any = A
         sizes = composition.physics.sizes(composition.table)
         is_mild = sizes.max() < _CONTRAST_IN_SINGLE * composition.host_size and not composition.has_fluids
         settings["precision"] = "single" if is_mild and settings["tolerance"] >= _TOLERANCE_IN_SINGLE else "double"
-    rules = "adaptive", "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed"
+    # Along continuous fibres, the phases of a voxel lie side by side.
+    along = {2 * "xyz"[axis] for grid in grids for axis, count in enumerate(grid) if count == 1}
+    is_axial = composition.is_slender and bool(path.loaded) and path.loaded <= along
+    rules = "voigt" if is_axial else "adaptive", "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed"
     return replace(element_options(composition, wish, settings, reference, rules), loads=(PATH,))
 
 

@@ -118,6 +118,7 @@ class Losses(Study):
 
     def is_headline(self, key: str, index: int, symmetry: Symmetry) -> bool:
         names = _ISOTROPIC[:2] if symmetry.name == ISOTROPIC else self.physics.axis_moduli
+        names = [names[0], names[-1]] if symmetry.is_cubic else names
         return any(key in (f"storage_{name}", f"loss_factor_{name}") for name in names)
 
     def iteration_errors(self, records: Records, errors: Floats) -> dict[str, Floats]:

@@ -186,7 +186,7 @@ class Path(Stepped):
         return checked_path_choices(self.physics, **choices)
 
     def options(self, composition: Composition, grids: Sequence[Shape], **choices: object) -> Options:
-        return path_options(composition, self.path, **choices)
+        return path_options(composition, self.path, grids, **choices)
 
     def last_type(self, composition: Composition, options: Options) -> RealType:
         return np.float32 if options.precision == "single" else np.float64

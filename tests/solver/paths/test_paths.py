@@ -88,7 +88,7 @@ def test_fibres_keep_their_stiffness_along_their_axis(as_image):
             None,
         )
     curve = simulate(cell, materials, [{f"strain_{COMPONENTS[axis]}": 0.03, "steps": 3}], grid=grid)
-    assert curve.stress[-1, axis] == pytest.approx(share * 72e3 * 0.03 + (1 - share) * 50, rel=0.025)
+    assert curve.stress[-1, axis] == pytest.approx(share * 72e3 * 0.03 + (1 - share) * 53, rel=0.01)
 
 
 @pytest.mark.parametrize("width", [3, 4, 5])

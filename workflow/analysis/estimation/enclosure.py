@@ -78,7 +78,7 @@ def classical_enclosure(ensemble: Ensemble, unit: float, margins: Floats) -> Enc
 
 def bracket_enclosures(ensemble: Ensemble, chain: list[int], unit: float) -> list[Enclosure]:
     """Return the mean bracket on each grid of the `chain`, if the solves have one."""
-    if ensemble.bracket is None or (ensemble.classical is None and ensemble.physics.has_bounds):
+    if ensemble.bracket is None or (ensemble.classical is None and not ensemble.model.sides_allow_for_steps):
         return []
     physics, usable = ensemble.physics, ensemble.usable[:, chain]
     columns, sides = [physics.components.index(load) for load in ensemble.loads], ensemble.bracket[:, chain] / unit

@@ -17,7 +17,7 @@ from ..details import own_notes
 
 # The curve has begun to flow where its plastic strain is this share of the elastic one. Less is the errors of both.
 _FLOWS = 0.01
-_FEWEST_FREQUENCIES, _TIMES_PER_DECADE = 3, 2
+_FEWEST_FREQUENCIES, _TIMES_PER_DECADE = 3, 4
 _FREQUENCY = "solver.frequency"
 
 
