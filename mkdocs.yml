@@ -34,6 +34,7 @@ nav:
   - Tutorials:
       - tutorials/first-composite.md
       - tutorials/your-scan.md
+      - tutorials/curve.md
       - tutorials/notebook.ipynb
       - tutorials/slurm.md
   - How-to:
@@ -41,6 +42,7 @@ nav:
       - how-to/solve-your-files.md
       - how-to/describe-a-material.md
       - how-to/get-a-permeability.md
+      - how-to/follow-a-path.md
       - how-to/reach-a-precision.md
       - how-to/sweep.md
       - how-to/resume.md
@@ -62,6 +64,7 @@ nav:
       - explanation/scans.md
       - explanation/materials.md
       - explanation/flow.md
+      - explanation/curves.md
       - explanation/validation.md
       - explanation/performance.md
       - explanation/glossary.md

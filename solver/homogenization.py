@@ -20,6 +20,7 @@ from .geometry.material_field import MaterialField
 from .geometry.recipes import GeneratedCell
 from .geometry.spheres.spheres import Spheres
 from .materials import Material
+from .materials.inelastic import linear_load_warnings
 from .materials.vibrating import at_frequency, checked_frequency
 from .physics.conditions import Conditions
 from .physics.medium import Medium, untested_warnings
@@ -146,7 +147,7 @@ def homogenize(
     facts = study_facts(composition, cell.constituents.phases if cell.constituents else ())
     studies = Studies(composition.physics, cell.voxel_materials.phases, composition.conditions, facts, chosen.bracket)
     fitness = studies.tensor.fitness(chosen, composition, shape, is_automatic=options.get("green", "auto") == "auto")
-    warnings = warn(fitness.warnings, comm)
+    warnings = warn([*fitness.warnings, *linear_load_warnings(() if load is None else composition.materials)], comm)
 
     kept = [*asked.gradients, *(own for own, _ in studies.case_fields.values())] if fields else []
     cases = Cases(lambda: cell.voxel_materials, shape, composition, chosen, asked.gradients, kept)

@@ -255,3 +255,14 @@ def tensor_with_interval(summary):
     tensor = summary["estimate"]["tensor"]
     ends = [end or np.full_like(tensor["value"], np.nan, float) for end in tensor["interval"] or [None] * 2]
     return np.array([tensor["value"], *ends], float)
+
+
+class StopsAfter:
+    def __init__(self, iterations, comm=None):
+        self.comm, self.told, self._iterations = comm, [], iterations
+
+    def tell(self, iteration, error):
+        self.told.append(iteration)
+
+    def must_stop(self):
+        return len(self.told) >= self._iterations

@@ -34,7 +34,17 @@ ROUTINES = [
     *(method for thing in CLASSES for method in reference.methods(thing).values()),
 ]
 # Users get these from a function, and never make them.
-NOT_CALLED = {"Fields", "Image", "Orientations", "Result", "Results"}
+NOT_CALLED = {
+    "ComplexResult",
+    "Curve",
+    "Fields",
+    "Image",
+    "Orientations",
+    "PointTest",
+    "Result",
+    "Results",
+    "StepFields",
+}
 # These serve only the solver and the workflow.
 INTERNAL_ATTRIBUTES = {"is_overlapping", "surrounding_indices", "image_fault", "texture_fault"}
 

@@ -145,6 +145,12 @@ def tutorials(folder: Path) -> None:
             save(name, page.locator(f'figure div:has(img[alt^="{caption}"])').screenshot())
 
 
+def curve(folder: Path) -> None:
+    (text,) = re.findall(r"```toml\n(.*?)```", (DOCS / "tutorials" / "curve.md").read_text(), re.DOTALL)
+    (folder / "alloy.toml").write_text(text)
+    save("curve", Campaign.load(folder / "alloy.toml").run(folder / "alloy.zarr", workers=1).plot_curves())
+
+
 def pages(folder: Path) -> None:
     """dask's graph and the campaign page in the middle of a run, and its report."""
     shutil.copy(DOCS.parent / "examples" / "target.toml", folder)
@@ -182,7 +188,7 @@ def drawings(_: Path) -> None:
     draw_gallery(DOCS / "images" / "gallery.png")
 
 
-PARTS = {part.__name__: part for part in (drawings, tutorials, pages, notebook)}
+PARTS = {part.__name__: part for part in (drawings, tutorials, curve, pages, notebook)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

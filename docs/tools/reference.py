@@ -20,7 +20,9 @@ from lippmann.solver import Conductor, InputError
 from lippmann.solver.cell.on_grid import on_grid
 from lippmann.solver.green import GREEN_OPERATORS
 from lippmann.solver.iterations import METHODS
+from lippmann.solver.paths.point_test import PointTest
 from lippmann.solver.physics.conditions import Conditions
+from lippmann.solver.results.curve import StepFields
 from lippmann.solver.results.fields import Fields
 from lippmann.solver.studies import tensor_study
 from lippmann.storage.readers.images.whole import Image
@@ -42,7 +44,7 @@ TABLES = {
     "cluster": ClusterTable,
 }
 # Users get these from public functions, and never import them.
-RETURNED = {"solver": [Fields], "storage": [Image, Orientations], "workflow": []}
+RETURNED = {"solver": [Fields, StepFields, PointTest], "storage": [Image, Orientations], "workflow": []}
 
 
 def regenerated(page: str) -> str:

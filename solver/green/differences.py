@@ -77,6 +77,15 @@ class ForceSink(Protocol):
     def forward(self, block: slice, values: Reals) -> None: ...
 
 
+class DoubleSink:
+    """The base of a `ForceSink` that takes forces in double precision, in the blocks of a transform."""
+
+    def __init__(self, transform: ForceSink) -> None:
+        self.decomposition, self.blocks = transform.decomposition, transform.blocks
+        self.field_shape = transform.field_shape
+        self.dtype: RealType = np.float64
+
+
 class Differences:
     """Holds the field u that B acts on. Forces Bᵀ σ go to the transform block by block, and are never stored whole."""
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, Reals, RealType, Shape, unit_for
+from ..arrays import Floats, Reals, Shape, unit_for
 from ..backend.fft.transform import Transform
 from ..backend.field_kernels import combine, dot
 from ..backend.parallel.decomposition import Decomposition
@@ -24,7 +24,7 @@ from ..errors import ConvergenceError
 from ..green import GREEN_OPERATORS
 from ..green.base import OperatorInputs
 from ..green.convolution import Convolution
-from ..green.differences import Differences
+from ..green.differences import Differences, DoubleSink
 from ..iterations.base import State, Watcher
 from ..iterations.settling import Settling
 from ..laws.voxel_laws import VoxelLaws
@@ -57,16 +57,11 @@ def complex_bytes(composition: Composition, options: Options, shape: Shape, *, a
     return int(8 * voxels * ((7 + apart) * composition.physics.dimension + 5 + of_entries))
 
 
-class _Sum:
+class _Sum(DoubleSink):
     """Takes forces in place of a transform, and adds them to a field."""
 
     def __init__(self, transform: Transform) -> None:
-        self.decomposition, self.blocks, self.field_shape = (
-            transform.decomposition,
-            transform.blocks,
-            transform.field_shape,
-        )
-        self.dtype: RealType = np.float64
+        super().__init__(transform)
         self.target, self.factor = np.empty(0), 1.0
 
     def forward(self, block: slice, values: Reals) -> None:

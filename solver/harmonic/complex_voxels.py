@@ -18,6 +18,11 @@ from ..tensors.tables import is_zero
 
 
 class ComplexPhases(Phases):
+    @property
+    def shears(self) -> Any:
+        losses = [own.complex_shear.imag if isinstance(own, Vibrating) else 0 for own in self.materials]
+        return self.moduli[:, 0] + 2j * np.array(losses) / self.unit
+
     def seen(self, mixture: Mixture) -> Mixture:
         physics, table = mixture.physics, super().seen(mixture).table.astype(complex)
         own = phases_of(mixture, np.arange(len(table)))

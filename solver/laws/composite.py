@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +88,11 @@ class Phases:
     def moduli(self) -> Floats:
         """[phase, 2 G or 3 K], of the isotropic part."""
         return np.minimum(np.array(list(map(_moduli, self.materials))) / self.unit, self.rigid)
+
+    @property
+    def shears(self) -> NDArray[Any]:
+        """Each one's 2 G as it is solved, which is complex at a frequency."""
+        return self.moduli[:, 0]
 
     @property
     def rigid(self) -> float:

@@ -71,13 +71,15 @@ class Smoothing:
         axes, other = self._beside(lambda near: is_matrix[near] & (own > FAR_STRONGER * secants[near]))
         can_yield = np.append([each.is_isotropic or is_soft_side for each in materials], False)
         hard, matrix = self._changed((axes >= 2 - is_soft_side) & can_yield[self._own], other)
+        left = 1 - matrix.solids[:, WEIGHT]
         if is_soft_side:
             hard.solids[:, SHEAR:] = 1 / ((1 - _MATRIX) / hard.solids[:, SHEAR:] + _MATRIX / matrix.solids[:, SHEAR:])
+            of_hard, of_matrix = self._phases.shears[[hard.phases[:, 0], matrix.phases[:, 0]]]
+            left = left / (1 - _MATRIX + _MATRIX * of_hard / of_matrix)
         hard.solids[:, LAW], hard.solids[:, WEIGHT], hard.solids[:, SHARE] = *matrix.solids[:, [LAW, WEIGHT]].T, _MATRIX
         # Beside an elastic matrix, it stays elastic.
-        left = (1 - hard.solids[:, WEIGHT]) * hard.solids[:, SHEAR] / self._entries.solids[hard.phases[:, 0], SHEAR]
         hard.beside.T[:] *= left
-        hard.expansions[:, 6:] *= left[:, None]
+        hard.expansions[:, 6:] *= left.real[:, None]
         self._added.append(hard)
 
     def _fill(self, share: float, *, closes_cracks: bool) -> None:

@@ -1,6 +1,7 @@
 """The interface of a solid whose stress depends on its history."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -87,3 +88,8 @@ class Inelastic(Elastic, ABC):
         if self.is_void or self.is_rigid or not self.shear_modulus:
             raise InputError(f"a void, a fluid or a rigid solid has no {self.own_keys[0]}.")
         self._extras = {**self._extras, **extras}
+
+
+def linear_load_warnings(materials: Iterable[object]) -> Iterator[str]:
+    if any(isinstance(material, Inelastic) for material in materials):
+        yield "A load is a sum of elastic solves, so no phase yields or creeps under it. Follow a path for that."

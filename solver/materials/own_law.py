@@ -40,8 +40,10 @@ class Law(Inelastic):
 
     Attributes
     ----------
-    voigt, mandel : ndarray
-        Its tangent without strain, for a `dt` of 0. `homogenize` takes it as an `Elastic` of that stiffness.
+    young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel, thermal_expansion : float or ndarray
+        Of its tangent without strain, for a `dt` of 0. `homogenize` takes it as an `Elastic` of that stiffness.
+    is_isotropic, is_void, is_rigid, is_viscous : bool
+        What kind of material it is. Time may matter to a viscous one.
 
     Examples
     --------
@@ -103,7 +105,18 @@ class Law(Inelastic):
     def update(
         self, strain: Floats, state: LawState, dt: float, temperature: float = 0.0
     ) -> tuple[Floats, LawState, Floats]:
-        """The function gets copies, so it may change them."""
+        """Call the function with copies, which it may change, and check what it returns.
+
+        Parameters
+        ----------
+        strain, state, dt, temperature
+            As the function takes them.
+
+        Returns
+        -------
+        tuple
+            The stress `[point, 6]`, the new state, and the tangent `[point, 6, 6]`.
+        """
         asked = {"temperature": temperature} if self.takes_temperature else {}
         copies = {name: values.copy() for name, values in state.items()}
         try:

@@ -42,7 +42,11 @@ class Plastic(Inelastic):
     Attributes
     ----------
     yield_stress : float
-        As it was given. It also has the attributes of an `Elastic`.
+        As it was given.
+    young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel, thermal_expansion : float or ndarray
+        As for an `Elastic`.
+    is_isotropic, is_void, is_rigid, is_viscous : bool
+        What kind of material it is. Time may matter to a viscous one.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class Plastic(Inelastic):
     200.0
     """
 
+    yield_stress: float
     own_keys = (
         "yield_stress",
         "hardening",
@@ -109,7 +114,7 @@ class Plastic(Inelastic):
         return {"plastic_strain": np.zeros(count), "plastic_tensor": np.zeros((count, 6))}
 
     def update(self, strain: Floats, state: LawState, dt: float) -> tuple[Floats, LawState, Floats]:
-        """Backward Euler: the trial stress returns to the cone, or to its apex."""
+        # Backward Euler: the trial stress returns to the cone, or to its apex.
         (a, m), shear, bulk = self.normal, 2 * self.shear_modulus, 3 * self.bulk_modulus
         p, plastic, resisting = state["plastic_strain"], state["plastic_tensor"], shear + 2 / 3 * self.kinematic
         trial = (strain - plastic) @ self.mandel

@@ -31,7 +31,11 @@ class Viscoelastic(Inelastic):
     Attributes
     ----------
     shear_terms, bulk_terms : ndarray
-        As they were given. It also has the attributes of an `Elastic`.
+        As they were given.
+    young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel, thermal_expansion : float or ndarray
+        As for an `Elastic`, under a sudden load.
+    is_isotropic, is_void, is_rigid, is_viscous : bool
+        What kind of material it is. Time may matter to a viscous one.
 
     Examples
     --------
@@ -39,6 +43,8 @@ class Viscoelastic(Inelastic):
     ((1.5+0.5j), (5+0j))
     """
 
+    shear_terms: Floats
+    bulk_terms: Floats
     own_keys = ("shear_terms", "bulk_terms")
 
     def __init__(
@@ -85,7 +91,7 @@ class Viscoelastic(Inelastic):
         return {"strain": np.zeros((count, 6)), "delayed": np.zeros((count, terms, 6))}
 
     def update(self, strain: Floats, state: LawState, dt: float) -> tuple[Floats, LawState, Floats]:
-        """Each term has a delayed strain q, with τ dq/dt = ε − q. That is exact if the strain is linear in time."""
+        # Each term has a delayed strain q, with τ dq/dt = ε − q. That is exact if the strain is linear in time.
         terms = np.r_[self.shear_terms, self.bulk_terms]
         parts = [2 * self.shear_modulus * DEVIATORIC] * len(self.shear_terms)
         parts += [3 * self.bulk_modulus * SPHERICAL] * len(self.bulk_terms)

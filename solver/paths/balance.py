@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Reals, RealType
+from ..arrays import Floats, Reals
 from ..backend.fft.transform import Transform
 from ..backend.field_kernels import dot, load_components
 from ..backend.simd import Array, Int, Sum, aligned_zeros, inner, loop, sweep, vector_kernel
 from ..green.base import Nodal, OperatorInputs
-from ..green.differences import Differences
+from ..green.differences import Differences, DoubleSink
 from ..laws.responses import Responses
 
 Witness = Callable[[slice, Reals, Reals], None]
@@ -30,16 +30,11 @@ class Evaluation(NamedTuple):
     """That of the forces along a displacement, over their scale."""
 
 
-class _Scaling:
+class _Scaling(DoubleSink):
     """Hands forces on to a transform, in its precision and with a size near 1."""
 
     def __init__(self, transform: Transform) -> None:
-        self.decomposition, self.blocks, self.field_shape = (
-            transform.decomposition,
-            transform.blocks,
-            transform.field_shape,
-        )
-        self.dtype: RealType = np.float64
+        super().__init__(transform)
         self._transform = transform
         self._scratch = aligned_zeros((self.blocks[0].stop, *self.field_shape[1:]), transform.dtype)
         self.scale, self.work, self.along = 1.0, 0.0, self._scratch

@@ -8,7 +8,7 @@ from lippmann.solver.materials.inelastic import Inelastic
 from lippmann.workflow import Campaign
 
 FREQUENCY, FINEST = 0.05, 128
-NAMES = ("particles", "pores", "short fibres", "platelets", "gyroid foam", "relaxing ply")
+NAMES = ("particles", "pores", "short fibres", "platelets", "gyroid foam", "relaxing ply", "concrete", "flakes")
 
 
 def ratios(name):
@@ -21,7 +21,7 @@ def ratios(name):
     shapes = {
         "microstructure": family.shapes,
         "materials": family.by_name,
-        "grids": [n * family.refinement for n in (12, 24, 48)],
+        "grids": [n * family.refinement for n in (16, 32, 64)],
     }
     image = {"microstructure": family.image(32 * family.refinement), "materials": dict(enumerate(family.materials))}
     for keys in shapes, image:

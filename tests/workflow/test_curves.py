@@ -13,7 +13,7 @@ import calculix
 import numpy as np
 import pytest
 import xarray
-from campaigns import lippmann_here, run_here, small, start, wait_for, write_toml
+from campaigns import StopsAfter, lippmann_here, run_here, small, start, wait_for, write_toml
 from cases import ROOT, long, noise, relative_error
 from clusters import saved
 from curve_gallery import judging
@@ -274,17 +274,18 @@ def test_solve_gives_an_image_its_complex_moduli_with_intervals(tmp_path):
     assert found.to_xarray().loss_factor_shear_modulus.size == 1
 
 
-class StopsAfter:
-    comm = None
+def test_the_interval_of_an_images_loss_factor_holds_that_of_its_shapes():
+    family = FAMILIES["disks"]()._replace(materials=(RESIN, CERAMIC))
+    true = homogenize(family.shapes, family.by_name, grid=256, frequency=0.05).loss_factor["young_modulus"]
+    solver, materials = {"frequency": 0.05, "faces": "periodic"}, dict(enumerate(family.materials))
+    found = Campaign(microstructure=family.image(64), materials=materials, solver=solver).run(progress=False)
+    low, high = found.summary()["estimate"]["loss_factor_young_modulus"]["interval"]
+    assert low < true < high
 
-    def __init__(self, iterations):
-        self._left = iterations
 
-    def tell(self, iteration, error):
-        self._left -= 1
-
-    def must_stop(self):
-        return self._left <= 0
+def test_a_load_on_plastic_phases_says_that_they_stay_elastic():
+    result = homogenize(ball(4), {0: METAL, 1: CERAMIC}, load={"strain_xx": 0.1})
+    assert "no phase yields" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -304,9 +305,8 @@ def test_a_solve_stopped_at_random_moments_equals_one_that_ran_through(tmp_path,
             with StoreWriter(store) as writer:
                 writer.prepare(description_of(spec), layout_of(spec), {})
         inputs = functions.PointInputs(spec, store, 0 if iterations < np.inf else np.inf)
-        return functions.solve(inputs, key, (key.load,), spec.microstructure.packing(1, 2), 1, StopsAfter(iterations))[
-            0
-        ]
+        packing = spec.microstructure.packing(1, 2)
+        return functions.solve(inputs, key, (key.load,), packing, 1, StopsAfter(iterations))[0]
 
     for stops in itertools.count():
         try:

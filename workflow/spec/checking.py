@@ -2,6 +2,7 @@
 
 from ...solver import InputError
 from ...solver.checks import whole_number
+from ...solver.materials.inelastic import linear_load_warnings
 from ...solver.paths.choices import PATH
 from ...solver.paths.frame import FIELDS
 from ...solver.paths.legs import LoadPath
@@ -83,7 +84,7 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         choices=choices,
         names_controls=table.controls is not None,
         is_steered=table.target is not None,
-        material_warnings=tuple(warnings),
+        material_warnings=(*warnings, *linear_load_warnings(phases if keys.load else ())),
         length_unit=length_unit(table.length_unit, source),
         load=keys.load,
         phase_shapes=source.phase_shapes(composition.conditions),

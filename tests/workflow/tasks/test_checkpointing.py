@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zarr
-from campaigns import CONDUCTORS, FLOW_AROUND_KEYS, mpi_output, small, wait_for
+from campaigns import CONDUCTORS, FLOW_AROUND_KEYS, StopsAfter, mpi_output, small, wait_for
 from cases import METHODS, long, porous
 
 from lippmann.storage.store.solve_files import Checkpoint, SolveKey
@@ -18,17 +18,6 @@ from lippmann.workflow.spec.recording import description_of, layout_of
 from lippmann.workflow.tasks import cell_cache, checkpointing, functions
 from lippmann.workflow.tasks.checkpointing import saved_iteration
 from lippmann.workflow.tasks.messages import PostponedError
-
-
-class StopsAfter:
-    def __init__(self, iterations, comm=None):
-        self.comm, self.told, self._iterations = comm, [], iterations
-
-    def tell(self, iteration, error):
-        self.told.append(iteration)
-
-    def must_stop(self):
-        return len(self.told) >= self._iterations
 
 
 def prepared(store, interval=0, **changes):
