@@ -21,7 +21,7 @@ from ..tensors.base import Form, Products
 from .points import Tangent, diagonal_form, in_cell, in_space, mandel_form
 
 # Numbers. The processor does not follow so many arrays by itself.
-_AHEAD = 64
+_AHEAD = 192
 
 
 def at_points(modes: list[list[Vector]], dimension: int) -> list[list[Vector]]:
