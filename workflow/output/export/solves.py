@@ -70,7 +70,7 @@ def _of_tensors(solves: SolveTable, symmetry: Symmetry) -> tuple[dict[str, Any],
         for key, (values, labels) in study.quantities(solves.records).items():
             axis = () if isinstance(labels, str) else (study.entry_axis or f"{key}_entry",)
             variables[key] = ((*by_cell, *axis), values)
-            entries |= {name: list(labels) for name in axis}
+            entries = {name: list(labels) for name in axis} | entries
     return variables, entries
 
 
