@@ -68,6 +68,7 @@ bench: bench-speed slurm
 	$(BENCH)/flow_gallery.py
 	$(BENCH)/curves.py
 	$(BENCH)/damping.py
+	$(BENCH)/stresses.py
 	$(BENCH)/resisting.py
 	$(BENCH)/askew.py
 	$(BENCH)/kinds.py

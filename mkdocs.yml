@@ -34,6 +34,9 @@ nav:
   - Tutorials:
       - tutorials/first-composite.md
       - tutorials/your-scan.md
+      - tutorials/ply.md
+      - tutorials/moulded.md
+      - tutorials/rock.md
       - tutorials/curve.md
       - tutorials/notebook.ipynb
       - tutorials/slurm.md
@@ -43,6 +46,8 @@ nav:
       - how-to/describe-a-material.md
       - how-to/get-a-permeability.md
       - how-to/follow-a-path.md
+      - how-to/get-a-margin.md
+      - how-to/doubt-a-constant.md
       - how-to/reach-a-precision.md
       - how-to/sweep.md
       - how-to/resume.md
@@ -63,6 +68,7 @@ nav:
       - explanation/method.md
       - explanation/scans.md
       - explanation/materials.md
+      - explanation/stresses.md
       - explanation/flow.md
       - explanation/curves.md
       - explanation/validation.md

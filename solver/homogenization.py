@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
@@ -11,21 +10,22 @@ from typing import TYPE_CHECKING, Any, overload
 from numpy.typing import ArrayLike
 
 from .arrays import Shape
-from .backend.machine import machine_bytes, require_memory
-from .backend.parallel.thread_ranks import MOST_THREADS, on_threads
+from .backend.parallel.thread_ranks import MOST_THREADS
 from .cell.on_grid import GriddedCell, on_grid
 from .checks import flag, whole_number
 from .errors import BadValueError
 from .geometry.material_field import MaterialField
 from .geometry.recipes import GeneratedCell
 from .geometry.spheres.spheres import Spheres
+from .local.stresses import has_phases
 from .materials import Material
 from .materials.inelastic import linear_load_warnings
+from .materials.parameters import groups_of
 from .materials.vibrating import at_frequency, checked_frequency
 from .physics.conditions import Conditions
 from .physics.medium import Medium, untested_warnings
 from .results.complex_result import ComplexResult
-from .results.fields import Fields, InMemory, joined
+from .results.in_memory import HeldStresses, joined, solve_in_memory
 from .results.loads import Asked, Load, Superposition
 from .results.result import Result
 from .scheme.composition import Composition
@@ -34,8 +34,9 @@ from .scheme.tolerance import grid_tolerance
 from .scheme.wishes import wished_faces
 from .studies import HARMONIC, Studies, study_facts, tensor_study
 from .studies.base import Cases
+from .studies.datasheet import Datasheet, Fluid, with_fluid
 from .studies.harmonic import at_one_frequency
-from .studies.solving import Solved, solve_studies
+from .studies.sensitivities import SENSITIVITIES, sensitivity_facts
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -61,6 +62,8 @@ def homogenize(
     plane: str = "strain",
     load: Load | None = None,
     frequency: float | None = None,
+    pore_fluid: Mapping[str, float] | Material | None = None,
+    sensitivities: bool = False,
     fields: bool = False,
     threads: int = 1,
     comm: Intracomm | None = None,
@@ -94,10 +97,16 @@ def homogenize(
         periodic cell it takes one solve, and unit loads are solved only if `loads` names them. A mapping gives either
         the strain or the stress of each component, as in `{"strain_xx": 0.01, "stress_yy": 5}`, or likewise
         `gradient_x` and `flux_x`. The others are free of stress or flux. It is put together from unit loads. If the
-        materials expand, the key `temperature` adds a change of that.
+        materials expand or swell, the keys `temperature` and `swelling` add a change of those, and with a `pore_fluid`
+        there is `pore_pressure`.
     frequency : float, optional
         In cycles per unit of time. The result is then the complex stiffness of `Viscoelastic` and elastic phases. It
         has no `load` and no `fields`, `green` is `"rotated"` or `"hexahedra"`, and a scan is taken between plates.
+    pore_fluid : mapping or Elastic, optional
+        The `bulk_modulus` and any `density` of a fluid that may fill the voids. A* stays that of the dry solid, and the
+        result also has Biot's constants and the undrained stiffness.
+    sensitivities : bool
+        Whether to work out the derivatives of A* by the materials' constants. They take no further solve.
     fields : bool
         Whether to keep the local fields of every load, for `Result.fields`. If the materials expand, those under a
         change of temperature take one more solve.
@@ -137,31 +146,61 @@ def homogenize(
     if frequency is not None:
         if load is not None or fields:
             raise BadValueError("frequency does not go with a load or with fields. Follow a path for those.")
+        if sensitivities or pore_fluid is not None:
+            raise BadValueError("frequency does not go with sensitivities or a pore_fluid.")
         frequency = checked_frequency(frequency)
         materials = at_frequency(materials, frequency) if isinstance(materials, Mapping) else materials
     cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), conditions)
     if frequency is not None:
         return _at_frequency(cell, frequency, options, int(threads), comm)
-    composition, shape = cell.composition, cell.voxel_materials.shape
-    chosen, asked = _choose(cell, load, fields, options)
-    facts = study_facts(composition, cell.constituents.phases if cell.constituents else ())
+    fluid = None if pore_fluid is None else Fluid.of(pore_fluid)
+    return _real(
+        cell, load, fluid, options, int(threads), comm, fields=fields, derives=flag("sensitivities", sensitivities)
+    )
+
+
+def _real(
+    cell: GriddedCell,
+    load: Load | None,
+    fluid: Fluid | None,
+    wishes: dict[str, Any],
+    threads: int,
+    comm: Comm | None,
+    *,
+    fields: bool,
+    derives: bool,
+) -> Result:
+    if cell.constituents is None and fluid is not None:
+        raise BadValueError("pore_fluid is for the voids of an image or of shapes, and not for a field.")
+    datasheet = Datasheet() if cell.constituents is None else Datasheet.of(cell.constituents, fluid)
+    cell = cell._replace(composition=with_fluid(cell.composition, fluid))
+    composition, shape, phases = cell.composition, cell.voxel_materials.shape, cell.names
+    chosen, asked = _choose(cell, load, fields, wishes)
+    facts = dict(study_facts(composition, composition.materials))
+    if derives:
+        if not asked.units:
+            raise BadValueError("sensitivities are of the unit loads, and there is none. Name some in loads.")
+        facts[SENSITIVITIES] = sensitivity_facts(composition, groups_of(phases, composition.materials))
     studies = Studies(composition.physics, cell.voxel_materials.phases, composition.conditions, facts, chosen.bracket)
-    fitness = studies.tensor.fitness(chosen, composition, shape, is_automatic=options.get("green", "auto") == "auto")
-    warnings = warn([*fitness.warnings, *linear_load_warnings(() if load is None else composition.materials)], comm)
+    fitness = studies.tensor.fitness(chosen, composition, shape, is_automatic=wishes.get("green", "auto") == "auto")
+    of_materials = [*linear_load_warnings(() if load is None else composition.materials)]
+    of_materials += cell.constituents.warnings(phases) if cell.constituents else ()
+    warnings = warn([*fitness.warnings, *of_materials], comm)
 
     kept = [*asked.gradients, *(own for own, _ in studies.case_fields.values())] if fields else []
     cases = Cases(lambda: cell.voxel_materials, shape, composition, chosen, asked.gradients, kept)
-    solved, local_fields = _solve(studies, cases, int(threads), comm)
+    solved, hosts = solve_in_memory(studies, replace(cases, holds=fields and has_phases(composition)), threads, comm)
 
     records = studies.joined({name: each.record for name, each in solved.items()})
     warnings += warn(studies.tensor.warnings(records["tensor"], is_image=composition.own_grid is not None), comm)
     warnings += warn(untested_warnings(Medium(records["means"]).untested) if "means" in records else (), comm)
-    solutions = {name: each.solution for name, each in solved.items()}
-    loads = Superposition(composition.physics, asked, records, solutions, local_fields)
+    loads = Superposition(composition.physics, asked, records, {name: each.solution for name, each in solved.items()})
     if asked.mixed is not None:
         # It raises if voids keep the cell from carrying the load.
         loads.terms("load")
-    parts: dict[str, Any] = {"_cell": cell, "_studies": studies, "_loads": loads}
+    stresses = HeldStresses(cell, chosen, loads, [host.held for host in hosts if host.held], threads, comm)
+    parts: dict[str, Any] = {"_cell": cell, "_studies": studies, "_loads": loads, "_datasheet": datasheet}
+    parts |= {"_fields": joined(hosts), "_stresses": stresses}
     return Result(records["tensor"], studies.physics, options=chosen, choice=fitness.choice, warnings=warnings, **parts)
 
 
@@ -177,7 +216,9 @@ def _at_frequency(
         study.fitness(options, composition, shape),
     )
     loads = {name: study.loads[name] for name in options.loads}
-    solved = _solve(studies, Cases(lambda: cell.voxel_materials, shape, composition, options, loads), threads, comm)[0]
+    solved = solve_in_memory(
+        studies, Cases(lambda: cell.voxel_materials, shape, composition, options, loads), threads, comm
+    )[0]
     records = studies.joined({name: each.record for name, each in solved.items()})
     return ComplexResult(
         tensor=records["tensor"] + 1j * records["loss"],
@@ -219,19 +260,6 @@ def _choose(cell: GriddedCell, load: Load | None, keeps_fields: bool, wishes: di
         raise BadValueError("bracket encloses the columns of the unit loads, and there is none. Name some in loads.")
     options = study.with_precision(options, composition, shape, keeps_fields=keeps_fields)
     return replace(options, loads=asked.units), asked
-
-
-def _solve(
-    studies: Studies, cases: Cases, threads: int, comm: Comm | None
-) -> tuple[dict[str, Solved], dict[str, Fields]]:
-    def on_rank(own: Comm | None) -> tuple[dict[str, Solved], InMemory]:
-        return solve_studies(studies, cases, host := InMemory(own)), host
-
-    if cases.kept and comm is None:
-        numbers = (3 * len(studies.physics.components) + studies.physics.unknowns) * (len(cases.loads) + 1)
-        require_memory(cases.shape, 8 * numbers * math.prod(cases.shape), machine_bytes())
-    found = [on_rank(comm)] if threads == 1 else on_threads(min(threads, cases.shape[0]), on_rank)
-    return found[0][0], joined([host for _, host in found])
 
 
 def warn(warnings: Iterable[str], comm: Comm | None) -> tuple[str, ...]:

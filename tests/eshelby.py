@@ -25,3 +25,23 @@ def dilute_effect(matrix, inclusion, ratio):
     """Return what the Mandel matrix gains per volume fraction."""
     jump = inclusion.mandel - matrix.mandel
     return jump @ np.linalg.inv(np.eye(6) + eshelby(ratio, matrix.poisson_ratio) @ np.linalg.inv(matrix.mandel) @ jump)
+
+
+def stresses_of_a_sphere(matrix, inclusion, far, normals):
+    """Return the 3 × 3 stress in a sphere or a fibre under the strain `far`, and that outside at each unit normal."""
+    dimension, mu, nu = len(far), matrix.shear_modulus, matrix.poisson_ratio
+    identity, own_mu = np.eye(dimension), inclusion.shear_modulus
+    lam, own_lam = (each.bulk_modulus - 2 * each.shear_modulus / 3 for each in (matrix, inclusion))
+    bulk, own_bulk = lam + 2 * mu / dimension, own_lam + 2 * own_mu / dimension
+    of_shear = 2 * (4 - 5 * nu) / (15 * (1 - nu)) if dimension == 3 else (3 - 4 * nu) / (4 * (1 - nu))
+    mean = np.trace(far) / dimension * identity
+    inside = mean / (1 + (own_bulk - bulk) / (lam + 2 * mu)) + (far - mean) / (1 + of_shear * (own_mu / mu - 1))
+    traction = normals @ (2 * (own_mu - mu) * inside + (own_lam - lam) * np.trace(inside) * identity)
+    jump = (traction - (lam + mu) / (lam + 2 * mu) * np.sum(traction * normals, -1, keepdims=True) * normals) / mu
+    outside = inside + (jump[:, :, None] * normals[:, None] + normals[:, :, None] * jump[:, None]) / 2
+
+    def stress(strain, lam, mu):
+        strain = np.pad(strain, [(0, 0), *[(0, 3 - dimension)] * 2])
+        return 2 * mu * strain + lam * np.einsum("nii", strain)[:, None, None] * np.eye(3)
+
+    return stress(inside[None], own_lam, own_mu)[0], stress(outside, lam, mu)

@@ -37,7 +37,10 @@ ROUTINES = [
 NOT_CALLED = {
     "ComplexResult",
     "Curve",
+    "Distribution",
+    "Failure",
     "Fields",
+    "Fit",
     "Image",
     "Orientations",
     "PointTest",

@@ -32,9 +32,9 @@ WITH_OWN_FILES = {
 # Each folder or loose module imports only those before it.
 LAYERS = {
     "solver": "errors arrays checks backend materials physics tensors geometry mixing green coarse iterations flow "
-    "scheme cell laws paths harmonic studies figures results homogenization simulation",
+    "scheme cell local laws paths harmonic studies figures results homogenization simulation",
     "storage": "errors arrays limits words key_names activity interrupts durable readers store exporters",
-    "workflow": "errors version spec analysis output results planning tasks workers clusters scheduling campaign "
+    "workflow": "errors version spec analysis output results planning tasks workers clusters scheduling fit campaign "
     "service cli",
 }
 MOST_LOOSE_MODULES = 8

@@ -16,20 +16,22 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
+import calculix
 import nbformat
 import numpy as np
 import pytest
 from campaigns import lippmann, lippmann_here
-from cases import ROOT, noise
+from cases import ROOT, long, noise
 from nbclient import NotebookClient
 from PIL import Image
 
-from lippmann.workflow import Campaign
+from lippmann.workflow import Campaign, open_results
 from lippmann.workflow.clusters.batch.cluster_file import load_cluster
 
 BLOCK = re.compile(r"```(toml|sh|python|text)\n(.*?)```", re.DOTALL)
 # test_extending.py and test_service.py follow these.
 ELSEWHERE = ("add-a-", "write-a-kernel", "use-the-service", "slurm")
+FURTHER = ("moulded", "rock")
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
@@ -84,7 +86,9 @@ def assert_shown(blocks, printed):
     assert [line for line in shown if " ".join(line.split()) not in words] == [], printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [long(own) if own.stem in FURTHER else own for own in PAGES], ids=lambda page: page.stem
+)
 def test_on_one_machine(page, checkout, capsys):
     write_the_readers_files()
     blocks, printed, names = BLOCK.findall(page.read_text()), "", {}
@@ -96,6 +100,11 @@ def test_on_one_machine(page, checkout, capsys):
         elif kind == "python":
             exec(block, names)
     assert_shown(blocks, printed + capsys.readouterr().out)
+    for card in checkout.glob("**/*-calculix.inp") if page.stem in ("ply", *FURTHER) else ():
+        summary = open_results(next(checkout.glob("*.zarr"))).summary()
+        tensor = np.array(summary.get("points", [summary])[0]["estimate"]["tensor"]["value"])
+        # The card has the symmetry of the ensemble, from which the estimate departs by its noise.
+        assert calculix.stiffness(checkout, card) == pytest.approx(tensor, abs=0.03 * tensor.max())
 
 
 @pytest.mark.mpi

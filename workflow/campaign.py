@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import hashlib
 import os
 import shutil
 import weakref
@@ -25,6 +27,7 @@ from .workers.scratch import scratch_folder
 if TYPE_CHECKING:
     from distributed import Client
 
+    from .fit import Fit
     from .results import Results
 
 
@@ -97,7 +100,7 @@ class Campaign:
     ) -> None:
         self._spec = make_campaign_spec(keys, folder, text, given_shapes(shapes) if shapes else None, room=room)
         # A service makes the spec anew from these.
-        self._keys, self._folder, self._text, self._has_shapes = keys, folder.absolute(), text, bool(shapes)
+        self._keys, self._folder, self._text, self._shapes = keys, folder.absolute(), text, shapes
         self._inputs = []
 
     def _copy_inputs(self, folder: Path) -> Path:
@@ -188,6 +191,51 @@ class Campaign:
                     results = run_in_foreground(spec, path, provider, show_progress=progress)
             weakref.finalize(results, stack.pop_all().close)
         return results
+
+    def fit(
+        self,
+        store: str | os.PathLike[str] | None = None,
+        *,
+        client: Client | None = None,
+        cluster: str | os.PathLike[str] | None = None,
+        workers: int | None = None,
+        ranks: int | None = None,
+        progress: bool = True,
+    ) -> Fit:
+        """Find the constants that its table `fit` names, from the values that were measured.
+
+        Each step of the search runs the campaign, most often three to five times.
+
+        Parameters
+        ----------
+        store : str or path, optional
+            A folder for a store of each step, from which an interrupted search goes on. A `cluster` needs one.
+        client, cluster, workers, ranks, progress
+            As for `run`.
+
+        Returns
+        -------
+        Fit
+            The constants with their intervals.
+
+        Raises
+        ------
+        InputError
+            If the table is missing or bad, or the values lead to constants that no material has.
+        ConvergenceError
+            If a solve fails.
+        """
+        from .fit import fitted
+        from .spec.fit_keys import FitSpec
+
+        def run(keys: dict[str, Any]) -> Results:
+            step = copy.copy(self)
+            step._define(keys, self._folder, shapes=self._shapes)
+            step._inputs, name = self._inputs, hashlib.sha256(step._spec.points[0].text.encode()).hexdigest()[:12]
+            own = None if store is None else Path(store) / f"{name}.zarr"
+            return step.run(own, client=client, cluster=cluster, workers=workers, ranks=ranks, progress=progress)
+
+        return fitted(FitSpec.of(self._keys, self._folder, len(self._spec.points)), run)
 
     def __repr__(self) -> str:
         spec = self._spec.points[0]

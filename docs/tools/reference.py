@@ -20,15 +20,18 @@ from lippmann.solver import Conductor, InputError
 from lippmann.solver.cell.on_grid import on_grid
 from lippmann.solver.green import GREEN_OPERATORS
 from lippmann.solver.iterations import METHODS
+from lippmann.solver.local.distribution import Distribution
 from lippmann.solver.paths.point_test import PointTest
 from lippmann.solver.physics.conditions import Conditions
 from lippmann.solver.results.curve import StepFields
+from lippmann.solver.results.decisions import Failure
 from lippmann.solver.results.fields import Fields
 from lippmann.solver.studies import tensor_study
 from lippmann.storage.readers.images.whole import Image
 from lippmann.storage.readers.orientations.contents import Orientations
 from lippmann.workflow.cli import app
 from lippmann.workflow.clusters.batch.cluster_file import ClusterTable
+from lippmann.workflow.fit import Fit
 from lippmann.workflow.spec import schema
 from lippmann.workflow.spec.microstructures import KINDS
 
@@ -40,11 +43,16 @@ TABLES = {
     "solver": schema.SolverTable,
     "output": schema.OutputTable,
     "target": schema.TargetTable,
+    "fit": schema.FitTable,
     "scan_errors": schema.ScanErrorsTable,
     "cluster": ClusterTable,
 }
 # Users get these from public functions, and never import them.
-RETURNED = {"solver": [Fields, StepFields, PointTest], "storage": [Image, Orientations], "workflow": []}
+RETURNED = {
+    "solver": [Fields, Distribution, Failure, StepFields, PointTest],
+    "storage": [Image, Orientations],
+    "workflow": [Fit],
+}
 
 
 def regenerated(page: str) -> str:

@@ -88,6 +88,11 @@ class CorrectorSolver(CellSolver):
         """Once a load has needed double, it stays so."""
         return precision_of(self._dtype)
 
+    def field_maker(self) -> FieldMaker:
+        if not self._is_set_up:
+            self._set_up()
+        return self._maker
+
     def close(self) -> None:
         self._close_coarser()
         self.decomposition.close()
@@ -133,12 +138,13 @@ class CorrectorSolver(CellSolver):
         solution = self._solution(p, size, response, error, unknown)
         return solution if keep_field else dataclasses.replace(solution, fields=None)
 
-    def solve_heated(self, watcher: Watcher | None = None) -> Solution:
-        """Return the fields under one degree at a mean strain of zero. It stops on its residual."""
+    def solve_under(self, cause: str, watcher: Watcher | None = None) -> Solution:
+        """Return the fields under a unit of a cause, at a mean strain of zero. It stops on its residual."""
         if not self._is_set_up:
             self._set_up()
         self._count = 0
-        strains, options, zero = self._maker.eigenstrains, self._options, np.zeros(len(self._problem.reference))
+        maker = self._maker.under(cause)
+        strains, options, zero = maker.eigenstrains, self._options, np.zeros(len(self._problem.reference))
         size = max(self.decomposition.gather(float(np.abs(strains.table + strains.common).max()))) or 1.0
 
         def local(planes: slice) -> Floats:
@@ -169,7 +175,7 @@ class CorrectorSolver(CellSolver):
                 watcher.after_iteration(self._count, residual, iterate.state)
         solution = self._solution(zero, size, iterate.response, residual, iterate.unknown())
         assert isinstance(solution.fields, LazyFields)
-        return dataclasses.replace(solution, fields=dataclasses.replace(solution.fields, local=local))
+        return dataclasses.replace(solution, fields=dataclasses.replace(solution.fields, maker=maker, local=local))
 
     def _solution(self, p: Floats, size: float, response: Floats, error: float, unknown: Reals | None) -> Solution:
         fields, weights = LazyFields(self._maker, p, size, response, unknown), self._composition.physics.mandel_weights
@@ -193,7 +199,9 @@ class CorrectorSolver(CellSolver):
         # Only a stand-in needs the stiffness after this. Some methods hold other tensors, and free its memory.
         self._stand_in = None if cell.stand_in is None else partial(cell.stand_in.error, cell.problem, cell.stiffness)
         self.method = METHODS[self._options.method](cell.problem, cell.stiffness)
-        self._maker = FieldMaker(cell.problem, self.method, cell.mixer, cell.mix)
+        self._maker = FieldMaker(
+            cell.problem, self.method, cell.mixer, cell.mix, self._composition.materials, cell.softened
+        )
         self._is_set_up = True
 
     def _hint(self) -> str:

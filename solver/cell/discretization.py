@@ -45,6 +45,8 @@ class DiscreteCell:
     uniform: Floats | None
     """The Mandel matrix of all voxels, if they are alike."""
     stand_in: StandIn | None = None
+    softened: Callable[[VoxelTensors], VoxelTensors] = lambda tensors: tensors
+    """Puts in any stand-in."""
 
 
 def discretize(
@@ -154,9 +156,10 @@ def _mixer(
 def _with_stand_in(cell: DiscreteCell, composition: Composition, options: Options) -> DiscreteCell:
     problem, reference = cell.problem, composition.physics.mandel(options.reference)
     if problem.green.is_on_faces and composition.physics.unknowns > 1 and composition.has_stiff_particles:
-        softer = StandIn.for_lower_side(composition, reference)
-        return replace(cell, stiffness=softer.replace_rigid(cell.stiffness, problem.reference))
-    if composition.has_rigid and METHODS[options.method].traits.on_displacements:
-        stand_in = StandIn.of(composition, reference)
-        return replace(cell, stiffness=stand_in.replace_rigid(cell.stiffness, problem.reference), stand_in=stand_in)
-    return cell
+        stand_in, judged = StandIn.for_lower_side(composition, reference), None
+    elif composition.has_rigid and METHODS[options.method].traits.on_displacements:
+        stand_in = judged = StandIn.of(composition, reference)
+    else:
+        return cell
+    softened = partial(stand_in.replace_rigid, reference=problem.reference)
+    return replace(cell, stiffness=softened(cell.stiffness), stand_in=judged, softened=softened)

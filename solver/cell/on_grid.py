@@ -1,6 +1,6 @@
 """A user's microstructure and materials, checked and put on a grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,7 @@ from ..arrays import Floats, Shape
 from ..checks import positive_lengths
 from ..errors import InputError
 from ..geometry.base import Voxels
+from ..geometry.by_mass import ByMass
 from ..geometry.connectivity.morphology import Connectivity, ImageConnectivity, SphereConnectivity
 from ..geometry.connectivity.slabs import array_slabs
 from ..geometry.facts import NESTED_SPHERES, NO_FACTS, ShapeFacts, sphere_facts
@@ -19,6 +20,7 @@ from ..geometry.recipes import GeneratedCell
 from ..geometry.spheres.spheres import Spheres, total_surface
 from ..geometry.spheres.voxels import SphereVoxels
 from ..materials import Material
+from ..materials.particle_axis import across_disks
 from ..mixing.choice import materials_on
 from ..mixing.voxel_materials import MaterialsOfField, VoxelMaterials
 from ..physics import physics_of
@@ -35,6 +37,8 @@ class GriddedCell(NamedTuple):
     constituents: Constituents | None
     """A field has none."""
     image: NDArray[Any] | None = None
+    names: tuple[Hashable, ...] = ()
+    """Those of the phases."""
 
 
 def on_grid(
@@ -45,7 +49,7 @@ def on_grid(
     reference_grid: object = None,
     conditions: Conditions = PERIODIC,
 ) -> GriddedCell:
-    if reference_grid is not None and not isinstance(microstructure, Spheres):
+    if reference_grid is not None and not isinstance(microstructure, Spheres | ByMass):
         raise InputError("reference_grid is for spheres. An image or a field is its own reference grid.")
     if isinstance(microstructure, MaterialField):
         if materials is not None:
@@ -58,6 +62,10 @@ def on_grid(
             "materials must be a dict from each phase to its material. For a coefficient that varies from voxel to "
             "voxel, give a MaterialField."
         )
+    if isinstance(microstructure, ByMass):
+        microstructure = microstructure.of(materials)
+    if isinstance(microstructure, Spheres) and microstructure.dimension == 2:
+        materials = across_disks(materials, conditions.plane)
     if isinstance(microstructure, Spheres | GeneratedCell):
         return _shapes(microstructure, materials, grid, voxel_size, fine_grid(reference_grid), conditions)
     return _image(microstructure, materials, grid, voxel_size, conditions)
@@ -112,7 +120,7 @@ def _shapes(
         parts, surface, facts = cell.connectivity, cell.recipe.surface, cell.facts
     constituents = constituents_of(materials, cell.phase_fractions, dimension, conditions, facts)
     composition = phase_composition(constituents, parts, conditions, surface=surface)
-    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents)
+    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents, None, names)
 
 
 def _image(
@@ -127,7 +135,9 @@ def _image(
     parts = ImageConnectivity([array_slabs(labels)], counts.phases)
     composition = phase_composition(constituents, parts, conditions, own_grid=labels.shape)
     voxels = ImageVoxels(labels, counts.phases, shape, sizes)
-    return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents, labels)
+    return GriddedCell(
+        fill_voxels(voxels, constituents.phases, composition), composition, constituents, labels, counts.phases
+    )
 
 
 def _grid(own: Shape, grid: object, voxel_size: object) -> tuple[Shape, Floats]:

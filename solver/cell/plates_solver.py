@@ -17,7 +17,7 @@ from ..iterations.plates import Plates
 from ..physics.mirrors import component_flips
 from ..tensors.faces import center_flux, center_gradient
 from .corrector_solver import CorrectorSolver
-from .solution import LazyFields, Solution
+from .solution import FieldMaker, LazyFields, Solution
 
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
@@ -36,9 +36,14 @@ class PlatesSolver(CorrectorSolver):
         assert not load[~plates.responds].any()
         return super().solve(load, keep_field=keep_field, watcher=watcher)
 
-    def solve_heated(self, watcher: Watcher | None = None) -> Solution:
+    def solve_under(self, cause: str, watcher: Watcher | None = None) -> Solution:
         self._hold_for(0)
-        return super().solve_heated(watcher)
+        return super().solve_under(cause, watcher)
+
+    def field_maker(self) -> FieldMaker:
+        if self._plates is None:
+            self._hold_for(0)
+        return super().field_maker()
 
     def _hold_for(self, component: int) -> Plates:
         physics, is_on_faces = self._composition.physics, GREEN_OPERATORS[self._options.green].is_on_faces
@@ -57,9 +62,9 @@ class PlatesSolver(CorrectorSolver):
 
 
 class PlateFields(LazyFields):
-    def work(self) -> float:
+    def work(self, cause: str) -> float:
         """The mirror images cancel that of a shear."""
-        return 0.0 if any(self._plates.load) else super().work()
+        return 0.0 if any(self._plates.load) else super().work(cause)
 
     def internal(self, name: str) -> Reals:
         problem = self.maker.problem
@@ -83,7 +88,7 @@ class PlateFields(LazyFields):
     def _flux(self) -> Reals:
         problem, flux = self.maker.problem, self.solved_flux()
         if problem.green.is_on_faces:
-            center_flux(flux, problem.decomposition)
+            center_flux(flux, problem.decomposition, problem.physics)
         return flux
 
     def _gradient(self) -> Reals:

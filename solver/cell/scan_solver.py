@@ -9,6 +9,7 @@ from ..arrays import Floats, Reals, Region, region_shape, slabs
 from ..backend.parallel.collective_property import collective_property
 from ..iterations.base import Watcher
 from ..iterations.displacement_cg import DisplacementGradients
+from ..physics.oriented import TEMPERATURE
 from ..physics.windows import WINDOWS, Means, window_sums
 from .plates_solver import PlateFields, PlatesSolver
 from .solution import Solution
@@ -23,11 +24,12 @@ class ScanSolver(PlatesSolver):
         fields, weights = solution.fields, self._composition.physics.mandel_weights
         assert isinstance(fields, PlateFields)
         gradient, flux = self._gradient_and_flux(fields)
-        work = self._works(fields, gradient, flux) if self._composition.expands else np.zeros((len(WINDOWS), 1))
         # What is left of the flux of a load that finds no way through is the iteration's error.
         unit = self._unit * fields.size * solution.response.any()
-        means = Means(gradient * weights * fields.size, flux / weights * unit, work * unit, self._make_up)
-        return dataclasses.replace(solution, fields=fields if keep_field else None, means=means.joined())
+        works = {cause: unit * self._works(fields, cause, gradient, flux) for cause in self._composition.causes}
+        heated = works.get(TEMPERATURE, np.zeros(len(WINDOWS)))[:, None]
+        means = Means(gradient * weights * fields.size, flux / weights * unit, heated, self._make_up)
+        return dataclasses.replace(solution, fields=fields if keep_field else None, means=means.joined(), works=works)
 
     def _gradient_and_flux(self, fields: PlateFields) -> tuple[Floats, Floats]:
         if fields.unknown is None or self._problem.green.is_on_faces:
@@ -39,12 +41,12 @@ class ScanSolver(PlatesSolver):
         gradient, flux = self._block_means(blocks, self.decomposition.region)
         return gradient, flux
 
-    def _works(self, fields: PlateFields, gradient: Floats, flux: Floats) -> Floats:
-        strains, densities = self._maker.eigenstrains, fields.solved_flux()
+    def _works(self, fields: PlateFields, cause: str, gradient: Floats, flux: Floats) -> Floats:
+        strains, densities = self._maker.under(cause).eigenstrains, fields.solved_flux()
         for index, plane in enumerate(densities):
             plane[0] = np.einsum("cv,cv->v", strains.of_planes(slice(index, index + 1))[0], plane)
         own = self._means(densities[:, :1], self.decomposition.region)
-        return own + (flux @ strains.common + gradient @ strains.stress)[:, None]
+        return own[:, 0] + flux @ strains.common + gradient @ strains.stress
 
     @collective_property
     def _make_up(self) -> Floats:

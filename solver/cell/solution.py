@@ -1,7 +1,7 @@
 """The answer to one load, and the fields that follow from an iteration's unknown."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,8 +15,10 @@ from ..green.corrector import Integration
 from ..iterations.base import LocalLoad, Method
 from ..iterations.displacement_cg import DisplacementGradients
 from ..iterations.reference_problem import ReferenceProblem
+from ..materials import Material
 from ..mixing.eigenstrains import Eigenstrains
 from ..mixing.mixer import Mixer
+from ..physics.oriented import PORE_PRESSURE, TEMPERATURE
 from ..tensors.base import VoxelTensors
 from ..tensors.faces import center_flux, center_gradient
 
@@ -41,6 +43,20 @@ class FieldMaker:
     mixer: Mixer
     stiffness: Callable[[], VoxelTensors]
     """Mixes the voxels again. Few schemes need them for their fields."""
+    materials: Sequence[Material] = ()
+    stand_in: Callable[[VoxelTensors], VoxelTensors] = lambda tensors: tensors
+    """Makes rigid or very stiff voxels what the iteration takes them for."""
+    cause: str = TEMPERATURE
+    """That of its `eigenstrains`."""
+    _others: dict[str, "FieldMaker"] = field(default_factory=dict)
+
+    def under(self, cause: str) -> "FieldMaker":
+        if cause != self.cause and cause not in self._others:
+            mixer = replace(
+                self.mixer, voxel_materials=self.mixer.voxel_materials.with_materials(self.materials, cause)
+            )
+            self._others[cause] = replace(self, mixer=mixer, cause=cause, _others={})
+        return self._others.get(cause, self)
 
     @collective_property
     def integration(self) -> Convolution:
@@ -68,17 +84,22 @@ class LazyFields:
     derived: dict[str, Reals] | None = None
     """If given, it keeps what `as_solved` derives. That is quicker for several fields, and takes more memory."""
     local: LocalLoad | None = None
-    """Minus the expansions over `size`, if the load is one degree. `p` is then zero."""
+    """Minus the expansions over `size`, if the load is a unit of the maker's cause. `p` is then zero."""
 
-    def work(self) -> float:
+    def work(self, cause: str) -> float:
         """Return ⟨α · σ⟩, in the user's units."""
         if not self.response.any():
             return 0.0
-        strains, problem = self.maker.eigenstrains, self.maker.problem
+        strains, problem = self.maker.under(cause).eigenstrains, self.maker.problem
         (rest,) = problem.decomposition.means(np.array([strains.work(self.solved_flux())]))
         return (
             float(rest + strains.common @ self.response + strains.stress @ self.p) * self.size * self.maker.mixer.unit
         )
+
+    @property
+    def pressure(self) -> float:
+        """That in the pores. The solver's own fields lack it."""
+        return float(self.local is not None and self.maker.cause == PORE_PRESSURE)
 
     def cached(self) -> "LazyFields":
         """Return these with `derived`."""
@@ -95,6 +116,8 @@ class LazyFields:
     def unscaled(self, name: str) -> tuple[Reals, Floats]:
         """Return two factors of the `field`: one in the solve's precision, and a number for each component."""
         problem, values = self.maker.problem, self.internal(name)
+        if name in ("flux", "polarization") and self.pressure:
+            values[:, : problem.physics.dimension] -= self.pressure / self.size / self.maker.mixer.unit
         weights = problem.physics.mandel_weights
         factors = {"gradient": weights, "corrector": problem.voxel_size.max(keepdims=True)}
         planes, *plane = region_shape(problem.decomposition.sample_region)
@@ -112,7 +135,8 @@ class LazyFields:
         for phase, (share, *integrals) in zip(mixer.voxel_materials.phases, sums, strict=True):
             if share > 0:
                 gradient, flux = np.reshape(integrals, (2, -1)) / share * self.size
-                means[phase] = gradient * weights, flux / weights * mixer.unit, float(share)
+                flux = flux / weights * mixer.unit - self.pressure * (np.arange(len(flux)) < problem.physics.dimension)
+                means[phase] = gradient * weights, flux, float(share)
         return means
 
     def internal(self, name: str) -> Reals:
@@ -124,7 +148,7 @@ class LazyFields:
         if name == "flux":
             flux = self.solved_flux()
             if problem.green.is_on_faces:
-                center_flux(flux, problem.decomposition)
+                center_flux(flux, problem.decomposition, problem.physics)
             return flux
         if not (problem.green.is_on_faces or problem.split_contrast) or self.unknown is None:
             return self.as_solved(name)
@@ -185,5 +209,7 @@ class Solution:
     fields: LoadFields | None
     means: Floats | None = None
     """[window, mean], if the faces are those of a scan."""
+    works: Mapping[str, Floats] = field(default_factory=dict)
+    """[window] of each cause, likewise."""
     cause: str = ""
     """Why it has failed, if it leaves a part of its results all the same."""

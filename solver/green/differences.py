@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -84,6 +85,19 @@ class DoubleSink:
         self.decomposition, self.blocks = transform.decomposition, transform.blocks
         self.field_shape = transform.field_shape
         self.dtype: RealType = np.float64
+
+
+@dataclass(frozen=True, eq=False)
+class Displacement:
+    """One rank's part with its ghosts, so that it gives its strains without the other ranks."""
+
+    planes: Reals
+    mean: Floats
+    formula: Formula
+    geometry: tuple[Any, ...]
+
+    def write_modes(self, block: slice, target: Reals) -> None:
+        _gradient(self.planes[block.start : block.stop + 2], target, self.mean, self.geometry, formula=self.formula)
 
 
 class Differences:
@@ -174,6 +188,17 @@ class Differences:
             gradient = scratch[: block.stop - block.start]
             _gradient(self._padded[block.start : block.stop + 2], gradient, mean, geometry, formula=formula)
             yield block, gradient
+
+    def displacement(self, mean: Floats) -> Displacement:
+        """Return a copy of u."""
+        self._prepare(lambda block: None, *range(len(self.blocks)))
+        self._ghosts.fill_planes(self._padded, self._lag)
+        formula, geometry = self._for(of_modes=True)
+        planes = aligned_zeros(self._padded.shape, self._transform.dtype)
+        planes[:] = self._padded
+        return Displacement(
+            planes, np.pad(mean, (0, components_of(formula)[-1] // len(mean) * len(mean))), formula, geometry
+        )
 
     def _for(self, of_modes: bool) -> tuple[Formula, tuple[Any, ...]]:
         return (self._with_modes, (*self._geometry[:2], self._scales)) if of_modes else (self._formula, self._geometry)

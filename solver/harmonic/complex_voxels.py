@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..laws.composite import Phases, phases_of
+from ..laws.composite import Phases
 from ..materials.contrast import FLUID_SHEAR
 from ..materials.vibrating import Vibrating
 from ..mixing.adaptive import RULES, best_rules
@@ -25,7 +25,7 @@ class ComplexPhases(Phases):
 
     def seen(self, mixture: Mixture) -> Mixture:
         physics, table = mixture.physics, super().seen(mixture).table.astype(complex)
-        own = phases_of(mixture, np.arange(len(table)))
+        own = mixture.phases
         for phase, material in enumerate(self.materials):
             if isinstance(material, Vibrating):
                 eigenvalues = _eigenvalues(material, physics) / self.unit

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Reals, region_shape
+from ..arrays import Floats, Integers, Reals, region_shape
 from ..backend.field_kernels import add_uniform_product
 from ..backend.simd import aligned_zeros
+from ..green.differences import Displacement
 from .base import LocalLoad
 from .displacement_steps import Operators
 
@@ -62,6 +63,16 @@ class DisplacementFields:
         if self._pores is None:
             return lambda block, flux: None
         return partial(self._pores.add_flux, self._pores.stresses(self._changes_of_pores(unknown, load, local)))
+
+    def displacement(self, unknown: Reals, load: Floats) -> tuple[Displacement, tuple[Integers, Floats] | None]:
+        """Return that of the grid, and the `modes_of` any jumps."""
+        nodes, jumps = self._nodes, self._take(unknown)
+        return self._differences.displacement(load), None if nodes is None or jumps is None else nodes.modes_of(jumps)
+
+    def pore_stresses(self, unknown: Reals, load: Floats) -> Reals:
+        """Return minus the fluid's pressure in each voxel, as [x, 1, voxel of the plane]."""
+        assert self._pores is not None
+        return self._pores.in_voxels(self._pores.stresses(self._changes_of_pores(unknown, load)))[:, None]
 
     def corner_means(self, unknown: Reals) -> Reals:
         """Return the mean of the unknown over each voxel's corners."""

@@ -71,6 +71,9 @@ class FluidPores:
         assert self._nodes is not None and self._of_jumps is not None
         return self._nodes.summed(self._of_jumps.T @ stresses)
 
+    def in_voxels(self, values: Floats) -> Floats:
+        return values[self._clusters]
+
     def add_flux(self, stresses: Floats, block: slice, flux: Reals) -> None:
         flux[:, self._identity > 0] += stresses[self._clusters[block]][:, None]
 

@@ -136,6 +136,14 @@ class SplitNodes:
         np.add.at(whole.swapaxes(1, 2), (x - block.start, voxel), parts)
         return whole
 
+    def modes_of(self, jumps: Floats) -> tuple[Integers, Floats]:
+        """Return the voxels that have jumps, and what those add to their strains [voxel, mode · component]."""
+        corners, (modes, size, places, unknowns) = self._corners, self._modes.shape
+        voxels, element = np.unique(corners.voxels, return_inverse=True)
+        at_corners = np.zeros((len(voxels), places, unknowns))
+        at_corners[element, corners.places] = jumps.reshape(-1, unknowns)[corners.jumps]
+        return voxels, at_corners.reshape(len(voxels), places * unknowns) @ self._modes.reshape(modes * size, -1).T
+
     def add_corner_means(self, jumps: Floats, means: Reals) -> None:
         x, voxel = np.divmod(self._corners.voxels, means.shape[2])
         parts = jumps.reshape(-1, self._unknowns)[self._corners.jumps] / 2 ** len(self._region)

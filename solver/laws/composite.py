@@ -140,10 +140,6 @@ def _expansion(material: Elastic) -> Floats:
     return np.asarray(np.einsum("cij,ij->c", mandel_basis(6), tensor))
 
 
-def phases_of(mixture: Mixture, entries: Integers) -> Integers:
-    return entries if mixture.entry_phases is None else mixture.entry_phases[entries]
-
-
 def _thermal_stresses(mixture: Mixture, table: Floats) -> Floats:
     if mixture.expansions is None:
         return np.zeros((len(table), len(mixture.physics.components)))
@@ -152,7 +148,7 @@ def _thermal_stresses(mixture: Mixture, table: Floats) -> Floats:
 
 def pure_entries(mixture: Mixture, phases: Phases) -> Entries:
     """Return those of the mixture's table."""
-    own, table = phases_of(mixture, np.arange(len(mixture.table))), mixture.table.copy()
+    own, table = mixture.phases, mixture.table.copy()
     is_law = phases.is_law[own]
     table[is_law] = 0
     solids = np.c_[np.where(is_law, own, -1), is_law, np.ones(len(own)), phases.moduli[own]]
@@ -162,7 +158,7 @@ def pure_entries(mixture: Mixture, phases: Phases) -> Entries:
 
 def mixed_entries(mixture: Mixture, phases: Phases, rule: str, along: Floats | None) -> Entries:
     """Return one for each mixed voxel. `along` [voxel, axis, axis] projects on where its particle is long."""
-    own, shares, table = phases_of(mixture, mixture.parts), mixture.shares, mixture.table
+    own, shares, table = mixture.phases[mixture.parts], mixture.shares, mixture.table
     law, is_law = _carrier(own, shares, phases)
     is_pore, is_far_stiffer = phases.is_pore, best_rules(phases.moduli[:, 0], phases.host) == RULES.index("reuss")
     is_beside = {"reuss": False, "voigt": True}.get(rule, is_pore[own] | is_pore[law]) & ~is_law

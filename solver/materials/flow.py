@@ -1,7 +1,7 @@
 """The two materials of slow flow."""
 
 from ..checks import one_of
-from .linear import BaseMaterial
+from .base import BaseMaterial
 
 
 class FlowMaterial(BaseMaterial):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from .linear import Elastic
+from .base import turned_from
+from .linear import Elastic, one_rotation
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -80,8 +81,8 @@ class Inelastic(Elastic, ABC):
         """
         if not self.is_isotropic:
             raise InputError("an anisotropic law cannot be turned. Give each orientation a Law of its own.")
-        expansion = super().rotated(rotation).thermal_expansion
-        return type(self)(**self.constants() | {"thermal_expansion": expansion})
+        turned = type(self)(**self.constants() | self._turned_extras(one_rotation(rotation)))
+        return turned_from(self, turned, rotation)
 
     def _set_up_solid(self, extras: dict[str, Any], **elastic: Any) -> None:
         Elastic.__init__(self, **elastic)

@@ -1,9 +1,7 @@
 """Linear materials: isotropic or not, voids, and rigid or perfectly conducting ones."""
 
 import math
-from collections.abc import Mapping
 from numbers import Real
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +10,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..checks import finite_number, modulus
 from ..errors import BadValueError, InputError
+from .base import BaseMaterial, density_of, remembering, turned_from
 from .crystals import CRYSTAL_KEYS, crystal_voigt, require_main_axis_of_expansion
-from .elastic_constants import check_poisson_ratio, elastic_keys, mandel_weights, shear_and_bulk
+from .elastic_constants import ELASTIC_KEYS, check_poisson_ratio, elastic_keys, mandel_weights, shear_and_bulk
+from .engineering import ALPHA_KEYS, ENGINEERING_KEYS, engineering_voigt, expansions_along_axes, onto_fibre_axis
+from .strength import Strength, checked_strength
 from .turning import rotation_matrices, turned_stiffnesses, turned_tensors
 
 if TYPE_CHECKING:
@@ -24,50 +25,7 @@ SYMMETRY_TOLERANCE = 1e-6
 # Below this share of the largest eigenvalue, the least is lost in rounding.
 DEFINITENESS = 1e-14
 _ISOTROPY_TOLERANCE = 1e-13
-
-
-class BaseMaterial:
-    """Immutable, and equal to any material of the same constants."""
-
-    _constants: dict[str, Any]
-    _extras: Mapping[str, Any] = MappingProxyType({})
-    """Those that have no part in its tensor."""
-
-    def constants(self) -> dict[str, Any]:
-        """Return the constants that define this material.
-
-        Returns
-        -------
-        dict
-            Keywords that make the material again, as numbers and lists.
-        """
-        return {key: np.asarray(value).tolist() for key, value in {**self._constants, **self._extras}.items()}
-
-    @property
-    def is_isotropic(self) -> bool:
-        return isinstance(self._first, float)
-
-    @property
-    def is_void(self) -> bool:
-        return self.is_isotropic and not any(self._constants.values())
-
-    @property
-    def is_rigid(self) -> bool:
-        """Whether it is rigid or a perfect conductor."""
-        return self.is_isotropic and self._first == math.inf
-
-    @property
-    def _first(self) -> Any:
-        return next(iter(self._constants.values()))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, BaseMaterial) and self.constants() == other.constants()
-
-    def __hash__(self) -> int:
-        return hash(repr(self))
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{key}={value}' for key, value in self.constants().items())})"
+FREE_STRAINS = ("thermal_expansion", "swelling")
 
 
 class Conductor(BaseMaterial):
@@ -83,6 +41,8 @@ class Conductor(BaseMaterial):
     interface_resistance : float
         The step in temperature per unit of flux across the surface between this phase and any other, as Kapitza's. It
         has the unit of a length over a conductivity. Those of two phases add.
+    density : float, optional
+        The mass per volume.
 
     Attributes
     ----------
@@ -90,6 +50,8 @@ class Conductor(BaseMaterial):
         The number, or the matrix.
     interface_resistance : float
         It is 0 unless it was given.
+    density : float or None
+        If it was given.
     is_isotropic, is_void, is_rigid : bool
         What kind of material it is. A void is an insulator, and a rigid one a perfect conductor.
 
@@ -99,17 +61,18 @@ class Conductor(BaseMaterial):
     [[1.0, 0.0], [0.0, 2.0]]
     """
 
+    @remembering
     def __init__(
         self,
         *,
         conductivity: ArrayLike | None = None,
         permeability: ArrayLike | None = None,
         interface_resistance: float = 0.0,
+        density: float | None = None,
     ) -> None:
         if (resistance := finite_number("interface_resistance", interface_resistance)) < 0:
             raise BadValueError(f"interface_resistance is {interface_resistance}; it must be positive or 0.")
-        if resistance:
-            self._extras = {"interface_resistance": resistance}
+        self._extras = ({"interface_resistance": resistance} if resistance else {}) | density_of(density)
         if conductivity is not None and permeability is not None:
             raise InputError("permeability is another name for conductivity; give one of them.")
         key, value = ("conductivity", conductivity) if permeability is None else ("permeability", permeability)
@@ -128,6 +91,10 @@ class Conductor(BaseMaterial):
     def interface_resistance(self) -> float:
         return self._extras.get("interface_resistance", 0.0)
 
+    @property
+    def density(self) -> float | None:
+        return self._extras.get("density")
+
     def rotated(self, rotation: "Rotation") -> "Conductor":
         """Return this material, turned.
 
@@ -141,17 +108,19 @@ class Conductor(BaseMaterial):
         Conductor
             Its matrix is in the axes of the cell.
         """
-        turn = _one_rotation(rotation)
+        turn = one_rotation(rotation)
         if self.is_isotropic:
             return self
-        return Conductor(conductivity=turned_tensors(self.conductivity, turn)[0], **self._extras)
+        turned = Conductor(conductivity=turned_tensors(self.conductivity, turn)[0], **self._extras)
+        return turned_from(self, turned, rotation)
 
 
 class Elastic(BaseMaterial):
-    """A linear elastic solid, from any two of its four moduli, from a crystal's constants or from its stiffness matrix.
+    """A linear elastic solid, from any two of its four moduli, a datasheet's or a crystal's constants, or a matrix.
 
     A modulus of 0 makes a void, and one of infinity a rigid solid; `young_modulus` alone is enough for these. A
-    `bulk_modulus` with a `shear_modulus` of 0 makes a fluid.
+    `bulk_modulus` with a `shear_modulus` of 0 makes a fluid. In place of a number, a constant may be `{"mean": 3.0,
+    "std": 0.2}`. `homogenize` takes its mean, and a `Campaign` adds its doubt to the intervals.
 
     Parameters
     ----------
@@ -164,8 +133,24 @@ class Elastic(BaseMaterial):
         In place of the moduli: a crystal's constants, with z as its main axis. A cubic one has `c11`, `c12` and `c44`.
         A hexagonal one adds `c13` and `c33`, and to those a tetragonal one adds `c66` and a trigonal one `c14`. An
         orthorhombic one has all but `c14`.
+    e1, e2, e3, g12, g13, g23, nu12, nu13, nu23 : float, optional
+        In place of the moduli: those of a datasheet, whose axis 1 is the fibre's. `nu12` is the contraction along 2
+        under a stress along 1. `e1`, `e2`, `g12`, `nu12` and one of `nu23` and `g23` mean transverse isotropy.
+    fibre_axis : str, optional
+        Where that axis 1 lies in the cell: `"x"`, `"y"` or `"z"`. The default is along each fibre or ellipsoid, along z
+        in disks, and otherwise along x. The expansions are in the axes 1, 2 and 3 too.
     thermal_expansion : float or array_like, optional
         The free strain per degree: one number, one for each axis, or a symmetric matrix.
+    alpha1, alpha2, alpha3 : float, optional
+        In its place, with `e1`: that along each axis. The default of the third is the second.
+    swelling : float or array_like, optional
+        Likewise, the free strain per unit of a load's `swelling`, such as the moisture content. A phase without one
+        does not swell.
+    density : float, optional
+        The mass per volume.
+    strength : float or mapping, optional
+        The von Mises stress at which it fails. `{"tension": 80, "compression": 120}` is the paraboloid through both,
+        for polymers. `{"tension": 80}` limits the largest principal stress, for brittle solids.
 
     Attributes
     ----------
@@ -173,8 +158,10 @@ class Elastic(BaseMaterial):
         Only an isotropic material has them. Poisson's ratio is NaN for a void or a rigid solid.
     voigt, mandel : ndarray
         The stiffness matrix.
-    thermal_expansion : float, ndarray or None
+    thermal_expansion, swelling : float, ndarray or None
         The number or the matrix, if it was given.
+    density, strength : float, dict or None
+        If it was given.
     is_isotropic, is_void, is_rigid : bool
         What kind of material it is.
 
@@ -184,6 +171,7 @@ class Elastic(BaseMaterial):
     1.0
     """
 
+    @remembering
     def __init__(
         self,
         *,
@@ -203,14 +191,44 @@ class Elastic(BaseMaterial):
         c44: float | None = None,
         c55: float | None = None,
         c66: float | None = None,
+        e1: float | None = None,
+        e2: float | None = None,
+        e3: float | None = None,
+        g12: float | None = None,
+        g13: float | None = None,
+        g23: float | None = None,
+        nu12: float | None = None,
+        nu13: float | None = None,
+        nu23: float | None = None,
+        fibre_axis: str | None = None,
         thermal_expansion: ArrayLike | None = None,
+        alpha1: float | None = None,
+        alpha2: float | None = None,
+        alpha3: float | None = None,
+        swelling: ArrayLike | None = None,
+        density: float | None = None,
+        strength: Strength | None = None,
     ) -> None:
-        if thermal_expansion is not None:
-            self._extras = {"thermal_expansion": _expansion(thermal_expansion)}
-        values = (c11, c12, c13, c14, c22, c23, c33, c44, c55, c66)
-        if crystal := {key: value for key, value in zip(CRYSTAL_KEYS, values, strict=True) if value is not None}:
-            others = (young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel)
-            if any(value is not None for value in others):
+        crystal = _those_given(CRYSTAL_KEYS, (c11, c12, c13, c14, c22, c23, c33, c44, c55, c66))
+        datasheet = _those_given(ENGINEERING_KEYS, (e1, e2, e3, g12, g13, g23, nu12, nu13, nu23))
+        alphas = _those_given(ALPHA_KEYS, (alpha1, alpha2, alpha3))
+        others = _those_given(ELASTIC_KEYS, (young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel))
+        if not datasheet and (alphas or fibre_axis is not None):
+            raise InputError(f"{next(iter(alphas), 'fibre_axis')} goes with e1, e2 and the other datasheet constants.")
+        if alphas and thermal_expansion is not None:
+            raise InputError("alpha1 and alpha2 take the place of thermal_expansion. Give it once.")
+        strains = _those_given(FREE_STRAINS, (expansions_along_axes(alphas) if alphas else thermal_expansion, swelling))
+        extras: dict[str, Any] = {key: _expansion(key, value) for key, value in strains.items()} | density_of(density)
+        self._extras = extras | ({} if strength is None else {"strength": checked_strength(strength)})
+        if datasheet:
+            if crystal or others:
+                raise InputError(f"{next(iter(crystal | others))} does not go with {', '.join(datasheet)}.")
+            turn = onto_fibre_axis("x" if fibre_axis is None else fibre_axis)[None]
+            stiffness = turned_stiffnesses(engineering_voigt(datasheet) * mandel_weights(6), turn)[0]
+            self._constants, self._extras = _constants_of_matrix("mandel", stiffness), self._turned_extras(turn)
+            return
+        if crystal:
+            if others:
                 raise InputError(f"a crystal has no moduli and no matrix besides its {', '.join(crystal)}.")
             self._constants = _constants_of_matrix(f"{', '.join(crystal)}: their matrix", crystal_voigt(crystal))
             if np.ndim(self.thermal_expansion):
@@ -266,8 +284,20 @@ class Elastic(BaseMaterial):
     def thermal_expansion(self) -> Any:
         return self._extras.get("thermal_expansion")
 
+    @property
+    def swelling(self) -> Any:
+        return self._extras.get("swelling")
+
+    @property
+    def strength(self) -> Strength | None:
+        return self._extras.get("strength")
+
+    @property
+    def density(self) -> float | None:
+        return self._extras.get("density")
+
     def rotated(self, rotation: "Rotation") -> "Elastic":
-        """Return this material, turned, with its thermal expansion.
+        """Return this material, turned, with its thermal expansion and its swelling.
 
         Parameters
         ----------
@@ -280,12 +310,13 @@ class Elastic(BaseMaterial):
         Elastic
             Its matrices are in the axes of the cell.
         """
-        turn, expansion = _one_rotation(rotation), self.thermal_expansion
-        if np.ndim(expansion):
-            expansion = turned_tensors(expansion, turn)[0]
-        if self.is_isotropic:
-            return Elastic(**self._constants, thermal_expansion=expansion)
-        return Elastic(mandel=turned_stiffnesses(self.mandel, turn)[0], thermal_expansion=expansion)
+        turn = one_rotation(rotation)
+        own = self._constants if self.is_isotropic else {"mandel": turned_stiffnesses(self.mandel, turn)[0]}
+        return turned_from(self, Elastic(**own, **self._turned_extras(turn)), rotation)
+
+    def _turned_extras(self, turn: Floats) -> dict[str, Any]:
+        matrices = {key: own for key in FREE_STRAINS if np.ndim(own := self._extras.get(key, 0))}
+        return {**self._extras, **{key: turned_tensors(own, turn)[0] for key, own in matrices.items()}}
 
     def _modulus(self, name: str) -> float:
         if not self.is_isotropic:
@@ -293,16 +324,20 @@ class Elastic(BaseMaterial):
         return self._constants[name]
 
 
-def _one_rotation(rotation: object) -> Floats:
+def one_rotation(rotation: object) -> Floats:
     if len(matrices := rotation_matrices("rotation", rotation)) != 1:
         raise BadValueError(f"rotation holds {len(matrices)} rotations; it must be one.")
     return matrices
 
 
-def _expansion(value: Any) -> float | Floats:
+def _those_given(keys: tuple[str, ...], values: tuple[Any, ...]) -> dict[str, Any]:
+    return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
+
+
+def _expansion(key: str, value: Any) -> float | Floats:
     if isinstance(value, list | tuple) or np.ndim(value):
-        return _symmetric_matrix("thermal_expansion", value, (2, 3), diagonal=True)
-    return finite_number("thermal_expansion", value)
+        return _symmetric_matrix(key, value, (2, 3), diagonal=True)
+    return finite_number(key, value)
 
 
 def _is_one_of(value: object, *numbers: float) -> bool:

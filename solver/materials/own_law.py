@@ -13,6 +13,7 @@ from ..checks import finite_array
 from ..errors import BadValueError, InputError
 from .inelastic import Inelastic, LawState
 from .linear import Elastic
+from .strength import Strength
 
 _FORM = "It must return the stress [point, 6], the new state, and the tangent [point, 6, 6]."
 # Two, and not six, so that a mix-up of the axes shows.
@@ -35,13 +36,15 @@ class Law(Inelastic):
         gets and returns a dict of arrays `[point, ...]`. A number named `plastic_strain` is drawn and exported.
     constants : mapping, optional
         Further keywords of the function: numbers, or lists of them.
-    thermal_expansion : float or array_like, optional
+    thermal_expansion, swelling, density, strength : optional
         As for an `Elastic`.
 
     Attributes
     ----------
     young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel, thermal_expansion : float or ndarray
         Of its tangent without strain, for a `dt` of 0. `homogenize` takes it as an `Elastic` of that stiffness.
+    swelling, density, strength : float, ndarray, dict or None
+        As for an `Elastic`.
     is_isotropic, is_void, is_rigid, is_viscous : bool
         What kind of material it is. Time may matter to a viscous one.
 
@@ -62,7 +65,16 @@ class Law(Inelastic):
         state: Mapping[str, ArrayLike] | None = None,
         constants: Mapping[str, Any] | None = None,
         thermal_expansion: ArrayLike | None = None,
+        swelling: ArrayLike | None = None,
+        density: float | None = None,
+        strength: Strength | None = None,
     ) -> None:
+        others: dict[str, Any] = {
+            "thermal_expansion": thermal_expansion,
+            "swelling": swelling,
+            "density": density,
+            "strength": strength,
+        }
         if not callable(law):
             raise BadValueError(f"law is {law!r}; it must be a function.")
         for key, table in ("state", state), ("constants", constants):
@@ -79,7 +91,7 @@ class Law(Inelastic):
         if stress.any():
             raise InputError(f"the law {self.name} must start with no stress, but gives {stress[0].tolist()}.")
         try:
-            Elastic.__init__(self, mandel=tangent[0], thermal_expansion=thermal_expansion)
+            Elastic.__init__(self, mandel=tangent[0], **others)
         except BadValueError as error:
             raise InputError(str(error).replace("mandel", f"the first tangent of the law {self.name}", 1)) from None
 

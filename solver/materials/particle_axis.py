@@ -1,13 +1,15 @@
 """Which axis of a material lies along a fibre or an ellipsoid. The user or the constants state it, or it is refused."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from . import Conductor, Elastic, Material
+from .base import as_keywords, with_constants
+from .linear import FREE_STRAINS
 from .turning import ALIKE, turned_stiffnesses, turned_tensors
 
 AXES = ("x", "y", "z")
@@ -35,7 +37,7 @@ class _OddAxis(NamedTuple):
 
 def onto_particle_axis(material: Material, stated: str | None) -> Floats:
     """Return the rotation that lays the material's axis along x, which is the particle's."""
-    every = _odd_axes(material)
+    every, stated = _odd_axes(material), stated or _fibre_axis(material)
     if not (odd := [each for each in every if each.matters]):
         return _ONTO_X[stated or (every[0].axis if every else "x")]
     first, last = odd[0], odd[-1]
@@ -55,14 +57,37 @@ def onto_particle_axis(material: Material, stated: str | None) -> Floats:
     return _ONTO_X[stated or first.axis]
 
 
+def _fibre_axis(material: Material) -> str | None:
+    own = as_keywords(material)
+    return own.get("fibre_axis", "x") if "e1" in own else None
+
+
+def lacks_fibre_axis(material: Material) -> bool:
+    """Whether it has a datasheet's constants, and nobody has said where their axis lies."""
+    return "e1" in (own := as_keywords(material)) and "fibre_axis" not in own and not material.is_isotropic
+
+
+def across_disks(materials: Mapping[Any, Material], plane: str) -> dict[Any, Material]:
+    """Disks in plane strain are sections of fibres, whose axis is z."""
+    turns = [name for name, own in materials.items() if lacks_fibre_axis(own) and plane == "strain"]
+    return {**materials, **{name: with_constants(materials[name], {"fibre_axis": "z"}) for name in turns}}
+
+
+def fibre_axis_warnings(materials: Mapping[Any, Material]) -> Iterator[str]:
+    """For phases that do not turn with fibres."""
+    if (name := next((name for name, own in materials.items() if lacks_fibre_axis(own)), None)) is not None:
+        yield f"The axis 1 of the constants of {name} is laid along x. Say where it lies as fibre_axis."
+
+
 def _odd_axes(material: Material) -> list[_OddAxis]:
     found = []
     if isinstance(material, Conductor) and not material.is_isotropic:
         found.append(_odd_axis("conductivity", material.conductivity, turned_tensors, 3))
     if isinstance(material, Elastic) and not material.is_isotropic:
         found.append(_odd_axis("stiffness", material.mandel, turned_stiffnesses, 6))
-    if isinstance(material, Elastic) and np.ndim(material.thermal_expansion):
-        found.append(_odd_axis("thermal_expansion", material.thermal_expansion, turned_tensors, 3))
+    for key in FREE_STRAINS if isinstance(material, Elastic) else ():
+        if np.ndim(strain := getattr(material, key)):
+            found.append(_odd_axis(key, strain, turned_tensors, 3))
     return found
 
 

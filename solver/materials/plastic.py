@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..checks import finite_number, positive_number
 from ..errors import BadValueError, InputError
+from .base import remembering
 from .hardening import hardening_of, no_softening
 from .inelastic import DEVIATORIC, SPHERICAL, Inelastic, LawState
+from .strength import Strength
 
 _IDENTITY = np.array([1.0, 1, 1, 0, 0, 0]) / math.sqrt(3)
 _BISECTIONS = 200
@@ -36,7 +38,7 @@ class Plastic(Inelastic):
     creep_coefficient, creep_exponent : float, optional
         With these A and n, the material flows at the rate dp/dt = A (σ − σy)ⁿ, where σ is the equivalent stress. With a
         `yield_stress` of 0, that is Norton's law. n is at least 1.
-    thermal_expansion : float or array_like, optional
+    thermal_expansion, swelling, density, strength : optional
         As for an `Elastic`.
 
     Attributes
@@ -44,6 +46,8 @@ class Plastic(Inelastic):
     yield_stress : float
         As it was given.
     young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel, thermal_expansion : float or ndarray
+        As for an `Elastic`.
+    swelling, density, strength : float, ndarray, dict or None
         As for an `Elastic`.
     is_isotropic, is_void, is_rigid, is_viscous : bool
         What kind of material it is. Time may matter to a viscous one.
@@ -64,6 +68,7 @@ class Plastic(Inelastic):
         "creep_exponent",
     )
 
+    @remembering
     def __init__(
         self,
         *,
@@ -78,7 +83,16 @@ class Plastic(Inelastic):
         creep_coefficient: float | None = None,
         creep_exponent: float | None = None,
         thermal_expansion: ArrayLike | None = None,
+        swelling: ArrayLike | None = None,
+        density: float | None = None,
+        strength: Strength | None = None,
     ) -> None:
+        others: dict[str, Any] = {
+            "thermal_expansion": thermal_expansion,
+            "swelling": swelling,
+            "density": density,
+            "strength": strength,
+        }
         self.curve, given = hardening_of(yield_stress, hardening)
         self.yield_stress, self.kinematic = self.curve.initial, no_softening("kinematic_hardening", kinematic_hardening)
         self.creep = _creep(creep_coefficient, creep_exponent)
@@ -100,7 +114,7 @@ class Plastic(Inelastic):
         self.normal = math.sqrt(1.5) * (1 + ratio) / 2, math.sqrt(3) * (1 - ratio) / 2
         """The equivalent stress is the first times the deviator's norm, plus the second times the trace over √3."""
         moduli = {"young_modulus": young_modulus, "shear_modulus": shear_modulus, "bulk_modulus": bulk_modulus}
-        self._set_up_solid(extras, **moduli, poisson_ratio=poisson_ratio, thermal_expansion=thermal_expansion)
+        self._set_up_solid(extras, **moduli, poisson_ratio=poisson_ratio, **others)
         if self.yield_stress >= self.young_modulus:
             raise BadValueError(
                 f"yield_stress is {yield_stress}, but Young's modulus only {self.young_modulus:g}. Use one unit."

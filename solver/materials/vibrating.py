@@ -15,7 +15,7 @@ class Vibrating(Elastic):
 
     def __init__(self, material: Viscoelastic, frequency: float) -> None:
         self.complex_shear, self.complex_bulk = material.complex_moduli(frequency)
-        moduli = {"shear_modulus": abs(self.complex_shear), "bulk_modulus": abs(self.complex_bulk)}
+        moduli: dict[str, Any] = {"shear_modulus": abs(self.complex_shear), "bulk_modulus": abs(self.complex_bulk)}
         super().__init__(**moduli, thermal_expansion=material.thermal_expansion)
 
     def rotated(self, rotation: Any) -> "Vibrating":

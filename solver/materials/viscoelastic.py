@@ -1,6 +1,7 @@
 """Linear viscoelasticity, by Prony series."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..checks import finite_array
 from ..errors import BadValueError, InputError
+from .base import remembering
 from .inelastic import DEVIATORIC, SPHERICAL, Inelastic, LawState
+from .strength import Strength
 
 # Shares that are typed to add up to 1 may do so only to rounding.
 _ROUNDING = 1e-12
@@ -25,7 +28,7 @@ class Viscoelastic(Inelastic):
     shear_terms, bulk_terms : array_like, optional
         Rows of (g, τ): the share of the modulus that relaxes, and the time in which it does. The shares add up to at
         most 1 in shear, which is a fluid, and to less in bulk.
-    thermal_expansion : float or array_like, optional
+    thermal_expansion, swelling, density, strength : optional
         As for an `Elastic`.
 
     Attributes
@@ -34,6 +37,8 @@ class Viscoelastic(Inelastic):
         As they were given.
     young_modulus, shear_modulus, bulk_modulus, poisson_ratio, voigt, mandel, thermal_expansion : float or ndarray
         As for an `Elastic`, under a sudden load.
+    swelling, density, strength : float, ndarray, dict or None
+        As for an `Elastic`.
     is_isotropic, is_void, is_rigid, is_viscous : bool
         What kind of material it is. Time may matter to a viscous one.
 
@@ -47,6 +52,7 @@ class Viscoelastic(Inelastic):
     bulk_terms: Floats
     own_keys = ("shear_terms", "bulk_terms")
 
+    @remembering
     def __init__(
         self,
         *,
@@ -57,14 +63,23 @@ class Viscoelastic(Inelastic):
         shear_terms: ArrayLike | None = None,
         bulk_terms: ArrayLike | None = None,
         thermal_expansion: ArrayLike | None = None,
+        swelling: ArrayLike | None = None,
+        density: float | None = None,
+        strength: Strength | None = None,
     ) -> None:
+        others: dict[str, Any] = {
+            "thermal_expansion": thermal_expansion,
+            "swelling": swelling,
+            "density": density,
+            "strength": strength,
+        }
         self.shear_terms = _terms("shear_terms", shear_terms, 1 + _ROUNDING)
         self.bulk_terms = _terms("bulk_terms", bulk_terms, 1 - _ROUNDING)
         extras = {key: getattr(self, key) for key in self.own_keys if len(getattr(self, key))}
         if not extras:
             raise InputError("a viscoelastic material needs shear_terms or bulk_terms.")
         moduli = {"young_modulus": young_modulus, "shear_modulus": shear_modulus, "bulk_modulus": bulk_modulus}
-        self._set_up_solid(extras, **moduli, poisson_ratio=poisson_ratio, thermal_expansion=thermal_expansion)
+        self._set_up_solid(extras, **moduli, poisson_ratio=poisson_ratio, **others)
 
     @property
     def is_viscous(self) -> bool:

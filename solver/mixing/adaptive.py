@@ -16,13 +16,13 @@ from .base import MixingRule, Mixture
 from .laminate import Laminate
 
 RULES = ("laminate", "voigt", "reuss")
-# A ratio on the limit must not change sides with the rounding of its units.
-_STIFF = 20 * (1 + 1e-9)
+# A ratio on the limit must not change sides with the rounding of its units, or with the step of a derivative.
+_STIFF, _SOFT = 20 * (1 + 1e-5), HIGH_CONTRAST * (1 + 1e-5)
 
 
 def best_rules(sizes: Floats, host: float) -> Integers:
     """Return the place in `RULES` of the rule for the interface between each material and the host."""
-    return np.where(sizes > _STIFF * host, 2, np.where(sizes * HIGH_CONTRAST < host, 1, 0))
+    return np.where(sizes > _STIFF * host, 2, np.where(sizes * _SOFT < host, 1, 0))
 
 
 class Adaptive(MixingRule):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..geometry.base import Interfaces
-from ..geometry.spheres.gaps import Gaps
+from ..geometry.spheres.gaps import Gaps, KeptGaps
 from ..physics import Physics
 from ..tensors.tables import packed
 
@@ -44,6 +45,11 @@ class Mixture:
     gaps: Callable[[Floats], Gaps] | None = None
     """For spheres, from each entry's contrast to the matrix."""
 
+    @property
+    def phases(self) -> Integers:
+        """That of each entry."""
+        return np.arange(len(self.table)) if self.entry_phases is None else self.entry_phases
+
     def among(self, voxels: Integers) -> "Mixture":
         """Return the mixture of some of the mixed voxels."""
 
@@ -67,6 +73,12 @@ class Mixture:
         if len(self.mixed):
             entries[self.mixed] = self.centers()
         return replace(self, entries=entries, mixed=self.mixed[:0], parts=self.parts[:, :0], shares=self.shares[:, :0])
+
+    def to_keep(self) -> "Mixture":
+        """Return it in little memory, and such that it works out its geometry only once."""
+        entries = self.entries.clip(0, len(self.table)).astype(np.min_scalar_type(len(self.table)))
+        own = replace(self, entries=entries, centers=cache(self.centers), interfaces=cache(self.interfaces))
+        return own if self.gaps is None else replace(own, gaps=KeptGaps(self.gaps))
 
     def average(self, table: Floats) -> Floats:
         """Return each mixed voxel's average of another table with the same entries."""

@@ -10,33 +10,34 @@ from ..materials.particle_axis import onto_particle_axis
 from ..physics import Physics
 from ..physics.oriented import oriented_expansions, oriented_tensors
 from .base import Mixture, unmixed
-from .voxel_materials import VoxelMaterials, phase_expansions
+from .voxel_materials import MaterialsOfTable, VoxelMaterials, phase_expansions
 
 
-class MaterialsOfBodies(VoxelMaterials):
+class MaterialsOfBodies(MaterialsOfTable):
     """The table has an entry for what lies around the bodies, and then one for each."""
 
     numbers_per_voxel = 4
 
     def __init__(self, voxels: BodyVoxels, materials: Sequence[Material], physics: Physics) -> None:
-        self.voxels, self._materials, self._physics = voxels, materials, physics
+        self.voxels, self._entry_phases, self._rotations = voxels, voxels.body_phases, voxels.rotations
         self.shape, self.voxel_size, self.phases = voxels.shape, voxels.voxel_size, voxels.phases
-        own, self._entry_phases = materials[voxels.own_phase], voxels.body_phases
-        rotations = (
-            voxels.rotations @ onto_particle_axis(own, voxels.material_axis) if voxels.have_axes else voxels.rotations
-        )
-        self.table: Floats = physics.table(materials)[self._entry_phases]
+        if voxels.have_axes:
+            self._rotations = voxels.rotations @ onto_particle_axis(materials[voxels.own_phase], voxels.material_axis)
+        super().__init__(materials, physics)
+
+    def tables(self, materials: Sequence[Material], physics: Physics, cause: str) -> tuple[Floats, Floats | None]:
+        own, table = materials[self.voxels.own_phase], physics.table(materials)[self._entry_phases]
         if not own.is_isotropic:
-            self.table[1:] = oriented_tensors(physics, own, rotations)
-        self._expansions = phase_expansions(physics, materials)
-        if self._expansions is not None:
-            self._expansions = self._expansions[self._entry_phases]
-            self._expansions[1:] = oriented_expansions(physics, own, rotations)
+            table[1:] = oriented_tensors(physics, own, self._rotations)
+        if (expansions := phase_expansions(physics, materials, cause)) is not None:
+            expansions = expansions[self._entry_phases]
+            expansions[1:] = oriented_expansions(physics, own, self._rotations, cause)
+        return table, expansions
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
         return MaterialsOfBodies(self.voxels.on_grid(shape), self._materials, self._physics)
 
-    def mixture(self, region: Region) -> Mixture:
+    def _mixture(self, region: Region) -> Mixture:
         owners, mixed, parts, shares, interfaces = self.voxels.contents(region)
         return Mixture(
             self._physics,
@@ -47,10 +48,10 @@ class MaterialsOfBodies(VoxelMaterials):
             shares,
             lambda: self.voxels.bodies_at(region, 0.5).ravel()[mixed],
             lambda: interfaces,
-            expansions=self._expansions,
+            expansions=self.expansions,
             entry_phases=self._entry_phases,
         )
 
-    def at_centers(self, region: Region) -> Mixture:
+    def _at_centers(self, region: Region) -> Mixture:
         entries = self.voxels.bodies_at(region, 0.5).ravel()
-        return replace(unmixed(self._physics, self.table, entries, self._expansions), entry_phases=self._entry_phases)
+        return replace(unmixed(self._physics, self.table, entries, self.expansions), entry_phases=self._entry_phases)

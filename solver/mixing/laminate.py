@@ -59,9 +59,7 @@ class Laminate(MixingRule):
         matrices = np.empty((len(mixture.mixed), size, size))
         for rule, voxels in averaged:
             matrices[voxels] = rule.concentration(mixture.among(voxels), part)
-        normal, layer = _across(mixture, normals[:, layered]), _solids(mixture)[0][..., mixture.parts[part, layered]]
-        inverse = acoustic_inverse(_product(normal.swapaxes(0, 1), _product(layer, normal)))
-        matrices[layered] = np.moveaxis(_product(_product(normal, inverse), normal.swapaxes(0, 1)), 2, 0)
+        matrices[layered] = across_layers(mixture, normals[:, layered], mixture.parts[part, layered])
         return matrices
 
     def kinds(self, mixture: Mixture) -> tuple[Floats, Integers, list[tuple[MixingRule, Integers]]]:
@@ -112,6 +110,13 @@ def _laminate(
         rows = [[entry.value for entry in row] for row in coupling]
         for place, (c, d) in enumerate(pairs(size)):
             triangles[place].store(voxel, along[place].value + inner(rows[c], [inner(s, rows[d]) for s in series]))
+
+
+def across_layers(mixture: Mixture, normals: Floats, entries: Integers) -> Floats:
+    """Return N H⁻¹ Nᵀ [layer, row, column] of some layers."""
+    normal, layer = _across(mixture, normals), _solids(mixture)[0][..., entries]
+    inverse = acoustic_inverse(_product(normal.swapaxes(0, 1), _product(layer, normal)))
+    return np.moveaxis(_product(_product(normal, inverse), normal.swapaxes(0, 1)), 2, 0)
 
 
 def _product(left: Floats, right: Floats) -> Floats:

@@ -51,7 +51,7 @@ class Mixer:
         voxels = math.prod(plane)
         if is_isotropic:
             eigenvalues = aligned_zeros((planes, len(self.physics.moduli), voxels), dtype)
-            for block, mixture in self._mixtures():
+            for block, mixture in self.mixtures():
                 values = mixture.table.T.astype(dtype).take(mixture.entries, axis=1)
                 if len(mixture.mixed):
                     values[:, mixture.mixed] = self.rule.mix(mixture).T
@@ -60,7 +60,7 @@ class Mixer:
 
         index, count = np.empty((planes, voxels), dtype=np.uint32), 0
         tables: list[Reals] = []
-        for block, mixture in self._mixtures():
+        for block, mixture in self.mixtures():
             used, entries = slice(None), mixture.entries
             if not self.voxel_materials.phases:
                 used, entries = np.unique(entries, return_inverse=True)  # type: ignore[assignment]
@@ -79,7 +79,7 @@ class Mixer:
         """Return A_β of a few isotropic phases, where no voxel holds several."""
         planes, *plane = region_shape(self.region)
         labels = np.empty((planes, math.prod(plane)), np.uint8)
-        for block, mixture in self._mixtures():
+        for block, mixture in self.mixtures():
             assert not len(mixture.mixed)
             labels[block] = mixture.entries.reshape(-1, labels.shape[1])
         table = IsotropicTensors(np.ascontiguousarray(mixture.table.T[None], dtype), self.physics)
@@ -89,7 +89,7 @@ class Mixer:
         """Return [x, voxel of the plane]: 1 / K in fluids, infinity in voids, and 0 in solids. No voxel is mixed."""
         planes, *plane = region_shape(self.region)
         compliances = np.empty((planes, math.prod(plane)))
-        for block, mixture in self._mixtures():
+        for block, mixture in self.mixtures():
             own = eigenvalues_of(self.physics, mixture.table)
             table = np.divide(self.physics.traced, own[:, -1], out=np.zeros(len(own)), where=is_fluid(own))
             table[is_zero(own)] = np.inf
@@ -101,7 +101,7 @@ class Mixer:
         index, tables = np.empty((planes, math.prod(plane)), dtype=np.uint32), list[Floats]()
         common = stress = np.zeros(len(self.reference))
         expansions: Floats | None = None
-        for block, mixture in self._mixtures():
+        for block, mixture in self.mixtures():
             if expansions is None:
                 expansions = mixture.expansions
                 assert expansions is not None
@@ -123,7 +123,7 @@ class Mixer:
         The fields are under a change of temperature of so many `degrees`.
         """
         sums = np.zeros((len(self.voxel_materials.phases), 1 + 2 * len(self.reference)))
-        for block, mixture in self._mixtures():
+        for block, mixture in self.mixtures():
             strain, stress = (
                 field[block].swapaxes(1, 2).astype(float).reshape(-1, field.shape[1]) for field in (gradient, flux)
             )
@@ -140,7 +140,7 @@ class Mixer:
             if len(mixture.mixed):
                 items += self._parts(mixture, strain[mixture.mixed], stress[mixture.mixed], free[mixture.parts])
             for entries, shares, *fields in items:
-                phases = entries if mixture.entry_phases is None else mixture.entry_phases[entries]
+                phases = mixture.phases[entries]
                 for total, values in zip(sums.T, np.column_stack([np.ones(len(shares)), *fields]).T, strict=True):
                     total += np.bincount(phases, shares * values, len(total))
         return sums
@@ -165,7 +165,7 @@ class Mixer:
         _fill_with_rest(stresses, is_rigid[mixture.parts], shares, stress)
         return list(zip(mixture.parts, shares, strains, stresses, strict=True))
 
-    def _mixtures(self) -> Iterator[tuple[slice, Mixture]]:
+    def mixtures(self) -> Iterator[tuple[slice, Mixture]]:
         """Yield blocks of this rank's planes with their mixtures."""
         along_x, *plane = self.region
         physics, voxels = self.physics, _NUMBERS_AT_ONCE // self.voxel_materials.numbers_per_voxel

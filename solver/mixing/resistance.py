@@ -11,12 +11,15 @@ cylinder and for flat layers, and any error in it vanishes with the voxel's size
 
 import copy
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Floats, Integers, Region, Shape, unit_for
 from ..geometry.images.voxels import ImageVoxels
 from ..geometry.skins import PartedSkins, body_gradients, skins_of
+from ..materials import Material
+from ..physics.oriented import TEMPERATURE, resistance_of
 from ..tensors.tables import is_infinite, is_zero, solids
 from .base import Mixture
 from .body_materials import MaterialsOfBodies
@@ -33,6 +36,7 @@ class ResistingMaterials(VoxelMaterials):
 
     phases = ()
     numbers_per_voxel = 16
+    _is_parted = False
 
     def __init__(
         self, inner: MaterialsOfPhases | MaterialsOfBodies, resistances: Floats, host: int | None, has_plates: bool
@@ -55,7 +59,13 @@ class ResistingMaterials(VoxelMaterials):
             resistances = resistances + thinning
         own._skins, own._is_host = skins, np.arange(len(resistances)) == skins.matrix
         own._resistances, own._around = np.where(own._is_host, 0, resistances + resistances[skins.matrix]), 0.0
+        own._is_parted = True
         return own
+
+    def with_materials(self, materials: Sequence[Material], cause: str = TEMPERATURE) -> "ResistingMaterials":
+        resistances = np.array(list(map(resistance_of, materials)))
+        own = ResistingMaterials(self._inner.with_materials(materials), resistances, *self._arguments[1:])
+        return own.parted() if self._is_parted else own
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
         inner = self._inner.on_grid(shape)

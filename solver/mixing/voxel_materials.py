@@ -1,14 +1,17 @@
 """The materials in each voxel of a grid, from phases or from a field."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape, slabs
+from ..errors import InputError
 from ..geometry.base import Interfaces, Shapes, Voxels
 from ..geometry.images.voxels import USUAL_PARTS, ImageVoxels
 from ..geometry.material_field import MaterialField, field_table, physics_of_field
@@ -18,7 +21,7 @@ from ..geometry.spheres.surfaces import holders
 from ..geometry.spheres.voxels import SphereVoxels
 from ..materials import Material
 from ..physics import Physics
-from ..physics.oriented import expansion_of, oriented_expansions
+from ..physics.oriented import TEMPERATURE, expansion_of, oriented_expansions
 from .base import Mixture, unmixed
 
 _NUMBERS_AT_ONCE = 2**18
@@ -40,6 +43,14 @@ class VoxelMaterials(ABC):
     @abstractmethod
     def mixture(self, region: Region) -> Mixture: ...
 
+    def with_materials(self, materials: Sequence[Material], cause: str = TEMPERATURE) -> "VoxelMaterials":
+        """Return the same voxels with other constants, whose expansions are the free strains of a `cause`."""
+        raise InputError("this needs phases with materials. A field has only a tensor in each voxel.")
+
+    def remembering(self) -> "VoxelMaterials":
+        """Return these, but such that they and their `with_materials` work out the geometry of a region only once."""
+        return self
+
     def at_centers(self, region: Region) -> Mixture:
         """Return `Mixture.at_centers`, which may need no shares."""
         return self.mixture(region).at_centers()
@@ -54,31 +65,78 @@ class VoxelMaterials(ABC):
             voxels = np.r_[np.flatnonzero(is_pure), np.tile(mixture.mixed, len(mixture.parts))]
             entries = np.r_[mixture.entries[is_pure], mixture.parts.ravel()]
             shares = np.r_[np.ones(is_pure.sum()), mixture.shares.ravel()]
-            phases = entries if mixture.entry_phases is None else mixture.entry_phases[entries]
+            phases = mixture.phases[entries]
             sums += [
                 np.bincount(phases, own, len(self.phases)) for own in (shares * values[block].flat[voxels], shares)
             ]
         return sums
 
 
-class MaterialsOfPhases(VoxelMaterials):
+class MaterialsOfTable(VoxelMaterials):
+    """All its mixtures have one table."""
+
+    table: Floats
+    expansions: Floats | None
+    _known: dict[str, Mixture] | None = None
+
+    def __init__(self, materials: Sequence[Material], physics: Physics) -> None:
+        self._materials, self._physics = materials, physics
+        self.table, self.expansions = self.tables(materials, physics, TEMPERATURE)
+
+    @abstractmethod
+    def tables(self, materials: Sequence[Material], physics: Physics, cause: str) -> tuple[Floats, Floats | None]:
+        """Return each entry's tensor, and its free strain if there is any."""
+
+    @abstractmethod
+    def _mixture(self, region: Region) -> Mixture: ...
+
+    @abstractmethod
+    def _at_centers(self, region: Region) -> Mixture: ...
+
+    def with_materials(self, materials: Sequence[Material], cause: str = TEMPERATURE) -> Self:
+        own = copy.copy(self)
+        own._materials, (own.table, own.expansions) = materials, self.tables(materials, self._physics, cause)
+        return own
+
+    def remembering(self) -> Self:
+        own = copy.copy(self)
+        own._known = self._known or {}
+        return own
+
+    def mixture(self, region: Region) -> Mixture:
+        return self._made(self._mixture, region)
+
+    def at_centers(self, region: Region) -> Mixture:
+        return self._made(self._at_centers, region)
+
+    def _made(self, make: Callable[[Region], Mixture], region: Region) -> Mixture:
+        if self._known is None:
+            return make(region)
+        if (known := self._known.get(key := f"{make.__name__} {region}")) is None:
+            known = self._known[key] = make(region).to_keep()
+        return replace(known, table=self.table, expansions=self.expansions, entries=known.entries.astype(np.int64))
+
+
+class MaterialsOfPhases(MaterialsOfTable):
     """`voxels` must be `Shapes` for another grid, and for a mixing rule that needs geometry."""
 
     def __init__(self, voxels: Voxels, materials: Sequence[Material], physics: Physics) -> None:
-        self.voxels, self._materials, self._physics = cast(Shapes, voxels), materials, physics
+        super().__init__(materials, physics)
+        self.voxels, self.numbers_per_voxel = cast(Shapes, voxels), len(materials)
         self.shape, self.voxel_size, self.phases = voxels.shape, voxels.voxel_size, voxels.phases
         self._is_pure = isinstance(voxels, ImageVoxels) and splits_voxels(voxels.shape, voxels.labels.shape)
-        self.numbers_per_voxel, self.table = len(materials), physics.table(materials)
         if isinstance(voxels, ImageVoxels):
             self.numbers_per_voxel = 2 if self._is_pure else min(len(materials), USUAL_PARTS)
         is_smooth = isinstance(voxels, SphereVoxels) and voxels.reference_grid is None
         self._spheres = cast(SphereVoxels, voxels).spheres if is_smooth else None
-        self.expansions = phase_expansions(physics, materials)
+
+    def tables(self, materials: Sequence[Material], physics: Physics, cause: str) -> tuple[Floats, Floats | None]:
+        return physics.table(materials), phase_expansions(physics, materials, cause)
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:
         return MaterialsOfPhases(self.voxels.on_grid(shape), self._materials, self._physics)
 
-    def mixture(self, region: Region) -> Mixture:
+    def _mixture(self, region: Region) -> Mixture:
         voxels = self.voxels
         if self._is_pure:
             if isinstance(voxels, ImageVoxels) and voxels.shape == voxels.labels.shape:
@@ -111,9 +169,9 @@ class MaterialsOfPhases(VoxelMaterials):
             gaps=None if self._spheres is None else partial(gaps, self._spheres, self.shape, region, mixed),
         )
 
-    def at_centers(self, region: Region) -> Mixture:
+    def _at_centers(self, region: Region) -> Mixture:
         if self._spheres is None:
-            return super().at_centers(region)
+            return self._mixture(region).at_centers()
         entries = np.append(self._spheres.phase_indices, 0)[holders(self._spheres, self.shape, region)]
         return unmixed(self._physics, self.table, entries, self.expansions)
 
@@ -153,10 +211,10 @@ class MaterialsOfField(VoxelMaterials):
         return Mixture(physics, table, parts[0], mixed, parts[:, mixed], shares[:, mixed], centers, interfaces)
 
 
-def phase_expansions(physics: Physics, materials: Sequence[Material]) -> Floats | None:
-    if all(expansion_of(material) is None for material in materials):
+def phase_expansions(physics: Physics, materials: Sequence[Material], cause: str) -> Floats | None:
+    if all(expansion_of(material, cause) is None for material in materials):
         return None
-    return np.concatenate([oriented_expansions(physics, material) for material in materials])
+    return np.concatenate([oriented_expansions(physics, material, cause=cause) for material in materials])
 
 
 def _axis_parts(span: slice, count: int, source_count: int) -> tuple[Integers, Floats]:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..cell.mixed_loads import TEMPERATURE, MixedLoad
+from ..cell.mixed_loads import MixedLoad
 from ..checks import finite_number, whole_number
 from ..errors import BadValueError
 from ..materials import Law
 from ..physics import Physics
+from ..physics.oriented import CAUSES, TEMPERATURE
 from ..scheme.composition import Composition
 
 LARGEST_STRAIN = 1.0
@@ -78,7 +79,7 @@ class LoadPath:
     def given(cls, legs: object, composition: Composition) -> "LoadPath":
         """Check a user's, against the materials too."""
         feels = any(isinstance(own, Law) and own.takes_temperature for own in composition.materials)
-        return cls.of(legs, composition.physics, expands=composition.expands or feels)
+        return cls.of(legs, composition.physics, expands=TEMPERATURE in composition.causes or feels)
 
     def keys(self) -> list[dict[str, Any]]:
         """Return what gives this path again."""
@@ -140,12 +141,14 @@ def _leg(keys: Mapping[str, Any], physics: Physics, temperature: float, expands:
         raise BadValueError(f"it is empty. A path is {_FORM}.")
     if (time := finite_number("time", keys.get("time", 0))) < 0:
         raise BadValueError(f"time is {time:g}; it is how long the leg takes, so it must be at least 0.")
-    end = MixedLoad.of(load or {"stress_xx": 0}, physics, expands=expands)
+    if others := load.keys() & {*CAUSES} - {TEMPERATURE}:
+        raise BadValueError(f"{min(others)} is for a load on elastic phases, and not for a path.")
+    end = MixedLoad.of(load or {"stress_xx": 0}, physics, [TEMPERATURE] * expands)
     if (largest := np.abs(end.values[end.is_gradient]).max(initial=0)) >= LARGEST_STRAIN:
         raise BadValueError(f"a strain is {largest:g}, but the laws are for small strains. 1 % is 0.01.")
     steps = None if keys.get("steps") is None else whole_number("steps", keys["steps"], 1, _MOST_STEPS)
     held = end.temperature if TEMPERATURE in load else temperature
-    return Leg(MixedLoad(physics, end.values, end.is_gradient, held), time, steps)
+    return Leg(MixedLoad(physics, end.values, end.is_gradient, {TEMPERATURE: held}), time, steps)
 
 
 def _keys(leg: Leg, physics: Physics) -> dict[str, Any]:

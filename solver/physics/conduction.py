@@ -20,7 +20,7 @@ class Conduction(Physics):
 
     name = "conduction"
     material_type: ClassVar[type] = Conductor
-    constants: ClassVar[tuple[str, ...]] = ("conductivity", "permeability", "interface_resistance")
+    constants: ClassVar[tuple[str, ...]] = ("conductivity", "permeability", "interface_resistance", "density")
     moduli = ("conductivity",)
     tensor_name = modulus_name = "conductivity"
     gradient_name, flux_name = "gradient", "flux"

@@ -11,6 +11,8 @@ from . import Physics
 from .elasticity import Elasticity
 from .symmetry import ISOTROPIC, Symmetry
 
+_STEP = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class EffectiveTensor:
@@ -108,3 +110,17 @@ class EffectiveTensor:
 
 def from_mandel(matrix: Floats, physics: Physics) -> EffectiveTensor:
     return EffectiveTensor(matrix / np.outer(physics.mandel_weights, physics.mandel_weights), physics)
+
+
+def constant_gradients(tensor: EffectiveTensor, symmetry: Symmetry) -> dict[str, Floats]:
+    """Return that of each constant of a symmetry by the entries of a symmetric Voigt matrix, by differences."""
+    matrix = tensor.tensor / 2 + tensor.tensor.T / 2
+    found = {name: np.zeros_like(matrix) for name in symmetry.labels(tensor._physics)}
+    sizes = np.sqrt(np.abs(matrix.diagonal()).clip(SINGULAR * np.abs(matrix).max(), None))
+    for i, j in zip(*np.triu_indices(len(matrix)), strict=True):
+        step = np.zeros_like(matrix)
+        step[[i, j], [j, i]] = _STEP * sizes[i] * sizes[j]
+        low, high = (EffectiveTensor(matrix + s * step, tensor._physics).constants_of(symmetry) for s in (-1, 1))
+        for name, gradient in found.items():
+            gradient[[i, j], [j, i]] = (high[name] - low[name]) / (2 * step.sum()) if step.any() else 0
+    return found

@@ -1,5 +1,6 @@
 """Linear elasticity; in 2-D, plane strain or plane stress."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -13,8 +14,6 @@ from ..backend.simd.matrices import pairs
 from ..errors import InputError
 from ..materials import LAWS, Elastic
 from ..materials.contrast import FLUID_SHEAR
-from ..materials.crystals import CRYSTAL_KEYS
-from ..materials.elastic_constants import ELASTIC_KEYS
 from .base import Physics
 from .outputs import FieldKind
 
@@ -34,7 +33,7 @@ class Elasticity(Physics):
 
     name = "elasticity"
     material_type = Elastic
-    constants = (*ELASTIC_KEYS, *CRYSTAL_KEYS, "thermal_expansion", *(key for law in LAWS for key in law.own_keys))
+    constants = (*inspect.signature(Elastic).parameters, *(key for law in LAWS for key in law.own_keys))
     moduli = ("shear_modulus", "bulk_modulus")
     derived_moduli = ("young_modulus", "poisson_ratio")
     dimensionless = ("poisson_ratio",)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..materials.contrast import SINGULAR
-from ..materials.turning import ALIKE, STEPS_AROUND, turned_stiffnesses, turned_tensors
+from ..materials.turning import ALIKE, STEPS_AROUND, mandel_basis, turned_stiffnesses, turned_tensors
 from .base import Physics
 from .conduction import Conduction
 from .mirrors import orthotropic_part
@@ -57,6 +57,13 @@ class Symmetry(NamedTuple):
         """Return the nearest Voigt matrix of this symmetry."""
         weights = np.outer(physics.mandel_weights, physics.mandel_weights)
         return self.projected(physics, (tensor + tensor.T) / 2 * weights) / weights
+
+    def nearest_strain(self, physics: Physics, strain: Floats) -> Floats:
+        """Return the nearest one of this symmetry. Both have engineering shears."""
+        basis, weights = mandel_basis(len(strain)), physics.mandel_weights
+        own = Symmetry(ISOTROPIC) if self.is_cubic else self
+        matrix = own.projected(Conduction(physics.dimension), np.tensordot(strain / weights, basis, 1))
+        return np.asarray(np.tensordot(basis, matrix, 2) * weights)
 
     def readout(self, physics: Physics, factors: Floats) -> Floats:
         """Return the factors that read from a Voigt matrix what these `factors` read from the nearest one."""

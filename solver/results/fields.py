@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Floats, Region
-from ..cell.solution import FIELD_NAMES, LoadFields
-from ..studies.solving import Host
-
-if TYPE_CHECKING:
-    from ..backend.parallel.decomposition import Comm
+from .in_phases import InPhases
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +56,8 @@ class Fields(_Pair):
         For each phase, its `fraction` and its mean `strain` and `stress` (`gradient` and `flux`) over the whole cell. A
         composite voxel is split as its mixing rule has it. It is empty with an `interface_resistance`, since the
         gradient of a voxel then holds the steps at its interfaces.
+    stress_zz : ndarray
+        In 2-D, `[x, y]`: the stress across the plane. It is NaN where a material is rigid, or is given in 2-D only.
     region : tuple of slice
         The part of the grid that this MPI rank's arrays cover.
     """
@@ -69,6 +66,45 @@ class Fields(_Pair):
     corrector: Floats
     region: Region
     phase_means: dict[Hashable, PhaseMean]
+    _phases: InPhases | None = None
+
+    def fraction(self, phase: Hashable) -> Floats:
+        """Return a phase's share of each voxel.
+
+        Parameters
+        ----------
+        phase : str or int
+            Its name or label.
+
+        Returns
+        -------
+        ndarray
+            `[x, y(, z)]`
+        """
+        return self._in_phases().fraction(phase)
+
+    def stress_in(self, phase: Hashable) -> Floats:
+        """Return a solid's own stress, or a conductor's flux. In a composite voxel, `stress` is a blend of several.
+
+        Parameters
+        ----------
+        phase : str or int
+            Its name or label.
+
+        Returns
+        -------
+        ndarray
+            Like `stress`, with NaN where there is none of the phase. A stress has all six components, also in 2-D.
+        """
+        return self._in_phases().stress_in(phase)
+
+    @property
+    def stress_zz(self) -> Floats:
+        return self.flux[2] if len(self.flux) == 6 else self._in_phases().stress_zz(self.flux)
+
+    def _in_phases(self) -> InPhases:
+        assert self._phases is not None
+        return self._phases
 
     @property
     def velocity(self) -> Floats:
@@ -80,31 +116,6 @@ class Fields(_Pair):
 
     def __repr__(self) -> str:
         return f"<Fields of shape {self.gradient.shape}>"
-
-
-class InMemory(Host):
-    """Keeps one rank's or one thread's part of the fields."""
-
-    def __init__(self, comm: Comm | None) -> None:
-        self.comm, self.fields = comm, dict[str, Fields]()
-
-    def keep(self, load: str, region: Region, fields: LoadFields) -> None:
-        lazy = fields.cached()
-        means = {phase: PhaseMean(*values) for phase, values in lazy.phase_means().items()}
-        self.fields[load] = Fields(**{name: lazy.field(name) for name in FIELD_NAMES}, region=region, phase_means=means)
-
-
-def joined(hosts: Sequence[InMemory]) -> dict[str, Fields]:
-    """Take the threads' slabs out of their hosts, and put them together."""
-    if len(hosts) == 1:
-        return hosts[0].fields
-    whole = {}
-    for load in list(hosts[0].fields):
-        first, *_, last = slabs = [host.fields.pop(load) for host in hosts]
-        arrays = {name: np.concatenate([getattr(slab, name) for slab in slabs], axis=1) for name in FIELD_NAMES}
-        region = (slice(0, last.region[0].stop), *first.region[1:])
-        whole[load] = Fields(**arrays, region=region, phase_means=first.phase_means)
-    return whole
 
 
 def weighted_sum(terms: Sequence[tuple[float, Fields]]) -> Fields:

@@ -1,5 +1,6 @@
 """The loads that a result knows, and any other as a sum of those."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..cell.mixed_loads import TEMPERATURE, MixedLoad
+from ..cell.mixed_loads import MixedLoad, held_stresses
 from ..cell.solution import Solution
 from ..errors import InputError
 from ..physics import Physics
 from ..physics.medium import Medium
+from ..physics.oriented import CAUSES
 from ..scheme.composition import Composition
 from ..scheme.options import load_vector
 from ..studies.base import Records
-from .fields import Fields
 
 Load = str | ArrayLike | Mapping[str, float]
 
@@ -34,7 +35,7 @@ class Asked(NamedTuple):
         physics, mixed = composition.physics, None
         units = units if load is None or are_named or composition.conditions.is_scan else ()
         if isinstance(load, Mapping):
-            mixed = MixedLoad.of(load, physics, expands=composition.expands)
+            mixed = MixedLoad.of(load, physics, composition.causes)
         elif load is not None and composition.conditions.has_plates:
             mixed = MixedLoad(physics, load_vector(load, physics), np.ones(len(physics.components), bool))
         if mixed is not None:
@@ -46,8 +47,8 @@ class Asked(NamedTuple):
 class Known(NamedTuple):
     gradient: Floats
     response: Floats
-    fields: tuple[tuple[float, Fields], ...]
-    """Those that add up to its own with these factors, if they are kept."""
+    solves: Mapping[str, float]
+    """Those whose fields add up to its own with these factors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,37 +57,39 @@ class Superposition:
     asked: Asked
     records: Records
     solutions: Mapping[str, Solution]
-    fields: Mapping[str, Fields]
 
     def terms(self, load: Load) -> list[tuple[float, Known]]:
         """Return the known loads that make up `load`, with their factors."""
-        works, name = self.records.get("work"), load if isinstance(load, str) else None
+        held, name = held_stresses(self.physics, self.records), load if isinstance(load, str) else None
         if name is not None and name in self.asked.gradients:
             return [(1.0, self._known(name))]
-        load = {TEMPERATURE: 1.0} if name == TEMPERATURE else load
+        load = {name: 1.0} if name in CAUSES else load
         if isinstance(load, Mapping):
-            mixed = MixedLoad.of(load, self.physics, expands=works is not None)
+            mixed = MixedLoad.of(load, self.physics, held)
             mixed.require_solved(self.asked.units)
         elif name == "load" and self.asked.mixed is not None:
             mixed = self.asked.mixed
         else:
             return self._of_gradient(load_vector(load, self.physics))
-        terms = self._of_gradient(mixed.gradient(self.records["tensor"], works))
-        if works is not None and mixed.temperature:
-            terms.append((mixed.temperature, Known(np.zeros(len(works)), -works, self._own_fields(TEMPERATURE))))
-        return terms
+        zero = np.zeros(len(self.physics.components))
+        terms = [(amount, Known(zero, held[cause], {cause: 1.0})) for cause, amount in mixed.amounts.items()]
+        return self._of_gradient(mixed.gradient(self.records["tensor"], held)) + terms
+
+    def factors(self, load: Load) -> dict[str, float]:
+        """Return how much of each solve makes up `load`."""
+        found = defaultdict[str, float](float)
+        for factor, known in self.terms(load):
+            for name, share in known.solves.items():
+                found[name] += factor * share
+        return dict(found)
 
     def _known(self, name: str) -> Known:
         gradient = self.asked.gradients[name]
         if "means" not in self.records:
-            return Known(gradient, self.solutions[name].response, self._own_fields(name))
+            return Known(gradient, self.solutions[name].response, {name: 1.0})
         # A scan's fields are those of the plates' tests, and any load on its material draws on all of them.
-        factors = zip((Medium(self.records["means"]).tests @ gradient).tolist(), self.asked.units, strict=True)
-        fields = tuple((factor, self.fields[unit]) for factor, unit in factors if self.fields)
-        return Known(gradient, self.records["tensor"] @ gradient, fields)
-
-    def _own_fields(self, name: str) -> tuple[tuple[float, Fields], ...]:
-        return ((1.0, self.fields[name]),) if self.fields else ()
+        factors = zip(self.asked.units, (Medium(self.records["means"]).tests @ gradient).tolist(), strict=True)
+        return Known(gradient, self.records["tensor"] @ gradient, dict(factors))
 
     def _of_gradient(self, vector: Floats) -> list[tuple[float, Known]]:
         solved = self.asked.gradients

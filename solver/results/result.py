@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from html import escape
 from typing import TYPE_CHECKING
@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats, Shape, shape_text
-from ..cell.on_grid import GriddedCell
 from ..errors import InputError
 from ..geometry.connectivity.slabs import array_slabs
 from ..geometry.connectivity.survey import PhaseShape, survey
@@ -22,17 +21,18 @@ from ..physics.effective_tensor import EffectiveTensor, from_mandel
 from ..physics.symmetry import ANISOTROPIC, Symmetry, found_symmetry
 from ..scheme.auto import guaranteed_bound
 from ..scheme.options import Options
-from ..studies import Studies
 from .bracket import Bracket
+from .decisions import Decisions
 from .fields import Fields, weighted_sum
-from .loads import Load, Superposition
+from .in_phases import InPhases
+from .loads import Load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result(EffectiveTensor):
+class Result(Decisions):
     """The effective tensor of one microstructure on one grid, as `homogenize` returns it.
 
     In a notebook, it shows as tables. It has no error bar: `Campaign` gives one, for the same arrays and shapes.
@@ -52,8 +52,9 @@ class Result(EffectiveTensor):
         In conduction, two names for the isotropic part of A*. In flow there is only `permeability`, and `tensor` is in
         the square of the unit of `voxel_size`, or of the spheres' box. It is for the mean velocity over the whole cell.
     tortuosity, formation_factor : ndarray or None
-        Where one material conducts and all else is void: φ k / k* and k / k* along each axis. φ is its volume fraction,
-        with closed pores. They are infinite along an axis that it does not span, and NaN along one that was not solved.
+        Beside voids: φ k / k* and k / k* along each axis. φ is the volume fraction of all that conducts, with closed
+        pores, and k its mean conductivity. They are infinite along an axis that it does not span, and NaN along one
+        that was not solved.
     connectivity : dict or None
         For each label of an image: `spanning`, the share of it that joins the two faces across each axis; `closed`, the
         share that reaches no face; and `specific_surface`, its surface per volume of the image. It is worked out from
@@ -63,6 +64,16 @@ class Result(EffectiveTensor):
     thermal_expansion : ndarray or None
         If the materials have one: the strain of a degree under no mean stress, like a load with engineering shears. It
         is NaN unless all loads were solved, and for a strain that voids leave free. In plane strain, z stays held.
+    swelling : ndarray or None
+        Likewise, the strain of a unit of swelling.
+    density : float or None
+        If all phases but voids have one.
+    biot_coefficients, biot_modulus, undrained : ndarray, float and a tensor like a bound, or None
+        With a `pore_fluid`: b, M and A* + M b ⊗ b. The mean stress is A* ε − b p, for one pressure p in all voids.
+    sensitivities : dict
+        For each phase and each constant that it was given by, the derivative of `tensor`. A stiffness matrix stands for
+        a factor on it, and an anisotropic conductivity has `conductivity_x` and so on. Of more than 16 phases, those
+        with the same constants change together, under the name of the first.
     quantities : dict
         What the cell's other studies report, by their keys.
     physics : str
@@ -101,9 +112,7 @@ class Result(EffectiveTensor):
     options: Options
     choice: str
     warnings: tuple[str, ...]
-    _cell: GriddedCell = field(repr=False)
-    _studies: Studies = field(repr=False)
-    _loads: Superposition = field(repr=False)
+    _fields: Mapping[str, Fields] = field(repr=False)
 
     @property
     def shape(self) -> Shape:
@@ -139,6 +148,10 @@ class Result(EffectiveTensor):
     @property
     def thermal_expansion(self) -> Floats | None:
         return self.quantities.get("thermal_expansion")
+
+    @property
+    def swelling(self) -> Floats | None:
+        return self.quantities.get("swelling")
 
     @property
     def symmetry(self) -> Symmetry | None:
@@ -207,7 +220,8 @@ class Result(EffectiveTensor):
         load : str, array_like or mapping
             The name of a solved load, such as `"xy"` or `"load"`. Or a mean gradient or Voigt strain: the one given to
             `homogenize` as `load`, or any combination of the solved unit loads. Or a mapping such as
-            `{"stress_xx": 1}`, as `homogenize` takes it. `"temperature"` is one degree, under no mean stress.
+            `{"stress_xx": 1}`, as `homogenize` takes it. `"temperature"` is one degree, under no mean stress, and
+            `"swelling"` and `"pore_pressure"` are a unit of those.
 
         Returns
         -------
@@ -229,10 +243,14 @@ class Result(EffectiveTensor):
         Fields
             The strain and stress, or the gradient and flux, in each voxel.
         """
-        terms = [(factor * share, own) for factor, known in self._loads.terms(load) for share, own in known.fields]
-        if not terms:
+        factors = self._loads.factors(load)
+        if not self._fields:
             raise InputError("the fields were not kept. Call homogenize with fields=True.")
-        return weighted_sum(terms)
+        total, names = (
+            weighted_sum([(f, self._fields[n]) for n, f in factors.items()]),
+            self._cell.voxel_materials.phases,
+        )
+        return replace(total, _phases=InPhases(self._stresses, load, names, total.region))
 
     def plot_sections(self, load: Load | None = None) -> Figure:
         """Draw a section through the middle of the cell.

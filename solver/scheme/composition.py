@@ -20,7 +20,7 @@ from ..materials import LAWS, Material
 from ..materials.contrast import HIGH_CONTRAST, LOCKING_RATIO, RIGID_STAND_IN
 from ..physics import Physics
 from ..physics.conditions import PERIODIC, Conditions
-from ..physics.oriented import expansion_of
+from ..physics.oriented import causes_among
 from ..tensors.bounds import bounds, isotropic_envelope, widened
 from ..tensors.resolved_range import ResolvedRange, magnitudes
 from ..tensors.tables import (
@@ -50,11 +50,12 @@ class ClosedAxes(NamedTuple):
 
 
 class Pores(NamedTuple):
-    """The one material that conducts, where all else is void."""
+    """All that conducts, beside voids."""
 
     fraction: float
     conductivities: tuple[float, ...]
-    """Along each axis."""
+    """Along each axis, in the mean over its volume."""
+    is_one_material: bool = True
 
     def formation_factors(self, diagonal: Floats) -> Floats:
         """From the diagonal of A*."""
@@ -99,7 +100,8 @@ class Composition:
     """Whether the first phase lies around particles that neither overlap nor hold others."""
     has_resistance: bool = False
     """Whether interfaces resist. The voxels that they cut conduct less than any tensor of `table`."""
-    expands: bool = False
+    causes: tuple[str, ...] = ()
+    """Those of free strains that are asked about."""
     rigid_stand_in: float = RIGID_STAND_IN
     materials: tuple[Material, ...] = ()
     """Those of the phases."""
@@ -129,6 +131,11 @@ class Composition:
     @property
     def has_voids(self) -> bool:
         return bool(is_zero(self.table).any())
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether one material conducts, and all else is void."""
+        return self.pores is not None and self.pores.is_one_material
 
     @property
     def has_rigid(self) -> bool:
@@ -226,7 +233,7 @@ def phase_composition(
         are_spheres=shapes.are_spheres,
         are_apart=shapes.has_matrix,
         has_resistance=constituents.has_resistance,
-        expands=any(expansion_of(phase) is not None for phase in constituents.phases),
+        causes=causes_among(constituents.phases),
         materials=tuple(constituents.phases),
     )
     if not isinstance(parts, ImageConnectivity) or composition.is_uniform:
@@ -250,9 +257,11 @@ def _thinned(constituents: Constituents) -> Floats:
 def _pores(physics: Physics, table: Floats, fractions: Floats) -> Pores | None:
     conducts = ~is_zero(table)
     own = table[conducts]
-    if "conductivity" not in physics.moduli or conducts.all() or (own != own[0]).any():
+    if "conductivity" not in physics.moduli or conducts.all() or (is_infinite(own).any() and (own != own[0]).any()):
         return None
-    return Pores(float(fractions[conducts].sum()), tuple(physics.matrices(own)[0].diagonal().tolist()))
+    is_one, shares = bool((own == own[0]).all()), fractions[conducts]
+    mean = own[0] if is_one else np.average(own, axis=0, weights=shares)
+    return Pores(float(shares.sum()), tuple(physics.matrices(mean[None])[0].diagonal().tolist()), is_one)
 
 
 def _closed_axes(parts: ImageConnectivity, physics: Physics, table: Floats) -> ClosedAxes | None:

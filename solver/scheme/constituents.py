@@ -1,6 +1,6 @@
 """The phases of a microstructure, each in all the orientations that it has there, and what follows from those alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..geometry.facts import NO_FACTS, ShapeFacts
 from ..materials import Material
-from ..materials.particle_axis import onto_particle_axis
+from ..materials.particle_axis import fibre_axis_warnings, onto_particle_axis
 from ..physics import Physics
 from ..physics.conditions import Conditions
 from ..physics.oriented import UNTURNED, oriented_tensors, resistance_of
@@ -65,6 +65,10 @@ class Constituents:
             # The fractions do not tell how much of the way the interfaces block.
             found["reuss"] = found["hashin_shtrikman_lower"] = np.zeros_like(found["reuss"])
         return found
+
+    def warnings(self, names: Sequence[object]) -> Iterator[str]:
+        turning = self.shapes.turns.phase if self.shapes.turns else None
+        return fibre_axis_warnings({name: self.phases[at] for at, name in enumerate(names) if at != turning})
 
     def symmetry(self) -> Symmetry | None:
         """Return that of the mean A* over all realizations, if the shapes declare theirs."""

@@ -92,7 +92,7 @@ def is_cut_off(load: Floats, scheme: Scheme, composition: Composition, shape: Sh
     if closed is None or composition.mixed_share(shape) or scheme.green not in _WITHIN_VOXELS:
         return False
     # Split nodes do not keep a poor conductor apart from a good one.
-    is_apart = scheme.green == "finite-volume" or (_keeps_apart(scheme) and composition.pores is not None)
+    is_apart = scheme.green == "finite-volume" or (_keeps_apart(scheme) and composition.is_binary)
     return set(np.flatnonzero(load).tolist()) <= set(closed.through_faces if is_apart else closed.through_corners)
 
 

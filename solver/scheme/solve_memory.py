@@ -57,7 +57,7 @@ def has_labels(composition: Composition, options: Options, shape: Shape) -> bool
 
 def has_open_faces(composition: Composition, options: Options, shape: Shape) -> bool:
     """Whether each face of finite volumes is either open or closed."""
-    is_binary = composition.pores is not None and (options.mixing == "center" or not composition.mixed_share(shape))
+    is_binary = composition.is_binary and (options.mixing == "center" or not composition.mixed_share(shape))
     is_nodal = GREEN_OPERATORS[options.green].is_on_faces and METHODS[options.method].traits.on_displacements
     return is_binary and is_nodal and composition.is_isotropic
 
@@ -66,7 +66,7 @@ def state_numbers(composition: Composition, options: Options, *, keep_field: boo
     """Return the numbers per voxel that an iteration goes on from."""
     physics, traits = composition.physics, METHODS[options.method].traits
     fields = traits.fields
-    if (keep_field or composition.expands or composition.conditions.is_scan) and not traits.keeps_field:
+    if (keep_field or composition.causes or composition.conditions.is_scan) and not traits.keeps_field:
         fields += 1
     if traits.on_displacements and not GREEN_OPERATORS[options.green].is_projection:
         fields += 1
@@ -86,6 +86,15 @@ def has_second_spectrum(shape: Shape, ranks: int, apart: bool) -> bool:
 def least_bytes(physics: Physics, shape: Shape, precision: str) -> int:
     """Return what a solve takes at the least, whatever its scheme: two fields, a spectrum and a modulus per voxel."""
     return math.prod(shape) * (8 if precision == "double" else 4) * 3 * physics.unknowns + 4 * math.prod(shape)
+
+
+def carried_bytes(composition: Composition, options: Options, shape: Shape, loads: int) -> int:
+    """Return about what the studies that read all `loads` at once add to a solve, in double precision."""
+    physics, size = composition.physics, len(composition.physics.components)
+    of_loads = loads * (physics.unknowns + 1 if options.hourglass else size)
+    # Several sets of the voxels' tensors, or the matrices and stresses of the parts of composite voxels.
+    of_voxels = 7 * len(physics.moduli) + composition.mixed_share(shape) * 5 * size * size
+    return round(8 * math.prod(shape) * (of_loads + of_voxels))
 
 
 def solve_bytes(
@@ -108,7 +117,7 @@ def solve_bytes(
     green, has_plates = GREEN_OPERATORS[options.green], composition.conditions.has_plates
     if has_plates:
         voxels = math.prod(count + 1 for count in shape)
-    if (composition.has_rigid and traits.on_displacements) or composition.expands:
+    if (composition.has_rigid and traits.on_displacements) or composition.causes:
         # The energy in the stand-in is found from the gradient, and the work of the expansions from the flux.
         outputs = {*outputs, "gradient", "flux"}
     dtype, components = dtype or last_type(composition, options), len(physics.components)
@@ -141,7 +150,7 @@ def solve_bytes(
     tensors += _coarse_bytes(composition, options, shape, ranks)
     if has_pore_pressures(options, composition, composition.mixed_share(shape) > 0):
         tensors += 2 + _BYTES_PER_WET_NODE * sum(part.surface for part in composition.morphology.parts)
-    if composition.expands:
+    if composition.causes:
         tensors += 4 + 8 * components * composition.mixed_share(shape)
     if outputs and (green.is_on_faces or options.contacts in ("faces", "walls")):
         # Their gradient needs the voxels' own tensors, and a few numbers beside them.

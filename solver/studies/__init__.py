@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,21 +15,31 @@ from ..physics.symmetry import Symmetry
 from ..scheme.composition import Composition
 from .base import Cases, Output, Record, Study
 from .bracket import Bracketing
-from .expansion import Expansion
+from .ends import ENDS, Ends
+from .expansion import Expansion, Swelling, Unjacketed
 from .flow import Flow
 from .harmonic import Harmonic
 from .path import Path
 from .scans import of_the_material
+from .sensitivities import SENSITIVITIES, Sensitivities
+from .statistics import STATISTICS, Statistics
 from .tensor import Tensor
 
 TENSORS: dict[str, type[Tensor]] = {"conduction": Tensor, "elasticity": Tensor, "stokes": Flow}
 """The study of A* in each physics."""
-HARMONIC = "harmonic"
+HARMONIC, PORES = "harmonic", "pores"
 LEADS: dict[str, type[Tensor]] = {PATH: Path, HARMONIC: Harmonic}
 """Those that a user asks for in its place."""
-STUDIES: dict[str, type[Study]] = {"thermal_expansion": Expansion}
-"""The others. A cell gets each that `applies` to it."""
+STUDIES: dict[str, type[Study]] = {
+    "thermal_expansion": Expansion,
+    "swelling": Swelling,
+    PORES: Unjacketed,
+    SENSITIVITIES: Sensitivities,
+    STATISTICS: Statistics,
+}
+"""The others. A cell gets each that `applies` to it, or that is asked for."""
 
+AnyStudy = TypeVar("AnyStudy", bound=Study)
 Facts = Mapping[str, Mapping[str, Any]]
 """Those of each of the `STUDIES` that a cell has, by its name."""
 
@@ -60,12 +70,16 @@ class Studies:
         self.others = [STUDIES[name](physics, names, conditions, own) for name, own in facts.items() if name in STUDIES]
         self.others += self.tensor.companions
         self.all: list[Study] = [self.tensor, *self.others]
+        outputs, self.joint = self.outputs, [study for study in self.others if study.is_joint]
         self.bracket = (
-            Bracketing(physics, tensor=self.tensor, enclosed=self.tensor.enclosed(self.outputs))
-            if has_bracket
-            else None
+            Bracketing(physics, tensor=self.tensor, enclosed=self.tensor.enclosed(outputs)) if has_bracket else None
         )
-        self.all += [self.bracket] if self.bracket else []
+        repeated = {name: own for name, own in outputs.items() if name != "derivatives"}
+        self.ends = Ends(physics, facts=facts[ENDS], repeated=repeated) if ENDS in facts else None
+        self.all += filter(None, [self.ends, self.bracket])
+
+    def first(self, kind: type[AnyStudy]) -> AnyStudy | None:
+        return next((study for study in self.others if isinstance(study, kind)), None)
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -98,4 +112,10 @@ class Studies:
     def joined(self, records: Mapping[str, Record]) -> dict[str, Floats]:
         """Return the `Records` of one cell, from the record of some loads."""
         blank, loads = self.blank(), self.physics.components
-        return of_the_material({n: np.stack([records.get(load, blank)[n] for load in loads], -1) for n in blank})
+        whole, columns = next(iter(records.values()), blank), [blank | records.get(load, {}) for load in loads]
+        return of_the_material(
+            {
+                name: np.stack([own[name] for own in columns], -1) if output.load_axis else (blank | whole)[name]
+                for name, output in self.outputs.items()
+            }
+        )

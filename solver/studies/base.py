@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Shape
+from ..arrays import Floats, Reals, Shape
 from ..cell.base import CellSolver
-from ..cell.solution import Solution
+from ..cell.solution import FieldMaker, Solution
 from ..iterations.base import Watcher
+from ..local.points import RankStresses
+from ..local.strains import Strains, at_centers
 from ..materials import Material
 from ..mixing.voxel_materials import VoxelMaterials
 from ..physics import Physics
@@ -31,6 +33,7 @@ class Output(NamedTuple):
     axes: Mapping[str, Sequence[str]] = {}
     """The labels along each axis of one load's part."""
     load_axis: str = "load"
+    """It is empty for an array of the whole cell, which each load's record then has."""
     survives_failure: bool = False
     """Whether a solve that fails may leave a part of it."""
 
@@ -70,6 +73,25 @@ class Cases:
     """Whether this cell is to stand for all of a campaign's in what only a few need to be asked."""
     is_serial: bool = False
     """Whether they are so small that each rank solves them for itself."""
+    holds: bool = False
+    """Whether the host wants the strains of all loads, once they are solved."""
+    varied: Mapping[str, Composition] = field(default_factory=dict)
+    """The same cell with other constants, if it is to be solved with those too."""
+    is_varied: bool = False
+
+
+class Joint(NamedTuple):
+    """All loads of a cell by one scheme, while it is open. All ranks must use it alike."""
+
+    cases: Cases
+    maker: FieldMaker
+    strains: Mapping[str, Strains]
+    pore_stresses: Sequence[Reals]
+    """Those of the `cases`, if each pore of fluid has one."""
+    records: Records
+
+    def rank_stresses(self) -> RankStresses:
+        return RankStresses(self.maker, {load: at_centers(self.maker, own) for load, own in self.strains.items()})
 
 
 class Solve(NamedTuple):
@@ -101,6 +123,8 @@ class Study(ABC):
 
     needs_fields: ClassVar[bool] = False
     """Whether `record` reads them."""
+    is_joint: ClassVar[bool] = False
+    """Whether it reads the fields of all loads at once, in `joint`. One task then solves them all."""
     converges_slowly: ClassVar[bool] = True
     """Fields converge like the square root of A*, so three grids are not trusted to show a faster order."""
     case_fields: ClassVar[Mapping[str, tuple[str, str]]] = {}
@@ -129,6 +153,15 @@ class Study(ABC):
 
     @abstractmethod
     def record(self, solve: Solve) -> Record: ...
+
+    @property
+    def causes(self) -> Collection[str]:
+        """Those of free strains, whose fields `joint` needs too."""
+        return ()
+
+    def joint(self, cell: Joint) -> Record:
+        """Return its outputs of the whole cell."""
+        return {}
 
     def combined(self, unit_loads: Cases, records: Mapping[str, Record]) -> Record:
         """Return its outputs that take several solves, from one load's `records` by the name of their cases."""

@@ -1,5 +1,7 @@
 """For finite volumes: from the voxels' tensors to those of their faces or edges, and from fields back to the voxels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Floats, Reals, Region, region_shape
@@ -46,11 +48,38 @@ def edge_stiffness(voxels: VoxelTensors, decomposition: Decomposition) -> Stagge
     return StaggeredTensors(voxels, edges, physics)
 
 
-def center_flux(flux: Reals, decomposition: Decomposition) -> None:
-    """Give each voxel the mean flux of its two faces along each axis, in place."""
-    for axis, faces in enumerate(_components(flux, decomposition)):
-        faces += decomposition.neighbours(faces, axis, -1)
-        faces /= 2
+def resistances(voxels: VoxelTensors, decomposition: Decomposition) -> DiagonalTensors | StaggeredTensors:
+    """Return the inverses of `face_conductivities` or of `edge_stiffness`, wherever a flux passes."""
+    physics, (planes, plane) = voxels.physics, voxels.sizes().shape
+
+    def inverse(values: Reals) -> Reals:
+        return np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+
+    if physics.unknowns == 1:
+        faces = aligned_zeros((planes, physics.dimension, plane))
+        for axis, face in enumerate(_components(faces, decomposition)):
+            own = inverse(_along(voxels, axis, decomposition))
+            face[:] = (own + decomposition.neighbours(own, axis, 1)) / 2
+        return DiagonalTensors(faces, physics)
+    assert isinstance(voxels, IsotropicTensors)
+    compliances = inverse(voxels.eigenvalues)
+    edges = np.repeat(compliances[:, :1], len(physics.components) - physics.traced, axis=1)
+    _average(_components(edges, decomposition), physics.components[physics.traced :], decomposition, -1)
+    return StaggeredTensors(IsotropicTensors(compliances, physics), edges, physics)
+
+
+def center_flux(flux: Reals, decomposition: Decomposition, physics: Physics) -> None:
+    """Give each voxel the mean flux of its two faces along each axis, or the shear of its four edges, in place."""
+    first, step = physics.traced, 1 if physics.traced else -1
+    _average(_components(flux, decomposition)[first:], physics.components[first:], decomposition, step)
+
+
+def _average(fields: Reals, names: Sequence[str], decomposition: Decomposition, step: int) -> None:
+    """Take the mean of each field and its neighbour, along each axis in its name."""
+    for values, name in zip(fields, names, strict=True):
+        for axis in map("xyz".index, name):
+            values += decomposition.neighbours(values, axis, step)
+            values /= 2
 
 
 def center_gradient(

@@ -42,6 +42,7 @@ class Card:
     """A strain with engineering shears."""
     has_couplings: bool = True
     """Whether they were computed."""
+    density: float | None = None
 
     def text(self, program: Program, *, shuts_out_calculix: bool = False) -> str:
         """To Abaqus a name in quotes is the same name. CalculiX finds no material by it, and stops."""
@@ -50,6 +51,7 @@ class Card:
         lines += self._conductivity(program) if len(self.components) == 3 else self._stiffness()
         if self.expansion is not None:
             lines += self._expansion(program, self.expansion[[self.components.index(name) for name in _STRAINS]])
+        lines += option("*DENSITY", [self.density]) if self.density else []
         return "".join(f"{line}\n" for line in lines)
 
     def _stiffness(self) -> list[str]:

@@ -3,9 +3,10 @@
 import math
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import StorageError
+from .material_extras import Extras, extra_columns, extra_constants
 from .table_cells import (
     DELIMITERS,
     SPREADSHEET_ERROR,
@@ -34,7 +35,12 @@ _CONSTANTS = {
         "bulk_modulus": "bulk bulkmodulus",
         "flow": "flow",
         "thermal_expansion": "alpha α cte thermalexpansion",
+        "swelling": "swelling cme moistureexpansion",
         "interface_resistance": "interfaceresistance",
+        **{f"e{i}": f"e{i} e{i}{i}" for i in "123"},
+        **{f"alpha{i}": f"alpha{i} α{i} cte{i} alpha{i}{i} α{i}{i}" for i in "123"},
+        **{f"g{ij}": f"g{ij}" for ij in ("12", "13", "23")},
+        **{f"nu{ij}": f"nu{ij} ν{ij}" for ij in ("12", "13", "23")},
         **{key: key for key in ("c11", "c12", "c13", "c14", "c22", "c23", "c33", "c44", "c55", "c66")},
     }.items()
     for spelling in spellings.split()
@@ -55,18 +61,19 @@ _MODULI = (
     "young_modulus",
     "shear_modulus",
     "bulk_modulus",
-    *(key for key in _CONSTANTS if key[-1].isdigit()),
+    *(key for key in _CONSTANTS.values() if re.fullmatch(r"[ceg]\d+", key)),
 )
-# No physics here has a use for these. Any other column of numbers may be a constant under another name.
+# No solve has a use for these. Any other column of numbers may be a constant under another name.
 _NEEDLESS = re.compile(
     r"(?:mass)?density|rho|ρ|cp|(?:specific)?heat(?:capacity)?|\w*yield\w*|\w*strength|\w*hardening\w*|hardness|cost|price"
     r"|(?:volume|mass)?fraction|volume|voxels|count|index|no|nr|notes?|comments?|remarks?|description|source|reference"
 )
+_UNCERTAIN = re.compile(r" {0,9}(?:±|\+/?-) {0,9}")
 _RENAME = "Name it as a constant, such as k, E, nu, G, K, c11 or alpha, or name it - to skip it."
 
 
 class MaterialRows(NamedTuple):
-    materials: dict[str, dict[str, float | str]]
+    materials: dict[str, dict[str, Any]]
     """By the text that names their labels or phase, with the keys of a campaign file."""
     warnings: list[str]
 
@@ -86,9 +93,15 @@ def read_materials(path: Path, *, has_laws: bool = False) -> MaterialRows:
     rows, notes = _rows(path, lines, header)
     if not rows:
         raise StorageError(f"{path} has no materials below its header.")
-    require_one_decimal_mark(path, rows, list(header.constants))
-    unused = _unused(path, header, rows)
-    materials: dict[str, dict[str, float | str]] = {}
+    moduli = [header.columns[place] for place, key in header.constants.items() if key in _MODULI]
+    extras = (
+        {} if "flow" in header.constants.values() else extra_columns(header.columns, rows, next(iter(moduli), None))
+    )
+    require_one_decimal_mark(
+        path, [(n, [_UNCERTAIN.split(c)[0] for c in own]) for n, own in rows], [*header.constants, *extras]
+    )
+    unused = _unused(path, header, rows, extras)
+    materials: dict[str, dict[str, Any]] = {}
     for number, cells in rows:
         place, phase = f"{path}, line {number}", cells[header.phase]
         if not phase or phase in materials:
@@ -96,6 +109,7 @@ def read_materials(path: Path, *, has_laws: bool = False) -> MaterialRows:
         materials[phase] = {key: _constant(place, key, cells[i]) for i, key in header.constants.items() if cells[i]}
         if not materials[phase]:
             raise StorageError(f"{place}: {phase} has no constants.")
+        materials[phase] |= extra_constants(extras, cells)
     return MaterialRows(materials, [f"{path.name}: {line}" for line in (*notes, *unused_columns(unused))])
 
 
@@ -115,14 +129,14 @@ def _is_comment(cells: list[str]) -> bool:
     return not cells or re.match(rf"(?!(?:#(?:[0-9a-fA-F]{{3}}){{1,2}}|{SPREADSHEET_ERROR})$)#", cells[0]) is not None
 
 
-def _unused(path: Path, header: _Header, rows: list[Row]) -> list[str]:
+def _unused(path: Path, header: _Header, rows: list[Row], extras: Extras) -> list[str]:
     """Return the names of the other columns, and refuse those that could change a material."""
     names = []
     for place, column in enumerate(header.columns):
         cells = [cells[place] for _, cells in rows if cells[place]]
         # pandas writes its index first, without a name.
         is_known = place in header.constants or column.word in _PHASE_COLUMNS or (not place and not column.name)
-        if is_known or column.is_skipped or not (cells or column.name):
+        if is_known or place in extras or column.is_skipped or not (cells or column.name):
             continue
         if re.fullmatch(r"\w*units?", column.word) or all(re.fullmatch(PRESSURE, c.lower()) for c in cells or [""]):
             require_one_unit(str(path), "the rows", [Column(column.name, cell) for cell in cells])
@@ -187,9 +201,11 @@ def _require_sound_units(place: str, columns: dict[str, Column]) -> None:
             )
         if is_modulus and re.search(r"pa[ ·.*]?s\b|\bcp\b|cm\W*[3³]|^w\W", unit):
             raise StorageError(f"{place}: {column.name} is read as {key}, which is not in {column.unit}. {_RENAME}")
-        if key == "thermal_expansion" and re.search(r"10|ppm|[µμu]|e-|%|mm ?/ ?m\b|²|m\^?2", unit):
+        if key.startswith(("thermal_expansion", "alpha")) and re.search(r"10|ppm|[µμu]|e-|%|mm ?/ ?m\b|²|m\^?2", unit):
             raise StorageError(f"{place}: the thermal expansion is in {column.unit}. Give it per degree, as in 2.3e-5.")
-        if key in ("poisson_ratio", "interface_resistance") and re.search(r"10|e-|%|[mkMG]W|/ ?[kMG]W", column.unit):
+        if key.startswith(("poisson_ratio", "nu", "interface_resistance", "swelling")) and re.search(
+            r"10|e-|%|[mkMG]W|/ ?[kMG]W", column.unit
+        ):
             raise StorageError(f"{place}: {key} is in {column.unit}. Give it without that factor.")
     require_one_unit(place, "the moduli", moduli)
     if "interface_resistance" in columns:
@@ -198,9 +214,11 @@ def _require_sound_units(place: str, columns: dict[str, Column]) -> None:
         require_one_unit(place, "the lengths in the units", [Column("", each[0]) for each in found if each])
 
 
-def _constant(place: str, key: str, cell: str) -> float | str:
+def _constant(place: str, key: str, cell: str) -> Any:
     if key == "flow":
         return cell.lower()
+    if len(parts := _UNCERTAIN.split(cell)) == 2:
+        return {"mean": _constant(place, key, parts[0]), "std": _constant(place, key, parts[1])}
     if math.isnan(value := value_of(cell)):
         raise StorageError(f"{place}: {key} is {cell[:40]!r}; it must be a number.")
     return value

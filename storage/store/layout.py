@@ -59,6 +59,7 @@ class OutputArray(NamedTuple):
     axes: tuple[tuple[str, tuple[str, ...]], ...]
     """The name and the labels of each."""
     load_axis: str = "load"
+    """It is empty for an array of the whole cell, which comes with each load."""
     survives_failure: bool = False
     """Whether a solve that fails may leave a part of it."""
 
@@ -201,7 +202,7 @@ class Layout:
         arrays["grid"] = _coordinate("grid", tuple(map(grid_name, self.grids)))
         for output in self.outputs:
             axes = (*output.axes, (output.load_axis, self.loads), ("load", self.loads))
-            arrays |= {name: _coordinate(name, labels) for name, labels in axes}
+            arrays |= {name: _coordinate(name, labels) for name, labels in axes if name}
         if self.controls:
             numbers = ArraySpec(("packing",), (self.controls,), (_RESULT_CHUNK[1],), math.nan)
             arrays |= {CONTROL: numbers, CONTROL_SECONDS: replace(numbers, mark=Mark(CONTROL, None))}
@@ -224,16 +225,22 @@ class Layout:
     def results(self) -> dict[str, ArraySpec]:
         arrays, rows = {}, min(max(self.realizations, _RESULT_CHUNK[0]), _RESULT_CHUNK[1])
         for name, axes, load_axis, survives_failure in (*self.outputs, *(OutputArray(name, ()) for name in MEASURES)):
-            sizes = (*(len(labels) for _, labels in axes), len(self.loads))
-            dimensions = ("realization", "grid", *(axis for axis, _ in axes), load_axis)
+            own = (*axes, (load_axis, self.loads)) if load_axis else axes
+            sizes, dimensions = [len(labels) for _, labels in own], ("realization", "grid", *(axis for axis, _ in own))
             shape, fill = (self.realizations, len(self.grids), *sizes), MEASURES.get(name, math.nan)
             mark = None if name == "status" else Mark("status", Status.FAILED if name == "cause" else Status.DONE)
             # A curve has so many numbers that a chunk holds few realizations.
-            chunks = (max(1, min(rows, _CURVE_CHUNK // math.prod(sizes))) if survives_failure else rows, 1, *sizes)
+            is_large = survives_failure or not load_axis
+            chunks = (max(1, min(rows, _CURVE_CHUNK // math.prod(sizes))) if is_large else rows, 1, *sizes)
             arrays[name] = ArraySpec(
                 dimensions, shape, chunks, fill, mark=Mark("status", None) if survives_failure else mark
             )
         return arrays
+
+    @property
+    def of_cells(self) -> list[str]:
+        """The outputs that have no axis of loads."""
+        return [output.name for output in self.outputs if not output.load_axis]
 
     def _marks(self) -> ArraySpec:
         return ArraySpec(("realization",), (self.realizations,), (_RESULT_CHUNK[1],), False)

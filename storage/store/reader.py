@@ -68,6 +68,7 @@ class StoreReader:
         for name, spec in self.layout.results().items():
             if spec.mark is not None:
                 is_marked = status != Status.PENDING if spec.mark.value is None else status == spec.mark.value
+                is_marked = is_marked.any(axis=2, keepdims=True) if name in self.layout.of_cells else is_marked
                 marked = np.expand_dims(is_marked, tuple(range(2, len(spec.shape) - 1)))
                 table[name] = np.where(marked, survey.values(name), spec.fill)
         return table

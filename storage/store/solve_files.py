@@ -4,7 +4,7 @@ import json
 import math
 import shutil
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -133,10 +133,12 @@ class Checkpoint:
     def discard(self, save: str) -> None:
         shutil.rmtree(self._folder / save, ignore_errors=True)
 
-    def read(self, parts: Sequence[SavedRegion], region: Region, fields: Fields) -> bool:
-        """Fill `fields` with the values on `region`. Return whether they were all there, undamaged."""
+    def read(self, parts: Sequence[SavedRegion], region: Region, fields: Fields, others: Collection[str] = ()) -> bool:
+        """Fill `fields` on `region`. Return whether all is whole, with only the `others` besides."""
         try:
-            return all(list(part["sums"]) == list(fields) and self._read_part(part, region, fields) for part in parts)
+            return all(
+                {*part["sums"]} == {*fields, *others} and self._read_part(part, region, fields) for part in parts
+            )
         except OSError:
             return False
 
@@ -148,15 +150,15 @@ class Checkpoint:
         planes, *plane_shape = _shape(theirs)
         with (self._folder / part["file"]).open("rb") as file:
             start = 0
-            for name, field in fields.items():
-                shape = (field.shape[1], *plane_shape)
+            for name, components in part["components"].items():
+                shape = (fields[name].shape[1] if name in fields else components, *plane_shape)
                 size = _NUMBER.itemsize * math.prod(shape)
-                for x in range(common[0].start, common[0].stop):
+                for x in range(common[0].start, common[0].stop) if name in fields else ():
                     file.seek(start + size * (x - theirs[0].start))
                     data = file.read(size)
                     if len(data) < size or zlib.crc32(data) != part["sums"][name][x - theirs[0].start]:
                         return False
-                    plane = field[x - region[0].start].reshape(-1, *_shape(region[1:]))
+                    plane = fields[name][x - region[0].start].reshape(-1, *_shape(region[1:]))
                     plane[target] = np.frombuffer(data, _NUMBER).reshape(shape)[source]
                 start += size * planes
         return True

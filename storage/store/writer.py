@@ -177,14 +177,15 @@ class StoreWriter(LockedFolder):
     def record(self, solves: Sequence[tuple[SolveKey, Outcome]]) -> None:
         """Write the outcomes, and then their marks. After an error, the same call can be made again."""
         surviving = [output.name for output in self._layout.outputs if output.survives_failure]
+        of_cells = self._layout.of_cells
         for key, outcome in solves:
             grid, load = self._place(key)
-            place, is_done = (key.realization, grid, ..., load), outcome.status == Status.DONE
+            is_done = outcome.status == Status.DONE
             # Each array that the mark vouches for gets its chunk. A success also clears the cause of an earlier try.
             for name in self._table if is_done else ["status", "cause", *surviving]:
                 value = getattr(outcome, name) if name in MEASURES else (outcome.outputs or {}).get(name, np.nan)
                 if name != "cause" or not is_done or self._table[name][key.realization, grid, load]:
-                    self._table[name][place] = value
+                    self._table[name][key.realization, grid, ..., slice(None) if name in of_cells else load] = value
                     self._unwritten[name].add((key.realization // self._arrays[name].chunks[0], grid))
         with self._writing():
             for key, outcome in solves:

@@ -8,7 +8,9 @@ from ...solver import InputError
 from ...solver.arrays import Floats
 from ...solver.cell.mixed_loads import MixedLoad
 from ...solver.physics import Physics
+from ...solver.physics.oriented import PORE_PRESSURE
 from ...solver.scheme.composition import Pores
+from ...solver.studies.expansion import FREE_STRAIN_KEYS
 from ...storage.readers.images.spacing import metres_in
 from .statistics import Json, as_json
 
@@ -58,17 +60,19 @@ def load_estimate(given: Json | None, physics: Physics, estimate: Json) -> Json 
     tensor, load, size = estimate["tensor"], MixedLoad.of(given, physics), len(physics.components)
     if tensor["value"] is None:
         return answer
-    value, (free, free_error) = np.nan_to_num(_matrix(tensor["value"], size)), np.zeros((2, size))
-    if load.temperature:
-        own = [
-            _matrix(estimate["thermal_expansion"][key], size)[0] for key in ("value", "grid_error", "sampling_error")
-        ]
-        free, free_error = (
-            load.temperature * np.nan_to_num(own[0]),
-            abs(load.temperature) * (own[1] + np.nan_to_num(own[2])),
+    value, (free, free_error, pressure) = np.nan_to_num(_matrix(tensor["value"], size)), np.zeros((3, size))
+    held = {}
+    for cause, amount in load.amounts.items():
+        entry = estimate[FREE_STRAIN_KEYS[cause]]
+        strain, grid, sampling = (_matrix(entry[key], size)[0] for key in ("value", "grid_error", "sampling_error"))
+        around = 1.0 * (np.arange(size) < physics.dimension) * (cause == PORE_PRESSURE)
+        free, pressure = free + amount * np.nan_to_num(strain), pressure + amount * around
+        free_error, held[cause] = (
+            free_error + abs(amount) * (grid + np.nan_to_num(sampling)),
+            -value @ np.nan_to_num(strain) - around,
         )
     try:
-        gradient = load.gradient(value, value @ free / (load.temperature or 1))
+        gradient = load.gradient(value, held)
     except InputError as error:
         return answer | {"note": f"The load has no answer: {error}"}
     others = (np.nan_to_num(_matrix(tensor[key], size)) for key in ("sampling_error", "cell_error"))
@@ -79,7 +83,7 @@ def load_estimate(given: Json | None, physics: Physics, estimate: Json) -> Json 
     of_flux = doubt + np.abs(value @ compliance) @ doubt + np.abs(value - value @ follows) @ free_error
     return answer | {
         "gradient": gradient.tolist(),
-        "flux": np.where(load.is_gradient, value @ elastic, load.values).tolist(),
+        "flux": np.where(load.is_gradient, value @ elastic - pressure, load.values).tolist(),
         "gradient_error": as_json(np.where(load.is_gradient, 0, of_gradient)),
         "flux_error": as_json(np.where(load.is_gradient, of_flux, 0)),
     }

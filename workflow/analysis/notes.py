@@ -9,6 +9,8 @@ import numpy as np
 from ...solver.arrays import shape_text
 from ...solver.physics.medium import untested_warnings
 from ...solver.physics.symmetry import ISOTROPIC, Symmetry
+from ...solver.studies.ends import ENDS
+from ...solver.studies.statistics import Statistics
 from .estimation.allocation import BUDGET, FAILURES, FILES, achieved
 from .estimation.answers import STEPS, TOLERANCE, Budget
 from .estimation.budget import ErrorBudget
@@ -81,6 +83,8 @@ def cautions(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
         yield f"A solve for the bracket has failed, {solves.studies.tensor.failed_side}"
     if solves.campaign["solver"]["kernel_radius"]:
         yield "The grid error does not cover that of kernel_radius."
+    if (study := solves.studies.first(Statistics)) is not None:
+        yield from study.notes()
     if point["load"] and point["load"]["note"]:
         yield point["load"]["note"]
     for key, _, label in solves.studies.headline(solves.ensemble.symmetry or Symmetry(ISOTROPIC)):
@@ -102,6 +106,14 @@ def point_notes(solves: SolveTable, point: dict[str, Any]) -> Iterator[str]:
     if solves.ensemble.is_scan:
         yield "A* is that of the material inside the scan. For what a laboratory measures on it, use --faces plates."
     yield from solves.studies.tensor.notes()
+    if "wave_speeds" in point["estimate"]:
+        yield "A wave speed is the root of a modulus over the density: in km/s for GPa and g/cm³."
+    if "biot_modulus" in point["estimate"]:
+        yield "The undrained and wet values have one pressure in all voids, as under slow waves in joined pores."
+    if point["sensitivities"] and solves.ensemble.is_scan:
+        yield "A scan's derivatives are carried over from its solves between plates, and are estimates."
+    if point["uncertain"] and point["statistics"]:
+        yield "The uncertain constants count in the answer, but not in the tables of stresses or in an envelope."
     if point["scan_errors"]:
         yield from point["scan_errors"]["notes"]
     elif not geometry.random:
@@ -126,8 +138,9 @@ def _cell_notes(solves: SolveTable, budget: ErrorBudget) -> Iterator[str]:
     if isinstance(budget, InfiniteMedium) and len(budget.cells) > 1:
         counts = " and ".join(f"{cell.ensemble.geometry.spheres:,}" for cell in budget.cells[1:])
         yield f"The values are those of an infinite medium: cells of {counts} correct the bias of a cell of {own}."
-        for name in solves.campaign["studies"]:
-            yield f"The {name.replace('_', ' ')} is not corrected, and its errors do not cover that bias."
+        for name in sorted(solves.campaign["studies"].keys() - {ENDS}):
+            subject = f"What comes of the {name}" if name.endswith("s") else f"The {name.replace('_', ' ')}"
+            yield f"{subject} is not corrected, and its errors do not cover that bias."
     elif isinstance(budget, InfiniteMedium):
         yield f"The values are those of a cell of {own}. Its bias is not known until a larger one has two grids."
     elif geometry.random and geometry.spheres and f"microstructure.{geometry.size_key}" not in solves.parameters:

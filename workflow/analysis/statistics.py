@@ -67,3 +67,13 @@ def statistic(samples: Floats) -> dict[str, Any]:
 def as_json(values: Any) -> Any:
     """Return nested lists, with None for what is not finite."""
     return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def entry_at(entry: Json, place: Any) -> Json:
+    """Return a part of an estimate whose numbers are lists."""
+
+    def part(values: Any) -> Any:
+        return None if values is None else np.array(np.array(values, object)[place], object).tolist()
+
+    numbers = {key: part(own) for key, own in entry.items() if key == "value" or key.endswith("_error")}
+    return entry | numbers | {"interval": entry["interval"] and [*map(part, entry["interval"])]}

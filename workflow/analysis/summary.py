@@ -10,7 +10,9 @@ import numpy as np
 from ...solver.physics.symmetry import ISOTROPIC, Symmetry
 from ...solver.studies import HARMONIC
 from ...storage.store.layout import Status
+from .constants import add_constants
 from .curve_summary import curve_point
+from .datasheet import datasheet_estimates
 from .derived import flow_facts, load_estimate, pore_estimates
 from .estimation.cell_size import PRECISIONS, cell_size
 from .estimation.directions import constant_samples
@@ -18,6 +20,7 @@ from .estimation.estimate import estimate
 from .estimation.isotropy import anisotropy
 from .estimation.material_symmetry import symmetry_notes
 from .estimation.quantities import study_estimates
+from .local_summary import sensitivities, statistics
 from .notes import cautions, point_notes, point_warnings, target_state
 from .references import OF_ISOTROPIC_PART, bounds, bracket, estimates
 from .scan_answer import answer_for_the_material
@@ -101,10 +104,13 @@ def _point(solves: SolveTable) -> dict[str, Any]:
     point |= pore_estimates(campaign["pores"], point["estimate"]["tensor"])
     point["scan_errors"] = scan_errors(solves)
     answer_for_the_material(point, ensemble)
+    point["estimate"] |= datasheet_estimates(campaign.get("datasheet"), point["estimate"], ensemble)
+    point |= {"sensitivities": sensitivities(solves, point["estimate"]), "statistics": statistics(solves)}
     point["flow"] = flow_facts(campaign)
     point["connectivity"] = campaign["connectivity"]
     point["load"] = load_estimate(campaign["load"], solves.physics, point["estimate"])
     point["warnings"] += scan_warnings(point["scan_errors"], ensemble.headline)
+    add_constants(point, solves)
     blank_unmeasured(point, ensemble)
     return point | {
         "notes": [

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...solver.cell.mixed_loads import MixedLoad
 from ...solver.physics.mirrors import flip_alike
+from ...solver.studies.expansion import FREE_STRAIN_KEYS
 from .estimation.ensemble import Ensemble
 from .statistics import Json
 
@@ -32,8 +33,8 @@ def blank_unmeasured(point: Json, ensemble: Ensemble) -> None:
     is_measured, estimate = flip_alike(ensemble.physics), point["estimate"]
     for own in (estimate["tensor"], estimate["tensor"]["finest"]):
         _blank(own, is_measured)
-    if "thermal_expansion" in estimate:
-        _blank(estimate["thermal_expansion"], is_measured[0])
+    for key in estimate.keys() & FREE_STRAIN_KEYS.values():
+        _blank(estimate[key], is_measured[0])
     if (load := point["load"]) and load["gradient"] is not None:
         is_loaded = is_measured @ (np.abs(load["gradient"]) + np.abs(load["flux"]) > 0)
         is_held = MixedLoad.of(load["given"], ensemble.physics).is_gradient

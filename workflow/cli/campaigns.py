@@ -96,6 +96,32 @@ def run(
     print_results(found, as_json, details)
 
 
+def fit(
+    campaign: CampaignFile,
+    store: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep each step's store here. A cluster needs it.")
+    ] = None,
+    cluster: ClusterFile = None,
+    workers: Workers = None,
+    ranks: Ranks = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the constants that the table [fit] names, from measured values, and print them with their intervals."""
+    with errors_as_lines():
+        from ...solver import ConvergenceError
+        from ..campaign import Campaign
+
+        try:
+            found = Campaign.load(campaign).fit(store, cluster=cluster, workers=workers, ranks=ranks)
+        except ConvergenceError as error:
+            stop(str(error), SOLVES_FAILED)
+    if as_json:
+        print_json(found.summary())
+    else:
+        print_lines(str(found).splitlines())
+    raise typer.Exit(0 if found.summary()["settled"] else SOLVES_FAILED)
+
+
 def results(
     store: StoreArgument,
     details: Details = False,
@@ -198,7 +224,7 @@ def print_results(found: "Results", as_json: bool, in_detail: bool) -> None:
         raise typer.Exit(SOLVES_FAILED)
 
 
-COMMANDS = (plan, run, results, report, export, doctor)
+COMMANDS = (plan, run, fit, results, report, export, doctor)
 
 
 def _named(store: Path) -> Path:

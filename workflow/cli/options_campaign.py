@@ -55,7 +55,9 @@ def _with_defaults(keys: CampaignKeys, source: Microstructure, *, refine: bool, 
 
 def _given_constants(keys: CampaignKeys) -> set[str]:
     tables = with_file(read_table(CampaignTable, keys), Path())[0].materials.values()
-    return {key for table in tables for key, value in table.items() if value or key != "interface_resistance"}
+    return {key for table in tables for key, value in table.items() if value or key != "interface_resistance"} - {
+        "density"
+    }
 
 
 def _physics_of(keys: CampaignKeys) -> Physics:

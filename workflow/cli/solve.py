@@ -36,6 +36,18 @@ def solve(
     scan_errors: Annotated[bool, typer.Option("--scan-errors", help="Image: is it large and fine enough?")] = False,
     plane: Annotated[str | None, option("strain|stress", "Elasticity in 2-D: a long body, or a thin sheet.")] = None,
     load: Annotated[str | None, option("KEY=X,...", "A load to report, as strain_xx=0.01,stress_yy=5.")] = None,
+    statistics: Annotated[
+        bool | None,
+        typer.Option("--statistics/--no-statistics", help="The stresses in each phase. Default: with a strength."),
+    ] = None,
+    failed_share: Annotated[float | None, option("X", "Of a phase, at first failure. Default: 0.01.")] = None,
+    envelope: Annotated[
+        list[str] | None, option("KEY,KEY", "First failure under two loads, as stress_xx,stress_xy.")
+    ] = None,
+    sensitivities: Annotated[
+        bool, typer.Option("--sensitivities", help="Add the derivatives by each constant.")
+    ] = False,
+    pore_fluid: Annotated[str | None, option("K=X,density=X", "Add Biot's constants and the wet stiffness.")] = None,
     path: Annotated[
         list[str] | None, option("KEY=X,...", "A leg of a load path, as strain_xx=0.02,steps=20. Repeat it for more.")
     ] = None,
@@ -104,6 +116,11 @@ def solve(
             faces=faces,
             plane=plane,
             load=None if load is None else values.load(load),
+            statistics=statistics,
+            failed_share=failed_share,
+            envelope=values.envelope(envelope) if envelope else None,
+            sensitivities=sensitivities or None,
+            pore_fluid=None if pore_fluid is None else values.fluid(pore_fluid),
             frequency=values.frequencies(frequency) if frequency else None,
             tangent=tangent or None,
             tolerance=tolerance,

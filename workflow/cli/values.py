@@ -17,6 +17,9 @@ _SHORT_NAMES = {
     "alpha": "thermal_expansion",
     "α": "thermal_expansion",
     "R": "interface_resistance",
+    **dict.fromkeys(("rho", "ρ"), "density"),
+    **{f"ν{axes}": f"nu{axes}" for axes in ("12", "13", "23")},
+    **{f"α{axis}": f"alpha{axis}" for axis in "123"},
 }
 _FLOW = ("pore", "wall")
 
@@ -53,14 +56,46 @@ def materials(texts: list[str]) -> dict[str, dict[str, Any]]:
             raise InputError(
                 f"--material is {text!r}; it must be like 0:k=1.5, 1-20:k=2, 0:pore or inclusion:E=70,nu=0.2."
             )
-        table = {
-            _SHORT_NAMES.get(key.strip(), key.strip().lower()): _constant(f"--material {text}", value)
-            for key, value in pairs
-        }
+        table = _constants(f"--material {text}", pairs)
         if phase in tables or len(table) < len(pairs):
             raise InputError(f"--material {text} gives a phase or a constant twice.")
-        tables[phase] = table
+        limits = {key: table.pop(key) for key in ("tension", "compression") if key in table and "strength" not in table}
+        tables[phase] = table | ({"strength": limits} if limits else {})
     return tables
+
+
+def fluid(text: str) -> dict[str, Any]:
+    """
+    >>> fluid("K=2.25, rho=1")
+    {'bulk_modulus': 2.25, 'density': 1.0}
+    """
+    if any(len(pair) != 2 for pair in _pairs(text)):
+        raise InputError(f"--pore-fluid is {text!r}; it must be like K=2.25,density=1.")
+    return _constants(f"--pore-fluid {text}", _pairs(text))
+
+
+def envelope(texts: list[str]) -> list[Any]:
+    """
+    >>> envelope(["stress_xx,stress_xy"]), envelope(["stress_xx=1,temperature=-9", "stress_xy"])
+    (['stress_xx', 'stress_xy'], [{'stress_xx': 1.0, 'temperature': -9.0}, 'stress_xy'])
+    """
+    parts = [part for text in texts for part in ([text] if "=" in text else text.split(","))]
+    return [load(part, "--envelope") if "=" in part else part.strip().lower() for part in parts]
+
+
+def _constants(option: str, pairs: list[list[str]]) -> dict[str, Any]:
+    """
+    >>> _constants("-m", [["E", "3 ± 0.2"], ["fibre_axis", "Z"]])
+    {'young_modulus': {'mean': 3.0, 'std': 0.2}, 'fibre_axis': 'z'}
+    """
+    table: dict[str, Any] = {}
+    for name, text in pairs:
+        key = _SHORT_NAMES.get(name.strip(), name.strip().lower())
+        if len(parts := re.split(r"±|\+/?-", text)) == 2:
+            table[key] = {"mean": _constant(option, parts[0]), "std": _constant(option, parts[1])}
+        else:
+            table[key] = text.strip().lower() if key == "fibre_axis" else _constant(option, text)
+    return table
 
 
 def load(text: str, option: str = "--load") -> dict[str, Any]:

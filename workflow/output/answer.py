@@ -12,6 +12,7 @@ from ..analysis.solve_table import SolveTable
 from ..analysis.statistics import Json
 from ..analysis.summary import summarize
 from ..spec.campaign_spec import parameters_text, short_names
+from .local_tables import ranking
 from .shown import CurveView, Shown, View, has_scan_errors, view_of
 from .text import UNKNOWN, TextTable, solves_text
 
@@ -126,6 +127,11 @@ def _verdict(view: View) -> Iterator[str]:
         subject = "That is an error of" if len(numbers) == 1 else f"Each {view.noun} is known to"
         yield f"{subject} {percent(max(shares))}{' or better' * (len(numbers) > 1)}."
         yield _scope(view.tables[0], view.point)
+        if uncertain := view.point.get("uncertain"):
+            yield f"They also cover {counted(len(uncertain), 'uncertain constant')} at 95 %."
+    if not view.is_sweep and (ranked := ranking(view)):
+        name, influence = ranked[0].constant, ranked[0].influences[0]
+        yield f"Its {first.label} depends most on {name}: 1 % more changes it by {influence:+.2g} %."
     targets = [point["target"] for point in view.points if point["target"]]
     if targets and not any(target["limit"] for target in targets):
         yield max(targets, key=lambda target: (not target["met"], target["achieved"] or 0))["note"]

@@ -9,6 +9,7 @@ from ...solver.physics.symmetry import ISOTROPIC
 from ..analysis.notes import percent
 from ..analysis.statistics import Json
 from .answer import by_places
+from .local_tables import local_tables
 from .shown import BOUNDS, CurveView, Shown, View, error_kinds
 from .size_tables import cell_size_tables, scan_tables
 from .text import NOT_MEASURED, TextTable, plus_minus, rounded, total, two_digits
@@ -24,7 +25,7 @@ def detail_tables(view: View) -> list[TextTable]:
     if isinstance(view, CurveView):
         return [errors_table(view), curve_table(view), phases_table(view)]
     first, last = (errors_table, load_table, tensor_table), (grids_table, references_table, phases_table)
-    tables = [*(make(view) for make in first), *scan_tables(view), *(make(view) for make in last)]
+    tables = [*(make(view) for make in first), *scan_tables(view), *local_tables(view), *(make(view) for make in last)]
     return [table for table in tables if table.rows]
 
 
@@ -121,8 +122,8 @@ def load_table(view: View) -> TextTable:
 
 def known_errors(tensor: Json) -> list[str]:
     """Return the kinds of error that an estimated tensor has."""
-    kinds = ("sampling", "grid", "cell")
-    return [kind for kind in kinds if not np.isnan(np.array(tensor[f"{kind}_error"], dtype=float)).all()]
+    kinds = ("sampling", "grid", "cell", "constants")
+    return [kind for kind in kinds if not np.isnan(np.array(tensor.get(f"{kind}_error"), dtype=float)).all()]
 
 
 def tensor_table(view: View) -> TextTable:

@@ -91,12 +91,13 @@ def _of_load(point: Json) -> Json:
 
 
 def error_kinds(point: Json) -> list[str]:
-    """Return the errors that a point can have: from sampling if it is random, from the grid, and from the cell."""
+    """Return the errors that a point can have: from sampling if it is random, the grid, the cell and the constants."""
     if "path" in point:
         return [*["sampling"] * point["random"], "grid", "step"]
-    if point.get("larger_cells") is not None:
-        return ["sampling", "grid", "cell"]
-    return ["sampling", "grid"] if point["random"] or has_scan_errors(point) else ["grid"]
+    constants = ["constants"] * bool(point["uncertain"])
+    if point["larger_cells"] is not None:
+        return ["sampling", "grid", "cell", *constants]
+    return [*["sampling"] * (point["random"] or has_scan_errors(point)), "grid", *constants]
 
 
 def has_scan_errors(point: Json) -> bool:
@@ -169,6 +170,35 @@ class View:
         loads = zip(self.tables[0].loads, self.tables[0].load_places, strict=True) if self.point[key] else ()
         return [Shown(key, f"{key.replace('_', ' ')} along {a}", (i,), f"{key}_{a}") for a, i in loads]
 
+    def of_datasheet(self, *, in_detail: bool) -> list[Shown]:
+        """Wave speeds are a detail of a composite that is not isotropic, and so are its slow shear waves."""
+        estimate, symmetry, axes = self.point["estimate"], self.symmetry, "xyz"[: self.physics.dimension]
+        if is_alike := symmetry.name == ISOTROPIC or symmetry.is_cubic:
+            axes = "x"
+        elif symmetry.axis:
+            axes = symmetry.axis + axes.replace(symmetry.axis, "")[0]
+        along = {"xyz".index(axis): "" if symmetry.name == ISOTROPIC else f" along {axis}" for axis in axes}
+        shown = [Shown("density", "density")]
+        shown += [
+            Shown("biot_coefficients", f"Biot's coefficient{'' if is_alike else own}", (i,)) for i, own in along.items()
+        ]
+        shown += [Shown("biot_modulus", "Biot's modulus"), Shown("wet_density", "wet density")]
+        names = symmetry.labels(self.physics) if self.has_all_loads else {}
+        shown += [
+            Shown(f"undrained_{key}", f"undrained {own}")
+            for key, own in names.items()
+            if in_detail or key == "bulk_modulus"
+        ]
+        is_porous = (self.tables[0].campaign.get("datasheet") or {}).get("porosity")
+        for key, state in (
+            (("wave_speeds", ""), ("wet_wave_speeds", "wet ")) if in_detail or is_alike or is_porous else ()
+        ):
+            for axis, place in along.items():
+                has_two = in_detail and self.physics.dimension == 3 and not is_alike and "xyz"[axis] != symmetry.axis
+                waves = ["P", "fast S", "slow S"] if has_two else ["P", "S"]
+                shown += [Shown(key, f"{state}{wave}-wave speed{place}", (axis, i)) for i, wave in enumerate(waves)]
+        return [own for own in shown if own.key in estimate]
+
     def headline(self, *, in_detail: bool = False) -> list[Shown]:
         """Return all that is part of the answer, as far as it is known."""
         shown = self.constants(in_detail=in_detail) + self.of_pores("tortuosity")
@@ -176,6 +206,7 @@ class View:
         shown += self.of_pores("formation_factor") if in_detail else []
         for key, index, label in self.tables[0].studies.headline(self.symmetry):
             shown.append(Shown(key, label, () if index is None else (index,)))
+        shown += self.of_datasheet(in_detail=in_detail)
         for key, name in ("gradient", self.physics.gradient_name), ("flux", self.physics.flux_name):
             for index, component in enumerate(self.physics.components) if self.point["load"] else ():
                 own = Shown(f"load_{key}", f"{name} {component} under the load", (index,))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Floats, Shape
-from ...solver.cell.mixed_loads import TEMPERATURE, MixedLoad
+from ...solver.cell.mixed_loads import MixedLoad, held_stresses
 from ...solver.physics.medium import Medium
 from ...storage.store.layout import Status
 from ...storage.store.voxel_arrays import VoxelArray
@@ -45,23 +45,23 @@ def _terms(
 def load_terms(solves: SolveTable, realization: int, grid: Shape, name: str, given: dict[str, Any]) -> Terms:
     """Return the arrays and their factors that make one field under a load in this very solve, or none.
 
-    Of the fields under a change of temperature, only the stress is stored.
+    Of the fields under a cause of free strains, only the stress is stored.
     """
     load, index = MixedLoad.of(given, solves.physics), solves.grids.index(grid)
     done = loads_with_fields(solves, realization, grid)
-    heated = [n for n in solves.store.layout.case_fields if solves.studies.case_fields.get(n) == (TEMPERATURE, name)]
-    if not done or (load.temperature and not heated):
+    kept = {solves.studies.case_fields.get(array): array for array in solves.store.layout.case_fields}
+    if not done or any((cause, name) not in kept for cause in load.amounts):
         return []
     try:
         load.require_solved(tuple(done))
-        works = solves.records["work"][realization, index] if load.temperature else None
-        gradient = load.gradient(solves.tensors[realization, index], works)
+        records = {key: values[realization, index] for key, values in solves.records.items()}
+        gradient = load.gradient(records["tensor"], held_stresses(solves.physics, records))
     except InputError:
         return []
-    terms = _terms(solves, realization, grid, name, gradient, load.needs or done[:1])
-    for array in heated if load.temperature else ():
-        terms.append((VoxelArray.named(solves.store.path, array, grid, realization, writable=False), load.temperature))
-    return terms
+    return _terms(solves, realization, grid, name, gradient, load.needs or done[:1]) + [
+        (VoxelArray.named(solves.store.path, kept[cause, name], grid, realization, writable=False), amount)
+        for cause, amount in load.amounts.items()
+    ]
 
 
 def further_loads(solves: SolveTable) -> dict[str, dict[str, Any]]:

@@ -9,19 +9,20 @@ from rich.cells import cell_len
 from ...storage.words import printable
 from ..analysis.statistics import Json
 from .details import detail_notes, detail_tables
+from .local_tables import asked_tables
 from .progress import failure_text
 from .shown import CurveView, View
 from .text import TextTable
 
-WIDTH = 100
+WIDTH, _WIDEST = 100, 200
 _FAILURES_SHOWN, _GAP = 3, "   "
 
 
 def summary_lines(view: View, *, in_detail: bool) -> Iterator[str]:
     """The answer comes last, since that is seen first."""
     failures = view.summary["failures"]
-    for table in reversed(detail_tables(view)) if in_detail else ():
-        yield from (*wrapped([table.title]), *table_lines(table), "")
+    for table in reversed(detail_tables(view)) if in_detail else asked_tables(view):
+        yield from (*wrapped([table.title]), *table_lines(table, _WIDEST), "")
     if in_detail:
         yield from (*wrapped([*view.point["reading"], *detail_notes(view)]), "")
     yield from answer_lines(view.summary["answer"])

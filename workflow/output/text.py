@@ -28,7 +28,7 @@ def rounded(value: float, *errors: float | None, scale: float | None = None) -> 
     """
     power, largest = math.floor(math.log10(abs(scale or value) or 1)), max((error or 0 for error in errors), default=0)
     last = max(math.floor(math.log10(largest)) - 1, power + 1 - _MOST_DIGITS) if largest else power - 4
-    shift = 0 if -3 <= power <= 4 else power
+    shift = 0 if -3 <= power <= 5 else power
     suffix, decimals = (f"e{shift:+03}" if shift else ""), max(0, shift - last)
     step = 10.0 ** (shift - decimals)
     numbers = [value, *(error and step * math.ceil(error / step - 1e-6) for error in errors)]

@@ -10,12 +10,13 @@ from ...solver.scheme.options import Options
 from ...solver.scheme.precision import SMALL_CELL
 from ...solver.scheme.solve_memory import transformed_components
 from ...solver.studies import tensor_study
+from ...solver.studies.statistics import Statistics
 from ...solver.studies.tensor import Tensor
 from ..spec.point_spec import PointSpec
 from ..spec.recording import layout_of
 
 _SECONDS_PER_TASK, _SECONDS_PER_SET_UP, _SECONDS_PER_ITERATION = 0.005, 0.005, 1e-4
-_SECONDS_PER_VOXELIZED = 1e-7
+_SECONDS_PER_VOXELIZED, _SECONDS_PER_POINT = 1e-7, 1.5e-7
 _SECONDS_PER_FIELD, _SECONDS_PER_FIELD_BYTE = 0.02, 8e-9
 # A core that gets the next load of its cell keeps the set-up.
 _LOADS_PER_SET_UP = 3
@@ -24,7 +25,7 @@ _SECONDS_PER_BYTE, _BYTES_BEYOND_CACHES, _SHARE_IN_CACHE = 1.4e-9, 25e6, 0.35
 # For a slow scheme, and again between plates.
 _SLOWER = 1.5
 _NUMBER_BYTES = 8
-# A task of several loads saves no checkpoint, and leaves other cores idle at the end of a campaign.
+# Loads that share work save no checkpoint, and leave other cores idle at the end of a campaign.
 _MOST_SECONDS_TOGETHER = 10.0
 
 
@@ -47,17 +48,27 @@ def solve_seconds(spec: PointSpec, grid: Shape, factors: tuple[float, float] = (
     is_shared = len(schemes) == 1 and not spec.composition.conditions.has_plates
     set_ups = 1 / min(len(spec.options.loads), _LOADS_PER_SET_UP) if is_shared else len(schemes)
     iterating = sum(iterating_seconds(spec.composition, options, grid, spec.studies.tensor) for options in schemes)
+    if (study := spec.studies.first(Statistics)) is not None:
+        points = math.prod(grid) * sum(2 ** len(grid) if own.hourglass else 1 for own in schemes)
+        iterating += _SECONDS_PER_POINT * points * study.passes / len(spec.options.loads)
     return _SECONDS_PER_TASK + factors[0] * set_ups * set_up_seconds(grid) + factors[1] * iterating
 
 
 def solves_together(spec: PointSpec, grid: Shape, realization: int) -> bool:
-    """Whether one task should take all loads, so that they share work. It is the same on any machine."""
+    """Whether one task should take all loads, to share work or fields. It is the same on any machine."""
+    if spec.studies.joint:
+        return True
     if len(spec.options.loads) == 1 or math.prod(grid) < SMALL_CELL or spec.keeps_field(realization):
         return False
     # The first realization's result does not depend on whether its fields are kept, unless loads follow from others.
     is_alike = spec.microstructure.has_equal_axes and spec.composition.is_isotropic and not spec.studies.needs_fields
     pays = realization > 0 or (is_alike and not spec.composition.conditions.is_scan)
-    return pays and len(spec.options.loads) * solve_seconds(spec, grid) <= _MOST_SECONDS_TOGETHER
+    return pays and is_brief(spec, grid)
+
+
+def is_brief(spec: PointSpec, grid: Shape) -> bool:
+    """Whether all loads together can do without a checkpoint."""
+    return len(spec.options.loads) * solve_seconds(spec, grid) <= _MOST_SECONDS_TOGETHER
 
 
 def set_up_seconds(grid: Shape) -> float:

@@ -12,12 +12,16 @@ from numpy.typing import NDArray
 
 from ...solver.arrays import Shape
 from ...solver.paths.choices import PATH
-from ...solver.studies import HARMONIC
+from ...solver.studies import HARMONIC, PORES
+from ...solver.studies.ends import ENDS
+from ...solver.studies.sensitivities import SENSITIVITIES
+from ...solver.studies.statistics import STATISTICS
 from ...storage import StorageError
 from ...storage.store.layout import Status
 from ...storage.store.reader import StoreReader
 from ..spec.cells import LargerCell
 from ..spec.grids import fineness
+from ..spec.materials import solve_alike
 from ..spec.point_spec import PointSpec
 from ..spec.recording import description_of, layout_of
 from ..spec.target_keys import is_within_reach
@@ -28,13 +32,20 @@ _FREE = {
     *("physics", "automatic", "guaranteed_bound", "bounds", "estimates", "symmetry", "studies", "geometry"),
     *("fitness", "solver.max_iterations", "solver.fft", "text", "target", "steering", "realizations", "grids"),
     *("reading", "phase_fractions", "input_warnings", "length_unit", "load", "pores", "pore_space", "connectivity"),
-    *("contents", "scan_errors", "controls", "control_mean"),
+    *("contents", "scan_errors", "controls", "control_mean", "datasheet", "uncertain"),
 }
 # These follow the store whenever they are left to `auto`, even if the store has them by name.
 _FOLLOWING = ("hourglass", "contacts", "bracket", "faces")
 _STOPPING = ("tolerance", "precision")
 # An automatic tolerance is so small a share of the target that a solve is repeated only if it is this far off.
 _LOOSENESS = 4
+_ASKED = {
+    SENSITIVITIES: "sensitivities",
+    STATISTICS: "loads, strengths or shares for the stresses in its phases",
+    ENDS: "ranges of its uncertain constants",
+    PORES: "pore_fluid",
+}
+_NO_FAILURE = "This store was begun without strengths. For the first failure, use a new one."
 _ONLY_GROW = "A store can only grow; restore it"
 
 
@@ -49,11 +60,12 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
         spec, stored, automatic = _with_stopping_of(spec, store)
         kept = [key for key in spec.automatic if key in {*automatic, *_FOLLOWING} - {*_STOPPING}]
         spec = spec.with_choices({key: stored["solver"][key] for key in kept})
-        # A study that came later has no results for the solves that are done.
-        spec = dataclasses.replace(
-            spec, study_facts={k: v for k, v in spec.study_facts.items() if k in stored["studies"]}
-        )
+        spec = _with_studies_of(spec, store)
     description = description_of(spec)
+    tables = description["materials"]
+    description["materials"] = tables | {
+        k: own for k, own in stored["materials"].items() if solve_alike(own, tables.get(k))
+    }
     for key, old, new in _differences(stored, description):
         if key == "microstructure.file" and isinstance(old, list) and isinstance(new, list):
             _require_same_files(store.path, old, new)
@@ -89,6 +101,20 @@ def continued(spec: PointSpec, store: StoreReader) -> PointSpec:
         automatic=automatic,
         is_steered=is_steered or spec.is_steered,
     )
+
+
+def _with_studies_of(spec: PointSpec, store: StoreReader) -> PointSpec:
+    """A study that came later has no results for the solves that are done. If a key asks for it, that is refused."""
+    stored, facts = store.campaign["studies"], dict(spec.study_facts)
+    if ENDS in facts and ENDS in stored:
+        facts[ENDS] = {**facts[ENDS], "grid": stored[ENDS]["grid"]}
+    for name, words in _ASKED.items():
+        is_implied = name == STATISTICS and name not in stored and not spec.names_statistics
+        if name in facts and not is_implied and facts[name] != stored.get(name):
+            raise other_campaign(store.path, f"it has {'other' if name in stored else 'no'} {words}")
+    if STATISTICS in facts.keys() - stored.keys():
+        spec = dataclasses.replace(spec, material_warnings=(*spec.material_warnings, _NO_FAILURE))
+    return dataclasses.replace(spec, study_facts={name: own for name, own in facts.items() if name in stored})
 
 
 def _with_stopping_of(spec: PointSpec, store: StoreReader) -> tuple[PointSpec, dict[str, Any], tuple[str, ...]]:
@@ -198,6 +224,10 @@ class Backlog:
             self._solves[:count, : len(store.layout.grids)] &= (
                 status != Status.DONE if retry else status == Status.PENDING
             )
+            if spec.studies.joint:
+                self._solves = self._solves.any(axis=2, keepdims=True) & np.isin(
+                    spec.physics.components, spec.options.loads
+                )
             self._sources[:count] &= ~store.stored_sources()
             for index, grid in enumerate(store.layout.grids):
                 self._images[:count, index] &= ~store.stored_images(grid)

@@ -13,6 +13,7 @@ from ...solver.arrays import RealType, Shape, shape_text
 from ...solver.backend.fft.library import mpi_obstacle
 from ...solver.backend.machine import size_text
 from ...solver.backend.parallel.decomposition import rank_grid, three_axes
+from ...solver.scheme.solve_memory import carried_bytes
 from ..spec.point_spec import PointSpec
 from .costs import solves_together
 from .task_size import TaskSize
@@ -125,7 +126,8 @@ def expected_bytes(spec: PointSpec, grid: Shape, ranks: int, apart: bool = False
     found = [own(options, outputs=outputs if options is schemes[-1] else ()) for options in schemes]
     if (spec.target or set(spec.counts.values()) != {1}) and solves_together(spec, grid, 1):
         found.append(own(schemes[-1], is_whole=True))
-    return max(found)
+    loads = len(spec.options.loads) + len(spec.composition.causes)
+    return max(found) + (carried_bytes(spec.composition, spec.options, grid, loads) if spec.studies.joint else 0)
 
 
 def require_ranks(spec: PointSpec, grid: Shape, ranks: int) -> None:

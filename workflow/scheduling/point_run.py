@@ -176,7 +176,8 @@ class PointRun:
             # Whatever the task has met, this is the cause.
             self.stop(loss)
             return False
-        if len(task.loads) > 1 and report.ending in (TaskEnding.FAILED, TaskEnding.CRASHED, TaskEnding.POSTPONED):
+        can_split = len(task.loads) > 1 and not self.spec.studies.joint
+        if can_split and report.ending in (TaskEnding.FAILED, TaskEnding.CRASHED, TaskEnding.POSTPONED):
             self.graph.split(task)
             return False
         match report.ending:

@@ -93,7 +93,7 @@ class Service:
             The campaign's number.
         """
         ranks = ranks if ranks is None else whole_number("ranks", ranks, 1)
-        if campaign._has_shapes:
+        if campaign._shapes:
             raise InputError("a service outlives this program, and its shapes. Name their kind, or run with cluster=.")
         if any(callable(own.get("law")) for own in campaign._keys.get("materials", {}).values()):
             raise InputError("a service outlives this program, and its functions. Name the law as 'file.py:function'.")

@@ -1,5 +1,7 @@
 """From the tables of a campaign file in which nothing is swept to a `PointSpec`."""
 
+from typing import Any
+
 from ...solver import InputError
 from ...solver.checks import whole_number
 from ...solver.materials.inelastic import linear_load_warnings
@@ -10,8 +12,10 @@ from ...solver.physics import Physics
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.options import fine_grid
 from ...solver.studies import HARMONIC, study_facts, tensor_study
+from ...solver.studies.datasheet import Datasheet, Fluid, with_fluid
 from ...storage.key_names import key_name
 from .expectations import expectations
+from .further_studies import further_facts, needed_loads
 from .grids import read_grids
 from .lengths import length_unit
 from .materials import phase_materials, read_material
@@ -21,6 +25,7 @@ from .schema import CampaignTable, OutputTable, inside, read_table
 from .solver_keys import scan_errors, solver_keys
 from .target_keys import control_count, read_target, require_tolerance
 from .tolerance import automatic_tolerance, path_tolerance
+from .uncertain import doubts_of, refuse_uncertain
 
 
 def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
@@ -32,11 +37,23 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     if reference_grid is not None:
         source.check_reference_grid(reference_grid)
 
-    tables, phases, composition, warnings = phase_materials(table.materials, source, keys.conditions, keys.frequency)
+    tables, phases, composition, warnings, groups = phase_materials(
+        table.materials, source, keys.conditions, keys.frequency
+    )
     physics = composition.physics
     physics.require_lengths(source.cell_size)
-    choices = keys.choices_for(physics, expands=composition.expands)
-    facts = keys.lead or study_facts(composition, phases)
+    constituents = Constituents(physics, phases, source.fractions, source.facts)
+    with inside("solver"):
+        fluid = None if keys.asked["pore_fluid"] is None else Fluid.of(keys.asked["pore_fluid"])
+        datasheet = Datasheet() if keys.lead else Datasheet.of(constituents, fluid)
+    composition = with_fluid(composition, fluid)
+    choices = keys.choices_for(physics, composition.causes)
+    facts = dict[str, Any](keys.lead or study_facts(composition, phases))
+    facts |= {} if keys.lead else further_facts(keys, composition, groups)
+    if choices["loads"] is not None:
+        choices["loads"] = [*choices["loads"], *needed_loads(facts, composition)]
+    if keys.lead:
+        refuse_uncertain(table.materials, "a path" if PATH in facts else "a frequency")
     if PATH in facts:
         facts = {PATH: {**facts[PATH], "legs": LoadPath.given(table.path, composition).keys()}}
     study = tensor_study(physics, composition.conditions, facts)
@@ -67,6 +84,8 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
     variants = () if scan_table is None else tuple(source.variants(scan_table))
     if variants and source.own_grid not in counts:
         raise InputError(f"{key_name('scan_errors')} needs a solve on the image's own grid, which this leaves out.")
+    has_all_loads = options.loads == physics.components
+    doubts = doubts_of(source, composition, groups, fluid, facts, list(counts), has_all_loads=has_all_loads)
     return PointSpec(
         name=table.name,
         seed=table.seed,
@@ -78,19 +97,27 @@ def make_point_spec(table: CampaignTable, source: Microstructure) -> PointSpec:
         options=options,
         automatic=automatic,
         output=output,
-        study_facts=facts,
+        study_facts=facts | doubts.facts,
+        datasheet=vars(datasheet),
+        uncertain=doubts.records,
+        varied=doubts.varied,
+        names_statistics=bool(keys.asked["statistics"] or keys.asked["envelope"]),
         target=target,
         controls=control_count(table, source, max(counts.values()), MOST_SOLVES),
         choices=choices,
         names_controls=table.controls is not None,
         is_steered=table.target is not None,
-        material_warnings=(*warnings, *linear_load_warnings(phases if keys.load else ())),
+        material_warnings=(
+            *warnings,
+            *constituents.warnings(source.phases),
+            *linear_load_warnings(phases if keys.load else ()),
+        ),
         length_unit=length_unit(table.length_unit, source),
         load=keys.load,
         phase_shapes=source.phase_shapes(composition.conditions),
         scan_errors=scan_table,
         variants=variants,
-        expected=expectations(Constituents(physics, phases, source.fractions, source.facts), composition),
+        expected=expectations(constituents, composition),
     )
 
 

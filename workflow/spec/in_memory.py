@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...solver import InputError, MaterialField, Spheres
+from ...solver.geometry.by_mass import ByMass
 from ...solver.geometry.recipes import GeneratedCell
-from .schema import plain_data
+from .materials import materials_by_key
+from .schema import material_table, plain_data
 
 
 class InMemory(NamedTuple):
@@ -23,6 +25,13 @@ class InMemory(NamedTuple):
         keys, arrays, shapes = dict(given), {}, []
         own = keys.get("microstructure")
         items = list(own) if isinstance(own, list | tuple) else [own]
+        if isinstance(keys.get("materials"), Mapping):
+            keys["materials"] = {name: material_table(each) for name, each in keys["materials"].items()}
+        if isinstance(solver := keys.get("solver"), Mapping) and "pore_fluid" in solver:
+            keys["solver"] = {**solver, "pore_fluid": material_table(solver["pore_fluid"])}
+        if any(isinstance(item, ByMass) for item in items):
+            materials = materials_by_key(plain_data(keys.get("materials", {})))
+            items = [item.of(materials) if isinstance(item, ByMass) else item for item in items]
         if items and all(isinstance(item, Spheres | GeneratedCell) for item in items):
             shapes, own = items, {"kind": "shapes"}
         elif isinstance(own, MaterialField):

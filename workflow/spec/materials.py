@@ -1,11 +1,14 @@
 """A campaign's materials: from its tables and its `materials_file` to those of each phase."""
 
+import math
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...solver import InputError
 from ...solver.materials import Law, Material
+from ...solver.materials.particle_axis import across_disks
+from ...solver.materials.uncertain import uncertain_among
 from ...solver.materials.vibrating import at_frequency
 from ...solver.physics import material_of
 from ...solver.physics.conditions import Conditions
@@ -20,6 +23,8 @@ from .microstructures.phase_keys import assign
 from .own_laws import described
 from .schema import CampaignTable, MaterialTable, inside, read_table
 
+_DESCRIPTIVE = ("density", "strength")
+
 
 class PhaseMaterials(NamedTuple):
     tables: dict[str, Any]
@@ -28,6 +33,8 @@ class PhaseMaterials(NamedTuple):
     """Of each of the microstructure's phases."""
     composition: Composition
     warnings: list[str]
+    groups: dict[str, list[int]]
+    """The places of the phases that each key under [materials] names."""
 
 
 def with_file(table: CampaignTable, folder: Path) -> tuple[CampaignTable, list[str]]:
@@ -59,9 +66,23 @@ def _rows(path: Path, table: CampaignTable) -> MaterialRows:
 
 
 def read_material(data: object, key_path: str) -> Material:
-    keys = read_table(MaterialTable, data, key_path).model_dump(exclude_none=True)
     with inside(key_path):
-        return material_of(keys)
+        uncertain = {own.name: own for own in uncertain_among(data)} if isinstance(data, dict) else {}
+    means = data | {name: own.mean for name, own in uncertain.items()} if isinstance(data, dict) else data
+    keys = read_table(MaterialTable, means, key_path).model_dump(exclude_none=True)
+    with inside(key_path):
+        return material_of(keys | {name: {"mean": own.mean, "std": own.std} for name, own in uncertain.items()})
+
+
+def solve_alike(stored: Any, table: Any) -> bool:
+    """Whether two tables of a store's description differ only in their spelling, or in what no solve reads."""
+    if stored == table or table is None or "law" in stored or "law" in table:
+        return bool(stored == table)
+    first, second = (
+        read_material({k: math.inf if v == "inf" else v for k, v in own.items() if k not in _DESCRIPTIVE}, "materials")
+        for own in (stored, table)
+    )
+    return first == second
 
 
 def materials_by_key(tables: Mapping[str, Any]) -> dict[str, Material]:
@@ -77,6 +98,8 @@ def phase_materials(
         key: tables[key] | ({"law": described(own)} if isinstance(own, Law) else {}) for key, own in by_key.items()
     }
     by_key = by_key if frequency is None else at_frequency(by_key, frequency)
+    if len(source.cell_size) == 2 and source.facts.are_spheres:
+        by_key = across_disks(by_key, conditions.plane)
     materials: dict[Hashable, Material] = source.oriented({phase: by_key[key] for phase, key in keys.items()})
     composition = source.composition(materials, conditions)
     composition, warnings = composition if frequency is None else at_one_frequency(composition), []
@@ -85,4 +108,7 @@ def phase_materials(
             f"There is a material for {listing(unused)}, which no voxel has. The labels are {listing(source.phases)}."
         )
     recorded = {str(phase): tables[key] for phase, key in keys.items()}
-    return PhaseMaterials(recorded, tuple(materials[phase] for phase in source.phases), composition, warnings)
+    groups: dict[str, list[int]] = {}
+    for place, phase in enumerate(source.phases):
+        groups.setdefault(keys[phase], []).append(place)
+    return PhaseMaterials(recorded, tuple(materials[phase] for phase in source.phases), composition, warnings, groups)

@@ -16,6 +16,7 @@ from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.options import TOLERANCE, Options
 from ...solver.studies import Facts, Studies
 from ...solver.studies.base import Cases
+from ...solver.studies.statistics import STATISTICS
 from ...storage.store.layout import cell_name
 from .cells import LargerCell
 from .expectations import expectations
@@ -80,6 +81,11 @@ class PointSpec:
     """Whether the campaign gives `controls`."""
     choices: dict[str, Any] = dataclasses.field(default_factory=dict)
     """The solver's keys as the campaign gives them."""
+    names_statistics: bool = False
+    datasheet: dict[str, Any] | None = None
+    uncertain: Sequence[dict[str, Any]] = ()
+    varied: dict[str, Composition] = dataclasses.field(default_factory=dict)
+    """The cell with each uncertain constant at either end of its range, where that takes solves."""
 
     @property
     def input_warnings(self) -> list[str]:
@@ -117,7 +123,8 @@ class PointSpec:
         """Whether a solve takes its voxels from the store. Their fractions are all that is there."""
         composition = self.composition
         needs_geometry = self.mixes and self.studies.tensor.needs_geometry(self.options)
-        needs_geometry |= composition.is_turned or composition.expands or composition.has_resistance
+        needs_geometry |= composition.is_turned or bool(composition.causes) or composition.has_resistance
+        needs_geometry |= STATISTICS in self.study_facts
         return self.output.images and not needs_geometry and self.options.start == "zero"
 
     @property
@@ -151,13 +158,18 @@ class PointSpec:
         if (
             is_automatic
             and not self.studies.tensor.stands_alone
-            and (kept or self.output.fields == "all" or (realization == 0 and not is_rough))
+            and (
+                kept
+                or self.output.fields == "all"
+                or (STATISTICS in self.study_facts and not is_rough)
+                or (realization == 0 and not is_rough)
+            )
         ):
             options = dataclasses.replace(options, tolerance=min(options.tolerance, TOLERANCE))
         kept += [load for load, _ in self.case_fields.values() if self.physics.components[0] in kept]
         gradients = {load: self.studies.tensor.loads[load] for load in loads}
         composition = self.composition if realization is None else self._composition_of(realization)
-        sides = _ROUGHER_SIDES * self.options.tolerance if is_rough else 0.0
+        sides, ends = _ROUGHER_SIDES * self.options.tolerance if is_rough else 0.0, self.studies.ends
         return Cases(
             source,
             grid,
@@ -167,6 +179,7 @@ class PointSpec:
             kept,
             side_tolerance=sides,
             is_among_first=realization in (0, 1),
+            varied=self.varied if realization == 0 and ends is not None and list(grid) == ends.facts["grid"] else {},
         )
 
     def schemes(self, grid: Shape) -> list[Options]:
@@ -188,7 +201,7 @@ class PointSpec:
             counts=cell.counts,
             controls=cell.controls,
             microstructure=cell.source,
-            composition=dataclasses.replace(self.composition, surface=surface, expands=False),
+            composition=dataclasses.replace(self.composition, surface=surface, causes=()),
             options=dataclasses.replace(self.options, bracket=False, reference_grid=fine and fine * cell.scale),
             output=self.output.model_copy(update={"fields": "none", "images": False}),
             text="",
@@ -197,6 +210,9 @@ class PointSpec:
             limit=None,
             load=None,
             study_facts={},
+            datasheet=None,
+            uncertain=(),
+            varied={},
             cells=(),
             variant_name=cell_name(cell.scale),
         )
@@ -212,7 +228,7 @@ class PointSpec:
                 self.composition,
                 own_grid=source.own_grid,
                 bounds=constituents.bounds(self.composition.conditions),
-                expands=False,
+                causes=(),
                 closed_axes=None,
                 unmatched_axes=(),
                 morphology=dataclasses.replace(self.composition.morphology, is_complete=False),
@@ -241,7 +257,8 @@ class PointSpec:
     def _with_faces(self, faces: str) -> "PointSpec":
         source, conditions = self.microstructure, dataclasses.replace(self.composition.conditions, faces=faces)
         composition = source.composition(dict(zip(source.phases, self.phases, strict=True)), conditions)
-        composition = composition if self.composition.bounds else dataclasses.replace(composition, bounds={})
+        bounds = composition.bounds if self.composition.bounds else {}
+        composition = dataclasses.replace(composition, bounds=bounds, causes=self.composition.causes)
         stopping = {"tolerance": self.options.tolerance, "precision": self.options.precision}
         with inside("solver"):
             options = self.studies.tensor.options(composition, self.grids, **self.choices | stopping)
@@ -249,6 +266,7 @@ class PointSpec:
             self,
             composition=composition,
             options=options,
+            varied={name: dataclasses.replace(own, conditions=conditions) for name, own in self.varied.items()},
             phase_shapes=source.phase_shapes(conditions),
             expected=expectations(Constituents(self.physics, self.phases, source.fractions, source.facts), composition),
         )

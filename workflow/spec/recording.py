@@ -63,6 +63,8 @@ def description_of(spec: PointSpec) -> dict[str, Any]:
             "relative_error": spec.scan_errors.relative_error,
             "variants": {variant.name: variant.description for variant in spec.variants},
         },
+        "datasheet": spec.datasheet,
+        "uncertain": list(spec.uncertain),
         "studies": spec.study_facts,
         "automatic": list(spec.automatic),
         "fitness": _fitness(spec),

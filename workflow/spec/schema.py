@@ -10,7 +10,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from ...solver.errors import BadValueError, InputError
+from ...solver.local.stresses import FAILED_SHARE
 from ...solver.materials import Material
+from ...solver.materials.base import as_keywords, given_constants
+from ...solver.materials.uncertain import uncertain_among
 from ...solver.scheme.options import MAX_ITERATIONS
 from .key_names import key_in, with_table
 
@@ -58,6 +61,8 @@ class CampaignTable(Table):
     """A table: the precision to reach."""
     scan_errors: Any = False
     """For one image: `true`, or a table. It adds the solves that tell how far the image stands for its material."""
+    fit: dict[str, Any] | None = None
+    """A table: what `lippmann fit` is to find, and from what. Other commands leave it aside."""
 
 
 class MaterialTable(Table):
@@ -97,8 +102,43 @@ class MaterialTable(Table):
     """For an orthorhombic crystal."""
     c55: float | None = None
     """For an orthorhombic crystal."""
+    e1: float | None = None
+    """For a fibre or a ply, as on its datasheet: Young's modulus along the fibre. With `e2`, `g12`, `nu12` and one of
+    `nu23` and `g23`, it is transversely isotropic."""
+    e2: float | None = None
+    """That across the fibre."""
+    g12: float | None = None
+    """The shear modulus along the fibre."""
+    nu12: float | None = None
+    """The contraction along 2 under a stress along 1."""
+    nu23: float | None = None
+    """That along 3 under a stress along 2."""
+    g23: float | None = None
+    """The shear modulus across the fibre."""
+    e3: float | None = None
+    """For an orthotropic solid, which has all nine."""
+    g13: float | None = None
+    """For an orthotropic solid."""
+    nu13: float | None = None
+    """For an orthotropic solid."""
+    fibre_axis: str | None = None
+    """Where that axis 1 lies: `"x"`, `"y"` or `"z"`. The default is along each fibre or ellipsoid, along z in disks,
+    and otherwise along x."""
+    alpha1: float | None = None
+    """With `e1`: the thermal expansion along the fibre."""
+    alpha2: float | None = None
+    """That across it."""
+    alpha3: float | None = None
+    """That along 3. The default is `alpha2`."""
     thermal_expansion: Any = None
     """For a solid: the free strain per degree, as a number or a 3 × 3 matrix. All phases but voids need it, or none."""
+    swelling: Any = None
+    """Likewise, the free strain per unit of a load's `swelling`, such as the moisture content. The default is 0."""
+    density: float | None = None
+    """The mass per volume. With it come the cell's density and wave speeds, and `mass_fraction`."""
+    strength: Any = None
+    """For a solid: the von Mises stress at which it fails. `{tension = 80, compression = 120}` is the paraboloid
+    through both, and `{tension = 80}` limits the largest principal stress."""
     yield_stress: float | None = None
     """It makes an isotropic solid plastic. It is that of a tensile test, and 0 for pure creep."""
     hardening: Any = None
@@ -182,8 +222,21 @@ class SolverTable(Table):
     load: dict[str, Any] | None = None
     """A load to report besides A*: the mean strain or the mean stress of each component, as in
     `{strain_xx = 0.01, stress_yy = 5}`, or likewise `gradient_x` and `flux_x`. The others are free of stress or flux.
-    If the materials expand, `temperature` adds a change of that. It is put together from unit loads, so a resumed
-    campaign may change it."""
+    `temperature`, `swelling` and `pore_pressure` add a change of those. It is put together from unit loads, so a
+    resumed campaign may change it, unless it has `statistics`."""
+    statistics: bool | None = None
+    """Whether to give the stresses in each phase, and any first failure. They are under `load`, or else under each
+    stress alone. The default is true if a material has a `strength`."""
+    failed_share: float = FAILED_SHARE
+    """First failure is where this share of a phase's volume has reached its strength."""
+    envelope: list[Any] | None = None
+    """Two loads, such as `["stress_xx", "stress_xy"]`, each a key or a table like `load`. It adds the combinations of
+    them at which the first phase fails. A `temperature` in the first one stays."""
+    sensitivities: bool = False
+    """Whether to give the derivatives of A* and its moduli by each constant. They take no further solve."""
+    pore_fluid: dict[str, Any] | None = None
+    """A fluid that may fill the voids, as in `{bulk_modulus = 2.25, density = 1}`. It adds Biot's constants and the
+    undrained stiffness. A resumed campaign may change it."""
     frequency: Any = None
     """In cycles per unit of time. The campaign then gives the complex moduli. A list is a sweep."""
     tangent: bool = False
@@ -222,6 +275,15 @@ class TargetTable(Table):
     the `"ends"` of the legs, each relative to itself."""
 
 
+class FitTable(Table):
+    constants: list[str]
+    """Those to find, as in `["inclusion.e2", "matrix.young_modulus"]`. The search starts at their values under
+    `[materials]`. One that has a `std` there counts as a further measurement."""
+    measured: dict[str, Any]
+    """The `mean` and the `std` of each measured value, by its key in the JSON's `estimate` or its label in the answer.
+    In a sweep, each is a list with a table for each point, which is empty where nothing was measured."""
+
+
 class ScanErrorsTable(Table):
     sub_volumes: list[float] | None = None
     """The sides of the sub-volumes, as two or more shares of the image's, from 0.1 to 0.6. Those of one size cover
@@ -237,7 +299,10 @@ def table_of(function: Callable[..., Any], *without: str) -> Any:
     """Return the table of a kind whose keys are the parameters of a public function, which also documents them."""
     fields: dict[str, Any] = {"kind": (str, ...)}
     for name, parameter in inspect.signature(function).parameters.items():
-        if name not in ("seed", "path", *without):
+        if name == "volume_fraction":
+            # A campaign has made this of any mass_fraction.
+            fields[name] = float if parameter.annotation == float | None else Any, ...
+        elif name not in ("seed", "path", "mass_fraction", *without):
             kind = parameter.annotation if parameter.annotation in _STRICT_TYPES else Any
             fields[name] = kind, ... if parameter.default is parameter.empty else parameter.default
     table: Any = create_model(function.__name__, __base__=Table, **fields)
@@ -299,6 +364,15 @@ def inside(key_path: str) -> Iterator[None]:
 def _as_matrix(constant: Any) -> Any:
     """A campaign would take one value per axis for a sweep."""
     return np.diag(constant).tolist() if isinstance(constant, list) and np.ndim(constant) == 1 else constant
+
+
+def material_table(material: Any) -> Any:
+    """Return a Python caller's material by the constants that it was given."""
+    if not isinstance(material, Material):
+        return material
+    if len(uncertain_among(keywords := as_keywords(material))) < len(uncertain_among(given_constants(material))):
+        raise InputError("a rotated material cannot be uncertain in a campaign. Name its fibre_axis, or turn the cell.")
+    return {key: _as_matrix(item) for key, item in keywords.items()}
 
 
 def plain_data(value: Any) -> Any:

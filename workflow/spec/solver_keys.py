@@ -1,5 +1,6 @@
 """The keys of [solver] that are not choices of a scheme, and the table [scan_errors]."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from ...solver import InputError
@@ -10,12 +11,14 @@ from ...solver.materials.vibrating import checked_frequency
 from ...solver.paths.choices import PATH
 from ...solver.physics import Physics
 from ...solver.physics.conditions import Conditions
+from ...solver.physics.oriented import CAUSES
 from ...solver.scheme.wishes import wished_faces
 from ...solver.studies import HARMONIC
 from ...storage.key_names import key_name
 from .schema import CampaignTable, ScanErrorsTable, SolverTable, inside, read_table
 
 _LEAST_SHARE, _LARGEST_SHARE, _LARGEST_SHIFT = 0.1, 0.6, 0.25
+_FURTHER = ("failed_share", "statistics", "envelope", "sensitivities", "pore_fluid")
 
 
 class SolverKeys(NamedTuple):
@@ -25,17 +28,19 @@ class SolverKeys(NamedTuple):
     """All the others."""
     lead: dict[str, dict[str, Any]]
     """The facts of a study that is asked for in place of A*."""
+    asked: dict[str, Any]
+    """The keys that ask for further studies."""
 
     @property
     def frequency(self) -> float | None:
         return self.lead.get(HARMONIC, {}).get("frequency")
 
-    def choices_for(self, physics: Physics, *, expands: bool = True) -> dict[str, Any]:
+    def choices_for(self, physics: Physics, causes: Collection[str] = CAUSES) -> dict[str, Any]:
         """Return them with the unit loads that `load` is made of."""
         if self.load is None:
             return dict(self.choices)
         with inside("solver"):
-            needs = MixedLoad.of(self.load, physics, expands=expands).needs
+            needs = MixedLoad.of(self.load, physics, causes).needs
         named = self.choices["loads"]
         return self.choices | {"loads": None if named is None else [*named, *needs]}
 
@@ -49,11 +54,13 @@ def solver_keys(table: CampaignTable) -> SolverKeys:
     with inside("solver"):
         conditions = Conditions(wished_faces(faces, choices), choices.pop("plane"))
     lead = _lead(table, choices.pop("frequency"), tangent=choices.pop("tangent"))
+    asked = {key: choices.pop(key) for key in _FURTHER}
     for name in lead:
-        for key, value in ("solver.load", choices["load"]), (key_name("scan_errors"), scan_errors(table)):
+        others = {"solver.load": choices["load"], key_name("scan_errors"): scan_errors(table)}
+        for key, value in (others | {f"solver.{key}": asked[key] or None for key in _FURTHER[1:]}).items():
             if value is not None:
                 raise InputError(f"{key} does not go with a {'path' if name == PATH else 'frequency'}. Leave it out.")
-    return SolverKeys(conditions, choices.pop("load"), choices, lead)
+    return SolverKeys(conditions, choices.pop("load"), choices, lead, asked)
 
 
 def _lead(table: CampaignTable, frequency: object, *, tangent: bool) -> dict[str, dict[str, Any]]:

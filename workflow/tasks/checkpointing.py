@@ -1,5 +1,6 @@
 """When a solve saves its state, and how its ranks do that together."""
 
+import math
 import time
 import uuid
 from collections.abc import Callable
@@ -7,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...solver.arrays import Reals, Region
+from ...solver.arrays import Reals, Region, region_shape
+from ...solver.backend.simd import aligned_zeros
 from ...solver.iterations.base import State
 from ...solver.studies.base import Record
 from ...storage.store.solve_files import Checkpoint, SavedRegion
@@ -23,8 +25,8 @@ Value = TypeVar("Value")
 class Checkpointer:
     """Watches one task on one rank. The first rank's clock decides for all.
 
-    A load that has further cases has stages. A checkpoint is of one, with the records of those before. Without a
-    `checkpoint`, nothing is saved.
+    A task may have stages. A checkpoint is of one, with the records of those that are finished and what they have left
+    to carry. Without a `checkpoint`, nothing is saved.
     """
 
     def __init__(self, checkpoint: Checkpoint | None, region: Region, context: TaskContext, interval: float) -> None:
@@ -33,20 +35,38 @@ class Checkpointer:
         self._start = self._saved_at = time.perf_counter()
         self.history: list[tuple[int, float]] = []
         """The count and the error of each iteration but the last, since the stage began or was restored."""
-        self._finished: list[dict[str, Any]] = []
-        self._stage = self._count = self._earlier_count = 0
+        self.histories: dict[str, list[tuple[int, float]]] = {}
+        """Those of the stages that it has finished."""
+        self.carried: dict[str, dict[str, Reals]] = {}
+        self._finished: dict[str, Any] = {}
+        self._stage, self._count, self._earlier_count = "", 0, 0
+        if checkpoint is not None and (index := self._saved()) is not None:
+            self._take_stages(checkpoint, index)
 
     def _saved(self) -> dict[str, Any] | None:
         return self._from_first(lambda: _usable_index(self._checkpoint) if self._checkpoint else None)
 
-    def stage(self, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
-        if not self._stage and (index := self._saved()) is not None:
-            self._finished, self._earlier_count = index["state"]["finished"], index["state"]["earlier"]
-        if self._stage == len(self._finished):
-            self._finished.append({load: {n: v.tolist() for n, v in own.items()} for load, own in solve().items()})
-            self._earlier_count, self._count, self.history = self._earlier_count + self._count, 0, []
-        self._stage += 1
-        return {load: {n: np.array(v) for n, v in own.items()} for load, own in self._finished[self._stage - 1].items()}
+    def _take_stages(self, checkpoint: Checkpoint, index: dict[str, Any]) -> None:
+        state, (planes, *plane) = index["state"], region_shape(self._region)
+        carried = {
+            stage: {
+                name: aligned_zeros((planes, count, math.prod(plane)), dtype) for name, (count, dtype) in own.items()
+            }
+            for stage, own in state["carried"].items()
+        }
+        fields = _flat(carried)
+        if not fields or all(self._from_all(checkpoint.read(index["parts"], self._region, fields, state["fields"]))):
+            self.carried, self._finished, self._earlier_count = carried, state["finished"], state["earlier"]
+
+    def stage(self, name: str, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
+        if name not in self._finished:
+            outer, self._stage = self._stage, name
+            try:
+                self._finished[name] = {load: {n: v.tolist() for n, v in own.items()} for load, own in solve().items()}
+            finally:
+                self._stage, self.histories[name] = outer, self.history
+                self._earlier_count, self._count, self.history = self._earlier_count + self._count, 0, []
+        return {load: {n: np.array(v) for n, v in own.items()} for load, own in self._finished[name].items()}
 
     @property
     def seconds(self) -> float:
@@ -55,9 +75,11 @@ class Checkpointer:
 
     def restore(self, fields: dict[str, Reals]) -> tuple[int, dict[str, Any]] | None:
         checkpoint, index = self._checkpoint, self._saved()
-        if checkpoint is None or index is None or len(index["state"]["finished"]) != len(self._finished):
+        if checkpoint is None or index is None or index["state"]["stage"] != self._stage:
             return None
-        if not all(self._from_all(checkpoint.read(index["parts"], self._region, fields))):
+        if not all(
+            self._from_all(checkpoint.read(index["parts"], self._region, fields, _flat(index["state"]["carried"])))
+        ):
             for field in fields.values():
                 field.fill(0)
             return None
@@ -84,7 +106,7 @@ class Checkpointer:
         save = self._from_first(lambda: f"{count}-{uuid.uuid4().hex[:8]}")
         own: SavedRegion | OSError
         try:
-            own = checkpoint.write_part(save, self._rank, self._region, state.fields)
+            own = checkpoint.write_part(save, self._rank, self._region, state.fields | _flat(self.carried))
         except OSError as error:
             own = error
         written = self._from_all(own)
@@ -95,7 +117,12 @@ class Checkpointer:
             raise next(part for part in written if isinstance(part, OSError))
         if self._rank == 0:
             facts = {"iteration": count, "seconds": self.seconds, "lippmann": VERSION}
-            stages = {"finished": self._finished, "earlier": self._earlier_count}
+            stages: dict[str, Any] = {"stage": self._stage, "finished": self._finished, "earlier": self._earlier_count}
+            stages["fields"] = list(state.fields)
+            stages["carried"] = {
+                stage: {name: (values.shape[1], values.dtype.name) for name, values in own.items()}
+                for stage, own in self.carried.items()
+            }
             checkpoint.commit(save, parts, {**facts, **stages, "numbers": state.numbers})
         self._saved_at = time.perf_counter()
 
@@ -105,6 +132,10 @@ class Checkpointer:
 
     def _from_all(self, value: Value) -> list[Value]:
         return [value] if self._context.comm is None else self._context.comm.allgather(value)
+
+
+def _flat(carried: dict[str, dict[str, Value]]) -> dict[str, Value]:
+    return {f"{name} of {stage}": values for stage, own in carried.items() for name, values in own.items()}
 
 
 def saved_iteration(checkpoint: Checkpoint) -> int:

@@ -28,7 +28,7 @@ from ...storage.store.reader import StoreReader, holds_store, is_marked
 from ...storage.store.solve_files import Checkpoint, SolveKey
 from ...storage.store.voxel_arrays import VoxelArray
 from ...storage.store.writer import Outcome
-from ..planning.costs import solves_together
+from ..planning.costs import is_brief, solves_together
 from ..spec.microstructures import Sample
 from ..spec.point_spec import PointSpec
 from ..spec.recording import layout_of
@@ -110,16 +110,16 @@ def voxelize(inputs: PointInputs, realization: int, grid: Shape, packing: Any, c
 def solve(
     inputs: PointInputs, key: SolveKey, loads: tuple[str, ...], packing: Any, cores: int, context: TaskContext
 ) -> list[Outcome]:
-    """Solve some loads, the first of which is the key's. A single one goes on from its checkpoint."""
+    """Solve some loads, the first of which is the key's. Unless several are brief, they go on from a checkpoint."""
     spec, host = inputs.spec, _TaskHost(inputs, key, len(loads), cores, context)
     cases = spec.cases(key.grid, loads, key.realization, partial(inputs.voxel_materials, key, packing))
     found, ranks = solve_studies(spec.studies, cases, host), 1 if context.comm is None else context.comm.Get_size()
     seconds, steps, outcomes = host.watcher.seconds / len(loads), iter(host.watcher.history), []
     has_history = not key.realization and layout_of(spec).histories
-    for solution, record in ((own.solution, own.record) for own in found.values()):
+    for load, (solution, record) in ((load, (own.solution, own.record)) for load, own in found.items()):
         count, error = solution.iterations, solution.error
         own = steps if len(loads) == 1 else islice(steps, max(count - 1, 0))
-        history = np.array([*own, (count, error)]) if has_history else None
+        history = np.array([*host.watcher.histories.get(load, own), (count, error)]) if has_history else None
         outcomes.append(Outcome(record, count, error, seconds, ranks, solution.cause, history))
     return outcomes
 
@@ -131,15 +131,17 @@ class _TaskHost(Host):
     def __init__(self, inputs: PointInputs, key: SolveKey, loads: int, cores: int, context: TaskContext) -> None:
         self._inputs, self._key, self._store, self.comm = inputs, key, inputs.store(), context.comm
         region = own_region(key.grid, context.comm, has_far_layer=inputs.spec.composition.conditions.has_plates)
-        checkpoint = Checkpoint(self._store, key) if loads == 1 else None
+        self.resumes = loads == 1 or not is_brief(inputs.spec, key.grid)
+        checkpoint = Checkpoint(self._store, key) if self.resumes else None
         self.watcher = Checkpointer(checkpoint, region, context, inputs.checkpoint_interval)
+        self.carried = self.watcher.carried
         self._may_keep_cell = context.comm is None and cores == 1 and loads == 1
         self.frames = Frames(inputs.spec.output.quantities, self._keep_frame)
 
-    def stage(self, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
+    def stage(self, name: str, solve: Callable[[], dict[str, Record]]) -> dict[str, Record]:
         # The next load's stages need the memory.
         self._may_keep_cell = False
-        return self.watcher.stage(solve)
+        return self.watcher.stage(name, solve)
 
     def cell(self, cases: Cases, make: Callable[[], CellSolver]) -> AbstractContextManager[CellSolver]:
         name = self._inputs, self._key.realization, cases.shape, cases.name, self.comm is None, len(cases.loads)

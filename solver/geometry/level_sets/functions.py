@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 
+from ..by_mass import takes_mass_fraction
 from ..seeds import seeded
 from .waves import FieldRecipe, LevelSet, SurfaceRecipe
 
 
+@takes_mass_fraction
 def gaussian_field(
     correlation_length: float | Sequence[float],
-    volume_fraction: float,
+    volume_fraction: float | None = None,
     seed: int | Sequence[int] = 0,
     *,
+    mass_fraction: float | None = None,
     box: float | Sequence[float] = 1.0,
     dimension: int = 3,
 ) -> LevelSet:
@@ -22,6 +25,8 @@ def gaussian_field(
         One length ℓ, or one for each axis. Along an axis, the field's correlation at a distance r is exp(−r²/ℓ²).
     volume_fraction : float
         The share of the phase `"inclusion"`. Each realization is cut at the level that gives it this share.
+    mass_fraction : float, optional
+        In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     seed : int or sequence of int
         The same seed gives the same field. Realization i of a campaign has the seed `(campaign's seed, i)`.
     box : float or sequence of float
@@ -44,7 +49,15 @@ def gaussian_field(
     return recipe.cell(recipe.arrays(seeded(seed)))
 
 
-def tpms(surface: str, volume_fraction: float, *, form: str = "sheet", period: float = 1.0) -> LevelSet:
+@takes_mass_fraction
+def tpms(
+    surface: str,
+    volume_fraction: float | None = None,
+    *,
+    mass_fraction: float | None = None,
+    form: str = "sheet",
+    period: float = 1.0,
+) -> LevelSet:
     """Return one period of a lattice that follows a triply periodic minimal surface.
 
     The surface is where the usual sum f of sines and cosines is zero. A sheet is where |f| is below a level, and a
@@ -56,6 +69,8 @@ def tpms(surface: str, volume_fraction: float, *, form: str = "sheet", period: f
         `"gyroid"`, `"diamond"` or `"schwarz"`, which is Schwarz's primitive surface.
     volume_fraction : float
         The share of the sheet or the network, which is the phase `"inclusion"`.
+    mass_fraction : float, optional
+        In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     form : str
         `"sheet"` or `"network"`.
     period : float

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats, Integers
 from ...backend.machine import machine_bytes, size_text
 from ...errors import BadValueError
+from ..by_mass import takes_mass_fraction
 from ..seeds import seeded
 from ..spheres.phase_names import INCLUSION
 from ..spheres.spheres import MOST_SPHERES, Spheres
@@ -34,11 +35,13 @@ _SPHERES_IN_ALL_ATTEMPTS = 3000
 _BYTES_PER_SPHERE = 600
 
 
+@takes_mass_fraction
 def hard_spheres(
     count: int | Sequence[int],
-    volume_fraction: float | Sequence[float],
+    volume_fraction: float | Sequence[float] | None = None,
     seed: int | Sequence[int] = 0,
     *,
+    mass_fraction: float | Sequence[float] | None = None,
     dimension: int = 3,
     phases: str | Sequence[str] = INCLUSION,
 ) -> Spheres:
@@ -53,6 +56,8 @@ def hard_spheres(
         The number of spheres. For a mixture, one number for each family of equal spheres.
     volume_fraction : float or sequence of float
         The share of the cell that they fill, or that each family fills: at most 0.62 in all, or 0.80 for disks.
+    mass_fraction : float or sequence of float, optional
+        In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     seed : int or sequence of int
         The same seed gives the same packing. Realization i of a campaign has the seed `(campaign's seed, i)`.
     dimension : int

@@ -4,6 +4,7 @@ import math
 
 from ...checks import finite_number, one_of, whole_number
 from ...errors import BadValueError
+from ..by_mass import takes_mass_fraction
 from ..spheres.spheres import Spheres, ball_radius, ball_volume
 
 # By dimension: the centers in the unit cell, and the distance between nearest neighbours.
@@ -16,7 +17,10 @@ _LATTICES: dict[str, dict[int, tuple[list[list[float]], float]]] = {
 _ROUNDING = 1e-14
 
 
-def lattice(kind: str, volume_fraction: float, *, dimension: int = 3) -> Spheres:
+@takes_mass_fraction
+def lattice(
+    kind: str, volume_fraction: float | None = None, *, mass_fraction: float | None = None, dimension: int = 3
+) -> Spheres:
     """Return one cell of a cubic lattice of equal spheres, or of a square one of disks.
 
     Parameters
@@ -26,6 +30,8 @@ def lattice(kind: str, volume_fraction: float, *, dimension: int = 3) -> Spheres
         `"bcc"` the centred square array.
     volume_fraction : float
         The share of the cell that the spheres fill, up to where they touch.
+    mass_fraction : float, optional
+        In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     dimension : int
         3, or 2 for disks.
 

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 
 from ...checks import open_fraction, positive_number, whole_number
 from ...errors import BadValueError
+from ..by_mass import takes_mass_fraction
 from ..recipes import checked_dimension
 from ..seeds import seeded
 from ..spheres.spheres import MOST_SPHERES, Spheres, ball_radius
 
 
+@takes_mass_fraction
 def overlapping_spheres(
     count: int,
-    volume_fraction: float,
+    volume_fraction: float | None = None,
     seed: int | Sequence[int] = 0,
     *,
+    mass_fraction: float | None = None,
     diameter: float | None = None,
     dimension: int = 3,
 ) -> Spheres:
@@ -26,6 +29,8 @@ def overlapping_spheres(
         The number of spheres.
     volume_fraction : float
         The share of the cell that their union fills, in the mean over all seeds. That of one cell scatters around it.
+    mass_fraction : float, optional
+        In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     seed : int or sequence of int
         The same seed gives the same spheres. Realization i of a campaign has the seed `(campaign's seed, i)`.
     diameter : float, optional

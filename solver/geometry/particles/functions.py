@@ -5,15 +5,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..by_mass import takes_mass_fraction
 from ..seeds import seeded
 from .particles import ParticleRecipe, Particles
 
 
+@takes_mass_fraction
 def fibres(
     count: int,
-    volume_fraction: float,
+    volume_fraction: float | None = None,
     seed: int | Sequence[int] = 0,
     *,
+    mass_fraction: float | None = None,
     aspect_ratio: float | None = None,
     lengths: ArrayLike | None = None,
     length_shares: ArrayLike | None = None,
@@ -33,6 +36,8 @@ def fibres(
         The number of particles.
     volume_fraction : float
         The share of the cell that they fill.
+    mass_fraction : float, optional
+        In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     seed : int or sequence of int
         The same seed gives the same packing. Realization i of a campaign has the seed `(campaign's seed, i)`.
     aspect_ratio : float, optional
@@ -82,12 +87,20 @@ def fibres(
     return recipe.cell(recipe.arrays(seeded(seed)))
 
 
-def ellipsoids(count: int, volume_fraction: float, seed: int | Sequence[int] = 0, **options: Any) -> Particles:
+@takes_mass_fraction
+def ellipsoids(
+    count: int,
+    volume_fraction: float | None = None,
+    seed: int | Sequence[int] = 0,
+    *,
+    mass_fraction: float | None = None,
+    **options: Any,
+) -> Particles:
     """Return a random packing of ellipsoids of revolution that do not overlap: needles, or platelets.
 
     Parameters
     ----------
-    count, volume_fraction, seed, **options
+    count, volume_fraction, seed, mass_fraction, **options
         As for `fibres`.
 
     Returns

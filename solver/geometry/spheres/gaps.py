@@ -10,6 +10,7 @@ where two spheres come nearer than the grid resolves.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ _GIVE = 7.0
 _LEAST_GIVE, _LEAST_GIVE_OF_DISKS = 0.01, 0.25
 # The step of the trapezoidal rule in ln t.
 _STEP = 0.8
+# In the logarithm of the contrast.
+_NEXT_TO, _SLOPE_STEP = 1e-5, 3e-7
 
 
 class Gaps(NamedTuple):
@@ -41,6 +44,26 @@ class Gaps(NamedTuple):
     """Of the nearest sphere."""
     widths: Floats
     """Infinite where no second sphere is near."""
+
+
+class KeptGaps:
+    """Those of some voxels. For contrasts next to the first that it is asked for, it follows their tangent."""
+
+    def __init__(self, gaps_at: Callable[[Floats], Gaps]) -> None:
+        self._gaps_at = gaps_at
+        self._first: tuple[Floats, Gaps] | None = None
+        self._slopes: Floats | None = None
+
+    def __call__(self, contrasts: Floats) -> Gaps:
+        first, own = self._first = self._first or (contrasts, self._gaps_at(contrasts))
+        if np.array_equal(contrasts, first, equal_nan=True):
+            return own
+        steps = np.log(contrasts[np.isfinite(first)] / first[np.isfinite(first)])
+        if len(steps) != 1 or not abs(steps[0]) < _NEXT_TO:
+            return self._gaps_at(contrasts)
+        if self._slopes is None:
+            self._slopes = (self._gaps_at(first * math.exp(_SLOPE_STEP)).shares - own.shares) / _SLOPE_STEP
+        return own._replace(shares=own.shares + steps[0] * self._slopes)
 
 
 def gaps(spheres: SphereArrays, shape: Shape, region: Region, voxels: Integers, contrasts: Floats) -> Gaps:

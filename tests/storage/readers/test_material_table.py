@@ -72,7 +72,7 @@ def test_a_total_is_no_material(tmp_path):
 
 
 def test_a_column_that_is_skipped_is_named(tmp_path):
-    assert read(tmp_path, "label,k,density\n1,2,3").warnings == ["materials.csv: The column 'density' is not used."]
+    assert read(tmp_path, "label,k,hardness\n1,2,3").warnings == ["materials.csv: The column 'hardness' is not used."]
 
 
 @pytest.mark.parametrize(

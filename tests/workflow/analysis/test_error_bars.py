@@ -124,7 +124,7 @@ def test_the_entries_the_moduli_and_the_card_tell_one_story(tmp_path, client):
     lippmann_here("export", tmp_path / "store", "--output", tmp_path / "card.inp")
     lines = [line for line in (tmp_path / "card.inp").read_text().splitlines() if not line.startswith("*")]
     card = [float(word) for line in lines for word in line.split(",") if word.strip()]
-    assert [card[20], card[14], card[9]] == pytest.approx(shears, rel=1e-6)
+    assert [card[20], card[14], card[9]] == pytest.approx([summary["estimate"]["shear_modulus"]["value"]] * 3, rel=1e-6)
 
 
 def test_a_campaign_of_scans_has_a_bracket_in_its_store_its_report_and_its_plan(tmp_path, client):

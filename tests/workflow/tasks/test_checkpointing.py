@@ -3,6 +3,7 @@
 import itertools
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -235,3 +236,22 @@ if __name__ == "__main__":
         if COMM_WORLD.rank < ranks:
             with pytest.raises(PostponedError):
                 prepared(Path(sys.argv[1]), **on_ranks(Path(sys.argv[1]).parent, *sys.argv[2:]))[0](StopsAfter(3, comm))
+
+
+def test_the_loads_of_a_joint_study_go_on_with_the_fields_of_the_earlier_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr(functions, "is_brief", lambda *_: False)
+    monkeypatch.setattr(checkpointing, "_WORTH_SAVING", 0)
+    changes = porous_image(tmp_path, "elasticity", sensitivities=True, statistics=True, faces="periodic")
+    plan, found = Campaign(**small(realizations=1, output__images=False, **changes))._spec.points[0], []
+    for name, length in ("whole", 10**6), ("pieces", 19):
+        prepared(tmp_path / name, **changes)
+        inputs, loads = functions.PointInputs(plan, tmp_path / name, 3600), plan.options.loads
+        for _ in range(1000):
+            with suppress(PostponedError):
+                found.append(
+                    functions.solve(inputs, SolveKey(0, plan.grids[0], loads[0]), loads, None, 1, StopsAfter(length))
+                )
+                break
+    for whole, pieces in zip(*found, strict=True):
+        assert {"derivatives", "statistics"} < whole.outputs.keys() and whole.iterations > 7
+        assert all(np.array_equal(own, pieces.outputs[key], equal_nan=True) for key, own in whole.outputs.items())

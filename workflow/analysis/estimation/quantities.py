@@ -1,6 +1,7 @@
 """Any quantity of a study, with its errors. Each realization has its own value on each grid, like its A*."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from .extrapolation import extrapolate, refining, slowest_remainder
 from .levels import Levels
 from .trends import cautious_error
 
+Sizes = Callable[[Floats], Floats]
 _KEYS = ("value", "sampling_error", "grid_error")
+# Fields err like the root of A*. This much of that held 98 % of the stresses in images of disks.
+_OF_ROOT = 0.2
 
 
 def study_estimates(
@@ -32,16 +36,50 @@ def study_estimates(
     def mean_on(place: int, own: Records) -> Records:
         return {name: values[budget.usable[:, place], chain[place]].mean(axis=0) for name, values in own.items()}
 
-    errors = mean_on(-1, {"error": np.nan_to_num(ensemble.iteration_errors, posinf=0)})["error"]
-    of_iteration = study.iteration_errors(mean_on(-1, records), errors)
+    of_iteration = study.iteration_errors(mean_on(-1, records), iteration_errors(budget))
     changes = [study.changes(mean_on(k, records), mean_on(k, sides)) for k in range(len(chain))] if sides else []
     for key, (values, labels) in quantities.items():
         to_sides = np.reshape([own[key] for own in changes], (len(chain), 2, -1)) if budget.brackets else None
         samples = values[:, chain].reshape(*budget.usable.shape, -1)
         numbers, note = _estimate(study, budget, samples, np.nan_to_num(np.ravel(of_iteration[key])), to_sides)
+        numbers[2] += _share_of_steps(study, budget) * np.abs(numbers[0])
         note = study.why_unknown if np.isnan(numbers[0]).any() else note
         found[key] = _entry(numbers[:, 0] if isinstance(labels, str) else numbers, note)
     return found
+
+
+def linear_estimate(
+    study: Study, budget: ErrorBudget, values: Floats, sides: Floats | None, share: float, sizes: Sizes = np.abs
+) -> dict[str, Any]:
+    """Return the JSON of `values` [realization, grid, ...], to each of which the iteration may add a `share`.
+
+    Their `sides` are [realization, grid, side, ...]. `sizes` gives what the error of each number goes with.
+    """
+    chain, shape = [budget.ensemble.grids.index(grid) for grid in budget.grids], values.shape[2:]
+    samples, to_sides = values[:, chain].reshape(*budget.usable.shape, -1), None
+    if sides is not None and budget.brackets:
+        changes = sides[:, chain].reshape(*budget.usable.shape, 2, -1) - samples[:, :, None]
+        to_sides = np.array([changes[usable, place].mean(axis=0) for place, usable in enumerate(budget.usable.T)])
+    iteration = share * np.abs(np.nan_to_num(samples[budget.usable[:, -1], -1])).mean(axis=0)
+    numbers, note = _estimate(study, budget, samples, iteration, to_sides)
+    numbers = numbers.reshape(3, *shape)
+    numbers[2] += _share_of_steps(study, budget) * sizes(numbers[0])
+    return _entry(numbers, study.why_unknown if np.isnan(numbers[0]).any() else note)
+
+
+def iteration_errors(budget: ErrorBudget) -> Floats:
+    """Return the mean relative one of each load on the finest grid."""
+    errors = budget.ensemble.iteration_errors[budget.usable[:, -1], budget.ensemble.grids.index(budget.grids[-1])]
+    return np.asarray(np.nan_to_num(errors, posinf=0).mean(axis=0))
+
+
+def _share_of_steps(study: Study, budget: ErrorBudget) -> float:
+    """Return how far an image's fields may lie from those of the smooth shape, beyond the sides of its bracket."""
+    if not (study.is_joint and budget.brackets):
+        return 0.0
+    answers = (budget.answers[name] for name in budget.ensemble.headline)
+    share = max(float(np.nan_to_num(own.relative(own.grid_error), posinf=0)) for own in answers)
+    return share + _OF_ROOT * math.sqrt(share)
 
 
 def _estimate(

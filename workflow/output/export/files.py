@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ....solver import InputError
-from ....solver.cell.mixed_loads import MixedLoad
+from ....solver.cell.mixed_loads import WORKS, MixedLoad
 from ....solver.checks import whole_number
 from ....solver.scheme.options import grid_shape
 from ....storage.durable import durable_file
@@ -24,7 +24,7 @@ from ..answer import described
 from ..details import all_notes
 from ..stored_fields import grids_with_frames
 from . import tensors
-from .cards import as_cards
+from .cards import as_cards, card_table
 from .curves import curve_csv, moduli_csv
 from .law_cards import plastic_cards, viscoelastic_cards
 from .voxels import field_arrays, frame_arrays, image_arrays
@@ -43,9 +43,8 @@ class Export:
             raise InputError("--load is put together from the unit loads of a real A*, which this store lacks.")
         for solves in self._points if load is not None else ():
             with keys_as_options(), inside("solver"):
-                MixedLoad.of(load or {}, solves.physics, expands="work" in solves.records).require_solved(
-                    tuple(solves.loads)
-                )
+                causes = [cause for cause, name in WORKS.items() if name in solves.records]
+                MixedLoad.of(load or {}, solves.physics, causes).require_solved(tuple(solves.loads))
             solves.campaign = solves.campaign | {"load": load}
         self._view, first = described(self._points, absent), self._points[0]
         self._summary = self._view.summary
@@ -83,6 +82,10 @@ class Export:
         """Return the writer of each file by its name, and why others are left out."""
         writers, obstacles = dict[str, Writer](), []
         texts = self._texts(cards if suffix in (None, ".inp") else ())
+        if "tensor.csv" in texts and (
+            self._view.is_sweep if suffix is None else suffix == ".csv" and "card" in cards[0].lower()
+        ):
+            texts |= {"tensor.csv" if suffix else "cards.csv": lambda summary: card_table(self._view)}
         for name, make in texts.items():
             try:
                 if name.lower().endswith(suffix or ""):

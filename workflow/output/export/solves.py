@@ -71,6 +71,9 @@ def _of_tensors(solves: SolveTable, symmetry: Symmetry) -> tuple[dict[str, Any],
             axis = () if isinstance(labels, str) else (study.entry_axis or f"{key}_entry",)
             variables[key] = ((*by_cell, *axis), values)
             entries = {name: list(labels) for name in axis} | entries
+        for name, output in study.outputs().items() if study.is_joint else ():
+            variables[name] = ((*by_cell, *output.axes), solves.records[name])
+            entries |= {axis: list(labels) for axis, labels in output.axes.items()}
     return variables, entries
 
 

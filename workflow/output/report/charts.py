@@ -9,7 +9,7 @@ from ....solver.figures.canvas import Chart
 from ....solver.figures.directions import polar_curves
 from ....solver.physics.symmetry import ISOTROPIC
 from ..shown import CurveView, View, has_scan_errors
-from . import curves, errors, scan, sweeps
+from . import curves, errors, local, scan, sweeps
 
 
 def main_chart(view: View) -> Chart | None:
@@ -19,7 +19,12 @@ def main_chart(view: View) -> Chart | None:
     if view.is_sweep:
         return next(sweeps.curves(view))
     of_scan = scan.charts(view)[1:] if has_scan_errors(view.point) else []
-    return next(iter([*of_scan, *of_grids(view), *of_directions(view, is_wanted=True), *of_errors(view)]), None)
+    return next(
+        iter(
+            [*local.envelope(view), *of_scan, *of_grids(view), *of_directions(view, is_wanted=True), *of_errors(view)]
+        ),
+        None,
+    )
 
 
 def of_errors(view: View) -> list[Chart]:

@@ -14,7 +14,7 @@ from ..shown import BOUNDS, Shown, View
 
 # A bound that is further away than this many times the curve's height would flatten it.
 _BOUND_REACH = 2
-_PAINTS = {"sampling": SAMPLING, "grid": GRID, "cell": BOUND}
+_PAINTS = {"sampling": SAMPLING, "grid": GRID, "cell": BOUND, "constants": colour(2)}
 
 
 def grid_text(grid: Shape) -> str:

@@ -11,13 +11,13 @@ from ....storage import StorageError
 from ....storage.durable import durable_file
 from ....storage.errors import writing
 from ...spec.campaign_spec import parameters_text
-from .. import details
+from .. import details, local_tables
 from ..answer import answer_of
 from ..progress import failure_text
 from ..shown import CurveView, View, view_of
 from ..size_tables import cell_size_tables, fitted_sizes, scan_tables
 from ..text import TextTable
-from . import charts, cost, curves, errors, slices, sweeps
+from . import charts, cost, curves, errors, local, slices, sweeps
 from .markup import Picture, picture, template
 
 _FAILURES_SHOWN = 20
@@ -33,6 +33,10 @@ _TERMS = {
     "step error": "How far the value may be from that of infinitely short steps, with the error of the iterations.",
     "proof stress": "The stress at which the strain has left the line of the first slope by 0.2 %.",
     "loss factor": "tan δ: the imaginary part of a complex modulus over its real part, which is the storage modulus.",
+    "constants error": "How far the uncertain constants may move the value, at 95 %.",
+    "first failure": "The load at which a small, stated share of some phase has reached its strength.",
+    "Biot's coefficient": "The share of a pressure in the pores that acts on the sample as a whole.",
+    "undrained": "With a fluid in the pores that has no time to leave.",
     "cell error": "What may be left of the bias that a finite cell has.",
     "order": "The power of the voxel size h by which the grid error falls, as three grids show it.",
     "bracket": "The results of a softer and a stiffer scheme on one grid, between which that of the voxels lies.",
@@ -41,7 +45,7 @@ _TERMS = {
     "Mori–Tanaka": "An estimate for particles that lie apart in a matrix.",
     "self-consistent": "An estimate for phases or grains that are mixed at random.",
     "Kozeny–Carman": "An estimate from the porosity φ and the surface per volume S.",
-    "tortuosity": "φ k / k*, where the phase of fraction φ has the conductivity k, and the sample k*.",
+    "tortuosity": "φ k / k*, where the conductors have the fraction φ and the mean conductivity k, and the sample k*.",
     "formation factor": "k / k*: how many times less the sample conducts than its conducting phase.",
     "unit load": "A mean strain or gradient of 1 in one component. It gives one column of A*.",
     "polarization": "The stress or flux, less what a uniform reference material would have at the same strain.",
@@ -119,8 +123,13 @@ def _point(view: View, draws: bool = True) -> Iterator[Section]:
         return
     tables = details.errors_table(view), *scan_tables(view)
     yield from section("Where the error comes from", charts.of_errors(view), *tables, notes=details.detail_notes(view))
+    tables = local_tables.influence_table(view), local_tables.uncertain_table(view)
+    yield from section("Which constants matter", local.influences(view), *tables)
+    tables = local_tables.failure_table(view), local_tables.envelope_table(view)
+    yield from section("First failure", local.envelope(view), *tables)
+    yield from section("In each phase", local.stresses(view), *local_tables.stress_tables(view))
     tables = details.tensor_table(view), details.load_table(view), details.references_table(view)
-    yield from section("The whole tensor", charts.of_directions(view), *tables)
+    yield from section("The whole tensor", [*charts.of_directions(view), *local.speeds(view)], *tables)
     yield from section("From grid to grid", charts.of_grids(view), details.grids_table(view))
     if solves.budget is not None and solves.budget.levels.counts.min() > 1:
         yield from section("Scatter between realizations", [partial(errors.histograms, view)])

@@ -1,20 +1,25 @@
 """Microstructures of fibres and of ellipsoids."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ....solver import fibres
+from ....solver.checks import whole_number
+from ....solver.errors import BadValueError
 from ....solver.geometry.particles.particles import ParticleRecipe
 from ....solver.geometry.recipes import GeneratedCell, Recipe
 from ....solver.geometry.spheres.phase_names import INCLUSION
 from ....solver.materials import Material
 from ....solver.materials.particle_axis import onto_particle_axis
-from ..schema import table_of
+from ..schema import inside, table_of
+from .base import TABLE_NAME, KeyPath
 from .controls import contact_sum
 from .generated import GeneratedMicrostructure
+
+_TYPED, _MOST_STEPS = 0.015, 20
 
 
 class _Particles(GeneratedMicrostructure):
@@ -24,6 +29,14 @@ class _Particles(GeneratedMicrostructure):
     sweepable_keys = ("count", "volume_fraction", "aspect_ratio", "diameter", "gap")
     array_axes: ClassVar = {"centers": ("particle", "axis"), "axes": ("particle", "axis"), "rolls": ("particle",)}
     seconds_each = 7e-4
+
+    @classmethod
+    def swept_lists(cls, data: dict[str, Any]) -> Iterator[tuple[KeyPath, list[Any]]]:
+        yield from super().swept_lists(data)
+        if isinstance(given := data.get("orientation"), dict):
+            yield ("orientation",), _triangle(given, data.get("dimension", 3))
+        elif isinstance(given, list) and any(isinstance(own, list | str) for own in given) and not _is_matrix(given):
+            yield ("orientation",), given
 
     def make_recipe(self, keys: dict[str, Any], folder: Path) -> Recipe:
         recipe = ParticleRecipe(**keys, is_capsule=self.is_capsule)
@@ -67,3 +80,22 @@ class Ellipsoids(_Particles):
     Keys = Fibres.Keys
     is_capsule = False
     noun = counted = "ellipsoids"
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    """The diagonals of a sweep each add up to 1, and a matrix's rows do so only if they are all alike."""
+    is_square = all(isinstance(row, list) and len(row) == len(rows) for row in rows)
+    if not is_square or not all(isinstance(entry, int | float) for row in rows for entry in row):
+        return False
+    return not np.allclose(np.sum(rows, axis=1), 1, atol=_TYPED) or np.allclose(rows, rows[0], atol=_TYPED)
+
+
+def _triangle(keys: dict[str, Any], dimension: object) -> list[list[float]]:
+    """Return diagonals from random over planar to aligned, with so many `steps` along each side of that triangle."""
+    with inside(TABLE_NAME):
+        if keys.keys() != {"steps"} or dimension != 3:
+            raise BadValueError(f"orientation is {keys}; a table must be like {{ steps = 2 }}, and is for 3-D.")
+        steps = whole_number("orientation.steps", keys["steps"], 1, _MOST_STEPS)
+    corners = np.array([[1 / 3] * 3, [0.5, 0.5, 0], [1, 0, 0]])
+    shares = [(steps - i, i - j, j) for i in range(steps + 1) for j in range(i + 1)]
+    return (np.array(shares) @ corners / steps).tolist()
