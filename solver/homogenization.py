@@ -58,6 +58,7 @@ def homogenize(
     *,
     grid: int | Sequence[int] | None = None,
     voxel_size: float | Sequence[float] | None = None,
+    directions: ArrayLike | str | None = None,
     faces: str = "auto",
     plane: str = "strain",
     load: Load | None = None,
@@ -77,8 +78,8 @@ def homogenize(
     Parameters
     ----------
     microstructure : Spheres, other shapes, MaterialField or array_like
-        The cell. Other shapes come from `fibres`, `ellipsoids`, `polycrystal`, `gaussian_field` and `tpms`.
-        An array is an image of whole-number labels, indexed `[x, y(, z)]`.
+        The cell. Other shapes come from `fibres`, `ellipsoids`, `polycrystal`, `gaussian_field`, `tpms`,
+        `struts`, `weave`, `mesh` and `read_mesh`. An array is an image of whole-number labels, indexed `[x, y(, z)]`.
     materials : mapping, optional
         The `Conductor` or `Elastic` of each phase or label, or for flow its `Pore` or `Wall`.
         A `MaterialField` needs none.
@@ -86,6 +87,10 @@ def homogenize(
         The voxels per axis: one number, or one for each axis. Shapes need it. The default is an image's own.
     voxel_size : float or sequence of float, optional
         That of an image or a field: one number, or one for each axis. The default is 1.
+    directions : array_like or str, optional
+        For an image: a vector `[x, y(, z), axis]` for each voxel, along which the axis of an anisotropic material is
+        laid, or a rotation matrix `[x, y(, z), 3, 3]` that turns it. `"structure-tensor"` finds the fibres' directions
+        from the labels, and `"structure-tensor:4"` averages over about 4 voxels for that.
     faces : str
         `"periodic"` repeats the cell. `"scan"` is for a piece of a material that is not periodic: it solves all loads
         between plates, and works out the material's whole tensor. `"plates"` gives what a laboratory measures on that
@@ -150,7 +155,7 @@ def homogenize(
             raise BadValueError("frequency does not go with sensitivities or a pore_fluid.")
         frequency = checked_frequency(frequency)
         materials = at_frequency(materials, frequency) if isinstance(materials, Mapping) else materials
-    cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), conditions)
+    cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), conditions, directions)
     if frequency is not None:
         return _at_frequency(cell, frequency, options, int(threads), comm)
     fluid = None if pore_fluid is None else Fluid.of(pore_fluid)

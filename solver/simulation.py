@@ -42,6 +42,7 @@ def simulate(
     *,
     grid: int | Sequence[int] | None = None,
     voxel_size: float | Sequence[float] | None = None,
+    directions: ArrayLike | str | None = None,
     faces: str = "auto",
     plane: str = "strain",
     fields: bool = False,
@@ -63,7 +64,7 @@ def simulate(
         and is free of stress in the other components. `temperature` is the change since the start, and stays until a
         leg names another. `time` is how long the leg takes, and is 0 by default. `steps` are that many equal ones.
         Without it, the steps adapt.
-    grid, voxel_size, plane, threads, comm
+    grid, voxel_size, directions, plane, threads, comm
         As for `homogenize`.
     faces : str
         `"periodic"` repeats the cell. `"scan"` and `"plates"` both load the sample between plates. `"auto"` does that
@@ -100,7 +101,8 @@ def simulate(
     [0.0, 207.042, 216.901]
     """
     check_call("simulate", options, fields, threads, comm)
-    cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), Conditions(faces, plane))
+    conditions = Conditions(faces, plane)
+    cell = on_grid(microstructure, materials, grid, voxel_size, options.get("reference_grid"), conditions, directions)
     composition, shape = cell.composition, cell.voxel_materials.shape
     facts = {"legs": LoadPath.given(path, composition).keys(), "tangent": flag("tangent", tangent)}
     study, wishes = Path(composition.physics, (), composition.conditions, facts), {"precision": "auto"} | options

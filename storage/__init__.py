@@ -7,10 +7,15 @@ from .errors import StorageError
 
 if TYPE_CHECKING:
     from .readers.images.whole import read_image
+    from .readers.meshes import read_mesh
     from .readers.orientations.formats import read_orientations
 
-__all__ = ["StorageError", "read_image", "read_orientations"]
-_MODULES = {"read_image": ".readers.images.whole", "read_orientations": ".readers.orientations.formats"}
+__all__ = ["StorageError", "read_image", "read_mesh", "read_orientations"]
+_MODULES = {
+    "read_image": ".readers.images.whole",
+    "read_mesh": ".readers.meshes",
+    "read_orientations": ".readers.orientations.formats",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,5 +7,9 @@ IMAGE_VOXELS = 2**36
 SLICE_VOXELS = 2**30
 """A slice is the least that is read at once."""
 SPHERES = 10_000_000
+MESH_BYTES, TRIANGLES = 2**29, 5_000_000
+STRUT_BYTES = 2**25
+MAP_BYTES, MAP_POINTS = 2**30, 2**27
+"""Of an EBSD map or a raster of Neper's, which is held whole."""
 FILES = 10_000
 """Of one campaign."""

@@ -138,9 +138,9 @@ def test_docstring_examples(path):
 def test_the_public_names():
     public = {
         "solver": "ComplexResult Conductor ConvergenceError Curve Elastic InputError Law MaterialField Plastic Pore "
-        "Result Spheres Viscoelastic Wall ellipsoids fibres gaussian_field hard_spheres homogenize lattice "
-        "overlapping_spheres point_test polycrystal simulate tpms",
-        "storage": "StorageError read_image read_orientations",
+        "Result Spheres Viscoelastic Wall coated ellipsoids fibres gaussian_field hard_spheres homogenize lattice mesh "
+        "overlapping_spheres point_test polycrystal simulate struts tpms weave",
+        "storage": "StorageError read_image read_mesh read_orientations",
         "workflow": "Campaign ClusterError Results Service open_results",
     }
     for package, names in public.items():

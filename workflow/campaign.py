@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..solver import InputError
+from ..solver.geometry.images.structure_tensor import asks_for_it
 from ..storage.errors import writing
 from ..storage.readers.text import read_text
 from .spec.campaign_spec import make_campaign_spec
@@ -39,8 +40,8 @@ class Campaign:
     **keys
         The keys of a campaign file, with dicts for its tables. Files are relative to the working folder. A material may
         be any that `homogenize` or `simulate` takes. `microstructure` may be what `homogenize` takes, or a list
-        of arrays or shapes that are realizations of one material. An array takes `voxel_size` beside it, or stands as
-        the `file` among the other keys of an image.
+        of arrays or shapes that are realizations of one material. An array takes `voxel_size` and `directions` beside
+        it, or stands as the `file` among the other keys of an image.
 
     Attributes
     ----------
@@ -255,6 +256,10 @@ def _saved(given: InMemory, folder: Path) -> dict[str, Any]:
     ):
         if isinstance(table.get(key), str):
             table[key] = str(Path(table[key]).absolute())
+    if given.arrays and "directions.npy" not in given.arrays:
+        cell = given.keys["microstructure"]
+        if isinstance(names := cell.get("directions"), str | list) and not asks_for_it(names):
+            cell["directions"] = [str(Path(name).absolute()) for name in ([names] if isinstance(names, str) else names)]
     for table in given.keys.get("materials", {}).values() if given.arrays else ():
         if isinstance(table, dict) and isinstance(table.get("law"), str):
             table["law"] = str(Path(table["law"]).absolute())

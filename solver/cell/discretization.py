@@ -80,10 +80,11 @@ def discretize(
         if uniform is not None and (uniform != orthotropic_part(physics, uniform)).any():
             uniform = None
     spread = composition.spread(reference * unit)
+    is_same_when_turned = options.reference.is_isotropic and physics.dimension == 3
     if lowest.ndim == 1:
         # Composite voxels may span much less than the phases, which sharpens the error bound.
         spread = Spread(*(values / physics.isotropic_eigenvalues(reference) for values in (lowest, highest)))
-    elif composition.has_resistance or (composition.is_turned and not options.reference.is_isotropic):
+    elif composition.has_resistance or (composition.is_turned and not is_same_when_turned):
         spread = _spread_of(stiffness, reference, spread, decomposition)
 
     green = GREEN_OPERATORS[options.green]

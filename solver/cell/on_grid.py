@@ -7,15 +7,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Shape
 from ..checks import positive_lengths
-from ..errors import InputError
+from ..errors import BadValueError, InputError
 from ..geometry.base import Voxels
 from ..geometry.by_mass import ByMass
 from ..geometry.connectivity.morphology import Connectivity, ImageConnectivity, SphereConnectivity
 from ..geometry.connectivity.slabs import array_slabs
 from ..geometry.facts import NESTED_SPHERES, NO_FACTS, ShapeFacts, sphere_facts
+from ..geometry.images.directions import Directions
 from ..geometry.images.labels import as_labels, count_labels
-from ..geometry.images.voxels import ImageVoxels
+from ..geometry.images.oriented_phases import OrientedPhases
+from ..geometry.images.structure_tensor import NAME, asks_for_it, fibre_directions, scale_of
+from ..geometry.images.voxels import Directed, ImageVoxels
 from ..geometry.material_field import MaterialField, field_in_plane
+from ..geometry.meshes.mesh import is_mesh, mesh
 from ..geometry.recipes import GeneratedCell
 from ..geometry.spheres.spheres import Spheres, total_surface
 from ..geometry.spheres.voxels import SphereVoxels
@@ -48,7 +52,12 @@ def on_grid(
     voxel_size: object = None,
     reference_grid: object = None,
     conditions: Conditions = PERIODIC,
+    directions: Any = None,
 ) -> GriddedCell:
+    if is_mesh(microstructure):
+        microstructure = mesh(microstructure)
+    if directions is not None and isinstance(microstructure, Spheres | ByMass | GeneratedCell | MaterialField):
+        raise InputError("directions is for an image. Leave it out.")
     if reference_grid is not None and not isinstance(microstructure, Spheres | ByMass):
         raise InputError("reference_grid is for spheres. An image or a field is its own reference grid.")
     if isinstance(microstructure, MaterialField):
@@ -64,11 +73,13 @@ def on_grid(
         )
     if isinstance(microstructure, ByMass):
         microstructure = microstructure.of(materials)
-    if isinstance(microstructure, Spheres) and microstructure.dimension == 2:
-        materials = across_disks(materials, conditions.plane)
     if isinstance(microstructure, Spheres | GeneratedCell):
+        if microstructure.dimension == 2 and (
+            isinstance(microstructure, Spheres) or microstructure.facts.has_sphere_cores
+        ):
+            materials = across_disks(materials, conditions.plane)
         return _shapes(microstructure, materials, grid, voxel_size, fine_grid(reference_grid), conditions)
-    return _image(microstructure, materials, grid, voxel_size, conditions)
+    return _image(microstructure, materials, grid, voxel_size, conditions, directions)
 
 
 def constituents_of(
@@ -111,6 +122,7 @@ def _shapes(
         )
     voxels: Voxels
     parts: Connectivity | None
+    closed = () if isinstance(cell, Spheres) else cell.recipe.closed_axes
     if isinstance(cell, Spheres):
         voxels = SphereVoxels(cell, grid_shape("grid", grid, dimension, fine), fine)
         parts, surface = SphereConnectivity([cell]) if cell.overlaps else None, total_surface(cell.radii, cell.box)
@@ -119,25 +131,58 @@ def _shapes(
         voxels = cell.voxels(grid_shape("grid", grid, dimension, uniform_axis=cell.recipe.uniform_axis))
         parts, surface, facts = cell.connectivity, cell.recipe.surface, cell.facts
     constituents = constituents_of(materials, cell.phase_fractions, dimension, conditions, facts)
-    composition = phase_composition(constituents, parts, conditions, surface=surface)
+    composition = phase_composition(constituents, parts, conditions, surface=surface, unmatched=closed)
     return GriddedCell(fill_voxels(voxels, constituents.phases, composition), composition, constituents, None, names)
 
 
 def _image(
-    image: ArrayLike, materials: Mapping[Any, Material], grid: object, voxel_size: object, conditions: Conditions
+    image: ArrayLike,
+    materials: Mapping[Any, Material],
+    grid: object,
+    voxel_size: object,
+    conditions: Conditions,
+    directions: Any,
 ) -> GriddedCell:
     labels = as_labels(image)
     shape, sizes = _grid(labels.shape, grid, voxel_size)
     counts = count_labels(labels)
     counts.require_materials(materials)
     fractions = dict(zip(counts.phases, counts.fractions, strict=True))
-    constituents = constituents_of(materials, fractions, labels.ndim, conditions)
+    directed = None if directions is None else _directed(directions, labels, counts.phases, sizes)
+    oriented = directed and directed.phases
+    constituents = constituents_of(
+        materials, fractions, labels.ndim, conditions, oriented.facts if oriented else NO_FACTS
+    )
     parts = ImageConnectivity([array_slabs(labels)], counts.phases)
-    composition = phase_composition(constituents, parts, conditions, own_grid=labels.shape)
-    voxels = ImageVoxels(labels, counts.phases, shape, sizes)
+    composition = image_composition(constituents, parts, conditions, labels.shape, counts.phases, oriented)
+    voxels = ImageVoxels(labels, counts.phases, shape, sizes, directed)
     return GriddedCell(
         fill_voxels(voxels, constituents.phases, composition), composition, constituents, labels, counts.phases
     )
+
+
+def image_composition(
+    constituents: Constituents,
+    parts: ImageConnectivity,
+    conditions: Conditions,
+    shape: Shape,
+    names: Sequence[Hashable],
+    oriented: OrientedPhases | None,
+) -> Composition:
+    unmatched: tuple[int, ...] = ()
+    if oriented is not None:
+        oriented.require_fit(names, constituents.phases)
+        unmatched = () if conditions.has_plates else oriented.unmatched_axes(constituents.phases)
+    return phase_composition(constituents, parts, conditions, own_grid=shape, unmatched=unmatched)
+
+
+def _directed(given: Any, labels: NDArray[Any], phases: Sequence[int], voxel_size: Floats) -> Directed:
+    if isinstance(given, str):
+        if not asks_for_it(given):
+            raise BadValueError(f'directions is {given!r}; it must be an array, or "{NAME}".')
+        given = fibre_directions(labels, voxel_size, scale_of(given, labels), are_labels=True)
+    directions = Directions.of(given, labels.shape)
+    return Directed(directions.classes, OrientedPhases.of(labels, phases, directions))
 
 
 def _grid(own: Shape, grid: object, voxel_size: object) -> tuple[Shape, Floats]:

@@ -1,8 +1,9 @@
 """The interface of the microstructures that are generated, other than those of spheres."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,8 @@ class Recipe(ABC):
     """About the area of all interfaces, in a cell that is scaled to a volume of 1."""
     uniform_axis: int | None = None
     """One along which nothing changes."""
+    closed_axes: tuple[int, ...] = ()
+    """Those along which it is a sample that does not repeat."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Every task carries a recipe, and none needs the orientations that stand for all its cells."""
@@ -90,6 +93,48 @@ class GeneratedCell(ABC):
     def __repr__(self) -> str:
         shares = ", ".join(f"{name} {share:.4g}" for name, share in self.phase_fractions.items())
         return f"<{type(self).__name__} in {self.dimension}-D: {shares}>"
+
+
+class FixedRecipe(Recipe):
+    """That of one cell, with nothing random in it."""
+
+    kind: ClassVar[str]
+    fractions: tuple[float, ...]
+    connectivity: Connectivity | None
+    notes: tuple[str, ...] = ()
+    """What was assumed or mended."""
+
+    @abstractmethod
+    def voxels(self, shape: Shape) -> Shapes: ...
+
+    def cell(self, arrays: Arrays) -> "FixedCell":
+        return FixedCell(self, arrays)
+
+    def made(self) -> "FixedCell":
+        return self.cell(self.arrays(np.random.default_rng(0)))
+
+
+class FixedCell(GeneratedCell):
+    recipe: FixedRecipe
+
+    @property
+    def phase_fractions(self) -> dict[str, float]:
+        return dict(zip(self.phase_names, self.recipe.fractions, strict=True))
+
+    @property
+    def volume_fraction(self) -> float:
+        return math.fsum(self.recipe.fractions[1:])
+
+    @property
+    def connectivity(self) -> Connectivity | None:
+        return self.recipe.connectivity
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.recipe.notes
+
+    def voxels(self, shape: Shape) -> Shapes:
+        return self.recipe.voxels(shape)
 
 
 def checked_dimension(dimension: object) -> int:

@@ -16,6 +16,7 @@ from .connectivity.corners import corner_offsets
 from .images.necks import HALO, particles, surrounding_phase
 from .images.voxels import ImageVoxels
 from .level_sets.voxels import LevelSetVoxels
+from .parts import PartVoxels
 from .spheres.surfaces import surfaces
 from .spheres.voxels import SphereVoxels
 
@@ -76,13 +77,18 @@ class Skins(ABC):
         """Return [x, y(, z)]: the body at each voxel's first corner."""
 
 
-def skins_of(voxels: Any, has_plates: bool) -> Skins:
-    kinds: dict[type, type[Skins]] = {
-        SphereVoxels: _OfSpheres,
-        BodyVoxels: _OfBodies,
-        LevelSetVoxels: _OfLevelSet,
-        ImageVoxels: _OfImage,
-    }
+def has_own_skins(voxels: Any) -> bool:
+    """Whether each of its bodies has a surface all around it."""
+    return isinstance(voxels, BodyVoxels) and not voxels.are_merged
+
+
+def skins_of(voxels: Any, has_plates: bool, entry_phases: Integers) -> Skins:
+    """`entry_phases` are those of the table of the voxels' materials."""
+    if has_own_skins(voxels):
+        return _OfBodies(voxels, has_plates)
+    if isinstance(voxels, PartVoxels):
+        return _OfParts(voxels, has_plates, entry_phases)
+    kinds: dict[type, type[Skins]] = {SphereVoxels: _OfSpheres, LevelSetVoxels: _OfLevelSet, ImageVoxels: _OfImage}
     return kinds.get(type(voxels), _OfPhases)(voxels, has_plates)
 
 
@@ -120,6 +126,20 @@ class _OfLevelSet(_OfPhases):
 
     def _at_nodes(self, region: Region) -> Integers:
         return self._voxels.bodies_at(region, 0.0)
+
+
+class _OfParts(_OfPhases):
+    """Where a phase has many entries, its first stands for all at the nodes."""
+
+    _voxels: PartVoxels
+    is_stepped = False
+
+    def __init__(self, voxels: PartVoxels, has_plates: bool, entry_phases: Integers) -> None:
+        super().__init__(voxels, has_plates)
+        self.body_entries, self.surfaces = np.unique(entry_phases, return_index=True)[1], self.surfaces[entry_phases]
+
+    def _at_nodes(self, region: Region) -> Integers:
+        return self._voxels.body_phases[self._voxels.bodies_at(region, 0.0)]
 
 
 class _OfImage(_OfPhases):

@@ -11,6 +11,7 @@ from ..backend.field_kernels import load_components
 from ..backend.parallel.decomposition import Decomposition
 from ..backend.simd import Array, aligned_zeros, loop, vector_kernel, when, with_lanes
 from ..geometry.bodies.voxels import BodyVoxels
+from ..geometry.coatings.voxels import CoatedVoxels
 from ..mixing.voxel_materials import VoxelMaterials
 from ..physics import Physics
 from ..tensors.base import VoxelTensors
@@ -114,6 +115,7 @@ def _aligned(table: Floats) -> Floats:
 def _long_directions(materials: VoxelMaterials, region: Region, mixed: Integers) -> Floats | None:
     """Return the projection [voxel, axis, axis] on those of each mixed voxel's particle, if any particle has some."""
     voxels = getattr(materials, "voxels", None)
+    voxels = voxels.cores if isinstance(voxels, CoatedVoxels) else voxels
     if not isinstance(voxels, BodyVoxels) or not voxels.have_axes:
         return None
     shares, directions = np.linalg.eigh(voxels.surfaces)

@@ -33,6 +33,8 @@ class _OddAxis(NamedTuple):
     """Whether a quarter turn about it leaves the tensor as it is."""
     matters: bool
     """False if the tensor is about the same along all three, as a cubic one is."""
+    is_round: bool = False
+    """Whether any turn about it does."""
 
 
 def onto_particle_axis(material: Material, stated: str | None) -> Floats:
@@ -55,6 +57,11 @@ def onto_particle_axis(material: Material, stated: str | None) -> Floats:
             f'be meant to lie along each particle. Name it, as in material_axis = "{first.axis}".'
         )
     return _ONTO_X[stated or first.axis]
+
+
+def is_round(material: Material) -> bool:
+    """Whether it has an axis about which any turn leaves it as it is."""
+    return all(each.is_round for each in _odd_axes(material))
 
 
 def _fibre_axis(material: Material) -> str | None:
@@ -98,4 +105,6 @@ def _odd_axis(name: str, tensor: Floats, turned: Callable[[Floats, Floats], Floa
     tensors = np.array([turned(tensor, _ABOUT_X @ _ONTO_X[axis]) for axis in AXES]) / (np.abs(tensor).max() or 1)
     quarter, third = np.abs(tensors[:, 1:] - tensors[:, :1]).max(axis=(2, 3)).round(_DIGITS).T
     odd = np.minimum(quarter, third).argmin()
-    return _OddAxis(name, AXES[odd], quarter[odd] <= ALIKE, quarter.max() > ALIKE)
+    return _OddAxis(
+        name, AXES[odd], quarter[odd] <= ALIKE, quarter.max() > ALIKE, max(quarter[odd], third[odd]) <= ALIKE
+    )

@@ -1,12 +1,12 @@
-"""The materials in each voxel, where one of them turns with each particle or grain."""
+"""The materials in each voxel, where some turn with each particle, grain or direction."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ..arrays import Floats, Region, Shape
-from ..geometry.bodies.voxels import BodyVoxels
+from ..geometry.facts import by_material
+from ..geometry.parts import PartVoxels
 from ..materials import Material
-from ..materials.particle_axis import onto_particle_axis
 from ..physics import Physics
 from ..physics.oriented import oriented_expansions, oriented_tensors
 from .base import Mixture, unmixed
@@ -14,24 +14,27 @@ from .voxel_materials import MaterialsOfTable, VoxelMaterials, phase_expansions
 
 
 class MaterialsOfBodies(MaterialsOfTable):
-    """The table has an entry for what lies around the bodies, and then one for each."""
+    """The table has an entry for each body."""
 
     numbers_per_voxel = 4
 
-    def __init__(self, voxels: BodyVoxels, materials: Sequence[Material], physics: Physics) -> None:
-        self.voxels, self._entry_phases, self._rotations = voxels, voxels.body_phases, voxels.rotations
+    def __init__(self, voxels: PartVoxels, materials: Sequence[Material], physics: Physics) -> None:
+        self.voxels, self._entry_phases, turns = voxels, voxels.body_phases, voxels.turns
         self.shape, self.voxel_size, self.phases = voxels.shape, voxels.voxel_size, voxels.phases
-        if voxels.have_axes:
-            self._rotations = voxels.rotations @ onto_particle_axis(materials[voxels.own_phase], voxels.material_axis)
+        first = len(self._entry_phases) - (len(turns.phases) if turns else 0)
+        # Other constants keep the axes of these.
+        self._turned = [(first + bodies, own) for _, bodies, own in (turns.of_materials(materials) if turns else ())]
         super().__init__(materials, physics)
 
     def tables(self, materials: Sequence[Material], physics: Physics, cause: str) -> tuple[Floats, Floats | None]:
-        own, table = materials[self.voxels.own_phase], physics.table(materials)[self._entry_phases]
-        if not own.is_isotropic:
-            table[1:] = oriented_tensors(physics, own, self._rotations)
-        if (expansions := phase_expansions(physics, materials, cause)) is not None:
-            expansions = expansions[self._entry_phases]
-            expansions[1:] = oriented_expansions(physics, own, self._rotations, cause)
+        table, expansions = physics.table(materials)[self._entry_phases], phase_expansions(physics, materials, cause)
+        expansions = None if expansions is None else expansions[self._entry_phases]
+        for every, rotations in self._turned:
+            for material, chosen in by_material(materials, self._entry_phases[every]):
+                if not material.is_isotropic:
+                    table[every[chosen]] = oriented_tensors(physics, material, rotations[chosen])
+                if expansions is not None:
+                    expansions[every[chosen]] = oriented_expansions(physics, material, rotations[chosen], cause)
         return table, expansions
 
     def on_grid(self, shape: Shape) -> VoxelMaterials:

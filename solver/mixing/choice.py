@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.base import Voxels
-from ..geometry.bodies.voxels import BodyVoxels
+from ..geometry.images.directed import DirectedVoxels
+from ..geometry.images.voxels import ImageVoxels
+from ..geometry.parts import PartVoxels
+from ..geometry.skins import has_own_skins
 from ..materials import Material
 from ..physics import Physics
 from ..physics.oriented import resistance_of, turns_matter
@@ -25,7 +28,10 @@ def materials_on(
 ) -> VoxelMaterials:
     """`host` is the phase that lies around the others, if one does."""
     inner: MaterialsOfPhases | MaterialsOfBodies
-    if isinstance(voxels, BodyVoxels) and (resists or turns_matter(materials[voxels.own_phase])):
+    if isinstance(voxels, ImageVoxels) and voxels.directions is not None and any(map(turns_matter, materials)):
+        voxels = DirectedVoxels.of(voxels, materials)
+    is_turned = isinstance(voxels, PartVoxels) and voxels.turns and any(voxels.turns.of_materials(materials))
+    if isinstance(voxels, PartVoxels) and (is_turned or (resists and has_own_skins(voxels))):
         inner = MaterialsOfBodies(voxels, materials, physics)
     else:
         inner = MaterialsOfPhases(voxels, materials, physics)

@@ -43,8 +43,9 @@ class ResistingMaterials(VoxelMaterials):
     ) -> None:
         """`resistances` are by phase. `host` is the phase around the others, if there is one."""
         self._inner, self._arguments = inner, (resistances, host, has_plates)
-        self.shape, self.voxel_size, self._skins = inner.shape, inner.voxel_size, skins_of(inner.voxels, has_plates)
         phases = inner.voxels.body_phases if isinstance(inner, MaterialsOfBodies) else np.arange(len(resistances))
+        self.shape, self.voxel_size = inner.shape, inner.voxel_size
+        self._skins = skins_of(inner.voxels, has_plates, phases)
         self._resistances, self._is_host = resistances[phases], phases == host
         self._around = self._resistances.mean() if host is None else resistances[host]
 

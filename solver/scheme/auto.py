@@ -100,7 +100,8 @@ def geometric_mixing(composition: Composition) -> str:
     if composition.is_field:
         has_pores = composition.has_voids or composition.is_layered or composition.morphology.skeleton is not None
         return "reuss" if not has_pores else "adaptive" if composition.has_rigid else "voigt"
-    if composition.is_layered:
+    if composition.is_layered or composition.is_coated:
+        # Any mean would lose a thin layer that is far softer or far stiffer than what lies beside it.
         return "laminate"
     if composition.are_grains and np.divide(*stiffness_around_host(composition)[::-1]) <= HIGH_CONTRAST:
         # Most voxels of many grains are cut, and their matrices would double a solve's time and memory.

@@ -98,6 +98,7 @@ class Composition:
     are_spheres: bool = False
     are_apart: bool = False
     """Whether the first phase lies around particles that neither overlap nor hold others."""
+    is_coated: bool = False
     has_resistance: bool = False
     """Whether interfaces resist. The voxels that they cut conduct less than any tensor of `table`."""
     causes: tuple[str, ...] = ()
@@ -187,16 +188,18 @@ def phase_composition(
 ) -> Composition:
     """Without `parts`, the first phase is a matrix around particles that do not touch.
 
-    `unmatched` are the axes along which shapes do not repeat. An image shows its own.
+    `unmatched` are the axes along which shapes do not repeat. An image's labels show their own.
     """
     physics, fractions, shapes = constituents.physics, constituents.fractions, constituents.shapes
     occurs, whole = np.array(fractions) > 0, constituents.means
     sizes = physics.sizes(whole)
     physics.require_mixture(sizes[occurs])
+    if shapes.coat is not None and physics.has_bounds:
+        _require_thin_layer(whole, shapes.coat)
     is_alike = bool((whole[occurs] == whole[occurs][0]).all()) and not constituents.has_resistance
     is_alike &= sum(occurs) == 1 or not any(isinstance(phase, LAWS) for phase in constituents.phases)
     if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
-        unmatched = parts.unmatched_axes
+        unmatched = tuple(sorted({*unmatched, *parts.unmatched_axes}))
     conditions = conditions.settled(is_periodic=not unmatched)
     if isinstance(parts, ImageConnectivity) and constituents.has_resistance:
         surface = parts.surface
@@ -219,7 +222,7 @@ def phase_composition(
         resolved,
         surface,
         is_isotropic=whole.ndim == 2 and not constituents.has_resistance,
-        is_diagonal=_is_diagonal(table) and not constituents.has_resistance,
+        is_diagonal=_is_diagonal(resolved.idealized(constituents.samples[1])) and not constituents.has_resistance,
         has_fluids=has_fluids,
         conditions=conditions,
         unmatched_axes=unmatched,
@@ -232,6 +235,7 @@ def phase_composition(
         are_grains=shapes.are_grains,
         are_spheres=shapes.are_spheres,
         are_apart=shapes.has_matrix,
+        is_coated=shapes.coat is not None,
         has_resistance=constituents.has_resistance,
         causes=causes_among(constituents.phases),
         materials=tuple(constituents.phases),
@@ -245,13 +249,25 @@ def phase_composition(
     return replace(composition, closed_axes=_closed_axes(parts, physics, whole))
 
 
+def _require_thin_layer(table: Floats, coat: int) -> None:
+    """No voxel can hold a thin layer of these."""
+    for flags, noun in (is_zero(table), "void"), (is_infinite(table), "rigid or a perfect conductor"):
+        if flags[coat] and not flags[1:].all():
+            raise InputError(
+                f"the coating is {noun}, so the cores play no part. Give it a finite modulus, or use larger particles "
+                "of that material."
+            )
+
+
 def _thinned(constituents: Constituents) -> Floats:
     """Return the tensors that occur. Every task carries them, and a few orientations of a crystal stand for all."""
     table = constituents.samples[1]
     if not constituents.is_turned:
         return table
-    others = len(constituents.phases) - 1
-    return np.r_[table[:others], table[others :: 1 + len(table) // _MOST_ORIENTATIONS]]
+    # No turn changes the trace, so each material keeps an entry.
+    with np.errstate(divide="ignore"):
+        kinds = np.unique(np.log(np.trace(table, axis1=1, axis2=2)).round(2), return_index=True)[1]
+    return table[np.union1d(kinds, np.arange(0, len(table), 1 + len(table) // _MOST_ORIENTATIONS))]
 
 
 def _pores(physics: Physics, table: Floats, fractions: Floats) -> Pores | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..geometry.facts import NO_FACTS, ShapeFacts
 from ..materials import Material
-from ..materials.particle_axis import fibre_axis_warnings, onto_particle_axis
+from ..materials.particle_axis import fibre_axis_warnings
 from ..physics import Physics
 from ..physics.conditions import Conditions
 from ..physics.oriented import UNTURNED, oriented_tensors, resistance_of
@@ -36,7 +36,12 @@ class Constituents:
 
     @property
     def is_turned(self) -> bool:
-        return self.shapes.turns is not None and not self.phases[self.shapes.turns.phase].is_isotropic
+        turns = self.shapes.turns
+        return turns is not None and not all(self.phases[phase].is_isotropic for phase in self._turning)
+
+    @cached_property
+    def _turning(self) -> list[int]:
+        return [] if self.shapes.turns is None else np.unique(self.shapes.turns.phases).tolist()
 
     @cached_property
     def samples(self) -> tuple[Floats, Floats]:
@@ -49,10 +54,12 @@ class Constituents:
     @cached_property
     def means(self) -> Floats:
         """The table of each phase's tensor, in the mean over its orientations."""
-        table = self.physics.table(self.phases)
+        table, turns = self.physics.table(self.phases), self.shapes.turns
         if self.is_turned:
-            assert self.shapes.turns is not None
-            table[self.shapes.turns.phase] = np.einsum("b,bij->ij", self.shapes.turns.weights, self._of_bodies)
+            assert turns is not None
+            is_turned = np.array([not phase.is_isotropic for phase in self.phases])[turns.phases]
+            table[turns.phases[is_turned]] = 0
+            np.add.at(table, turns.phases[is_turned], (turns.weights[:, None, None] * self._of_bodies)[is_turned])
         return table
 
     def bounds(self, conditions: Conditions) -> dict[str, Floats]:
@@ -67,8 +74,9 @@ class Constituents:
         return found
 
     def warnings(self, names: Sequence[object]) -> Iterator[str]:
-        turning = self.shapes.turns.phase if self.shapes.turns else None
-        return fibre_axis_warnings({name: self.phases[at] for at, name in enumerate(names) if at != turning})
+        turning = set(self._turning)
+        yield from fibre_axis_warnings({name: self.phases[at] for at, name in enumerate(names) if at not in turning})
+        yield from self.shapes.warnings
 
     def symmetry(self) -> Symmetry | None:
         """Return that of the mean A* over all realizations, if the shapes declare theirs."""
@@ -96,19 +104,18 @@ class Constituents:
     def _of_bodies(self) -> Floats:
         turns = self.shapes.turns
         assert turns is not None
-        material = self.phases[turns.phase]
-        rotations = (
-            turns.rotations @ onto_particle_axis(material, turns.material_axis) if turns.has_axis else turns.rotations
-        )
-        return oriented_tensors(self.physics, material, rotations)
+        matrices = self.physics.matrices(self.physics.table(self.phases))[turns.phases]
+        for material, bodies, rotations in turns.of_materials(self.phases):
+            matrices[bodies] = oriented_tensors(self.physics, material, rotations)
+        return matrices
 
     def _with_bodies(self, shares: Floats, matrices: Floats) -> tuple[Floats, Floats]:
-        """Return both with the bodies at the end, in place of their phase."""
+        """Return both with the bodies at the end, in place of their phases."""
         turns = self.shapes.turns
         assert turns is not None
         return (
-            np.r_[np.delete(shares, turns.phase), shares[turns.phase] * turns.weights],
-            np.r_[np.delete(matrices, turns.phase, axis=0), self._of_bodies],
+            np.r_[np.delete(shares, self._turning), shares[turns.phases] * turns.weights],
+            np.r_[np.delete(matrices, self._turning, axis=0), self._of_bodies],
         )
 
     def _families(self) -> Ellipsoids:

@@ -6,8 +6,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import limits
 from ..errors import StorageError
+from ..words import counted
 from .text import may_be_thousands, read_text
 
 DELIMITERS = ",;\t| "
@@ -93,3 +97,15 @@ def require_one_decimal_mark(path: Path, rows: Sequence[Row], places: Sequence[i
                 f"{path}, line {cells[0][0]}: {cells[0][1]} may be a fraction or thousands. "
                 "Save the numbers with a decimal point and no other mark."
             )
+
+
+def numbers_of(path: Path, rows: Sequence[Row], places: Sequence[int]) -> NDArray[np.float64]:
+    """Return [row, place]."""
+    for number, cells in rows:
+        if len(cells) <= max(places):
+            raise StorageError(f"{path}, line {number} has {counted(len(cells), 'value')}, not {max(places) + 1}.")
+    values = np.array([[value_of(cells[place]) for place in places] for _, cells in rows])
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise StorageError(f"{path}, line {rows[row][0]}: {rows[row][1][places[column]][:40]!r} is not a number.")
+    require_one_decimal_mark(path, rows, places)
+    return values

@@ -14,15 +14,27 @@ from ..errors import StorageError, faults_of
 
 # Latin-1 takes any byte, so a comment in another code page does no harm.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
-_HEAD_BYTES = 4096
+_HEAD_BYTES, _PIECE = 4096, 2**22
 
 
 def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
     """Return a file's text with plain line ends."""
+    return plain_lines(decoded(read_bytes(path, most_bytes), path))
+
+
+def plain_lines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     with faults_of(path), _open_bytes(path) as file:
-        if path.stat().st_size > most_bytes or len(data := file.read(most_bytes + 1)) > most_bytes:
-            raise StorageError(f"{path} is larger than {most_bytes // 2**20:,} MiB, the limit for such a file.")
-    return decoded(data, path).replace("\r\n", "\n").replace("\r", "\n")
+        size, pieces = path.stat().st_size, list[bytes]()
+        # A file that is packed, or is a pipe, shows its size only as it is read.
+        while size <= most_bytes >= _PIECE * (len(pieces) - 1) and (piece := file.read(_PIECE)):
+            pieces.append(piece)
+    if max(size, sum(map(len, pieces))) > most_bytes:
+        raise StorageError(f"{path} is larger than {most_bytes // 2**20:,} MiB, the limit for such a file.")
+    return b"".join(pieces)
 
 
 def decoded(data: bytes, path: Path) -> str:

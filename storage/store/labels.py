@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Shape
 from ..readers.images.scan import Scan
 from .contents import open_array
-from .layout import LabelLayout
+from .layout import ORIENTATION, ROTATIONS, LabelLayout
 
 _ROW_BYTES = 32 * 2**20
 _CHUNK_BYTES = 4 * 2**20
@@ -33,11 +33,20 @@ def label_layout(shape: Shape, labels: Sequence[int], slowest_axis: int) -> Labe
     return LabelLayout(shape, tuple(chunks), name, fill)
 
 
+def write_orientations(store: Path, realization: int, classes: NDArray[Any], rotations: NDArray[Any]) -> None:
+    open_array(store, ORIENTATION, writable=True)[realization] = classes
+    open_array(store, ROTATIONS, writable=True)[realization] = rotations
+
+
+def stored_rotations(store: Path, realization: int) -> NDArray[Any]:
+    return np.asarray(open_array(store, ROTATIONS, writable=False)[realization])
+
+
 class StoredLabels:
     """One realization's labels [x, y(, z)], which slices read like those of an array."""
 
-    def __init__(self, store: Path, realization: int, *, writable: bool = False) -> None:
-        self._array, self._realization = open_array(store, "images/labels", writable=writable), realization
+    def __init__(self, store: Path, realization: int, name: str = "images/labels", *, writable: bool = False) -> None:
+        self._array, self._realization = open_array(store, name, writable=writable), realization
         self.shape, self.dtype, self._chunks = self._array.shape[1:], self._array.dtype, self._array.chunks[1:]
         self._last_row: tuple[int, NDArray[Any]] | None = None
 

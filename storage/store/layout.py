@@ -83,6 +83,7 @@ MEASURES: dict[str, Any] = {
 """What is kept of every solve, in the order in which it is written after the outputs, with what it holds until then."""
 CONTROL, CONTROL_SECONDS = "control", "control_seconds"
 GRAINS = "grains"
+ORIENTATION, ROTATIONS = "images/orientation", "images/rotations"
 
 
 class Mark(NamedTuple):
@@ -152,6 +153,8 @@ class Layout:
     own_loads: tuple[str, ...] = ()
     """The solves of a cell, if they are not the unit loads."""
     frames: tuple[FrameArray, ...] = ()
+    orientations: int = 0
+    """How many the voxels of the images have, with the one that stands for none."""
 
     @property
     def loads(self) -> tuple[str, ...]:
@@ -218,6 +221,11 @@ class Layout:
             shape, chunks = (self.realizations, *labels.shape), (1, *labels.chunks)
             arrays["images/labels"] = ArraySpec(dimensions, shape, chunks, fill, mark=Mark("images/stored"))
             arrays["images/stored"] = self._marks()
+            if self.orientations:
+                arrays[ORIENTATION] = replace(arrays["images/labels"], fill=np.uint16(2**16 - 1))
+                table, mark = (self.orientations, 3, 3), Mark("images/stored")
+                names = ("realization", "rotation", "to", "from")
+                arrays[ROTATIONS] = ArraySpec(names, (self.realizations, *table), (1, *table), math.nan, mark=mark)
         for grid in self.grids:
             arrays |= {f"{grid_group(grid)}/{name}": spec for name, spec in self._on_grid(grid).items()}
         return arrays

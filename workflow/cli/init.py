@@ -14,7 +14,9 @@ def init(
     campaign: Annotated[
         Path | None, typer.Argument(help="The file to write. Default: campaign.toml, or cluster.toml.")
     ] = None,
-    scan: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a campaign for this image.")] = None,
+    scan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a campaign for this image, mesh or table of struts.")
+    ] = None,
     cluster: Annotated[bool, typer.Option("--cluster", help="Write a cluster file for SLURM.")] = False,
 ) -> None:
     """Write a commented campaign file or cluster file to start from."""

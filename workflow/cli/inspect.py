@@ -15,8 +15,8 @@ _ROWS, _BAR = 16, 40
 
 def inspect(
     context: typer.Context,
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="An image, a folder of slices or a packing.", readable=False)
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="What `solve` takes, or a campaign file.", readable=False)
     ],
     output: Annotated[Path | None, on_file.option("FILE.png", "Draw three sections into this picture.")] = None,
     as_json: AsJson = False,
@@ -30,6 +30,9 @@ def inspect(
     frame: on_file.Frame = None,
     palette: on_file.Palette = None,
     pages: on_file.Pages = None,
+    directions: on_file.Directions = None,
+    unindexed: on_file.Unindexed = None,
+    euler_frame: on_file.EulerFrame = None,
     shape: on_file.RawShape = None,
     dtype: on_file.Dtype = None,
     byte_order: on_file.ByteOrder = None,
@@ -40,18 +43,25 @@ def inspect(
     phase: on_file.Phase = None,
     dimension: on_file.Dimension = None,
     rescale: on_file.Rescale = None,
+    coating: on_file.Coating = None,
+    parts: on_file.Parts = None,
 ) -> None:
-    """Print what is read from an image or a packing, and solve nothing."""
+    """Print what is read from a file, or the shapes that a campaign makes, and solve nothing."""
     with errors_as_lines():
         from ..output.ticker import showing_activity
-        from ..spec.inspection import inspect_file
+        from ..spec.inspection import inspect_campaign, inspect_file
 
+        file = files[0]
         if output is not None:
             from ..output.report.preview import check_output, write_preview
 
             check_output(output, file)
-        with keys_as_options(), showing_activity(f"Opening {file}"):
-            found = inspect_file(on_file.microstructure([file], context.params))
+        with showing_activity(f"Opening {file}"):
+            if file.suffix.lower() == ".toml":
+                found = inspect_campaign(file)
+            else:
+                with keys_as_options():
+                    found = inspect_file(on_file.microstructure(files, context.params))
         if output is not None:
             with showing_activity(f"Drawing {output}"):
                 write_preview(found, output)
@@ -67,6 +77,10 @@ def _print_facts(facts: dict[str, Any]) -> None:
     lines = facts["reading"][: len(facts["reading"]) - len(facts["warnings"])]
     if facts["kind"] == "spheres":
         lines.append("The radii run from {:g} to {:g}.".format(*facts["radii"]))
+    if facts.get("feature"):
+        sides = " × ".join(f"{side:g}" for side in facts["box"])
+        ending = f"is a sample along {', '.join(facts['sample_axes'])}" if facts["sample_axes"] else "repeats"
+        lines.append(f"The cell of {sides} {ending}. Its features are about {facts['feature']:.3g} thick.")
     if facts.get("histogram"):
         lines += [
             "",

@@ -18,7 +18,11 @@ def solve(
     context: typer.Context,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="An image, a folder of slices or a packing.", readable=False),
+        typer.Argument(
+            metavar="FILE...",
+            help="An image, a folder of slices, a grain map, a mesh, or a table of spheres or struts.",
+            readable=False,
+        ),
     ],
     material: Annotated[
         list[str] | None,
@@ -79,6 +83,9 @@ def solve(
     frame: on_file.Frame = None,
     palette: on_file.Palette = None,
     pages: on_file.Pages = None,
+    directions: on_file.Directions = None,
+    unindexed: on_file.Unindexed = None,
+    euler_frame: on_file.EulerFrame = None,
     shape: on_file.RawShape = None,
     dtype: on_file.Dtype = None,
     byte_order: on_file.ByteOrder = None,
@@ -89,6 +96,8 @@ def solve(
     phase: on_file.Phase = None,
     dimension: on_file.Dimension = None,
     rescale: on_file.Rescale = None,
+    coating: on_file.Coating = None,
+    parts: on_file.Parts = None,
     tolerance: Annotated[float | None, option("X", "The iteration's error in A*. Default: 1e-4 to 1e-2.")] = None,
     max_iterations: Annotated[int | None, option("N", "A solve that needs more fails. Default: 10000.")] = None,
     green: Annotated[str | None, option("NAME", "The Green operator.")] = None,
@@ -99,7 +108,7 @@ def solve(
     precision: Annotated[str | None, option("double|single", "Default: single wherever it suffices.")] = None,
     fft: Annotated[str | None, option("native|library", "The FFT. Default: the faster.")] = None,
 ) -> None:
-    """Print A* or a curve of an image or a packing. Several files are realizations of one material."""
+    """Print A* or a curve of a file. Several are realizations of one material, or the phases of a mesh."""
     with errors_as_lines(), ExitStack() as stack:
         with uncollected() if context.obj == OWN_PROCESS else nullcontext():
             from ...solver import InputError

@@ -94,10 +94,9 @@ def _small_cell(spec: PointSpec, sample: Sample, grid: Shape, small: Shape) -> t
     assert isinstance(voxels, ImageVoxels)
     whole = np.array(voxels.labels.shape)
     kept = np.maximum(whole * small // grid, 1)
-    labels = voxels.labels[tuple(map(slice, ((whole - kept) // 2).tolist(), ((whole + kept) // 2).tolist()))]
+    middle = voxels.cropped(tuple(map(slice, ((whole - kept) // 2).tolist(), ((whole + kept) // 2).tolist())), small)
     morphology = replace(composition.morphology, is_complete=False)
-    composition = replace(composition, own_grid=labels.shape, closed_axes=None, morphology=morphology)
-    middle = ImageVoxels(labels, voxels.phases, small, voxels.image_voxel_size)
+    composition = replace(composition, own_grid=middle.labels.shape, closed_axes=None, morphology=morphology)
     return fill_voxels(middle, spec.phases, composition), composition
 
 

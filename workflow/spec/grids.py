@@ -61,7 +61,7 @@ def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[An
     if table.voxels_per_diameter is None:
         if table.grids is None and source.own_grid is not None:
             return "grids", [[max(1, round(count / source.coarsen)) for count in source.own_grid]]
-        if table.grids is None and source.file_count:
+        if table.grids is None and (source.file_count or source.has_usual_grids):
             return "grids", refined(_coarsest_grid(source))
         if not table.grids:
             raise InputError("grids is missing or empty. Give the voxels per axis, such as grids = [16, 32, 64].")

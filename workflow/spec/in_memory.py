@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...solver import InputError, MaterialField, Spheres
+from ...solver import InputError, MaterialField, Spheres, mesh
 from ...solver.geometry.by_mass import ByMass
+from ...solver.geometry.meshes.mesh import is_mesh
 from ...solver.geometry.recipes import GeneratedCell
 from .materials import materials_by_key
 from .schema import material_table, plain_data
@@ -29,6 +30,7 @@ class InMemory(NamedTuple):
             keys["materials"] = {name: material_table(each) for name, each in keys["materials"].items()}
         if isinstance(solver := keys.get("solver"), Mapping) and "pore_fluid" in solver:
             keys["solver"] = {**solver, "pore_fluid": material_table(solver["pore_fluid"])}
+        items = [mesh(item) if is_mesh(item) else item for item in items]
         if any(isinstance(item, ByMass) for item in items):
             materials = materials_by_key(plain_data(keys.get("materials", {})))
             items = [item.of(materials) if isinstance(item, ByMass) else item for item in items]
@@ -42,8 +44,12 @@ class InMemory(NamedTuple):
         if isinstance(own, Mapping) and _are_images(own.get("file")):
             arrays = _named(own["file"])
             own = {"kind": "image", **own, "file": list(arrays)}
-        if arrays and "voxel_size" in keys:
-            own = {**(own or {}), "voxel_size": keys.pop("voxel_size")}
+        for key in [key for key in ("voxel_size", "directions") if arrays and key in keys]:
+            own = {**(own or {}), key: keys.pop(key)}
+        if isinstance(own, Mapping) and _are_images(own.get("directions")):
+            if not arrays:
+                raise InputError("directions is an array, so the image must be one too. `read_image` gives it.")
+            arrays["directions.npy"], own = np.asarray(own["directions"]), {**own, "directions": "directions.npy"}
         return cls(plain_data(keys if own is None else keys | {"microstructure": own}), arrays, shapes)
 
 

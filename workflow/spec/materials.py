@@ -98,7 +98,7 @@ def phase_materials(
         key: tables[key] | ({"law": described(own)} if isinstance(own, Law) else {}) for key, own in by_key.items()
     }
     by_key = by_key if frequency is None else at_frequency(by_key, frequency)
-    if len(source.cell_size) == 2 and source.facts.are_spheres:
+    if len(source.cell_size) == 2 and source.facts.has_sphere_cores:
         by_key = across_disks(by_key, conditions.plane)
     materials: dict[Hashable, Material] = source.oriented({phase: by_key[key] for phase, key in keys.items()})
     composition = source.composition(materials, conditions)

@@ -141,7 +141,9 @@ class PointSpec:
             return self.composition
         return dataclasses.replace(
             self.composition,
-            bounds=Constituents(self.physics, self.phases, fractions[realization]).bounds(self.composition.conditions),
+            bounds=Constituents(self.physics, self.phases, fractions[realization], self.microstructure.facts).bounds(
+                self.composition.conditions
+            ),
         )
 
     def cases(
@@ -223,7 +225,7 @@ class PointSpec:
         options = dataclasses.replace(self.options, bracket=False, tolerance=tolerance, residual=None, mixing="center")
         specs = []
         for name, source, grids, _ in self.variants:
-            constituents = Constituents(self.physics, self.phases, source.fractions)
+            constituents = Constituents(self.physics, self.phases, source.fractions, source.facts)
             composition = dataclasses.replace(
                 self.composition,
                 own_grid=source.own_grid,

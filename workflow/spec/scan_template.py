@@ -10,7 +10,7 @@ from ...solver import InputError
 from ...storage import StorageError
 from ...storage.errors import faults_of
 from ...storage.words import printable
-from .inspection import inspect_file
+from .inspection import inspect_file, kind_of_shapes
 from .key_names import toml_key
 
 _MOST_TABLES = 8
@@ -41,12 +41,35 @@ file = {file}
 # faces = "plates"        # what a laboratory measures on this very sample, in place of the material's tensor
 # tolerance = 1e-4
 """
+_SHAPES = """\
+# A Lippmann campaign for one cell. Put in your materials, and compute it with `lippmann run`.
+
+name = {name}
+# voxels_per_diameter = [3, 6, 12]   # across its thinnest features. Three grids give a grid error
+
+[microstructure]
+kind = "{kind}"
+file = {file}
+# box = [1, 1, 1]         # the cell that repeats, if that is not the least box around it
+
+# The constants below are only examples. A modulus of 0 makes a void.
+[materials.matrix]
+young_modulus = 0.0
+
+[materials.inclusion]
+young_modulus = 70.0
+poisson_ratio = 0.3
+"""
 
 
 def scan_campaign(scan: Path, folder: Path) -> tuple[str, list[str]]:
     """Return the text of a campaign file in `folder`, and what to say of the image."""
     with faults_of(scan):
         scan.stat()
+    name = _quoted("".join(filter(str.isprintable, scan.resolve().stem)).strip() or "scan")
+    file = _quoted(str(scan) if scan.is_absolute() else os.path.relpath(scan.resolve(), folder.resolve()))
+    if kind := kind_of_shapes([scan]):
+        return _SHAPES.format(name=name, kind=kind, file=file), []
     try:
         facts = inspect_file({"kind": "image", "file": [str(scan)]}).facts
     except (InputError, StorageError) as error:
@@ -57,8 +80,8 @@ def scan_campaign(scan: Path, folder: Path) -> tuple[str, list[str]]:
         lines.append("It is assumed to be a grey image. If its values are labels, remove `thresholds`.")
     text = _TEXT.format(
         reading="\n".join(f"# {printable(line)}" for line in lines),
-        name=_quoted("".join(filter(str.isprintable, scan.resolve().stem)).strip() or "scan"),
-        file=_quoted(str(scan) if scan.is_absolute() else os.path.relpath(scan.resolve(), folder.resolve())),
+        name=name,
+        file=file,
         thresholds=thresholds,
         materials="\n\n".join(_materials(facts["phase_fractions"])),
     )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from ...solver.errors import BadValueError, InputError
 from ...solver.local.stresses import FAILED_SHARE
@@ -34,7 +34,7 @@ class CampaignTable(Table):
     spheres use their volume fractions in this way, unless it is 0. A store keeps those that it has."""
     grids: list[Any] | None = None
     """A list of grids. Each is the voxels per axis, as `32` or `[24, 24, 48]`. The default is an image's or a field's
-    own, and three grids for your own shapes."""
+    own, and three grids for your own shapes, for struts and for weaves."""
     voxels_per_diameter: list[float] | None = None
     """For shapes, in place of `grids`: a list such as `[4, 8, 16]`. Each grid is the nearest that the FFT is fast on.
     With spheres of several sizes, the diameter is Sauter's mean. Of other shapes, it is the thinnest feature."""
@@ -295,6 +295,10 @@ class ScanErrorsTable(Table):
     """A sampling error for which to give the volume that it needs, besides 10, 3 and 1 %."""
 
 
+COATING: Any = Field(None, exclude=True)
+"""The key of a kind that takes one. The kind itself makes only the cores."""
+
+
 def table_of(function: Callable[..., Any], *without: str) -> Any:
     """Return the table of a kind whose keys are the parameters of a public function, which also documents them."""
     fields: dict[str, Any] = {"kind": (str, ...)}
@@ -302,6 +306,8 @@ def table_of(function: Callable[..., Any], *without: str) -> Any:
         if name == "volume_fraction":
             # A campaign has made this of any mass_fraction.
             fields[name] = float if parameter.annotation == float | None else Any, ...
+        elif name == "coating":
+            fields[name] = Any, COATING
         elif name not in ("seed", "path", "mass_fraction", *without):
             kind = parameter.annotation if parameter.annotation in _STRICT_TYPES else Any
             fields[name] = kind, ... if parameter.default is parameter.empty else parameter.default

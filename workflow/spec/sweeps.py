@@ -11,6 +11,7 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.geometry.by_mass import by_volume
+from ...solver.geometry.coatings.coated import refuse_mass_fraction
 from ...solver.geometry.particles.directions import orientation_tensor
 from ...solver.materials.uncertain import means_of
 from .key_names import toml_key
@@ -61,6 +62,8 @@ def with_volume_fraction(keys: dict[str, Any]) -> dict[str, Any]:
         return density if isinstance(density, int | float) and density > 0 else None
 
     with inside(TABLE_NAME):
+        if keys[TABLE_NAME].get("coating") is not None:
+            refuse_mass_fraction(keys[TABLE_NAME])
         return keys | {TABLE_NAME: by_volume(keys[TABLE_NAME], density_of)}
 
 

@@ -17,7 +17,8 @@ _COMMA_NUMBER = r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?"
 # The keys whose values are Lippmann's own words, not a user's names.
 _WORDS = {
     *("kind", "lattice", "axes", "mirror", "dtype", "byte_order", "columns", "palette", "pages", "fields"),
-    *("quantities", "orientation", "tessellation", "fibre_axis", "material_axis", "surface", "form"),
+    *("quantities", "orientation", "tessellation", "fibre_axis", "material_axis", "surface", "form", "pattern"),
+    *("unindexed", "euler_frame"),
     *("green", "mixing", "method", "reference", "start", "precision", "tolerance", "loads", "scheduler", "ranks"),
 }
 

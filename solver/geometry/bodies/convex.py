@@ -11,8 +11,9 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...backend.jit import exact_kernel
 
-CAPSULE, SPHEROID, POLYTOPE = range(3)
+CAPSULE, SPHEROID, POLYTOPE, PADDED_SPHEROID = range(4)
 _PARALLEL = 1e-14
+_NEWTON_STEPS, _NEAR = 50, 1e-9
 
 
 class Bodies(NamedTuple):
@@ -24,8 +25,8 @@ class Bodies(NamedTuple):
     extents: Floats
     """[body, side, 3]: the corners of a box around it."""
     rows: Floats
-    """For a round body, one row: its axis, its radius and half of its length. For a polytope, one for each face: its
-    outward normal and its distance."""
+    """For a round body, one row: its axis, its radius, half of its length and any padding. For a polytope, one for
+    each face: its outward normal and its distance."""
     starts: Integers
     """[body + 1]: where its rows begin."""
     least_radius: float
@@ -50,15 +51,47 @@ def chord(kind: int, rows: Floats, point: Floats, along: int, margin: float) -> 
     square, radius, half = x * x + y * y + z * z, rows[0, 3], rows[0, 4]
     if kind == CAPSULE:
         return _capsule_chord(square, point[along], height, slope, radius + margin, half - radius)
+    margin += rows[0, 5] if kind == PADDED_SPHEROID else 0.0
     scale = 1 + margin / min(radius, half)
     excess = (radius / half) ** 2 - 1
     if scale <= 0:
         return math.inf, -math.inf
-    return _roots(
+    low, high = _roots(
         1 + excess * slope**2,
         point[along] + excess * height * slope,
         square + excess * height**2 - (scale * radius) ** 2,
     )
+    if kind == SPHEROID or margin <= 0 or low > high:
+        return low, high
+    # What lies within some distance of a spheroid is no spheroid. That of a platelet has half as much again.
+    line = square, point[along], height, slope
+    low = _padded_end(line, radius, half, margin, low, 1.0)
+    return (low, -math.inf) if low == math.inf else (low, _padded_end(line, radius, half, margin, high, -1.0))
+
+
+@exact_kernel
+def _padded_end(
+    line: tuple[float, float, float, float], radius: float, half: float, padding: float, step: float, way: float
+) -> float:
+    """Go on from outside until the spheroid is `padding` away. That distance is convex, so Newton never overshoots."""
+    square, offset, height, slope = line
+    for _ in range(_NEWTON_STEPS):
+        along = height + step * slope
+        across = math.sqrt(max(square + step * (2 * offset + step) - along**2, 0.0))
+        t = max(radius * (across - radius), half * (abs(along) - half), 0.0)
+        for _ in range(_NEWTON_STEPS):
+            first, second = (radius * across / (radius**2 + t)) ** 2, (half * along / (half**2 + t)) ** 2
+            t += (first + second - 1) / (2 * (first / (radius**2 + t) + second / (half**2 + t)))
+            if first + second - 1 < _NEAR:
+                break
+        length = math.sqrt((across / (radius**2 + t)) ** 2 + (along / (half**2 + t)) ** 2)
+        if t * length - padding < _NEAR * radius:
+            break
+        rate = ((offset + step - along * slope) / (radius**2 + t) + along * slope / (half**2 + t)) / length
+        if rate * way >= 0:
+            return way * math.inf
+        step -= (t * length - padding) / rate
+    return step
 
 
 @exact_kernel

@@ -10,14 +10,15 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...backend.jit import exact_kernel
+from ..parts import ROUNDING
 from .convex import POLYTOPE, Bodies, beyond, chord, set_normal
 
 # Along each side of a voxel: at least the first, and the second for each radius of the finest detail.
 _FEWEST_COLUMNS, _COLUMNS_PER_RADIUS, _MOST_COLUMNS = 4, 10, 64
 # In 2-D, columns cost little.
 _MORE_IN_A_PLANE = 4
-ROUNDING = 1e-10
 IMAGES = 8
+CUT_COLUMNS = 9
 
 
 @exact_kernel
@@ -54,17 +55,14 @@ def paint_points(
 def paint_voxels(
     owners: Integers, cuts: Floats, bodies: Bodies, corner: Integers, shape: Integers, size: Floats, flat: bool
 ) -> int:
-    """Name the body that fills each voxel, and list the others in `cuts` [cut, (voxel, body, share, normal)].
+    """Name the body that fills each voxel, and list the others in `cuts` [cut, (voxel, body, share, normal, point)].
 
-    Return the number of cuts, which may be more than there is room for.
+    The point is the voxel's center as seen from the body's. Return the number of cuts, for which room may lack.
     """
     reach = math.sqrt(size[0] ** 2 + size[2] ** 2 + (0.0 if flat else size[1] ** 2)) / 2
     point, normal, scratch, count = np.zeros(3), np.zeros(3), np.zeros(3), 0
     near = np.empty((np.diff(bodies.starts).max(), bodies.rows.shape[1]))
-    columns = np.ceil(_COLUMNS_PER_RADIUS * size / bodies.least_radius).clip(_FEWEST_COLUMNS, _MOST_COLUMNS)
-    if flat:
-        columns *= _MORE_IN_A_PLANE
-        columns[1] = 1
+    columns = _columns(bodies, size, flat)
     for body in range(len(bodies.centers)):
         center, extent, rows = _one(bodies, body)
         for i in _reached(center, extent, size, 0):
@@ -97,8 +95,75 @@ def paint_voxels(
                             cuts[count, 0] = (x * owners.shape[1] + y) * owners.shape[2] + z
                             cuts[count, 1], cuts[count, 2] = body + 1, share
                             cuts[count, 3], cuts[count, 4], cuts[count, 5] = normal[0], normal[1], normal[2]
+                            cuts[count, 6], cuts[count, 7], cuts[count, 8] = point[0], point[1], point[2]
                         count += 1
     return count
+
+
+@exact_kernel
+def share_out(cuts: Floats, bodies: Bodies, size: Floats, flat: bool) -> None:
+    """Take from each share what the earlier bodies of its voxel hold. The `cuts` of a voxel follow one another."""
+    columns, foot, start = _columns(bodies, size, flat), np.zeros(3), 0
+    while start < len(cuts):
+        stop = start + 1
+        while stop < len(cuts) and cuts[stop, 0] == cuts[start, 0]:
+            stop += 1
+        if stop - start > 1:
+            _share_voxel(cuts[start:stop], bodies, size, columns, foot)
+        start = stop
+
+
+@exact_kernel
+def _share_voxel(cuts: Floats, bodies: Bodies, size: Floats, columns: Floats, foot: Floats) -> None:
+    along, chords = _nearest_axis(cuts[0, 3:6], size), np.empty((len(cuts), 2))
+    first, second, half = (along + 1) % 3, (along + 2) % 3, size[along] / 2
+    cuts[:, 2] = 0.0
+    for u in range(int(columns[first])):
+        for v in range(int(columns[second])):
+            for cut in range(len(cuts)):
+                foot[along] = cuts[cut, 6 + along]
+                foot[first] = cuts[cut, 6 + first] + ((u + 0.5) / columns[first] - 0.5) * size[first]
+                foot[second] = cuts[cut, 6 + second] + ((v + 0.5) / columns[second] - 0.5) * size[second]
+                row = int(cuts[cut, 1]) - 1
+                low, high = chord(bodies.kind, bodies.rows[row : row + 1], foot, along, 0.0)
+                chords[cut, 0], chords[cut, 1] = max(low, -half), min(high, half)
+                cuts[cut, 2] += _uncovered(chords, cut) / (size[along] * columns[first] * columns[second])
+
+
+@exact_kernel
+def _uncovered(chords: Floats, own: int) -> float:
+    """Return the length of a chord that no earlier one covers."""
+    place, end, length = chords[own, 0], chords[own, 1], 0.0
+    while place < end:
+        covered, following = place, end
+        for other in range(own):
+            if chords[other, 0] <= place:
+                covered = max(covered, chords[other, 1])
+            elif chords[other, 0] < chords[other, 1]:
+                following = min(following, chords[other, 0])
+        if covered == place:
+            length, covered = length + following - place, following
+        place = covered
+    return length
+
+
+@exact_kernel
+def _columns(bodies: Bodies, size: Floats, flat: bool) -> Floats:
+    columns = np.ceil(_COLUMNS_PER_RADIUS * size / bodies.least_radius).clip(_FEWEST_COLUMNS, _MOST_COLUMNS)
+    if flat:
+        columns *= _MORE_IN_A_PLANE
+        columns[1] = 1
+    return columns
+
+
+@exact_kernel
+def _nearest_axis(normal: Floats, size: Floats) -> int:
+    """Along it, the chord varies smoothly from column to column."""
+    along = 0
+    for axis in range(1, 3):
+        if abs(normal[axis]) * size[axis] > abs(normal[along]) * size[along]:
+            along = axis
+    return along
 
 
 @exact_kernel
@@ -137,11 +202,7 @@ def _near_faces(near: Floats, rows: Floats, point: Floats, size: Floats) -> int:
 def _share(
     kind: int, rows: Floats, point: Floats, normal: Floats, size: Floats, columns: Floats, foot: Floats
 ) -> float:
-    # Along the axis nearest to the normal, the chord varies smoothly from column to column.
-    along = 0
-    for axis in range(1, 3):
-        if abs(normal[axis]) * size[axis] > abs(normal[along]) * size[along]:
-            along = axis
+    along = _nearest_axis(normal, size)
     first, second, half, length = (along + 1) % 3, (along + 2) % 3, size[along] / 2, 0.0
     foot[along] = point[along]
     for u in range(int(columns[first])):

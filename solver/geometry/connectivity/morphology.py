@@ -14,14 +14,15 @@ from ..spheres.nesting import overlap_links
 from ..spheres.spheres import Spheres
 from .corners import Mask
 from .features import Features, features_of
-from .percolation import directions_of_graph, ways_through
+from .percolation import directions_of_graph, endless_directions, ways_through
 from .seams import seams_of, stepped_surface
-from .slabs import Slabs
+from .slabs import Slabs, array_slabs
 
 # Each level that is tried takes a pass over the image. Of more than these, only one per doubling is tried.
 _MOST_LEVELS = 8
 _FEW_LABELS = 8
 _SEAMS_EXAMINED = 12
+_LEVELS = 255
 
 
 class Connectivity(Protocol):
@@ -177,6 +178,24 @@ class KnownConnectivity:
 
     def directions(self, flags: tuple[bool, ...]) -> int:
         return self.dimension if all(flags) else self.of_phases[flags.index(True)]
+
+    def features(self, flags: tuple[bool, ...]) -> Features:
+        return Features()
+
+
+class SampledConnectivity:
+    """Of smooth phases, from their `fractions` [phase, x, y(, z)] on one grid."""
+
+    is_complete = False
+
+    def __init__(self, fractions: Floats, least: float, *, is_periodic: bool = True) -> None:
+        """A voxel belongs to a part that has more than the `least` share of it."""
+        self._shares, self._least = np.ceil(_LEVELS * fractions).astype(np.uint8), _LEVELS * least
+        self._is_periodic = is_periodic
+
+    def directions(self, flags: tuple[bool, ...]) -> int:
+        masks = array_slabs(self._shares[list(flags)].sum(axis=0, dtype=np.uint16) > self._least)
+        return endless_directions(masks if self._is_periodic else masks.bounded())
 
     def features(self, flags: tuple[bool, ...]) -> Features:
         return Features()

@@ -93,7 +93,7 @@ class GrainRecipe(Recipe):
     def facts(self) -> ShapeFacts:
         is_dense = len(self.phase_names) == 1
         return ShapeFacts(
-            None if self.strut else Turns(0, *self.texture.sample()),
+            None if self.strut else Turns.of_phase(0, *self.texture.sample()),
             stretch=self.stretch,
             fabric=np.diag(self.stretch),
             is_mixture=is_dense,
@@ -157,7 +157,7 @@ class Polycrystal(GeneratedCell):
         if self.recipe.strut:
             return self.recipe.facts
         weights = self.volumes / (self.volumes.sum() or 1)
-        return replace(self.recipe.facts, turns=Turns(0, self.arrays["rotations"], weights))
+        return replace(self.recipe.facts, turns=Turns.of_phase(0, self.arrays["rotations"], weights))
 
     @property
     def connectivity(self) -> Connectivity | None:
@@ -210,4 +210,6 @@ class Polycrystal(GeneratedCell):
         )
         surface = np.diag(2 * _FACE_AREA[self.dimension] / (self.dimension * recipe.grain_size * recipe.stretch))
         surfaces = np.broadcast_to(surface, (recipe.count, *surface.shape))
-        return BodyVoxels(bodies, self.box, shape, self.phase_names, 0, self.arrays["rotations"], surfaces)
+        return BodyVoxels(
+            bodies, self.box, shape, self.phase_names, 0, Turns.of_phase(0, self.arrays["rotations"]), surfaces
+        )

@@ -1,9 +1,9 @@
 """A labelled image on its own grid or on another one."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ...backend.jit import exact_kernel
 from ...backend.parallel.decomposition import three_axes
 from ..base import Interfaces
 from ..resampling import SCAN_VOXELS, center_sources, pieces
+from .oriented_phases import OrientedPhases
 
 # A moment below these shares of a plane's is rounding, and is that of a gap.
 _NO_SIDE, _GAP = 1e-9, 0.9
@@ -32,6 +33,12 @@ class Labels(Protocol):
     def __getitem__(self, region: Region, /) -> NDArray[Any]: ...
 
 
+class Directed(NamedTuple):
+    classes: Labels
+    """That of each voxel's orientation."""
+    phases: OrientedPhases
+
+
 @dataclass(frozen=True)
 class ImageVoxels:
     """`labels` on a grid of `shape` over the same cell. `phases` lists every label that occurs, ascending."""
@@ -40,6 +47,7 @@ class ImageVoxels:
     phases: tuple[int, ...]
     shape: Shape
     image_voxel_size: Floats
+    directions: Directed | None = None
     _last: list[Any] = field(default_factory=list, init=False, repr=False)
 
     @property
@@ -47,7 +55,12 @@ class ImageVoxels:
         return self.image_voxel_size * self.labels.shape / self.shape
 
     def on_grid(self, shape: Shape) -> "ImageVoxels":
-        return ImageVoxels(self.labels, self.phases, shape, self.image_voxel_size)
+        return replace(self, shape=shape)
+
+    def cropped(self, region: Region, shape: Shape) -> "ImageVoxels":
+        """Return a region of the labels on a grid of `shape`."""
+        directions = self.directions and self.directions._replace(classes=self.directions.classes[region])
+        return replace(self, labels=self.labels[region], shape=shape, directions=directions)
 
     def fractions(self, region: Region) -> Floats:
         (phases, shares), voxels = self.parts(region), math.prod(region_shape(region))

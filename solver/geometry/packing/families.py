@@ -20,6 +20,18 @@ class Families:
     fractions: tuple[float, ...]
     phases: tuple[str, ...]
     dimension: int
+    is_graded: bool = False
+    """Whether they are the classes of a sieve curve, which its user never sees."""
+
+    @property
+    def count_text(self) -> str:
+        return str(self.count if self.is_graded or len(self.counts) == 1 else list(self.counts))
+
+    @property
+    def fraction_text(self) -> str:
+        if self.is_graded:
+            return f"{self.volume_fraction:g}"
+        return str(self.fractions[0] if len(self.counts) == 1 else list(self.fractions))
 
     @property
     def count(self) -> int:

@@ -1,19 +1,22 @@
 """Random packings of hard spheres and disks, of one size or several."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...arrays import Floats, Integers
 from ...backend.machine import machine_bytes, size_text
 from ...errors import BadValueError
 from ..by_mass import takes_mass_fraction
+from ..coatings.coated import takes_coating
 from ..seeds import seeded
 from ..spheres.phase_names import INCLUSION
 from ..spheres.spheres import MOST_SPHERES, Spheres
 from .families import Families, read_families
+from .grading import close_packing, graded
 from .monte_carlo import shake
 from .relaxation import separate
 
@@ -22,8 +25,10 @@ _FREEZING = {2: 0.70, 3: 0.494}
 _DENSEST = {2: 0.80, 3: 0.62}
 _JAMMED = {2: 0.85, 3: 0.66}
 _COMPRESSION_STEP = 0.02
+# A mixture of sizes stays this far from where it jams, as equal spheres do.
+_ROOM, _DENSEST_MIXTURE = 0.02, 0.75
 # Fractions that add up to the densest pass, however their sum is rounded.
-_ROUNDING = 1e-15
+_ROUNDING = 1e-14
 
 _EQUILIBRATION_SWEEPS = 3000
 # Few enough that spheres above freezing have no time to crystallize.
@@ -35,6 +40,7 @@ _SPHERES_IN_ALL_ATTEMPTS = 3000
 _BYTES_PER_SPHERE = 600
 
 
+@takes_coating
 @takes_mass_fraction
 def hard_spheres(
     count: int | Sequence[int],
@@ -42,6 +48,8 @@ def hard_spheres(
     seed: int | Sequence[int] = 0,
     *,
     mass_fraction: float | Sequence[float] | None = None,
+    sieve: ArrayLike | Mapping[str, float] | None = None,
+    coating: Mapping[str, Any] | None = None,
     dimension: int = 3,
     phases: str | Sequence[str] = INCLUSION,
 ) -> Spheres:
@@ -55,11 +63,19 @@ def hard_spheres(
     count : int or sequence of int
         The number of spheres. For a mixture, one number for each family of equal spheres.
     volume_fraction : float or sequence of float
-        The share of the cell that they fill, or that each family fills: at most 0.62 in all, or 0.80 for disks.
+        The share of the cell that they fill, or that each family fills. Equal spheres reach 0.62, mixtures of sizes up
+        to 0.75, and disks 0.80.
     mass_fraction : float or sequence of float, optional
         In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
     seed : int or sequence of int
         The same seed gives the same packing. Realization i of a campaign has the seed `(campaign's seed, i)`.
+    sieve : array_like or mapping, optional
+        A grading: rows of a sieve's size and the share of the volume that passes it, up to 1 or 100. Or Fuller's curve,
+        as `{"smallest": 2, "largest": 16}`, whose `exponent` is 0.5 by default. It gives the cell its size. What passes
+        the smallest sieve belongs to the matrix, and not to the `volume_fraction`.
+    coating : mapping, optional
+        A layer around each particle, with its `thickness` in the unit of the cell's lengths, and the name of its
+        `phase`. It takes the place of matrix, and the result is then that of `coated`.
     dimension : int
         3, or 2 for disks.
     phases : str or sequence of str
@@ -68,40 +84,50 @@ def hard_spheres(
     Returns
     -------
     Spheres
-        They lie in the periodic unit cell. A mixture's spheres come family by family.
+        Without a `sieve`, they lie in the periodic unit cell. A mixture's spheres come family by family.
 
     Examples
     --------
     >>> hard_spheres([2, 3], [0.2, 0.1], phases=["sand", "air"]).phases
     ('sand', 'sand', 'air', 'air', 'air')
     """
-    families = read_families(count, volume_fraction, phases, dimension)
+    if sieve is None:
+        return packed(read_families(count, volume_fraction, phases, dimension), seed)
+    families, side, _ = graded(count, volume_fraction, sieve, phases, dimension)
+    return packed(families, seed, side)
+
+
+def packed(families: Families, seed: int | Sequence[int], side: float = 1.0) -> Spheres:
     check_packing(families)
-    random = seeded(seed)
+    random, dimension = seeded(seed), families.dimension
     radii = np.repeat(families.radii, families.counts)
     centers, has_size = np.empty((families.count, dimension)), radii > 0
     if has_size.any():
         centers[has_size] = _pack(families, random)[:, :dimension]
     centers[~has_size] = random.random((np.count_nonzero(~has_size), dimension))
     names = [name for name, number in zip(families.phases, families.counts, strict=True) for _ in range(number)]
-    return Spheres(centers, radii, names)
+    return Spheres(side * centers, side * radii, names, box=side)
 
 
 def check_packing(families: Families) -> None:
     """Refuse what `hard_spheres` is known not to reach, without trying."""
     densest = _DENSEST[families.dimension]
-    each_fits = all(0 <= fraction <= densest for fraction in families.fractions)
-    if not each_fits or families.volume_fraction > densest + _ROUNDING:
+    is_mixture = min(families.fractions) >= 0 and sum(map(bool, families.fractions)) > 1
+    if families.dimension == 3 and is_mixture and families.volume_fraction > densest:
+        densest = float(np.clip(math.floor(100 * (close_packing(families) - _ROOM)) / 100, densest, _DENSEST_MIXTURE))
+    if min(families.fractions) < 0 or families.volume_fraction > densest + _ROUNDING:
+        subject = "it" if len(families.counts) == 1 or families.is_graded else "each entry and their sum"
         raise BadValueError(
-            f"volume_fraction is {_text(families.fractions)}; "
-            f"{'it' if len(families.counts) == 1 else 'each entry and their sum'} must lie between 0 and {densest}, "
-            f"the densest random packing offered in {families.dimension}-D."
+            f"volume_fraction is {families.fraction_text}; {subject} must lie between 0 and {densest}, the densest "
+            f"random packing offered in {families.dimension}-D{' for these sizes' * is_mixture}."
+            + " A wider range of sizes packs more densely."
+            * (families.dimension == 3 and densest < _DENSEST_MIXTURE)
         )
     if families.count > MOST_SPHERES:
-        raise BadValueError(f"count is {_text(families.counts)}; the limit is {MOST_SPHERES:,} spheres.")
+        raise BadValueError(f"count is {families.count_text}; the limit is {MOST_SPHERES:,} spheres.")
     if (memory := families.count * _BYTES_PER_SPHERE) > machine_bytes():
         raise BadValueError(
-            f"count is {_text(families.counts)}; packing that many needs {size_text(memory)} of memory, "
+            f"count is {families.count_text}; packing that many needs {size_text(memory)} of memory, "
             f"and there is {size_text(machine_bytes())}."
         )
     # No sphere may reach its own image, and no two points of the cell are further apart than half its diagonal.
@@ -111,15 +137,11 @@ def check_packing(families: Families) -> None:
 
 
 def _too_few(families: Families) -> BadValueError:
+    which = "" if len(families.counts) == 1 or families.is_graded else "of the largest "
     return BadValueError(
-        f"volume_fraction is {_text(families.fractions)}, but a count of {_text(families.counts)} jams in the "
-        f"periodic cell before that. Use more {'' if len(families.counts) == 1 else 'of the largest '}spheres or a "
-        "lower fraction."
+        f"volume_fraction is {families.fraction_text}, but a count of {families.count_text} jams in the periodic cell "
+        f"before that. Use more {which}spheres or a lower fraction."
     )
-
-
-def _text(values: Sequence[float]) -> str:
-    return str(values[0] if len(values) == 1 else list(values))
 
 
 def _pack(families: Families, random: np.random.Generator) -> Floats:

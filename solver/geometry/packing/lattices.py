@@ -1,10 +1,13 @@
 """Cubic lattices of equal spheres, and square ones of disks."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from ...checks import finite_number, one_of, whole_number
 from ...errors import BadValueError
 from ..by_mass import takes_mass_fraction
+from ..coatings.coated import takes_coating
 from ..spheres.spheres import Spheres, ball_radius, ball_volume
 
 # By dimension: the centers in the unit cell, and the distance between nearest neighbours.
@@ -17,9 +20,15 @@ _LATTICES: dict[str, dict[int, tuple[list[list[float]], float]]] = {
 _ROUNDING = 1e-14
 
 
+@takes_coating
 @takes_mass_fraction
 def lattice(
-    kind: str, volume_fraction: float | None = None, *, mass_fraction: float | None = None, dimension: int = 3
+    kind: str,
+    volume_fraction: float | None = None,
+    *,
+    mass_fraction: float | None = None,
+    coating: Mapping[str, Any] | None = None,
+    dimension: int = 3,
 ) -> Spheres:
     """Return one cell of a cubic lattice of equal spheres, or of a square one of disks.
 
@@ -32,6 +41,9 @@ def lattice(
         The share of the cell that the spheres fill, up to where they touch.
     mass_fraction : float, optional
         In its place, the share of the mass. The shapes are then made when they meet materials with a `density`.
+    coating : mapping, optional
+        A layer around each particle, with its `thickness` in the unit of the cell's lengths, and the name of its
+        `phase`. It takes the place of matrix, and the result is then that of `coated`.
     dimension : int
         3, or 2 for disks.
 

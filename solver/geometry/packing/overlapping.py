@@ -1,16 +1,19 @@
 """Equal spheres at independent places."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ...checks import open_fraction, positive_number, whole_number
 from ...errors import BadValueError
 from ..by_mass import takes_mass_fraction
+from ..coatings.coated import takes_coating
 from ..recipes import checked_dimension
 from ..seeds import seeded
 from ..spheres.spheres import MOST_SPHERES, Spheres, ball_radius
 
 
+@takes_coating
 @takes_mass_fraction
 def overlapping_spheres(
     count: int,
@@ -19,6 +22,7 @@ def overlapping_spheres(
     *,
     mass_fraction: float | None = None,
     diameter: float | None = None,
+    coating: Mapping[str, Any] | None = None,
     dimension: int = 3,
 ) -> Spheres:
     """Return equal spheres at independent places, which may overlap, as in a sintered powder or a sandstone.
@@ -35,6 +39,9 @@ def overlapping_spheres(
         The same seed gives the same spheres. Realization i of a campaign has the seed `(campaign's seed, i)`.
     diameter : float, optional
         It gives the cell its size. Without it, the cell has a side of 1.
+    coating : mapping, optional
+        A layer around each particle, with its `thickness` in the unit of the cell's lengths, and the name of its
+        `phase`. It takes the place of matrix, and the result is then that of `coated`.
     dimension : int
         3, or 2 for disks.
 

@@ -1,15 +1,17 @@
 """`fibres` and `ellipsoids`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..by_mass import takes_mass_fraction
+from ..coatings.coated import takes_coating
 from ..seeds import seeded
 from .particles import ParticleRecipe, Particles
 
 
+@takes_coating
 @takes_mass_fraction
 def fibres(
     count: int,
@@ -24,6 +26,7 @@ def fibres(
     orientation: str | ArrayLike | None = None,
     material_axis: str | None = None,
     gap: float = 0.0,
+    coating: Mapping[str, Any] | None = None,
     dimension: int = 3,
 ) -> Particles:
     """Return a random packing of straight fibres that do not overlap. Short ones have rounded ends.
@@ -56,6 +59,9 @@ def fibres(
         material's axis of symmetry. A material that leaves it in doubt is refused.
     gap : float
         The least distance between two surfaces, in diameters.
+    coating : mapping, optional
+        A layer around each particle, with its `thickness` in the unit of the cell's lengths, and the name of its
+        `phase`. It takes the place of matrix, and the result is then that of `coated`.
     dimension : int
         3, or 2 for their sections along the axis.
 
@@ -87,6 +93,7 @@ def fibres(
     return recipe.cell(recipe.arrays(seeded(seed)))
 
 
+@takes_coating
 @takes_mass_fraction
 def ellipsoids(
     count: int,

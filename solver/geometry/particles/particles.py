@@ -12,7 +12,8 @@ from ...backend.machine import machine_bytes, size_text
 from ...checks import finite_array, number_within, one_of, open_fraction, positive_number, whole_number
 from ...errors import BadValueError, InputError
 from ...materials.particle_axis import AXES
-from ..bodies.convex import CAPSULE, SPHEROID, Bodies, in_three_axes
+from ..bodies.convex import CAPSULE, SPHEROID
+from ..bodies.round import round_bodies, round_surfaces
 from ..bodies.voxels import BodyVoxels
 from ..connectivity.morphology import Connectivity, KnownConnectivity
 from ..facts import ShapeFacts, Turns
@@ -104,7 +105,9 @@ class ParticleRecipe(Recipe):
         weights = np.repeat(counts / (counts.sum() * len(rotations)), len(rotations))
         is_round = bool((self.ratios == 1).all())
         return ShapeFacts(
-            Turns(1, np.tile(rotations, (len(ratios), 1, 1)), weights, True, self.material_axis),
+            Turns.of_phase(
+                1, np.tile(rotations, (len(ratios), 1, 1)), weights, has_axis=True, material_axis=self.material_axis
+            ),
             aspect_ratios=np.repeat(ratios, len(rotations)),
             fabric=np.eye(len(self.box)) if is_round else self.tensor,
             has_matrix=True,
@@ -200,43 +203,26 @@ class Particles(GeneratedCell):
 
     @property
     def facts(self) -> ShapeFacts:
-        turns = Turns(1, self._rotations, self.recipe.weights, True, self.recipe.material_axis)
-        return replace(self.recipe.facts, turns=turns, aspect_ratios=self.recipe.ratios)
+        return replace(self.recipe.facts, turns=self._turns, aspect_ratios=self.recipe.ratios)
 
     @property
     def connectivity(self) -> Connectivity | None:
         return KnownConnectivity((3, 1), 3) if self.recipe.is_endless else None
 
     @property
-    def _rotations(self) -> Floats:
-        return frames(self.axes, self.arrays["rolls"])
+    def _turns(self) -> Turns:
+        rotations, recipe = frames(self.axes, self.arrays["rolls"]), self.recipe
+        return Turns.of_phase(1, rotations, recipe.weights, has_axis=True, material_axis=recipe.material_axis)
 
     def voxels(self, shape: Shape) -> BodyVoxels:
         recipe, axes, unit = self.recipe, self.axes, unit_for(self.box)
-        radius, side = self.diameter / 2 / unit, self.box[0] / unit
+        radii, side = np.full(len(axes), self.diameter / 2 / unit), self.box[0] / unit
         halves = np.full(len(axes), _ENDLESS * side) if recipe.is_endless else self.lengths / 2 / unit
-        if recipe.is_capsule:
-            reach = (halves[:, None] - radius) * np.abs(axes) + radius
-        else:
-            reach = np.sqrt(radius**2 + (halves[:, None] ** 2 - radius**2) * axes**2)
+        bodies = round_bodies(CAPSULE if recipe.is_capsule else SPHEROID, self.centers / unit, axes, radii, halves)
         if recipe.is_endless:
-            reach[:, recipe.uniform_axis] = side / 2 * (1 - 1e-9)
-        rows = np.column_stack([in_three_axes(axes), np.full(len(axes), radius), halves])
-        bodies = Bodies(
-            CAPSULE if recipe.is_capsule else SPHEROID,
-            in_three_axes(self.centers / unit, 0.5),
-            in_three_axes(np.stack([-reach, reach], axis=1)),
-            rows,
-            np.arange(len(rows) + 1),
-            recipe.length_scale / 2 / unit,
-        )
-        # Exact for a sphere, and of the right size for a long fibre and a flat disk.
-        along, ratios = axes[:, :, None] * axes[:, None], recipe.ratios[:, None, None]
-        across, lengthwise = np.minimum(ratios, 1), np.where(ratios > 1, ratios**-2.0, 1 / ratios)
-        surfaces = (across * (np.eye(self.dimension) - along) + lengthwise * along) / (radius * unit)
-        return BodyVoxels(
-            bodies, recipe.box, shape, recipe.phase_names, 1, self._rotations, surfaces, recipe.material_axis
-        )
+            bodies.extents[:, :, recipe.uniform_axis] = side / 2 * (1 - 1e-9) * np.array([-1, 1])
+        surfaces = round_surfaces(axes, radii * unit, recipe.ratios)
+        return BodyVoxels(bodies, recipe.box, shape, recipe.phase_names, 1, self._turns, surfaces)
 
 
 def _axis_of(tensor: Floats) -> int:

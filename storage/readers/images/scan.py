@@ -20,7 +20,7 @@ from .colours import in_order_of_greys, is_grey_ramp, single_valued
 from .formats import open_volume
 from .histogram import Histogram, histogram_of
 from .scan_options import checked_axes, checked_crop, checked_mirror, checked_thresholds, otsu_classes
-from .volume import Request, Volume, steps
+from .volume import Oriented, Request, Volume, steps
 from .voxel_size import voxel_size_of
 
 
@@ -109,6 +109,19 @@ class Scan:
     @property
     def stored_order(self) -> list[int]:
         return [self._letters.index(letter) for letter in self._stored]
+
+    @property
+    def oriented(self) -> Oriented | None:
+        """A grain map's crystals, along x, y and z and within the crop."""
+        if (own := self.volume.oriented) is not None and self.mirror:
+            raise OptionError("mirror does not go with a map of crystals. A sample needs no mirror images.")
+        return own and own._replace(voxels=own.voxels.T[tuple(slice(*ends) for ends in self.crop)])
+
+    def whole(self, *, are_labels: bool = True) -> NDArray[Any]:
+        """Return the labels or the values [x, y(, z)] before mirroring."""
+        back = np.argsort(self.stored_order)
+        blocks = self.blocks() if are_labels else ((at, own.transpose(back)) for at, own in self.values("Reading"))
+        return np.concatenate([block for _, block in blocks], self.slowest_axis)
 
     def notes(self) -> list[str]:
         """Return what was taken, in sentences."""

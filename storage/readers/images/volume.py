@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,17 @@ class Request:
     dtype: Any = None
     byte_order: str | None = None
     header: int | None = None
+    unindexed: str | None = None
+    euler_frame: str | None = None
+
+
+class Oriented(NamedTuple):
+    """The crystals of a grain map."""
+
+    voxels: NDArray[np.int32]
+    """Each voxel's quaternion, or −1."""
+    quaternions: NDArray[np.float64]
+    """Each turns a crystal into the image's axes, and has its scalar last."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,7 @@ class Volume:
     """Whether the values are such colours themselves."""
     fractions: Mapping[int, float] | None = None
     """The share of each label, if the file states it."""
+    oriented: Oriented | None = None
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     settled: Callable[["Volume"], "Volume"] | None = None
@@ -89,6 +101,12 @@ def steps(start: int, stop: int, shape: Sequence[int], chunk: int = 1) -> Iterat
         step = max(chunk, step - step % chunk)
     for first in range(start - start % step, stop, step):
         yield max(first, start), min(first + step, stop)
+
+
+def held_volume(name: str, labels: NDArray[Any], **more: Any) -> Volume:
+    """Of an array [(z,) y, x] that is in memory."""
+    letters = "zyx"[-labels.ndim :]
+    return Volume(name, labels.shape, labels.dtype, lambda start, stop: iter([labels[start:stop]]), letters, **more)
 
 
 def mapped_slabs(slabs: Slabs, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Slabs:

@@ -5,7 +5,8 @@ import math
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,6 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ...errors import StorageError, reason
 from .scan import Scan
+from .volume import Oriented
 
 _MOST_BYTES_IN_MEMORY = 128 * 2**20
 
@@ -33,12 +35,25 @@ class Image:
         What was taken from the file, and what was assumed. The warnings come last.
     warnings : tuple of str
         What deserves a second look.
+    directions : ndarray or None
+        Of a grain map: the rotation matrix `[x, y(, z), 3, 3]` of each voxel's crystal, or 0 where it has none. Pass
+        it to `homogenize` too.
     """
 
     labels: NDArray[Any]
     voxel_size: tuple[float, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    _oriented: Oriented | None = field(default=None, repr=False)
+
+    @cached_property
+    def directions(self) -> NDArray[np.float32] | None:
+        from scipy.spatial.transform import Rotation
+
+        if self._oriented is None:
+            return None
+        matrices = np.r_[Rotation.from_quat(self._oriented.quaternions).as_matrix(), np.zeros((1, 3, 3))]
+        return matrices.astype(np.float32)[self._oriented.voxels]
 
 
 def read_image(
@@ -58,6 +73,8 @@ def read_image(
     frame: int | None = None,
     palette: str | None = None,
     pages: str | None = None,
+    unindexed: str | None = None,
+    euler_frame: str | None = None,
 ) -> Image:
     """Read an image from a file or a folder of slices. `docs/reference/files.md` lists the formats.
 
@@ -69,7 +86,7 @@ def read_image(
         The file or the folder.
     dataset : str, optional
         Which array, variable, OME image or DICOM series to read. The end of a path is enough if it is unique. The
-        default is the only image, or in VTK `material` or `label`.
+        default is the only image, or in VTK `material` or `label`. A `.tesr` has `cell`, and perhaps `group`.
     axes : str, optional
         The array's axes in the order of its indices, such as `"zyx"`. A stated voxel size moves with its axis. The
         default is what the file states, or else its format's convention.
@@ -101,6 +118,12 @@ def read_image(
         is the indices, unless slices or files show one index in different colours.
     pages : str, optional
         `"stored"` reads an OME-TIFF file's own pages in turn. The default is the order of its metadata.
+    unindexed : str, optional
+        For the points of a grain map that were not indexed: `"fill"` takes them from their nearest neighbours, and
+        `"keep"` makes them label 0. By default, patches that are five points wide are kept, and the others filled.
+    euler_frame : str, optional
+        How the frame of an EBSD map's angles lies in the map: `"edax-1"` to `"edax-4"`, `"oxford"`, or `"map"` if the
+        two are the same. The default is `"edax-2"` for `.ang`, and `"oxford"` for `.ctf`.
 
     Returns
     -------
@@ -120,6 +143,7 @@ def read_image(
         "header": header,
     }
     reading |= {"channel": channel, "frame": frame, "palette": palette, "pages": pages}
+    reading |= {"unindexed": unindexed, "euler_frame": euler_frame}
     scan = Scan(
         Path(path), axes=axes, voxel_size=voxel_size, thresholds=thresholds, crop=crop, mirror=mirror, **reading
     )
@@ -138,7 +162,7 @@ def read_image(
             raise StorageError(
                 f"{path} needs a temporary file: {reason(error)}. Set TMPDIR to a larger disk."
             ) from None
-    return Image(labels, scan.voxel_size, (*scan.notes(), *scan.warnings()), tuple(scan.warnings()))
+    return Image(labels, scan.voxel_size, (*scan.notes(), *scan.warnings()), tuple(scan.warnings()), scan.oriented)
 
 
 def _mapped(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import StorageError, faults_of
-from ..images.formats.hdf5_files import opened_hdf5
+from ..hdf5_files import opened_hdf5
 from .contents import Orientations, shares_of
 from .descriptors import from_bunge
 

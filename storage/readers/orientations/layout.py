@@ -8,10 +8,19 @@ import numpy as np
 
 from ...errors import StorageError
 from ...words import counted
-from ..table_cells import DELIMITERS, SPREADSHEET_ERROR, Row, cells_of, is_number, require_closed_quotes, without_totals
+from ..table_cells import (
+    DELIMITERS,
+    SPREADSHEET_ERROR,
+    Row,
+    cells_of,
+    is_number,
+    numbers_of,
+    require_closed_quotes,
+    without_totals,
+)
 from ..table_header import Column, columns_of, with_row_of_units
 from .descriptors import AXIS_ANGLE, BUNGE, KOCKS, QUATERNION, RODRIGUES, ROE, Descriptor, Values, have_length_one
-from .rows import numbers_of, require_count
+from .rows import require_count
 
 CURE = (
     "Name the columns in a header: phi1, Phi and phi2, each with (deg) or (rad), or qw, qx, qy and qz, or r1, r2 and "
@@ -54,7 +63,9 @@ def word_of(column: Column) -> str:
 
 def find_layout(path: Path, lines: list[str]) -> Layout:
     if re.match(r"\s*\*\*\*tes[sr]", lines[0]):
-        raise StorageError(f"{path} is a tessellation of Neper's. Give its orientations, which `-format ori` writes.")
+        raise StorageError(
+            f"{path} is a tessellation of Neper's. Give a .tesr as the image, or the orientations of `-format ori`."
+        )
     for index, line in enumerate(lines[:_LINES_ABOVE]):
         for delimiter in DELIMITERS:
             columns = columns_of(line, delimiter)

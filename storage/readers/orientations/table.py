@@ -9,11 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from ...errors import StorageError
 from ...words import counted
-from ..table_cells import is_number, unused_columns, value_of
+from ..table_cells import is_number, numbers_of, unused_columns, value_of
 from .contents import Orientations
 from .descriptors import Values
 from .layout import CURE, FULL_TURN, Layout, find_layout, word_of
-from .rows import not_indexed_notes, numbers_of
+from .rows import not_indexed_notes
 from .weights import TEXTURE_FOR_IMAGE, cell_volumes, checked_shares, sample_symmetry
 
 # Of several columns for one thing, the one whose pattern comes first counts.

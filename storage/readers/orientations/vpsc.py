@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import StorageError
+from ..table_cells import numbers_of
 from .contents import Orientations
 from .descriptors import BUNGE, KOCKS, ROE
-from .rows import numbers_of, require_count
+from .rows import require_count
 from .weights import TEXTURE_FOR_IMAGE, checked_shares
 
 _CONVENTIONS = {"b": BUNGE, "k": KOCKS, "r": ROE}

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from ....solver.arrays import Floats, Integers, Region, Shape, region_shape
+from ....solver.geometry.images.directions import NONE
 from ....solver.geometry.images.voxels import ImageVoxels
 from ....solver.geometry.resampling import splits_voxels
 from ....storage.exporters.vti import CellArray
 from ....storage.readers.images.colours import label_named
-from ....storage.store.labels import StoredLabels
-from ....storage.store.layout import GRAINS
+from ....storage.store.labels import StoredLabels, stored_rotations
+from ....storage.store.layout import GRAINS, ORIENTATION
 from ....storage.store.voxel_arrays import VoxelArray
 from ...analysis.solve_table import SolveTable
 from ..stored_fields import Terms, further_loads, load_terms, loads_with_fields, unit_terms
@@ -55,6 +57,8 @@ def _image(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellAr
             return labels[voxels.centers(region, np.arange(np.prod(shape)))].reshape(1, *shape)
 
         yield CellArray("label", labels.dtype, at_centers)
+        if layout.orientations:
+            yield _directions(store.path, realization, grid, layout.orientations)
         if not splits_voxels(grid, layout.labels.shape):
             yield from _fractions(layout.phases, _keeping_last(voxels.fractions))
     elif store.stored_images(grid)[realization]:
@@ -64,6 +68,18 @@ def _image(solves: SolveTable, realization: int, grid: Shape) -> Iterator[CellAr
         if layout.grains:
             grains = VoxelArray.named(store.path, GRAINS, grid, realization, writable=False)
             yield CellArray("grain", np.dtype(np.int32), grains.read)
+
+
+def _directions(store: Path, realization: int, grid: Shape, count: int) -> CellArray:
+    """Where the x axis of each voxel's material or crystal lies."""
+    classes = ImageVoxels(StoredLabels(store, realization, ORIENTATION), tuple(range(count)), grid, np.ones(len(grid)))
+    axes = stored_rotations(store, realization)[:, :, 0].T * (np.arange(count) != NONE)
+
+    def read(region: Region) -> Floats:
+        shape = region_shape(region)
+        return axes[:, classes.centers(region, np.arange(np.prod(shape)))].reshape(3, *shape)
+
+    return CellArray("direction", _FLOAT, read, ("x", "y", "z"))
 
 
 def _keeping_last(read: Callable[[Region], Floats]) -> Callable[[Region], Floats]:

@@ -44,9 +44,10 @@ def write_preview(found: Inspection, path: Path) -> None:
 def _figure(found: Inspection) -> Figure:
     facts, dimension = found.facts, len(found.size)
     planes, histogram = planes_of(dimension), facts.get("histogram")
-    figure = Figure((12 if dimension == 3 else 7, 7 if histogram else 4.8), layout="constrained")
+    rows = [2, *[2] * bool(found.directions), *[1] * bool(histogram)]
+    figure = Figure((12 if dimension == 3 else 7, 0.4 + 2.2 * sum(rows)), layout="constrained")
     figure.suptitle(plain(facts["file"]))
-    grid = figure.add_gridspec(2 if histogram else 1, len(planes), height_ratios=[2, 1] if histogram else None)
+    grid = figure.add_gridspec(len(rows), len(planes), height_ratios=rows)
     phases = list(facts["phase_fractions"] or ())
     paints = sections.paints_of(phases)
     is_in_voxels = facts["kind"] == "image" and set(facts["origins"]["voxel_size"]) == {"assumed"}
@@ -56,15 +57,20 @@ def _figure(found: Inspection) -> Figure:
         if found.spheres is not None:
             _draw_spheres(axes, found.spheres, plane, dict(zip(phases, paints, strict=True)))
             section.frame(axes)
+        elif facts["kind"] == "shapes":
+            section.show(axes, sections.rgb_of(paints)[found.sections[plane]])
         elif histogram and not phases:
             low, high = histogram["range"]
             section.show(axes, found.sections[plane], cmap="gray", vmin=low, vmax=high)
         else:
             section.show(axes, _painted(found.sections[plane], phases, paints))
+        if found.directions:
+            section.show(axes := figure.add_subplot(grid[1, index]), np.abs(found.directions[plane]).clip(0, 1))
+            axes.set_title("directions: red is x, green y and blue z")
     if patches := sections.phase_patches(phases):
         figure.legend(patches.values(), patches, loc="outside lower center", ncols=6)
     if histogram:
-        _draw_histogram(figure.add_subplot(grid[1, :]), histogram, facts["thresholds"])
+        _draw_histogram(figure.add_subplot(grid[-1, :]), histogram, facts["thresholds"])
     return figure
 
 

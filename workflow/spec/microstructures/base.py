@@ -87,6 +87,8 @@ class Microstructure(ABC):
     warnings: Sequence[str] = ()
     """What deserves a second look in them."""
     file_count: int = 0
+    has_usual_grids: bool = False
+    """Whether it gets three if the campaign names none, as files do."""
     length_unit: str = ""
 
     @abstractmethod
@@ -104,7 +106,9 @@ class Microstructure(ABC):
     @classmethod
     def swept_lists(cls, data: dict[str, Any]) -> Iterator[tuple[KeyPath, list[Any]]]:
         """Yield the lists of its table that are sweeps."""
-        return (((key,), data[key]) for key in cls.sweepable_keys if isinstance(data.get(key), list))
+        yield from (((key,), data[key]) for key in cls.sweepable_keys if isinstance(data.get(key), list))
+        if isinstance(coating := data.get("coating"), dict) and isinstance(coating.get("thickness"), list):
+            yield ("coating", "thickness"), coating["thickness"]
 
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
         """Return the keys of the store's `Layout` that describe its own arrays."""

@@ -34,12 +34,12 @@ class SourceFile(NamedTuple):
             raise InputError(f"{self.path} has changed since the campaign was loaded.")
 
 
-def file_names(value: Any, folder: Path) -> list[str]:
+def file_names(value: Any, folder: Path, key: str = "file") -> list[str]:
     """Return the files of a name, a pattern, or a list of those. A pattern's are in natural order."""
     entries, names = value if isinstance(value, list) else [value], []
     if not entries or not all(isinstance(entry, str) and entry.strip() and "\0" not in entry for entry in entries):
         raise InputError(
-            f"{key_in(TABLE_NAME, 'file')} is {value!r}; it must be a path or a pattern in quotes, or a list of them."
+            f"{key_in(TABLE_NAME, key)} is {value!r}; it must be a path or a pattern in quotes, or a list of them."
         )
     for entry in entries:
         if not _exists(folder / entry):
@@ -50,9 +50,9 @@ def file_names(value: Any, folder: Path) -> list[str]:
         elif found := glob.glob(entry, root_dir=folder, recursive=True):  # noqa: PTH207
             names += natsorted(sorted(found), alg=ns.IGNORECASE | ns.PATH)
         else:
-            raise InputError(f"{key_in(TABLE_NAME, 'file')} is {entry!r}, which matches no file.")
+            raise InputError(f"{key_in(TABLE_NAME, key)} is {entry!r}, which matches no file.")
     if len(names) > limits.FILES:
-        raise InputError(f"{key_in(TABLE_NAME, 'file')} names {len(names):,} files; the limit is {limits.FILES:,}.")
+        raise InputError(f"{key_in(TABLE_NAME, key)} names {len(names):,} files; the limit is {limits.FILES:,}.")
     return names
 
 

@@ -32,9 +32,8 @@ class GeneratedMicrostructure(ShapeMicrostructure):
         with inside(TABLE_NAME):
             recipe = self.recipe = self.make_recipe({k: v for k, v in self.description.items() if k != "kind"}, folder)
             first = self.packing(0, 0)
-        self.cell_size, self.phases, self.connectivity = recipe.box, recipe.phase_names, first.connectivity
+        self.take_shapes(first)
         self.fractions = self.mean_fractions(first)
-        self.surface, self.length_scale, self.uniform_axis = recipe.surface, recipe.length_scale, recipe.uniform_axis
         self.particle_count, self.pack_seconds = recipe.count, self.seconds_each * (recipe.count or 1)
         self.packing_arrays = tuple(
             PackingArray(name, self.array_axes[name][: values.ndim], values.shape)

@@ -52,10 +52,10 @@ class GivenCells(ShapeMicrostructure):
                 raise InputError(
                     f"{file.name} has other parameters than the first. They may differ only in their seed."
                 )
-        self.description = {"kind": type(first).__name__.lower(), "file": [file.description() for file in files]}
-        self.cell_size, self.phases, self.connectivity = recipe.box, recipe.phase_names, first.connectivity
+        kind = getattr(recipe, "kind", type(first).__name__.lower())
+        self.description = {"kind": kind, "file": [file.description() for file in files]}
+        self.take_shapes(first)
         self.fractions = tuple(np.mean([list(cell.phase_fractions.values()) for cell in cells], axis=0).tolist())
-        self.surface, self.length_scale, self.uniform_axis = recipe.surface, recipe.length_scale, recipe.uniform_axis
         self.file_count, self.is_random, self.has_exact_fractions = len(cells), len(cells) > 1, len(cells) == 1
 
     @property

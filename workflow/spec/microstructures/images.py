@@ -12,16 +12,19 @@ import numpy as np
 
 from ....solver import InputError
 from ....solver.arrays import Shape, shape_text
+from ....solver.cell.on_grid import image_composition
 from ....solver.checks import whole_number
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.connectivity.morphology import ImageConnectivity
 from ....solver.geometry.connectivity.slabs import Slabs
 from ....solver.geometry.connectivity.survey import PhaseShape, survey
+from ....solver.geometry.facts import NO_FACTS, ShapeFacts
 from ....solver.geometry.images.labels import LabelCounts
-from ....solver.geometry.images.voxels import ImageVoxels
+from ....solver.geometry.images.oriented_phases import OrientedPhases
+from ....solver.geometry.images.voxels import Directed, ImageVoxels
 from ....solver.materials import Material
 from ....solver.physics.conditions import Conditions
-from ....solver.scheme.composition import Composition, phase_composition
+from ....solver.scheme.composition import Composition
 from ....storage import activity
 from ....storage.key_names import key_name
 from ....storage.readers.images.colours import Colour
@@ -29,11 +32,13 @@ from ....storage.readers.images.scan import Scan
 from ....storage.readers.images.whole import read_image
 from ....storage.readers.options import are_close, numbers_text
 from ....storage.store.labels import StoredLabels, label_layout
+from ....storage.store.layout import ORIENTATION
 from ..key_names import material_to_add, request_for_material
 from ..schema import ScanErrorsTable, inside, read_table, table_of
 from .base import TABLE_NAME, Microstructure, Sample, Variant
 from .files import SourceFile, file_names, options_as_keys, reading_notes, reading_warnings, require_distinct
 from .image_contents import VOXELS_IN_MEMORY, ImageContents, digested, new_digest, palettes_disagree, read_contents
+from .image_directions import ImageDirections, has_directions, require_room
 from .image_labels import labels_named, listing, meaning_of
 from .image_variants import Reading, image_variants
 from .orientations import GrainOrientations
@@ -57,9 +62,14 @@ class ImageFiles(Microstructure):
         orientations: str | None = None
         """For an image of grains: a file that turns each label's material. It is DREAM.3D's, DAMASK's `material.yaml`,
         or a table of Bunge's angles or quaternions. The phases that it names may stand under `[materials]`."""
+        directions: Any = None
+        """Those of the voxels, with which an anisotropic material turns: a `.npy` file of vectors or rotation matrices,
+        an image with a channel for each component, or a list of images. `"structure-tensor"` finds those of fibres from
+        the scan itself, and `"structure-tensor:4"` averages over about 4 voxels for that. A grain map has its own."""
         dtype: str | None = None
 
     phases: tuple[int, ...]
+    _oriented: OrientedPhases | None = None
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         """This reads the headers, so that a fault in the last file shows at once."""
@@ -67,7 +77,9 @@ class ImageFiles(Microstructure):
         with inside(TABLE_NAME):
             self.coarsen = whole_number("coarsen", keys.coarsen, 1)
         self._names, self._folder = file_names(keys.file, folder), folder
-        self._options = [keys.model_dump(exclude={"kind", "file", "coarsen", "orientations"}) for _ in self._names]
+        self._options = [
+            keys.model_dump(exclude={"kind", "file", "coarsen", "orientations", "directions"}) for _ in self._names
+        ]
         self._grains = None if keys.orientations is None else GrainOrientations(keys.orientations, folder)
         if self._grains is not None and (len(self._names) > 1 or keys.mirror):
             raise InputError(
@@ -75,6 +87,18 @@ class ImageFiles(Microstructure):
                 "periodic needs no mirror images."
             )
         first = self._scan(0, folder / self._names[0])
+        self._directions: ImageDirections | None = None
+        if self._grains is not None and keys.directions is not None:
+            raise InputError(
+                f"{key_name('orientations')} and {key_name('directions')} both turn the materials. Give one."
+            )
+        if self._is_directed(first):
+            if len(self._names) > 1 or keys.mirror:
+                raise InputError(
+                    f"a grain map, or an image with {key_name('directions')}, is solved on its own and without "
+                    f"{key_name('mirror')}. {key_name('scan_errors')} tells how far another piece may differ."
+                )
+            require_room(first)
         for index, name in list(enumerate(self._names))[1:]:
             _require_alike(self._names[0], first, name, self._scan(index, folder / name))
         self._first: Scan | None = first
@@ -124,7 +148,19 @@ class ImageFiles(Microstructure):
         if self._grains is not None:
             self.description["orientations"] = self._grains.description
             self.notes, self.warnings = [*self.notes, *self._grains.notes], [*self.warnings, *self._grains.warnings]
+        if self._is_directed(first):
+            own = self._directions = ImageDirections(self._keys.directions, self._folder, first, self.phases)
+            self._whole, self._oriented, self.has_equal_axes = self._options[0], own.phases, False
+            self.description["directions"] = own.description
+            self.notes, self.warnings = [*self.notes, *own.notes], [*self.warnings, *own.warnings]
         self._first = None
+
+    def _is_directed(self, scan: Scan) -> bool:
+        return self._grains is None and has_directions(self._keys.directions, scan)
+
+    @property
+    def facts(self) -> ShapeFacts:
+        return NO_FACTS if self._oriented is None else self._oriented.facts
 
     def _contents(self, index: int, material_keys: Collection[str] = (), scan: Scan | None = None) -> ImageContents:
         name = self._names[index]
@@ -164,7 +200,7 @@ class ImageFiles(Microstructure):
         return vars(self) | {"_connectivity": None, "_slabs": None, "_variants": {}}
 
     def layout_keys(self, *, keeps_packings: bool) -> dict[str, Any]:
-        return {"labels": self._labels}
+        return {"labels": self._labels, "orientations": len(self._oriented.rotations) if self._oriented else 0}
 
     def check_key(self, key: str) -> None:
         if self._grains is None or not self._grains.has_phase(key):
@@ -186,9 +222,13 @@ class ImageFiles(Microstructure):
         if scan.shape == self.own_grid:
             StoredLabels(store, realization, writable=True).write(scan, digested(scan, digest, "Storing", check))
         file.require(digest.hexdigest())
+        if self._directions is not None:
+            self._directions.store(store, realization, self._scan(0, file.path, **self._whole), scan)
 
     def voxels(self, sample: Sample, shape: Shape, reference_grid: int | None) -> Voxels:
-        return ImageVoxels(StoredLabels(sample.store, sample.realization), self.phases, shape, self._voxel_size)
+        place = sample.store, sample.realization
+        directed = Directed(StoredLabels(*place, ORIENTATION), self._oriented) if self._oriented else None
+        return ImageVoxels(StoredLabels(*place), self.phases, shape, self._voxel_size, directed)
 
     def composition(self, materials: Mapping[Hashable, Material], conditions: Conditions) -> Composition:
         assert self._connectivity is not None
@@ -198,7 +238,10 @@ class ImageFiles(Microstructure):
             raise InputError(f"Plates give what {key_name('mirror')} does, at a fraction of the cost. Leave that out.")
         constituents = self._constituents(materials, conditions)
         activity.report(f"Examining the shapes in {self._name}")
-        return phase_composition(constituents, self._connectivity, conditions, own_grid=self.own_grid)
+        assert self.own_grid is not None
+        return image_composition(
+            constituents, self._connectivity, conditions, self.own_grid, self.phases, self._oriented
+        )
 
     def phase_shapes(self, conditions: Conditions) -> dict[Any, PhaseShape] | None:
         """Each phase takes passes over the image, which a large one gets only as a sample between plates."""
@@ -235,6 +278,8 @@ class ImageFiles(Microstructure):
         if not readings:
             return other
         other._options = [self._options[0] | reading.options for reading in readings]
+        if self._oriented is not None and "thresholds" in readings[0].options:
+            other._oriented = self._oriented.with_all_pairs()
         other._files = [file._replace(sha256=reading.sha256) for reading in readings]
         other.is_random, other.file_count, other.own_grid = len(readings) > 1, len(readings), readings[0].shape
         other.cell_size, voxels = self._voxel_size * other.own_grid, math.prod(other.own_grid)

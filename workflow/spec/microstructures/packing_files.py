@@ -13,7 +13,7 @@ from ....solver.geometry.spheres.phase_names import ordered_names
 from ....storage import activity
 from ....storage.readers.options import are_close, numbers_text
 from ....storage.readers.packings.formats import BoxedPacking, read_packing
-from ..schema import Table, read_table
+from ..schema import COATING, Table, read_table
 from .base import TABLE_NAME
 from .files import SourceFile, file_names, options_as_keys, reading_notes, reading_warnings, require_distinct
 from .fluid_like import is_fluid_like
@@ -44,6 +44,8 @@ class PackingFiles(SphereMicrostructure):
         """Which frame of a dump to read, counted from 0. The default is the last."""
         rescale: bool | None = None
         """`false` takes the diameters of an `.xyzd` file as they are stored."""
+        coating: Any = COATING
+        """A layer around each sphere, as for `hard-spheres`."""
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         keys = read_table(self.Keys, data, TABLE_NAME)

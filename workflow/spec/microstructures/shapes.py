@@ -8,6 +8,7 @@ from typing import Any
 from ....solver import InputError
 from ....solver.arrays import mean_side
 from ....solver.geometry.connectivity.morphology import Connectivity
+from ....solver.geometry.recipes import GeneratedCell
 from ....solver.materials import Material
 from ....solver.physics.conditions import Conditions
 from ....solver.scheme.composition import Composition, phase_composition
@@ -42,6 +43,13 @@ class ShapeMicrostructure(Microstructure):
     @abstractmethod
     def packing(self, seed: int, realization: int) -> Any:
         """Return a realization. Nothing but the arguments and the `description` may decide it."""
+
+    def take_shapes(self, cell: GeneratedCell) -> None:
+        """Set what all realizations share with this one, and its fractions."""
+        recipe = cell.recipe
+        self.cell_size, self.phases, self.connectivity = recipe.box, recipe.phase_names, cell.connectivity
+        self.surface, self.length_scale, self.uniform_axis = recipe.surface, recipe.length_scale, recipe.uniform_axis
+        self.fractions, self.closed_axes = tuple(cell.phase_fractions.values()), recipe.closed_axes
 
     def from_arrays(self, arrays: PackingValues) -> Any:
         """Undo `to_arrays`."""

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ....solver import Spheres, hard_spheres, lattice, overlapping_spheres
+from ....solver import InputError, Spheres, hard_spheres, lattice, overlapping_spheres
 from ....solver.arrays import Floats, Shape, unit_for
 from ....solver.checks import positive_number
 from ....solver.geometry.base import Voxels
 from ....solver.geometry.connectivity.morphology import SphereConnectivity
 from ....solver.geometry.facts import NESTED_SPHERES, ShapeFacts, sphere_facts
-from ....solver.geometry.packing.families import read_families
-from ....solver.geometry.packing.hard_spheres import check_packing
+from ....solver.geometry.packing.families import Families, read_families
+from ....solver.geometry.packing.grading import graded
+from ....solver.geometry.packing.hard_spheres import check_packing, packed
 from ....solver.geometry.packing.lattices import check_lattice
 from ....solver.geometry.spheres.phase_names import INCLUSION, ordered_names
 from ....solver.geometry.spheres.spheres import total_surface
 from ....solver.geometry.spheres.voxels import SphereVoxels, check_reference_grid
 from ....storage.arrays import PackingValues
-from ..schema import Table, inside, read_table, table_of
+from ..schema import COATING, Table, inside, read_table, table_of
 from .base import TABLE_NAME, KeyPath, Sample
 from .controls import contact_sum, covered_share
 from .shapes import ShapeMicrostructure
@@ -104,7 +105,7 @@ class HardSpheres(SphereMicrostructure):
     def swept_lists(cls, data: dict[str, Any]) -> Iterator[tuple[KeyPath, list[Any]]]:
         """With a list of phases, a key has one entry per family of spheres, and it is the entries that are swept."""
         for path, values in super().swept_lists(data):
-            if isinstance(data.get("phases"), list) and path != ("diameter",):
+            if isinstance(data.get("phases"), list) and path[0] in ("count", "volume_fraction"):
                 yield from (((*path, index), entry) for index, entry in enumerate(values) if isinstance(entry, list))
             else:
                 yield path, values
@@ -112,17 +113,19 @@ class HardSpheres(SphereMicrostructure):
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         keys = read_table(self.Keys, data, TABLE_NAME)
         with inside(TABLE_NAME):
-            families = self._families = read_families(keys.count, keys.volume_fraction, keys.phases, keys.dimension)
+            families = self._families = self._read_families(keys)
             check_packing(families)
             self.cell_size = np.ones(keys.dimension)
             if families.count < _FEW_SPHERES:
                 self.packing(0, 0)
         # One spelling of each, so that `count = [8]` and `count = 8` are the same microstructure.
-        self.description = keys.model_dump() | {
-            "count": _one_or_list(families.counts),
-            "volume_fraction": _one_or_list(families.fractions),
-            "phases": common_phase(families.phases) or list(families.phases),
-        }
+        self.description = keys.model_dump(exclude={"sieve"} if keys.sieve is None else set())
+        if keys.sieve is None:
+            self.description |= {
+                "count": _one_or_list(families.counts),
+                "volume_fraction": _one_or_list(families.fractions),
+                "phases": common_phase(families.phases) or list(families.phases),
+            }
         present = [phase for phase, count in zip(families.phases, families.counts, strict=True) if count]
         self.phases, self.sphere_phase = ordered_names(present), common_phase(present or [INCLUSION])
         self._absent_phases = tuple(set(families.phases) - set(present))
@@ -133,19 +136,35 @@ class HardSpheres(SphereMicrostructure):
         self.particle_count, self.pack_seconds = self.count, _SECONDS_PER_SPHERE * self.count
         self._measure(np.repeat(families.radii, families.counts))
         self._scale_to(keys.diameter)
+        if families.is_graded:
+            self.cell_size, self.length_scale = self._side * self.cell_size, self._side * (self.length_scale or 0)
+
+    def _read_families(self, keys: Any) -> Families:
+        if keys.sieve is None:
+            return read_families(keys.count, keys.volume_fraction, keys.phases, keys.dimension)
+        if keys.diameter is not None:
+            raise InputError("sieve and diameter each give the cell its size. Give one of them.")
+        families, self._side, fines = graded(keys.count, keys.volume_fraction, keys.sieve, keys.phases, keys.dimension)
+        sizes = 2 * self._side * families.radii
+        self.notes = [
+            f"The spheres are from {sizes.min():.3g} to {sizes.max():.3g} wide, in a cell of {self._side:.3g}."
+        ]
+        if fines:
+            self.notes.append(
+                f"The {100 * fines:.3g} % that pass the smallest sieve count as matrix, and not as spheres."
+            )
+        return families
 
     def packing(self, seed: int, realization: int) -> Spheres:
-        families = self._families
-        seeds, dimension = (seed, realization), families.dimension
-        return self._scaled(
-            hard_spheres(families.counts, families.fractions, seeds, dimension=dimension, phases=families.phases)
-        )
+        return self._scaled(packed(self._families, (seed, realization)))
 
     def control(self, packing: Spheres) -> float:
         return contact_sum(packing.centers, packing.radii, packing.box)
 
     def enlarged(self, scale: int) -> "HardSpheres":
         keys, phases = self._enlarged_keys(scale), list(self._families.phases)
+        if self._families.is_graded:
+            return HardSpheres(keys | {"diameter": None}, Path())
         return HardSpheres(keys | ({"phases": phases} if len(phases) > 1 else {}), Path())
 
 
@@ -162,6 +181,8 @@ class Lattice(SphereMicrostructure):
         """3, or 2 for disks."""
         diameter: float | None = None
         """That of the spheres, which gives the cell its size. Without it, the cell has a side of 1."""
+        coating: Any = COATING
+        """A layer around each sphere, as for `hard-spheres`."""
 
     sweepable_keys = ("volume_fraction", "diameter")
 

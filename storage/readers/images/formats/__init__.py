@@ -47,6 +47,9 @@ FORMATS = {
     **dict.fromkeys((".mrc", ".mrc.gz", ".mrcs", ".rec", ".map", ".map.gz"), _MRC),
     **dict.fromkeys((".dcm", ".dicom"), _DICOM),
     ".am": Format("avizo", "open_avizo", ("dataset",), may_be_raw=True),
+    ".ang": Format("ebsd", "open_ang", ("unindexed", "euler_frame")),
+    ".ctf": Format("ebsd", "open_ctf", ("unindexed", "euler_frame")),
+    ".tesr": Format("neper", "open_tesr", ("dataset", "unindexed")),
 }
 _ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 _OPTIONS_OF_ALL = ("axes", "channel", "frame")
@@ -65,6 +68,8 @@ def open_volume(path: Path, request: Request) -> Volume:
     if volume.dtype.kind not in "biuf":
         raise StorageError(f"{path} holds values of type {volume.dtype}; labels must be whole numbers.")
     require_within_limits(path, volume.shape)
+    if volume.oriented is not None:
+        refuse_unused({"axes": request.axes}, (), f"{path}, whose crystals are given in its own axes")
     for option in ("channel", "frame"):
         if option in volume.picked:
             volume = volume.remarked([f"Its {option} {getattr(request, option)} is read, as given."])

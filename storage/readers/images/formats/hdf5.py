@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from ....arrays import Shape
 from ....errors import StorageError
+from ...hdf5_files import opened_dataset, opened_hdf5, require_values, unwritten_chunks
 from ...options import numbers_text
 from ...text import decoded
 from ..selection import Selection, choose_array, image_axes, select
 from ..spacing import MOST_SIZES, Spacing, of_positions, unused_sizes
 from ..volume import Request, Slabs, Volume, require_within_limits
-from .hdf5_files import opened_dataset, opened_hdf5, require_values, unwritten_chunks
 
 
 def open_hdf5(path: Path, request: Request) -> Volume:

@@ -46,8 +46,8 @@ def open_matlab(path: Path, request: Request) -> Volume:
 
 
 def _open_hdf5(path: Path, request: Request) -> Volume:
+    from ...hdf5_files import opened_hdf5
     from .hdf5 import array_shapes, dataset_slabs, small_value
-    from .hdf5_files import opened_hdf5
 
     with opened_hdf5(path) as file:
         shapes = {

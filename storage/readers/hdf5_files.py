@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ....errors import StorageError
+from ..errors import StorageError
 
 _DEEPEST_VIEW = 16
 

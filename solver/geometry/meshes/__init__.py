@@ -1,0 +1,1 @@
+"""Solids that are given by the triangles of their surfaces."""

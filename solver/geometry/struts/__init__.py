@@ -1,0 +1,1 @@
+"""Round struts between nodes, and fibres that are given by their ends."""
