@@ -73,6 +73,7 @@ bench: bench-speed slurm
 	$(BENCH)/askew.py
 	$(BENCH)/kinds.py
 	$(BENCH)/materials.py
+	$(BENCH)/geometry.py
 	$(BENCH)/intervals.py
 	$(BENCH)/sampling.py
 	$(BENCH)/variance.py

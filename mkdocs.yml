@@ -44,6 +44,7 @@ nav:
       - how-to/install.md
       - how-to/solve-your-files.md
       - how-to/describe-a-material.md
+      - how-to/bring-your-geometry.md
       - how-to/get-a-permeability.md
       - how-to/follow-a-path.md
       - how-to/get-a-margin.md

@@ -42,6 +42,7 @@ NOT_CALLED = {
     "Fields",
     "Fit",
     "Image",
+    "Mesh",
     "Orientations",
     "PointTest",
     "Result",

@@ -22,6 +22,7 @@ import numpy as np
 import pytest
 from campaigns import lippmann, lippmann_here
 from cases import ROOT, long, noise
+from grain_maps import grains, write_ang
 from nbclient import NotebookClient
 from PIL import Image
 
@@ -58,6 +59,8 @@ def write_the_readers_files():
         Image.fromarray(plane).save(f"slices/{index}.png")
     np.save("grains.npy", noise((5, 5, 5), labels=24))
     Image.fromarray(np.array([[255, 0, 0], [255] * 3], np.uint8)[labels[0]]).save("drawing.png")
+    cells, angles = grains((24, 20), 30)
+    write_ang(Path("steel.ang"), angles[cells], 1 + cells % 2)
     Path("packing.csv").write_text("x,y,z,radius\n5,5,10,5\n15,12,30,6\n")
 
 
@@ -87,7 +90,9 @@ def assert_shown(blocks, printed):
 
 
 @pytest.mark.parametrize(
-    "page", [long(own) if own.stem in FURTHER else own for own in PAGES], ids=lambda page: page.stem
+    "page",
+    [long(own) if own.stem in (*FURTHER, "bring-your-geometry") else own for own in PAGES],
+    ids=lambda page: page.stem,
 )
 def test_on_one_machine(page, checkout, capsys):
     write_the_readers_files()

@@ -28,6 +28,7 @@ from lippmann.solver.results.decisions import Failure
 from lippmann.solver.results.fields import Fields
 from lippmann.solver.studies import tensor_study
 from lippmann.storage.readers.images.whole import Image
+from lippmann.storage.readers.meshes import Mesh
 from lippmann.storage.readers.orientations.contents import Orientations
 from lippmann.workflow.cli import app
 from lippmann.workflow.clusters.batch.cluster_file import ClusterTable
@@ -50,7 +51,7 @@ TABLES = {
 # Users get these from public functions, and never import them.
 RETURNED = {
     "solver": [Fields, Distribution, Failure, StepFields, PointTest],
-    "storage": [Image, Orientations],
+    "storage": [Image, Mesh, Orientations],
     "workflow": [Fit],
 }
 

@@ -17,6 +17,7 @@ from ..iterations.plates import Plates
 from ..iterations.reference_problem import ReferenceProblem, Spread
 from ..materials.contrast import HIGH_CONTRAST, SPLIT_CONTRASTS
 from ..mixing import MIXING_RULES
+from ..mixing.laminate import Laminate
 from ..mixing.mixer import Mixer
 from ..mixing.voxel_materials import VoxelMaterials
 from ..physics.mirrors import orthotropic_part
@@ -142,7 +143,7 @@ def _mixer(
     # A power of two near A0, so that no unit over- or underflows and scaling costs no accuracy.
     unit = 2 * unit_for(reference)
     return Mixer(
-        voxel_materials,
+        voxel_materials.for_layers() if isinstance(MIXING_RULES[options.mixing], Laminate) else voxel_materials,
         decomposition.sample_region,
         MIXING_RULES[options.mixing],
         composition.physics,

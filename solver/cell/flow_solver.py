@@ -206,7 +206,7 @@ class FlowSolver(CellSolver):
         )
         if held is None:
             total, count = decomposition.sums(np.array([divergence.sum(where=is_wet), is_wet.sum()], dtype=float))
-            divergence -= total / count
+            divergence -= total / max(count, 1)
         return np.multiply(divergence, is_wet * self.length, out=divergence)
 
     def at_centers(self, faces: Reals, axis: int) -> Reals:

@@ -65,13 +65,13 @@ class ShapeFacts:
     are_grains: bool = False
     """Whether grains of one phase fill the cell."""
     are_spheres: bool = False
-    coat: int | None = None
-    """The phase of a layer around the particles, which may be thinner than a voxel."""
+    coat: float = 0.0
+    """The thickness of a layer around the particles, which is the last phase. It may be less than a voxel."""
     warnings: tuple[str, ...] = ()
 
     @property
     def has_sphere_cores(self) -> bool:
-        return self.are_spheres or (self.coat is not None and self.aspect_ratios is None)
+        return self.are_spheres or (self.coat > 0 and self.aspect_ratios is None)
 
     @property
     def is_slender(self) -> bool:

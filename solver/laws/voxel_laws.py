@@ -42,6 +42,7 @@ class VoxelLaws:
     ) -> "VoxelLaws":
         along_x, *plane = region = decomposition.sample_region
         index, parts = np.empty(region_shape(region), np.uint32), list[Entries]()
+        voxels = voxels.for_layers() if rule in ("laminate", "reuss") else voxels
         of_mixed = ("adaptive", "voigt", "reuss")[STEPS[rule].lean] if rule in STEPS else rule
         for block, *_ in slabs(index.shape, _NUMBERS_AT_ONCE // voxels.numbers_per_voxel):
             own = slice(along_x.start + block.start, along_x.start + block.stop), *plane

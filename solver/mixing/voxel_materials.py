@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
 from ..arrays import Floats, Integers, Region, Shape, region_shape, slabs
 from ..errors import InputError
 from ..geometry.base import Interfaces, Shapes, Voxels
+from ..geometry.coatings.voxels import CoatedVoxels
 from ..geometry.images.voxels import USUAL_PARTS, ImageVoxels
 from ..geometry.material_field import MaterialField, field_table, physics_of_field
 from ..geometry.resampling import center_sources, pieces, splits_voxels
@@ -25,6 +26,7 @@ from ..physics.oriented import TEMPERATURE, expansion_of, oriented_expansions
 from .base import Mixture, unmixed
 
 _NUMBERS_AT_ONCE = 2**18
+_BARRIER = 3.0
 
 
 class VoxelMaterials(ABC):
@@ -51,6 +53,10 @@ class VoxelMaterials(ABC):
         """Return these, but such that they and their `with_materials` work out the geometry of a region only once."""
         return self
 
+    def for_layers(self) -> "VoxelMaterials":
+        """Return those that suit a rule which sees each voxel as layers."""
+        return self
+
     def at_centers(self, region: Region) -> Mixture:
         """Return `Mixture.at_centers`, which may need no shares."""
         return self.mixture(region).at_centers()
@@ -75,6 +81,7 @@ class VoxelMaterials(ABC):
 class MaterialsOfTable(VoxelMaterials):
     """All its mixtures have one table."""
 
+    voxels: Any
     table: Floats
     expansions: Floats | None
     _known: dict[str, Mixture] | None = None
@@ -101,6 +108,13 @@ class MaterialsOfTable(VoxelMaterials):
     def remembering(self) -> Self:
         own = copy.copy(self)
         own._known = self._known or {}
+        return own
+
+    def for_layers(self) -> Self:
+        if not isinstance(self.voxels, CoatedVoxels) or not is_barrier(self._physics, self._materials):
+            return self
+        own = copy.copy(self)
+        own.voxels, own._known = replace(self.voxels, is_barrier=True), None if self._known is None else {}
         return own
 
     def mixture(self, region: Region) -> Mixture:
@@ -209,6 +223,12 @@ class MaterialsOfField(VoxelMaterials):
 
         physics, table = physics_of_field(self.field), field_table(self.field, covered)
         return Mixture(physics, table, parts[0], mixed, parts[:, mixed], shares[:, mixed], centers, interfaces)
+
+
+def is_barrier(physics: Physics, materials: Sequence[Material]) -> bool:
+    """Whether a coat, which is the last phase, is far softer than the matrix and some core."""
+    matrix, *cores, coat = physics.sizes(physics.table(materials))
+    return bool(0 < _BARRIER * coat < min(matrix, max(cores)))
 
 
 def phase_expansions(physics: Physics, materials: Sequence[Material], cause: str) -> Floats | None:

@@ -12,6 +12,7 @@ from ..laws.responses import compiled_laws
 from ..laws.steps import STEPS
 from ..laws.voxel_laws import RULES
 from ..materials import Law, Plastic, Viscoelastic
+from ..mixing.voxel_materials import is_barrier
 from ..physics import Physics
 from ..scheme.auto_reference import automatic_reference
 from ..scheme.composition import Composition
@@ -93,7 +94,14 @@ def path_options(
     # Along continuous fibres, the phases of a voxel lie side by side.
     along = {2 * "xyz"[axis] for grid in grids for axis, count in enumerate(grid) if count == 1}
     is_axial = composition.is_slender and bool(path.loaded) and path.loaded <= along
-    rules = "voigt" if is_axial else "adaptive", "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed"
+    # Beside the matrix, as a pore would be, a soft coat would not count.
+    is_in_series = (
+        composition.coat and not composition.has_voids and is_barrier(composition.physics, composition.materials)
+    )
+    rules = (
+        "voigt" if is_axial else "reuss" if is_in_series else "adaptive",
+        "smoothed-pores" if _pulls_fibres(composition, path) else "smoothed",
+    )
     return replace(element_options(composition, wish, settings, reference, rules), loads=(PATH,))
 
 

@@ -86,6 +86,9 @@ def guaranteed_bound(scheme: Scheme, composition: Composition, mixes: bool) -> s
     if scheme.green != "consistent" or (mixes and scheme.mixing != "consistent"):
         return None
     assert scheme.reference is not None
+    if composition.is_turned and not scheme.reference.is_isotropic:
+        # The table has only some of the orientations.
+        return None
     spread = composition.spread(composition.physics.mandel(scheme.reference))
     return "lower" if spread.reference_is_soft else "upper" if spread.reference_is_stiff else None
 
@@ -100,7 +103,7 @@ def geometric_mixing(composition: Composition) -> str:
     if composition.is_field:
         has_pores = composition.has_voids or composition.is_layered or composition.morphology.skeleton is not None
         return "reuss" if not has_pores else "adaptive" if composition.has_rigid else "voigt"
-    if composition.is_layered or composition.is_coated:
+    if composition.is_layered or composition.coat:
         # Any mean would lose a thin layer that is far softer or far stiffer than what lies beside it.
         return "laminate"
     if composition.are_grains and np.divide(*stiffness_around_host(composition)[::-1]) <= HIGH_CONTRAST:

@@ -108,6 +108,8 @@ def _best(composition: Composition, mixes: bool) -> Choice:
         return other("rotated", "it alone takes the resistance of interfaces")
     if composition.are_grains:
         return other("rotated", "the grains are of one material")
+    if composition.coat and composition.morphology.host == 0 and not composition.has_voids:
+        return other("rotated", "the coated particles lie in a matrix that carries the load")
     if composition.own_grid is None:
         if not composition.morphology.parts and not composition.are_spheres and not composition.is_slender:
             return other("rotated", "the shapes are smooth, and leave no thin parts in a far softer phase")

@@ -65,7 +65,8 @@ def _range(composition: Composition) -> tuple[Floats, Floats, Floats, Floats | N
     softest, stiffest = isotropic_envelope(physics, composition.table)
     if is_zero(composition.host[None])[0] or is_infinite(composition.host[None])[0]:
         return softest, stiffest, stiffest if composition.host.any() else softest, None
-    if composition.table.ndim == 3 and not composition.is_field and not composition.is_turned:
+    is_scattered = composition.is_field or (composition.is_turned and composition.own_grid is None)
+    if composition.table.ndim == 3 and not is_scattered:
         host = orthotropic_part(physics, composition.host) if composition.conditions.has_plates else composition.host
         ratios = relative_spectrum(composition.solids, host)[0]
         if ratios.max() / ratios.min() < 0.99 * np.max(stiffest / softest):

@@ -33,6 +33,7 @@ from ..tensors.tables import (
     relative_spectrum,
     solids,
 )
+from .coats import Coat
 from .constituents import Constituents
 
 # Beyond this, the softer phase is lost in the rounding errors of the stiffer one.
@@ -98,7 +99,7 @@ class Composition:
     are_spheres: bool = False
     are_apart: bool = False
     """Whether the first phase lies around particles that neither overlap nor hold others."""
-    is_coated: bool = False
+    coat: Coat | None = None
     has_resistance: bool = False
     """Whether interfaces resist. The voxels that they cut conduct less than any tensor of `table`."""
     causes: tuple[str, ...] = ()
@@ -194,8 +195,6 @@ def phase_composition(
     occurs, whole = np.array(fractions) > 0, constituents.means
     sizes = physics.sizes(whole)
     physics.require_mixture(sizes[occurs])
-    if shapes.coat is not None and physics.has_bounds:
-        _require_thin_layer(whole, shapes.coat)
     is_alike = bool((whole[occurs] == whole[occurs][0]).all()) and not constituents.has_resistance
     is_alike &= sum(occurs) == 1 or not any(isinstance(phase, LAWS) for phase in constituents.phases)
     if isinstance(parts, ImageConnectivity) and not conditions.has_plates and not is_alike:
@@ -235,7 +234,7 @@ def phase_composition(
         are_grains=shapes.are_grains,
         are_spheres=shapes.are_spheres,
         are_apart=shapes.has_matrix,
-        is_coated=shapes.coat is not None,
+        coat=Coat.of(shapes.coat, fractions[-1], whole, sizes) if shapes.coat and physics.has_bounds else None,
         has_resistance=constituents.has_resistance,
         causes=causes_among(constituents.phases),
         materials=tuple(constituents.phases),
@@ -247,16 +246,6 @@ def phase_composition(
         closed = parts.closed_axes(tuple(is_hard.tolist())) if is_hard.any() else range(physics.dimension)
         return replace(composition, elastic_axes=tuple(sorted({*range(physics.dimension)} - {*closed})))
     return replace(composition, closed_axes=_closed_axes(parts, physics, whole))
-
-
-def _require_thin_layer(table: Floats, coat: int) -> None:
-    """No voxel can hold a thin layer of these."""
-    for flags, noun in (is_zero(table), "void"), (is_infinite(table), "rigid or a perfect conductor"):
-        if flags[coat] and not flags[1:].all():
-            raise InputError(
-                f"the coating is {noun}, so the cores play no part. Give it a finite modulus, or use larger particles "
-                "of that material."
-            )
 
 
 def _thinned(constituents: Constituents) -> Floats:

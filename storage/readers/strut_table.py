@@ -107,7 +107,7 @@ def read_struts(paths: Sequence[Path]) -> StrutTable:
 
 
 def _may_be_a_header(line: str) -> bool:
-    return len(re.findall(r"[^\W\d]", line)) >= max(2, len(re.findall(r"\d", line)))
+    return "\0" not in line and len(re.findall(r"[^\W\d]", line)) >= max(2, len(re.findall(r"\d", line)))
 
 
 def _header(path: Path, line: str) -> _Section | None:

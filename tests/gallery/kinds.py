@@ -25,7 +25,7 @@ WALLS = (*SOLID, (1, 0.01))
 CRYSTALS = ((3,), (10,))
 RESISTING = ((1, 10, 0.002), (1, 10, 0.05))
 # Of a matrix, the cores and their coat.
-COATED = ((1, 10, 0.1), (1, 10, 30), (1, 3, 0.01))
+COATED = ((1, 10, 0.1), (1, 10, 30), (1, 3, 0.01), (1, 3, 0.5))
 # Of a matrix, and of a fibre across and along itself.
 FIBROUS = ((1, 3, 40),)
 MESH = str(Path(__file__).parents[2] / "examples" / "lattice.stl")

@@ -47,6 +47,7 @@ def description_of(spec: PointSpec) -> dict[str, Any]:
             "has_own_bounds": not source.has_exact_fractions or spec.composition.is_turned,
             "fluid_fraction": source.fluid_fraction,
             "resists": spec.composition.has_resistance,
+            "coat": spec.composition.coat and list(spec.composition.coat),
             "resisting_surface": resisting_surface(spec.composition),
         },
         "reading": [*source.notes, *source.warnings],

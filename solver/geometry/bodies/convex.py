@@ -78,13 +78,7 @@ def _padded_end(
     for _ in range(_NEWTON_STEPS):
         along = height + step * slope
         across = math.sqrt(max(square + step * (2 * offset + step) - along**2, 0.0))
-        t = max(radius * (across - radius), half * (abs(along) - half), 0.0)
-        for _ in range(_NEWTON_STEPS):
-            first, second = (radius * across / (radius**2 + t)) ** 2, (half * along / (half**2 + t)) ** 2
-            t += (first + second - 1) / (2 * (first / (radius**2 + t) + second / (half**2 + t)))
-            if first + second - 1 < _NEAR:
-                break
-        length = math.sqrt((across / (radius**2 + t)) ** 2 + (along / (half**2 + t)) ** 2)
+        t, length = _beyond_spheroid(across, along, radius, half)
         if t * length - padding < _NEAR * radius:
             break
         rate = ((offset + step - along * slope) / (radius**2 + t) + along * slope / (half**2 + t)) / length
@@ -92,6 +86,29 @@ def _padded_end(
             return way * math.inf
         step -= (t * length - padding) / rate
     return step
+
+
+@exact_kernel
+def _beyond_spheroid(across: float, along: float, radius: float, half: float) -> tuple[float, float]:
+    """For a point outside, return the t of `_spheroid_foot`, and the factor that makes its distance of that."""
+    t = max(radius * (across - radius), half * (abs(along) - half), 0.0)
+    for _ in range(_NEWTON_STEPS):
+        first, second = (radius * across / (radius**2 + t)) ** 2, (half * along / (half**2 + t)) ** 2
+        if first + second - 1 < _NEAR:
+            break
+        t += (first + second - 1) / (2 * (first / (radius**2 + t) + second / (half**2 + t)))
+    return t, math.sqrt((across / (radius**2 + t)) ** 2 + (along / (half**2 + t)) ** 2)
+
+
+@exact_kernel
+def distance(kind: int, rows: Floats, x: float, y: float, z: float) -> float:
+    """Return how far a point lies outside a capsule or a spheroid, or 0."""
+    height, radius, half = x * rows[0, 0] + y * rows[0, 1] + z * rows[0, 2], rows[0, 3], rows[0, 4]
+    across = math.sqrt(max(x * x + y * y + z * z - height**2, 0.0))
+    if kind == CAPSULE:
+        return max(math.hypot(across, max(abs(height) - half + radius, 0.0)) - radius, 0.0)
+    t, length = _beyond_spheroid(across, height, radius, half)
+    return t * length
 
 
 @exact_kernel

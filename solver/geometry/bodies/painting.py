@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...backend.jit import exact_kernel
 from ..parts import ROUNDING
-from .convex import POLYTOPE, Bodies, beyond, chord, set_normal
+from .convex import POLYTOPE, Bodies, beyond, chord, distance, set_normal
 
 # Along each side of a voxel: at least the first, and the second for each radius of the finest detail.
 _FEWEST_COLUMNS, _COLUMNS_PER_RADIUS, _MOST_COLUMNS = 4, 10, 64
@@ -19,6 +19,8 @@ _FEWEST_COLUMNS, _COLUMNS_PER_RADIUS, _MOST_COLUMNS = 4, 10, 64
 _MORE_IN_A_PLANE = 4
 IMAGES = 8
 CUT_COLUMNS = 9
+# The gradient of the corners that a plane cuts off is never further than this cosine from its normal.
+_LEAST_COSINE = 0.55
 
 
 @exact_kernel
@@ -98,6 +100,69 @@ def paint_voxels(
                             cuts[count, 6], cuts[count, 7], cuts[count, 8] = point[0], point[1], point[2]
                         count += 1
     return count
+
+
+@exact_kernel
+def paint_barriers(
+    totals: Floats, bodies: Bodies, thickness: float, corner: Integers, shape: Integers, size: Floats, flat: bool
+) -> None:
+    """Add to `totals` [x, y, z, (share, normal)] the layer that stands for each round body's coat, as the nodes see it.
+
+    Across a far softer coat, the solution rises with the depth in it. If that depth has the gradient
+    g from a voxel's corners, a layer across g with the share g²/(g · n) lets just the true flux through. With the
+    true share and normal n, the step would drive a flux along the coat, and that would short it.
+    """
+    reach = math.sqrt(size[0] ** 2 + size[2] ** 2 + (0.0 if flat else size[1] ** 2)) / 2
+    point, normal, slope = np.zeros(3), np.zeros(3), np.zeros(3)
+    for body in range(len(bodies.centers)):
+        center, extent, rows = _one(bodies, body)
+        for i in _reached(center, extent, size, 0):
+            x = (i - corner[0]) % shape[0]
+            if x >= totals.shape[0]:
+                continue
+            for j in _reached(center, extent, size, 1):
+                y = (j - corner[1]) % shape[1]
+                if y >= totals.shape[1]:
+                    continue
+                point[0], point[1] = (i + 0.5) * size[0] - center[0], (j + 0.5) * size[1] - center[1]
+                point[2] = size[2] / 2 - center[2]
+                low, high = chord(bodies.kind, rows, point, 2, reach + thickness)
+                inner_low, inner_high = chord(bodies.kind, rows, point, 2, -reach)
+                for k in _within(low, high, size[2], _reached(center, extent, size, 2)):
+                    z = (k - corner[2]) % shape[2]
+                    if z < totals.shape[2] and not inner_low <= k * size[2] <= inner_high:
+                        point[2] = (k + 0.5) * size[2] - center[2]
+                        if _set_slope(slope, bodies.kind, rows, thickness, point, size, flat) > ROUNDING:
+                            set_normal(normal, bodies.kind, rows, point)
+                            _add_barrier(totals[x, y, z], slope, normal)
+
+
+@exact_kernel
+def _set_slope(
+    slope: Floats, kind: int, rows: Floats, thickness: float, point: Floats, size: Floats, flat: bool
+) -> float:
+    slope[:] = 0.0
+    for index in range(8):
+        u, v, w = (index & 1) - 0.5, 0.0 if flat else (index >> 1 & 1) - 0.5, (index >> 2) - 0.5
+        depth = min(
+            distance(kind, rows, point[0] + u * size[0], point[1] + v * size[1], point[2] + w * size[2]), thickness
+        )
+        slope[0] += depth * u / (2 * size[0])
+        slope[1] += depth * v / (2 * size[1])
+        slope[2] += depth * w / (2 * size[2])
+    return abs(slope[0]) + abs(slope[1]) + abs(slope[2])
+
+
+@exact_kernel
+def _add_barrier(totals: Floats, slope: Floats, normal: Floats) -> None:
+    length = math.sqrt(slope[0] ** 2 + slope[1] ** 2 + slope[2] ** 2)
+    along = abs(slope[0] * normal[0] + slope[1] * normal[1] + slope[2] * normal[2])
+    cosine = along / max(length * math.sqrt(normal[0] ** 2 + normal[1] ** 2 + normal[2] ** 2), 1e-300)
+    # Two coats that face each other have opposite slopes, and must not cancel.
+    sign = math.copysign(1.0, totals[1] * slope[0] + totals[2] * slope[1] + totals[3] * slope[2])
+    totals[0] += length / max(cosine, _LEAST_COSINE)
+    for axis in range(3):
+        totals[1 + axis] += sign * slope[axis]
 
 
 @exact_kernel

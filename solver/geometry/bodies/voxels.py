@@ -10,7 +10,7 @@ from ..base import Interfaces
 from ..facts import Turns
 from ..parts import ROUNDING, Contents, PartVoxels, unit_normals
 from .convex import POLYTOPE, Bodies, in_three_axes
-from .painting import CUT_COLUMNS, IMAGES, paint_points, paint_voxels, share_out
+from .painting import CUT_COLUMNS, IMAGES, paint_barriers, paint_points, paint_voxels, share_out
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,13 @@ class BodyVoxels(PartVoxels):
         owners = np.zeros(three_axes(region_shape(region)), np.int64)
         paint_points(owners, self.bodies, *self._scene(region), place)
         return owners.reshape(region_shape(region))
+
+    def barriers(self, region: Region, thickness: float, extents: Floats) -> tuple[Floats, Floats]:
+        """Return the shares [voxel] and the normals [axis, voxel] of `paint_barriers`. `extents` hold the coats."""
+        totals, bodies = np.zeros((*three_axes(region_shape(region)), 4)), self.bodies._replace(extents=extents)
+        paint_barriers(totals, bodies, thickness / unit_for(self.box), *self._scene(region))
+        shares, *normals = totals.reshape(-1, 4).T
+        return shares.clip(max=1), np.array(normals[:: 2 if len(region) == 2 else 1])
 
     def _contents(self, region: Region) -> Contents:
         owners, cuts = self._painted(region)

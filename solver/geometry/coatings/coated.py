@@ -40,9 +40,9 @@ class Coating(NamedTuple):
             raise BadValueError(f"coating.phase is {given['phase']!r}; it must be one line of text.") from None
         return cls(positive_number("coating.thickness", given["thickness"]), phase)
 
-    def facts(self, cores: ShapeFacts, phases: int) -> ShapeFacts:
+    def facts(self, cores: ShapeFacts) -> ShapeFacts:
         """No estimate of the mean field knows of coats."""
-        return replace(cores, has_matrix=False, is_mixture=False, are_spheres=False, coat=phases)
+        return replace(cores, has_matrix=False, is_mixture=False, are_spheres=False, coat=self.thickness)
 
 
 def coated(particles: Any, coating: Mapping[str, Any]) -> FixedCell:
@@ -125,7 +125,7 @@ class CoatedRecipe(FixedRecipe):
 
     @cached_property
     def facts(self) -> ShapeFacts:
-        return self.coating.facts(getattr(self.particles, "facts", ShapeFacts()), len(self.phase_names) - 1)
+        return self.coating.facts(getattr(self.particles, "facts", ShapeFacts()))
 
     def arrays(self, random: np.random.Generator) -> Arrays:
         own = self.particles
@@ -137,7 +137,9 @@ class CoatedRecipe(FixedRecipe):
         growing = [axis for axis in axes if axis != self.uniform_axis]
         bodies = padded(cores.bodies, self.coating.thickness / unit_for(self.box), growing)
         hulls = replace(cores, bodies=bodies, are_merged=True)
-        return CoatedVoxels(cores, hulls, self._core_phases, self.box, shape, self.phase_names, cores.turns)
+        return CoatedVoxels(
+            cores, hulls, self._core_phases, self.box, shape, self.phase_names, cores.turns, self.coating.thickness
+        )
 
     @property
     def fractions(self) -> tuple[float, ...]:  # type: ignore[override]

@@ -9,7 +9,7 @@ from ...arrays import Floats, Integers, Region, Shape
 from ..base import Interfaces
 from ..bodies.voxels import BodyVoxels
 from ..facts import Turns
-from ..parts import Contents, PartVoxels
+from ..parts import ROUNDING, Contents, PartVoxels
 
 _COAT = 1
 
@@ -25,6 +25,9 @@ class CoatedVoxels(PartVoxels):
     shape: Shape
     phases: tuple[str, ...]
     turns: Turns | None
+    thickness: float
+    is_barrier: bool = False
+    """Whether the coat has the shares and the normals with which layered voxels let the true flux through it."""
 
     @property
     def body_phases(self) -> Integers:
@@ -39,14 +42,23 @@ class CoatedVoxels(PartVoxels):
     def _contents(self, region: Region) -> Contents:
         cores, hulls = self.cores.contents(region), self.hulls.contents(region)
         voxels = np.union1d(cores.mixed, hulls.mixed[cores.owners[hulls.mixed] == 0])
+        if self.is_barrier:
+            layers, slopes = self.cores.barriers(region, self.thickness, self.hulls.bodies.extents)
+            voxels = np.union1d(voxels, np.flatnonzero(layers))
         inner = cores.share_of_bodies()[voxels]
         outer, cut = np.maximum(hulls.share_of_bodies()[voxels], inner), np.searchsorted(voxels, cores.mixed)
         parts = np.zeros((2 + len(cores.parts), len(voxels)), np.int64)
         shares = np.zeros(parts.shape)
         shares[0], parts[1], shares[1] = 1 - outer, _COAT, outer - inner
+        parts[2], shares[2] = cores.owners[voxels] + _COAT, cores.owners[voxels] > 0
         parts[2:, cut], shares[2:, cut] = cores.parts + _COAT, cores.shares * (cores.parts > 0)
         normals, is_gap = self.hulls.interfaces(region, voxels)
         normals[:, cut], is_gap[cut] = cores.interfaces
+        if self.is_barrier:
+            rest = 1 - shares[1]
+            coat = np.where(rest > ROUNDING, layers[voxels], 1)
+            shares *= (1 - coat) / rest.clip(ROUNDING)
+            shares[1], normals = coat, np.where(coat > 0, slopes[:, voxels], normals)
         return Contents.of(_held(cores.owners, hulls.owners), voxels, parts, shares, Interfaces(normals, is_gap))
 
 

@@ -130,3 +130,19 @@ def test_a_measured_curve_is_followed_from_its_smallest_sieve_on():
 def test_the_model_of_jamming_has_its_limits():
     assert close_packing(read_families(100, 0.5, "a", 3)) == pytest.approx(0.6435, abs=2e-3)
     assert 0.7 < close_packing(read_families([10, 500], [0.375, 0.125], "a", 3)) < 0.87
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_thin_coat_that_insulates_is_a_resistance(dimension):
+    """Behind a resistance R, a sphere of radius a has k / (1 + R k / a), so this one is as the matrix."""
+    cell = coated(Spheres([[0.51] * dimension], 0.35), {"thickness": 0.002})
+    conductivities = {"matrix": 1, "inclusion": 2, "coating": 0.002 / 0.175}
+    result = homogenize(cell, {name: Conductor(conductivity=k) for name, k in conductivities.items()}, grid=24)
+    assert result.tensor[0, 0] == pytest.approx(1, abs=5e-3)
+
+
+def test_the_coated_sphere_of_hashin_in_a_matrix_of_another_shear_modulus():
+    cell, moduli = coated(Spheres([[0.5] * 3], 0.2), {"thickness": 0.2}), [(3.63867684478, 1), (4, 5), (2, 3)]
+    solids = [Elastic(bulk_modulus=lame + 2 * shear / 3, shear_modulus=shear) for lame, shear in moduli]
+    result = homogenize(cell, dict(zip(cell.phase_names, solids, strict=True)), grid=16, loads=["xx"])
+    assert result.tensor[:3, 0].mean() == pytest.approx(4.3053435114, rel=1e-3)

@@ -30,6 +30,8 @@ KINDS = {
     "tpms": {"surface": "gyroid", "volume_fraction": 0.3},
 }
 EXAMPLES = [
+    "octet",
+    "weave",
     "fibres",
     "continuous-fibres",
     "ellipsoids",

@@ -28,6 +28,8 @@ _TO_SOFT, _TO_STIFF = 0.7, 0.5
 _TRUSTED = 2.0
 # Backward Euler's error is twice the change from halving the steps, and a small grid tells that only roughly.
 _OF_HALVING = 3.0
+# A thin coat that flows sooner is a high contrast, whatever its elastic moduli.
+_OF_A_COAT = 0.03
 # Where an error passes through zero, it is at least this share of the largest, in proportion to the value.
 _OF_LARGEST = 0.3
 _QUANTITIES_AT_ONCE, _STEPS_AIMED_AT = 32, 12
@@ -131,6 +133,7 @@ class CurveBudget(Budget):
     def _band(self, name: str) -> Band:
         value, sampling, means = self.estimated(name)
         below = above = np.full_like(value, np.nan)
+        is_found = name not in KINDS or ~self._is_given(name)
         if self.has_bracket:
             sides = self.on_grid(f"bracket_{name}", -1) - self.on_grid(name, -1)
             if self._is_smoothed:
@@ -141,11 +144,12 @@ class CurveBudget(Budget):
         elif self._fitted:
             h, (first, last) = self.h[self._fitted] / self.h[-1], np.abs(np.diff(means[self._fitted], axis=0))
             left = _OF_LAST * (last / (h[1] - 1) + np.abs(value - means[-1])) + _OF_FIRST * first / (h[0] - h[1])
+            left += self.ensemble.geometry.error_of_coat(self.h[-1], _OF_A_COAT) * np.abs(value) * is_found
             below = above = self._smoothed(name, value, left)
         halved = np.abs(self._halved[name])
         # A small grid may reach its limit load sooner.
         halved = np.where(np.isnan(halved), np.fmax.reduce(halved, axis=0) if name in KINDS else 0, halved)
-        sizes = self.peaks.get(name, np.abs(value)) * (value != 0) * (name not in KINDS or ~self._is_given(name))
+        sizes = self.peaks.get(name, np.abs(value)) * (value != 0) * is_found
         step = self._smoothed(name, value, _OF_HALVING * halved) + self.ensemble.tolerance * sizes
         return Band(value, sampling, below, above, np.where(np.isnan(value), np.nan, step))
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....solver.arrays import Floats, Shape
+from ....solver.arrays import Floats, Shape, mean_side
 from ....solver.materials.contrast import SINGULAR
 from ....solver.physics import Physics
 from ....solver.physics.medium import Medium
 from ....solver.physics.symmetry import Symmetry
+from ....solver.scheme.coats import Coat
 from ....solver.scheme.error_model import ErrorModel
 from .controls import Controls
 from .levels import Mask
@@ -39,10 +40,16 @@ class Geometry:
     has_own_bounds: bool = False
     """Whether each realization has other bounds than the ensemble, by its fractions or its orientations."""
     resists: bool = False
+    coat: list[float] | None = None
+    """The numbers of a `Coat`."""
     resisting_surface: float = 0.0
     """In a cell of volume 1, if it converges irregularly."""
     fluid_fraction: float | None = None
     """The share of files' spheres, if those lie as in a fluid of hard spheres."""
+
+    def error_of_coat(self, h: float, least: float = 0.0) -> float:
+        """Return the relative one that voxels of this share of the cell's side may leave, whatever the trend."""
+        return Coat(*self.coat).error(h * mean_side(np.array(self.box or [1])), least) if self.coat else 0.0
 
     def enlarged(self, grid: Shape, scale: int) -> Shape:
         """Return the grid with the same voxels in a cell whose side is `scale` times as long."""

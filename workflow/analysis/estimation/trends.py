@@ -74,7 +74,7 @@ def cautious_error(ensemble: Ensemble, limit: Limit, h: Floats, values: Floats) 
     if math.isnan(error) or (ensemble.is_delicate and ensemble.bracket is None):
         error = np.fmax(error, slowest_remainder(h, values))
     error = max(error, least_error(ensemble, h, values))
-    return error * ensemble.model.caution
+    return error * ensemble.model.caution + ensemble.geometry.error_of_coat(h[-1]) * abs(values[-1])
 
 
 def scale(ensemble: Ensemble, name: str, values: Floats) -> float:

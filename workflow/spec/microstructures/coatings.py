@@ -37,7 +37,7 @@ class Coated(ShapeMicrostructure):
 
     @property
     def facts(self) -> ShapeFacts:
-        return self._coating.facts(self.cores.facts, len(self.cores.phases))
+        return self._coating.facts(self.cores.facts)
 
     def oriented(self, materials: dict[Hashable, Material]) -> dict[Hashable, Material]:
         return self.cores.oriented(materials)
