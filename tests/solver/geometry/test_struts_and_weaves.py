@@ -69,7 +69,7 @@ def test_a_slender_octet_truss_has_a_ninth_of_its_density_as_its_modulus():
         {"matrix": Elastic(young_modulus=0), "inclusion": Elastic(young_modulus=1, poisson_ratio=0.3)},
         [],
     )
-    for density, grid in (0.08, 48), (0.02, 96):
+    for density, grid in (0.04, 48), (0.01, 96):
         columns = [
             homogenize(struts("octet", density), materials, grid=n, loads=["xx"]).tensor[:2, 0]
             for n in (grid, 2 * grid)
