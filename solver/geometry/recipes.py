@@ -26,6 +26,8 @@ class Recipe(ABC):
     """Of particles, grains or correlated volumes."""
     length_scale: float
     """The size of the features that a grid must resolve."""
+    feature_stretch: tuple[float, ...] | None = None
+    """By axis: how many times as long they are, if they are all flat alike."""
     surface: float
     """About the area of all interfaces, in a cell that is scaled to a volume of 1."""
     uniform_axis: int | None = None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...solver import InputError
-from ...solver.arrays import Shape, shape_text
+from ...solver.arrays import Floats, Shape, shape_text
 from ...solver.backend.fft.plans import is_smooth
 from ...solver.checks import positive_number, whole_number
 from ...solver.scheme.options import grid_shape
@@ -76,10 +76,15 @@ def _entries(table: CampaignTable, source: Microstructure) -> tuple[str, list[An
     return "voxels_per_diameter", [
         [
             1 if axis == source.uniform_axis else fast_length(wish * side / diameter)
-            for axis, side in enumerate(source.cell_size)
+            for axis, side in enumerate(_in_features(source))
         ]
         for wish in wishes
     ]
+
+
+def _in_features(source: Microstructure) -> Floats:
+    """Return the sides of the cell, if that were squeezed until its features are as long as they are thick."""
+    return source.cell_size / (source.feature_stretch or 1)
 
 
 def refined(coarsest: Sequence[int]) -> list[list[int]]:
@@ -88,11 +93,14 @@ def refined(coarsest: Sequence[int]) -> list[list[int]]:
 
 def _coarsest_grid(source: Microstructure) -> list[int]:
     varies = np.arange(len(source.cell_size)) != source.uniform_axis
-    longest = source.cell_size[varies].max()
-    sides = source.cell_size / longest
+    longest = _in_features(source)[varies].max()
+    sides = _in_features(source) / longest
     fewest, most = ((count / sides[varies].prod()) ** (1 / varies.sum()) for count in _VOXELS[varies.sum()])
     wish = _VOXELS_PER_DIAMETER * longest / source.length_scale if source.length_scale else math.inf
-    return [fast_length(min(max(wish, fewest), most) * side / _REFINEMENTS[-1]) for side in sides * varies]
+    wishes = min(max(wish, fewest), most) * sides / _REFINEMENTS[-1]
+    # A designed cell has planes of symmetry at its middle, which all grids should meet alike to show a trend.
+    step = 2 if source.has_usual_grids else 1
+    return [step * fast_length(wish / step) if own else 1 for wish, own in zip(wishes, varies, strict=True)]
 
 
 def fast_length(wish: float) -> int:

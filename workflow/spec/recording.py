@@ -39,6 +39,7 @@ def description_of(spec: PointSpec) -> dict[str, Any]:
             "random": source.is_random,
             "spheres": source.particle_count,
             "diameter": source.length_scale,
+            "feature_stretch": plain_data(source.feature_stretch),
             "voxels": plain_data(source.own_grid),
             "box": source.cell_size.tolist(),
             "counted": source.counted,

@@ -26,6 +26,8 @@ _PATTERNS = {
     "non-crimp": [[1]],
 }
 _MOST_YARNS, _FLATNESS, _SAMPLES = 64, 0.5, 512
+# A yarn tapers over about a quarter of its width.
+_FEATURES_PER_WIDTH = 4
 
 
 def weave(
@@ -116,6 +118,7 @@ class WeaveRecipe(FixedRecipe):
         fraction = min(self.length_scale / height * sum(own.filled for own in self._crossings), 1.0)
         self.fractions = 1 - fraction, fraction
         self.surface = 2 * float(np.sum(widths / spacings)) * mean_side(self.box) / height
+        self.feature_stretch = (*np.maximum(widths[::-1] / _FEATURES_PER_WIDTH / self.length_scale, 1).tolist(), 1.0)
         self.connectivity = KnownConnectivity((3, 2), 3)
 
     @cached_property

@@ -40,6 +40,7 @@ class Geometry:
     has_own_bounds: bool = False
     """Whether each realization has other bounds than the ensemble, by its fractions or its orientations."""
     resists: bool = False
+    feature_stretch: list[float] | None = None
     coat: list[float] | None = None
     """The numbers of a `Coat`."""
     resisting_surface: float = 0.0

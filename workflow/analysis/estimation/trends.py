@@ -35,7 +35,7 @@ def objection(ensemble: Ensemble, grids: Sequence[Shape]) -> str | None:
 
 
 def _voxels_per_diameter(geometry: Geometry, grid: Shape) -> float:
-    densities = np.divide(grid, geometry.box or 1)
+    densities = np.divide(grid, geometry.box or 1) * (geometry.feature_stretch or 1)
     density = (densities if geometry.uniform_axis is None else np.delete(densities, geometry.uniform_axis)).min()
     return float(density * (geometry.diameter or 0))
 

@@ -56,6 +56,8 @@ class Microstructure(ABC):
     is_random: bool = False
     length_scale: float | None = None
     """The size of its features, which `voxels_per_diameter` and the grid error go by."""
+    feature_stretch: tuple[float, ...] | None = None
+    """By axis: how many times as long they are, if they are all flat alike. Their voxels are then so too."""
     particle_count: int | None = None
     """That of a random cell. The cell's bias falls as 1 / count."""
     counted: str = "spheres"

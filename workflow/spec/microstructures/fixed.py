@@ -76,7 +76,7 @@ class MeshFiles(ShapeMicrostructure):
         `{ fibre = "a.stl", pore = "b.stl" }`, or a list of files that are named like their phases."""
         parts: bool = False
 
-    noun, file_count = "this mesh", 1
+    noun, file_count, has_usual_grids = "this mesh", 1, True
 
     def __init__(self, data: dict[str, Any], folder: Path) -> None:
         self._keys, self._folder = read_table(self.Keys, data, TABLE_NAME).model_dump(), folder.absolute()

@@ -50,6 +50,7 @@ class ShapeMicrostructure(Microstructure):
         self.cell_size, self.phases, self.connectivity = recipe.box, recipe.phase_names, cell.connectivity
         self.surface, self.length_scale, self.uniform_axis = recipe.surface, recipe.length_scale, recipe.uniform_axis
         self.fractions, self.closed_axes = tuple(cell.phase_fractions.values()), recipe.closed_axes
+        self.feature_stretch = recipe.feature_stretch
 
     def from_arrays(self, arrays: PackingValues) -> Any:
         """Undo `to_arrays`."""
