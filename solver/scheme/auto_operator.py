@@ -118,7 +118,7 @@ def _best(composition: Composition, mixes: bool) -> Choice:
                 "rotated",
                 "the particles lie in a matrix that carries the load"
                 if particles is None
-                else "the particles form no network",
+                else "the far stiffer parts form no network along all axes",
             )
         return hexahedra(full, "a far softer phase leaves the load to necks, struts or thin walls")
     if skeleton is None and particles is None:
