@@ -4,7 +4,7 @@
 #   deploy/private-slurm.sh start FOLDER    then: . FOLDER/env.sh, and use FOLDER/cluster.toml
 #   deploy/private-slurm.sh stop FOLDER     cancels its jobs and ends its daemons
 #
-# CPUS and MEMORY (MiB) set the size of each node. The nodes share this machine, whatever they claim to have.
+# CPUS, MEMORY (MiB) and GPUS set the size of each node. The nodes share this machine, whatever they claim to have.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -60,7 +60,7 @@ free_ports() {
 }
 
 configure() {
-    local host address port user cpus=${CPUS:-2} memory=${MEMORY:-4000}
+    local host address port user number cpus=${CPUS:-2} memory=${MEMORY:-4000} gpus=${GPUS:-0}
     host=$(uname -n) host=${host%%.*} port=$(free_ports) user=$(id -un)
     # SLURM's daemons listen where this machine's name leads, and cannot be told otherwise.
     read -r address _ < <(getent ahostsv4 "$(uname -n)") ||
@@ -96,10 +96,17 @@ ReturnToService=2
 KillWait=5
 MessageTimeout=60
 MailProg=/bin/true
-NodeName=n1 NodeHostname=$host NodeAddr=$address Port=$((port + 1)) CPUs=$cpus RealMemory=$memory
-NodeName=n2 NodeHostname=$host NodeAddr=$address Port=$((port + 2)) CPUs=$cpus RealMemory=$memory
+GresTypes=gpu
+NodeName=n1 NodeHostname=$host NodeAddr=$address Port=$((port + 1)) CPUs=$cpus RealMemory=$memory Gres=gpu:$gpus
+NodeName=n2 NodeHostname=$host NodeAddr=$address Port=$((port + 2)) CPUs=$cpus RealMemory=$memory Gres=gpu:$gpus
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=1-00:00:00 State=UP
 END
+    # SLURM numbers a node's GPUs by their files. Any device serves, since nothing here confines a job.
+    : >"$folder/gres.conf"
+    for ((number = 0; number < gpus; number++)); do
+        ln -sfn /dev/null "$folder/gpu$number"
+        echo "Name=gpu File=$folder/gpu$number Flags=nvidia_gpu_env" >>"$folder/gres.conf"
+    done
     # Newer versions load a cgroup plugin even if nothing uses it, and it needs systemd.
     if [[ $(sinfo --version | tr -dc 0-9 | cut -c1-4) -ge 2411 ]]; then
         echo "CgroupPlugin=disabled" >"$folder/cgroup.conf"

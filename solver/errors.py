@@ -27,3 +27,7 @@ class ConvergenceError(RuntimeError):
     """
 
     curve: Any = None
+
+
+class NoCardError(InputError):
+    """This process has no GPU that works."""

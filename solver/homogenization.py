@@ -123,9 +123,10 @@ def homogenize(
         result. Without it, MPI is not imported.
     **options
         The other keys of a campaign's `[solver]`: `loads`, `tolerance`, `residual`, `max_iterations`, `bracket`,
-        `precision`, `fft`, `green`, `hourglass`, `contacts`, `mixing`, `reference`, `reference_grid`, `kernel_radius`,
-        `method`, `start` and `precondition`. Here `bracket` is false by default, and `tolerance` is 1e-4. Its `"auto"`
-        is from 1e-3 to 1e-5, by the grid and the contrast. With `fields`, an automatic `precision` is double.
+        `precision`, `device`, `fft`, `green`, `hourglass`, `contacts`, `mixing`, `reference`, `reference_grid`,
+        `kernel_radius`, `method`, `start` and `precondition`. Here `bracket` is false by default, and `tolerance` is
+        1e-4. Its `"auto"` is from 1e-3 to 1e-5, by the grid and the contrast. With `fields`, an automatic `precision`
+        is double.
 
     Returns
     -------
@@ -190,7 +191,9 @@ def _real(
     fitness = studies.tensor.fitness(chosen, composition, shape, is_automatic=wishes.get("green", "auto") == "auto")
     of_materials = [*linear_load_warnings(() if load is None else composition.materials)]
     of_materials += cell.constituents.warnings(phases) if cell.constituents else ()
-    warnings = warn([*fitness.warnings, *of_materials], comm)
+    warnings = warn(
+        [*fitness.warnings, *of_materials, *studies.tensor.device_warnings(composition, chosen, shape)], comm
+    )
 
     kept = [*asked.gradients, *(own for own, _ in studies.case_fields.values())] if fields else []
     cases = Cases(lambda: cell.voxel_materials, shape, composition, chosen, asked.gradients, kept)
@@ -231,7 +234,7 @@ def _at_frequency(
         bracket=(*(records["bracket"] + 1j * records["bracket_loss"]),) if options.bracket else None,
         options=options,
         choice=fitness.choice,
-        warnings=warn(fitness.warnings, comm),
+        warnings=warn([*fitness.warnings, *study.device_warnings(composition, options, shape)], comm),
         iterations={name: each.solution.iterations for name, each in solved.items()},
         errors={name: each.solution.error for name, each in solved.items()},
         shape=shape,

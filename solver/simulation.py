@@ -78,8 +78,8 @@ def simulate(
         is. `mixing` is `"adaptive"`, `"reuss"`, `"voigt"`, `"center"` or, for an image, `"smoothed"`. `tolerance` is
         the error that the iterations may leave, relative to the peak stress. It is 1e-4, and a smaller one also
         shortens the steps that adapt. `max_iterations` is for one step. `precision` is that of Newton's corrections,
-        since the stresses are always in double. `bracket`, `hourglass`, `fft`, `reference` and `reference_grid` are as
-        for `homogenize`.
+        since the stresses are always in double. `bracket`, `hourglass`, `device`, `fft`, `reference` and
+        `reference_grid` are as for `homogenize`.
 
     Returns
     -------
@@ -112,7 +112,8 @@ def simulate(
     fitness = study.fitness(chosen, composition, shape)
     known: dict[str, Any] = {
         "choice": fitness.choice,
-        "warnings": warn(fitness.warnings, comm),
+        "warnings": warn([*fitness.warnings, *study.device_warnings(composition, chosen, shape)], comm),
+        "device": study.device(composition, chosen, shape),
         "shape": shape,
         "_path": study.path,
     }

@@ -81,6 +81,16 @@ def brake(module_brake):
     module_brake.release()
 
 
+@pytest.fixture
+def card(monkeypatch):
+    """Each kernel that a test runs on the host must also compile for a GPU."""
+    import cards
+
+    yield (state := cards.stand_in(monkeypatch))
+    cards.card.cupy.cache_clear()
+    cards.assert_all_compile(state.sources)
+
+
 @pytest.fixture(scope="session")
 def client():
     """A caller's own dask client, which also spares most tests the start of a cluster."""

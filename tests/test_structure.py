@@ -32,7 +32,7 @@ WITH_OWN_FILES = {
 # Each folder or loose module imports only those before it.
 LAYERS = {
     "solver": "errors arrays checks backend materials physics tensors geometry mixing green coarse iterations flow "
-    "scheme cell local laws paths harmonic studies figures results homogenization simulation",
+    "scheme engines cell local laws paths harmonic studies figures results homogenization simulation",
     "storage": "errors arrays limits words key_names activity interrupts durable readers store exporters",
     "workflow": "errors version spec analysis output results planning tasks workers clusters scheduling fit campaign "
     "service cli",

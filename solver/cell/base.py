@@ -1,7 +1,7 @@
 """The interface of what solves the loads of one cell."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -38,6 +38,10 @@ class CellSolver(ABC):
     @abstractmethod
     def precision(self) -> str:
         """That in which the next load starts."""
+
+    def expect(self, loads: Iterable[Floats]) -> None:
+        """Learn of loads that will be solved in turn, with no checkpoint. They may then share their steps."""
+        return
 
     @abstractmethod
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:

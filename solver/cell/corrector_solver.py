@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats, Reals
+from ..backend.cuda.card import free_card_bytes, require_card_memory
 from ..backend.parallel.collective_property import collective_property
 from ..backend.parallel.decomposition import Decomposition, rank_grid
+from ..engines.gradients import CardGradients
 from ..errors import ConvergenceError, InputError
 from ..iterations import METHODS
 from ..iterations.base import CoarseOffer, LoadCase, Start, Watcher
@@ -24,6 +27,7 @@ from ..scheme.auto import geometric_mixing
 from ..scheme.auto_coarse import steps_worth_coarse
 from ..scheme.auto_reference import stiffness_around_host
 from ..scheme.composition import Composition
+from ..scheme.devices import device_of
 from ..scheme.fitness import is_cut_off
 from ..scheme.options import Options
 from ..scheme.precision import (
@@ -35,8 +39,8 @@ from ..scheme.precision import (
     state_in,
     with_rounding,
 )
-from ..scheme.solve_memory import solve_bytes
-from ..scheme.wishes import is_indefinite
+from ..scheme.solve_memory import card_bytes, solve_bytes
+from ..scheme.wishes import CUDA, is_indefinite
 from ..tensors.resolved_range import magnitudes
 from .base import CellSolver
 from .cross_entries import CrossEntries
@@ -72,6 +76,8 @@ class CorrectorSolver(CellSolver):
         self._dtype, self._is_set_up = first_type(composition, options), False
         self._plates: Plates | None = None
         self._cross: CrossEntries | None = None
+        self._is_on_card = device_of(composition, options, voxel_materials.shape) == CUDA
+        self._expected: list[Floats] = []
         self._begin(comm)
 
     def _begin(self, comm: Comm | None) -> None:
@@ -94,10 +100,12 @@ class CorrectorSolver(CellSolver):
         return self._maker
 
     def close(self) -> None:
-        self._close_coarser()
+        self._close_parts()
         self.decomposition.close()
 
-    def _close_coarser(self) -> None:
+    def _close_parts(self) -> None:
+        if self._is_set_up and isinstance(self.method, CardGradients):
+            self.method.free_card()
         if coarser := self.__dict__.pop("_coarser", None):
             coarser.close()
 
@@ -108,6 +116,9 @@ class CorrectorSolver(CellSolver):
         # Plates change the problem with the load.
         if is_singular or composition.conditions.has_plates or options.residual is not None:
             return None
+        # A card is done with its further steps sooner than the CPU with the products of the fields.
+        if self._is_on_card:
+            return None
         if not METHODS[options.method].traits.takes_corrections or options.contacts not in (None, "corners"):
             return None
         total = partial(solve_bytes, composition, options, self.voxel_materials.shape, dtype=np.float64, is_whole=True)
@@ -115,12 +126,17 @@ class CorrectorSolver(CellSolver):
             self._cross = CrossEntries(composition.physics.mandel_weights)
         return self._cross
 
+    def expect(self, loads: Iterable[Floats]) -> None:
+        if not self._composition.conditions.has_plates:
+            self._expected = [self._normalized(load) for load in loads]
+
+    def _normalized(self, load: Floats) -> Floats:
+        return load / (float(np.abs(load).max()) or 1) / self._composition.physics.mandel_weights
+
     def solve(self, load: Floats, *, keep_field: bool = False, watcher: Watcher | None = None) -> Solution:
         """Solve for a mean gradient, or a mean strain with engineering shears."""
-        weights = self._composition.physics.mandel_weights
-        size = float(np.abs(load).max())
-        p = load / (size or 1) / weights
-        self._count = 0
+        size, p, self._count = float(np.abs(load).max()), self._normalized(load), 0
+        self._expected = [own for own in self._expected if (own != p).any()]
         if not keep_field and is_cut_off(load, self._options, self._composition, self.voxel_materials.shape):
             return Solution(np.zeros_like(p), 0, 0.0, self.precision, None)
         if not self._is_set_up:
@@ -184,21 +200,25 @@ class CorrectorSolver(CellSolver):
     def _release(self) -> None:
         """Free the memory of the set-up."""
         if self._is_set_up:
+            self._close_parts()
             del self.method, self._maker, self._stand_in
-            self._close_coarser()
             self._is_set_up = False
 
     def _set_up(self) -> None:
         shape = self.voxel_materials.shape
         total = partial(solve_bytes, self._composition, self._options, shape, dtype=self._dtype)
         require_node_memory(self.decomposition, shape, total)
+        if self._is_on_card:
+            needed = card_bytes(self._composition, self._options, shape, keep_field=False, dtype=self._dtype)
+            require_card_memory(shape, needed, free_card_bytes())
         cell = discretize(
             self.voxel_materials, self._composition, self._options, self.decomposition, self._dtype, self._plates
         )
         self._problem, self._unit, self._uniform = cell.problem, cell.mixer.unit, cell.uniform
         # Only a stand-in needs the stiffness after this. Some methods hold other tensors, and free its memory.
         self._stand_in = None if cell.stand_in is None else partial(cell.stand_in.error, cell.problem, cell.stiffness)
-        self.method = METHODS[self._options.method](cell.problem, cell.stiffness)
+        method = CardGradients if self._is_on_card else METHODS[self._options.method]
+        self.method = method(cell.problem, cell.stiffness)
         self._maker = FieldMaker(
             cell.problem, self.method, cell.mixer, cell.mix, self._composition.materials, cell.softened
         )
@@ -239,7 +259,8 @@ class CorrectorSolver(CellSolver):
         # Without the coarse space, a start saves little: the slow modes are as far off as before.
         leaves_start = self.kept.wants_start and not offer.steps
         keep_field = keep_field or leaves_start or self._stand_in is not None or bool(cross and cross.needs_field)
-        case = LoadCase(p, keep_field, restore, partial(self._guess, p, {}), coarse=offer)
+        following = () if keep_field else self._expected
+        case = LoadCase(p, keep_field, restore, partial(self._guess, p, {}), coarse=offer, following=following)
         if not offer.steps:
             case = dataclasses.replace(case, start=partial(self.kept.take_start, contacts))
         for iterate in self.method.iterates(case):

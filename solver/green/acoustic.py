@@ -37,17 +37,18 @@ class AcousticSum:
         self._along_x = np.ascontiguousarray(along_x.transpose(2, 0, 1), self._dtype)
         self._in_plane = None if once else self._plane_moments(slice(None))
         self._coefficients = np.array([_coefficients(physics, each) for each in self._materials()], self._dtype)
-        self._constants = {"physics": physics, "inverse": len(along_x) if inverse else 0}
+        self.constants = {"physics": physics, "inverse": len(along_x) if inverse else 0}
+        """Those of `triangle_at`."""
 
     def __call__(self, tile: int) -> Reals:
         assert not self._inverse
-        _fill(self._matrices, self._tables(tile), physics=self._inputs.physics)
+        _fill(self._matrices, self.tables(tile), physics=self._inputs.physics)
         return self._matrices
 
     def multiply(self, index: int, tile: Reals) -> float:
         counts = self._inputs.transform.frequencies.multiplicity[index]
         return _multiply(
-            tile, counts, self._tables(index), 1 / self._inputs.voxels, parts=tile.shape[2], **self._constants
+            tile, counts, self.tables(index), 1 / self._inputs.voxels, parts=tile.shape[2], **self.constants
         )
 
     @cached_property
@@ -55,7 +56,7 @@ class AcousticSum:
         transform = self._inputs.transform
         return np.empty((self._inputs.shape[0], len(pairs(transform.components)), transform.width), self._dtype)
 
-    def _tables(self, tile: int) -> tuple[Reals, Reals, Reals]:
+    def tables(self, tile: int) -> tuple[Reals, Reals, Reals]:
         in_plane = self._plane_moments(slice(tile, tile + 1))[0] if self._in_plane is None else self._in_plane[tile]
         return self._along_x, in_plane, self._coefficients
 
@@ -113,18 +114,18 @@ def _multiply(
     tile: Array, counts: Array, tables: Any, scale: Vector, *, physics: Physics, inverse: int, parts: int
 ) -> Sum:
     size = physics.unknowns if inverse else len(physics.components)
-    return multiply_tile(tile, counts, size, partial(_triangle, physics, inverse, tables, scale), parts)
+    return multiply_tile(tile, counts, size, partial(triangle_at, physics, inverse, tables, scale), parts)
 
 
 @vector_kernel
 def _fill(matrices: Array, tables: Any, *, physics: Physics) -> None:
     for x in loop(matrices.shape[0]):
         for lane in loop(matrices.shape[2], step=lanes()):
-            for entry, value in enumerate(_triangle(physics, 0, tables, Vector(1), x, lane)):
+            for entry, value in enumerate(triangle_at(physics, 0, tables, Vector(1), x, lane)):
                 matrices[x, entry].store(lane, value)
 
 
-def _triangle(
+def triangle_at(
     physics: Physics, inverse: int, tables: Sequence[Array], scale: Vector, x: Int, lane: Int
 ) -> list[Vector]:
     """`inverse` is the number of terms of H if H⁻¹ is wanted, and otherwise 0."""

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Reals, Shape
-from ..backend.fft.transform import Transform
+from ..arrays import Floats, Reals, RealType, Shape
+from ..backend.fft.transform import Frequencies
+from ..backend.parallel.decomposition import Decomposition
 from ..physics import Physics
 
 Taps = dict[tuple[int, ...], float]
@@ -15,6 +16,16 @@ Taps = dict[tuple[int, ...], float]
 
 Stencil = Callable[[Physics, int, int], Taps]
 """From an unknown and an axis to the formula of that derivative."""
+
+
+class Tiling(Protocol):
+    """What an operator needs to know of a transform."""
+
+    decomposition: Decomposition
+    components: int
+    dtype: RealType
+    frequencies: Frequencies
+    width: int
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class OperatorInputs:
     is_isotropic: bool
     voxel_size: Floats
     """Its largest entry is 1. Γ̂0 depends on the direction of q alone, so only the voxel's proportions matter."""
-    transform: Transform
+    transform: Tiling
     kernel_radius: float | None = None
     hourglass: float = 0.0
 

@@ -200,6 +200,11 @@ class Differences:
             planes, np.pad(mean, (0, components_of(formula)[-1] // len(mean) * len(mean))), formula, geometry
         )
 
+    def formula(self, *, of_modes: bool) -> tuple[Formula, Floats]:
+        """Return B with each derivative's scale."""
+        formula, geometry = self._for(of_modes)
+        return formula, geometry[2]
+
     def _for(self, of_modes: bool) -> tuple[Formula, tuple[Any, ...]]:
         return (self._with_modes, (*self._geometry[:2], self._scales)) if of_modes else (self._formula, self._geometry)
 
@@ -223,6 +228,11 @@ class Differences:
         in_plane = (line + nodes[-1] % self._ghosts.nz)[..., None] + pitch * np.arange(unknowns)
         planes = nodes[0, ..., None] + 1
         return planes * unknowns * pitch + in_plane, self._slots[planes] * unknowns * pitch + in_plane
+
+    def by_component(self, places: Integers) -> tuple[Integers, Integers]:
+        """On one rank, return the unknown and the voxel in C order at some of the field's `node_places`."""
+        plane, unknown, voxel = np.unravel_index(places, self._padded.shape)
+        return unknown, (plane - 1) % len(self.planes) * self._ghosts.voxels + voxel
 
     def _prepare(self, update: Callable[[slice], object], *indices: int) -> None:
         for index in indices:

@@ -37,20 +37,20 @@ def _operator(inputs: OperatorInputs, inverse: bool = False) -> GreenOperator:
         return _Stored(inputs, inverse)
     centered = AcousticSum(inputs, lambda q: [powers(2 * sine(q))], inverse=inverse)
     places = _places(inputs.physics)[inverse]
-    return _Shifted(inputs, centered, places) if places.any() else centered
+    return Shifted(inputs, centered, places) if places.any() else centered
 
 
-class _Shifted:
+class Shifted:
     """The operator of central differences, between two shifts of each component to its own place."""
 
-    def __init__(self, inputs: OperatorInputs, centered: GreenOperator, places: Floats) -> None:
+    def __init__(self, inputs: OperatorInputs, centered: AcousticSum, places: Floats) -> None:
         frequencies = inputs.transform.frequencies
-        self._centered = centered
+        self.centered = centered
         angles = (
             np.outer(places[:, 0], frequencies.along_x),
             np.einsum("ca,atl->tcl", places[:, 1:], frequencies.in_plane),
         )
-        self._along_x, self._in_plane = (
+        self.along_x, self.in_plane = (
             np.ascontiguousarray(
                 np.stack([np.cos(np.pi * angle), np.sin(np.pi * angle)], axis=-2), inputs.transform.dtype
             )
@@ -58,9 +58,9 @@ class _Shifted:
         )
 
     def multiply(self, index: int, tile: Reals) -> float:
-        _shift(tile, self._along_x, self._in_plane[index], -1.0)
-        energy = self._centered.multiply(index, tile)
-        _shift(tile, self._along_x, self._in_plane[index], 1.0)
+        _shift(tile, self.along_x, self.in_plane[index], -1.0)
+        energy = self.centered.multiply(index, tile)
+        _shift(tile, self.along_x, self.in_plane[index], 1.0)
         return energy
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Reals
 from ..backend.fft.tiles import complex_values, set_values
+from ..backend.fft.transform import Transform
 from ..tensors.tables import packing
 from .acoustic import AcousticSum
 from .base import Discretization, GreenOperator, Nodal, OperatorInputs, sine, triangle
@@ -32,6 +33,7 @@ def _make(inputs: OperatorInputs) -> GreenOperator:
 def _cut(inputs: OperatorInputs, matrices: Reals, radius: float) -> None:
     """Set the kernel to zero beyond `radius` voxels. Γ̂(0) stays zero, so that the mean gradient is the load."""
     transform, size = inputs.transform, inputs.transform.components
+    assert isinstance(transform, Transform)
     spans = zip(transform.decomposition.region, inputs.shape, strict=True)
     offsets = [np.minimum(np.r_[span], count - np.r_[span]) for span, count in spans]
     along_x, *in_plane = (axis**2 for axis in np.ix_(*offsets))

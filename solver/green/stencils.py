@@ -17,6 +17,8 @@ Offset = tuple[int, ...]
 _Terms = tuple[tuple[Offset, float], ...]
 Line = Callable[[int, int, int], Array]
 """From an unknown and the steps along x and y to that neighbouring line."""
+Around = Callable[[int, Offset], Vector]
+"""From an unknown or a component, and the steps to a neighbour, to its value there."""
 
 
 @dataclass(frozen=True)
@@ -63,20 +65,35 @@ def gradient_at(
     formula: Formula, line: Line, z: Int, nz: Int, scales: list[Vector], mean: list[Vector]
 ) -> list[Vector]:
     """Return mean + B u for a vector of voxels. `scales` has each derivative's weight over the voxel's size."""
+    return gradient_of(formula, lambda unknown, at: wrapped(line(unknown, *at[:2]), z, at[2], nz), scales, mean)
 
-    @cache
-    def combination(unknown: int, prefix: Offset, terms: _Terms) -> Vector:
-        # Axis by axis, so that the derivatives share their sums and differences.
-        if len(prefix) == 3:
-            return wrapped(line(unknown, *prefix[:2]), z, prefix[2], nz)
-        return weighted_sum(
-            (weight, combination(unknown, (*prefix, step), rest)) for step, weight, rest in _split(terms)
-        )
 
-    gradient = list(mean)
+def gradient_of(formula: Formula, nodes: Around, scales: list[Vector], mean: list[Vector]) -> list[Vector]:
+    """Likewise, from the unknowns around a voxel."""
+    gradient, combination = list(mean), _combining(nodes)
     for derivative, scale in zip(formula, scales, strict=True):
         gradient[derivative.component] += scale * combination(derivative.unknown, (), derivative.taps)
     return gradient
+
+
+def forces_of(formula: Formula, fluxes: Around, scales: list[Vector]) -> list[Vector]:
+    """Return Bᵀ σ at a node, from the components of the flux around it."""
+    forces = [Vector(0)] * (1 + max(derivative.unknown for derivative in formula))
+    combination = _combining(lambda component, at: fluxes(component, tuple(-step for step in at)))
+    for derivative, scale in zip(formula, scales, strict=True):
+        forces[derivative.unknown] += scale * combination(derivative.component, (), derivative.taps)
+    return forces
+
+
+def _combining(values: Around) -> Callable[[int, Offset, _Terms], Vector]:
+    @cache
+    def combination(index: int, prefix: Offset, terms: _Terms) -> Vector:
+        # Axis by axis, so that the derivatives share their sums and differences.
+        if len(prefix) == 3:
+            return values(index, prefix)
+        return weighted_sum((weight, combination(index, (*prefix, step), rest)) for step, weight, rest in _split(terms))
+
+    return combination
 
 
 def add_transposed(formula: Formula, flux: Array, nz: Int, scales: list[Vector], line: Line) -> None:

@@ -89,6 +89,8 @@ class LoadCase:
     """A part of the load that differs from voxel to voxel. Only displacements take one."""
     coarse: CoarseOffer = CoarseOffer()  # noqa: RUF009
     start: Callable[[], Start | None] = lambda: None
+    following: Sequence[Floats] = ()
+    """Loads that come next, likewise without fields or checkpoints. A card may solve them beside this one."""
 
 
 @dataclass(frozen=True)

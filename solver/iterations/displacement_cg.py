@@ -18,7 +18,7 @@ from .cg_error import ErrorEstimate
 from .coarse_error import CoarseError
 from .coarse_part import space_of
 from .displacement_fields import DisplacementFields
-from .displacement_steps import Operators, Steps
+from .displacement_steps import Operators, Steps, VectorSteps
 from .fluid_pores import FluidPores
 from .radau_error import RadauError
 from .reference_problem import ReferenceProblem
@@ -96,8 +96,11 @@ class DisplacementGradients(Method):
         )
         self.fields = DisplacementFields(self._operators)
 
+    def _steps(self, load_case: LoadCase) -> Steps:
+        return VectorSteps(self._operators, load_case)
+
     def iterates(self, load_case: LoadCase) -> Iterator[Iterate]:
-        steps, load, offer = Steps(self._operators, load_case), load_case.load, load_case.coarse
+        steps, load, offer = self._steps(load_case), load_case.load, load_case.coarse
         if (saved := load_case.restore(steps.fields)) is None:
             rho, now = self._start(steps, load_case)
         else:
@@ -110,10 +113,7 @@ class DisplacementGradients(Method):
             rho = steps.unpack() if steps.is_packed else rho
             if is_open and estimate.steps_to(offer.tolerance * abs(float(load @ now.response))) >= offer.steps:
                 rho, estimate, is_open = *self._with_coarse(steps, now, load_case, rho, estimate), False
-            energy, mean_flux = steps.turn(now.keep)
-            now.excess = (rho + now.keep * (2 * steps.overlap + now.keep * now.excess)) * self._has_excess
-            step = float(self._transform.dtype(rho / (energy + now.excess))) if energy + now.excess else math.nan
-            next_rho = steps.advance(step, (now.keep, 1.0))
+            step, mean_flux, next_rho, now.excess = steps.iterate(rho, now.keep, now.excess)
             now.response = now.response + step * mean_flux
             error = estimate.after_step(step, next_rho, -step * mean_flux)
             now.keep, rho = next_rho / rho, next_rho
@@ -131,12 +131,15 @@ class DisplacementGradients(Method):
             now.keep, state = 0.0, estimate.anew(now.slowness)
         if space is None:
             return rho, self._estimate(rho, case.load, state)
+        assert isinstance(steps, VectorSteps)
         return (rho := steps.take_coarse(space)), CoarseError(rho, case.load, state)
 
     def _start(self, steps: Steps, load_case: LoadCase) -> tuple[float, _Scalars]:
         """Begin with a uniform gradient, and go as far towards any guess as lowers the energy. Return ρ too."""
-        response, load_squares = steps.take_load()
-        rho, now = steps.advance(1.0), _Scalars(response, load_squares, float(np.linalg.norm(response)))
+        response, load_squares, rho = steps.take_load()
+        now = _Scalars(response, load_squares, float(np.linalg.norm(response)))
+        if not isinstance(steps, VectorSteps):
+            return rho, now
         if rho and (start := load_case.start()) is not None:
             (energy, mean_flux), now.slowness = steps.take_start(start.unknown), start.slowness
             del start
@@ -154,8 +157,7 @@ class DisplacementGradients(Method):
     ) -> Iterate:
         def state() -> State:
             response, *scalars = vars(now).values()
-            numbers = {"scalars": scalars, "response": response.tolist(), "error": estimate.state()}
-            return steps.pack(numbers | {"coarse": steps.coarse is not None})
+            return steps.pack({"scalars": scalars, "response": response.tolist(), "error": estimate.state()})
 
         # The response falls from that of a uniform gradient, and keeps the rounding errors of that.
         rounded = now.uniform + self._has_excess * float(np.linalg.norm(self._problem.reference @ load))
@@ -163,7 +165,8 @@ class DisplacementGradients(Method):
         if now.slowness:
             # After a start, the drift says nothing of rounding. Without it, the response stays an upper bound.
             response, drift = response + estimate.lost_to_drift, 0.0
-        numbers = rounded, drift, energy, steps.corrections, estimate.slowness
+        corrections = steps.corrections if isinstance(steps, VectorSteps) else None
+        numbers = rounded, drift, energy, corrections, estimate.slowness
         return Iterate(response, error, residual, state, steps.unknown, *numbers)
 
     def gradient(self, unknown: Reals, load: Floats) -> Reals:

@@ -5,6 +5,7 @@ by the stiffness, and one over the tiles, which updates and preconditions the re
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -48,7 +49,7 @@ class Operators(NamedTuple):
         return not self.problem.green.is_projection
 
 
-class _Spectral:
+class Spectral:
     """A field that is kept as `tiles` of its spectrum. For a checkpoint, they are `packed` into the same memory."""
 
     def __init__(self, transform: Transform) -> None:
@@ -57,15 +58,53 @@ class _Spectral:
         self.tiles, self.packed = (memory[: math.prod(shape)].reshape(shape) for shape in shapes)
 
 
-class Steps:
-    """Those of one load. Between the passes, the transform holds K0⁻¹ residual."""
+class Step(NamedTuple):
+    length: float
+    mean_flux: Floats
+    """That of its direction."""
+    rho: float
+    """After it."""
+    excess: float = 0.0
+    """The direction's energy under K0, if that counts."""
+
+
+class Steps(ABC):
+    """Those of one load, on either engine. ρ is the residual's product with its preconditioned form."""
+
+    fields: dict[str, Reals]
+    """What a checkpoint is restored into."""
+    is_packed = False
+    fine_rho = 0.0
+    """ρ without the coarse space's term, so that the residual has one norm."""
+
+    @abstractmethod
+    def take_load(self) -> tuple[Floats, float, float]:
+        """Begin with a uniform gradient. Return the means of its flux and of flux · A0⁻¹ flux, and ρ."""
+
+    @abstractmethod
+    def iterate(self, rho: float, keep: float, excess: float) -> Step:
+        """Set direction = keep · direction + K0⁻¹ residual, and go along it."""
+
+    @abstractmethod
+    def pack(self, numbers: dict[str, Any]) -> State: ...
+
+    @abstractmethod
+    def unpack(self, saved_by: str | None = None) -> float:
+        """Undo `pack`, or take up the fields that the transform of this name has saved. Return ρ."""
+
+    @abstractmethod
+    def unknown(self) -> Reals | None: ...
+
+
+class VectorSteps(Steps):
+    """Between the passes, the transform holds K0⁻¹ residual."""
 
     def __init__(self, operators: Operators, load_case: LoadCase) -> None:
         self._operators, self._case, self._problem = operators, load_case, operators.problem
         self._transform, self._direction = operators.transform, operators.differences
         self._means = self._problem.decomposition.means
-        self._residual = _Spectral(self._transform)
-        self._force = _Spectral(self._transform) if operators.has_excess else None
+        self._residual = Spectral(self._transform)
+        self._force = Spectral(self._transform) if operators.has_excess else None
         self._spectral = {"residual": self._residual} | ({"force": self._force} if self._force else {})
         self._unknown, nodes, count = None, operators.nodes, self._transform.components
         """The grid's displacement, with that of the jumps as further components."""
@@ -77,13 +116,16 @@ class Steps:
         self.fields = {name: own.packed for name, own in self._spectral.items()} | {"direction": self._direction.voxels}
         self.fields |= {} if self._unknown is None else {"displacement": self._unknown[:, :count]}
         self.fields |= {} if self._jumps is None else {"jumps": self._jumps.packed}
-        self.is_packed = False
         self._has_direction = False
         """Until it has one, the unknown is not touched, and takes no memory beside a start."""
-        self.overlap = 0.0
+        self._overlap = 0.0
         """The product of the direction's force with K0⁻¹ residual."""
-        self.fine_rho = 0.0
-        """ρ without the coarse space's term, so that the residual has one norm."""
+
+    def iterate(self, rho: float, keep: float, excess: float) -> Step:
+        energy, mean_flux = self.turn(keep)
+        excess = (rho + keep * (2 * self._overlap + keep * excess)) * self._operators.has_excess
+        length = float(self._transform.dtype(rho / (energy + excess))) if energy + excess else math.nan
+        return Step(length, mean_flux, self.advance(length, (keep, 1.0)), excess)
 
     def turn(self, keep: float | None) -> tuple[float, Floats]:
         """Set direction = keep · direction + K0⁻¹ residual. Return its energy and mean flux. A guess has no `keep`."""
@@ -151,7 +193,7 @@ class Steps:
                 overlap += _overlap(tile, force.tiles[index], transform.frequencies.multiplicity[index])
         if self._unknown is not None and step and self._has_direction:
             combine(self._unknown, 1.0, self._direction.planes, step)
-        self.fine_rho, self.overlap = self._means(np.array([rho, overlap])).tolist()
+        self.fine_rho, self._overlap = self._means(np.array([rho, overlap])).tolist()
         if self.coarse is None:
             return self.fine_rho
         of_coarse = self.coarse.advance(step, None if self._jumps is None else self._jumps.forces)
@@ -170,10 +212,9 @@ class Steps:
         if self._jumps is not None:
             self._jumps.pack()
         self.is_packed = True
-        return State(self.fields, numbers | {"fft": self._transform.name})
+        return State(self.fields, numbers | {"fft": self._transform.name, "coarse": self.coarse is not None})
 
     def unpack(self, saved_by: str | None = None) -> float:
-        """Undo `pack`, or take up the fields that the transform of this name has saved. Return ρ."""
         if saved_by and self._jumps is not None:
             self._jumps.unpack()
         for field in self._spectral.values():
@@ -193,8 +234,7 @@ class Steps:
         self._transform.to_voxels(self._residual.tiles, self._direction.voxels)
         return -self._means(products(self._direction.planes, unknowns))
 
-    def take_load(self) -> tuple[Floats, float]:
-        """Give the transform Bᵀ A p. Return the means of the flux A p and of flux · A0⁻¹ flux."""
+    def take_load(self) -> tuple[Floats, float, float]:
         problem, load, local, (first, *_) = self._problem, self._case.load, self._case.local, self._transform.blocks
         uniform, fluxes = aligned_zeros((2, first.stop, len(load), self._transform.field_shape[2]), problem.dtype)
         uniform[:], sums, compliance = load[:, None], np.zeros(1 + len(load)), problem.reference_compliance
@@ -218,7 +258,7 @@ class Steps:
             self._jumps.apply_load(load, local)
         if pores is not None:
             means += np.r_[pores.mean_square(stresses, compliance), self._press_on_jumps(stresses)]
-        return problem.mean_flux(means[1:]), float(means[0])
+        return problem.mean_flux(means[1:]), float(means[0]), self.advance(1.0)
 
     def take_guess(self) -> float | None:
         """Leave the displacement that is nearest to a guess of the gradient in the transform. Return its K0-energy."""

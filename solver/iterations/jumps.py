@@ -12,9 +12,9 @@ class Jumps:
 
     def __init__(self, nodes: SplitNodes, keep_field: bool) -> None:
         self._nodes, self.forces = nodes, np.zeros(nodes.size)
-        self._vectors = np.zeros((3 if keep_field else 2, nodes.size))
-        self.residual, self.direction, self._displacement = self._vectors[0], self._vectors[1], self._vectors[2:]
-        self.packed = nodes.new_field(len(self._vectors))
+        self.vectors = np.zeros((3 if keep_field else 2, nodes.size))
+        self.residual, self.direction, self._displacement = self.vectors[0], self.vectors[1], self.vectors[2:]
+        self.packed = nodes.new_field(len(self.vectors))
         """For a checkpoint."""
 
     def apply_load(self, load: Floats, local: LocalLoad | None) -> None:
@@ -46,10 +46,10 @@ class Jumps:
         return self._nodes.own_product(self.residual, self._nodes.preconditioner * self.residual)
 
     def pack(self) -> None:
-        self._nodes.pack(self._vectors, self.packed)
+        self._nodes.pack(self.vectors, self.packed)
 
     def unpack(self) -> None:
-        self._vectors[:] = self._nodes.unpack(self.packed, len(self._vectors))
+        self.vectors[:] = self._nodes.unpack(self.packed, len(self.vectors))
 
     def pack_displacement(self, field: Reals) -> None:
         self._nodes.pack(self._displacement, field)

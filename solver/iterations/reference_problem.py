@@ -12,7 +12,7 @@ from ..backend.fft.choice import new_transform
 from ..backend.fft.transform import Transform
 from ..backend.fft.wave_transform import WaveTransform
 from ..backend.parallel.decomposition import Decomposition
-from ..green.base import Discretization, Maker, OperatorInputs
+from ..green.base import Discretization, Maker, OperatorInputs, Tiling
 from ..green.convolution import Convolution
 from ..green.line_solve import LineSolve
 from ..physics import Physics
@@ -105,7 +105,10 @@ class ReferenceProblem:
                 self.decomposition, self.plates.waves, self.dtype, self.fft, keeps_x=self.plates.is_on_faces
             )
             make = partial(LineSolve, held=self.held_axis == 0) if self.plates.is_on_faces else make
-        material, make = (self.physics, self.reference, self.reference_is_isotropic), make or self.green.make
+        make = make or self.green.make
         assert make is not None
-        inputs = OperatorInputs(*material, self.proportions, transform, self.kernel_radius, self.hourglass)
-        return Convolution(transform, make(inputs))
+        return Convolution(transform, make(self.inputs(transform)))
+
+    def inputs(self, transform: Tiling) -> OperatorInputs:
+        material = self.physics, self.reference, self.reference_is_isotropic
+        return OperatorInputs(*material, self.proportions, transform, self.kernel_radius, self.hourglass)

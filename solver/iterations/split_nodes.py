@@ -57,6 +57,17 @@ class _Coupling:
         return self.matrix.T
 
 
+class JumpMatrices(NamedTuple):
+    """Each has a column for each entry of a vector of jumps."""
+
+    unknowns: Integers
+    voxels: Integers
+    """With `unknowns`, the rows of `on_nodes`."""
+    on_nodes: Any
+    on_jumps: Any
+    flux: Floats
+
+
 class SplitNodes:
     """This rank's part of the jumps' matrices. A vector of jumps is [jump · unknowns + unknown].
 
@@ -104,6 +115,19 @@ class SplitNodes:
         sums[0] += np.sum(jumps * (2 * jump_forces + own))
         sums[1:] += self._flux @ jumps
         return self.summed(jump_forces + own)
+
+    def matrices(self) -> JumpMatrices:
+        """On one rank, return all blocks' at once."""
+        from scipy.sparse import coo_array
+
+        voxels, entries = math.prod(self._region), []
+        for coupling in self._couplings.values():
+            (unknown, voxel), own = self._differences.by_component(coupling.in_field), coupling.matrix.tocoo()
+            entries.append((own.data, (unknown * voxels + voxel)[own.row], coupling.jumps[own.col]))
+        values, places, columns = map(np.concatenate, zip(*entries, strict=True))
+        places, rows = np.unique(places, return_inverse=True)
+        on_nodes = coo_array((values, (rows, columns)), shape=(len(places), self.size)).tocsr()
+        return JumpMatrices(*np.divmod(places, voxels), on_nodes, self._matrix, self._flux)
 
     def own_product(self, first: Floats, second: Floats) -> float:
         """Return this rank's share of the dot product."""

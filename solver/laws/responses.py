@@ -64,14 +64,16 @@ class Responses:
             return aligned_zeros((planes * points, size, pitch), own_type)
 
         sizes = [own.state_size for own in kernels] + [own.state_size for own in self._own.values()]
-        self._state: Floats = field(max(sizes, default=0), np.float64)
-        self.state = self._state.reshape(planes, points * self._state.shape[1], self._state.shape[2])[..., :voxels]
+        self.padded_state: Floats = field(max(sizes, default=0), np.float64)
+        self.state = self.padded_state.reshape(planes, points * self.padded_state.shape[1], self.padded_state.shape[2])[
+            ..., :voxels
+        ]
         """[x, number, voxel of the plane]"""
         self._beside = laws.tensors(laws.entries.beside, np.float64)
         holds_beside = bool(kernels) and isinstance(self._beside, IsotropicTensors) and not term.is_thin
-        self._kind = Kind(physics, points, self._beside.form, kernels, term, holds_beside)
-        self._tangent = field(term.numbers * bool(kernels), np.float32)
-        terms: dict[Term, Any] = {term: self._tangent} if kernels else {}
+        self.kind = Kind(physics, points, self._beside.form, kernels, term, holds_beside)
+        self.tangent = field(term.numbers * bool(kernels), np.float32)
+        terms: dict[Term, Any] = {term: self.tangent} if kernels else {}
         terms |= {OfTriangles(): field(len(pairs(len(physics.components))), dtype)} if self._own else {}
         self.tangents = Tangents(None if holds_beside else laws.tensors(laws.entries.beside, dtype), terms, points)
         self._scratch = aligned_zeros((points, len(physics.components), MOST_LANES))
@@ -83,7 +85,7 @@ class Responses:
         """Give the points the state of one that was never loaded. That of a built-in law is zero."""
         for phase, law in self._own.items():
             is_own = self._laws.entries.solids[self._laws.index, LAW] == phase
-            law.start(self._state[..., : is_own.shape[1]], np.repeat(is_own, self._points, axis=0))
+            law.start(self.padded_state[..., : is_own.shape[1]], np.repeat(is_own, self._points, axis=0))
 
     def begin(self, moment: Moment) -> None:
         rows: dict[LawKernel, list[Floats]] = defaultdict(list)
@@ -98,17 +100,26 @@ class Responses:
         """Replace the strain of the element's `modes` by their stress."""
         laws, planes = self._laws, slice(self._points * block.start, self._points * block.stop)
         of_own_laws = self._stress_of_own_laws(block, planes, modes, commits=commits) if self._own else None
-        heat = laws.entries.expansions if len(laws.entries.expansions) else None, float(self._moment.temperature)
-        voxels = self._beside.arrays(block), laws.index[block], laws.entries.solids, heat, self._tables, int(commits)
-        respond(modes, self._scratch, self._state[planes], self._tangent[planes], *voxels, kind=self._kind)
+        arrays = self.padded_state[planes], self.tangent[planes], self.of_voxels(block), self.of_step(commits=commits)
+        respond(modes, laws.index.shape[1], self._scratch, *arrays, kind=self.kind)
         if of_own_laws is not None:
             add_stress(of_own_laws, modes, physics=laws.physics, points=self._points)
+
+    def of_voxels(self, block: slice) -> tuple[Any, ...]:
+        entries = self._laws.entries
+        expansions = entries.expansions if len(entries.expansions) else None
+        return self._beside.arrays(block), self._laws.index[block], entries.solids, expansions
+
+    def of_step(self, *, commits: bool) -> tuple[Any, ...]:
+        return float(self._moment.temperature), self._tables, int(commits)
 
     def _stress_of_own_laws(self, block: slice, planes: slice, modes: Reals, *, commits: bool) -> Floats:
         laws, index = self._laws, np.repeat(self._laws.index[block], self._points, axis=0)
         strain, stress = aligned_zeros((2, len(index), len(laws.physics.components), index.shape[1]))
         spread_strain(modes, strain, physics=laws.physics, points=self._points)
-        tangent, state = (own[planes, :, : index.shape[1]] for own in (self.tangents.terms[OfTriangles()], self._state))
+        tangent, state = (
+            own[planes, :, : index.shape[1]] for own in (self.tangents.terms[OfTriangles()], self.padded_state)
+        )
         for phase, law in self._own.items():
             try:
                 law.add((strain, stress, tangent, state), index, laws.entries, phase, *self._moment, commits=commits)
@@ -130,5 +141,5 @@ class Responses:
         }
         found = np.zeros(solids.shape[:2])
         for phase, place in places.items():
-            found += (solids[..., LAW] == phase) * state[:, place :: self._state.shape[1]].mean(axis=1)
+            found += (solids[..., LAW] == phase) * state[:, place :: self.padded_state.shape[1]].mean(axis=1)
         return np.asarray(found * solids[..., WEIGHT] * solids[..., SHARE])

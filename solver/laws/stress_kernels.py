@@ -29,36 +29,43 @@ class Kind(NamedTuple):
 
 
 @vector_kernel
-def respond(modes: Array, scratch: Array, state: Array, tangent: Array, *voxels: Any, kind: Kind) -> None:
-    """`scratch` has a vector for each component of each point. Each kind of law has rows of a phase and constants."""
-    (beside, index, solids, heat, tables, commits), size = voxels, len(kind.physics.components)
+def respond(modes: Array, voxels: Int, scratch: Array, *arrays: Any, kind: Kind) -> None:
     for x in loop(modes.shape[0]):
-        for voxel in sweep(index.shape[1]):
-            for place, strain in enumerate(_strains(modes[x], voxel, kind.physics, kind.points)):
-                store_components(scratch.padded[place], Int(0), strain)
-            of_heat, (label, weight, *numbers) = (
-                _heat(heat, index[x], voxel, 6 + size),
-                gathered(solids, index[x], voxel, 5),
-            )
-            slopes = _isotropic_slopes(beside[0][x], voxel, kind.physics) if kind.holds_beside else []
-            for point in loop(kind.points):
-                plane, strain = x * kind.points + point, load_components(scratch.padded[point], Int(0), size)
-                elastic = kind.beside.times(kind.physics, beside, x, voxel, strain)
-                sums = [Variable() for _ in range(size + kind.term.numbers)]
-                starts = [*(own - held for own, held in zip(elastic, of_heat[6:], strict=True)), *slopes]
-                for variable, start in zip(sums, starts + [Vector(0)] * len(sums), strict=False):
-                    variable.set(start)
-                for law, table in zip(kind.laws, tables, strict=True):
-                    for row in loop(table.shape[0]):
-                        is_own = 0.5 - abs(label - table[row].number(0))
-                        with when(is_own.is_anywhere_positive()):
-                            inputs = Solid(*numbers), strain, of_heat[:6], table[row].shifted(1)
-                            _add_law(law, kind.term, is_own, weight, inputs, state[plane], voxel, commits, sums)
-                store_components(scratch.padded[point], Int(0), [variable.value for variable in sums[:size]])
-                for place, variable in enumerate(sums[size:] if kind.laws else ()):
-                    tangent[plane, place].store_rounded(voxel, variable.value)
-            stresses = [load_components(scratch.padded[point], Int(0), size) for point in range(kind.points)]
-            store_components(modes[x], voxel, of_points(stresses, kind.physics.dimension))
+        for voxel in sweep(voxels):
+            respond_at(modes[x], x, voxel, scratch, *arrays, kind=kind)
+
+
+def respond_at(modes: Array, x: Int, voxel: Int, scratch: Array, *arrays: Any, kind: Kind) -> list[Vector]:
+    """Replace the strain of a vector of voxels in their plane of `modes` by their stress, and return its mean.
+
+    `scratch` has a vector for each component of each point. Each kind of law has a table of a phase and constants.
+    """
+    state, tangent, (beside, index, solids, expansions), (temperature, tables, commits) = arrays
+    size = len(kind.physics.components)
+    for place, strain in enumerate(_strains(modes, voxel, kind.physics, kind.points)):
+        store_components(scratch.padded[place], Int(0), strain)
+    of_heat = _heat(expansions, temperature, index[x], voxel, 6 + size)
+    label, weight, *numbers = gathered(solids, index[x], voxel, 5)
+    slopes = _isotropic_slopes(beside[0][x], voxel, kind.physics) if kind.holds_beside else []
+    for point in loop(kind.points):
+        plane, strain = x * kind.points + point, load_components(scratch.padded[point], Int(0), size)
+        elastic = kind.beside.times(kind.physics, beside, x, voxel, strain)
+        sums = [Variable() for _ in range(size + kind.term.numbers)]
+        starts = [*(own - held for own, held in zip(elastic, of_heat[6:], strict=True)), *slopes]
+        for variable, start in zip(sums, starts + [Vector(0)] * len(sums), strict=False):
+            variable.set(start)
+        for law, table in zip(kind.laws, tables, strict=True):
+            for row in loop(table.shape[0]):
+                is_own = 0.5 - abs(label - table[row].number(0))
+                with when(is_own.is_anywhere_positive()):
+                    inputs = Solid(*numbers), strain, of_heat[:6], table[row].shifted(1)
+                    _add_law(law, kind.term, is_own, weight, inputs, state[plane], voxel, commits, sums)
+        store_components(scratch.padded[point], Int(0), [variable.value for variable in sums[:size]])
+        for place, variable in enumerate(sums[size:] if kind.laws else ()):
+            tangent[plane, place].store_rounded(voxel, variable.value)
+    stresses = [load_components(scratch.padded[point], Int(0), size) for point in range(kind.points)]
+    store_components(modes, voxel, of_modes := of_points(stresses, kind.physics.dimension))
+    return of_modes[:size]
 
 
 @vector_kernel
@@ -88,8 +95,7 @@ def _strains(modes: Array, voxel: Int, physics: Physics, points: int) -> list[li
     return at_points([values[start : start + size] for start in range(0, len(values), size)], physics.dimension)
 
 
-def _heat(heat: Any, indices: Array, voxel: Int, size: int) -> list[Vector]:
-    table, temperature = heat
+def _heat(table: Array | None, temperature: Vector, indices: Array, voxel: Int, size: int) -> list[Vector]:
     return [Vector(0)] * size if table is None else [temperature * own for own in gathered(table, indices, voxel, size)]
 
 

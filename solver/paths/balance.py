@@ -4,7 +4,7 @@ They are worked out in double precision. Newton's corrections need only a few di
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +47,35 @@ class _Scaling(DoubleSink):
 
 
 class Balance:
-    def __init__(self, inputs: OperatorInputs, nodal: Nodal, responses: Responses) -> None:
-        self._responses, self._sink = responses, _Scaling(inputs.transform)
+    """It holds the displacement, and that of the last step."""
+
+    def __init__(self, inputs: OperatorInputs, transform: Transform, nodal: Nodal, responses: Responses) -> None:
+        self._responses, self._sink = responses, _Scaling(transform)
         self._differences = Differences(inputs.physics, nodal, inputs.voxel_size, self._sink, inputs.hourglass)
-        self.displacement = self._differences.voxels
+        self._displacement = self._differences.voxels
+        self._before = np.zeros(self._displacement.shape, np.float32)
+        """It serves only for guesses."""
+        self.fields: dict[str, Reals] = {"displacement": self._displacement, "before": self._before}
+        """What a checkpoint is restored into."""
+        if responses.state.size:
+            self.fields["state"] = responses.state
+
+    def saved(self) -> dict[str, Reals]:
+        """Return the `fields` as they are now."""
+        return self.fields
+
+    def take_fields(self) -> None:
+        """Go on from what has been restored."""
+
+    def go_back(self, share: float) -> None:
+        """Return to the last step, but for a share of the change since then."""
+        for plane, before in zip(self._displacement, self._before, strict=True):
+            plane[:] = before + share * (plane - before) if share else before
+
+    def go_on(self, ratio: float) -> None:
+        """Make this the last step, and add a multiple of its change."""
+        for plane, before in zip(self._displacement, self._before, strict=True):
+            before[:], plane[:] = plane, plane + ratio * (plane - before)
 
     def evaluate(self, strain: Floats, scale: float, along: Reals) -> Evaluation:
         """Give the transform the forces over a `scale`, and the responses their tangents."""
@@ -61,7 +86,7 @@ class Balance:
         def stress(block: slice) -> Reals:
             modes = next(gradients)[1]
             self._responses.respond(block, modes, commits=False)
-            _add_moments(modes, self.displacement.shape[2], sums, size=size)
+            _add_moments(modes, self._displacement.shape[2], sums, size=size)
             return modes
 
         self._differences.transform_forces(stress, of_modes=True)
@@ -71,13 +96,13 @@ class Balance:
         return Evaluation(means[2:], math.sqrt(abs(means[0])), float(means[1]))
 
     def move(self, along: Reals, length: float) -> None:
-        for plane, own in zip(self.displacement, along, strict=True):
+        for plane, own in zip(self._displacement, along, strict=True):
             plane += np.multiply(own, length, dtype=float)
 
-    def commit(self, strain: Floats, witness: Witness, *, shows_strain: bool) -> None:
-        """Make this the state that the next step starts from."""
+    def commit(self, strain: Floats, witness: Witness, shown: Collection[str]) -> None:
+        """Make this the state that the next step starts from. The `witness` wants the fields that are `shown`."""
         for block, modes in self._differences.gradients(strain, of_modes=True):
-            own = modes[:, : len(strain) * shows_strain].copy()
+            own = modes[:, : len(strain) * ("strain" in shown)].copy()
             self._responses.respond(block, modes, commits=True)
             witness(block, own, modes)
         self._responses.raise_any_fault(self._sink.decomposition)

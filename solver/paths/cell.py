@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
@@ -11,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, unit_for
+from ..backend.cuda.card import free_card_bytes, require_card_memory
+from ..backend.cuda.transforms import card_transform
 from ..backend.fft.transform import Transform
+from ..backend.fft.wave_transform import WaveTransform
 from ..backend.parallel.decomposition import Decomposition
 from ..cell.node_memory import require_node_memory
 from ..errors import ConvergenceError
@@ -26,12 +30,14 @@ from ..materials import Elastic
 from ..mixing.voxel_materials import VoxelMaterials
 from ..scheme.composition import Composition
 from ..scheme.options import Options
+from ..scheme.wishes import CUDA
 from .balance import Balance
-from .choices import gauss_points, holding_of, path_bytes
+from .choices import gauss_points, holding_of, path_bytes, path_card_bytes, path_obstacle
 from .holding import transform_for
 from .legs import LoadPath
-from .linearized import Linearized
+from .linearized import Corrections, Linearized, VectorCorrections, preconditioner
 from .newton import Newton
+from .on_card import CardBalance
 
 if TYPE_CHECKING:
     from ..backend.parallel.decomposition import Comm
@@ -76,9 +82,18 @@ class PathCell:
         inputs = OperatorInputs(
             physics, physics.matrix(np.array([shear, bulk])), True, proportions, transform, None, hourglass
         )
-        self.balance = Balance(inputs, nodal, self.responses)
-        differences = Differences(physics, nodal, proportions, transform, hourglass)
-        self._linearized = Linearized(inputs, differences, self.responses.tangents)
+        if options.device == CUDA and path_obstacle(composition, voxels.shape) is None:
+            require_card_memory(voxels.shape, path_card_bytes(composition, options, voxels.shape), free_card_bytes())
+            waves = transform.waves if isinstance(transform, WaveTransform) else None
+            on_card = card_transform(self.decomposition, waves, physics.unknowns, transform.dtype)
+            balance = CardBalance(replace(inputs, transform=on_card), transform, nodal, self.responses)
+            self.balance: Balance = balance
+            corrections: Corrections = balance.corrections
+        else:
+            self.balance = Balance(inputs, transform, nodal, self.responses)
+            differences = Differences(physics, nodal, proportions, transform, hourglass)
+            corrections = VectorCorrections(transform, preconditioner(inputs), differences, self.responses.tangents)
+        self._linearized = Linearized(inputs.reference, corrections)
         is_slow = composition.has_voids and not hourglass
         self._linear_tolerance = max(
             options.tolerance, _TIGHTEST_BESIDE_VOIDS * is_slow, _TIGHTEST_IN_SINGLE * (options.precision == "single")

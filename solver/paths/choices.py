@@ -16,8 +16,10 @@ from ..mixing.voxel_materials import is_barrier
 from ..physics import Physics
 from ..scheme.auto_reference import automatic_reference
 from ..scheme.composition import Composition
+from ..scheme.devices import grid_obstacle
 from ..scheme.effort import Effort, digits_of
 from ..scheme.options import Options, checked_choices, checked_reference, options_of
+from ..scheme.solve_memory import BYTES_OF_SUMS, card_numbers
 from ..scheme.wishes import AUTO, Scheme
 from .holding import Holding
 from .legs import LoadPath
@@ -148,6 +150,20 @@ def path_bytes(
     of_nodes += 8 * len(physics.components) * len(outputs)
     voxels = math.prod(count + composition.conditions.has_plates for count in shape)
     return int(voxels * (of_points + of_nodes + 4 + 2 * (8 + size) + 2 * of_entries))
+
+
+def path_obstacle(composition: Composition, shape: Shape) -> str | None:
+    """Return what a card does not take of a path."""
+    return "a Law of your own" if any(isinstance(own, Law) for own in composition.materials) else grid_obstacle(shape)
+
+
+def path_card_bytes(composition: Composition, options: Options, shape: Shape) -> int:
+    """Beside what the host would hold, a card has the stress of all modes, and its transform's room."""
+    physics, size = composition.physics, 4 if options.precision == "single" else 8
+    of_modes = 8 * len(physics.components) * max(gauss_points(options, physics) - 1, 1)
+    voxels = math.prod(count + composition.conditions.has_plates for count in shape)
+    of_transform = card_numbers(physics, shape, composition.conditions.has_plates, fields=0) - physics.unknowns * voxels
+    return path_bytes(composition, options, shape) + voxels * of_modes + size * of_transform + BYTES_OF_SUMS
 
 
 def path_effort(composition: Composition, options: Options, path: LoadPath, shape: Shape) -> Effort:

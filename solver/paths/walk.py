@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Reals, Region
+from ..arrays import Floats, Region
 from ..iterations.base import State, Watcher
 from ..laws.responses import Moment
 from ..materials import Viscoelastic
@@ -77,11 +77,6 @@ class Walk:
         self._pace = Pace(path, max(bending, _LEAST_BENDING), min(times, default=math.inf if creeps else None), stops)
         zeros = np.zeros((2, len(self._weights))).tolist()
         self._numbers, self._now, self._count = _Numbers(zeros, zeros), Progress(zeros[0]), 0
-        self._before = np.zeros(cell.balance.displacement.shape, np.float32)
-        """The displacement of the last step, which serves only for guesses."""
-        self._fields: dict[str, Reals] = {"displacement": cell.balance.displacement, "before": self._before}
-        if cell.responses.state.size:
-            self._fields["state"] = cell.responses.state
 
     def run(self) -> Trace:
         if not self._restore():
@@ -95,10 +90,11 @@ class Walk:
         return Trace(**columns, elastic=elastic, iterations=self._count, error=numbers.error, cause=cause)
 
     def _restore(self) -> bool:
-        if not self._watcher or (saved := self._watcher.restore(self._fields)) is None:
+        if not self._watcher or (saved := self._watcher.restore(self._cell.balance.fields)) is None:
             self._cell.responses.start()
             return False
         self._count, numbers = saved
+        self._cell.balance.take_fields()
         self._numbers, self._now = _Numbers(**numbers["walk"]), Progress(**numbers["step"])
         self._pace.place = Place(**numbers["place"])
         return True
@@ -106,7 +102,7 @@ class Walk:
     def _tick(self, error: float) -> None:
         def state() -> State:
             parts: dict[str, Any] = {"walk": self._numbers, "step": self._now, "place": self._pace.place}
-            return State(self._fields, {name: asdict(part) for name, part in parts.items()})
+            return State(self._cell.balance.saved(), {name: asdict(part) for name, part in parts.items()})
 
         self._count += 1
         if self._watcher is not None:
@@ -137,8 +133,7 @@ class Walk:
 
     def _retry(self, ratio: float, change: Floats | float = 0.0) -> None:
         """Go back to the last step, but for a share of the displacement's and the strain's `change` since then."""
-        for plane, before in zip(self._cell.balance.displacement, self._before, strict=True):
-            plane[:] = before + ratio * (plane - before) if ratio else before
+        self._cell.balance.go_back(ratio)
         self._start_step(ratio * change)
 
     def _start_step(self, change: Floats | float = 0.0) -> None:
@@ -184,8 +179,7 @@ class Walk:
             numbers.start, numbers.rate = numbers.last, None
         low, high = self._pace.shares()
         ratio = 0.0 if is_new_leg else (high - low) / length
-        for plane, before in zip(self._cell.balance.displacement, self._before, strict=True):
-            before[:], plane[:] = plane, plane + ratio * (plane - before)
+        self._cell.balance.go_on(ratio)
         self._start_step(ratio * change)
 
     def _bending(self, change: Floats, length: float, peaks: Floats, scatter: float) -> float:
@@ -204,7 +198,7 @@ class Walk:
         cell, keeping = self._cell, self._keeping
         is_kept = is_recorded and (keeping.frames is None or place in keeping.frames)
         frame = Frame(cell, keeping.fields if is_kept else ())
-        cell.balance.commit(means[0], frame.add, shows_strain="strain" in frame.fields)
+        cell.balance.commit(means[0], frame.add, frame.fields)
         if not is_recorded:
             return
         strain, stress = self._in_voigt(means).tolist()

@@ -8,6 +8,7 @@ from ..arrays import Complexes, Shape
 from ..harmonic.moduli import complex_moduli
 from ..physics import Physics
 from ..scheme.options import Options
+from ..scheme.wishes import CPU
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +31,7 @@ class ComplexResult:
         In cycles per unit of time.
     bracket : tuple of ndarray, or None
         With `bracket=True`: the tensors of a softer and a stiffer reading of an image's voxels.
-    components, choice, warnings, iterations, errors, options, shape
+    components, choice, warnings, iterations, errors, device, options, shape
         As for a `Result`.
     """
 
@@ -44,6 +45,7 @@ class ComplexResult:
     errors: dict[str, float]
     shape: Shape
     _physics: Physics = field(repr=False)
+    device: str = CPU
 
     @property
     def components(self) -> tuple[str, ...]:

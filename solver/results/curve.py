@@ -64,6 +64,8 @@ class Curve:
         With `bracket=True`: the curves of a softer and a stiffer reading of an image's voxels.
     iterations : int
         Those of the conjugate gradients, in all steps together.
+    device : str
+        `"cpu"` or `"cuda"`: where it ran.
     choice : str
         The scheme, in a line.
     warnings : tuple of str
@@ -75,6 +77,7 @@ class Curve:
     """
 
     options: Options
+    device: str
     choice: str
     warnings: tuple[str, ...]
     shape: Shape

@@ -103,6 +103,8 @@ class Result(Decisions):
         For each load, the estimated error that the iteration left, relative to the column's largest entry.
     precisions : dict
         For each load, `"single"` or `"double"`: the precision that it ended in.
+    device : str
+        `"cpu"` or `"cuda"`: where the iterations ran.
     options
         The solver's keywords as attributes, with what `"auto"` picked.
     shape : tuple of int
@@ -129,6 +131,10 @@ class Result(Decisions):
     @property
     def precisions(self) -> dict[str, str]:
         return {load: own.precision for load, own in self._loads.solutions.items()}
+
+    @property
+    def device(self) -> str:
+        return self._studies.tensor.device(self._cell.composition, self.options, self.shape)
 
     @property
     def guaranteed_bound(self) -> str | None:

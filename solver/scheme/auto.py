@@ -19,7 +19,7 @@ from ..mixing.adaptive import RULES, best_rules
 from .auto_operator import best_operator, has_barriers
 from .auto_reference import automatic_reference, stiffness_around_host
 from .composition import Composition
-from .wishes import AUTO, Scheme, method_clash, operator_clash
+from .wishes import AUTO, CPU, Scheme, method_clash, operator_clash
 
 # How many times softer or stiffer than all phases A0 is, where it only sets the speed and where it sets the result.
 _SPEED_MARGIN, _ACCURACY_MARGIN = 1.05, 2.0
@@ -29,7 +29,7 @@ _POLARIZATIONS_FASTER = 200
 _POLARIZATIONS_SAFER = 1e6
 
 
-def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape]) -> Scheme:
+def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape], device: str = CPU) -> Scheme:
     """Fill in every `auto`, or raise if the wishes cannot work together."""
     mixes = any(map(composition.mixed_share, grids))
     if composition.is_field and wish.mixing in ("laminate", "gap"):
@@ -41,31 +41,34 @@ def complete(wish: Scheme, composition: Composition, grids: Sequence[Shape]) -> 
             "over 20 times as stiff as their matrix, with Poisson ratios below 0.45. Leave mixing out."
         )
     if wish.green != AUTO:
-        return _checked(wish, composition, mixes)
+        return _checked(wish, composition, mixes, device)
     if wish.kernel_radius is not None:
-        return _checked(replace(wish, green="finite-element"), composition, mixes)
+        return _checked(replace(wish, green="finite-element"), composition, mixes, device)
     best = best_operator(composition, composition.mixed_share(max(grids, key=math.prod)) > 0)
     if wish.hourglass is not None or wish.contacts is not None:
         hourglass, contacts = wish.hourglass or best.hourglass, wish.contacts or best.contacts
-        return _checked(replace(wish, green="hexahedra", hourglass=hourglass, contacts=contacts), composition, mixes)
+        return _checked(
+            replace(wish, green="hexahedra", hourglass=hourglass, contacts=contacts), composition, mixes, device
+        )
     # The other wishes may rule out the best operator. `fitness` then says what that costs.
     with suppress(BadValueError):
         chosen = replace(wish, green=best.green, hourglass=best.hourglass, contacts=best.contacts)
-        return _checked(chosen, composition, mixes)
-    return _checked(replace(wish, green="rotated"), composition, mixes)
+        return _checked(chosen, composition, mixes, device)
+    return _checked(replace(wish, green="rotated"), composition, mixes, device)
 
 
-def _checked(wish: Scheme, composition: Composition, mixes: bool) -> Scheme:
+def _checked(wish: Scheme, composition: Composition, mixes: bool, device: str) -> Scheme:
     if clash := operator_clash(wish, composition):
         raise BadValueError(clash)
-    return with_operator(wish, composition, mixes)
+    return with_operator(wish, composition, mixes, device)
 
 
-def with_operator(wish: Scheme, composition: Composition, mixes: bool) -> Scheme:
+def with_operator(wish: Scheme, composition: Composition, mixes: bool, device: str) -> Scheme:
     """Fill in the rest of a wish that names its operator. `mixes` is whether any voxel is composite."""
     if GREEN_OPERATORS[wish.green].has_hourglass:
         wish = replace(wish, hourglass=wish.hourglass or 1.0, contacts=wish.contacts or "corners")
-    schemes = [_filled(replace(wish, method=method), composition) for method in _methods(wish, composition, mixes)]
+    methods = _methods(wish, composition, mixes, device)
+    schemes = [_filled(replace(wish, method=method), composition) for method in methods]
     # Whatever `mixes` is, since a campaign keeps its choices when it adds grids.
     working = next((scheme for scheme in schemes if method_clash(scheme, composition, True) is None), None)
     if working is None:
@@ -129,10 +132,12 @@ def suits_contact(composition: Composition) -> bool:
     return bool(spheres.min() > matrix.max()) and not (composition.is_nearly_incompressible or composition.has_fluids)
 
 
-def _methods(wish: Scheme, composition: Composition, mixes: bool) -> list[str]:
+def _methods(wish: Scheme, composition: Composition, mixes: bool, device: str) -> list[str]:
     """Return the methods in the order of preference. One of them works for any operator with a Γ."""
     is_reuss = mixes and (geometric_mixing(composition) if wish.mixing == AUTO else wish.mixing) in ("reuss", "contact")
-    is_stiff = stiffness_around_host(composition)[1] > (_POLARIZATIONS_FASTER if is_reuss else _POLARIZATIONS_SAFER)
+    # A card works on displacements, which take half of its memory.
+    is_faster = is_reuss and device == CPU
+    is_stiff = stiffness_around_host(composition)[1] > (_POLARIZATIONS_FASTER if is_faster else _POLARIZATIONS_SAFER)
     if composition.has_rigid and not composition.has_fluids:
         # On displacements, a rigid phase is only very stiff.
         return ["cg", "minres", "displacement-cg"]

@@ -7,9 +7,10 @@ from ..green import GREEN_OPERATORS
 from ..iterations import METHODS
 from ..materials.contrast import HIGH_CONTRAST
 from .composition import Composition
+from .devices import device_of
 from .options import Options
 from .precision import SMALL_CELL
-from .wishes import has_pore_pressures
+from .wishes import CPU, has_pore_pressures
 
 # Each rank holds whole coarse vectors. Beyond this many, those would outweigh its part of the grid.
 _MOST_RANKS = 32
@@ -30,6 +31,8 @@ def steps_worth_coarse(composition: Composition, options: Options, shape: Shape,
     is_dry = has_pore_pressures(options, composition, composition.mixed_share(shape) > 0)
     is_porous = is_dry or (composition.has_voids and not composition.has_fluids and not composition.has_rigid)
     if not (has_elements and is_porous and METHODS[options.method].traits.on_displacements):
+        return math.inf
+    if device_of(composition, options, shape) != CPU:
         return math.inf
     sizes, skeleton = physics.sizes(composition.frame), composition.morphology.skeleton
     if sizes.max() > _LARGEST_CONTRAST * sizes.min() or voxels < SMALL_CELL or ranks > _MOST_RANKS:

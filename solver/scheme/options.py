@@ -19,7 +19,7 @@ from ..physics import Physics
 from .auto import complete
 from .auto_operator import needs_bracket
 from .composition import Composition
-from .wishes import AUTO, Scheme
+from .wishes import AUTO, CPU, DEVICES, Scheme
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 10_000
@@ -46,6 +46,8 @@ class Options(Scheme):
     bracket: bool
     faces: str = "periodic"
     plane: str = "strain"
+    device: str = CPU
+    """The wish. What a card does not cover runs on the CPU."""
 
 
 def resolve_options(
@@ -56,7 +58,8 @@ def resolve_options(
     if settings["reference_grid"] is not None:
         # Spheres that are made of fine voxels have no smooth gaps.
         composition = replace(composition, are_apart=False)
-    scheme = complete(replace(wish, reference=checked_reference(reference, composition)), composition, grids)
+    wish = replace(wish, reference=checked_reference(reference, composition))
+    scheme = complete(wish, composition, grids, settings["device"])
     if settings["bracket"] is None:
         settings["bracket"] = composition.own_grid is not None or needs_bracket(composition)
     if settings["bracket"] and composition.has_resistance and composition.own_grid is None:
@@ -90,6 +93,7 @@ def checked_choices(
     precondition: object = True,
     precision: object = "double",
     fft: object = AUTO,
+    device: object = CPU,
     loads: object = None,
     max_iterations: object = MAX_ITERATIONS,
     bracket: object = False,
@@ -115,6 +119,7 @@ def checked_choices(
         "residual": None if residual is None else _relative_error("residual", residual),
         "precision": one_of("precision", precision, [AUTO, "double", "single"]),
         "fft": one_of("fft", fft, [AUTO, *FFTS]),
+        "device": one_of("device", device, DEVICES),
         "loads": _loads(loads, physics.components),
         "max_iterations": whole_number("max_iterations", max_iterations, 1),
         "bracket": None if _is_auto(bracket) else bool(bracket),

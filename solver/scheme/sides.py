@@ -62,7 +62,7 @@ def side_schemes(options: Options, composition: Composition, shape: Shape) -> tu
         is_same = (wish.green, wish.hourglass, wish.contacts) == (options.green, options.hourglass, options.contacts)
         if is_same and (wish.mixing == options.mixing or not mixes) and options.residual is None:
             return None
-        scheme = with_operator(wish, composition, mixes)
+        scheme = with_operator(wish, composition, mixes, options.device)
         return replace(options, **vars(scheme), start="zero", tolerance=tolerance, residual=None)
 
     rough = (

@@ -19,6 +19,7 @@ from ..physics import Physics
 from ..tensors.labelled import MOST_LABELS
 from .auto_coarse import steps_worth_coarse
 from .composition import Composition
+from .devices import BATCH_VOXELS
 from .options import Options
 from .precision import last_type
 from .wishes import has_pore_pressures
@@ -29,6 +30,11 @@ _BYTES_PER_WET_NODE = 30
 # In fields of one component.
 _PFFT_BUFFERS = 5
 _RESISTING_SHARE_OF_IMAGES = 0.5
+# Likewise, for the two plans.
+_WORK_OF_CUFFT = 2
+_NUMBERS_PER_LANE = 20
+BYTES_OF_SUMS = 2**25
+"""Those that a card's threads leave."""
 # The tensors of fewer voxels stay in the caches, where looking them up would only cost time.
 _LABELLED_VOXELS = 2**20
 # For each coarse node of the finest grid, with those of all coarser ones: for each entry of its blocks, for the rest of
@@ -172,6 +178,32 @@ def solve_bytes(
     planes = block + traits.on_displacements * (min(4 * block, own_planes) + 4)
     numbers += along_x * planes * transformed * math.prod(shape[1:])
     return round((size * numbers + voxels * tensors) * (1 + (options.start == "coarse") / (2 ** len(shape) - 1)))
+
+
+def card_bytes(
+    composition: Composition, options: Options, shape: Shape, *, keep_field: bool, dtype: RealType | None = None
+) -> int:
+    """Return those that a solve takes on a card."""
+    physics, size = composition.physics, np.dtype(dtype or last_type(composition, options)).itemsize
+    keeps = keep_field or composition.causes or composition.conditions.is_scan or composition.has_rigid
+    numbers = card_numbers(physics, shape, composition.conditions.has_plates, fields=3 if keeps else 2)
+    if (members := min(BATCH_VOXELS // math.prod(shape), len(options.loads))) > 1:
+        numbers *= members
+    of_voxels = _tensor_bytes(composition, options, shape, size) + 2 * _split_node_bytes(composition, options)
+    of_voxels += size * len(physics.components) * bool(composition.causes)
+    voxels = math.prod(count + composition.conditions.has_plates for count in shape)
+    return round(size * numbers + voxels * of_voxels + BYTES_OF_SUMS)
+
+
+def card_numbers(physics: Physics, shape: Shape, has_plates: bool, *, fields: int) -> int:
+    """Return those of some `fields` of displacements, and of their transform with its tables."""
+    if has_plates:
+        places, tables = math.prod(count + 1 for count in shape), 4 * sum((count + 1) ** 2 for count in shape)
+    else:
+        *others, last = [count for count in shape if count > 1] or [1]
+        places = math.prod(others) * 2 * (last // 2 + 1)
+        tables = _WORK_OF_CUFFT * places
+    return places * ((fields + 1) * physics.unknowns + 1) + tables + _NUMBERS_PER_LANE * places // shape[0]
 
 
 def _tensor_bytes(composition: Composition, options: Options, shape: Shape, size: int) -> float:

@@ -15,6 +15,7 @@ from ..tensors.tables import couplings, is_orthotropic
 from .composition import Composition
 
 AUTO = "auto"
+CPU, CUDA = DEVICES = "cpu", "cuda"
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def _with(unit_loads: Cases, name: str, composition: Composition) -> Cases:
     wish = Scheme(
         options.green, options.hourglass, options.contacts, options.mixing, kernel_radius=options.kernel_radius
     )
-    scheme = with_operator(wish, composition, composition.mixed_share(unit_loads.shape) > 0)
+    scheme = with_operator(wish, composition, composition.mixed_share(unit_loads.shape) > 0, options.device)
     return replace(
         unit_loads,
         voxel_materials=lambda: source().with_materials(composition.materials),

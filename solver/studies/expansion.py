@@ -132,7 +132,7 @@ def cases_under(cause: str, unit_loads: Cases) -> Cases:
         is_nodal = GREEN_OPERATORS[options.green].nodal and options.kernel_radius is None
         mixing = AUTO if options.mixing == "consistent" else options.mixing
         wish = Scheme(options.green if is_nodal else "rotated", mixing=mixing, method="displacement-cg")
-        scheme = with_operator(wish, composition, composition.mixed_share(unit_loads.shape) > 0)
+        scheme = with_operator(wish, composition, composition.mixed_share(unit_loads.shape) > 0, options.device)
         options = replace(options, **vars(scheme))
 
     def solve(cell: CellSolver, load: Floats, keep_field: bool, watcher: Watcher | None) -> Solution:

@@ -55,6 +55,9 @@ class Flow(Tensor):
         settings["bracket"] = is_image and settings["bracket"] is not False
         return options_of(Scheme(green, mixing="center", reference=Pore(), method="cg"), settings, composition)
 
+    def card_obstacle(self, composition: Composition, options: Options, shape: Shape) -> str:
+        return "flow"
+
     def last_type(self, composition: Composition, options: Options) -> RealType:
         return flow_type(options)
 

@@ -68,6 +68,9 @@ class Harmonic(Stepped):
         rules = geometric_mixing(composition), "smoothed"
         return element_options(composition, wish, settings | {"precision": "double"}, reference, rules)
 
+    def card_obstacle(self, composition: Composition, options: Options, shape: Shape) -> str:
+        return "a frequency"
+
     def last_type(self, composition: Composition, options: Options) -> RealType:
         return np.float64
 

@@ -22,7 +22,9 @@ from ..paths.choices import (
     gauss_points,
     holding_of,
     path_bytes,
+    path_card_bytes,
     path_effort,
+    path_obstacle,
     path_options,
     state_size,
 )
@@ -113,7 +115,14 @@ class Path(Stepped):
     def open(
         self, voxels: VoxelMaterials, composition: Composition, options: Options, comm: Comm | None = None
     ) -> PathSolver:
+        self.require_device(composition, options, voxels.shape, comm)
         return PathSolver(self, voxels, composition, options, comm)
+
+    def card_obstacle(self, composition: Composition, options: Options, shape: Shape) -> str | None:
+        return path_obstacle(composition, shape)
+
+    def card_bytes(self, composition: Composition, options: Options, shape: Shape, *, keep_field: bool) -> int:
+        return path_card_bytes(composition, options, shape)
 
     def outputs(self) -> dict[str, Output]:
         steps, components = (

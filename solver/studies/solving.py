@@ -71,7 +71,10 @@ class Host:
 
 def solve_studies(studies: Studies, unit_loads: Cases, host: Host) -> dict[str, Solved]:
     """Return each of the `unit_loads` with the outputs of all studies."""
-    kept = Kept()
+    kept, options = Kept(), unit_loads.options
+    # If the unit loads need no card, nothing else is to.
+    device = studies.tensor.device(unit_loads.composition, options, unit_loads.shape)
+    unit_loads = replace(unit_loads, options=replace(options, device=device))
     # A named tolerance gets the error estimate of a solve from zero, which is the surer. So do fields.
     kept.wants_start = unit_loads.side_tolerance > 0 and len(unit_loads.loads) == 1 and not unit_loads.kept
     if studies.joint or unit_loads.holds:
@@ -169,6 +172,8 @@ class _Loads:
         alike = alike_loads(cell.voxel_materials, cases.composition, cases.options, cases.loads) if are_alike else {}
         is_whole = shares and not alike and not cases.name and tuple(cases.loads) == studies.physics.components
         cross = cell.begin_whole_tensor() if is_whole and isinstance(cell, CorrectorSolver) else None
+        if not self.host.resumes:
+            cell.expect(own for load, own in cases.loads.items() if load not in {*alike, *cases.kept})
         for load in cases.loads:
             if load in alike:
                 source, rows = found[alike[load][0]].solution, alike[load][1]

@@ -9,22 +9,25 @@ import numpy as np
 
 from ..arrays import Floats, RealType, Shape
 from ..cell.base import CellSolver
+from ..cell.card_check import require_sound_card
 from ..cell.corrector_solver import CorrectorSolver
 from ..cell.plates_solver import PlatesSolver
 from ..cell.scan_solver import ScanSolver
+from ..errors import BadValueError
 from ..green import GREEN_OPERATORS
 from ..mixing import MIXING_RULES
 from ..mixing.voxel_materials import VoxelMaterials
 from ..physics.windows import WINDOWS, mean_names
 from ..scheme.composition import Composition
+from ..scheme.devices import card_obstacle
 from ..scheme.effort import Effort, effort
 from ..scheme.error_model import ErrorModel
 from ..scheme.fitness import Fitness, assess
 from ..scheme.options import Options, checked_choices, resolve_options
 from ..scheme.precision import SMALL_CELL, last_type
 from ..scheme.sides import SideScheme, side_schemes
-from ..scheme.solve_memory import solve_bytes, state_numbers
-from ..scheme.wishes import Scheme
+from ..scheme.solve_memory import card_bytes, solve_bytes, state_numbers
+from ..scheme.wishes import CPU, CUDA, Scheme
 from .base import Output, Record, Solve, Study
 
 if TYPE_CHECKING:
@@ -60,7 +63,37 @@ class Tensor(Study):
     def open(
         self, voxels: VoxelMaterials, composition: Composition, options: Options, comm: "Comm | None" = None
     ) -> CellSolver:
+        self.require_device(composition, options, voxels.shape, comm)
         return self.cell_solvers[options.faces](voxels, composition, options, comm)
+
+    def card_obstacle(self, composition: Composition, options: Options, shape: Shape) -> str | None:
+        """Return what a card does not take of such a solve."""
+        return card_obstacle(composition, options, shape)
+
+    def device(self, composition: Composition, options: Options, shape: Shape) -> str:
+        """Return where it runs."""
+        return CUDA if options.device == CUDA and not self.card_obstacle(composition, options, shape) else CPU
+
+    def device_warnings(self, composition: Composition, options: Options, shape: Shape) -> Iterator[str]:
+        """Yield what runs on the CPU, although a card is asked for."""
+        if options.device != CUDA:
+            return
+        if obstacle := self.card_obstacle(composition, options, shape):
+            yield f"device is 'cuda', but this runs on the CPU, since a GPU does not take {obstacle}."
+            return
+        sides = self.sides(options, composition, shape) if options.bracket else ()
+        for name, side in zip(("lower", "upper"), sides, strict=False):
+            if obstacle := self.card_obstacle(composition, side.options or options, shape):
+                yield f"The bracket's {name} side runs on the CPU, since a GPU does not take {obstacle}."
+
+    def require_device(self, composition: Composition, options: Options, shape: Shape, comm: "Comm | None") -> None:
+        if self.device(composition, options, shape) == CUDA:
+            if comm is not None and comm.Get_size() > 1:
+                raise BadValueError("device is 'cuda', and one GPU takes the whole solve. Leave threads and comm out.")
+            require_sound_card()
+
+    def card_bytes(self, composition: Composition, options: Options, shape: Shape, *, keep_field: bool) -> int:
+        return card_bytes(composition, options, shape, keep_field=keep_field)
 
     def enclosed(self, outputs: dict[str, Output]) -> dict[str, Output]:
         """Return those of all studies that a bracket has too."""

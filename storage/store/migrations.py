@@ -29,6 +29,7 @@ _UNCHECKED = (
     "Run it again to have that checked, which repeats no solve."
 )
 _SOLVER = {"start": "zero", "bracket": False, "faces": "periodic", "plane": "strain", "fft": "auto"}
+_SOLVER |= {"device": "cpu"}
 _LAYOUT = {
     "labels": None,
     "shapes": (),

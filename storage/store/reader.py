@@ -51,6 +51,7 @@ class StoreReader:
         self.campaign: dict[str, Any] = attributes["campaign"]
         self.libraries: list[dict[str, str]] = attributes["libraries"]
         self.unstated: list[str] = attributes["unstated"]
+        self.devices: list[str] = attributes.get("devices", ["cpu"])
         """The solver's keys of which the store cannot tell whether its campaign named them."""
         self.layout = Layout.from_json(attributes["layout"])
         self.specs = self.layout.arrays()

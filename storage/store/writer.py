@@ -37,6 +37,7 @@ class Outcome:
     cause: str = MEASURES["cause"]
     history: NDArray[np.float64] | None = None
     """[step, (iteration, error)], of the first realization."""
+    device: str = "cpu"
 
     @property
     def status(self) -> Status:
@@ -91,7 +92,7 @@ class StoreWriter(LockedFolder):
         with self._writing():
             self.delete_leftovers()
             if not holds_store(self.anchor):
-                first = {"libraries": [libraries], "unstated": [], "inner_stores": [], "is_blank": True}
+                first = {"libraries": [libraries], "unstated": [], "devices": [], "inner_stores": [], "is_blank": True}
                 self._put_root(attributes | first, nodes_of(groups, specs, {}))
             before = StoreReader(self.anchor)
             assert not before.contents.is_old
@@ -109,6 +110,7 @@ class StoreWriter(LockedFolder):
                     _clear(self._arrays[name], survey.added(name, nodes[name]))
             used = before.libraries if libraries in before.libraries else [*before.libraries, libraries]
             attributes |= {"libraries": used, "unstated": before.unstated, "inner_stores": self._variants()}
+            attributes["devices"] = before.devices
             self._publish(attributes, nodes)
             self._layout, self._attributes, self._nodes = layout, attributes, nodes
             state = StoreReader(self.anchor)
@@ -187,7 +189,12 @@ class StoreWriter(LockedFolder):
                 if name != "cause" or not is_done or self._table[name][key.realization, grid, load]:
                     self._table[name][key.realization, grid, ..., slice(None) if name in of_cells else load] = value
                     self._unwritten[name].add((key.realization // self._arrays[name].chunks[0], grid))
+        devices = sorted({*self._attributes["devices"], *(own.device for _, own in solves if own.outputs is not None)})
         with self._writing():
+            if devices != self._attributes["devices"]:
+                attributes = self._attributes | {"devices": devices, "inner_stores": self._variants()}
+                self._put_root(attributes, self._nodes)
+                self._attributes = attributes
             for key, outcome in solves:
                 if outcome.history is not None:
                     self._arrays["history"][self._place(key)] = _thinned(outcome.history)

@@ -45,6 +45,7 @@ def curve_point(solves: SolveTable) -> Json:
         "target": target_state(solves),
         **{key: campaign[key] for key in ("phase_fractions", "reading", "solver", "connectivity")},
         "choice": campaign["fitness"]["choice"],
+        "devices": solves.store.devices,
         "warnings": [*campaign["input_warnings"], *campaign["fitness"]["warnings"]],
         "not_measured": [],
     }

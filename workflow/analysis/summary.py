@@ -88,6 +88,7 @@ def _point(solves: SolveTable) -> dict[str, Any]:
         "reading": campaign["reading"],
         "solver": campaign["solver"],
         "choice": campaign["fitness"]["choice"],
+        "devices": solves.store.devices,
         "warnings": list(point_warnings(solves)),
         "guaranteed_bound": campaign["guaranteed_bound"],
         "bounds": bounds(campaign["bounds"], ensemble),

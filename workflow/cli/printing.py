@@ -47,6 +47,12 @@ def _forecast_notes(forecast: dict[str, Any]) -> Iterator[str]:
         yield f"The times on {tried} come from short trial solves on this machine."
     if modelled := _shapes(grid for grid in grids if not grid["tried"] and not grid["measured"]):
         yield f"The times on {modelled} come from a model, and can be off by a factor of three."
+    if on_gpus := [grid for grid in grids if grid["gpus"]]:
+        most = size_text(max(grid["gpu_bytes"] for grid in on_gpus))
+        shapes, gpus = _shapes(iter(on_gpus)), counted(forecast["gpus"], "GPU")
+        yield f"The solves on {shapes} share {gpus}. Each takes a whole one, and up to {most} of its memory."
+    if untimed := _shapes(grid for grid in on_gpus if not grid["measured"]):
+        yield f"The times on {untimed} are those of CPU cores. A GPU's are known once the store has some of its solves."
     if fallen := _shapes(grid for grid in grids if grid["falls_back"]):
         yield f"On {fallen}, single precision will not meet the tolerance. The time and memory are those of double."
     if forecast["has_target"]:

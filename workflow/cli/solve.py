@@ -106,6 +106,7 @@ def solve(
     mixing: Annotated[str | None, option("NAME", "The rule in composite voxels.")] = None,
     method: Annotated[str | None, option("NAME", "The iteration.")] = None,
     precision: Annotated[str | None, option("double|single", "Default: single wherever it suffices.")] = None,
+    device: Annotated[str | None, option("cpu|cuda", "Where the iteration runs. Default: cpu.")] = None,
     fft: Annotated[str | None, option("native|library", "The FFT. Default: the faster.")] = None,
 ) -> None:
     """Print A* or a curve of a file. Several are realizations of one material, or the phases of a mesh."""
@@ -141,6 +142,7 @@ def solve(
             mixing=mixing,
             method=method,
             precision=precision,
+            device=device,
             fft=fft,
         )
         keys = given(

@@ -17,6 +17,7 @@ from ...solver.arrays import Shape
 from ..errors import ClusterError, cause_of
 from ..output.dashboard.page import StatusSource
 from ..planning.policy import Policy
+from ..planning.task_size import GPU
 from ..spec.point_spec import PointSpec
 from ..tasks.messages import TaskBundle, TaskEnding, TaskReport, TaskRequest
 from ..workers.plugin import SolverPlugin, carry_out, stop_and_wait
@@ -103,7 +104,7 @@ class DaskCluster(ABC):
         if self._client.status != "running":
             self._lose()
             return None
-        settings = {"key": key, "priority": priority, "resources": self._resources(bundle.requests[0], memory)}
+        settings = {"key": key, "priority": priority, "resources": self._resources(bundle.requests[0], memory) or None}
         if worker is not None:
             settings |= {"workers": [worker], "allow_other_workers": True}
         try:
@@ -138,8 +139,8 @@ class DaskCluster(ABC):
 
         threading.Thread(target=broadcast, daemon=True).start()
 
-    def _resources(self, request: TaskRequest, memory: int) -> dict[str, int] | None:
-        return None
+    def _resources(self, request: TaskRequest, memory: int) -> dict[str, int]:
+        return {GPU: request.size.gpus} if request.size.gpus else {}
 
     async def _await_reports(
         self, future: Future[Any], count: int, on_reports: Callable[[list[TaskReport]], None]

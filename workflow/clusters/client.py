@@ -11,10 +11,13 @@ from types import MappingProxyType
 from distributed import Client
 from distributed.system import memory_limit
 
+from ...solver import InputError
 from ...solver.arrays import Shape
 from ...solver.backend.machine import require_memory
 from ..output.dashboard.page import StatusSource
+from ..planning.gpus import Gpus, with_gpus
 from ..planning.policy import Policy
+from ..planning.task_size import GPU
 from ..spec.point_spec import PointSpec
 from ..workers.plugin import SolverPlugin
 from .base import DaskCluster, Say
@@ -35,7 +38,16 @@ class ClientProvider:
         grid, needed = largest_solve(spec, grids, self._ranks)
         if memories := self._client.run(memory_limit).values():
             require_memory(grid, needed, max(memories))
-        return Policy(equal_sizes(self._ranks, max(memories, default=None)))
+        return with_gpus(Policy(equal_sizes(self._ranks, max(memories, default=None))), self._gpus, self._ranks)
+
+    def _gpus(self) -> Gpus:
+        """All threads of a worker would take the same card."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        counts = {worker["resources"].get(GPU, 0) for worker in workers} or {1}
+        cure = f"Start one dask worker for each, with CUDA_VISIBLE_DEVICES set to it and --resources {GPU}=1."
+        if max(counts) > 1:
+            raise InputError(f"a dask worker has {max(counts):g} GPUs, and would use only one. {cure}")
+        return Gpus(int(max(counts)), cure=cure)
 
     @contextmanager
     def open(self) -> Iterator[DaskCluster]:

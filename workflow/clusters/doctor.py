@@ -4,9 +4,10 @@ import os
 import time
 import uuid
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from ...solver import InputError
 from ...storage.errors import StorageError, writing
 from ...storage.store.locks import LEASE_SECONDS, PathLock
 from ..planning.sizing import MPI_CURE, missing_mpi_module
-from ..tasks.checkup import LOCK, QUESTION, examine
+from ..planning.task_size import TaskSize
+from ..tasks.checkup import LOCK, QUESTION, examine, examine_gpu
 from ..workers.launchers import local_launcher
 from ..workers.scratch import scratch_folder
 from .base import Say
@@ -51,7 +53,7 @@ def findings(provider: BatchProvider | None, say: Say) -> Generator[Finding, Non
             subject = "files"
             locks = dict(_pose_question(stack, parent) for parent in parents)
             subject = "job"
-            seen = run_single_task(dask_cluster, examine, list(locks), ranks)
+            seen = run_single_task(dask_cluster, examine, list(locks), TaskSize(ranks))
         except (InputError, StorageError) as error:
             yield Finding(subject, False, str(error))
             return
@@ -73,6 +75,17 @@ def findings(provider: BatchProvider | None, say: Say) -> Generator[Finding, Non
         yield Finding("solver", seen["error"] < _ALLOWED_ERROR, words)
         for index, (folder, lock) in enumerate(locks.items()):
             yield _shared(folder, lock, index, seen["ranks"])
+        if provider is not None and provider.cluster.gpus.count:
+            yield _gpu(lambda: run_single_task(dask_cluster, examine_gpu, None, TaskSize(gpus=1)))
+        elif provider is None and find_spec("cupy"):
+            yield _gpu(examine_gpu)
+
+
+def _gpu(examined: Callable[[], str]) -> Finding:
+    try:
+        return Finding("GPU", True, f"{examined()}, solves a small cell as the CPU does")
+    except InputError as error:
+        return Finding("GPU", False, str(error).removeprefix("device is 'cuda', but "))
 
 
 def _crowding(ranks: list[dict[str, Any]], *, is_local: bool) -> str | None:

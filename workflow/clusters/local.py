@@ -3,16 +3,19 @@
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from distributed import Client, SpecCluster
 
 from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
 from ...solver.backend.machine import machine_bytes, machine_cores, require_memory, size_text
+from ...solver.scheme.wishes import CPU
 from ...storage.interrupts import interrupts_deferred
+from ..planning.gpus import Gpus, with_gpus
 from ..planning.policy import Policy
 from ..planning.sizing import PROCESS_BYTES, Machine, array_bytes, missing_mpi_module, require_ranks
-from ..planning.task_size import TaskSize
+from ..planning.task_size import GPU, TaskSize
 from ..spec.grids import fineness
 from ..spec.point_spec import PointSpec
 from ..workers.pageless import PagelessWorker
@@ -32,12 +35,22 @@ class LocalProvider:
         self._wish, self._ranks = workers, ranks
         self.workers, self.cores = workers or 1, ranks or 1
         """The dask workers, and the solver processes of each."""
-        self._needs_mpi = self.cores > 1
+        self._needs_mpi, self.gpus = self.cores > 1, 0
 
     def policy(self, spec: PointSpec, grids: Collection[Shape]) -> Policy:
+        return with_gpus(self._on_cores(spec, grids), self._find_gpus, self._ranks)
+
+    def _find_gpus(self) -> Gpus:
+        """Each goes to a worker."""
+        gpus = Gpus.of_this_machine()
+        self.gpus = min(gpus.count, self.workers)
+        return gpus
+
+    def _on_cores(self, spec: PointSpec, grids: Collection[Shape]) -> Policy:
         # With no walltime to meet, only memory and idle cores are reasons for ranks: separate solves waste less.
         machine = Machine(1, machine_cores(), machine_bytes(), voxels_per_rank=sys.maxsize)
-        if self._wish is None and self._ranks is None and _gains_by_mpi(machine, spec, grids):
+        is_free = self._wish is None and self._ranks is None and spec.options.device == CPU
+        if is_free and _gains_by_mpi(machine, spec, grids):
             self.workers, self.cores = 1, machine.cores
             self._needs_mpi = any(machine.size(spec, grid, None).ranks > 1 for grid in grids)
             return Policy(lambda spec, grid: machine.size(spec, grid, None), widened=machine.widened)
@@ -64,7 +77,11 @@ class LocalProvider:
                 cluster = stack.enter_context(self._start(keys, memory))
                 client = stack.enter_context(Client(cluster, set_as_default=False))
                 dask_cluster = ManagedCluster(
-                    client, cluster.scheduler, SolverPlugin("lippmann", 1, keys=keys), self.cores, memory
+                    client,
+                    cluster.scheduler,
+                    SolverPlugin("lippmann", 1, keys=keys, gpus=self.gpus),
+                    self.cores,
+                    memory,
                 )
             if self._needs_mpi:
                 require_mpi(dask_cluster, self.cores)
@@ -73,15 +90,15 @@ class LocalProvider:
     def _start(self, keys: TlsKeys, memory: int) -> SpecCluster:
         network = {"host": LOOPBACK, "protocol": "tls://", "security": keys.security()}
         scheduler = {"port": 0, "dashboard_address": DASHBOARD}
-        worker = {
-            "nthreads": self.cores,
-            "resources": {"cores": self.cores, "memory": memory},
-            "memory_limit": NO_MEMORY_LIMIT,
-            "silence_logs": QUIET,
-        }
+
+        def worker(number: int) -> dict[str, Any]:
+            resources = {"cores": self.cores, "memory": memory} | ({GPU: 1} if number < self.gpus else {})
+            own = {"nthreads": self.cores, "resources": resources, "memory_limit": NO_MEMORY_LIMIT}
+            return {"cls": PagelessWorker, "options": network | own | {"silence_logs": QUIET}}
+
         return SpecCluster(
             scheduler={"cls": PrivateScheduler, "options": network | scheduler},
-            workers={number: {"cls": PagelessWorker, "options": network | worker} for number in range(self.workers)},
+            workers={number: worker(number) for number in range(self.workers)},
             security=keys.security(),
             silence_logs=QUIET,
         )

@@ -58,7 +58,8 @@ class ManagedCluster(DaskCluster):
         return list(self._worker_list.workers.copy())
 
     def _resources(self, request: TaskRequest, memory: int) -> dict[str, int]:
-        return {"cores": self._cores if request.alone else request.size.cores, "memory": min(memory, self._memory)}
+        own = {"cores": self._cores if request.alone else request.size.cores, "memory": min(memory, self._memory)}
+        return own | super()._resources(request, memory)
 
     def running_solves(self) -> list[dict[str, Any]]:
         workers = self._worker_list.workers.copy().values()

@@ -14,6 +14,8 @@ from .shown import BOUNDS, CurveView, Shown, View, error_kinds
 from .size_tables import cell_size_tables, scan_tables
 from .text import NOT_MEASURED, TextTable, plus_minus, rounded, total, two_digits
 
+_WHERE = {("cuda",): "It ran on a GPU.", ("cpu", "cuda"): "Some solves ran on a GPU, and the others on the CPU."}
+
 _PHASES_SHOWN = 12
 _ESTIMATES = {"mori_tanaka": "Mori–Tanaka", "self_consistent": "self-consistent"}
 
@@ -37,7 +39,7 @@ def all_notes(view: View) -> list[str]:
 
 
 def own_notes(point: Json) -> list[str]:
-    first = [point["choice"], point["target"] and point["target"]["note"]]
+    first = [point["choice"], _WHERE.get(tuple(point["devices"])), point["target"] and point["target"]["note"]]
     return [*filter(None, first), *point["notes"]]
 
 

@@ -58,7 +58,9 @@ def solves_together(spec: PointSpec, grid: Shape, realization: int) -> bool:
     """Whether one task should take all loads, to share work or fields. It is the same on any machine."""
     if spec.studies.joint:
         return True
-    if len(spec.options.loads) == 1 or math.prod(grid) < SMALL_CELL or spec.keeps_field(realization):
+    # On a GPU, it is the loads of a small cell that gain the most.
+    is_small = math.prod(grid) < SMALL_CELL and not spec.uses_gpu(grid)
+    if len(spec.options.loads) == 1 or is_small or spec.keeps_field(realization):
         return False
     # The first realization's result does not depend on whether its fields are kept, unless loads follow from others.
     is_alike = spec.microstructure.has_equal_axes and spec.composition.is_isotropic and not spec.studies.needs_fields

@@ -19,6 +19,8 @@ class Policy:
     checkpoint_interval: float = CHECKPOINT_INTERVAL
     widened: Callable[[PointSpec, Shape, TaskSize, int], TaskSize] | None = None
     """From a solve's size and the cores that it may have to a size with more ranks, if those are worth having."""
+    cores_per_gpu: int = 1
+    """Those that an allocation has for each of its GPUs."""
 
     def can_widen(self, spec: PointSpec, grid: Shape) -> bool:
         return self.widened is not None and self.widened(spec, grid, TaskSize(), 2).ranks > 1

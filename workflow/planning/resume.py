@@ -32,7 +32,7 @@ _FREE = {
     *("physics", "automatic", "guaranteed_bound", "bounds", "estimates", "symmetry", "studies", "geometry"),
     *("fitness", "solver.max_iterations", "solver.fft", "text", "target", "steering", "realizations", "grids"),
     *("reading", "phase_fractions", "input_warnings", "length_unit", "load", "pores", "pore_space", "connectivity"),
-    *("contents", "scan_errors", "controls", "control_mean", "datasheet", "uncertain"),
+    *("contents", "scan_errors", "controls", "control_mean", "datasheet", "uncertain", "solver.device"),
 }
 # These follow the store whenever they are left to `auto`, even if the store has them by name.
 _FOLLOWING = ("hourglass", "contacts", "bracket", "faces")

@@ -50,6 +50,7 @@ class Machine:
 
     def size(self, spec: PointSpec, grid: Shape, ranks: int | None) -> TaskSize:
         """Return the size of a solve on `ranks` ranks, or with None on as few as its voxels and its memory ask for."""
+        ranks = 1 if spec.uses_gpu(grid) else ranks
         if ranks is not None:
             require_ranks(spec, grid, ranks)
             if ranks > self.cores:
@@ -66,7 +67,7 @@ class Machine:
 
     def widened(self, spec: PointSpec, grid: Shape, size: TaskSize, cores: int) -> TaskSize:
         """Return the size with the most ranks that fit into `cores` and have enough voxels to gain by MPI."""
-        most = min(cores, self.cores, math.prod(grid) // FEWEST_VOXELS_PER_RANK)
+        most = 1 if spec.uses_gpu(grid) else min(cores, self.cores, math.prod(grid) // FEWEST_VOXELS_PER_RANK)
         wider = (self._fitted(spec, grid, ranks) for ranks in range(most, size.ranks, -1) if not missing_mpi_module())
         return next((each for each in wider if each is not None and each.cores <= cores), size)
 
@@ -93,6 +94,7 @@ class Machine:
         if ranks is not None or no_mpi:
             count = ranks or 1
             cure = f"More ranks need MPI. {MPI_CURE}" if no_mpi else "Use more ranks, nodes or memory."
+            cure = "Raise memory." if spec.uses_gpu(grid) else cure
             each = size_text(self._rank_bytes(spec, grid, count))
             return (
                 f"{start} {each} of memory for each of its {count} ranks, and "

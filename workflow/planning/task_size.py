@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+GPU = "GPU"
+"""The name of dask's resource."""
+
 
 @dataclass(frozen=True)
 class TaskSize:
@@ -9,6 +12,8 @@ class TaskSize:
 
     ranks: int = 1
     cores_per_rank: int = 1
+    gpus: int = 0
+    """A task with one has one rank."""
 
     @property
     def cores(self) -> int:

@@ -58,7 +58,7 @@ class WorkAhead:
             grid: max(count, self._next.get(grid, 0))
             for grid, count in spec.counts.items()
             if costs.pack_seconds(spec) + len(spec.options.loads) * costs.solve_seconds(spec, grid) <= longest
-            and self._run.policy.size(spec, grid).cores == 1
+            and self._run.policy.size(spec, grid) == TaskSize()
             and self._next.get(grid, 0) < _MOST_WITH_THOSE_AHEAD * count
         }
         if not places:

@@ -14,6 +14,7 @@ from ..clusters.local import LocalProvider
 from ..planning import costs
 from ..planning.campaign_plan import CampaignPlan, PointPlan
 from ..planning.disk import free_bytes
+from ..planning.gpus import gpu_bytes
 from ..planning.policy import Policy
 from ..planning.sizing import PROCESS_BYTES, array_bytes
 from ..spec.campaign_spec import CampaignSpec
@@ -40,6 +41,7 @@ def forecast(campaign_spec: CampaignSpec, store: Path, provider: LocalProvider |
     busy = [(point.spec, count) for point in plan.points if (count := len(point.backlog.realizations()))]
     core_hours = sum(grid["core_hours"] for grid in grids)
     core_hours += sum(count * costs.pack_seconds(spec, pilot.pack_seconds(spec)) for spec, count in busy) / 3600
+    gpu_hours = sum(grid["core_hours"] / grid["cores"] for grid in grids if grid["gpus"] and grid["measured"])
     answer = {
         "name": campaign_spec.name,
         "store": str(store),
@@ -51,12 +53,15 @@ def forecast(campaign_spec: CampaignSpec, store: Path, provider: LocalProvider |
         "has_target": campaign_spec.points[0].target is not None,
     }
     if isinstance(provider, LocalProvider):
-        cores, jobs, script = provider.workers * provider.cores, None, None
+        cores, gpus, jobs, script = provider.workers * provider.cores, provider.gpus, None, None
     else:
-        jobs = jobs_for(provider.cluster, sum(grid["solves"] * grid["cores"] for grid in grids), 3600 * core_hours)
-        cores, script = jobs * provider.cluster.machine.cores, provider.job_script()
-    seconds = _elapsed(grids, 3600 * core_hours, cores, is_local=jobs is None)
-    return answer | {"seconds": seconds, "cores": cores, "jobs": jobs, "job_script": script}
+        of_gpu = plan.policy.cores_per_gpu
+        wanted = sum(grid["solves"] * max(grid["cores"], grid["gpus"] * of_gpu) for grid in grids)
+        jobs = jobs_for(provider.cluster, wanted, 3600 * (core_hours + (of_gpu - 1) * gpu_hours))
+        cores, gpus = jobs * provider.cluster.machine.cores, jobs * provider.cluster.gpus.count
+        script = provider.job_script()
+    seconds = max(_elapsed(grids, 3600 * core_hours, cores, is_local=jobs is None), 3600 * gpu_hours / max(gpus, 1))
+    return answer | {"seconds": seconds, "cores": cores, "gpus": gpus, "jobs": jobs, "job_script": script}
 
 
 def _elapsed(grids: list[dict[str, Any]], core_seconds: float, cores: int, *, is_local: bool) -> float:
@@ -90,6 +95,8 @@ def _grids(
             "cores": size.cores,
             "memory_bytes": arrays + size.ranks * PROCESS_BYTES,
             "array_bytes": arrays,
+            "gpus": size.gpus,
+            "gpu_bytes": gpu_bytes(spec, grid),
             "disk_bytes": images[grid] * costs.image_bytes(spec, grid) + fields[grid] * costs.field_bytes(spec, grid),
             "checkpoint_bytes": costs.checkpoint_bytes(spec, grid),
             "core_hours": seconds / 3600,

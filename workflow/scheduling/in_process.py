@@ -14,6 +14,7 @@ from ...solver.backend.parallel.thread_ranks import ThreadComm, on_threads
 from ...storage import activity
 from ...storage.interrupts import interrupts_deferred
 from ..planning.campaign_plan import CampaignPlan
+from ..planning.gpus import Gpus, with_gpus
 from ..planning.policy import Policy
 from ..planning.sizing import PROCESS_BYTES, array_bytes, expected_bytes
 from ..planning.task_size import TaskSize
@@ -62,14 +63,16 @@ class _ThreadProvider:
         self._cores, fitting = machine_cores(), available_bytes() // (PROCESS_BYTES + array_bytes(spec, finest, 1))
         solves = spec.realizations * len(spec.options.loads)
         self.count = max(1, min(self._cores, fitting, solves, solves * math.prod(finest) // _VOXELS_PER_THREAD))
-        return Policy(_size)
+        if spec.uses_gpu(*spec.grids):
+            self.count = 1
+        return with_gpus(Policy(_size), Gpus.of_this_machine, None)
 
     def execute(self, task: Task, request: TaskRequest) -> TaskReport:
         useful = min(task.grid[0], math.prod(task.grid) // _VOXELS_PER_THREAD) if task.kind == TaskKind.SOLVE else 1
         activity.report("")
         # The loads of a single image may all be in one task.
         cores = self._cores if len(task.loads) > 1 and not task.realization else self._cores // self.count
-        if (team := min(cores, useful, _LARGEST_TEAM)) <= 1:
+        if (team := min(cores, useful, _LARGEST_TEAM)) <= 1 or request.size.gpus:
             return execute(request, _ThreadContext(self.stopping))
 
         def take_part(comm: ThreadComm) -> TaskReport:
@@ -122,7 +125,7 @@ def _carry_out(run: PointRun, threads: _ThreadProvider) -> None:
                     waiting += graph.unfold(_REALIZATIONS_PER_THREAD * threads.count - len(graph.open))
                     waiting = list(filter(graph.lacks, waiting))
                     for task in list(filter(graph.is_ready, waiting))[: threads.count - len(running)]:
-                        request = run.request(task, TaskSize()).after(reports[task.realization])
+                        request = run.request(task, run.size(task)).after(reports[task.realization])
                         assert request is not None
                         running[pool.submit(threads.execute, task, request)] = task
                         waiting.remove(task)

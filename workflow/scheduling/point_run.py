@@ -7,6 +7,7 @@ import uuid
 from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from importlib import metadata
 from platform import python_version
 from typing import Any
@@ -109,7 +110,8 @@ class PointRun:
         return sum(self._solves_left.values())
 
     def size(self, task: Task) -> TaskSize:
-        return self.sizes.get(task.grid, TaskSize())
+        size = self.sizes.get(task.grid, TaskSize())
+        return size if task.kind == TaskKind.SOLVE else replace(size, gpus=0)
 
     def expected_seconds(self, task: Task) -> float:
         if (task.kind, task.grid) not in self._seconds:
@@ -127,7 +129,8 @@ class PointRun:
         """Return the cores that the remaining work could use at once, and its core-seconds."""
         if self.is_stopping or self.graph.is_finished:
             return 0, 0.0
-        cores = {grid: count * self.sizes[grid].cores for grid, count in self._solves_left.items()}
+        each = {grid: max(size.cores, size.gpus * self.policy.cores_per_gpu) for grid, size in self.sizes.items()}
+        cores = {grid: count * each[grid] for grid, count in self._solves_left.items()}
         seconds = sum(count * self.expected_seconds(Task(TaskKind.SOLVE, grid=grid)) for grid, count in cores.items())
         seconds += self._controls_left * self.expected_seconds(Task(TaskKind.CONTROL))
         return max(1, sum(cores.values()), self._controls_left), seconds
@@ -190,7 +193,7 @@ class PointRun:
             case ending:
                 if ending == TaskEnding.NO_STORE:
                     self.stop(StorageError(f"{self.store}: {report.cause} What was stored stays whole."))
-                elif ending == TaskEnding.NO_MPI:
+                elif ending in (TaskEnding.NO_MPI, TaskEnding.NO_GPU):
                     self.stop(InputError(report.cause))
                 return self.has_new_checkpoint(task)
         return True

@@ -18,6 +18,7 @@ from ...solver.geometry.images.voxels import ImageVoxels
 from ...solver.iterations.base import State
 from ...solver.mixing.voxel_materials import VoxelMaterials
 from ...solver.scheme.composition import Composition
+from ...solver.scheme.wishes import CPU
 from ...solver.studies.path import Path
 from ..planning import costs
 from ..spec.microstructures import Sample
@@ -68,7 +69,7 @@ def try_grid(spec: PointSpec, sample: Sample, grid: Shape) -> Trial | None:
     set_up, spent, iterating, is_double = 0.0, 0.0, 0.0, False
     study = spec.studies.tensor
     for options in schemes:
-        timed = partial(_timed, partial(study.open, voxel_materials, composition, options))
+        timed = partial(_timed, partial(study.open, voxel_materials, composition, replace(options, device=CPU)))
         # The first call loads the kernels.
         timed(study.loads[loads[0]], 0.0)
         watches = [timed(study.loads[load], math.inf if is_path else _SOLVE_SECONDS) for load in loads]

@@ -14,6 +14,7 @@ from ...solver.physics import Physics
 from ...solver.scheme.composition import Composition
 from ...solver.scheme.constituents import Constituents
 from ...solver.scheme.options import TOLERANCE, Options
+from ...solver.scheme.wishes import CUDA
 from ...solver.studies import Facts, Studies
 from ...solver.studies.base import Cases
 from ...solver.studies.statistics import STATISTICS
@@ -134,6 +135,13 @@ class PointSpec:
     @property
     def solves(self) -> int:
         return sum(self.counts.values()) * len(self.options.loads)
+
+    def device(self, grid: Shape) -> str:
+        """Return where its solves run."""
+        return self.studies.tensor.device(self.composition, self.options, grid)
+
+    def uses_gpu(self, *grids: Shape) -> bool:
+        return CUDA in map(self.device, grids)
 
     def _composition_of(self, realization: int) -> Composition:
         """Each of several files has bounds of its own."""

@@ -99,7 +99,7 @@ def _fitness(spec: PointSpec) -> dict[str, Any]:
     )
     return {
         "choice": fitness.choice,
-        "warnings": list(fitness.warnings),
+        "warnings": [*fitness.warnings, *spec.studies.tensor.device_warnings(spec.composition, spec.options, finest)],
         # Around particles that lie apart, any rule converges regularly.
         "is_unfit": bool(fitness.faults and spec.composition.morphology.parts),
         "is_delicate": fitness.is_delicate,

@@ -214,6 +214,9 @@ class SolverTable(Table):
     precision: str = "auto"
     """`"double"` or `"single"`. Single takes half the time and memory, and goes over to double where it cannot meet
     `tolerance`. `"auto"` is single wherever that is expected to suffice, on grids of 16,384 voxels or more."""
+    device: str = "cpu"
+    """`"cuda"` iterates on a GPU. What that does not take runs on the CPU, with a warning. A resumed campaign may
+    change this."""
     fft: str = "auto"
     """`"native"` is the solver's own FFT. `"library"` is scipy's, or on several ranks mpi4py-fft's. They give the same
     A*, so a resumed campaign may change this. `"auto"` takes the faster."""

@@ -11,6 +11,8 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
 from ...solver import Conductor, homogenize
+from ...solver.backend.cuda.card import card_text
+from ...solver.cell.card_check import require_sound_card
 from ...storage.store.locks import PathLock
 from .messages import TaskContext
 
@@ -39,6 +41,11 @@ def examine(folders: list[Path], context: TaskContext) -> dict[str, Any]:
         "compiler": f"numba {numba.__version__} for {get_host_cpu_name()}",
         "error": float(np.abs(tensor - exact).max() / exact.max()),
     }
+
+
+def examine_gpu(*_: object) -> str:
+    require_sound_card()
+    return card_text()
 
 
 def _answer(folder: Path, rank: int) -> str | None:

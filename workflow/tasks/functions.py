@@ -120,7 +120,7 @@ def solve(
         count, error = solution.iterations, solution.error
         own = steps if len(loads) == 1 else islice(steps, max(count - 1, 0))
         history = np.array([*host.watcher.histories.get(load, own), (count, error)]) if has_history else None
-        outcomes.append(Outcome(record, count, error, seconds, ranks, solution.cause, history))
+        outcomes.append(Outcome(record, count, error, seconds, ranks, solution.cause, history, spec.device(key.grid)))
     return outcomes
 
 

@@ -43,6 +43,8 @@ class TaskRequest:
     label: dict[str, Any] | None = None
     """What is shown of it while it runs."""
     packing: bytes = b""
+    card: int | None = None
+    """Which of its node's GPUs belongs to the process that gets it."""
 
     def after(self, reports: Mapping[str, TaskReport]) -> TaskRequest | None:
         """Return this request with its packing, or None unless all that it needs is done."""
@@ -72,6 +74,8 @@ class TaskEnding(Enum):
     """The worker cannot start its processes."""
     NO_MPI = auto()
     """The processes start, but not as one MPI job. No other task of the run would fare better."""
+    NO_GPU = auto()
+    """Its GPU is missing or does not work. The others of the cluster are most likely alike."""
     NO_STORE = auto()
     """The store is full or out of reach. No other task of the run would fare better."""
 

@@ -32,6 +32,7 @@ class SolverPlugin(WorkerPlugin):
     """Runs tasks in `processes_per_thread` solver processes for each of the worker's threads, or with 0 in the thread.
 
     Without a `launcher`, they run on the worker's machine. Tasks stop `margin` seconds before the end of the job.
+    There are `gpus` on each node of an allocation, or on the one machine of all workers.
     """
 
     def __init__(
@@ -43,8 +44,9 @@ class SolverPlugin(WorkerPlugin):
         keys: TlsKeys | None = None,
         walltime: float = math.inf,
         margin: float = 0.0,
+        gpus: int = 0,
     ) -> None:
-        self.name = name
+        self.name, self._gpus = name, gpus
         self._processes_per_thread, self._launcher, self._keys = processes_per_thread, launcher, keys
         self._walltime, self._margin = walltime, margin
 
@@ -65,7 +67,8 @@ class SolverPlugin(WorkerPlugin):
             in_allocation = self._launcher is not None
             launcher = self._launcher or (local_launcher() if count > 1 else None)
             host = worker.ip if in_allocation else LOOPBACK
-            self._pool = ProcessPool(lambda: ProcessGroup(count, launcher, host, keys, echo=in_allocation))
+            cards = [card for card in range(self._gpus) if in_allocation or card == worker.name]
+            self._pool = ProcessPool(lambda: ProcessGroup(count, launcher, host, keys, echo=in_allocation), cards)
             self._resources.callback(self._pool.close)
             self._pool.warm_up()
             # A caller's worker would pause itself on seeing that memory.

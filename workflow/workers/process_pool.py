@@ -47,8 +47,9 @@ class ProcessPool:
     launcher lets them, and the next task starts a new group.
     """
 
-    def __init__(self, launch: Callable[[], ProcessGroup]) -> None:
-        self._launch = launch
+    def __init__(self, launch: Callable[[], ProcessGroup], cards: Sequence[int] = ()) -> None:
+        """The first processes of each node have one of its `cards` each."""
+        self._launch, self._cards = launch, cards
         self._group: ProcessGroup | None = None
         self._closed = False
         self._held: dict[RunningTask, tuple[ProcessGroup, list[SolverProcess]]] = {}
@@ -131,7 +132,7 @@ class ProcessPool:
             with self._change:
                 busy = {process.slot for _, processes in self._held.values() for process in processes}
                 idle = [process for process in group.processes if process.slot not in busy]
-                shares = _share_out(idle, request.size)
+                shares = self._shares(idle, request.size)
                 if shares is None and not busy:
                     raise LaunchError("the launcher has not placed tasks_per_node processes on each node.")
                 if shares is None or (busy and request.alone):
@@ -146,6 +147,18 @@ class ProcessPool:
                 self._start_mpi(group, task)
             else:
                 self._retire(group, task)
+
+    def _shares(self, idle: list[SolverProcess], size: TaskSize) -> list[list[SolverProcess]] | None:
+        """A task that needs no GPU leaves their processes free if it can."""
+        plain = [process for process in idle if process.slot[1] >= len(self._cards)]
+        if not size.gpus:
+            return _share_out(plain, size) or _share_out(idle, size)
+        holders = [process for process in idle if process.slot[1] < len(self._cards)]
+        for holder in holders:
+            beside = [other for other in (*plain, *holders) if other.node == holder.node and other is not holder]
+            if len(beside) >= size.cores - 1:
+                return [[holder, *beside[: size.cores - 1]]]
+        return None
 
     def _start_mpi(self, group: ProcessGroup, task: RunningTask) -> None:
         try:
@@ -207,8 +220,9 @@ class ProcessPool:
     def _collect_reports(self, task: RunningTask, group: ProcessGroup, ranks: list[SolverProcess]) -> list[TaskReport]:
         """Start the task, and return the reports of its ranks in their order."""
         channels = [process.channel for process in ranks]
+        card = self._cards[ranks[0].slot[1]] if task.request.size.gpus else None
         for channel in channels:
-            channel.send("task", task.request, [process.rank for process in ranks])
+            channel.send("task", dataclasses.replace(task.request, card=card), [process.rank for process in ranks])
         reports: dict[int, TaskReport] = {}
         waiting = {channel: index for index, channel in enumerate(channels)}
         stopped_at = failed_at = None

@@ -70,10 +70,10 @@ class ScipyWaveLines:
             yield from as_strided(lines.memory, shape, tuple(steps))
 
         for waves, values, results in zip(self._waves, components(source), components(target), strict=True):
-            results[:] = _by_scipy(waves, values, backward)
+            results[:] = by_scipy(waves, values, backward)
 
 
-def _by_scipy(waves: Waves, values: Reals, backward: bool) -> Reals:
+def by_scipy(waves: Waves, values: Reals, backward: bool) -> Reals:
     """Transform along the last axis."""
     from scipy import fft
 

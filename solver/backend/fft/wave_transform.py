@@ -13,7 +13,7 @@ from ..simd import aligned_zeros
 from .spectrum import new_spectrum
 from .transform import Frequencies, Transform, tiling
 from .wave_lines import Lines, NativeWaveLines, ScipyWaveLines, WaveLines
-from .waves import Waves
+from .waves import Waves, weigh_faces
 
 _WAVE_LINES: dict[str, type[WaveLines]] = {"native": NativeWaveLines, "library": ScipyWaveLines}
 
@@ -52,7 +52,7 @@ class WaveTransform(Transform):
         block = (len(self._scratch), len(waves), 1, tiles * self.width)
         self._spectrum, self._plane_shape = new_spectrum(decomposition, block, spans, dtype), (self._ny, len(columns))
         self._lines = [_WAVE_LINES[fft](of_axis, dtype) for of_axis in zip(*waves, strict=True)]
-        self._keeps_x, self._waves = keeps_x, waves
+        self._keeps_x, self.waves = keeps_x, waves
         # Values at the centers leave one column without a wave, which would cost a whole vector of them.
         has_waves = np.any([own[-1].amplitudes[columns] for own in waves], axis=0)
         self._used_columns = np.flatnonzero(has_waves | ~has_waves.any())
@@ -100,14 +100,10 @@ class WaveTransform(Transform):
         return values
 
     def inverse(self, tiles: Reals) -> Iterator[tuple[slice, Reals]]:
-        """The waves are orthogonal if a node on a face counts half."""
         region, shape = self.decomposition.region, self.decomposition.shape
         for block, values in super().inverse(tiles):
-            spans = slice(region[0].start + block.start, region[0].start + block.stop), *region[1:]
-            for own, waves in zip(values.swapaxes(0, 1), self._waves, strict=True):
-                places = own.reshape(region_shape(spans), copy=False)
-                for axis in (axis for axis, along in enumerate(waves) if along.is_on_nodes):
-                    np.moveaxis(places, axis, 0)[np.r_[spans[axis]] % (shape[axis] - 1) == 0] /= 2
+            planes = slice(region[0].start + block.start, region[0].start + block.stop)
+            weigh_faces(values, self.waves, (planes, *region[1:]))
             yield block, np.multiply(values, shape[0] - 1, out=values) if self._keeps_x else values
 
     def pack(self, tiles: Reals, field: Reals) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats, Integers, Reals, Region, region_shape
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,15 @@ def waves_of(shape: Sequence[int], on_nodes: Sequence[bool], odd: Sequence[bool]
     """Return one component's, by axis. Two sines are two factors of i, and with their sign periodic symbols serve."""
     signs = [(-1) ** (sum(odd) // 2), *[1] * (len(odd) - 1)]
     return [Waves(*of_axis) for of_axis in zip(shape, on_nodes, odd, signs, strict=True)]
+
+
+def weigh_faces(field: Reals, waves: Sequence[Sequence[Waves]], region: Region) -> None:
+    """Halve the values on the faces, in a region's field. The waves are orthogonal if such a node counts half."""
+    for own, of_component in zip(field.swapaxes(0, 1), waves, strict=True):
+        places = own.reshape(region_shape(region), copy=False)
+        for axis, along in enumerate(of_component):
+            if along.is_on_nodes:
+                np.moveaxis(places, axis, 0)[np.r_[region[axis]] % along.voxels == 0] /= 2
 
 
 class Tables(NamedTuple):

@@ -1,7 +1,8 @@
-"""Where the code of the kernel that is being compiled goes. numba compiles one function at a time."""
+"""Where the code of the kernel that is being compiled goes."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -49,20 +50,20 @@ class Emitter:
         return self.builder.icmp_signed(comparison, numbers, self.spread(self.builder.trunc(bound, INT32)))
 
 
-_open: list[Emitter] = []
+_open: ContextVar[Emitter] = ContextVar("emitter")
 
 
 @contextmanager
 def emitting(target: Emitter) -> Iterator[None]:
-    _open.append(target)
+    token = _open.set(target)
     try:
         yield
     finally:
-        _open.pop()
+        _open.reset(token)
 
 
 def emitter() -> Emitter:
-    return _open[-1]
+    return _open.get()
 
 
 def with_lanes(count: int) -> AbstractContextManager[None]:

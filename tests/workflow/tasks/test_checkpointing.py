@@ -139,6 +139,35 @@ def test_a_checkpoint_of_one_fft_goes_on_with_the_other(tmp_path, solver):
     np.testing.assert_allclose(finished.outputs["tensor"], whole.outputs["tensor"], rtol=0, atol=1e-10)
 
 
+PLASTIC = {"materials__matrix__yield_stress": 0.01, "materials__inclusion__shear_modulus": 3}
+
+
+@pytest.mark.parametrize("kind", ["periodic", "plates", "finite volumes", "split nodes", "path"])
+def test_a_checkpoint_of_one_device_goes_on_with_the_other(card, tmp_path, kind):
+    changes = {
+        "periodic": {"grids": [[7, 6, 5]], "solver": {"method": "displacement-cg"}},
+        "plates": {"grids": [[7, 6, 5]], "solver": {"faces": "plates"}, "materials__inclusion__shear_modulus": 10},
+        "finite volumes": porous_image(tmp_path, "conduction", green="finite-volume", faces="plates", bracket=False),
+        "split nodes": porous_image(tmp_path, "elasticity", contacts="faces", faces="periodic", bracket=False),
+        "path": {"grids": [[7, 6, 5]], "path": [{"strain_xx": 0.02, "steps": 2}], "solver": {}, **PLASTIC},
+    }[kind]
+
+    def solve_on(device, name="pieces"):
+        solver = changes["solver"] | {"tolerance": 1e-11, "device": device}
+        return prepared(tmp_path / name, **changes | {"solver": solver})[0]
+
+    whole, steps = solve_on("cpu", "whole")(StopsAfter(10**6)), 12 if kind == "path" else 2
+    for device in ("cpu", "cuda", "cuda", "cpu", "cuda"):
+        with pytest.raises(PostponedError):
+            solve_on(device)(StopsAfter(steps))
+    finished = solve_on("cuda")(context := StopsAfter(10**6))
+    assert context.told[0] == 5 * steps + 1 and (kind == "path" or abs(finished.iterations - whole.iterations) <= 3)
+    name = "stress" if kind == "path" else "tensor"
+    np.testing.assert_allclose(finished.outputs[name], whole.outputs[name], rtol=0, atol=1e-10)
+    if kind != "path":
+        np.testing.assert_allclose(field(tmp_path / "pieces"), field(tmp_path / "whole"), rtol=0, atol=1e-6)
+
+
 def test_a_solve_that_went_over_to_double_goes_on_in_double(tmp_path):
     solver = {"method": "displacement-cg", "precision": "single", "tolerance": 1e-6}
     changes = {"grids": [6], "solver": solver, "materials__inclusion__shear_modulus": 1000}

@@ -20,6 +20,7 @@ from ....storage.errors import StorageError, reason
 from ....storage.interrupts import interrupts_deferred
 from ...errors import ClusterError
 from ...output.dashboard.page import StatusSource
+from ...planning.gpus import with_gpus
 from ...planning.policy import Policy
 from ...spec.point_spec import PointSpec
 from ...spec.schema import suggestion
@@ -60,7 +61,9 @@ class BatchProvider:
             cluster.keys.tries,
             cluster.checkpoint_interval,
             None if self._ranks else cluster.machine.widened,
+            cluster.machine.cores // max(cluster.gpus.count, 1),
         )
+        policy = with_gpus(policy, lambda: cluster.gpus, self._ranks)
         for grid in grids:
             policy.size(spec, grid)
         return policy
@@ -162,7 +165,9 @@ class BatchCluster(ManagedCluster):
     def __init__(self, client: Client, jobs: Any, allocator: Allocator, system: BatchSystem, keys: TlsKeys) -> None:
         self._system, self.allocator, cluster = system, allocator, system.cluster
         times = {"walltime": cluster.walltime, "margin": cluster.walltime_margin}
-        plugin = SolverPlugin("lippmann", 1, launcher=system.launcher(), keys=keys, **times)
+        plugin = SolverPlugin(
+            "lippmann", 1, launcher=system.launcher(), keys=keys, gpus=cluster.keys.gpus_per_node, **times
+        )
         super().__init__(client, jobs.scheduler, plugin, cluster.machine.cores, cluster.machine.bytes)
         self.capacity = cluster.machine.cores * cluster.keys.max_jobs
         allocator.start(jobs, self._worker_list, self._faults.put)

@@ -13,6 +13,7 @@ from ....solver import InputError
 from ....solver.backend.machine import size_text
 from ....solver.checks import whole_number
 from ....storage.readers.text import read_text
+from ...planning.gpus import Gpus
 from ...planning.policy import CHECKPOINT_INTERVAL, TRIES
 from ...planning.sizing import PROCESS_BYTES, VOXELS_PER_RANK, Machine
 from ...spec.schema import Table, read_table
@@ -40,6 +41,13 @@ class ClusterTable(Table):
     """The cores to use on each node. Each gets one solver process."""
     memory: Any
     """The memory of each node, such as `"180 GiB"`."""
+    gpus_per_node: int = 0
+    """The GPUs to use on each node, for campaigns whose `device` is `"cuda"`. Each goes to one of its tasks, and the
+    others pack and voxelize."""
+    gpu_type: str | None = None
+    """Their type in SLURM, such as `"h100"`. The default is any."""
+    gpu_memory: Any = None
+    """The memory of each, such as `"80 GB"`. With it, a grid that is too large is refused before any job is sent."""
     memory_option: Literal["mem", "mem-per-cpu", "none"] = "mem"
     """The option of `sbatch` that asks for `memory`. Where jobs always get whole nodes, a centre may want `"none"`."""
     tasks_option: Literal["ntasks-per-node", "ntasks", "both"] = "ntasks-per-node"
@@ -97,6 +105,7 @@ class ClusterSpec:
     path: Path
     keys: ClusterTable
     machine: Machine
+    gpus: Gpus
     ranks: int | None
     walltime: float
     walltime_margin: float
@@ -143,6 +152,7 @@ def _checked(keys: ClusterTable, path: Path) -> ClusterSpec:
         path=path.absolute(),
         keys=keys,
         machine=machine,
+        gpus=_gpus(keys, path),
         ranks=None if keys.ranks == "auto" else keys.ranks,
         walltime=walltime,
         walltime_margin=margin,
@@ -154,6 +164,17 @@ def _checked(keys: ClusterTable, path: Path) -> ClusterSpec:
         dashboard=_dashboard(keys.dashboard),
         directory=_directory(keys.directory, path),
     )
+
+
+def _gpus(keys: ClusterTable, path: Path) -> Gpus:
+    if whole_number("gpus_per_node", keys.gpus_per_node, 0) > keys.tasks_per_node:
+        raise InputError(f"gpus_per_node is {keys.gpus_per_node}, and each needs a task. Raise tasks_per_node.")
+    if keys.gpu_type is not None and not re.fullmatch(r"\w[\w.+-]*", keys.gpu_type):
+        raise InputError(f'gpu_type is {keys.gpu_type!r}; it must be a name, such as "h100".')
+    if not keys.gpus_per_node and (keys.gpu_type or keys.gpu_memory):
+        raise InputError("gpu_type and gpu_memory need gpus_per_node.")
+    size = None if keys.gpu_memory is None else memory_bytes("gpu_memory", keys.gpu_memory)
+    return Gpus(keys.nodes * keys.gpus_per_node, size, f"Set gpus_per_node in {path}.")
 
 
 def _directive(line: str) -> str:

@@ -29,7 +29,7 @@ def job_script(system: BatchSystem, keys: TlsKeys, scheduler: str = "tls://SCHED
     # These commands are shell functions, which only a login shell is sure to have.
     needs_login = any(re.match(r"\s*(module|ml|spack|conda)\s", line) for line in setup)
     header = system.cluster_class.job_cls(scheduler, name=name, **_job_options(system)).job_header
-    sizes = map(str, (cluster.machine.bytes, cluster.machine.cores))
+    sizes = map(str, (cluster.machine.bytes, cluster.machine.cores, cluster.gpus.count))
     arguments = [scheduler, name, *sizes, str(keys.folder), cluster.keys.interface or ""]
     command = shlex.join(["exec", sys.executable, "-P", "-m", f"{__package__}.worker", *arguments])
     return "\n".join(

@@ -37,6 +37,7 @@ _KEY_FOR_OPTION = {
     "--clusters": "cluster",
 }
 _RESERVED = ("-J", "--job-name", "-o", "--output", "-e", "--error", "-a", "--array", "-W", "--wait")
+_OF_GPUS = ("--gres", "-G", "--gpus", "--gpus-per-node", "--gpus-per-task", "--gpus-per-socket")
 _ABOUT_THREADS = {"--hint", "--threads-per-core", "--ntasks-per-core", "-B", "--extra-node-info"}
 _VARIABLE_FOR_KEY = {"account": "SBATCH_ACCOUNT", "partition": "SBATCH_PARTITION", "cluster": "SBATCH_CLUSTERS"}
 _SHORT_OPTIONS = {"account": "-A", "partition": "-p"}
@@ -57,6 +58,8 @@ class Slurm(BatchSystem):
                 raise InputError(f"directives holds {option}. Use the key {_KEY_FOR_OPTION[option]} instead.")
             if option in _RESERVED:
                 raise InputError(f"directives holds {option}, which would hide the jobs from Lippmann. Remove it.")
+        if cluster.keys.gpus_per_node and (clash := next(filter(_OF_GPUS.__contains__, options), None)):
+            raise InputError(f"directives holds {clash}, which clashes with gpus_per_node. Remove one of them.")
         if "\\" in str(self.logs) or not str(self.logs).isprintable():
             raise InputError(f"SLURM cannot write to {str(cluster.directory)!r}. Set directory to a plainer path.")
         is_told = bool(_ABOUT_THREADS.intersection(options) or os.environ.get("SLURM_HINT"))
@@ -82,6 +85,8 @@ class Slurm(BatchSystem):
             directives.append(f"--mem={math.ceil(mebibytes)}M")
         elif keys.memory_option == "mem-per-cpu":
             directives.append(f"--mem-per-cpu={math.floor(mebibytes / machine.cores_per_node)}M")
+        if keys.gpus_per_node:
+            directives.append(f"--gres={':'.join(filter(None, ['gpu', keys.gpu_type]))}:{keys.gpus_per_node}")
         if self._takes_whole_cores:
             directives.append("--threads-per-core=1")
         if keys.cluster is not None:

@@ -1,4 +1,4 @@
-"""The dask worker of an allocation. Its arguments are SCHEDULER NAME MEMORY CORES KEYS INTERFACE.
+"""The dask worker of an allocation. Its arguments are SCHEDULER NAME MEMORY CORES GPUS KEYS INTERFACE.
 
 It has a thread for each core, which only hands tasks to that core's solver process.
 """
@@ -12,9 +12,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import dask
 
+from ...planning.task_size import GPU
 from ...workers.dask_config import DASK_CONFIG
 from ...workers.pageless import PagelessWorker
 from ...workers.plugin import JOB_END
@@ -24,7 +26,7 @@ from .job_time import seconds_left
 _CONNECT_SECONDS = 60
 
 
-async def serve(scheduler: str, name: str, cores: int, memory: int, keys: TlsKeys, interface: str) -> None:
+async def serve(scheduler: str, name: str, resources: dict[str, Any], keys: TlsKeys, interface: str) -> None:
     if not keys.key.exists():
         sys.exit(f"{keys.folder} is not on {socket.gethostname()}. Set directory to a path that all nodes share.")
     # One socket for each solver process.
@@ -37,8 +39,8 @@ async def serve(scheduler: str, name: str, cores: int, memory: int, keys: TlsKey
         worker = await PagelessWorker(
             scheduler,
             name=name,
-            nthreads=cores,
-            resources={"cores": cores, "memory": memory},
+            nthreads=resources["cores"],
+            resources=resources,
             security=keys.security(),
             protocol="tls://",
             interface=interface or None,
@@ -55,5 +57,6 @@ async def serve(scheduler: str, name: str, cores: int, memory: int, keys: TlsKey
 
 
 if __name__ == "__main__":
-    address, name, memory, cores, folder, interface = sys.argv[1:]
-    asyncio.run(serve(address, name, int(cores), int(memory), TlsKeys(Path(folder)), interface))
+    address, name, *sizes, folder, interface = sys.argv[1:]
+    own = {key: int(size) for key, size in zip(("memory", "cores", GPU), sizes, strict=True) if int(size)}
+    asyncio.run(serve(address, name, own, TlsKeys(Path(folder)), interface))

@@ -1,0 +1,1 @@
+"""A GPU through CuPy: its memory, its kernels and its transforms."""
