@@ -8,7 +8,7 @@ INSTALL := $(INSTALLER) --quiet --constraint $(PINS) --editable
 SELECTION := -m "not long"
 BENCH := PYTHONPATH=tests $(BIN)/python -P tests/benchmarks
 
-.PHONY: demo install mpi slurm browser openmpi calculix test test-all check lint docs pictures fits bench bench-speed pins
+.PHONY: demo install mpi slurm browser openmpi calculix test test-all check lint docs pictures fits bench bench-speed bench-gpu pins
 .NOTPARALLEL:
 
 demo: install
@@ -94,6 +94,9 @@ bench-speed: .venv/has-bench .venv/has-mpi
 	$(BENCH)/scaling.py 128 256
 	$(BENCH)/overhead.py
 	$(BENCH)/large_model.py
+
+bench-gpu: .venv/has-base
+	$(BENCH)/gpu.py
 
 # No NumPy that is new enough has a wheel for an old glibc. `make pins UPGRADE=` keeps the versions that still fit.
 UPGRADE := --upgrade

@@ -56,6 +56,7 @@ nav:
       - how-to/export.md
       - how-to/use-python.md
       - how-to/run-in-parallel.md
+      - how-to/use-a-gpu.md
       - how-to/set-up-a-cluster.md
       - how-to/use-the-service.md
       - how-to/troubleshooting.md

@@ -1,7 +1,9 @@
 """The GPU engine against the vector kernels, with its kernels compiled for the host."""
 
 import gc
+import os
 import pickle
+import subprocess
 import sys
 
 import cards
@@ -11,6 +13,7 @@ from cases import (
     COPPER,
     PHYSICS,
     POROUS_FLOW,
+    ROOT,
     anisotropic,
     blobs,
     cell_of,
@@ -355,3 +358,13 @@ def test_nvrtc_makes_machine_code_of_them_and_refuses_a_fault(card):
     source = next(source for source, name in card.sources.items() if name == "lippmann_stiffness_forces")
     assert cards.nvrtc_log(source, "--gpu-architecture=sm_90")[0] == 0
     assert cards.nvrtc_log(source.replace("goto", "go"), "--gpu-architecture=sm_90")[0] != 0
+
+
+@pytest.mark.long
+def test_the_benchmark_runs_with_the_solvers_own_libraries_alone(tmp_path):
+    for name in "dask", "distributed", "zarr", "xarray", "pydantic", "trimesh":
+        (tmp_path / f"{name}.py").write_text("raise ImportError")
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [tmp_path, cards.HOST_CUPY]))}
+    program = [sys.executable, ROOT / "tests" / "benchmarks" / "gpu.py", "--shrink", "16"]
+    rows = [line.split(" | ") for line in subprocess.check_output(program, env=variables, text=True).splitlines()]
+    assert len(rows) == 9 and float(rows[2][1]) <= 1 and "A* = 2.91" in rows[-1][1]

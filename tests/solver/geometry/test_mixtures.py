@@ -78,7 +78,7 @@ def test_lists_of_one_and_empty_families_change_nothing():
         ([], [], {}, "count is an empty list"),
         ([4, 2.5], [0.1, 0.1], {}, r"count\[1\] is 2.5"),
         ([4, 0], [0.1, 0.1], {}, r"volume_fraction\[1\] is 0.1, but count\[1\] is 0"),
-        ([40, 90], [0.4, 0.3], {}, "their sum must lie between 0 and 0.62"),
+        ([40, 90], [0.4, 0.3], {}, "their sum must lie between 0 and 0.63, .* for these sizes"),
         ([40, 90], [0.4, -0.1], {}, "each entry and their sum"),
         ([4, 9], [0.1, 0.1], {"phases": ["a"]}, r"one per family \(2\)"),
         ([4, 9], [0.1, 0.1], {"phases": ["a", "matrix"]}, "Choose another name"),
