@@ -98,12 +98,13 @@ bench-speed: .venv/has-bench .venv/has-mpi
 bench-gpu: .venv/has-base
 	$(BENCH)/gpu.py
 
+# The extras for CUDA exclude each other, and follow the machine's driver.
 # No NumPy that is new enough has a wheel for an old glibc. `make pins UPGRADE=` keeps the versions that still fit.
 UPGRADE := --upgrade
 COMPILE := $(BIN)/uv pip compile pyproject.toml --python-version 3.11 $(UPGRADE) --quiet --no-annotate \
 	--custom-compile-command "make pins"
 pins: .venv/has-dev
-	$(COMPILE) --all-extras --universal --output-file deploy/constraints.txt
+	$(COMPILE) $(addprefix --extra=,mpich bench dev) --universal --output-file deploy/constraints.txt
 	$(COMPILE) --extra mpi --python-platform x86_64-manylinux_2_17 --only-binary :all: --no-binary numpy,mpi4py-fft \
 	--output-file deploy/constraints-old-glibc.txt
 

@@ -20,6 +20,7 @@ state = SimpleNamespace(waits=0, launches=0, used=0, peak=0, capacity=80 * 2**30
 
 _PRELUDE = """
 #include <math.h>
+#include <stdbool.h>
 #include <string.h>
 #define __global__ static
 static struct { unsigned x; } blockIdx, blockDim, threadIdx;
@@ -27,7 +28,7 @@ static double __longlong_as_double(long long bits) { double own; memcpy(&own, &b
 static long long __double_as_longlong(double own) { long long bits; memcpy(&bits, &own, 8); return bits; }
 """
 _LAUNCHER = """
-extern "C" void launch(long long blocks, long long threads, int is_reversed, void** values) {
+void launch(long long blocks, long long threads, int is_reversed, void** values) {
     blockDim.x = threads;
     for (long long turn = 0; turn < blocks * threads; turn++) {
         long long thread = is_reversed ? blocks * threads - 1 - turn : turn;
@@ -128,7 +129,7 @@ class RawKernel:
         if not library.exists():
             _CACHE.mkdir(0o700, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=_CACHE) as folder:
-                command = ["c++", "-Og", "-shared", "-fPIC", "-x", "c++", "-", "-o", f"{folder}/own.so"]
+                command = ["cc", "-Og", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/own.so", "-lm"]
                 subprocess.run(command, input=source, text=True, check=True)
                 Path(folder, "own.so").replace(library)
         self._launch = ctypes.CDLL(str(library)).launch
