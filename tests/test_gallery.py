@@ -79,7 +79,9 @@ def test_a_narrow_slit_and_a_small_obstacle_have_their_permeability(shape, walls
 def test_the_interval_of_a_generated_kind_holds(name):
     """Its first case, and in 3-D on the coarse grids. Those miss a graded mix's small spheres, and give no interval."""
     case = next(case for case in kinds.all_cases() if case.name == name)
-    assert kinds.miss(case, *kinds.judged(case, "coarse" if case.dimension == 3 and name != "graded mix" else "fine")) <= 0
+    assert (
+        kinds.miss(case, *kinds.judged(case, "coarse" if case.dimension == 3 and name != "graded mix" else "fine")) <= 0
+    )
     assert {case.key for case in kinds.all_cases()} == set(kinds.stored())
 
 

@@ -70,16 +70,14 @@ def card_sizes() -> list[int]:
     return [runtime.getDeviceProperties(number)["totalGlobalMem"] for number in range(runtime.getDeviceCount())]
 
 
-@cache
 def hold_card(number: int) -> None:
-    """Hide all of this process's cards but one. That must come before CUDA starts."""
-    visible = os.environ[_VISIBLE].split(",") if _VISIBLE in os.environ else [*map(str, range(number + 1))]
-    if number >= len(visible):
+    """Make one of the visible cards that of this thread. Hiding the others would come too late if MPI has seen them."""
+    if number >= (count := len(card_sizes())):
         raise NoCardError(
-            f"a solver process is to use GPU number {number + 1} of its node, but {_VISIBLE} is "
-            f"{os.environ[_VISIBLE]!r}. The launcher must show each process all of them, as with --gpu-bind=none."
+            f"a solver process is to use GPU number {number + 1} of its node, but sees only {count}. The launcher "
+            "must show each process all of them, as srun does with --gpu-bind=none."
         )
-    os.environ[_VISIBLE] = visible[number]
+    cupy().cuda.Device(number).use()
 
 
 def card_text() -> str:
@@ -122,8 +120,9 @@ def uploaded(values: Any) -> Any:
         return tuple(map(uploaded, values))
     if not isinstance(values, np.ndarray):
         return values
-    with allocating():
-        return cupy().asarray(np.ascontiguousarray(values))
+    # CuPy's `asarray` would pin a second copy on the host.
+    (own := zeros(values.shape, values.dtype)).set(np.ascontiguousarray(values))
+    return own
 
 
 def upload_field(target: CardArray, field: NDArray[Any]) -> None:

@@ -13,7 +13,6 @@ import numpy as np
 from llvmlite import ir
 from numba.core.cgutils import alloca_once, alloca_once_value
 
-from ...errors import NoCardError
 from ..simd import Array, Int, Vector, loop, when
 from ..simd.emitter import INT32, INT64, Emitter, emitter, emitting
 from .card import CardArray, cupy, zeros
@@ -54,13 +53,7 @@ def card_kernel(body: Callable[..., Sequence[Vector] | None]) -> Callable[..., L
     @functools.cache
     def compiled(kinds: Any, /, **constants: Any) -> Any:
         name = f"lippmann_{body.__name__.strip('_')}"
-        kernel = cupy().RawKernel(c_source(_traced(name, functools.partial(body, **constants), kinds)), name)
-        try:
-            kernel.compile()
-        except Exception as error:  # CuPy has no common type for a missing library and a driver that refuses the code
-            words = " ".join(str(error).split())[:400]
-            raise NoCardError(f"device is 'cuda', but this CUDA compiles no kernel for the GPU: {words}") from None
-        return kernel
+        return cupy().RawKernel(c_source(_traced(name, functools.partial(body, **constants), kinds)), name)
 
     @functools.wraps(body)
     def bound(work: Work, *arguments: Any, **constants: Any) -> Launch:

@@ -16,7 +16,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-state = SimpleNamespace(waits=0, launches=0, used=0, peak=0, capacity=80 * 2**30, is_reversed=False, sources={})
+state = SimpleNamespace(
+    device=0, waits=0, launches=0, used=0, peak=0, capacity=80 * 2**30, is_reversed=False, sources={}
+)
 
 _PRELUDE = """
 #include <math.h>
@@ -105,11 +107,6 @@ def zeros(shape, dtype):
     return ndarray(values)
 
 
-def asarray(values):
-    (own := zeros(values.shape, values.dtype)).set(values)
-    return own
-
-
 def dot(first, second, out):
     assert out.flags.c_contiguous and not np.shares_memory(second.values, out.values)
     np.dot(first.values, second.values, out=out.values)
@@ -118,8 +115,6 @@ def dot(first, second, out):
 class RawKernel:
     def __init__(self, code, name):
         self.code, self.name = code, name
-
-    def compile(self):
         state.sources[self.code] = self.name
         parameters = re.search(r"\((.*?)\)", self.code)[1].replace(" __restrict__", "").split(", ")
         self._types = [own.rpartition(" ")[0] for own in parameters]
@@ -162,11 +157,12 @@ def get_default_memory_pool():
 
 
 cuda = SimpleNamespace(
+    Device=lambda number: SimpleNamespace(use=lambda: setattr(state, "device", number)),
     memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     runtime=SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         getDeviceCount=_device_count,
-        getDevice=lambda: 0,
+        getDevice=lambda: state.device,
         driverGetVersion=lambda: int(os.environ.get("HOST_CUPY_FAULT", "0 13000").split()[1]),
         getDeviceProperties=lambda device: {"name": b"the host, in place of a GPU", "totalGlobalMem": state.capacity},
         memGetInfo=lambda: (state.capacity - state.used, state.capacity),

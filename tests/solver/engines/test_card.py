@@ -332,12 +332,21 @@ def test_no_cupy_too_little_memory_and_several_threads_are_named(card, monkeypat
         solve_small()
 
 
-@pytest.mark.parametrize("fault", ["rounding", "nothing"])
-def test_a_card_that_differs_from_the_cpu_is_refused(monkeypatch, fault):
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("rounding", "and the CPU give different results"),
+        ("nothing", "and the CPU give different results"),
+        ("library", "does not solve a small cell. ImportError: libcublas"),
+    ],
+)
+def test_a_card_that_differs_from_the_cpu_is_refused(monkeypatch, fault, words):
     cupy = card_module.cupy()
 
     def dot(first, second, out):
         """With CUPY_TF32, a card keeps ten bits of each factor in single precision."""
+        if fault == "library":
+            raise ImportError("libcublas")
         lines = second.values
         if lines.dtype == np.float32:
             lines = (lines.copy().view(np.uint32) + 2**12 & 0xFFFFE000).view(np.float32)
@@ -347,7 +356,7 @@ def test_a_card_that_differs_from_the_cpu_is_refused(monkeypatch, fault):
     monkeypatch.setattr(cupy, "dot", dot)
     card_difference.cache_clear()
     try:
-        with pytest.raises(InputError, match="and the CPU give different results"):
+        with pytest.raises(InputError, match=words):
             solve_small()
     finally:
         card_difference.cache_clear()

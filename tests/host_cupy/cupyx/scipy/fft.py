@@ -1,6 +1,6 @@
 """cuFFT's plans, by SciPy. As there, neither direction is normalized, and a real inverse destroys its input.
 
-Each notes its process, node and visible cards in the file HOST_CUPY_LOG.
+Each notes its process, node and card in the file HOST_CUPY_LOG.
 """
 
 import os
@@ -16,7 +16,8 @@ class Plan:
         assert array.flags.c_contiguous and not array.flags.f_contiguous and len(axes) in (2, 3)
         self._shape, self._axes, self._is_forward, self._like = shape, axes, value_type == "R2C", array.shape
         if log := os.environ.get("HOST_CUPY_LOG"):
-            place = (os.environ.get(name, "none") for name in ("SLURMD_NODENAME", "CUDA_VISIBLE_DEVICES"))
+            card = os.environ["CUDA_VISIBLE_DEVICES"].split(",")[cupy.state.device]
+            place = os.environ.get("SLURMD_NODENAME", "none"), card
             with Path(log).open("a") as file:
                 print(os.getpid(), *place, file=file)
         self._work_area = cupy.zeros((array.values.nbytes,), np.uint8)
