@@ -32,6 +32,7 @@ class CampaignRun:
                 if continued_sweep(plan.campaign_spec, plan.store) != plan.sweep:
                     raise StorageError(f"{plan.store} was just changed by another run. Run again.")
                 self._root.prepare(plan.sweep)
+                stack.callback(self._publish, self._root)
             owners: dict[Path, StoreWriter] = {}
             for point in plan.points:
                 owner = owners.get(point.store.parent)
@@ -43,7 +44,6 @@ class CampaignRun:
                     owner.note_variants()
             if self._root is not None:
                 self._root.publish()
-                stack.callback(self._publish)
             self._locks = stack.pop_all()
         self._going = set(self.runs)
 
@@ -85,10 +85,9 @@ class CampaignRun:
     def close(self) -> None:
         self._locks.close()
 
-    def _publish(self) -> None:
-        """A target may have added to the points' arrays."""
+    def _publish(self, root: SweepWriter) -> None:
+        """The points have noted their devices, and a target may have added to their arrays."""
         try:
-            if self._root is not None and any(run.spec.target for run in self.runs):
-                self._root.publish()
+            root.publish()
         except StorageError as error:
             self._error = error

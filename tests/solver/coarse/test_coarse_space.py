@@ -11,7 +11,7 @@ from lippmann.solver.coarse.cells import Cells
 from lippmann.solver.coarse.pieces import ALL_CORNERS, pieces_of
 from lippmann.solver.iterations.base import LoadCase
 from lippmann.solver.iterations.coarse_part import space_of
-from lippmann.solver.iterations.displacement_steps import Steps
+from lippmann.solver.iterations.displacement_steps import VectorSteps
 
 SCHEMES = [
     ("elasticity", {"green": "hexahedra", "contacts": "corners"}),
@@ -38,7 +38,7 @@ def steps_of(physics, scheme, shape, faces, seed):
         cell._hold_for(load)
         cell._set_up()
     operators = cell.method._operators
-    steps = Steps(operators, LoadCase(np.eye(len(operators.problem.reference))[load]))
+    steps = VectorSteps(operators, LoadCase(np.eye(len(operators.problem.reference))[load]))
     space = space_of(operators.problem, operators.stiffness, operators.nodes)
     steps.take_coarse(space)
     return steps, space, operators.problem, random

@@ -45,8 +45,8 @@ def test_the_job_script_has_every_key(tmp_path):
         "--qos=long",
     ]
     assert lines[-3:-1] == ["set -e", "module load fftw"]
-    *_, cores, keys_folder, interface = shlex.split(lines[-1])
-    assert (cores, interface) == ("24", "ib0") and keys_folder.startswith(f"{tmp_path}/cluster.state/run-")
+    *_, cores, gpus, keys_folder, interface = shlex.split(lines[-1])
+    assert (cores, gpus, interface) == ("24", "0", "ib0") and keys_folder.startswith(f"{tmp_path}/cluster.state/run-")
 
 
 @pytest.mark.parametrize(

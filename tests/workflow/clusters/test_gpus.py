@@ -1,15 +1,18 @@
 """Campaigns whose device is a GPU, with `host_cupy` in CuPy's place."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
 import zarr
 from campaigns import CONDUCTORS, lippmann, lippmann_here, run_here, small, start, wait_for, write_campaign, write_toml
 from clusters import NEEDS_SLURM, assert_same_results, private_slurm
+from distributed import Client, LocalCluster
 
 from lippmann.solver import InputError
 from lippmann.workflow import Campaign, open_results
+from lippmann.workflow.clusters.batch.cluster import BatchProvider
 from lippmann.workflow.clusters.batch.cluster_file import load_cluster
 
 KEYS = {"materials": CONDUCTORS, "grids": [[7, 6, 5]], "solver": {"tolerance": 1e-11, "device": "cuda"}}
@@ -127,6 +130,12 @@ def test_what_cannot_run_is_refused_before_any_work(card, client, tmp_path):
     assert "clashes with gpus_per_node" in refusal(cluster=cluster(gpus_per_node=1, directives=["--gres=gpu:2"]))
 
 
+def test_the_job_script_names_their_type_and_the_worker_has_those_of_all_nodes(tmp_path):
+    keys = CLUSTER | {"nodes": 3, "gpus_per_node": 2, "gpu_type": "h100"}
+    script = BatchProvider(load_cluster(write_toml(tmp_path / "cluster.toml", keys))).job_script()
+    assert "#SBATCH --gres=gpu:h100:2\n" in script and shlex.split(script)[-4:-2] == ["12", "6"]
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -139,3 +148,13 @@ def test_what_cannot_run_is_refused_before_any_work(card, client, tmp_path):
 def test_bad_keys_of_gpus(tmp_path, keys, words):
     with pytest.raises(InputError, match=words):
         load_cluster(write_toml(tmp_path / "cluster.toml", CLUSTER | keys))
+
+
+def test_a_callers_worker_that_declares_a_gpu_takes_the_solves(card, tmp_path):
+    settings = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(host="127.0.0.1", protocol="tcp", resources={"GPU": 1}, **settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        summary = Campaign(**small(**KEYS)).run(tmp_path / "store", client=client, progress=False).summary()
+    assert summary["devices"] == ["cuda"] and summary["solves"]["done"] == 9 and card.launches
