@@ -10,7 +10,6 @@ from distributed import Client, SpecCluster
 from ...solver import InputError
 from ...solver.arrays import Shape, shape_text
 from ...solver.backend.machine import machine_bytes, machine_cores, require_memory, size_text
-from ...solver.scheme.wishes import CPU
 from ...storage.interrupts import interrupts_deferred
 from ..planning.gpus import Gpus, with_gpus
 from ..planning.policy import Policy
@@ -49,7 +48,7 @@ class LocalProvider:
     def _on_cores(self, spec: PointSpec, grids: Collection[Shape]) -> Policy:
         # With no walltime to meet, only memory and idle cores are reasons for ranks: separate solves waste less.
         machine = Machine(1, machine_cores(), machine_bytes(), voxels_per_rank=sys.maxsize)
-        is_free = self._wish is None and self._ranks is None and spec.options.device == CPU
+        is_free = self._wish is None and self._ranks is None and not spec.uses_gpu(*spec.grids)
         if is_free and _gains_by_mpi(machine, spec, grids):
             self.workers, self.cores = 1, machine.cores
             self._needs_mpi = any(machine.size(spec, grid, None).ranks > 1 for grid in grids)

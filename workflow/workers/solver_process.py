@@ -51,6 +51,7 @@ class _ChannelContext:
 
 def main(host: str, port: int, keys: TlsKeys) -> None:
     faulthandler.enable(all_threads=False)
+    _see_own_gpus()
     if hasattr(signal, "SIGUSR1"):
         # That is how MPICH's launcher tells of another process's death.
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
@@ -72,6 +73,13 @@ def main(host: str, port: int, keys: TlsKeys) -> None:
 
         mpi4py.rc.initialize = False
         _serve_as_rank(channel)
+
+
+def _see_own_gpus() -> None:
+    """MPICH's and Intel's launchers pass the first node's on to all. On this node, those may be another job's."""
+    parent, variable = psutil.Process().parent(), "CUDA_VISIBLE_DEVICES"
+    if variable in os.environ and parent is not None and parent.name().endswith("pmi_proxy"):
+        os.environ[variable] = parent.environ().get(variable, os.environ[variable])
 
 
 def _serve(channel: Channel) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import zarr
 from campaigns import CONDUCTORS, lippmann, lippmann_here, run_here, small, start, wait_for, write_campaign, write_toml
+from cases import long
 from clusters import NEEDS_SLURM, assert_same_results, private_slurm
 from distributed import Client, LocalCluster
 
@@ -61,6 +62,20 @@ def test_the_job_asks_for_its_gpus_and_no_two_solves_hold_the_same(slurm, brake,
     assert sorted(log().values()) == [("n1", "0"), ("n1", "1"), ("n2", "0"), ("n2", "1")]
     run_here(tmp_path / "cpu", **small(**ON_CPU, realizations=6))
     assert_same_results(tmp_path / "campaign.zarr", tmp_path / "cpu")
+
+
+@of_slurm
+@pytest.mark.parametrize(("launcher", "taken"), [long("auto", "n1"), ("auto", "n2"), long("srun --mpi=pmi2", "n2")])
+def test_on_shared_nodes_it_leaves_another_jobs_gpu_alone(slurm, brake, log, tmp_path, launcher, taken):
+    slurm("sbatch", f"--nodelist={taken}", "--gres=gpu:1", "--mem=10", "--output=/dev/null", "--wrap=sleep 300")
+    wait_for(lambda: slurm.jobs("--states=running"))
+    cluster = slurm.cluster_file(tmp_path, nodes=2, tasks_per_node=1, gpus_per_node=1, launcher=launcher, max_jobs=1)
+    brake.hold(2)
+    with start("run", write_campaign(tmp_path, **KEYS), "--cluster", cluster) as process:
+        wait_for(lambda: len(log()) == 2 or process.poll() is not None)
+        brake.release()
+        assert process.wait() == 0, process.communicate()
+    assert sorted(log().values()) == [(node, "1" if node == taken else "0") for node in ("n1", "n2")]
 
 
 @of_slurm
