@@ -133,7 +133,7 @@ def test_voids_and_split_nodes_with_their_fields(physics, scheme, shape, faces):
     ],
 )
 def test_other_materials_and_shapes(microstructure, materials, choices):
-    assert_equal(*on_both(microstructure, materials, **choices), within=2e-10)
+    assert_equal(*on_both(microstructure, materials, **choices))
 
 
 def test_labels_in_place_of_tensors(monkeypatch):
