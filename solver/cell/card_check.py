@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..backend.cuda.card import card_text
+from ..backend.cuda.card import card_text, cupy
 from ..errors import ConvergenceError, InputError, NoCardError
 from ..materials import Elastic
 from ..physics.conditions import Conditions
@@ -43,16 +43,17 @@ def card_difference() -> float:
 
 
 def require_sound_card() -> None:
-    text = card_text()
+    # A missing card is named before the CPU compiles anything.
+    cupy()
     try:
         difference = card_difference()
     except InputError:
         raise
     except Exception as error:  # A missing library, a busy card and refused code each have a type of their own.
         words = " ".join(f"{type(error).__name__}: {error}".split())[:400]
-        raise NoCardError(f"the GPU ({text}) does not solve a small cell. {words}") from error
+        raise NoCardError(f"the GPU ({card_text()}) does not solve a small cell. {words}") from error
     if not difference <= 1:
         raise NoCardError(
-            f"the GPU ({text}) and the CPU give different results for a small cell, so the GPU is not used. Check its "
-            "driver, and that CUPY_TF32 is not set. Or leave device out."
+            f"the GPU ({card_text()}) and the CPU give different results for a small cell, so the GPU is not used. "
+            "Check its driver, and that CUPY_TF32 is not set. Or leave device out."
         )

@@ -87,9 +87,9 @@ def _store_forces(forces: Array, near: _Neighbours, formula: Formula, fluxes: Ar
         forces[unknown].store(near.index(), force)
 
 
-def _mean_of(means: Array | None, item: Item, formula: Formula, size: int) -> list[Vector]:
+def _mean_of(means: Array, item: Item, formula: Formula, size: int) -> list[Vector]:
     """Return that of all modes."""
-    mean = [Vector(0) if means is None else means[item.member].number(component) for component in range(size)]
+    mean = [means[item.member].number(component) for component in range(size)]
     return mean + [Vector(0)] * (components_of(formula)[-1] // size * size)
 
 
@@ -99,7 +99,7 @@ def stiffness_forces(
     forces: Array,
     field: Array,
     tensors: Any,
-    means: Array | None,
+    means: Array,
     geometry: Any,
     *,
     formula: Formula,

@@ -72,7 +72,7 @@ def card_sizes() -> list[int]:
 
 def hold_card(number: int) -> None:
     """Make one of the visible cards that of this thread. Hiding the others would come too late if MPI has seen them."""
-    if number >= (count := len(card_sizes())):
+    if number >= (count := cupy().cuda.runtime.getDeviceCount()):
         raise NoCardError(
             f"a solver process is to use GPU number {number + 1} of its node, but sees only {count}. The launcher "
             "must show each process all of them, as srun does with --gpu-bind=none."

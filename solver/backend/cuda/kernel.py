@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core.cgutils import alloca_once, alloca_once_value
 
-from ..simd import Array, Int, Vector, loop, when
+from ..simd import Array, Int, Variable, Vector, loop, when
 from ..simd.emitter import INT32, INT64, Emitter, emitter, emitting
 from .card import CardArray, cupy, zeros
 from .source import THREAD, c_source
@@ -93,11 +93,10 @@ def _adding_up(parts: CardArray, sums: CardArray) -> Iterator[Launch]:
 
 @card_kernel
 def _add_up(item: Item, target: Array, parts: Array) -> None:
-    total = local_array(1)
-    total.store(0, Vector(0))
+    total = Variable()
     for place in loop(parts.shape[1], item.index, target.shape[1]):
-        total.store(0, total.load() + parts[item.member].load(place))
-    target[item.member].store(item.index, total.load())
+        total.add(parts[item.member].load(place))
+    target[item.member].store(item.index, total.value)
 
 
 def _kinds(value: Any) -> Any:

@@ -5,7 +5,6 @@ the one before it has left.
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
@@ -16,7 +15,7 @@ from ...arrays import Reals, RealType, Shape
 from ..fft.transform import Frequencies
 from ..fft.wave_lines import by_scipy
 from ..fft.waves import Waves, weigh_faces
-from ..parallel.decomposition import Decomposition, three_axes
+from ..parallel.decomposition import Decomposition
 from ..simd import Array, Int, when
 from .card import allocating, cupy, download_field, uploaded, zeros
 from .kernel import Item, Launch, Work, card_kernel, in_turn
@@ -25,7 +24,7 @@ _ALIGNMENT = 64
 _FORWARD, _BACKWARD = -1, 1
 
 
-class CardTransform(ABC):
+class CardTransform:
     """`voxels` is [component, member · voxel], and `spectrum` is [component, member · x · lane · part].
 
     The rows of both may be longer. Its `frequencies` are one tile.
@@ -46,9 +45,11 @@ class CardTransform(ABC):
         self._memory = zeros((components + 1, -(-members * self.count * parts // _ALIGNMENT) * _ALIGNMENT), self.dtype)
         self.spectrum, self.voxels = self._memory[:-1], self._memory[1:]
 
-    @abstractmethod
     def to_voxels(self, field: Reals) -> None:
         """Set a field of the host to that whose spectrum this holds."""
+        self.backward()
+        download_field(self.voxels, field)
+        field /= self.decomposition.voxels
 
 
 def card_transform(
@@ -83,16 +84,11 @@ class CardFft(CardTransform):
         plan = partial(import_module("cupyx.scipy.fft").get_fft_plan, shape=lengths, axes=(*range(1, 1 + len(half)),))
         with allocating():
             there, back = plan(fields[0], value_type="R2C"), plan(spectra[0], value_type="C2R")
-        pairs, sizes = list(zip(fields, spectra, strict=True)), three_axes(half) if len(half) == 3 else (1, *half)
+        pairs, sizes = list(zip(fields, spectra, strict=True)), (1, *half)[-3:]
         planes = Work(sizes[0] * sizes[1] * (2 - lengths[-1] % 2), members)
         hermitian = _make_hermitian(planes, self.spectrum, sizes, components=components)
         self.forward = in_turn(*(partial(there.fft, *pair, _FORWARD) for pair in pairs), hermitian)
         self.backward = in_turn(*(partial(back.fft, *pair[::-1], _BACKWARD) for pair in pairs[::-1]))
-
-    def to_voxels(self, field: Reals) -> None:
-        self.backward()
-        download_field(self.voxels, field)
-        field /= self.decomposition.voxels
 
 
 def _half_spectrum(shape: Shape, half: Shape, halved: int, dtype: RealType) -> Frequencies:
@@ -140,22 +136,18 @@ class CardWaves(CardTransform):
         copy = [uploaded(np.ones((1, 1), dtype))] * (3 - len(shape))
 
         def products(component: int, backward: bool) -> list[Launch]:
-            rooms, launches = (
-                [self._memory[component + step, : self.count] for step in (int(not backward), int(backward))],
-                [],
-            )
+            rooms = [self._memory[component + step, : self.count] for step in ((0, 1) if backward else (1, 0))]
+            launches: list[Launch] = []
             for matrix in [*(matrices[own, backward] for own in waves[component][::-1]), *copy]:
                 length = matrix.shape[0]
                 lines, target = rooms[0].reshape(-1, length).T, rooms[1].reshape(length, -1)
                 launches.append(partial(cupy().dot, matrix, lines, out=target))
                 rooms.reverse()
-            return [*launches]
+            return launches
 
         self.forward = in_turn(*(each for own in range(len(waves)) for each in products(own, False)))
         self.backward = in_turn(*(each for own in range(len(waves))[::-1] for each in products(own, True)))
 
     def to_voxels(self, field: Reals) -> None:
-        self.backward()
-        download_field(self.voxels, field)
-        field /= self.decomposition.voxels
+        super().to_voxels(field)
         weigh_faces(field, self._waves, self.decomposition.region)
